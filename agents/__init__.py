@@ -1,0 +1,1 @@
+"""The learners: SAC with hindsight relabelling, and training by gradients through the cell."""

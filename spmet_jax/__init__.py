@@ -1,0 +1,1 @@
+"""A differentiable lithium-ion cell, and the charge that ages it least."""
