@@ -1,0 +1,101 @@
+"""One look for every figure, without pyplot or any lasting change to matplotlib's settings.
+
+with plotting.style():
+    figure, axes = plotting.subplots(2, 1, sharex=True)
+    axes[0, 0].plot(time, current, **plotting.method_line("cc"))
+    plotting.save(figure, path)
+"""
+
+import io
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from spmet_jax.errors import InputError
+from spmet_jax.formats.atomic import check_writable, write_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+COLOURS = {
+    "policy": "#0072B2",
+    "optimal": "#009E73",
+    "cc": "#D55E00",
+    "cccv": "#E69F00",
+    "wait-cc": "#CC79A7",
+    "measured": "#222222",
+    "model": "#0072B2",
+    "limit": "#888888",
+}
+LABELS = {"policy": "Policy", "optimal": "Optimal", "cc": "CC", "cccv": "CC-CV", "wait-cc": "Wait, then CC"}
+
+# Without dates, the same figure gives the same bytes.
+_METADATA: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None},
+}
+_STYLE: dict[Any, Any] = {
+    "axes.edgecolor": "#888888",
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "grid.color": "#EBEBEB",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "savefig.dpi": 150,
+    "svg.hashsalt": "spmet",
+    "text.parse_math": False,  # a file name with dollar signs stays text; write units in Unicode
+    "text.usetex": False,
+    "xtick.color": "#555555",
+    "ytick.color": "#555555",
+}
+
+
+def style() -> AbstractContextManager[None]:
+    """Draw and save inside this context."""
+    import matplotlib
+
+    return matplotlib.rc_context(_STYLE)
+
+
+def subplots(
+    rows: int = 1, columns: int = 1, *, panel: tuple[float, float] = (4.5, 2.4), **options: Any
+) -> tuple["Figure", Any]:
+    """A figure and its two-dimensional array of axes, each `panel` inches wide and high."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def method_line(method: str) -> dict[str, Any]:
+    """The colour and label that a charging method has in every figure."""
+    return {"color": COLOURS[method], "label": LABELS[method]}
+
+
+def render(figure: "Figure", image_format: str) -> bytes:
+    """The figure as `png`, `svg` or `pdf`."""
+    image = io.BytesIO()
+    with style():
+        figure.savefig(image, format=image_format, metadata=_METADATA[image_format])
+    return image.getvalue()
+
+
+def check_path(path: Path | None) -> None:
+    """Refuse, before the work is done, a name that `save` would refuse."""
+    if path is not None and path.suffix[1:].lower() not in _METADATA:
+        raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf.")
+    check_writable(path)
+
+
+def save(figure: "Figure", path: Path) -> None:
+    """Write the figure whole or not at all, in the format that its name gives."""
+    check_path(path)
+    write_bytes(path, render(figure, path.suffix[1:].lower()))

@@ -1,0 +1,41 @@
+"""Plans and traces as Battery Data Format CSV. A row's current holds until the next row."""
+
+import csv
+import io
+import os
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spmet_jax.formats.atomic import write_text
+
+TIME = "Test Time / s"
+CURRENT = "Current / A"
+VOLTAGE = "Voltage / V"
+SURFACE_TEMPERATURE = "Surface Temperature / degC"
+AMBIENT_TEMPERATURE = "Ambient Temperature / degC"
+# Our own columns, in the same style.
+SOC = "State of Charge / 1"
+ANODE_POTENTIAL = "Anode Potential / V"
+SEI_LOSS = "SEI Loss / Ah"
+PLATING_LOSS = "Plating Loss / Ah"
+CORE_TEMPERATURE = "Core Temperature / degC"
+
+_LEADING = (TIME, CURRENT, VOLTAGE, SURFACE_TEMPERATURE, AMBIENT_TEMPERATURE)
+
+
+def write_bdf(path: str | os.PathLike[str], columns: Mapping[str, ArrayLike]) -> None:
+    """Write columns, each in the unit that its label names; the standard ones come first.
+
+    A single number fills its column, and NaN leaves a field empty.
+    """
+    labels = [label for label in _LEADING if label in columns]
+    labels += [label for label in columns if label not in _LEADING]
+    table = np.column_stack(np.broadcast_arrays(*(np.asarray(columns[label], float) for label in labels)))
+    # Seven digits are all that float32 holds; a long clock needs more.
+    row_format = ",".join("%.12g" if label == TIME else "%.7g" for label in labels) + "\n"
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(labels)
+    rows = "".join(row_format % tuple(row) for row in (table + 0.0).tolist())  # + 0.0 turns -0 into 0
+    write_text(path, header.getvalue() + rows.replace("nan", ""))
