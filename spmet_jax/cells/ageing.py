@@ -1,0 +1,91 @@
+"""Cells that have already aged, one at a time or as a random fleet."""
+
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.physics.cell import Cell, Electrode
+from spmet_jax.physics.constants import FARADAY, Scalar
+from spmet_jax.physics.equilibrium import capacity
+from spmet_jax.physics.mechanisms import ReactionLimitedSEI
+
+
+class Ageing(eqx.Module):
+    """How a cell differs from a fresh one. The defaults change nothing."""
+
+    film_growth: Scalar = 0.0  # m
+    lithium_loss: Scalar = 0.0  # share of the nominal capacity
+    anode_material_loss: Scalar = 0.0  # share of the active material
+    cathode_material_loss: Scalar = 0.0
+    anode_kinetics: Scalar = 1.0  # factor on the reaction rate
+    cathode_kinetics: Scalar = 1.0
+    sei_rate: Scalar = 1.0  # factor on k_SEI
+    sei_diffusivity: Scalar = 1.0  # factor on D_EC
+
+
+def age(cell: Cell, ageing: Ageing) -> Cell:
+    """The cell with that ageing. `equilibrium` then finds its SOC window and capacity anew."""
+
+    def worn(electrode: Electrode, material_loss: Scalar, kinetics: Scalar) -> Electrode:
+        return dataclasses.replace(
+            electrode,
+            active_fraction=electrode.active_fraction * (1 - material_loss),
+            reaction_rate=electrode.reaction_rate * kinetics,
+        )
+
+    mechanisms = dict(cell.mechanisms)
+    if isinstance(sei := mechanisms.get("sei"), ReactionLimitedSEI):
+        mechanisms["sei"] = dataclasses.replace(
+            sei,
+            rate_constant=sei.rate_constant * ageing.sei_rate,
+            solvent_diffusivity=sei.solvent_diffusivity * ageing.sei_diffusivity,
+        )
+    return dataclasses.replace(
+        cell,
+        anode=worn(cell.anode, ageing.anode_material_loss, ageing.anode_kinetics),
+        cathode=worn(cell.cathode, ageing.cathode_material_loss, ageing.cathode_kinetics),
+        film=dataclasses.replace(cell.film, thickness=cell.film.thickness + ageing.film_growth),
+        lithium=cell.lithium - ageing.lithium_loss * cell.nominal_capacity / FARADAY,
+        mechanisms=mechanisms,
+    )
+
+
+def typical_ageing(cell: Cell, health: Scalar) -> Ageing:
+    """The middle of `sample_ageing`'s spread, for a cell with that share of its capacity left."""
+    return _ageing(cell, 1 - health, jnp.zeros(7))
+
+
+def sample_ageing(cell: Cell, key: jax.Array, health: Scalar) -> Ageing:
+    """One random way to have that share of the capacity left. Use `jax.vmap` for a fleet.
+
+    The spread is an assumption, set out in docs/model.md.
+    """
+    return _ageing(cell, 1 - health, jax.random.uniform(key, (7,), minval=-1.0, maxval=1.0))
+
+
+@jax.jit
+def _ageing(cell: Cell, fade: Scalar, draws: jax.Array) -> Ageing:
+    film = 0.0
+    if isinstance(sei := cell.mechanisms.get("sei"), ReactionLimitedSEI):
+        molecules = fade * cell.nominal_capacity / (FARADAY * sei.lithium_per_molecule)
+        film = molecules * sei.molar_volume / cell.anode.surface_area(cell.area)  # type: ignore[assignment]
+    ageing = Ageing(
+        film_growth=film * (0.2 + 0.1 * draws[0]),
+        anode_material_loss=fade * (0.5 + 0.25 * draws[1]),
+        cathode_material_loss=fade * (0.25 + 0.25 * draws[2]),
+        anode_kinetics=1 - fade * (1 + 0.5 * draws[3]),
+        cathode_kinetics=1 - fade * (1 + 0.5 * draws[4]),
+        sei_rate=1.5 ** draws[5],
+        sei_diffusivity=1.5 ** draws[6],
+    )
+    wanted = (1 - fade) * capacity(cell)
+
+    # Capacity falls nearly one for one with lithium, so this iteration converges at once.
+    def improve(_: int, loss: jax.Array) -> jax.Array:
+        left = capacity(age(cell, dataclasses.replace(ageing, lithium_loss=loss)))
+        return loss + (left - wanted) / cell.nominal_capacity
+
+    loss = jax.lax.fori_loop(0, 5, improve, jnp.asarray(fade, wanted.dtype))
+    return dataclasses.replace(ageing, lithium_loss=loss)

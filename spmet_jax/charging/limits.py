@@ -1,0 +1,65 @@
+"""The one place where a charge is held against the cell's limits."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.physics.cell import Limits
+from spmet_jax.physics.reading import Fault, Reading
+from spmet_jax.solver.rollout import Trace
+
+
+class Margins(NamedTuple):
+    """The distance to each limit, in its own unit. Negative is past the limit."""
+
+    max_current: jax.Array  # A
+    min_voltage: jax.Array  # V
+    max_voltage: jax.Array  # V
+    min_temperature: jax.Array  # K
+    max_temperature: jax.Array  # K
+    plating: jax.Array  # V
+
+
+_ROUNDING = Margins(1e-4, 2e-5, 2e-5, 1e-3, 1e-3, 2e-5)  # type: ignore[arg-type]
+"""What float32 leaves uncertain: a charge that rides a limit may read this far past it."""
+
+_SCALE = Margins(1.0, 0.05, 0.05, 2.0, 2.0, 0.01)  # type: ignore[arg-type]
+"""Distances that count as equally serious, for whatever must weigh one limit against another."""
+
+
+def plating_potential(limits: Limits, reading: Reading) -> jax.Array:
+    """The anode potential by which these limits judge plating."""
+    return reading.face_potential if limits.plating_at_face else reading.anode_potential
+
+
+def margins(limits: Limits, reading: Reading) -> Margins:
+    """At each instant of `reading`."""
+    return Margins(
+        max_current=limits.max_current - reading.current,
+        min_voltage=reading.voltage - limits.min_voltage,
+        max_voltage=limits.max_voltage - reading.voltage,
+        min_temperature=reading.core_temperature - limits.min_temperature,
+        max_temperature=limits.max_temperature - reading.core_temperature,
+        plating=plating_potential(limits, reading) - limits.plating_margin,
+    )
+
+
+def step_margins(limits: Limits, trace: Trace) -> Margins:
+    """For each step, the lesser of the margins at its start and at its end."""
+    return jax.tree.map(jnp.minimum, margins(limits, trace.onset), margins(limits, trace))
+
+
+def scaled(each: Margins) -> Margins:
+    """The margins without units, comparable with each other."""
+    return jax.tree.map(jnp.divide, each, _SCALE)
+
+
+def broken(each: Margins) -> Margins:
+    """Whether each limit is broken."""
+    return jax.tree.map(lambda margin, rounding: ~(margin >= -rounding), each, _ROUNDING)
+
+
+def violations(limits: Limits, trace: Trace) -> jax.Array:
+    """For each step, whether it breaks a limit or leaves the model's valid range."""
+    return jnp.stack(broken(step_margins(limits, trace))).any(axis=0) | (trace.fault != Fault.NONE)

@@ -1,0 +1,29 @@
+"""What a user asks of a charge."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.state import State
+
+STEP = 5.0
+"""Seconds between the instants at which a charge is simulated and its limits are checked."""
+
+MAX_DEADLINE = 24 * 3600.0  # s
+
+
+class Request(eqx.Module):
+    """Reach an SOC by a deadline. The start and the ambient temperature are those of the `State`."""
+
+    deadline: Scalar  # s from now
+    target_soc: Scalar = 0.8
+
+    def charge_needed(self, state: State) -> jax.Array:
+        """In C; zero if the target is already met."""
+        return jnp.maximum(self.target_soc - state.soc, 0.0) * state.origin.capacity
+
+
+def step_lengths(deadline: Scalar, steps: int) -> jax.Array:
+    """Whole steps, then what is left of one, then steps of no length up to `steps`."""
+    return jnp.clip(deadline - STEP * jnp.arange(steps), 0.0, STEP)

@@ -1,0 +1,58 @@
+"""A row of stores joined by conductances: salt in the electrolyte, lithium in shells, heat in the can."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.state import Profile
+
+_GAMMA = 1 - math.sqrt(0.5)
+
+
+class Chain(NamedTuple):
+    """mᵢ duᵢ/dt = gᵢ (uᵢ₊₁ − uᵢ) − gᵢ₋₁ (uᵢ − uᵢ₋₁) + sᵢ; the last store also leaks −h u."""
+
+    masses: Profile
+    conductances: Profile
+    leak: Scalar = 0.0
+
+    def rates(self, values: Profile, sources: Profile) -> Profile:
+        """du/dt."""
+        links = zip(self.conductances, values, values[1:], strict=False)
+        flows = (0.0, *(g * (right - left) for g, left, right in links), -self.leak * values[-1])
+        return tuple(
+            (flows[i + 1] - flows[i] + source) / mass
+            for i, (mass, source) in enumerate(zip(self.masses, sources, strict=True))
+        )
+
+    def first_order_mean(self, rates: Profile, dt: Scalar) -> Profile:
+        """(1 − dt J)⁻¹ du/dt: the mean rate over a backward Euler step, which never overshoots."""
+        return self._resolvent(dt)(rates)
+
+    def second_order_mean(self, rates: Profile, dt: Scalar) -> Profile:
+        """The mean rate over an L-stable two-stage Rosenbrock step, with the conductances held."""
+        solve = self._resolvent(_GAMMA * dt)
+        stage = solve(rates)
+        return solve(tuple(_GAMMA * f + (1 - _GAMMA) * k for f, k in zip(rates, stage, strict=True)))
+
+    def _resolvent(self, dt: Scalar) -> Callable[[Profile], Profile]:
+        """Factorise 1 − dt J. This form of Thomas's algorithm never subtracts, so any dt suits float32."""
+        links = [dt * g for g in (*self.conductances, self.leak)]
+        inverse_pivots, shares = [], []
+        behind: Scalar = 0.0
+        for mass, link in zip(self.masses, links, strict=True):
+            inverse_pivots.append(1 / (mass + behind + link))
+            shares.append(link * inverse_pivots[-1])
+            behind = shares[-1] * (mass + behind)
+
+        def solve(rates: Profile) -> Profile:
+            swept = [self.masses[0] * rates[0]]
+            for mass, rate, share in zip(self.masses[1:], rates[1:], shares, strict=False):
+                swept.append(mass * rate + share * swept[-1])
+            solution = [swept[-1] * inverse_pivots[-1]]
+            for i in reversed(range(len(swept) - 1)):
+                solution.append(swept[i] * inverse_pivots[i] + shares[i] * solution[-1])
+            return tuple(reversed(solution))
+
+        return solve

@@ -1,0 +1,26 @@
+"""Physical constants, the Arrhenius law, and the type of a single number."""
+
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+
+Scalar: TypeAlias = jax.Array | float
+"""One number for one cell. `jax.vmap` adds the batch axis from outside."""
+
+FARADAY = 96485.33212  # C/mol
+GAS_CONSTANT = 8.314462618  # J/(mol K)
+ZERO_CELSIUS = 273.15  # K
+ROOM_TEMPERATURE = 298.15  # K
+AMP_HOUR = 3600.0  # C
+MILLIAMP_HOUR = 3.6  # C
+
+
+def arrhenius_exponent(energy: Scalar, temperature: Scalar, reference: Scalar) -> Scalar:
+    """E/R · (1/T_ref − 1/T)."""
+    return energy * ((1 / reference - 1 / temperature) / GAS_CONSTANT)
+
+
+def arrhenius(energy: Scalar, temperature: Scalar, reference: Scalar) -> jax.Array:
+    """exp(E/R · (1/T_ref − 1/T))."""
+    return jnp.exp(arrhenius_exponent(energy, temperature, reference))

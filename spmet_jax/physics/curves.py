@@ -1,0 +1,121 @@
+"""Material properties that vary with concentration: formulas and tables."""
+
+import ast
+import functools
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.errors import InputError
+from spmet_jax.physics.constants import Scalar
+
+MAX_EXPRESSION_LENGTH = 20_000
+MAX_EXPRESSION_DEPTH = 200
+
+_FUNCTIONS = ("exp", "tanh", "cosh", "sinh", "log", "sqrt")
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: math.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: lambda value: value,
+}
+
+_Formula: TypeAlias = float | Callable[[Any, Any], Any]
+"""A constant, or a function of x and of the library that supplies exp, tanh and the rest."""
+
+
+class Expression(eqx.Module):
+    """A formula in `x`, such as "0.25 - 0.09 * tanh(30 * (x - 0.12))".
+
+    The text is parsed and checked against a list of operations. It never runs as code.
+    """
+
+    text: str = eqx.field(static=True)
+
+    def __check_init__(self) -> None:
+        _parse(self.text)
+
+    def __call__(self, x: Any, library: Any = jnp) -> Any:
+        """Evaluate at `x`. With `library=numpy` or `pybamm`, the result is of that library's kind."""
+        return _evaluate(_parse(self.text), x, library)
+
+
+class Table(eqx.Module):
+    """Straight lines between the points (x, y), level beyond the ends. `x` must increase."""
+
+    x: jax.Array
+    y: jax.Array
+
+    def __call__(self, x: Scalar) -> jax.Array:
+        return jnp.interp(x, self.x, self.y)
+
+
+Curve: TypeAlias = Expression | Table
+
+
+def _evaluate(formula: _Formula, x: Any, library: Any) -> Any:
+    return formula(x, library) if callable(formula) else formula
+
+
+@functools.lru_cache(maxsize=256)
+def _parse(text: str) -> _Formula:
+    if len(text) > MAX_EXPRESSION_LENGTH:
+        raise InputError(
+            f"An expression has {len(text):,} characters; the limit is {MAX_EXPRESSION_LENGTH:,}. "
+            "Give the curve as a table."
+        )
+    try:
+        return _translate(ast.parse(" ".join(text.split()), mode="eval").body, depth=0)
+    except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError) as error:
+        reason = error.msg if isinstance(error, SyntaxError) else str(error)
+        raise InputError(
+            f"Cannot read the expression {text[:60]!r}: {reason}. "
+            f"Use numbers, x, + - * / ** and the functions {', '.join(_FUNCTIONS)}."
+        ) from None
+
+
+def _translate(node: ast.expr, depth: int) -> _Formula:
+    if depth > MAX_EXPRESSION_DEPTH:
+        raise ValueError(f"it is nested more than {MAX_EXPRESSION_DEPTH} deep")
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return float(number)
+        case ast.Name(id="x"):
+            return lambda x, library: x
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+            return _apply(_OPERATORS[type(op)], _translate(operand, depth + 1))
+        case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
+            first, second = _translate(left, depth + 1), _translate(right, depth + 1)
+            if isinstance(op, ast.Pow) and (callable(first) or callable(second)):
+                return _power(first, second)
+            return _apply(_OPERATORS[type(op)], first, second)
+        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
+            inner = _translate(argument, depth + 1)
+            if not callable(inner):
+                return getattr(math, name)(inner)
+            return lambda x, library: getattr(library, name)(inner(x, library))
+    raise ValueError(f"{ast.unparse(node)[:40]!r} is not allowed")
+
+
+def _apply(function: Callable[..., Any], *operands: _Formula) -> _Formula:
+    if not any(map(callable, operands)):
+        return function(*operands)
+    return lambda x, library: function(*(_evaluate(operand, x, library) for operand in operands))
+
+
+def _power(base: _Formula, exponent: _Formula) -> _Formula:
+    # XLA vectorises products and square roots on a CPU, but not a general power.
+    if callable(base) and not callable(exponent) and abs(exponent) <= 64:
+        if exponent.is_integer():
+            return lambda x, library: base(x, library) ** int(exponent)
+        if (2 * exponent).is_integer():
+            return lambda x, library: library.sqrt(base(x, library)) ** int(2 * exponent)
+    return _apply(operator.pow, base, exponent)

@@ -1,0 +1,116 @@
+"""A cell at rest, and its SOC by open-circuit voltage."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spmet_jax.errors import InputError
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
+from spmet_jax.physics.model import damage_rates, instant, open_circuit_voltage
+from spmet_jax.physics.particle import particle
+from spmet_jax.physics.reading import VALID_TEMPERATURES
+from spmet_jax.physics.roots import bisect
+from spmet_jax.physics.state import Origin, State
+
+_EDGE = 1e-5  # of stoichiometry, so that a cell at rest is always inside the valid range
+
+
+def equilibrium(
+    cell: Cell,
+    *,
+    soc: Scalar | None = None,
+    voltage: Scalar | None = None,
+    temperature: Scalar = ROOM_TEMPERATURE,
+) -> State:
+    """The cell after a long rest, at either an SOC or a voltage.
+
+    `temperature`, in kelvin, is that of the cell and of its surroundings. SOC 0 and 1 lie at the cell's
+    empty and full OCV, so they are found anew for a cell that has lost lithium or active material.
+    """
+    if (soc is None) == (voltage is None):
+        raise InputError("equilibrium needs exactly one of soc= and voltage=.")
+    _check("temperature", temperature, *VALID_TEMPERATURES, "in kelvin: 25 °C is 298.15")
+    if soc is not None:
+        _check("soc", soc, -0.25, 1.25, "as a fraction: 80% is 0.8")
+    else:
+        lowest = jnp.minimum(cell.limits.min_voltage, cell.empty_voltage)
+        highest = jnp.maximum(cell.limits.max_voltage, cell.full_voltage)
+        _check("voltage", voltage, lowest - 0.1, highest + 0.1, "in volts, within the cell's limits")
+    return _equilibrium(cell, soc, voltage, temperature)
+
+
+def capacity(cell: Cell) -> jax.Array:
+    """The charge between SOC 0 and 1, in C."""
+    empty, full = soc_window(cell)
+    return (full - empty) * cell.anode.capacity(cell.area)
+
+
+@jax.jit
+def soc_window(cell: Cell) -> jax.Array:
+    """The anode's stoichiometry at SOC 0 and at SOC 1."""
+    voltages = jnp.stack([cell.empty_voltage, cell.full_voltage])
+    return _anode_stoichiometry_at(cell, voltages, cell.reference_temperature)
+
+
+def cathode_stoichiometry(cell: Cell, anode_stoichiometry: Scalar) -> Scalar:
+    """The cathode holds the lithium that the anode does not."""
+    in_anode = anode_stoichiometry * cell.anode.capacity(cell.area)
+    return (FARADAY * cell.lithium - in_anode) / cell.cathode.capacity(cell.area)
+
+
+def _anode_stoichiometry_at(cell: Cell, voltage: Scalar, temperature: Scalar) -> jax.Array:
+    lithium, anode = FARADAY * cell.lithium, cell.anode.capacity(cell.area)
+    low = jnp.maximum((lithium - cell.cathode.capacity(cell.area)) / anode, 0.0) + _EDGE
+    high = jnp.minimum(lithium / anode, 1.0) - _EDGE
+    return bisect(
+        lambda x: open_circuit_voltage(cell, x, cathode_stoichiometry(cell, x), temperature) - voltage,
+        jnp.broadcast_to(low, jnp.shape(voltage)),
+        high,
+    )
+
+
+@jax.jit
+def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, temperature: Scalar) -> State:
+    empty, full = soc_window(cell)
+    if voltage is None:
+        x = empty + soc * (full - empty)
+    else:
+        x = _anode_stoichiometry_at(cell, voltage, temperature)
+        soc = (x - empty) / (full - empty)
+    assert soc is not None
+    mesh = cell.mesh
+    state = State(
+        origin=Origin(x, cathode_stoichiometry(cell, x), soc, capacity(cell)),
+        time=0.0,
+        current=0.0,
+        ambient_temperature=temperature,
+        charge=0.0,
+        charge_roundoff=0.0,
+        anode=(0.0,) * particle(cell, cell.anode, temperature).size,
+        cathode=(0.0,) * particle(cell, cell.cathode, temperature).size,
+        electrolyte=(0.0,) * (mesh.anode + mesh.separator + mesh.cathode),
+        core_temperature=temperature,
+        can_temperature=temperature,
+        damage={},
+    )
+    # The rates show which effects each mechanism has; only those are carried.
+    own_states = {name: mechanism.initial_state() for name, mechanism in cell.mechanisms.items()}
+    rates = damage_rates(cell, instant(cell, state).conditions, own_states)
+    damage = {
+        name: dataclasses.replace(jax.tree.map(jnp.zeros_like, rate), state=own_states[name])
+        for name, rate in rates.items()
+    }
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, x.dtype), dataclasses.replace(state, damage=damage))
+
+
+def _check(name: str, value: Scalar | None, low: Scalar, high: Scalar, hint: str) -> None:
+    """Refuse a known value that is out of range. A traced one shows up as a `Fault` instead."""
+    if any(isinstance(each, jax.core.Tracer) for each in (value, low, high)):
+        return
+    if np.ndim(value) or np.ndim(low):  # type: ignore[arg-type]
+        raise InputError(f"equilibrium takes one cell and one {name}. For many, wrap it in jax.vmap.")
+    if not np.asarray(low) <= np.asarray(value) <= np.asarray(high):
+        raise InputError(f"{name}={value} is outside {low:.4g} to {high:.4g}. Give it {hint}.")

@@ -1,0 +1,30 @@
+"""Irreversible lithium plating."""
+
+import jax.numpy as jnp
+
+from spmet_jax.physics.constants import FARADAY, Scalar
+from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+
+_REFERENCE_CONCENTRATION = 1000.0  # mol/m³
+
+
+class Plating(Mechanism):
+    """F J = max(0, i₀ (c_e/c_ref)^α_a [exp(−α_c F φ/RT) − exp(α_a F φ/RT)]),  dδ/dt = V J.
+
+    After Yang et al. 2019, as Kim, Baek and Han simplify it.
+    """
+
+    exchange_current: Scalar  # A/m²
+    activation_energy: Scalar  # J/mol
+    cathodic_transfer: Scalar
+    anodic_transfer: Scalar
+    molar_volume: Scalar  # m³/mol
+
+    def rates(self, conditions: Conditions, state: None) -> Damage:
+        # The upper bound is the max(0, …); the lower keeps a cell far out of range finite.
+        drive = jnp.clip(conditions.anode_potential / conditions.thermal_voltage, -30.0, 0.0)
+        log_salt = jnp.log(conditions.electrolyte_concentration / _REFERENCE_CONCENTRATION)
+        forward = jnp.exp(self.anodic_transfer * log_salt - self.cathodic_transfer * drive)
+        net_share = 1 - jnp.exp((self.anodic_transfer + self.cathodic_transfer) * drive)
+        density = self.exchange_current * conditions.arrhenius(self.activation_energy) * forward * net_share
+        return Damage(lithium=conditions.anode_area * density, film=self.molar_volume / FARADAY * density)

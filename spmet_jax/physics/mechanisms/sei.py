@@ -1,0 +1,35 @@
+"""SEI growth limited by both the reaction and the diffusion of ethylene carbonate."""
+
+import jax.numpy as jnp
+
+from spmet_jax.physics.constants import FARADAY, Scalar
+from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+
+
+class ReactionLimitedSEI(Mechanism):
+    """J = c_EC / (δ/D_EC + exp(α F (φ − U_SEI)/RT) / k),  dδ/dt = V J / z.
+
+    After Yang et al. 2019, as Kim, Baek and Han simplify it.
+    """
+
+    rate_constant: Scalar  # m/s
+    solvent_diffusivity: Scalar  # m²/s
+    activation_energy: Scalar  # J/mol, of both
+    solvent_concentration: Scalar  # mol/m³
+    equilibrium_potential: Scalar  # V
+    transfer_coefficient: Scalar
+    molar_volume: Scalar  # m³/mol
+    lithium_per_molecule: Scalar
+
+    def rates(self, conditions: Conditions, state: None) -> Damage:
+        overpotential = conditions.anode_potential - self.equilibrium_potential
+        exponent = self.transfer_coefficient * overpotential / conditions.thermal_voltage
+        tafel = jnp.exp(-jnp.clip(exponent, -30.0, 30.0))
+        # Derivatives square a divisor, and the square of D_EC underflows float32: hence the scale.
+        diffusion_limit = (1e18 * self.rate_constant) / (1e18 * self.solvent_diffusivity)
+        speed = self.rate_constant * (tafel / (1 + diffusion_limit * conditions.film_thickness * tafel))
+        flux = self.solvent_concentration * speed * conditions.arrhenius(self.activation_energy)
+        return Damage(
+            lithium=FARADAY * conditions.anode_area * flux,
+            film=self.molar_volume / self.lithium_per_molecule * flux,
+        )

@@ -1,0 +1,109 @@
+"""Diffusion in a sphere: ∂x/∂t = r⁻² ∂/∂r (D r² ∂x/∂r), driven through the surface.
+
+The mean stoichiometry follows from the charge passed, so only the departure from it is tracked here.
+`filling` is the time derivative of that mean.
+"""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from numpy.polynomial import legendre
+
+from spmet_jax.physics.cell import Cell, Electrode
+from spmet_jax.physics.chain import Chain
+from spmet_jax.physics.constants import Scalar, arrhenius
+from spmet_jax.physics.curves import Curve
+from spmet_jax.physics.state import Profile
+
+
+class Modes(NamedTuple):
+    """dqₖ/dt = −λₖ D/R² qₖ + wₖ dx̄/dt and x_surface = x̄ + Σ qₖ, for a constant diffusivity."""
+
+    speed: Scalar  # D/R², 1/s
+    size: int
+
+    def surface_excess(self, profile: Profile) -> Scalar:
+        return sum(profile[1:], profile[0])
+
+    def rates(self, profile: Profile, mean: Scalar, filling: Scalar) -> Profile:
+        return tuple(
+            weight * filling - decay * self.speed * mode
+            for mode, (decay, weight) in zip(profile, _galerkin_modes(self.size), strict=True)
+        )
+
+    def mean_rates(self, profile: Profile, mean: Scalar, rates: Profile, dt: Scalar) -> Profile:
+        """The exact mean of each rate over a step."""
+        return tuple(
+            rate * _mean_of_decay(decay * self.speed * dt)
+            for rate, (decay, _) in zip(rates, _galerkin_modes(self.size), strict=True)
+        )
+
+
+class Shells(NamedTuple):
+    """Finite volumes around nodes that crowd towards the surface, for a diffusivity that varies."""
+
+    speed: Scalar  # D/R² before `shape`, 1/s
+    size: int
+    shape: Curve
+
+    def surface_excess(self, profile: Profile) -> Scalar:
+        return profile[-1]
+
+    def rates(self, profile: Profile, mean: Scalar, filling: Scalar) -> Profile:
+        sources = (0.0,) * (self.size - 1) + (filling,)
+        return tuple(rate - filling for rate in self._chain(profile, mean).rates(profile, sources))
+
+    def mean_rates(self, profile: Profile, mean: Scalar, rates: Profile, dt: Scalar) -> Profile:
+        return self._chain(profile, mean).second_order_mean(rates, dt)
+
+    def _chain(self, profile: Profile, mean: Scalar) -> Chain:
+        volumes, links = _shell_geometry(self.size)
+        between = (jnp.clip(mean + (a + b) / 2, 0.0, 1.0) for a, b in itertools.pairwise(profile))
+        conductances = (link * self.speed * self.shape(x) for link, x in zip(links, between, strict=True))
+        return Chain(volumes, tuple(conductances))
+
+
+def particle(cell: Cell, electrode: Electrode, temperature: Scalar) -> Modes | Shells:
+    """The discretisation that suits the electrode's diffusivity."""
+    warmth = arrhenius(electrode.diffusivity_activation_energy, temperature, cell.reference_temperature)
+    # In micrometres: derivatives take powers of the divisor that would underflow float32.
+    speed = 1e12 * electrode.diffusivity / (1e6 * electrode.particle_radius) ** 2 * warmth
+    if electrode.diffusivity_shape is None:
+        return Modes(speed, cell.mesh.modes)
+    return Shells(speed, cell.mesh.shells, electrode.diffusivity_shape)
+
+
+def _mean_of_decay(z: Scalar) -> Scalar:
+    """(1 − e^−z)/z, through tanh: accurate near 0, and vectorised where expm1 is not."""
+    half = z / 2 + 1e-9
+    t = jnp.tanh(half)
+    return t / (half * (1 + t))
+
+
+@functools.cache
+def _galerkin_modes(size: int) -> tuple[tuple[float, float], ...]:
+    """(λₖ, wₖ) of the even polynomials up to degree 2·size.
+
+    The slow ones are the sphere's own eigenmodes. The fast ones stand in for all the rest, so that the
+    steady lag of the surface is exact, and the error falls faster than any power of `size`.
+    """
+    r, weights = legendre.leggauss(2 * size + 2)
+    basis = np.eye(2 * size + 1)[:, ::2]
+    values, slopes = legendre.legval(r, basis), legendre.legval(r, legendre.legder(basis))
+    measure = weights * r**2 / 2
+    whiten = np.linalg.inv(np.linalg.cholesky((values * measure) @ values.T))
+    decays, vectors = np.linalg.eigh(whiten @ (slopes * measure) @ slopes.T @ whiten.T)
+    at_surface = vectors.T @ whiten @ np.ones(size + 1)
+    return tuple(zip(decays[1:].tolist(), (at_surface[1:] ** 2 / 3).tolist(), strict=True))
+
+
+@functools.cache
+def _shell_geometry(size: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Each shell's share of the volume, and area over distance between neighbours, for R = 1."""
+    nodes = np.sin(np.linspace(0, np.pi / 2, size))
+    faces = (nodes[1:] + nodes[:-1]) / 2
+    volumes = np.diff(np.concatenate([[0], faces, [1]]) ** 3)
+    return tuple(volumes.tolist()), tuple((3 * faces**2 / np.diff(nodes)).tolist())

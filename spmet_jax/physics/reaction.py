@@ -1,0 +1,56 @@
+"""The potential of a particle's surface: its open-circuit potential and Butler–Volmer kinetics."""
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.physics.cell import Cell, Electrode
+from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius_exponent
+
+_EDGE = 1e-6
+
+
+def within_range(stoichiometry: Scalar) -> jax.Array:
+    """Keep the equations finite for a particle that is empty or full. `fault` reports such a cell."""
+    return jnp.clip(stoichiometry, _EDGE, 1 - _EDGE)
+
+
+def entropic_change(electrode: Electrode, stoichiometry: Scalar) -> Scalar:
+    """∂U/∂T, in V/K."""
+    return 0.0 if electrode.entropic_change is None else electrode.entropic_change(stoichiometry)
+
+
+def open_circuit_potential(
+    cell: Cell, electrode: Electrode, stoichiometry: Scalar, temperature: Scalar
+) -> Scalar:
+    """U(x) + (T − T_ref) ∂U/∂T."""
+    potential = electrode.ocp(stoichiometry)
+    if electrode.entropic_change is None:
+        return potential
+    return potential + (temperature - cell.reference_temperature) * electrode.entropic_change(stoichiometry)
+
+
+def overpotential(
+    cell: Cell,
+    electrode: Electrode,
+    stoichiometry: Scalar,
+    log_salt_ratio: Scalar,
+    temperature: Scalar,
+    current_density: Scalar,
+) -> Scalar:
+    """η = 2RT/F · asinh(j / 2i₀),  i₀ = k c_max √(c_e x (1 − x)).
+
+    c_e is the electrode's geometric mean, with which η is the electrode's mean at high currents too.
+    """
+    warmth = arrhenius_exponent(electrode.reaction_activation_energy, temperature, cell.reference_temperature)
+    scale = 2 * electrode.reaction_rate * electrode.max_concentration * cell.electrolyte.concentration**0.5
+    slowness = jnp.exp(-warmth - log_salt_ratio / 2) / (scale * jnp.sqrt(stoichiometry * (1 - stoichiometry)))
+    return 2 * GAS_CONSTANT / FARADAY * temperature * _asinh(current_density * slowness)
+
+
+@jax.custom_jvp
+def _asinh(x: jax.Array) -> jax.Array:
+    # jnp.arcsinh goes through log1p and is several times slower on a CPU.
+    return jnp.copysign(jnp.log(jnp.abs(x) + jnp.sqrt(1 + x * x)), x)
+
+
+_asinh.defjvps(lambda tangent, _, x: tangent * jax.lax.rsqrt(1 + x * x))

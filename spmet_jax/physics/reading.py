@@ -1,0 +1,106 @@
+"""What can be read off a state, and whether the model still holds for it."""
+
+import enum
+import functools
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.electrolyte import DEPLETED
+from spmet_jax.physics.model import instant, surface_stoichiometries
+from spmet_jax.physics.state import State, total
+
+VALID_TEMPERATURES = (200.0, 450.0)  # K
+
+
+class Fault(enum.IntEnum):
+    """The way in which a cell has left the model's valid range."""
+
+    NONE = 0
+    NOT_FINITE = 1
+    ELECTROLYTE_EMPTY = 2
+    ANODE_SURFACE_EMPTY = 3
+    ANODE_SURFACE_FULL = 4
+    CATHODE_SURFACE_EMPTY = 5
+    CATHODE_SURFACE_FULL = 6
+    TEMPERATURE_OUT_OF_RANGE = 7
+
+    @property
+    def description(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+class Reading(eqx.Module):
+    """A cell at one instant or, with a leading axis, at many."""
+
+    time: jax.Array  # s
+    current: jax.Array  # A, positive on charge
+    voltage: jax.Array  # V
+    soc: jax.Array
+    core_temperature: jax.Array  # K
+    can_temperature: jax.Array  # K
+    anode_potential: jax.Array  # V against lithium, averaged over the electrode
+    face_potential: jax.Array  # V against lithium, at the anode's separator face
+    heat: jax.Array  # W
+    film_thickness: jax.Array  # m
+    lithium_loss: dict[str, jax.Array]  # C since the start, by mechanism
+    fault: jax.Array  # a `Fault`
+
+    @property
+    def temperature(self) -> jax.Array:
+        """The core's temperature, to which the limits apply."""
+        return self.core_temperature
+
+    @property
+    def sei_loss(self) -> jax.Array:
+        """The lithium that the mechanism named "sei" has taken, in C."""
+        return self.lithium_loss.get("sei", jnp.zeros_like(self.time))
+
+
+def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
+    """Read the cell under the current now flowing, or just after a switch to `current`."""
+    if current is not None:
+        state = state.under(current)
+    now = instant(cell, state)
+    losses = {
+        name: total({name: done}, "lithium") + total({name: done}, "cathode_lithium")
+        for name, done in state.damage.items()
+    }
+    values = {
+        "time": state.time,
+        "current": state.current,
+        "voltage": now.voltage,
+        "soc": state.soc,
+        "core_temperature": state.core_temperature,
+        "can_temperature": state.can_temperature,
+        "anode_potential": now.conditions.anode_potential,
+        "face_potential": now.conditions.face_potential,
+        "heat": now.heat,
+        "film_thickness": now.conditions.film_thickness,
+        "lithium_loss": losses,
+    }
+    return Reading(**jax.tree.map(jnp.asarray, values), fault=fault(cell, state))
+
+
+def fault(cell: Cell, state: State) -> jax.Array:
+    """The first `Fault` that applies."""
+    x, y = surface_stoichiometries(cell, state)
+    salt = functools.reduce(jnp.minimum, state.electrolyte) / cell.electrolyte.concentration + 1
+    temperature = state.core_temperature
+    coldest, hottest = VALID_TEMPERATURES
+    checks = {
+        Fault.NOT_FINITE: ~jnp.isfinite(x + y + salt + temperature),
+        Fault.ELECTROLYTE_EMPTY: salt < DEPLETED,
+        Fault.ANODE_SURFACE_EMPTY: x <= 0,
+        Fault.ANODE_SURFACE_FULL: x >= 1,
+        Fault.CATHODE_SURFACE_EMPTY: y <= 0,
+        Fault.CATHODE_SURFACE_FULL: y >= 1,
+        Fault.TEMPERATURE_OUT_OF_RANGE: (temperature < coldest) | (temperature > hottest),
+    }
+    code = jnp.int32(Fault.NONE)
+    for kind, applies in reversed(checks.items()):
+        code = jnp.where(applies, jnp.int32(kind), code)
+    return code

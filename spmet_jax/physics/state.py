@@ -1,0 +1,84 @@
+"""The state of a cell, and the totals that follow from it."""
+
+import dataclasses
+from typing import TypeAlias
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.mechanisms import Damage
+
+Profile: TypeAlias = tuple[Scalar, ...]
+"""Values along a mesh. As separate numbers, not an array, they leave the batch as the innermost axis
+under `jax.vmap`, which is the one that the compiler vectorises."""
+
+
+class Origin(eqx.Module):
+    """The equilibrium from which a simulation started."""
+
+    anode_stoichiometry: Scalar
+    cathode_stoichiometry: Scalar
+    soc: Scalar
+    capacity: Scalar  # C, between SOC 0 and 1
+
+
+class State(eqx.Module):
+    """Everything that changes. Changes are kept apart from `origin`, in which float32 would lose them."""
+
+    origin: Origin
+    time: Scalar  # s
+    current: Scalar  # A, now flowing; positive on charge
+    ambient_temperature: Scalar  # K
+    charge: Scalar  # C, ∫I dt
+    charge_roundoff: Scalar  # C, what rounding has added to `charge`
+    anode: Profile  # departure from the particle's mean stoichiometry, by mode or shell
+    cathode: Profile
+    electrolyte: Profile  # mol/m³ above the concentration at rest, anode first
+    core_temperature: Scalar  # K
+    can_temperature: Scalar  # K
+    damage: dict[str, Damage]  # by mechanism
+
+    @property
+    def soc(self) -> Scalar:
+        """The SOC at the start, by OCV, plus the charge passed over the capacity at the start."""
+        return self.origin.soc + self.charge / self.origin.capacity
+
+    def under(self, current: Scalar) -> "State":
+        """The same state just after a switch to `current`."""
+        return dataclasses.replace(self, current=jnp.asarray(current, jnp.result_type(self.current)))
+
+
+class Inventory(eqx.Module):
+    """What is left of one electrode."""
+
+    capacity: Scalar  # C, between stoichiometry 0 and 1
+    surface_area: Scalar  # m²
+    stoichiometry: Scalar  # mean over the particle
+
+
+def total(damage: dict[str, Damage], effect: str) -> Scalar:
+    """The sum of one field of `Damage` over the mechanisms that have it."""
+    parts = [part for each in damage.values() if (part := getattr(each, effect)) is not None]
+    return sum(parts[1:], parts[0]) if parts else 0.0
+
+
+def inventories(cell: Cell, state: State) -> tuple[Inventory, Inventory]:
+    """The anode and the cathode after the charge passed and the damage done."""
+    damage, origin = state.damage, state.origin
+    electrodes = (
+        (cell.anode, origin.anode_stoichiometry, state.charge, "lithium", "anode_material"),
+        (cell.cathode, origin.cathode_stoichiometry, -state.charge, "cathode_lithium", "cathode_material"),
+    )
+    result = []
+    for electrode, start, inserted, lithium, material in electrodes:
+        capacity, kept = electrode.capacity(cell.area), 1 - total(damage, material)
+        stoichiometry = (start + (inserted - total(damage, lithium)) / capacity) / kept
+        result.append(Inventory(capacity * kept, electrode.surface_area(cell.area) * kept, stoichiometry))
+    return result[0], result[1]
+
+
+def film_thickness(cell: Cell, state: State) -> Scalar:
+    """The thickness of the anode's film, in m."""
+    return cell.film.thickness + total(state.damage, "film")

@@ -1,0 +1,136 @@
+"""Many steps: the one loop through which every simulation runs."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from spmet_jax.errors import InputError
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.reading import Reading, observe
+from spmet_jax.physics.state import State
+from spmet_jax.solver.stepping import Solver, fixed_step, step, switch
+
+Control: TypeAlias = Callable[[Any, State, Any], tuple[Any, Scalar, Scalar]]
+"""(memory, state, this step's input) → (memory, current in A, length of the step in s)."""
+
+_MOST_SAVED_STATES = 1024  # by reverse-mode differentiation, before it checkpoints in two levels
+
+
+class Trace(Reading):
+    """A `Reading` at the end of each step, under that step's current."""
+
+    onset: Reading  # at the start of each step, just after the switch to its current
+    final_state: State
+
+
+def simulate(
+    cell: Cell,
+    state: State,
+    current: ArrayLike,
+    dt: ArrayLike = 5.0,
+    *,
+    ambient: ArrayLike | None = None,
+    solver: Solver = fixed_step,
+) -> Trace:
+    """Run one cell through `current`: amperes, one value a step, positive on charge.
+
+    `dt` (s) and `ambient` (K; by default the state's) are one value, or one a step. A step of no length
+    changes nothing, so runs of different lengths can be padded into one batch. A cell that leaves the
+    model's valid range stops there, and `trace.fault` says why.
+    """
+    current = _one_a_step("current", current)
+    dt = _one_a_step("dt", dt, len(current))
+    if not isinstance(dt, jax.core.Tracer) and np.min(np.asarray(dt)) < 0:
+        raise InputError("dt has a negative value. Give the length of each step in seconds.")
+    ambient = None if ambient is None else _one_a_step("ambient", ambient, len(current))
+    return _simulate(cell, state, current, dt, ambient, solver)
+
+
+@functools.partial(jax.jit, static_argnames="solver")
+def _simulate(
+    cell: Cell, state: State, current: jax.Array, dt: jax.Array, ambient: jax.Array | None, solver: Solver
+) -> Trace:
+    inputs = (current, jnp.broadcast_to(dt, current.shape))
+    return rollout(cell, state, lambda _, __, given: (None, *given), inputs, ambient=ambient, solver=solver)[
+        0
+    ]
+
+
+def rollout(
+    cell: Cell,
+    state: State,
+    control: Control,
+    inputs: Any,
+    memory: Any = None,
+    *,
+    ambient: jax.Array | None = None,
+    solver: Solver = fixed_step,
+) -> tuple[Trace, Any]:
+    """Run one cell in closed loop, one step for each entry along the leading axis of `inputs`.
+
+    Returns the trace and the control's last memory.
+    """
+    steps = len(jax.tree.leaves(inputs)[0])
+    if ambient is not None:
+        ambient = jnp.broadcast_to(ambient, steps).astype(jnp.result_type(state.ambient_temperature))
+
+    # A step's end is read at the start of the next, where it shares most of its arithmetic with the
+    # vector field. So one more step, of no length, follows the last.
+    def body(carry: tuple[State, Any], row: tuple[jax.Array, Any, Any]) -> tuple[Any, Any]:
+        (state, memory), (live, given, ambient) = carry, row
+        if ambient is not None:
+            state = dataclasses.replace(state, ambient_temperature=ambient)
+        new_memory, current, dt = control(memory, state, given)
+        memory = jax.tree.map(lambda new, old: jnp.where(live, new, old), new_memory, memory)
+        current, dt = jnp.where(live, current, state.current), jnp.where(live, dt, 0.0)
+        readings = observe(cell, state), observe(cell, switch(cell, state, current))
+        return (step(cell, state, current, dt, solver), memory), readings
+
+    chunks = 1 if steps < _MOST_SAVED_STATES else math.isqrt(steps)
+    rows = chunks * -(-(steps + 1) // chunks)
+    padded = jax.tree.map(
+        lambda leaf: jnp.concatenate([leaf, jnp.repeat(leaf[-1:], rows - steps, axis=0)]), (inputs, ambient)
+    )
+    (state, memory), (before, onset) = _checkpointed_scan(
+        body, (state, memory), (jnp.arange(rows) < steps, *padded), chunks
+    )
+    ends = jax.tree.map(lambda leaf: leaf[1 : steps + 1], before)
+    onset = jax.tree.map(lambda leaf: leaf[:steps], onset)
+    return Trace(**vars(ends), onset=onset, final_state=state), memory
+
+
+def _checkpointed_scan(body: Callable[..., Any], carry: Any, rows: Any, chunks: int) -> tuple[Any, Any]:
+    """`lax.scan` whose gradient keeps one state a step or, in chunks, about 2√steps states."""
+    scan = functools.partial(jax.lax.scan, jax.checkpoint(body, prevent_cse=False))
+    if chunks == 1:
+        return scan(carry, rows)
+    chunked = jax.tree.map(lambda leaf: leaf.reshape(chunks, -1, *leaf.shape[1:]), rows)
+    carry, outputs = jax.lax.scan(jax.checkpoint(scan, prevent_cse=False), carry, chunked)
+    return carry, jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), outputs)
+
+
+def _one_a_step(name: str, values: Any, steps: int | None = None) -> Any:
+    """Check shapes always, and values where they are known."""
+    if not isinstance(values, jax.Array):
+        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+        values = jnp.asarray(values, float) if traced else np.asarray(values, float)
+    if steps is None and (values.ndim != 1 or values.size == 0):
+        raise InputError(
+            f"{name} has shape {values.shape}, but simulate takes one value a step for one cell. "
+            "For a constant, use jnp.full(steps, value); for many cells, wrap simulate in jax.vmap."
+        )
+    if steps is not None and values.shape not in ((), (steps,)):
+        raise InputError(
+            f"{name} has shape {values.shape}. Give one value, or one for each of {steps} steps."
+        )
+    if not isinstance(values, jax.core.Tracer) and not np.isfinite(np.asarray(values)).all():
+        raise InputError(f"{name} holds NaN or infinity. Give finite values.")
+    return values

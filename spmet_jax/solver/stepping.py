@@ -1,0 +1,68 @@
+"""One step under a constant current, by the production solver or by the reference."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import diffrax
+import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
+
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.model import vector_field
+from spmet_jax.physics.reading import Fault, fault
+from spmet_jax.physics.state import State
+from spmet_jax.solver.exponential import ExponentialEuler
+
+Solver: TypeAlias = Callable[[Cell, State, Scalar], State]
+"""Advances a state by dt under the current that it holds."""
+
+
+def fixed_step(cell: Cell, state: State, dt: Scalar) -> State:
+    """One step of `ExponentialEuler`, through Diffrax's stepping interface."""
+    term = diffrax.ODETerm(vector_field)  # type: ignore[arg-type]
+    return ExponentialEuler().step(term, 0.0, dt, state, cell, None, made_jump=True)[0]
+
+
+@dataclass(frozen=True)
+class ReferenceSolver:
+    """Diffrax's adaptive, implicit Kvaerno5 on the same vector field. Slow; meant for float64.
+
+    A step that it cannot finish gives NaN, which shows as `Fault.NOT_FINITE`.
+    """
+
+    rtol: float = 1e-7
+    atol: float = 1e-9
+    max_steps: int = 4096
+
+    def __call__(self, cell: Cell, state: State, dt: Scalar) -> State:
+        start, unravel = ravel_pytree(state)
+        # Time runs from 0 to 1, so that a step of no length is an ordinary solve.
+        solution = diffrax.diffeqsolve(
+            diffrax.ODETerm(lambda t, y, cell: dt * ravel_pytree(vector_field(0.0, unravel(y), cell))[0]),
+            diffrax.Kvaerno5(),
+            t0=0.0,
+            t1=1.0,
+            dt0=None,
+            y0=start,
+            args=cell,
+            stepsize_controller=diffrax.PIDController(self.rtol, self.atol),
+            max_steps=self.max_steps,
+            throw=False,
+        )
+        return unravel(jnp.where(solution.result == diffrax.RESULTS.successful, solution.ys[0], jnp.nan))
+
+
+def switch(cell: Cell, state: State, current: Scalar) -> State:
+    """Apply a new current. A cell outside the valid range is disconnected instead."""
+    return state.under(jnp.where(fault(cell, state) == Fault.NONE, current, 0.0))
+
+
+def step(cell: Cell, state: State, current: Scalar, dt: Scalar = 5.0, solver: Solver = fixed_step) -> State:
+    """The state after `current` amperes for `dt` seconds.
+
+    A cell that has left the valid range stays as it is, its clock stopped, and `observe` names the fault.
+    """
+    dt = jnp.where(fault(cell, state) == Fault.NONE, jnp.asarray(dt, jnp.result_type(state.time)), 0.0)
+    return solver(cell, switch(cell, state, current), dt)
