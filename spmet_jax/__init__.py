@@ -1,32 +1,58 @@
 """A differentiable lithium-ion cell, and the charge that ages it least."""
 
-from spmet_jax.cells import load_cell
-from spmet_jax.cells.ageing import Ageing, age, sample_ageing, typical_ageing
-from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.equilibrium import capacity, equilibrium
-from spmet_jax.physics.reading import Fault, Reading, observe
-from spmet_jax.physics.state import State
-from spmet_jax.solver.rollout import Trace, simulate
-from spmet_jax.solver.stepping import ReferenceSolver, step
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "Ageing",
-    "Cell",
-    "Fault",
-    "InputError",
-    "ModelWarning",
-    "Reading",
-    "ReferenceSolver",
-    "State",
-    "Trace",
-    "age",
-    "capacity",
-    "equilibrium",
-    "load_cell",
-    "observe",
-    "sample_ageing",
-    "simulate",
-    "step",
-    "typical_ageing",
-]
+if TYPE_CHECKING:
+    from spmet_jax.cells import load_cell as load_cell
+    from spmet_jax.cells.ageing import Ageing as Ageing
+    from spmet_jax.cells.ageing import age as age
+    from spmet_jax.cells.ageing import sample_ageing as sample_ageing
+    from spmet_jax.cells.ageing import typical_ageing as typical_ageing
+    from spmet_jax.errors import InputError as InputError
+    from spmet_jax.errors import ModelWarning as ModelWarning
+    from spmet_jax.physics.cell import Cell as Cell
+    from spmet_jax.physics.equilibrium import capacity as capacity
+    from spmet_jax.physics.equilibrium import equilibrium as equilibrium
+    from spmet_jax.physics.reading import Fault as Fault
+    from spmet_jax.physics.reading import Reading as Reading
+    from spmet_jax.physics.reading import observe as observe
+    from spmet_jax.physics.state import State as State
+    from spmet_jax.solver.rollout import Trace as Trace
+    from spmet_jax.solver.rollout import simulate as simulate
+    from spmet_jax.solver.stepping import ReferenceSolver as ReferenceSolver
+    from spmet_jax.solver.stepping import step as step
+
+# Each name is imported on first use, so that reading a file or asking for help does not wait for JAX.
+_MODULES = {
+    "Ageing": "spmet_jax.cells.ageing",
+    "Cell": "spmet_jax.physics.cell",
+    "Fault": "spmet_jax.physics.reading",
+    "InputError": "spmet_jax.errors",
+    "ModelWarning": "spmet_jax.errors",
+    "Reading": "spmet_jax.physics.reading",
+    "ReferenceSolver": "spmet_jax.solver.stepping",
+    "State": "spmet_jax.physics.state",
+    "Trace": "spmet_jax.solver.rollout",
+    "age": "spmet_jax.cells.ageing",
+    "capacity": "spmet_jax.physics.equilibrium",
+    "equilibrium": "spmet_jax.physics.equilibrium",
+    "load_cell": "spmet_jax.cells",
+    "observe": "spmet_jax.physics.reading",
+    "sample_ageing": "spmet_jax.cells.ageing",
+    "simulate": "spmet_jax.solver.rollout",
+    "step": "spmet_jax.solver.stepping",
+    "typical_ageing": "spmet_jax.cells.ageing",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = value = getattr(importlib.import_module(_MODULES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_MODULES})
