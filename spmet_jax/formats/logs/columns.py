@@ -1,0 +1,119 @@
+"""Choose the column for each quantity, and read it as numbers."""
+
+import warnings
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.formats.logs import names, stamps, values
+from spmet_jax.formats.logs.log import LogOptions
+from spmet_jax.formats.logs.table import Table
+
+_ROWS_THAT_SHOW_THE_MARK = 2000
+
+
+class Column(NamedTuple):
+    position: int
+    heading: str
+    rank: float
+    unit: str | None
+
+
+class Columns:
+    """A table and its options, with a record of what reading it has inferred."""
+
+    def __init__(self, table: Table, options: LogOptions) -> None:
+        self.table, self.options = table, options
+        self.notes: list[str] = []
+
+    def candidates(self, quantity: str) -> list[Column]:
+        """The column that the user chose, or else those that could hold the quantity, best first."""
+        chosen = self.options.columns.get(quantity)
+        if chosen is None:
+            found = self.named(quantity)
+        elif chosen.lower() == "none":
+            found = []
+        else:
+            position = self._find(quantity, chosen)
+            heading = self.table.headings[position]
+            named = names.match(quantity, heading)
+            written = names.split_unit(heading)[1] or heading.replace("_", " ").rpartition(" ")[2]
+            found = [Column(position, heading, *(named or (0, names.find_unit(quantity, written))))]
+        if not found and quantity in ("time", "current"):
+            raise self.error(
+                f"no column is recognised as the {quantity}. It has {self._listing()}. "
+                f"Choose one by name or number with --column {quantity}=NAME."
+            )
+        given = self.options.units.get(quantity)
+        if given is None:
+            return found
+        unit = given.lower() if quantity == "time" and given.lower() in stamps.DATE_ORDERS else None
+        unit = unit or names.find_unit(quantity, given)
+        if unit is None:
+            raise InputError(f"--unit {quantity}={given}: use one of {', '.join(names.UNITS[quantity])}.")
+        return [column._replace(unit=unit) for column in found]
+
+    def named(self, quantity: str) -> list[Column]:
+        """The columns whose headings name the quantity, best first."""
+        matches = [
+            (at, heading, names.match(quantity, heading)) for at, heading in enumerate(self.table.headings)
+        ]
+        found = [Column(at, heading, *match) for at, heading, match in matches if match]
+        return sorted(found, key=lambda column: column.rank)
+
+    def numbers(self, column: Column, quantity: str | None) -> tuple[np.ndarray, str | None]:
+        """A column's values as written, and their unit if the heading, the cells or the user gave one."""
+        cells = self.table.column(column.position)
+        numbers, typed = values.parse_numbers(cells, self._decimal_mark(column), quantity)
+        return numbers, typed or column.unit
+
+    def quote(self, column: Column, row: int) -> str:
+        cell = self.table.column(column.position)[row].strip()[:40]
+        return f"line {self.table.line_numbers[row]} has {cell!r} under {column.heading!r}"
+
+    def note(self, message: str) -> None:
+        """Something that was inferred from good evidence."""
+        self.notes.append(message)
+
+    def warn(self, message: str) -> None:
+        """Something that was assumed, or that changes the data."""
+        warnings.warn(f"{self.table.path}: {message}", ModelWarning, stacklevel=2)
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.table.path}: {message}")
+
+    def unit_error(self, column: Column, quantity: str, cause: str) -> InputError:
+        choices = "|".join(names.UNITS[quantity])
+        return self.error(f"{column.heading!r} {cause}. Give its unit with --unit {quantity}={choices}.")
+
+    def _find(self, quantity: str, chosen: str) -> int:
+        headings = [heading.lower() for heading in self.table.headings]
+        for spelt in (headings, [names.split_unit(heading)[0].strip() for heading in headings]):
+            if chosen.lower() in spelt:
+                return spelt.index(chosen.lower())
+        if chosen.isdecimal() and len(chosen) < 9 and 1 <= int(chosen) <= len(headings):
+            return int(chosen) - 1
+        raise self.error(f"--column {quantity}={chosen} names no column. It has {self._listing()}.")
+
+    def _decimal_mark(self, column: Column) -> str:
+        if self.options.decimal:
+            return "." if self.options.decimal == "point" else ","
+        cells = self.table.column(column.position)
+        spread = cells[:: max(1, len(cells) // _ROWS_THAT_SHOW_THE_MARK)]
+        mark = values.decimal_mark(spread) or values.decimal_mark(chain(*self.table.sample))
+        with_comma = ["," in cell for cell in spread if cell.strip()]
+        if mark or not any(with_comma):
+            return mark or "."
+        if all(with_comma) and self.table.separator != ",":
+            return ","
+        row = next(row for row, cell in enumerate(cells) if "," in cell)
+        raise self.error(
+            f"{self.quote(column, row)}, where the comma could mark decimals or thousands. "
+            "Name the decimal mark with --decimal comma or --decimal point."
+        )
+
+    def _listing(self) -> str:
+        headings = [heading for heading in self.table.headings if heading]
+        return ", ".join(map(repr, headings[:30])) + (" and more" if len(headings) > 30 else "")
