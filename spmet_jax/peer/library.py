@@ -1,0 +1,23 @@
+"""PyBaMM is an extra, so it is imported only when it is used."""
+
+import functools
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+
+from spmet_jax.errors import import_extra
+
+
+@functools.cache
+def import_pybamm() -> Any:
+    """The `pybamm` module, without its telemetry and without its switch of JAX to float64."""
+    os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
+    # A new thread sees the global setting, not that of a `jax.enable_x64` block around this call.
+    with ThreadPoolExecutor(1) as pool:
+        before = pool.submit(lambda: jax.config.jax_enable_x64).result()
+    try:
+        return import_extra("pybamm", "pybamm")
+    finally:
+        jax.config.update("jax_enable_x64", before)

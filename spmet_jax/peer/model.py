@@ -1,0 +1,57 @@
+"""PyBaMM's SPMe and DFN, set up to describe the same cell."""
+
+from typing import Any
+
+from spmet_jax.errors import InputError
+from spmet_jax.peer.library import import_pybamm
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.mechanisms import ReactionLimitedSEI
+
+MODELS = {"spme": "SPMe", "dfn": "DFN"}
+
+
+def build_model(cell: Cell, model: str = "spme", *, plating: bool = False) -> Any:
+    """PyBaMM's "spme" or "dfn" with a core and a can, the cell's SEI, and the cell's form of heat.
+
+    Other mechanisms are left out. `plating` adds PyBaMM's reversible law, which equals ours only while
+    the anode's potential is negative.
+    """
+    pybamm = import_pybamm()
+    if model.lower() not in MODELS:
+        raise InputError(f"There is no PyBaMM model named {model!r}. Choose one of: {', '.join(MODELS)}.")
+    grows = isinstance(cell.mechanisms.get("sei"), ReactionLimitedSEI)
+    options = {
+        "thermal": "lumped",
+        "surface temperature": "lumped",
+        "use lumped thermal capacity": "true",
+        "transport efficiency": "tortuosity factor",
+        "contact resistance": "true",
+        "heat of mixing": "false",
+        "SEI": "ec reaction limited (asymmetric)" if grows else "constant",
+        "SEI film resistance": "distributed" if model.lower() == "dfn" else "average",
+        "lithium plating": "reversible" if plating else "none",
+    }
+    built = getattr(pybamm.lithium_ion, MODELS[model.lower()])(options)
+    if cell.equations.bulk_heat:
+        _measure_heat_from_bulk(built)
+    return built
+
+
+def _measure_heat_from_bulk(model: Any) -> None:
+    """Add ∫ a j (H(x_surface) − H(x̄)) dV to the heat, where H = U − T ∂U/∂T.
+
+    PyBaMM's "heat of mixing" option releases this heat as the particles relax, not as the current flows.
+    """
+    pybamm, variables, param = import_pybamm(), model.variables, model.param
+    temperature = variables["Volume-averaged cell temperature [K]"]
+    extra = pybamm.Scalar(0)
+    for side, electrode in (("Negative", param.n), ("Positive", param.p)):
+        mean = variables[f"{side} electrode stoichiometry"]
+        bulk = electrode.prim.U(mean, temperature) - temperature * electrode.prim.dUdT(mean)
+        entropic = temperature * variables[f"{side} electrode entropic change [V.K-1]"]
+        surface = variables[f"{side} electrode open-circuit potential [V]"] - entropic
+        reaction = variables[f"{side} electrode volumetric interfacial current density [A.m-3]"]
+        per_volume = pybamm.yz_average(pybamm.x_average(reaction * (surface - bulk)))
+        extra += per_volume * electrode.L * param.A_cc
+    model.rhs[temperature] += extra / (param.cell_heat_capacity * param.V_cell)
+    variables["Total heating [W]"] += extra

@@ -1,0 +1,199 @@
+"""A `Cell` as PyBaMM's `ParameterValues`. No value comes from any of PyBaMM's own sets."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from spmet_jax.errors import InputError
+from spmet_jax.peer.library import import_pybamm
+from spmet_jax.physics.cell import Cell, Electrode, Layer
+from spmet_jax.physics.constants import AMP_HOUR, GAS_CONSTANT
+from spmet_jax.physics.curves import Curve, Expression
+from spmet_jax.physics.mechanisms import Plating, ReactionLimitedSEI
+from spmet_jax.physics.state import State
+
+_THINNEST_FILM = 1e-10  # m; PyBaMM scales its SEI equation by the initial thickness
+
+
+def parameter_values(cell: Cell, state: State) -> Any:
+    """The parameters for `build_model(cell)`, starting from `state`, which must be an equilibrium."""
+    cell = on_host(cell)
+    values = {
+        **_frame(cell),
+        **_electrode(cell, cell.anode, "Negative"),
+        **_layer(cell.separator, "Separator"),
+        **_electrode(cell, cell.cathode, "Positive"),
+        **_electrolyte(cell),
+        **_thermal(cell),
+        **_film(cell),
+        **_plating(cell),
+        **start_values(cell, state),
+    }
+    return import_pybamm().ParameterValues(values)
+
+
+def start_values(cell: Cell, state: State) -> dict[str, float]:
+    """The parameters that depend on the state."""
+    if np.ndim(state.time) or np.any(np.asarray([state.time, state.charge])):
+        raise InputError("PyBaMM must start from one cell at rest. Give it a state from `equilibrium`.")
+    anode = float(state.origin.anode_stoichiometry) * float(cell.anode.max_concentration)
+    cathode = float(state.origin.cathode_stoichiometry) * float(cell.cathode.max_concentration)
+    return {
+        "Initial concentration in negative electrode [mol.m-3]": anode,
+        "Initial concentration in positive electrode [mol.m-3]": cathode,
+        "Initial temperature [K]": float(state.core_temperature),
+        "Ambient temperature [K]": float(state.ambient_temperature),
+    }
+
+
+def on_host(cell: Cell) -> Cell:
+    """The same cell with Python floats and NumPy tables, which PyBaMM's expressions accept."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf, float) if np.ndim(leaf) else float(leaf), cell)
+
+
+def evaluate(curve: Curve | None, x: Any, default: float = 0.0) -> Any:
+    """A curve as a PyBaMM expression of `x`."""
+    pybamm = import_pybamm()
+    if curve is None:
+        return pybamm.Scalar(default)
+    if isinstance(curve, Expression):
+        return pybamm.Scalar(0) + curve(x, library=pybamm)
+    points, values = np.asarray(curve.x, float), np.asarray(curve.y, float)
+    return pybamm.Interpolant(points, values, pybamm.maximum(pybamm.minimum(x, points[-1]), points[0]))
+
+
+def _warmth(cell: Cell, energy: Any, temperature: Any) -> Any:
+    return import_pybamm().exp(energy / GAS_CONSTANT * (1 / cell.reference_temperature - 1 / temperature))
+
+
+def _frame(cell: Cell) -> dict[str, Any]:
+    # PyBaMM has no fixed film on the cathode. In series is exact for the SPMe.
+    cathode_film = cell.cathode.film_resistance / cell.cathode.surface_area(cell.area)
+    return {
+        "Electrode height [m]": 1.0,
+        "Electrode width [m]": cell.area,
+        "Number of electrodes connected in parallel to make a cell": 1.0,
+        "Number of cells connected in series to make a battery": 1.0,
+        "Nominal cell capacity [A.h]": cell.nominal_capacity / AMP_HOUR,
+        "Current function [A]": 0.0,
+        "Contact resistance [Ohm]": cell.contact_resistance + cathode_film,
+        "Reference temperature [K]": cell.reference_temperature,
+        "Lower voltage cut-off [V]": cell.limits.min_voltage,
+        "Upper voltage cut-off [V]": cell.limits.max_voltage,
+        "Open-circuit voltage at 0% SOC [V]": cell.empty_voltage,
+        "Open-circuit voltage at 100% SOC [V]": cell.full_voltage,
+    }
+
+
+def _layer(layer: Layer, name: str) -> dict[str, Any]:
+    return {
+        f"{name} thickness [m]": layer.thickness,
+        f"{name} porosity": layer.porosity,
+        f"{name} tortuosity factor (electrolyte)": layer.porosity / layer.transport_efficiency,
+    }
+
+
+def _electrode(cell: Cell, electrode: Electrode, side: str) -> dict[str, Any]:
+    def diffusivity(x: Any, temperature: Any) -> Any:
+        warmth = _warmth(cell, electrode.diffusivity_activation_energy, temperature)
+        return electrode.diffusivity * warmth * evaluate(electrode.diffusivity_shape, x, 1.0)
+
+    def exchange_current(salt: Any, surface: Any, full: Any, temperature: Any) -> Any:
+        warmth = _warmth(cell, electrode.reaction_activation_energy, temperature)
+        return electrode.reaction_rate * warmth * salt**0.5 * surface**0.5 * (full - surface) ** 0.5
+
+    return {
+        **_layer(electrode, f"{side} electrode"),
+        # The conductivity is already the effective value, so PyBaMM's correction must come to 1.
+        f"{side} electrode tortuosity factor (electrode)": 1 - electrode.porosity,
+        f"{side} electrode conductivity [S.m-1]": electrode.conductivity,
+        f"{side} electrode active material volume fraction": electrode.active_fraction,
+        f"{side} particle radius [m]": electrode.particle_radius,
+        f"Maximum concentration in {side.lower()} electrode [mol.m-3]": electrode.max_concentration,
+        f"{side} particle diffusivity [m2.s-1]": diffusivity,
+        f"{side} electrode exchange-current density [A.m-2]": exchange_current,
+        f"{side} electrode OCP [V]": lambda x: evaluate(electrode.ocp, x),
+        f"{side} electrode OCP entropic change [V.K-1]": lambda x: evaluate(electrode.entropic_change, x),
+        f"{side} current collector thickness [m]": 0.0,
+        f"{side} current collector conductivity [S.m-1]": 1e8,
+    }
+
+
+def _electrolyte(cell: Cell) -> dict[str, Any]:
+    liquid = cell.electrolyte
+
+    def diffusivity(c: Any, temperature: Any) -> Any:
+        warmth = _warmth(cell, liquid.diffusivity_activation_energy, temperature)
+        return liquid.diffusivity_scale * warmth * evaluate(liquid.diffusivity, c)
+
+    def conductivity(c: Any, temperature: Any) -> Any:
+        warmth = _warmth(cell, liquid.conductivity_activation_energy, temperature)
+        return liquid.conductivity_scale * warmth * evaluate(liquid.conductivity, c)
+
+    def thermodynamic_factor(c: Any, temperature: Any) -> Any:
+        change = evaluate(liquid.thermodynamic_factor_slope, c) * (temperature - cell.reference_temperature)
+        return evaluate(liquid.thermodynamic_factor, c, 1.0) + change
+
+    return {
+        "Initial concentration in electrolyte [mol.m-3]": liquid.concentration,
+        "Cation transference number": liquid.transference_number,
+        "Electrolyte diffusivity [m2.s-1]": diffusivity,
+        "Electrolyte conductivity [S.m-1]": conductivity,
+        "Thermodynamic factor": thermodynamic_factor,
+    }
+
+
+def _thermal(cell: Cell) -> dict[str, Any]:
+    # Only products matter, so the volume and the cooling area are 1.
+    thermal = cell.thermal
+    return {
+        "Cell volume [m3]": 1.0,
+        "Cell cooling surface area [m2]": 1.0,
+        "Cell heat capacity [J.K-1.m-3]": thermal.core_heat_capacity,
+        "Casing heat capacity [J.K-1]": thermal.can_heat_capacity,
+        "Core-to-surface thermal resistance [K.W-1]": 1 / thermal.core_to_can,
+        "Total heat transfer coefficient [W.m-2.K-1]": thermal.can_to_ambient,
+    }
+
+
+def _film(cell: Cell) -> dict[str, Any]:
+    thickness = max(float(cell.film.thickness), _THINNEST_FILM)
+    values = {
+        "Initial SEI thickness [m]": thickness,
+        "Initial SEI on cracks thickness [m]": thickness,
+        # PyBaMM has no fixed film resistance, so it joins the SEI's and grows with that.
+        "SEI resistivity [Ohm.m]": cell.film.resistivity + cell.anode.film_resistance / thickness,
+        "SEI partial molar volume [m3.mol-1]": 1e-4,
+        "Ratio of lithium moles to SEI moles": 1.0,
+    }
+    if not isinstance(sei := cell.mechanisms.get("sei"), ReactionLimitedSEI):
+        return values
+    return values | {
+        "SEI kinetic rate constant [m.s-1]": sei.rate_constant,
+        "EC diffusivity [m2.s-1]": sei.solvent_diffusivity,
+        "SEI growth activation energy [J.mol-1]": sei.activation_energy,
+        "EC initial concentration in electrolyte [mol.m-3]": sei.solvent_concentration,
+        "SEI open-circuit potential [V]": sei.equilibrium_potential,
+        "SEI growth transfer coefficient": sei.transfer_coefficient,
+        "SEI partial molar volume [m3.mol-1]": sei.molar_volume,
+        "Ratio of lithium moles to SEI moles": sei.lithium_per_molecule,
+    }
+
+
+def _plating(cell: Cell) -> dict[str, Any]:
+    if not isinstance(plating := cell.mechanisms.get("plating"), Plating):
+        return {}
+
+    def exchange_current(salt: Any, plated: Any, temperature: Any) -> Any:
+        warmth = _warmth(cell, plating.activation_energy, temperature)
+        return plating.exchange_current * warmth * (salt / 1000) ** plating.anodic_transfer
+
+    return {
+        "Exchange-current density for plating [A.m-2]": exchange_current,
+        "Exchange-current density for stripping [A.m-2]": exchange_current,
+        "Lithium plating transfer coefficient": plating.cathodic_transfer,
+        "Lithium metal partial molar volume [m3.mol-1]": plating.molar_volume,
+        "Initial plated lithium concentration [mol.m-3]": 0.0,
+        "Typical plated lithium concentration [mol.m-3]": 1000.0,
+    }

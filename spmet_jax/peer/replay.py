@@ -1,0 +1,224 @@
+"""Currents run through PyBaMM, and read in the same terms as `simulate`'s."""
+
+import functools
+import itertools
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spmet_jax.errors import InputError, import_extra
+from spmet_jax.peer.library import import_pybamm
+from spmet_jax.peer.model import build_model
+from spmet_jax.peer.parameters import parameter_values, start_values
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import FARADAY
+from spmet_jax.physics.reading import Fault, Reading
+from spmet_jax.physics.state import State
+from spmet_jax.solver.rollout import Trace
+
+_CURRENT = "Current function [A]"
+_AMBIENT = "Ambient temperature [K]"
+_INSTANT = 1e-6  # s; PyBaMM cannot take a shorter step
+_VOLTAGES = (1.0, 6.0)  # V; as in `simulate`, the cell's limits do not stop a run
+
+
+class _Setup(NamedTuple):
+    model: str
+    plating: bool
+    refine: int
+
+
+class PeerCell:
+    """A cell in PyBaMM, advanced by one call after another, as a controller would.
+
+    `model` is "spme" or "dfn", and `refine` multiplies the number of mesh points. The model is built once
+    for each cell and shared, so a new `PeerCell` from another equilibrium costs little.
+    """
+
+    def __init__(
+        self, cell: Cell, state: State, model: str = "dfn", *, plating: bool = False, refine: int = 1
+    ) -> None:
+        self._inputs = start_values(cell, state)
+        setup = _Setup(model.lower(), plating, refine)
+        self._model, self._solver, self._read = _prepare(_Keyed(cell, state), setup)
+        self._mechanisms = ("sei", "plating") if plating else ("sei",)
+        self._origin = float(state.origin.soc), float(state.origin.capacity)
+        self._solution: Any = None
+        self._time = self._charge = 0.0
+        self._last: np.ndarray | None = None
+        self._failed = False
+
+    def step(self, current: float, dt: float = 5.0) -> Trace:
+        """`run` for one step, without the leading axis."""
+        return jax.tree.map(lambda leaf: leaf[0], self.run([current], dt))
+
+    def run(self, current: ArrayLike, dt: ArrayLike = 5.0, *, ambient: ArrayLike | None = None) -> Trace:
+        """Continue under `current`. The arguments and the trace are `simulate`'s, but for `final_state`.
+
+        If PyBaMM's solver gives up, the clock stops and the fault is `Fault.NOT_FINITE`.
+        """
+        current, dt, ambient = _steps(current, dt, self._inputs[_AMBIENT] if ambient is None else ambient)
+        # Each change restarts PyBaMM's solver, so steps that are alike are solved as one.
+        changes = np.flatnonzero((np.diff(current) != 0) | (np.diff(ambient) != 0)) + 1
+        onsets, ends = [], []
+        for first, last in itertools.pairwise([0, *changes, len(current)]):
+            self._inputs[_AMBIENT] = float(ambient[first])
+            rows = self._hold(float(current[first]), np.cumsum([0.0, *dt[first:last]]))
+            onsets.append(rows[:-1])
+            ends.append(rows[1:])
+        onset, end = self._reading(np.concatenate(onsets)), self._reading(np.concatenate(ends))
+        return Trace(**vars(end), onset=onset, final_state=None)  # type: ignore[arg-type]
+
+    def _hold(self, current: float, times: np.ndarray) -> np.ndarray:
+        """One row for each of `times`, which count from now, under one current."""
+        rows = np.empty((0, 0))
+        if not self._failed and (times[-1] >= _INSTANT or self._last is None):
+            rows = self._solve(current, times)
+            self._failed = len(rows) < len(times)
+        if len(rows):
+            self._last = rows[-1]
+            self._time, self._charge = rows[-1, :2]
+        elif self._last is None:
+            self._failed = False
+            self._last, self._failed = self._solve(0.0, np.zeros(1))[0], True
+        assert self._last is not None
+        rest = np.tile(np.append(self._last, self._failed * Fault.NOT_FINITE), (len(times) - len(rows), 1))
+        return np.concatenate([np.column_stack([rows, np.zeros(len(rows))]), rest]) if len(rows) else rest
+
+    def _solve(self, current: float, times: np.ndarray) -> np.ndarray:
+        """The rows for those of `times` that the solver reaches."""
+        length, inputs = max(times[-1], _INSTANT), {**self._inputs, _CURRENT: -current}
+        try:
+            solution = self._solver.step(
+                self._solution,
+                self._model,
+                length,
+                t_interp=np.unique([*times, length]),
+                inputs=inputs,
+                save=False,
+            )
+        except import_pybamm().SolverError:
+            return np.empty((0, 0))
+        self._solution = solution
+        solved = solution.t - solution.t[0]
+        times = times[times <= solved[-1] + _INSTANT]
+        outputs = self._read(solution.y, list(inputs.values())).full()
+        values = [np.interp(times, solved, row) for row in outputs]
+        return np.column_stack(
+            [self._time + times, self._charge + current * times, np.full(len(times), current), *values]
+        )
+
+    def _reading(self, rows: np.ndarray) -> Reading:
+        time, charge, current, *values, sei, plated, fault = rows.T
+        soc, capacity = self._origin
+        losses = dict(zip(self._mechanisms, (sei, plated), strict=False))
+        fields = dict(zip(_FIELDS, values, strict=True))
+        return Reading(
+            time, current, soc=soc + charge / capacity, **fields, lithium_loss=losses, fault=fault.astype(int)
+        )
+
+
+def replay(
+    cell: Cell,
+    state: State,
+    current: ArrayLike,
+    dt: ArrayLike = 5.0,
+    *,
+    model: str = "dfn",
+    ambient: ArrayLike | None = None,
+    plating: bool = False,
+    refine: int = 1,
+) -> Trace:
+    """`simulate` by PyBaMM, from an equilibrium. See `PeerCell`."""
+    return PeerCell(cell, state, model, plating=plating, refine=refine).run(current, dt, ambient=ambient)
+
+
+def _steps(current: ArrayLike, dt: ArrayLike, ambient: ArrayLike) -> list[np.ndarray]:
+    given = [np.asarray(values, float) for values in (current, dt, ambient)]
+    shape = given[0].shape
+    if len(shape) != 1 or not given[0].size or any(each.shape not in ((), shape) for each in given):
+        raise InputError("Give one current for each step, and dt and ambient as one value or one a step.")
+    if not all(np.isfinite(each).all() for each in given) or given[1].min() < 0:
+        raise InputError("current, dt and ambient must be finite, and dt must not be negative.")
+    return [np.broadcast_to(each, shape) for each in given]
+
+
+_FIELDS = (
+    "voltage",
+    "core_temperature",
+    "can_temperature",
+    "anode_potential",
+    "face_potential",
+    "heat",
+    "film_thickness",
+)
+
+
+def _outputs(model: Any) -> list[Any]:
+    """`_FIELDS`, then the lithium in SEI and plating."""
+    pybamm, variables = import_pybamm(), model.variables
+    under_film = (
+        variables["Negative electrode surface potential difference [V]"]
+        + variables["Negative electrode SEI film overpotential [V]"]
+    )
+    return [
+        variables["Voltage [V]"],
+        variables["Volume-averaged cell temperature [K]"],
+        variables["Surface temperature [K]"],
+        pybamm.yz_average(pybamm.x_average(under_film)),
+        pybamm.yz_average(pybamm.boundary_value(under_film, "right")),
+        variables["Total heating [W]"],
+        variables["Volume-averaged negative SEI thickness [m]"],
+        FARADAY * variables["Loss of lithium to negative SEI [mol]"],
+        FARADAY * variables["Loss of lithium to negative lithium plating [mol]"],
+    ]
+
+
+class _Keyed:
+    """A cell that can be a cache's key. The state rides along, since any equilibrium serves."""
+
+    def __init__(self, cell: Cell, state: State) -> None:
+        self.cell, self.state = cell, state
+        leaves, structure = jax.tree.flatten(cell)
+        self._key = structure, b"".join(np.asarray(leaf, float).tobytes() for leaf in leaves)
+
+    def __hash__(self) -> int:
+        return hash(self._key[1])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Keyed) and self._key == other._key
+
+
+@functools.lru_cache(maxsize=8)
+def _prepare(keyed: _Keyed, setup: _Setup) -> tuple[Any, Any, Any]:
+    """The discretised model, its solver and its reader, with the start and the current as inputs."""
+    pybamm = import_pybamm()
+    model = build_model(keyed.cell, setup.model, plating=setup.plating)
+    outputs = {f"Output {index}": output for index, output in enumerate(_outputs(model))}
+    model.variables.update(outputs)
+    inputs = [*start_values(keyed.cell, keyed.state), _CURRENT]
+    values = parameter_values(keyed.cell, keyed.state)
+    values.update(dict.fromkeys(inputs, "[input]"))
+    values.update({"Lower voltage cut-off [V]": _VOLTAGES[0], "Upper voltage cut-off [V]": _VOLTAGES[1]})
+
+    points = {"x_n": 20, "x_s": 5, "x_p": 20, "r_n": 8, "r_p": 8}
+    points = model.default_var_pts | {name: count * setup.refine for name, count in points.items()}
+    simulation = pybamm.Simulation(
+        model, parameter_values=values, submesh_types=model.default_submesh_types, var_pts=points
+    )
+    simulation.build()
+    solver = pybamm.IDAKLUSolver(
+        rtol=1e-6, atol=1e-6, on_failure="ignore", options={"silence_sundials_errors": True}
+    )
+    return simulation.built_model, solver, _reader(simulation.built_model, list(outputs), inputs)
+
+
+def _reader(model: Any, outputs: list[str], inputs: list[str]) -> Any:
+    """(states, inputs) → outputs as one function. A solution's own variables take longer than the solve."""
+    casadi = import_extra("casadi", "pybamm")
+    y, p = casadi.MX.sym("y", model.len_rhs_and_alg), casadi.MX.sym("p", len(inputs))
+    given = {name: p[index] for index, name in enumerate(inputs)}
+    values = [model.get_processed_variable(name).to_casadi(0.0, y, inputs=given) for name in outputs]
+    return casadi.Function("read", [y, p], [casadi.vertcat(*values)])
