@@ -1,0 +1,105 @@
+"""Charging as hard as the limits allow: the test of whether a request can be met at all."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.charging.limits import Margins, broken, margins, scaled
+from spmet_jax.charging.outcome import SOC_TOLERANCE
+from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, step_lengths
+from spmet_jax.charging.search import Found, first_guess, largest_passing
+from spmet_jax.physics.cell import Cell, Limits
+from spmet_jax.physics.constants import AMP_HOUR, Scalar
+from spmet_jax.physics.reading import Fault, observe
+from spmet_jax.physics.state import State
+from spmet_jax.solver.stepping import step, switch
+
+MOST_STEPS = round(MAX_DEADLINE / STEP)
+
+_CLOSENESS = 1e-3  # to a limit that is ridden, in scaled margin: 0.01 mV of plating, 0.05 mV of voltage
+_TEMPERATURE_WEIGHT = 10.0  # one step moves the temperature little, so a loose hold would jolt the current
+_CHARGE_ROUNDING = 1e-6  # of the capacity
+_CHUNK = 64  # steps
+_STALLED = 1e-4  # C-rate below which the target is out of reach
+
+
+class Ride(NamedTuple):
+    """A charge along the limits."""
+
+    currents: jax.Array  # A, one a step
+    finish: jax.Array  # s, the end of the last step that carried current
+    shortfall: jax.Array  # C still to be charged; zero if the target was reached
+
+
+def charge_to_deliver(state: State, target_soc: Scalar) -> jax.Array:
+    """In C. A voltage hold only approaches 100%, so a full charge aims just short, yet on target."""
+    aim = jnp.where(target_soc > 1, target_soc, jnp.minimum(target_soc, 1 - SOC_TOLERANCE / 2))
+    return Request(0.0, aim).charge_needed(state)
+
+
+def headroom(each: Margins) -> jax.Array:
+    """The least scaled margin among the limits that more current brings nearer."""
+    each = scaled(each)
+    return jnp.minimum(
+        jnp.minimum(each.max_voltage, each.plating), _TEMPERATURE_WEIGHT * each.max_temperature
+    )
+
+
+def ride(cell: Cell, state: State, limits: Limits, charge: Scalar, lengths: jax.Array) -> Ride:
+    """In each step, the most current that keeps both its ends within `limits`, until `charge` is in."""
+    goal, rounding = state.charge + charge, _CHARGE_ROUNDING * state.origin.capacity
+    least_current = _STALLED * cell.nominal_capacity / AMP_HOUR
+
+    def unfinished(last: Found, dt: jax.Array) -> jax.Array:
+        now, alive = last.result
+        return alive & (dt > 0) & (goal - now.charge > rounding)
+
+    def advance(last: Found, dt: jax.Array) -> tuple[Found, jax.Array]:
+        now, _ = last.result
+
+        def trial(current: jax.Array) -> tuple[jax.Array, tuple[State, jax.Array]]:
+            after = step(cell, now, current, dt)
+            onset, end = observe(cell, switch(cell, now, current)), observe(cell, after)
+            least = jax.tree.map(jnp.minimum, margins(limits, onset), margins(limits, end))
+            valid = end.fault == Fault.NONE
+            safe = valid & ~jnp.stack(broken(least)).any()
+            return jnp.where(valid, headroom(least), -1.0), (after, safe)
+
+        wanted = unfinished(last, dt)
+        most = jnp.minimum(limits.max_current, (goal - now.charge) / jnp.maximum(dt, 1e-6))
+        found = largest_passing(trial, last, 0.0, most, _CLOSENESS, wanted=wanted)
+        after, safe = found.result
+        moving = safe & (found.value >= jnp.minimum(least_current, most))
+        return found._replace(result=(after, moving)), jnp.where(wanted & moving, found.value, 0.0)
+
+    # Not a `rollout`: the trial that passes is the step itself, and the steps after the last are skipped.
+    # Under vmap a `cond` would run both branches, so a loop of at most one turn does the skipping.
+    def advance_chunk(last: Found, chunk: jax.Array) -> tuple[Found, jax.Array]:
+        return jax.lax.while_loop(
+            lambda carry: carry[0],
+            lambda carry: (jnp.asarray(False), jax.lax.scan(advance, carry[1][0], chunk)),
+            (unfinished(last, chunk[0]), (last, jnp.zeros_like(chunk))),
+        )[1]
+
+    slope = -10 * AMP_HOUR / cell.nominal_capacity
+    start = first_guess(limits.max_current, slope, (state, jnp.asarray(True)))
+    chunks = jnp.pad(lengths, (0, -len(lengths) % _CHUNK)).reshape(-1, _CHUNK)
+    currents = jax.lax.scan(advance_chunk, start, chunks)[1].ravel()[: len(lengths)]
+    shortfall = charge - jnp.sum(currents * lengths)
+    finish = jnp.sum(jnp.where(currents > 0, lengths, 0.0))
+    return Ride(currents, finish, jnp.where(shortfall > 10 * rounding, shortfall, 0.0))
+
+
+@functools.partial(jax.jit, static_argnames="steps")
+def fastest_charge(cell: Cell, state: State, target_soc: Scalar, steps: int = MOST_STEPS) -> Ride:
+    """Ride whichever limit binds until the target is reached, then rest, for `steps` whole steps."""
+    charge = charge_to_deliver(state, target_soc)
+    return ride(cell, state, cell.limits, charge, step_lengths(steps * STEP, steps))
+
+
+def shortest_deadline(cell: Cell, state: State, target_soc: Scalar, steps: int = MOST_STEPS) -> jax.Array:
+    """The least deadline, in s, for which `plan` succeeds; infinite if none within `steps` steps does."""
+    fastest = fastest_charge(cell, state, target_soc, steps)
+    return jnp.where(fastest.shortfall > 0, jnp.inf, fastest.finish)
