@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from spmet_jax.cells.ageing import typical_ageing as typical_ageing
     from spmet_jax.errors import InputError as InputError
     from spmet_jax.errors import ModelWarning as ModelWarning
+    from spmet_jax.formats.bpx import save_cell as save_cell
+    from spmet_jax.formats.logs import read_log as read_log
     from spmet_jax.physics.cell import Cell as Cell
     from spmet_jax.physics.equilibrium import capacity as capacity
     from spmet_jax.physics.equilibrium import equilibrium as equilibrium
@@ -39,7 +41,9 @@ _MODULES = {
     "equilibrium": "spmet_jax.physics.equilibrium",
     "load_cell": "spmet_jax.cells",
     "observe": "spmet_jax.physics.reading",
+    "read_log": "spmet_jax.formats.logs",
     "sample_ageing": "spmet_jax.cells.ageing",
+    "save_cell": "spmet_jax.formats.bpx",
     "simulate": "spmet_jax.solver.rollout",
     "step": "spmet_jax.solver.stepping",
     "typical_ageing": "spmet_jax.cells.ageing",

@@ -142,8 +142,8 @@ def _refuse_if_different(
         difference = np.abs(_in_si(columns, quantity, other)[0] - series)
         if np.any(difference > 0.01 * np.abs(np.nan_to_num(series)).max()):
             raise columns.error(
-                f"the {quantity} could be {column.heading!r} (column {column.position + 1}) or {other.heading!r} "
-                f"(column {other.position + 1}). Choose by name or number with --column {quantity}=NAME."
+                f"the {quantity} could be {column.heading!r} or {other.heading!r}. Choose with "
+                f"--column {quantity}={column.position + 1} or --column {quantity}={other.position + 1}."
             )
 
 

@@ -1,0 +1,155 @@
+"""The numbers that go between a file and a `Cell` unchanged, with the range in which each makes sense."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from spmet_jax.errors import InputError
+from spmet_jax.physics.reading import VALID_TEMPERATURES
+
+FORMAT_VERSION = 1
+OURS = "spmet-jax"
+"""The name of our part of the user-defined section."""
+
+
+class Field(NamedTuple):
+    """The ranges are wide: they catch a wrong sign or unit, not an unusual material."""
+
+    key: str
+    low: float
+    high: float
+    default: float | None = None
+
+    def read(self, section: Mapping[str, Any], where: str, default: float | None = None) -> float:
+        value = section.get(self.key)
+        if value is None:
+            value = self.default if default is None else default
+            if value is None:
+                raise InputError(f"{where} lacks {self.key!r}. Add it.")
+            return value
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise InputError(f"{where}, {self.key!r} must be a number, not {str(value)[:40]!r}.")
+        if not self.low <= value <= self.high:
+            raise InputError(
+                f"{where}, {self.key!r} is {str(value)[:30]}, outside {self.low:g} to {self.high:g}. "
+                "Check its sign and its unit."
+            )
+        return float(value)
+
+
+def read_all(fields: Mapping[str, Field], section: Mapping[str, Any], where: str) -> dict[str, Any]:
+    return {attribute: field.read(section, where) for attribute, field in fields.items()}
+
+
+def write_all(fields: Mapping[str, Field], part: object) -> dict[str, Any]:
+    return {field.key: getattr(part, attribute) for attribute, field in fields.items()}
+
+
+def _activation_energy(of: str) -> Field:
+    return Field(f"{of} activation energy [J.mol-1]", -3e5, 3e5, default=0.0)
+
+
+ELECTRODES = {"anode": "Negative electrode", "cathode": "Positive electrode"}
+LAYER = {
+    "thickness": Field("Thickness [m]", 1e-7, 1e-2),
+    "porosity": Field("Porosity", 1e-3, 1),
+    "transport_efficiency": Field("Transport efficiency", 1e-5, 1),
+}
+ELECTRODE = LAYER | {
+    "particle_radius": Field("Particle radius [m]", 1e-10, 1e-3),
+    "max_concentration": Field("Maximum concentration [mol.m-3]", 100, 1e6),
+    "conductivity": Field("Conductivity [S.m-1]", 1e-6, 1e12),
+    "diffusivity_activation_energy": _activation_energy("Diffusivity"),
+    "reaction_activation_energy": _activation_energy("Reaction rate constant"),
+}
+ELECTROLYTE = {
+    "transference_number": Field("Cation transference number", -1, 1),
+    "diffusivity_activation_energy": _activation_energy("Diffusivity"),
+    "conductivity_activation_energy": _activation_energy("Conductivity"),
+}
+VOLTAGE_LIMITS = {
+    "min_voltage": Field("Lower voltage cut-off [V]", 0, 6),
+    "max_voltage": Field("Upper voltage cut-off [V]", 0, 6),
+}
+
+# These need a conversion, or have no field of their own in a `Cell`.
+AREA = Field("Electrode area [m2]", 1e-8, 1e3)
+PAIRS = Field("Number of electrode pairs connected in parallel to make a cell", 1, 1e4)
+CAPACITY = Field("Nominal cell capacity [A.h]", 1e-7, 1e5)
+REFERENCE_TEMPERATURE = Field("Reference temperature [K]", *VALID_TEMPERATURES, default=298.15)
+SURFACE = Field("External surface area [m2]", 1e-8, 1e3)
+VOLUME = Field("Volume [m3]", 1e-12, 1e9)
+DENSITY = Field("Density [kg.m-3]", 10, 3e4)
+SPECIFIC_HEAT = Field("Specific heat capacity [J.K-1.kg-1]", 10, 1e5)
+HEAT_TRANSFER = Field("Heat transfer coefficient [W.m-2.K-1]", 0, 1e15)
+SALT = Field("Initial electrolyte concentration [mol.m-3]", 10, 2e4, default=1000.0)
+SURFACE_PER_VOLUME = Field("Surface area per unit volume [m-1]", 10, 1e11)
+REACTION_RATE = Field("Reaction rate constant [mol.m-2.s-1]", 1e-14, 1e3)
+MIN_STOICHIOMETRY = Field("Minimum stoichiometry", 0, 1)
+MAX_STOICHIOMETRY = Field("Maximum stoichiometry", 0, 1)
+
+OCP = "OCP [V]"
+ENTROPIC_CHANGE = "Entropic change coefficient [V.K-1]"
+DIFFUSIVITY = "Diffusivity [m2.s-1]"
+CONDUCTIVITY = "Conductivity [S.m-1]"
+
+# In the user-defined section under PyBaMM's names, so that PyBaMM takes them up too.
+EMPTY_VOLTAGE = Field("Open-circuit voltage at 0% SOC [V]", 0, 6)
+FULL_VOLTAGE = Field("Open-circuit voltage at 100% SOC [V]", 0, 6)
+CONTACT_RESISTANCE = Field("Contact resistance [Ohm]", 0, 1e4, default=0.0)
+FILM = {
+    "thickness": Field("Initial SEI thickness [m]", 0, 1e-4),
+    "resistivity": Field("SEI resistivity [Ohm.m]", 0, 1e10),
+}
+
+# In our own part of it.
+VERSION = Field("Format version", 1, 1e6, default=FORMAT_VERSION)
+HEAT_CAPACITY = Field("Heat capacity [J.K-1]", 1e-4, 1e15)
+CAN_SHARE = Field("Can share of heat capacity", 1e-15, 1 - 1e-15)
+CORE_TO_CAN = Field("Core-to-can conductance [W.K-1]", 1e-9, 1e15)
+CHARGE_LIMITS = {
+    "max_current": Field("Maximum charge current [A]", 0, 1e6),
+    "min_temperature": Field("Minimum charge temperature [K]", 150, 500),
+    "max_temperature": Field("Maximum charge temperature [K]", 150, 500),
+    "plating_margin": Field("Plating margin [V]", -10, 1),
+}
+PLATING_AT_FACE = Field("Plating is judged at the separator", 0, 1, default=1)
+FILM_RESISTANCE = {
+    side: Field(f"{name} film resistance [Ohm.m2]", 0, 1e3, default=0.0) for side, name in ELECTRODES.items()
+}
+DIFFUSIVITY_SCALE = {side: Field(f"{name} diffusivity scale", 1e-25, 1) for side, name in ELECTRODES.items()}
+ELECTROLYTE_SCALES = {
+    f"{name}_scale": Field(f"Electrolyte {name} scale", 1e-6, 1e6, default=1.0)
+    for name in ("diffusivity", "conductivity")
+}
+THERMODYNAMIC_CURVES = {
+    "thermodynamic_factor": "Thermodynamic factor",
+    "thermodynamic_factor_slope": "Thermodynamic factor slope [K-1]",
+}
+DATA_RANGES = {
+    "current_range": tuple(Field(f"{end} current fitted [A]", -1e6, 1e6) for end in ("Lowest", "Highest")),
+    "temperature_range": tuple(
+        Field(f"{end} temperature fitted [K]", 150, 500) for end in ("Lowest", "Highest")
+    ),
+}
+DEFAULT_AGEING = Field("Use default ageing", 0, 1, default=1)
+AGEING, MESH, EQUATIONS, LAST_DIGITS = "Ageing", "Mesh", "Equations", "Last digits"
+
+SHARED_KEYS = [field.key for field in (EMPTY_VOLTAGE, FULL_VOLTAGE, CONTACT_RESISTANCE, *FILM.values())]
+OUR_KEYS = [
+    *(
+        field.key
+        for field in (VERSION, HEAT_CAPACITY, CAN_SHARE, CORE_TO_CAN, PLATING_AT_FACE, DEFAULT_AGEING)
+    ),
+    *(
+        field.key
+        for group in (CHARGE_LIMITS, FILM_RESISTANCE, DIFFUSIVITY_SCALE, ELECTROLYTE_SCALES)
+        for field in group.values()
+    ),
+    *(field.key for ends in DATA_RANGES.values() for field in ends),
+    *THERMODYNAMIC_CURVES.values(),
+    AGEING,
+    MESH,
+    EQUATIONS,
+    LAST_DIGITS,
+    "description",
+]

@@ -1,0 +1,93 @@
+"""Ageing mechanisms in a file: each is its class's name and its fields.
+
+A name is looked up among the subclasses of `Mechanism` that already exist. A file never causes an import.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from spmet_jax.errors import InputError
+from spmet_jax.formats.bpx import curves
+from spmet_jax.physics.curves import Expression, Table
+from spmet_jax.physics.mechanisms import Mechanism, Plating, ReactionLimitedSEI
+
+_TEXT = "description"  # the only key under which BPX allows text
+
+
+def write_mechanisms(mechanisms: dict[str, Mechanism]) -> dict[str, Any]:
+    return {
+        name: {_TEXT: type(mechanism).__name__}
+        | {
+            field.name: _write_value(value, f"mechanisms.{name}.{field.name}")
+            for field in dataclasses.fields(mechanism)
+            if field.init and (value := getattr(mechanism, field.name)) is not None
+        }
+        for name, mechanism in mechanisms.items()
+    }
+
+
+def read_mechanisms(section: Any, defaults: dict[str, Mechanism]) -> dict[str, Mechanism]:
+    """An entry that names no class changes some fields of the default mechanism of that name."""
+    if not isinstance(section, dict) or not all(isinstance(entry, dict) for entry in section.values()):
+        raise InputError('"Ageing" must look like {"sei": {"rate_constant": 1e-16}}.')
+    mechanisms = dict(defaults)
+    for name, entry in section.items():
+        where = f"Ageing, {name!r}"
+        base = None if _TEXT in entry else defaults.get(name)
+        kind = type(base) if base else _kind(entry.get(_TEXT), where)
+        known = {field.name: field for field in dataclasses.fields(kind) if field.init}
+        if unknown := entry.keys() - known.keys() - {_TEXT}:
+            raise InputError(f"{where} has no parameter {min(unknown)!r}. It has: {', '.join(known)}.")
+        values = {
+            key: _read_value(entry[key], known[key], f"{where}, {key!r}") for key in known if key in entry
+        }
+        for key, value in values.items():
+            if kind in (ReactionLimitedSEI, Plating) and value < 0:
+                raise InputError(f"{where}, {key!r} is negative. Check its sign.")
+        try:
+            mechanisms[name] = dataclasses.replace(base, **values) if base else kind(**values)
+        except TypeError as error:
+            raise InputError(f"{where} is incomplete: {error}.") from None
+    return mechanisms
+
+
+def _kind(name: Any, where: str) -> type[Mechanism]:
+    kinds, unvisited = {}, Mechanism.__subclasses__()
+    while unvisited:
+        kind = unvisited.pop(0)
+        kinds[kind.__name__] = kind
+        unvisited += kind.__subclasses__()
+    if not isinstance(name, str) or name not in kinds:
+        raise InputError(
+            f"{where} is of the kind {str(name)[:60]!r}, which is not defined. Under {_TEXT!r}, name one of "
+            f"{', '.join(kinds)}; or define your own class in Python before you load the cell."
+        )
+    return kinds[name]
+
+
+def _write_value(value: Any, where: str) -> Any:
+    if isinstance(value, Expression | Table):
+        return value.text if isinstance(value, Expression) else curves.write_curve(value)
+    if isinstance(value, str):
+        return {_TEXT: value}
+    if isinstance(value, bool | int):
+        return int(value)
+    if isinstance(value, float) or (hasattr(value, "dtype") and np.ndim(value) == 0):
+        return float(value)
+    raise InputError(f"{where} cannot be saved: a mechanism's fields must be numbers, text or curves.")
+
+
+def _read_value(value: Any, field: dataclasses.Field[Any], where: str) -> Any:
+    if isinstance(value, dict) and isinstance(value.get(_TEXT), str):
+        return value[_TEXT]
+    if isinstance(value, str | dict) and any(
+        word in str(field.type) for word in ("Curve", "Expression", "Table")
+    ):
+        return curves.read_curve(value, where)
+    if not isinstance(value, int | float) or not abs(value) < 1e38:
+        raise InputError(f"{where} must be a number.")
+    if field.type in (bool, "bool"):
+        return bool(value)
+    return value if field.metadata.get("static") else float(value)

@@ -1,0 +1,216 @@
+"""From a BPX file to a `Cell`."""
+
+import dataclasses
+import difflib
+import math
+import os
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spmet_jax.cells.paths import parameters, with_parameters
+from spmet_jax.cells.side_reactions import FILM, default_mechanisms
+from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.formats.bpx import curves, fields, materials
+from spmet_jax.formats.bpx.materials import Section
+from spmet_jax.formats.bpx.mechanisms import read_mechanisms
+from spmet_jax.formats.bpx.schema import validated
+from spmet_jax.formats.bpx.thermal import read_thermal
+from spmet_jax.formats.text import read_json
+from spmet_jax.physics.cell import Cell, Electrode, Equations, Film, Layer, Limits, Mesh, Provenance
+from spmet_jax.physics.constants import AMP_HOUR, FARADAY, ZERO_CELSIUS
+
+_MAX_C_RATE = 3.0
+_MAX_MESH = 200
+_HYSTERESIS = re.compile("lithiation|hysteresis", re.IGNORECASE)
+
+
+def read_bpx(path: str | os.PathLike[str]) -> Cell:
+    """The cell in a BPX 0.x or 1.x file. Warns with `ModelWarning` of what is assumed or not used."""
+    return from_bpx(read_json(path), name=Path(path).stem, source=str(path))
+
+
+def from_bpx(document: dict[str, Any], name: str = "", source: str = "BPX") -> Cell:
+    """`read_bpx`, for a document in memory. `source` stands at the start of messages."""
+    assumed: list[str] = []
+    try:
+        document = validated(document)
+        unused = _unused(document)
+        cell = build_cell(document, name, assumed)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    if assumed:
+        unused.append(
+            f"Assumed, as it does not say: {'; '.join(assumed)}. To change these, write them out with "
+            "`spmet inspect CELL --out FILE.json` and edit that file."
+        )
+    for message in unused:
+        warnings.warn(f"{source}: {message}", ModelWarning, stacklevel=2)
+    return cell
+
+
+def build_cell(document: dict[str, Any], name: str, assumed: list[str]) -> Cell:
+    """The cell in a valid BPX 1 document. Each default that it takes is added to `assumed`."""
+    sections, state = document["Parameterisation"], document.get("State", {})
+    whole, shared = sections["Cell"], sections.get("User-defined", {})
+    ours = _our_section(shared)
+    conditions = state.get("Initial conditions", {})
+    salt = fields.SALT.read(conditions, "Initial conditions")
+    reference_temperature = fields.REFERENCE_TEMPERATURE.read(whole, "Cell")
+    if fields.SALT.key not in conditions:
+        assumed.append(f"an electrolyte of {salt:g} mol/m³")
+    if fields.REFERENCE_TEMPERATURE.key not in whole:
+        assumed.append(f"a reference temperature of {reference_temperature:g} K")
+    area = fields.AREA.read(whole, "Cell") * fields.PAIRS.read(whole, "Cell")
+    anode, cathode = (
+        materials.read_electrode(side, sections[key], ours, salt) for side, key in fields.ELECTRODES.items()
+    )
+    x, y = (materials.stoichiometry_limits(sections[key], key) for key in fields.ELECTRODES.values())
+    limits = _limits(whole, ours, assumed)
+    empty, full = _soc_window(anode, cathode, x, y, limits, shared)
+
+    defaults = default_mechanisms() if fields.DEFAULT_AGEING.read(ours, fields.OURS) else {}
+    if defaults:
+        assumed.append(
+            "the LG M50's ageing (SEI and plating)" + ", but for your changes" * (fields.AGEING in ours)
+        )
+    film = {key: field.read(shared, "User-defined", getattr(FILM, key)) for key, field in fields.FILM.items()}
+    cell = Cell(
+        anode=anode,
+        separator=Layer(**fields.read_all(fields.LAYER, sections["Separator"], "Separator")),
+        cathode=cathode,
+        electrolyte=materials.read_electrolyte(sections["Electrolyte"], ours, salt),
+        thermal=read_thermal(whole, state.get("Thermal environment", {}), ours, assumed),
+        film=Film(**film),
+        mechanisms=read_mechanisms(ours.get(fields.AGEING, {}), defaults),
+        limits=limits,
+        area=area,
+        lithium=(x[1] * anode.capacity(area) + y[0] * cathode.capacity(area)) / FARADAY,
+        nominal_capacity=fields.CAPACITY.read(whole, "Cell") * AMP_HOUR,
+        empty_voltage=empty,
+        full_voltage=full,
+        contact_resistance=fields.CONTACT_RESISTANCE.read(shared, "User-defined"),
+        reference_temperature=reference_temperature,
+        mesh=_settings(Mesh, ours, fields.MESH, int, 1, _MAX_MESH),
+        equations=_settings(Equations, ours, fields.EQUATIONS, bool, 0, 1),
+        provenance=_provenance(document["Header"], ours, name),
+    )
+    return _with_last_digits(cell, ours.get(fields.LAST_DIGITS, {}))
+
+
+def _our_section(shared: Section) -> Section:
+    ours = shared.get(fields.OURS, {})
+    if not isinstance(ours, dict):
+        raise InputError(f"User-defined, {fields.OURS!r} must be an object, {{...}}.")
+    if fields.VERSION.read(ours, fields.OURS) > fields.FORMAT_VERSION:
+        raise InputError("It was saved by a newer spmet-jax. Upgrade to read it.")
+    for key in ours:
+        if key not in fields.OUR_KEYS:
+            close = difflib.get_close_matches(key[:100], fields.OUR_KEYS, n=1)
+            fix = f"Did you mean {close[0]!r}?" if close else "Remove it."
+            raise InputError(f"{fields.OURS!r} has no key {key[:100]!r}. {fix}")
+    return ours
+
+
+def _unused(document: dict[str, Any]) -> list[str]:
+    """What the file describes and the model leaves out."""
+    sections, messages = document["Parameterisation"], []
+    theirs = [
+        key
+        for key in sections.get("User-defined", {})
+        if key not in (*fields.SHARED_KEYS, fields.OURS, "description")
+    ]
+    for name in fields.ELECTRODES.values():
+        named = [key for key in theirs if name.split()[0].lower() in key.lower()]
+        branches = [key for key in [*sections[name], *named] if _HYSTERESIS.search(key)]
+        theirs = [key for key in theirs if key not in branches]
+        listed = ", ".join(map(repr, branches))[:300]
+        if branches and isinstance(sections[name][fields.OCP], int | float):
+            raise InputError(
+                f"Its {name.lower()} has an OCP only as hysteresis branches ({listed}), and the model has no "
+                f"hysteresis. Put one curve, such as the branch for charging, under {fields.OCP!r}."
+            )
+        if branches:
+            messages.append(
+                f"Hysteresis is not modelled: the {name.lower()} uses {fields.OCP!r}, not {listed}."
+            )
+    if theirs:
+        messages.append(f"These user-defined entries are not used: {', '.join(map(repr, theirs))[:500]}.")
+    if any(document.get("State", {}).get("Degradation", {}).values()):
+        messages.append("Its 'Degradation' state (LLI, LAM) is not applied; use `spmet_jax.age` for that.")
+    return messages
+
+
+def _limits(whole: Section, ours: Section, assumed: list[str]) -> Limits:
+    usual = {
+        "max_current": _MAX_C_RATE * fields.CAPACITY.read(whole, "Cell"),
+        "min_temperature": ZERO_CELSIUS,
+        "max_temperature": ZERO_CELSIUS + 45,
+        "plating_margin": Limits.plating_margin,
+    }
+    charge = {key: field.read(ours, fields.OURS, usual[key]) for key, field in fields.CHARGE_LIMITS.items()}
+    voltages = fields.read_all(fields.VOLTAGE_LIMITS, whole, "Cell")
+    if (
+        voltages["min_voltage"] >= voltages["max_voltage"]
+        or charge["min_temperature"] >= charge["max_temperature"]
+    ):
+        raise InputError("A lower limit of voltage or temperature is not below the upper one. Swap them.")
+    if fields.CHARGE_LIMITS["max_current"].key not in ours:
+        assumed.append(f"charging at up to {_MAX_C_RATE:g}C")
+    if any(fields.CHARGE_LIMITS[key].key not in ours for key in ("min_temperature", "max_temperature")):
+        low, high = (charge[key] - ZERO_CELSIUS for key in ("min_temperature", "max_temperature"))
+        assumed.append(f"charging between {low:.0f} and {high:.0f} °C")
+    return Limits(**charge, **voltages, plating_at_face=bool(fields.PLATING_AT_FACE.read(ours, fields.OURS)))
+
+
+def _soc_window(
+    anode: Electrode,
+    cathode: Electrode,
+    x: tuple[float, float],
+    y: tuple[float, float],
+    limits: Any,
+    shared: Section,
+) -> tuple[float, float]:
+    """The OCV at BPX's stoichiometry limits, to the nearest 10 mV and within the cut-offs."""
+    ocv = curves.evaluate(cathode.ocp, np.array(y[::-1])) - curves.evaluate(anode.ocp, np.array(x))
+    ends = np.clip(np.round(ocv, 2), limits.min_voltage, limits.max_voltage).tolist()
+    empty = fields.EMPTY_VOLTAGE.read(shared, "User-defined", ends[0])
+    full = fields.FULL_VOLTAGE.read(shared, "User-defined", ends[1])
+    if not empty < full:
+        raise InputError(
+            f"Its open-circuit voltage runs from {ocv[0]:.3g} V to {ocv[1]:.3g} V, leaving no range of SOC "
+            f"({empty:g} to {full:g} V). Check the OCPs, the stoichiometry limits and the cut-offs."
+        )
+    return empty, full
+
+
+def _settings(kind: Any, ours: Section, key: str, convert: type, low: int, high: int) -> Any:
+    section, names = ours.get(key, {}), [field.name for field in dataclasses.fields(kind)]
+    if not isinstance(section, dict) or section.keys() - set(names):
+        raise InputError(f"{key!r} must be an object with keys among: {', '.join(names)}.")
+    return kind(**{name: convert(fields.Field(name, low, high).read(section, key)) for name in section})
+
+
+def _provenance(header: Section, ours: Section, name: str) -> Provenance:
+    ranges: dict[str, Any] = {
+        attribute: tuple(field.read(ours, fields.OURS) for field in ends)
+        for attribute, ends in fields.DATA_RANGES.items()
+        if any(field.key in ours for field in ends)
+    }
+    credit = f" References: {header['References']}" if "References" in header else ""
+    return Provenance(header.get("Title", name), header.get("Description", "") + credit, **ranges)
+
+
+def _with_last_digits(cell: Cell, exact: Any) -> Cell:
+    """Undo the rounding of BPX's conversions. A value that has been edited since is left as edited."""
+    leaves = parameters(cell)
+    same = {
+        path: value
+        for path, value in (exact.items() if isinstance(exact, dict) else ())
+        if isinstance(value, float) and isinstance(leaves.get(path), float)
+        if math.isclose(value, leaves[path], rel_tol=1e-9)
+    }
+    return with_parameters(cell, same)

@@ -1,0 +1,141 @@
+"""From a `Cell` to a BPX file."""
+
+import dataclasses
+import json
+import os
+from typing import Any
+
+import jax
+import numpy as np
+
+from spmet_jax.cells.paths import parameters
+from spmet_jax.errors import InputError
+from spmet_jax.formats.atomic import write_text
+from spmet_jax.formats.bpx import curves, fields, materials
+from spmet_jax.formats.bpx.mechanisms import write_mechanisms
+from spmet_jax.formats.bpx.reader import build_cell
+from spmet_jax.formats.bpx.thermal import write_thermal
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import AMP_HOUR, FARADAY
+
+_BPX_VERSION = "1.1.0"
+# One level down, because PyBaMM cannot open a file with a description of the user-defined section itself.
+_PREFACE = {
+    "description": "Of the cell's volume, density, specific heat, surface area and heat transfer "
+    "coefficient, only the products are meant: the heat capacity and the cooling.",
+    fields.VERSION.key: fields.FORMAT_VERSION,
+}
+
+
+def save_cell(cell: Cell, path: str | os.PathLike[str]) -> None:
+    """Write the cell as a BPX file, which `load_cell` reads back the same and PyBaMM opens."""
+    write_text(path, json.dumps(to_bpx(cell), indent=2) + "\n")
+
+
+def to_bpx(cell: Cell) -> dict[str, Any]:
+    """The cell as a BPX document."""
+    plain = _on_host(cell)
+    document = _document(plain)
+    try:
+        read_back = parameters(build_cell(document, "", []))
+    except InputError as error:
+        raise InputError(f"The cell cannot be saved, as it would not load again. {error}") from None
+    rounded = {
+        path: value
+        for path, value in parameters(plain).items()
+        if isinstance(value, float) and read_back.get(path, value) != value
+    }
+    if rounded:
+        document["Parameterisation"]["User-defined"][fields.OURS][fields.LAST_DIGITS] = rounded
+    return document
+
+
+def _on_host(cell: Cell) -> Any:
+    if any(np.ndim(value) for path, value in parameters(cell).items() if not path.endswith((".x", ".y"))):
+        raise InputError("Only one cell can be saved, not a batch. Take one with jax.tree.map.")
+    return jax.tree.map(lambda leaf: np.asarray(leaf) if np.ndim(leaf) else float(leaf), cell)
+
+
+def _document(cell: Any) -> dict[str, Any]:
+    amp_hours, salt = cell.nominal_capacity / AMP_HOUR, cell.electrolyte.concentration
+    body, surroundings, split = write_thermal(cell.thermal, amp_hours)
+    x, y = _stoichiometry_limits(cell)
+    separator = fields.write_all(fields.LAYER, cell.separator)
+    # PyBaMM divides by the logarithm of the porosity.
+    separator["Porosity"] = min(separator["Porosity"], 1 - 1e-12)
+    return {
+        "Header": {
+            "BPX": _BPX_VERSION,
+            "Title": cell.provenance.name,
+            "Description": cell.provenance.description,
+            "Model": "SPMe",
+        },
+        "Parameterisation": {
+            "Cell": {
+                fields.AREA.key: cell.area,
+                fields.PAIRS.key: 1,
+                fields.CAPACITY.key: amp_hours,
+                fields.REFERENCE_TEMPERATURE.key: cell.reference_temperature,
+                **fields.write_all(fields.VOLTAGE_LIMITS, cell.limits),
+                **body,
+            },
+            "Electrolyte": materials.write_electrolyte(cell.electrolyte),
+            fields.ELECTRODES["anode"]: materials.write_electrode(cell.anode, x, salt),
+            fields.ELECTRODES["cathode"]: materials.write_electrode(cell.cathode, y, salt),
+            "Separator": separator,
+            "User-defined": {
+                fields.EMPTY_VOLTAGE.key: cell.empty_voltage,
+                fields.FULL_VOLTAGE.key: cell.full_voltage,
+                fields.CONTACT_RESISTANCE.key: cell.contact_resistance,
+                **fields.write_all(fields.FILM, cell.film),
+                fields.OURS: _PREFACE | split | _our_section(cell),
+            },
+        },
+        "State": {
+            "Initial conditions": {
+                "Initial temperature [K]": cell.reference_temperature,
+                fields.SALT.key: salt,
+            },
+            "Thermal environment": {"Ambient temperature [K]": cell.reference_temperature, **surroundings},
+        },
+    }
+
+
+def _our_section(cell: Any) -> dict[str, Any]:
+    ours = fields.write_all(fields.CHARGE_LIMITS, cell.limits)
+    ours[fields.PLATING_AT_FACE.key] = int(cell.limits.plating_at_face)
+    for side in fields.ELECTRODES:
+        electrode = getattr(cell, side)
+        ours[fields.FILM_RESISTANCE[side].key] = electrode.film_resistance
+        if electrode.diffusivity_shape is not None:
+            ours[fields.DIFFUSIVITY_SCALE[side].key] = electrode.diffusivity
+    ours |= fields.write_all(fields.ELECTROLYTE_SCALES, cell.electrolyte)
+    for attribute, key in fields.THERMODYNAMIC_CURVES.items():
+        if (curve := getattr(cell.electrolyte, attribute)) is not None:
+            ours[key] = curves.write_curve(curve)
+    for attribute, ends in fields.DATA_RANGES.items():
+        if (covered := getattr(cell.provenance, attribute)) is not None:
+            ours |= {field.key: float(end) for field, end in zip(ends, covered, strict=True)}
+    ours[fields.DEFAULT_AGEING.key] = 0
+    if cell.mechanisms:
+        ours[fields.AGEING] = write_mechanisms(cell.mechanisms)
+    for key, settings in [(fields.MESH, cell.mesh), (fields.EQUATIONS, cell.equations)]:
+        ours[key] = {name: int(value) for name, value in dataclasses.asdict(settings).items()}
+    return ours
+
+
+def _stoichiometry_limits(cell: Any) -> tuple[tuple[float, float], tuple[float, float]]:
+    """At SOC 0 and 1, for each electrode. Found in NumPy, as JAX may be in single precision."""
+    lithium, anode, cathode = (
+        FARADAY * cell.lithium,
+        *(e.capacity(cell.area) for e in (cell.anode, cell.cathode)),
+    )
+    low = np.full(2, max((lithium - cathode) / anode, 0.0) + 1e-9)
+    high = np.full(2, min(lithium / anode, 1.0) - 1e-9)
+    for _ in range(50):
+        x = (low + high) / 2
+        y = (lithium - x * anode) / cathode
+        ocv = curves.evaluate(cell.cathode.ocp, y) - curves.evaluate(cell.anode.ocp, x)
+        below = ocv <= [cell.empty_voltage, cell.full_voltage]
+        low, high = np.where(below, x, low), np.where(below, high, x)
+    return tuple(x.tolist()), tuple(y.tolist())
