@@ -21,6 +21,7 @@ from spmet_jax.solver.rollout import Trace
 _CURRENT = "Current function [A]"
 _AMBIENT = "Ambient temperature [K]"
 _INSTANT = 1e-6  # s; PyBaMM cannot take a shorter step
+_TOLERANCES = {"spme": 1e-8, "dfn": 1e-6}  # tight, because a charge adds so little to the film
 _VOLTAGES = (1.0, 6.0)  # V; as in `simulate`, the cell's limits do not stop a run
 
 
@@ -209,8 +210,13 @@ def _prepare(keyed: _Keyed, setup: _Setup) -> tuple[Any, Any, Any]:
         model, parameter_values=values, submesh_types=model.default_submesh_types, var_pts=points
     )
     simulation.build()
+    simulation.built_model.convert_to_format = "rust"  # restarts 20 times faster than CasADi's
+    tolerance = _TOLERANCES[setup.model]
     solver = pybamm.IDAKLUSolver(
-        rtol=1e-6, atol=1e-6, on_failure="ignore", options={"silence_sundials_errors": True}
+        rtol=tolerance,
+        atol=tolerance,
+        on_failure="ignore",
+        options={"dt_init": 0.05, "silence_sundials_errors": True},
     )
     return simulation.built_model, solver, _reader(simulation.built_model, list(outputs), inputs)
 
