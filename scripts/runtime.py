@@ -1,29 +1,24 @@
 """How the commands set JAX up. The library itself changes no global setting."""
 
-import contextlib
-import math
 import os
 from pathlib import Path
 
 import platformdirs
 
+from spmet_jax.solver.cpu import tune_cpu
+from spmet_jax.solver.cpu import usable_cores as usable_cores
+
 _CACHE_BYTES = 2 * 1024**3
 
 
 def configure() -> None:
-    """Use every core, wide vectors and a compilation cache. Call it before JAX's first computation.
+    """Tune JAX for the CPU and cache compilations. Call it before JAX's first computation.
 
     Whatever the user has set in the environment is kept.
     """
-    flags = os.environ.get("XLA_FLAGS", "")
-    if "xla_cpu_prefer_vector_width" not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} --xla_cpu_prefer_vector_width=512".strip()
+    tune_cpu()
 
     import jax
-
-    if "JAX_NUM_CPU_DEVICES" not in os.environ and "xla_force_host_platform_device_count" not in flags:
-        with contextlib.suppress(RuntimeError):  # JAX is already running, and keeps its devices
-            jax.config.update("jax_num_cpu_devices", usable_cores())
 
     settings: dict[str, object] = {"jax_persistent_cache_min_compile_time_secs": 0.0}
     if "JAX_COMPILATION_CACHE_DIR" in os.environ:
@@ -35,15 +30,6 @@ def configure() -> None:
     for name, value in settings.items():
         if name.upper() not in os.environ:
             jax.config.update(name, value)
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on, within a container's CPU quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with contextlib.suppress(OSError, ValueError):  # no cgroup, or a quota of "max"
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
 
 
 def _can_hold_cache(folder: str) -> bool:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from spmet_jax.cells.ageing import typical_ageing as typical_ageing
     from spmet_jax.errors import InputError as InputError
     from spmet_jax.errors import ModelWarning as ModelWarning
+    from spmet_jax.fitting.calibrate import fit as fit
     from spmet_jax.formats.bpx import save_cell as save_cell
     from spmet_jax.formats.logs import read_log as read_log
     from spmet_jax.physics.cell import Cell as Cell
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from spmet_jax.physics.reading import Reading as Reading
     from spmet_jax.physics.reading import observe as observe
     from spmet_jax.physics.state import State as State
+    from spmet_jax.solver.batch import batched as batched
+    from spmet_jax.solver.cpu import tune_cpu as tune_cpu
     from spmet_jax.solver.rollout import Trace as Trace
     from spmet_jax.solver.rollout import simulate as simulate
     from spmet_jax.solver.stepping import ReferenceSolver as ReferenceSolver
@@ -37,8 +40,10 @@ _MODULES = {
     "State": "spmet_jax.physics.state",
     "Trace": "spmet_jax.solver.rollout",
     "age": "spmet_jax.cells.ageing",
+    "batched": "spmet_jax.solver.batch",
     "capacity": "spmet_jax.physics.equilibrium",
     "equilibrium": "spmet_jax.physics.equilibrium",
+    "fit": "spmet_jax.fitting.calibrate",
     "load_cell": "spmet_jax.cells",
     "observe": "spmet_jax.physics.reading",
     "read_log": "spmet_jax.formats.logs",
@@ -46,6 +51,7 @@ _MODULES = {
     "save_cell": "spmet_jax.formats.bpx",
     "simulate": "spmet_jax.solver.rollout",
     "step": "spmet_jax.solver.stepping",
+    "tune_cpu": "spmet_jax.solver.cpu",
     "typical_ageing": "spmet_jax.cells.ageing",
 }
 __all__ = list(_MODULES)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.hints import once
 from spmet_jax.physics.state import Profile
 
 _GAMMA = 1 - math.sqrt(0.5)
@@ -44,15 +45,22 @@ class Chain(NamedTuple):
         for mass, link in zip(self.masses, links, strict=True):
             inverse_pivots.append(1 / (mass + behind + link))
             shares.append(link * inverse_pivots[-1])
-            behind = shares[-1] * (mass + behind)
+            behind = _sweep(len(shares), shares[-1] * (mass + behind))
 
         def solve(rates: Profile) -> Profile:
             swept = [self.masses[0] * rates[0]]
             for mass, rate, share in zip(self.masses[1:], rates[1:], shares, strict=False):
-                swept.append(mass * rate + share * swept[-1])
+                swept.append(_sweep(len(swept), mass * rate + share * swept[-1]))
             solution = [swept[-1] * inverse_pivots[-1]]
             for i in reversed(range(len(swept) - 1)):
-                solution.append(swept[i] * inverse_pivots[i] + shares[i] * solution[-1])
+                solution.append(
+                    _sweep(len(solution), swept[i] * inverse_pivots[i] + shares[i] * solution[-1])
+                )
             return tuple(reversed(solution))
 
         return solve
+
+
+def _sweep(index: int, value: Scalar) -> Scalar:
+    """Store every other value of a recurrence: more would cost kernels, fewer would repeat arithmetic."""
+    return value if index % 2 else once(value)

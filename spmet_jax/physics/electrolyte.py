@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from spmet_jax.physics.cell import Cell, Layer
 from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
+from spmet_jax.physics.hints import once
 from spmet_jax.physics.state import Profile
 
 DEPLETED = 1e-3
@@ -44,7 +45,7 @@ def salt_chain(cell: Cell, profile: Profile, temperature: Scalar) -> Chain:
     scale = electrolyte.diffusivity_scale / _MICROMETRE**2 * warmth
     halves = _half_resistances(cell)
     conductances = tuple(
-        scale * electrolyte.diffusivity(_concentration(cell, (a + b) / 2)) * (1 / (left[1] + right[0]))
+        once(scale * electrolyte.diffusivity(_concentration(cell, (a + b) / 2)) * (1 / (left[1] + right[0])))
         for (a, left), (b, right) in itertools.pairwise(zip(profile, halves, strict=True))
     )
     masses = tuple(

@@ -10,6 +10,7 @@ from spmet_jax.physics import electrolyte, reaction
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.hints import once
 from spmet_jax.physics.mechanisms import Conditions, Damage
 from spmet_jax.physics.particle import particle
 from spmet_jax.physics.state import Inventory, State, film_thickness, inventories, total
@@ -28,8 +29,8 @@ def surface_stoichiometries(cell: Cell, state: State) -> tuple[Scalar, Scalar]:
     anode, cathode = inventories(cell, state)
     temperature = state.core_temperature
     return (
-        anode.stoichiometry + particle(cell, cell.anode, temperature).surface_excess(state.anode),
-        cathode.stoichiometry + particle(cell, cell.cathode, temperature).surface_excess(state.cathode),
+        once(anode.stoichiometry + particle(cell, cell.anode, temperature).surface_excess(state.anode)),
+        once(cathode.stoichiometry + particle(cell, cell.cathode, temperature).surface_excess(state.cathode)),
     )
 
 
@@ -43,8 +44,11 @@ def instant(cell: Cell, state: State) -> Instant:
 
     anode_ocp = reaction.open_circuit_potential(cell, cell.anode, x, temperature)
     cathode_ocp = reaction.open_circuit_potential(cell, cell.cathode, y, temperature)
-    anode_potential = anode_ocp - reaction.overpotential(
-        cell, cell.anode, x, liquid.anode_log_ratio, temperature, current / anode.surface_area
+    anode_potential = once(
+        anode_ocp
+        - reaction.overpotential(
+            cell, cell.anode, x, liquid.anode_log_ratio, temperature, current / anode.surface_area
+        )
     )
     cathode_potential = cathode_ocp + reaction.overpotential(
         cell, cell.cathode, y, liquid.cathode_log_ratio, temperature, current / cathode.surface_area
@@ -71,7 +75,7 @@ def instant(cell: Cell, state: State) -> Instant:
         x, y = reaction.within_range(anode.stoichiometry), reaction.within_range(cathode.stoichiometry)
         ocv = open_circuit_voltage(cell, x, y, temperature)
     entropic = reaction.entropic_change(cell.cathode, y) - reaction.entropic_change(cell.anode, x)
-    return Instant(voltage, current * (voltage - ocv + temperature * entropic), conditions)
+    return Instant(voltage, once(current * (voltage - ocv + temperature * entropic)), conditions)
 
 
 def open_circuit_voltage(cell: Cell, x: Scalar, y: Scalar, temperature: Scalar) -> Scalar:
@@ -114,7 +118,7 @@ def vector_field(time: Scalar, state: State, cell: Cell) -> State:
     def filling(inventory: Inventory, inserted: Scalar, lithium: str, material: str, full: Scalar) -> Scalar:
         # Lithium that leaves inside lost material does not cross the surface of the rest.
         trapped = total(damage, material) * full * inventory.stoichiometry
-        return (inserted - total(damage, lithium) + trapped) / inventory.capacity
+        return once((inserted - total(damage, lithium) + trapped) / inventory.capacity)
 
     anode_filling = filling(anode, current, "lithium", "anode_material", cell.anode.capacity(cell.area))
     cathode_filling = filling(

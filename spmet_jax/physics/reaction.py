@@ -5,6 +5,7 @@ import jax.numpy as jnp
 
 from spmet_jax.physics.cell import Cell, Electrode
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius_exponent
+from spmet_jax.physics.hints import once
 
 _EDGE = 1e-6
 
@@ -23,7 +24,7 @@ def open_circuit_potential(
     cell: Cell, electrode: Electrode, stoichiometry: Scalar, temperature: Scalar
 ) -> Scalar:
     """U(x) + (T − T_ref) ∂U/∂T."""
-    potential = electrode.ocp(stoichiometry)
+    potential = once(electrode.ocp(stoichiometry))
     if electrode.entropic_change is None:
         return potential
     return potential + (temperature - cell.reference_temperature) * electrode.entropic_change(stoichiometry)

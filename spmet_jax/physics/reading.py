@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.electrolyte import DEPLETED
+from spmet_jax.physics.hints import once
 from spmet_jax.physics.model import instant, surface_stoichiometries
 from spmet_jax.physics.state import State, total
 
@@ -100,7 +101,7 @@ def fault(cell: Cell, state: State) -> jax.Array:
         Fault.CATHODE_SURFACE_FULL: y >= 1,
         Fault.TEMPERATURE_OUT_OF_RANGE: (temperature < coldest) | (temperature > hottest),
     }
-    code = jnp.int32(Fault.NONE)
+    code: Scalar = float(Fault.NONE)
     for kind, applies in reversed(checks.items()):
-        code = jnp.where(applies, jnp.int32(kind), code)
-    return code
+        code = jnp.where(applies, float(kind), code)
+    return once(code).astype(jnp.int32)

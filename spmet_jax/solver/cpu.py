@@ -1,0 +1,39 @@
+"""The settings with which JAX runs the simulator fastest on a CPU."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+
+# Option: value. XLA reads these once, from the environment, when JAX first computes.
+_XLA_FLAGS = {
+    "xla_cpu_prefer_vector_width": "512",
+    # Compile a whole loop as one kernel. XLA itself excepts loops with large matrix products or callbacks.
+    "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=1000000000",
+}
+
+
+def tune_cpu() -> None:
+    """Give JAX one device for each core, wide vectors, and loops that compile into a single kernel.
+
+    The settings hold for the whole process, and only if this is called before JAX's first computation.
+    Whatever the environment already sets is kept. A GPU or TPU is not affected.
+    """
+    flags = os.environ.get("XLA_FLAGS", "")
+    ours = [f"--{name}={value}" for name, value in _XLA_FLAGS.items() if name not in flags]
+    os.environ["XLA_FLAGS"] = " ".join([flags, *ours]).strip()
+
+    import jax
+
+    if "JAX_NUM_CPU_DEVICES" not in os.environ and "xla_force_host_platform_device_count" not in flags:
+        with contextlib.suppress(RuntimeError):  # JAX is already running, and keeps its devices
+            jax.config.update("jax_num_cpu_devices", usable_cores())
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within a container's CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with contextlib.suppress(OSError, ValueError):  # no cgroup, or a quota of "max"
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    return cores
