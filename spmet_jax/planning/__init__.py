@@ -1,0 +1,1 @@
+"""The charge that ages a cell least, found with the simulator's gradients."""

@@ -1,0 +1,78 @@
+"""Many requests at once, on every core."""
+
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from spmet_jax.charging.outcome import Outcome
+from spmet_jax.charging.request import Request
+from spmet_jax.errors import InputError
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.state import State
+from spmet_jax.planning.planner import make_task, plan
+
+
+@dataclass(frozen=True)
+class Plans:
+    """The main fields of `Plan`, with a leading axis."""
+
+    currents: np.ndarray  # A, on `step_lengths`; zero after each deadline
+    outcome: Outcome
+    shortest_deadline: np.ndarray  # s
+    baselines: dict[str, Outcome]
+
+    @property
+    def feasible(self) -> np.ndarray:
+        return np.asarray(self.outcome.feasible)
+
+
+def plan_many(
+    cells: Cell,
+    states: State,
+    requests: Request,
+    *,
+    weights: Mapping[str, float] | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> Plans:
+    """`plan` for each entry along the leading axis. A number without that axis is shared by all.
+
+    `progress` is called with the count of plans done.
+    """
+    batch = jax.device_get((cells, states, requests))
+    sizes = {np.shape(leaf) for leaf in jax.tree.leaves(batch)} - {()}
+    if len(sizes) != 1 or len(size := next(iter(sizes))) != 1 or size == (0,):
+        raise InputError(f"plan_many got arrays of shapes {sorted(sizes)}. Give them one axis of one length.")
+
+    def pick(index: int) -> Any:
+        return jax.tree.map(lambda leaf: leaf[index] if np.ndim(leaf) else leaf, batch)
+
+    def solve(index: int) -> tuple[np.ndarray, Any]:
+        one = plan(*pick(index), weights=weights)
+        baselines = {name: each.outcome for name, each in one.baselines.items()}
+        return one.currents, (one.outcome, one.shortest_deadline, baselines)
+
+    for index in range(size[0]):  # a bad request is refused before any work is done
+        make_task(*pick(index), weights)
+    results = []
+    # Threads suffice: most of the time is spent in compiled code, outside Python's lock.
+    pool = ThreadPoolExecutor(_cores())
+    try:
+        for result in pool.map(solve, range(size[0])):
+            results.append(result)
+            if progress is not None:
+                progress(len(results))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    currents, summaries = zip(*results, strict=True)
+    steps = max(map(len, currents))
+    padded = np.array([np.pad(each, (0, steps - len(each))) for each in currents], np.float32)
+    return Plans(padded, *jax.tree.map(lambda *leaves: np.stack(leaves), *summaries))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

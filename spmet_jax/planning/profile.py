@@ -1,0 +1,84 @@
+"""The free profile: a wait, then a current whose logarithm is piecewise linear in the charge delivered.
+
+Against charge, not time, the target is met by construction, and each limit stays with the same few
+variables however long the wait: graphite's stages and the plating limit lie at fixed SOC.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spmet_jax.charging.request import STEP
+from spmet_jax.planning.replay import grid
+from spmet_jax.planning.sketch import CHARGING_STEPS, Task
+
+_SEGMENTS = 30
+_SMOOTHING = 0.05  # weight on the squared second differences of the logarithm
+
+# Shares of the charge. They crowd at both ends, where the current changes fastest.
+_EVEN = np.linspace(0, 1, _SEGMENTS + 1)
+_KNOTS = _EVEN - 0.7 * np.sin(2 * np.pi * _EVEN) / (2 * np.pi)
+
+
+def _subdivided(pieces: int) -> np.ndarray:
+    return np.interp(np.linspace(0, 1, pieces + 1), _EVEN, _KNOTS)
+
+
+_EDGES = _subdivided(CHARGING_STEPS)
+_DENSE_EDGES = _subdivided(32 * CHARGING_STEPS)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The variables are the wait in `time_unit`s, then ln(current in A) at each knot."""
+
+    task: Task
+    time_unit: float  # s
+
+    @property
+    def bounds(self) -> np.ndarray:
+        slowest = self.task.charge / self.task.deadline / 100
+        currents = np.log([slowest, float(self.task.cell.limits.max_current)])
+        return np.vstack([[0.0, self.task.deadline / self.time_unit], np.tile(currents, (len(_KNOTS), 1))])
+
+    def steps(self, variables: np.ndarray) -> np.ndarray:
+        dt = self._durations(variables, _EDGES)
+        return np.concatenate([variables[:1] * self.time_unit, self.task.charge * np.diff(_EDGES) / dt, dt])
+
+    def roughness(self, variables: np.ndarray) -> complex:
+        return _SMOOTHING * np.sum(np.diff(variables[1:], 2) ** 2)
+
+    def following(self, currents: np.ndarray, share: float = 1.0) -> np.ndarray:
+        """The variables for that `share` of some whole-step currents, sped up if it would end too late."""
+        currents = currents[currents > 0]
+        delivered = (np.cumsum(currents) - currents / 2) / currents.sum()
+        # The last step only makes up the charge, so its current says nothing.
+        known = slice(max(len(currents) - 1, 1))
+        variables = np.append(0.0, np.log(share * np.interp(_KNOTS, delivered[known], currents[known])))
+        spare = self.task.deadline - self._durations(variables, _EDGES).sum()
+        variables[0] = max(spare, 0.0) / self.time_unit
+        variables[1:] += np.log1p(max(-spare, 0.0) / self.task.deadline)
+        return variables
+
+    def snapped(self, variables: np.ndarray) -> np.ndarray:
+        """The same shape, stretched to run from the start of a step to the deadline."""
+        spare = self.task.deadline - self._durations(variables, _EDGES).sum()
+        wait = min(spare, variables[0] * self.time_unit) if spare > 0 else 0.0
+        wait = STEP * np.floor(wait / STEP + 0.1)
+        wait = min(wait, STEP * (len(grid(self.task.deadline)) - 1))
+        stretch = (self.task.deadline - wait) / (self.task.deadline - spare)
+        return np.append(wait / self.time_unit, variables[1:] - np.log(stretch))
+
+    def currents(self, variables: np.ndarray) -> np.ndarray:
+        """The mean current in each step to the deadline."""
+        wait, dt = STEP * round(variables[0] * self.time_unit / STEP), grid(self.task.deadline)
+        elapsed = np.append(0.0, np.cumsum(self._durations(variables, _DENSE_EDGES)))
+        times = wait + elapsed * (self.task.deadline - wait) / elapsed[-1]
+        delivered = np.interp(np.append(0.0, np.cumsum(dt)), times, self.task.charge * _DENSE_EDGES)
+        return np.minimum(np.diff(delivered) / dt, float(self.task.cell.limits.max_current))
+
+    def _durations(self, variables: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """∫ dq / I between the edges, to fourth order."""
+        logs = np.interp(edges, _KNOTS, variables[1:])
+        pace = np.exp(-(logs[1:] + logs[:-1]) / 2) * (1 + np.diff(logs) ** 2 / 24)
+        return self.task.charge * np.diff(edges) * pace

@@ -1,0 +1,66 @@
+"""From the best sketch to a charge that keeps the limits in true 5 s steps."""
+
+from typing import Protocol
+
+import numpy as np
+
+from spmet_jax.charging.request import STEP
+from spmet_jax.planning.replay import Charge, grid, replay
+from spmet_jax.planning.sketch import CHARGING_STEPS, UPPER_LIMITS, Point, Shape, Task, evaluate, improve
+
+_CLEARANCES = (0.002, 0.004, 0.01, 0.03, 0.1)  # scaled margin kept in each round; 0.002 is 0.02 mV of plating
+_REST_STEPS = 128
+
+
+class GridShape(Shape, Protocol):
+    """A shape that can be laid on the true steps. Its first variable is the wait."""
+
+    def snapped(self, variables: np.ndarray) -> np.ndarray:
+        """The nearest variables that suit the true steps."""
+
+    def currents(self, variables: np.ndarray) -> np.ndarray:
+        """For snapped variables, the current in each true step."""
+
+
+def optimise(task: Task, shape: GridShape, start: np.ndarray) -> np.ndarray | None:
+    """The best currents of that shape, or None if none were found that keep the limits.
+
+    Long steps misjudge each margin a little. So the error is measured against the true steps, and the
+    optimiser runs again from where it stopped, with that error taken off: a defect correction.
+    """
+    variables = shape.snapped(improve(task, shape, start)[0])
+    best, least_cost = None, np.inf
+    for done, clearance in enumerate((*_CLEARANCES, None)):
+        currents = shape.currents(variables)
+        charge = _replay_with_short_rest(task, currents)
+        if charge.feasible and (cost := task.cost(charge.outcome.lithium_loss)) < least_cost:
+            best, least_cost = currents, cost
+        if clearance is None or (done and charge.feasible):
+            break
+        offsets = _errors(shape.steps(variables), evaluate(task, shape, variables), charge) - clearance
+        bounds = shape.bounds
+        bounds[0, 1] = variables[0]
+        variables = shape.snapped(
+            improve(task, shape, variables, offsets=offsets, bounds=bounds, iterations=8)[0]
+        )
+    return best
+
+
+def _replay_with_short_rest(task: Task, currents: np.ndarray) -> Charge:
+    waiting = int(np.argmax(currents > 0))
+    steps = min(waiting, _REST_STEPS)
+    dt = np.append(np.full(steps, STEP * waiting / max(steps, 1)), grid(task.deadline)[waiting:])
+    return replay(task.cell, task.state, task.request, currents[waiting - steps :], dt)
+
+
+def _errors(steps: np.ndarray, point: Point, charge: Charge) -> np.ndarray:
+    """For each limit and sketched step: the least margin of the true steps that it overlaps, less its own."""
+    _, currents, dt = np.split(steps, (1, 1 + CHARGING_STEPS))
+    edges, delivered = np.append(0.0, np.cumsum(currents * dt)), np.cumsum(charge.currents * charge.dt)
+    rounding = 1e-7 * edges[-1]
+    firsts = np.searchsorted(delivered, edges[:-1] + rounding)
+    lasts = np.searchsorted(delivered, edges[1:] - rounding)
+    true = np.array([getattr(charge.scaled_margins, name) for name in UPPER_LIMITS])
+    least = [true[:, min(first, last) : last + 1].min(axis=1) for first, last in zip(firsts, lasts, strict=True)]
+    with np.errstate(invalid="ignore"):  # a limit that is switched off has an infinite margin
+        return np.nan_to_num(np.transpose(least) - point.margins)

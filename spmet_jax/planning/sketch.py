@@ -1,0 +1,168 @@
+"""A charge in a few long steps, and the optimiser that improves it.
+
+Whatever the deadline, a sketch is a rest and then `CHARGING_STEPS` currents. Its shape never changes, so one
+compilation of the simulator's Jacobian serves every request and every way to parametrise a charge.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spmet_jax.charging.limits import scaled, step_margins
+from spmet_jax.charging.request import Request
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.reading import Fault
+from spmet_jax.physics.state import State
+from spmet_jax.solver.rollout import simulate
+
+CHARGING_STEPS = 120
+MOST_VARIABLES = 32
+UPPER_LIMITS = ("plating", "max_voltage", "max_temperature")
+"""The limits that more current brings nearer. The current's own is a bound on the variables."""
+
+_REST_SHARES = np.diff(np.linspace(0, 1, 8) ** 2)  # short at first, while a warm cell cools
+_TOLERANCE = 1e-3  # of SLSQP: 0.002% of the scaled objective, 0.01 mV of plating
+_OBJECTIVE_SIZE = 60.0  # at which its curvature is near 1, as SLSQP assumes at first
+
+
+@dataclass(frozen=True)
+class Task:
+    """A request to plan, with every number already `on_device`."""
+
+    cell: Cell
+    state: State
+    request: Request
+    weights: Mapping[str, jax.Array]  # on the lithium lost to each mechanism
+    charge: float  # C to deliver
+
+    @property
+    def deadline(self) -> float:
+        return float(self.request.deadline)
+
+    def cost(self, lithium_loss: Mapping[str, jax.Array]) -> float:
+        return sum(float(weight) * float(lithium_loss[name]) for name, weight in self.weights.items())
+
+
+class Shape(Protocol):
+    """A family of charges that all deliver the task's charge."""
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The least and the most of each variable, as two columns."""
+
+    def steps(self, variables: np.ndarray) -> np.ndarray:
+        """The wait, each step's current, then each step's length. It must accept complex variables."""
+
+    def roughness(self, variables: np.ndarray) -> complex:
+        """A small penalty that breaks ties in favour of smooth charges."""
+
+
+class Point(NamedTuple):
+    """Values and their derivatives: the cost first, then each of `UPPER_LIMITS` at each charging step."""
+
+    values: np.ndarray
+    jacobian: np.ndarray
+    duration: float  # s, with the wait
+    duration_gradient: np.ndarray
+    valid: bool  # whether the model holds throughout
+
+    @property
+    def margins(self) -> np.ndarray:
+        return self.values[1:].reshape(len(UPPER_LIMITS), CHARGING_STEPS)
+
+
+def evaluate(task: Task, shape: Shape, variables: np.ndarray) -> Point:
+    """Simulate one sketch and differentiate it by every variable."""
+    steps, tangents = _with_derivatives(shape.steps, variables)
+    padded = np.pad(tangents, ((0, MOST_VARIABLES - len(variables)), (0, 0)))
+    values, jacobian, fault = jax.device_get(_linearise(task.cell, task.state, task.weights, steps, padded))
+    times = np.r_[0, 1 + CHARGING_STEPS : len(steps)]
+    return Point(
+        values.astype(float),
+        np.nan_to_num(jacobian[: len(variables)].T.astype(float), posinf=0.0, neginf=0.0),
+        steps[times].sum(),
+        tangents[:, times].sum(axis=1),
+        bool(fault == Fault.NONE and np.isfinite(values).all()),
+    )
+
+
+def improve(
+    task: Task,
+    shape: Shape,
+    start: np.ndarray,
+    *,
+    offsets: np.ndarray | float = 0.0,
+    bounds: np.ndarray | None = None,
+    iterations: int = 60,
+) -> tuple[np.ndarray, Point]:
+    """Least cost by SciPy's SLSQP, ending at the deadline, with every margin plus its offset at least zero."""
+    from scipy.optimize import minimize
+
+    bounds = shape.bounds if bounds is None else bounds
+    start = np.clip(start, *bounds.T)
+    cached = functools.lru_cache(2)(lambda key: evaluate(task, shape, np.frombuffer(key)))
+
+    def at(variables: np.ndarray) -> Point:
+        return cached(variables.tobytes())
+
+    first = at(start)
+    # The gradient measures the part of the cost that the currents can change; a long rest adds nothing to it.
+    scale = _OBJECTIVE_SIZE / max(np.abs(first.jacobian[0, 1:]).sum(), 0.02 * abs(first.values[0]), 1e-30)
+    time_scale = 10 / task.deadline
+
+    def objective(variables: np.ndarray) -> tuple[float, np.ndarray]:
+        point = at(variables)
+        roughness, roughness_gradient = _with_derivatives(shape.roughness, variables)
+        # A cell that has left the model's range stops ageing, which must not look like a gain.
+        cost = scale * (point.values[0] - first.values[0]) if point.valid else 10 * _OBJECTIVE_SIZE
+        return cost + roughness, scale * point.jacobian[0] + roughness_gradient
+
+    constraints = (
+        {
+            "type": "eq",
+            "fun": lambda x: time_scale * (at(x).duration - task.deadline),
+            "jac": lambda x: time_scale * at(x).duration_gradient,
+        },
+        {
+            "type": "ineq",
+            "fun": lambda x: np.nan_to_num(at(x).margins + offsets, nan=-1.0, posinf=1e3).ravel(),
+            "jac": lambda x: at(x).jacobian[1:],
+        },
+    )
+    options = {"maxiter": iterations, "ftol": _TOLERANCE}
+    best = minimize(
+        objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, options=options
+    ).x
+    best = np.clip(best, *bounds.T) if np.isfinite(best).all() else start
+    return best, at(best)
+
+
+def _with_derivatives(function: Callable, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By complex steps: exact, and for these few NumPy operations quicker than a call into JAX."""
+    tiny = 1e-30
+    results = np.array([function(variables + 1j * tiny * unit) for unit in np.eye(len(variables))])
+    return results[0].real, results.imag / tiny
+
+
+@jax.jit
+def _linearise(
+    cell: Cell, state: State, weights: Mapping[str, jax.Array], steps: jax.Array, tangents: jax.Array
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    def simulated(steps: jax.Array) -> tuple[jax.Array, jax.Array]:
+        wait, currents, dt = jnp.split(steps, (1, 1 + CHARGING_STEPS))
+        currents = jnp.pad(currents, (len(_REST_SHARES), 0))
+        trace = simulate(cell, state, currents, jnp.concatenate([wait * _REST_SHARES, dt]))
+        margins = scaled(step_margins(cell.limits, trace))
+        cost = sum(weight * trace.lithium_loss[name][-1:] for name, weight in weights.items())
+        limits = (getattr(margins, name)[-CHARGING_STEPS:] for name in UPPER_LIMITS)
+        return jnp.concatenate([cost + jnp.zeros(1), *limits]), trace.fault[-1]
+
+    def along(tangent: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+        return jax.jvp(simulated, (steps,), (tangent,), has_aux=True)
+
+    return jax.vmap(along, out_axes=(None, 0, None))(tangents)
