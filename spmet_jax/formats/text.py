@@ -1,6 +1,7 @@
 """The one place where users' text files are read and decoded."""
 
 import codecs
+import io
 import json
 import os
 import tomllib
@@ -92,6 +93,15 @@ def read_json(path: str | os.PathLike[str], max_bytes: int = MAX_JSON_BYTES) -> 
     if not isinstance(document, dict):
         raise InputError(f"{path} must hold one JSON object, {{...}}, not a {type(document).__name__}.")
     return document
+
+
+def starts_as_json(path: str | os.PathLike[str]) -> bool:
+    """Whether a regular file opens with a brace. Anything else, a pipe above all, is left unread."""
+    try:
+        with Path(path).open("rb") if Path(path).is_file() else io.BytesIO() as file:
+            return _decode(file.read(_SNIFFED_BYTES)).lstrip("\ufeff \t\r\n").startswith("{")
+    except OSError:
+        return False
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:

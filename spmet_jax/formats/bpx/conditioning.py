@@ -11,7 +11,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats.bpx.curves import evaluate
 from spmet_jax.physics.curves import Curve, Expression, Table
 
-_TOLERANCE = 3e-5  # V
+_TOLERANCE = 5e-5  # V
 _LARGE = 10.0  # V
 _MAX_DEGREE = 24
 _X = np.linspace(0, 1, 2001)
@@ -49,7 +49,7 @@ def _large_terms_as_polynomial(terms: list[_Term]) -> str:
     total = np.nan_to_num(sum((_values(*term) for term in large), np.zeros_like(_X)), posinf=0, neginf=0)
     for degree in range(_MAX_DEGREE + 1):
         series = np.polynomial.Chebyshev.fit(_X, total, degree)
-        if np.abs(series(_X) - total).max() < _TOLERANCE / 30:
+        if np.abs(series(_X) - total).max() < _TOLERANCE / 50:
             break
     *lower, highest = np.polynomial.chebyshev.cheb2poly(series.coef).tolist()
     text = repr(highest)

@@ -1,0 +1,172 @@
+"""`spmet inspect`: say how a log or a cell was understood."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from spmet_jax.errors import InputError
+from spmet_jax.formats.atomic import check_writable
+from spmet_jax.formats.quantities import ZERO_CELSIUS, format_duration
+from spmet_jax.formats.text import starts_as_json
+from spmet_scripts import cli, log_options, options, output, runtime
+
+if TYPE_CHECKING:
+    from spmet_jax.formats.logs import Log
+
+_Description = tuple[dict[str, Any], list[Any]]  # for programs, and for people
+
+
+def command(
+    file: Annotated[str, Argument(metavar="FILE", help="A log, a BPX file, or the name of a cell.")],
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Write it as understood: a log as clean CSV, a cell as BPX with its defaults.",
+        ),
+    ] = None,
+    column: log_options.Columns = None,
+    unit: log_options.Units = None,
+    positive: log_options.Positive = None,
+    decimal: log_options.Decimal = None,
+    as_json: options.Json = False,
+) -> None:
+    """Say how a log or a cell file was understood."""
+    check_writable(out, inputs=[file])
+    if _is_cell(file):
+        if any([column, unit, positive, decimal]):
+            raise InputError(f"{file} is a cell. --column, --unit, --positive and --decimal are for logs.")
+        result, views = _describe_cell(file, out)
+    else:
+        from spmet_jax.formats.logs import read_log
+
+        result, views = _describe_log(
+            read_log(file, log_options.collect(column, unit, positive, decimal)), out
+        )
+    output.report({"file": file} | result | {"out": out}, *views, out and f"Wrote {out}.", as_json=as_json)  # type: ignore[arg-type]
+
+
+def _is_cell(file: str) -> bool:
+    is_name = not (Path(file).suffix or "/" in file or os.path.lexists(file))
+    return is_name or file.lower().endswith(".json") or starts_as_json(file)
+
+
+def _describe_log(log: "Log", out: Path | None) -> _Description:
+    import numpy as np
+
+    from spmet_jax.formats import bdf
+
+    shown = {
+        "time": (bdf.TIME, log.time),
+        "current": (bdf.CURRENT, log.current),
+        "voltage": (bdf.VOLTAGE, log.voltage),
+        "temperature": (
+            bdf.SURFACE_TEMPERATURE,
+            None if log.temperature is None else log.temperature - ZERO_CELSIUS,
+        ),
+        "ambient": (bdf.AMBIENT_TEMPERATURE, None if log.ambient is None else log.ambient - ZERO_CELSIUS),
+    }
+    found = {name: (label, series) for name, (label, series) in shown.items() if series is not None}
+    if out is not None:
+        bdf.write_bdf(out, dict(found.values()))
+    ranges = {name: (np.nanmin(series), np.nanmax(series)) for name, (_, series) in found.items()}
+    voltage, temperature = (ranges.get(name, (None, None)) for name in ("voltage", "temperature"))
+    amp_hours = log.charge_steps / 3600
+    charged, discharged = amp_hours[amp_hours > 0].sum(), abs(amp_hours[amp_hours < 0].sum())
+    result = {
+        "kind": "log",
+        "rows": len(log.time),
+        "duration_s": log.duration,
+        "max_current_a": np.abs(log.current).max(),
+        "max_charge_current_a": max(log.current.max(), 0.0),
+        "max_discharge_current_a": max(0.0, -log.current.min()),
+        "min_voltage_v": voltage[0],
+        "max_voltage_v": voltage[1],
+        "min_temperature_c": temperature[0],
+        "max_temperature_c": temperature[1],
+        "charged_ah": charged,
+        "discharged_ah": discharged,
+        "columns": log.sources,
+        "notes": log.notes,
+    }
+    rows = [
+        [
+            name,
+            *log.sources[name],
+            "{:.6g} to {:.6g} ".format(*ranges[name]) + label.split()[-1].replace("deg", "°"),
+        ]
+        for name, (label, _) in found.items()
+    ]
+    headline = (
+        f"{log.path}: {len(log.time):,} rows over {format_duration(log.duration)}; "
+        f"{charged:.4g} Ah charged, {discharged:.4g} Ah discharged."
+    )
+    return result, [
+        headline,
+        output.table(["Quantity", "Column", "Read as", "Range"], rows),
+        "\n".join(log.notes),
+    ]
+
+
+def _describe_cell(source: str, out: Path | None) -> _Description:
+    runtime.configure()
+    from spmet_jax import capacity, load_cell, save_cell
+    from spmet_jax.cells.paths import parameters
+    from spmet_jax.physics.constants import AMP_HOUR
+
+    cell: Any = load_cell(source)
+    if out is not None:
+        save_cell(cell, out)
+    limits, thermal, origin = cell.limits, cell.thermal, cell.provenance
+    result = {
+        "kind": "cell",
+        "name": origin.name,
+        "description": origin.description,
+        "nominal_capacity_ah": cell.nominal_capacity / AMP_HOUR,
+        "capacity_ah": float(capacity(cell)) / AMP_HOUR,
+        "fitted_current_range_a": origin.current_range,
+        "fitted_temperature_range_k": origin.temperature_range,
+        "parameters": {
+            path: leaf for path, leaf in parameters(cell).items() if isinstance(leaf, float | int)
+        },
+    }
+
+    def celsius(low: float, high: float) -> str:
+        return f"{low - ZERO_CELSIUS:.3g} to {high - ZERO_CELSIUS:.3g} °C"
+
+    whole = {
+        "Description": origin.description or None,
+        "Capacity": f"{result['capacity_ah']:.4g} Ah between {cell.empty_voltage:g} and {cell.full_voltage:g} V "
+        f"at rest; nominal {result['nominal_capacity_ah']:.4g} Ah",
+        "Limits": f"{limits.min_voltage:g} to {limits.max_voltage:g} V, {limits.max_current:.4g} A, "
+        f"{celsius(limits.min_temperature, limits.max_temperature)}, anode above {1e3 * limits.plating_margin:g} mV",
+        "Heat capacity": f"core {thermal.core_heat_capacity:.3g} J/K, can {thermal.can_heat_capacity:.3g} J/K",
+        "Cooling": f"core to can {thermal.core_to_can:.3g} W/K, can to ambient {thermal.can_to_ambient:.3g} W/K",
+        "Ageing": ", ".join(cell.mechanisms) or "none",
+        "Fitted to currents": origin.current_range and "{:.3g} to {:.3g} A".format(*origin.current_range),
+        "Fitted to temperatures": origin.temperature_range and celsius(*origin.temperature_range),
+    }
+    properties = [
+        ("Thickness, µm", "thickness", 1e6),
+        ("Particle radius, µm", "particle_radius", 1e6),
+        ("Porosity", "porosity", 1),
+        ("Transport efficiency", "transport_efficiency", 1),
+        ("Active fraction", "active_fraction", 1),
+        ("Maximum concentration, mol/m³", "max_concentration", 1),
+        ("Diffusivity, m²/s", "diffusivity", 1),
+        ("Reaction rate, (A/m²)(m³/mol)^1.5", "reaction_rate", 1),
+    ]
+    rows = [
+        [label, *(f"{scale * getattr(side, name):.5g}" for side in (cell.anode, cell.cathode))]
+        for label, name, scale in properties
+    ]
+    return result, [
+        output.facts(whole, title=origin.name[:100]),
+        output.table(["", "Anode", "Cathode"], rows),
+    ]
+
+
+if __name__ == "__main__":
+    cli.run_script("inspect")

@@ -1,0 +1,69 @@
+"""Figures of the model against measured logs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spmet_jax.formats.quantities import ZERO_CELSIUS
+from spmet_scripts import plotting
+
+if TYPE_CHECKING:
+    from spmet_jax.fitting.calibrate import Comparison
+    from spmet_jax.fitting.replay import Replay
+
+_MEASURED = {"color": plotting.COLOURS["measured"], "label": "Measured", "linewidth": 1.0}
+_MODEL = {"color": plotting.COLOURS["model"], "label": "Model"}
+_BEFORE = {"color": "#BBBBBB", "label": "Before the fit"}
+
+
+def save_replay(run: "Replay", title: str, path: Path) -> None:
+    """Current, voltage, its error, temperature and anode potential, over one time axis."""
+    log, model, error = run.log, run.model, run.voltage_error
+    time, label = _time_axis(run)
+    with plotting.style():
+        figure, axes = plotting.subplots(4 + (error is not None), panel=(8, 1.7), sharex=True)
+        current, voltage, *rest, temperature, potential = axes[:, 0]
+        current.step(time, log.current, where="post", **_MEASURED)
+        current.set(ylabel="Current, A", title=title)
+        _compare(voltage, temperature, [(run, _MODEL)])
+        voltage.legend(ncols=2)
+        if error is not None:
+            rest[0].plot(time[: run.rows], 1e3 * error, **_MODEL)
+            rest[0].set_ylabel("Model − measured, mV")
+        potential.plot(time[: run.rows], 1e3 * model.face_potential, **_MODEL)
+        potential.axhline(0, color=plotting.COLOURS["limit"], linewidth=0.8)
+        potential.set(ylabel="Anode at separator, mV", xlabel=label)
+        plotting.save(figure, path)
+
+
+def save_fit(comparisons: Sequence["Comparison"], path: Path) -> None:
+    """A row for each log: voltage and temperature, before and after."""
+    with plotting.style():
+        figure, axes = plotting.subplots(len(comparisons), 2, panel=(5, 1.9))
+        for (voltage, temperature), (before, after, held_out) in zip(axes, comparisons, strict=True):
+            _compare(voltage, temperature, [(before, _BEFORE), (after, _MODEL | {"label": "Fitted"})])
+            voltage.set_title(after.log.path.name + " (held out)" * held_out)
+            for panel in (voltage, temperature):
+                panel.set_xlabel(_time_axis(after)[1])
+        figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+        plotting.save(figure, path)
+
+
+def _compare(voltage: Any, temperature: Any, runs: list[tuple["Replay", dict[str, Any]]]) -> None:
+    log, time = runs[0][0].log, _time_axis(runs[0][0])[0]
+    for run, line in runs:
+        voltage.plot(time[: run.rows], run.model.voltage, **line)
+        temperature.plot(time[: run.rows], run.model.can_temperature - ZERO_CELSIUS, **line)
+    for panel, series, offset in [(voltage, log.voltage, 0), (temperature, log.temperature, ZERO_CELSIUS)]:
+        if series is not None:
+            known = np.isfinite(series)
+            panel.plot(time[known], series[known] - offset, **_MEASURED)
+    voltage.set_ylabel("Voltage, V")
+    temperature.set_ylabel("Can, °C")
+
+
+def _time_axis(run: "Replay") -> tuple[np.ndarray, str]:
+    unit, seconds = ("h", 3600) if run.log.duration > 3 * 3600 else ("min", 60)
+    return run.log.time / seconds, f"Time, {unit}"

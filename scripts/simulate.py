@@ -1,0 +1,128 @@
+"""`spmet simulate`: replay a current profile."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from spmet_jax.formats.atomic import check_writable
+from spmet_jax.formats.quantities import ZERO_CELSIUS, format_duration, parse_start, parse_temperature
+from spmet_scripts import cli, log_options, options, output, plotting, runtime
+
+if TYPE_CHECKING:
+    from spmet_jax.fitting.replay import Replay
+
+
+def command(
+    log: Annotated[Path, Argument(metavar="LOG", help="A current profile, a plan or a cycler's export.")],
+    cell: options.Cell = options.DEFAULT_CELL,
+    start: options.Start = None,
+    ambient: options.Ambient = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the model's trace as CSV.")] = None,
+    plot: options.Plot = None,
+    column: log_options.Columns = None,
+    unit: log_options.Units = None,
+    positive: log_options.Positive = None,
+    decimal: log_options.Decimal = None,
+    as_json: options.Json = False,
+) -> None:
+    """Replay a current profile, and score the model where the log has voltage or temperature.
+
+    Unless --start and --ambient are given, the cell starts from the log's first rest voltage and temperature.
+    """
+    from spmet_jax.formats.logs import read_log
+
+    cell = cell or options.DEFAULT_CELL
+    given_start = None if start is None else parse_start(start)
+    given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
+    check_writable(out, inputs=[log, cell])
+    plotting.check_path(plot)
+    measured = read_log(log, log_options.collect(column, unit, positive, decimal))
+
+    runtime.configure()
+    from spmet_jax import load_cell
+    from spmet_jax.fitting.replay import replay
+    from spmet_jax.fitting.start import find_beginning
+
+    model = load_cell(cell)
+    run = replay(model, measured, find_beginning(model, measured, given_start, given_ambient))
+    if out is not None:
+        _write_trace(run, out)
+    if plot is not None:
+        from spmet_scripts.replay_figures import save_replay
+
+        save_replay(run, f"{log.name} on {Path(cell).name}", plot)
+    result = {"log": log, "cell": cell} | _summary(run) | {"out": out, "plot": plot}
+    stopped = f"The cell left the model's valid range at {run.end_time:.0f} s: {run.fault.description}."
+    output.report(result, _view(result), as_json=as_json, unmet=stopped if run.fault else None)
+
+
+def _summary(run: "Replay") -> dict[str, Any]:
+    from spmet_jax.fitting.replay import rms
+    from spmet_jax.physics.constants import MILLIAMP_HOUR
+
+    model, voltage_rmse = run.model, rms(run.voltage_error)
+    return {
+        "rows": run.rows,
+        "duration_s": run.end_time,
+        "start_soc": model.soc[0],
+        "final_soc": model.soc[-1],
+        "ambient_temperature_c": run.beginning.ambient[0] - ZERO_CELSIUS,
+        "min_voltage_v": model.voltage.min(),
+        "max_voltage_v": model.voltage.max(),
+        "final_voltage_v": model.voltage[-1],
+        "max_core_temperature_c": model.core_temperature.max() - ZERO_CELSIUS,
+        "min_anode_potential_mv": 1e3 * model.face_potential.min(),
+        "sei_loss_mah": model.lithium_loss["sei"][-1] / MILLIAMP_HOUR if "sei" in model.lithium_loss else 0.0,
+        "voltage_rmse_mv": None if voltage_rmse is None else 1e3 * voltage_rmse,
+        "temperature_rmse_k": rms(run.temperature_error),
+        "fault": run.fault.description if run.fault else None,
+        "fault_time_s": run.end_time if run.fault else None,
+    }
+
+
+def _view(result: dict[str, Any]) -> Any:
+    def text(template: str, key: str) -> str | None:
+        return None if result[key] is None else template.format(result[key])
+
+    return output.facts(
+        {
+            "Replayed": f"{format_duration(result['duration_s'])} at {result['ambient_temperature_c']:.1f} °C",
+            "State of charge": f"{result['start_soc']:.1%} to {result['final_soc']:.1%}",
+            "Voltage": f"{result['min_voltage_v']:.3f} to {result['max_voltage_v']:.3f} V",
+            "Hottest core": text("{:.1f} °C", "max_core_temperature_c"),
+            "Lowest anode potential": text("{:.0f} mV, at the separator", "min_anode_potential_mv"),
+            "Lithium lost to SEI": text("{:.3g} mAh", "sei_loss_mah"),
+            "Voltage error": text("{:.1f} mV RMS", "voltage_rmse_mv"),
+            "Temperature error": text("{:.2f} K RMS", "temperature_rmse_k"),
+            "Trace": result["out"],
+            "Figure": result["plot"],
+        },
+        title=f"{result['log']} on {result['cell']}",
+    )
+
+
+def _write_trace(run: "Replay", path: Path) -> None:
+    from spmet_jax.formats import bdf
+    from spmet_jax.physics.constants import AMP_HOUR
+
+    model, rows = run.model, slice(run.rows)
+    losses = {bdf.SEI_LOSS: "sei", bdf.PLATING_LOSS: "plating"}
+    columns = {
+        bdf.TIME: run.log.time[rows],
+        bdf.CURRENT: run.log.current[rows],
+        bdf.VOLTAGE: model.voltage,
+        bdf.SURFACE_TEMPERATURE: model.can_temperature - ZERO_CELSIUS,
+        bdf.AMBIENT_TEMPERATURE: run.beginning.ambient[rows] - ZERO_CELSIUS,
+        bdf.SOC: model.soc,
+        bdf.ANODE_POTENTIAL: model.face_potential,
+        bdf.CORE_TEMPERATURE: model.core_temperature - ZERO_CELSIUS,
+    }
+    columns |= {label: model.lithium_loss.get(name, 0.0) / AMP_HOUR for label, name in losses.items()}
+    if run.voltage_error is not None:
+        columns["Voltage Error / V"] = run.voltage_error
+    bdf.write_bdf(path, columns)
+
+
+if __name__ == "__main__":
+    cli.run_script("simulate")

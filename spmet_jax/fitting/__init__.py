@@ -1,0 +1,1 @@
+"""The model against measurements: replaying logs, and calibrating a cell to them."""

@@ -1,0 +1,119 @@
+"""The misfit of a cell to many logs, and its exact derivatives."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spmet_jax.cells.paths import with_parameters
+from spmet_jax.errors import InputError
+from spmet_jax.fitting.parameters import Parameter
+from spmet_jax.fitting.start import Beginning, one_c
+from spmet_jax.fitting.steps import plan_steps, telling_rows
+from spmet_jax.formats.logs import Log
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.equilibrium import equilibrium
+from spmet_jax.physics.model import instant, surface_stoichiometries
+from spmet_jax.physics.reading import observe
+from spmet_jax.physics.state import State
+from spmet_jax.solver.stepping import fixed_step
+
+MAX_STEPS = 2_000_000  # logs times the steps of the longest
+VOLTAGE_SCALE = 0.01  # V, which weighs as much as
+TEMPERATURE_SCALE = 0.5  # K
+
+_COARSENESS = 2.0
+_BUCKET = 256
+_SURFACE_MARGIN = 0.002  # of stoichiometry
+_SURFACE_SCALE = 0.02
+
+
+class Measurements(NamedTuple):
+    """Logs padded to one length. The last axis of `target` and `weight` is voltage, temperature, range."""
+
+    voltage: np.ndarray  # V at rest, at the start of each log
+    temperature: np.ndarray  # K, the same
+    current: np.ndarray  # A, by log and step
+    dt: np.ndarray
+    ambient: np.ndarray
+    target: np.ndarray
+    weight: np.ndarray
+
+
+def gather(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> Measurements:
+    """Each log weighs the same. Within a log, so does each row, as in the RMS errors that are reported."""
+    each = [_one_log(cell, log, beginning) for log, beginning in zip(logs, beginnings, strict=True)]
+    length = -(-max(len(one.dt) for one in each) // _BUCKET) * _BUCKET
+    if length * len(each) > MAX_STEPS:
+        raise InputError(
+            f"{len(each)} logs of up to {length:,} steps are above a fit's limit of {MAX_STEPS:,} steps. "
+            "Fit fewer logs, or cut the longest."
+        )
+
+    def padded(name: str, value: np.ndarray) -> np.ndarray:
+        if value.ndim == 0:
+            return value
+        padding = [(0, length - len(value))] + [(0, 0)] * (value.ndim - 1)
+        return np.pad(value, padding, "edge") if name == "ambient" else np.pad(value, padding)
+
+    return Measurements(
+        *(np.stack([padded(name, getattr(one, name)) for one in each]) for name in Measurements._fields)
+    )
+
+
+@functools.partial(jax.jit, static_argnames="chosen")
+def residuals_and_jacobian(
+    z: jax.Array, cell: Cell, data: Measurements, chosen: tuple[Parameter, ...]
+) -> tuple[jax.Array, jax.Array]:
+    """The weighted errors by log, step and channel, and their derivatives by z, in forward mode."""
+
+    def residuals(z: jax.Array) -> tuple[jax.Array, jax.Array]:
+        moved = with_parameters(cell, {one.path: one.value(z[at]) for at, one in enumerate(chosen)})
+        errors = (jax.vmap(_predict, (None, 0))(moved, data) - data.target) * data.weight
+        return errors, errors
+
+    jacobian, errors = jax.jacfwd(residuals, has_aux=True)(z)
+    return errors, jacobian
+
+
+def _predict(cell: Cell, log: Measurements) -> jax.Array:
+    # Unlike `simulate`, this runs on past an empty or full particle, and charges for the excess: a trial
+    # cell that is too small then has a gradient that leads back.
+    def advance(state: State, row: tuple[Any, Any, Any]) -> tuple[State, tuple[Any, ...]]:
+        current, dt, ambient = row
+        state = dataclasses.replace(state.under(current), ambient_temperature=ambient)
+        excess = sum(
+            jnp.abs(x - 0.5).clip(min=0.5 - _SURFACE_MARGIN) - (0.5 - _SURFACE_MARGIN)
+            for x in surface_stoichiometries(cell, state)
+        )
+        return fixed_step(cell, state, dt), (instant(cell, state).voltage, state.can_temperature, excess)
+
+    start = equilibrium(cell, voltage=log.voltage, temperature=log.temperature)  # type: ignore[arg-type]
+    return jnp.stack(jax.lax.scan(advance, start, (log.current, log.dt, log.ambient))[1], axis=-1)
+
+
+def _one_log(cell: Cell, log: Log, beginning: Beginning) -> Measurements:
+    steps = plan_steps(log, one_c(cell), telling_rows(log, one_c(cell), _COARSENESS), _COARSENESS)
+    stands_for = np.diff(steps.rows, append=len(log.time))
+    target, weight = np.zeros((2, len(steps.dt), 3))
+    for channel, (series, scale) in enumerate(
+        [(log.voltage, VOLTAGE_SCALE), (log.temperature, TEMPERATURE_SCALE)]
+    ):
+        if series is not None and (known := np.isfinite(series[steps.rows])).any():
+            target[steps.first[known], channel] = series[steps.rows][known]
+            weight[steps.first[known], channel] = np.sqrt(stands_for[known] / stands_for[known].sum()) / scale
+    weight[:, 2] = 1 / _SURFACE_SCALE
+    voltage = beginning.start.voltage or observe(cell, beginning.state(cell)).voltage
+    return Measurements(
+        np.asarray(voltage, float),
+        np.asarray(beginning.temperature),
+        steps.current,
+        steps.dt,
+        steps.spread(beginning.ambient),
+        target,
+        weight,
+    )

@@ -1,0 +1,30 @@
+"""How well the data determine the parameters."""
+
+import numpy as np
+
+
+def covariance(residuals: np.ndarray, jacobian: np.ndarray, pull: float) -> np.ndarray:
+    """Cov(z) = A⁻¹ B A⁻¹, with A = Σ JᵀJ + λ² I and B = Σ (rᵀr / n) JᵀJ + λ⁴ I; λ is `pull`.
+
+    The sums run over the series: each log's voltage, and its temperature. A model's errors last for
+    minutes, so n counts the independent errors in a series, not its rows. A direction that no series sees
+    keeps a variance of 1.
+    """
+    size = jacobian.shape[-1]
+    curvature, scatter = pull**2 * np.eye(size), pull**4 * np.eye(size)
+    for errors, slopes in zip(residuals, jacobian, strict=True):
+        for channel in range(errors.shape[-1]):
+            series, normal = errors[:, channel], slopes[:, channel].T @ slopes[:, channel]
+            if series.any():
+                scatter += series @ series / independent_errors(series[series != 0]) * normal
+            curvature += normal
+    inverse = np.linalg.inv(curvature)
+    return inverse @ scatter @ inverse
+
+
+def independent_errors(series: np.ndarray) -> float:
+    """n / (1 + 2 Σ ρₖ), summing the autocorrelation about zero until it first vanishes."""
+    power = np.abs(np.fft.rfft(series, 2 * len(series))) ** 2
+    covariances = np.fft.irfft(power)[: len(series)]
+    correlation = np.r_[covariances[1:] / covariances[0], 0.0]
+    return len(series) / (1 + 2 * correlation[: np.argmax(correlation <= 0)].sum())
