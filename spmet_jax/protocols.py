@@ -23,6 +23,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault, Reading, observe
 from spmet_jax.physics.state import State
+from spmet_jax.physics.validity import warn_if_unreliable
 from spmet_jax.solver.hold import hold
 from spmet_jax.solver.rollout import Trace, rollout
 from spmet_jax.solver.stepping import step
@@ -150,7 +151,9 @@ def run(cell: Cell, state: State, stages: Sequence[Stage], steps: int, dt: Array
     for leaf in jax.tree.leaves(stages):
         if jnp.ndim(leaf) or (isinstance(leaf, float) and leaf != leaf):
             raise InputError("Each value in a stage must be one number. For many, wrap run in jax.vmap.")
-    return _run(cell, state, tuple(stages), jnp.broadcast_to(dt, steps))
+    trace = _run(cell, state, tuple(stages), jnp.broadcast_to(dt, steps))
+    warn_if_unreliable(cell, trace)
+    return trace
 
 
 class _Row(NamedTuple):

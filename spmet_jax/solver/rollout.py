@@ -16,6 +16,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Reading, observe
 from spmet_jax.physics.state import State
+from spmet_jax.physics.validity import warn_if_unreliable
 from spmet_jax.solver.stepping import Solver, fixed_step, step, switch
 
 Control: TypeAlias = Callable[[Any, State, Any], tuple[Any, Scalar, Scalar]]
@@ -51,7 +52,9 @@ def simulate(
     if not isinstance(dt, jax.core.Tracer) and np.min(np.asarray(dt)) < 0:
         raise InputError("dt has a negative value. Give the length of each step in seconds.")
     ambient = None if ambient is None else _one_a_step("ambient", ambient, len(current))
-    return _simulate(cell, state, current, dt, ambient, solver)
+    trace = _simulate(cell, state, current, dt, ambient, solver)
+    warn_if_unreliable(cell, trace)
+    return trace
 
 
 @functools.partial(jax.jit, static_argnames="solver")
