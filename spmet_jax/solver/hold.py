@@ -27,7 +27,7 @@ def hold(
     `excess` must grow with the current: `lambda now: now.voltage - 4.2` holds 4.2 V, and with `low=0` and
     `high=I` it is CC-CV. It is zero at one end of the step and on the side of rest at the other, so a
     limit holds at both. For several limits, return the largest excess. The search starts from the current
-    now flowing, and from there takes one or two Newton iterations. Derivatives of any order are exact.
+    now flowing, and from there takes one or two Newton iterations. Its derivatives are those of the root.
     """
     dtype = jnp.result_type(state.current)
     low, high = jnp.asarray(low, dtype), jnp.asarray(high, dtype)

@@ -1,0 +1,37 @@
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """One compilation cache for the whole run. Workers and subprocesses inherit it."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="spmet-compiled-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+    # A size limit makes JAX lock the folder, so that no worker reads a half-written entry.
+    jax.config.update("jax_compilation_cache_max_size", 4 * 1024**3)
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of other people's measurements, which is not part of the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public data set is not at ../shared/data")
+    return folder
+
+
+@pytest.fixture
+def float64():
+    with jax.enable_x64(True):
+        yield
