@@ -65,6 +65,11 @@ def sample_ageing(cell: Cell, key: jax.Array, health: Scalar) -> Ageing:
     return _ageing(cell, 1 - health, jax.random.uniform(key, (7,), minval=-1.0, maxval=1.0))
 
 
+def worst_ageing(cell: Cell, health: Scalar) -> Ageing:
+    """The corner of `sample_ageing`'s spread with the thickest film, least material and slowest kinetics."""
+    return _ageing(cell, 1 - health, jnp.ones(7))
+
+
 @jax.jit
 def _ageing(cell: Cell, fade: Scalar, draws: jax.Array) -> Ageing:
     film = 0.0

@@ -1,0 +1,172 @@
+"""The settings of a training job: presets, overridden by a TOML file, overridden by flags."""
+
+import difflib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationError
+
+from spmet_jax.control.task import Settings, Task
+from spmet_jax.errors import InputError
+from spmet_jax.formats.text import read_toml
+
+Count = Annotated[int, Field(ge=1, le=2**30)]
+Rate = Annotated[float, Field(gt=0, le=1)]
+Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=8192)], ...], Field(min_length=1, max_length=16)]
+
+
+class SacConfig(Settings):
+    form: Literal["twin", "value"] = "twin"  # twin critics and a tuned temperature, or the paper's form
+    hidden: Layers = (128, 128)
+    iterations: Count = 120  # of: collect one episode from each cell, then update
+    cells: Count = 1024
+    updates: Count = 500  # in an iteration
+    batch: Count = 256
+    buffer: Count = 1_000_000  # transitions
+    hindsight_goals: Annotated[int, Field(ge=0, le=64)] = 1  # tried for each episode; 0 switches HER off
+    return_steps: Annotated[int, Field(ge=1, le=64)] = 3
+    discount: Rate = 1.0
+    learning_rate: Rate = 1e-3
+    anneal: bool = True  # the learning rate falls along a cosine
+    target_smoothing: Rate = 0.01
+    temperature: Annotated[float, Field(gt=0)] = 0.02  # the weight of entropy: first, or for good
+    target_entropy: float = -1.5
+
+
+class GradientConfig(Settings):
+    hidden: Layers = (64, 64)
+    iterations: Count = 60
+    cells: Count = 256
+    updates: Count = 10  # in an iteration, each on new episodes
+    learning_rate: Rate = 5e-3
+
+
+class EvaluationConfig(Settings):
+    fleet: Annotated[int, Field(ge=0, le=2**20)] = 1024  # cells and requests in the report after training
+    planned: Annotated[int, Field(ge=0, le=2**16)] = 0  # of those, how many the planner also solves
+
+
+class Config(Settings):
+    algo: Literal["sac", "gradient"] = "sac"
+    cell: str = "lgm50"
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    task: Task = Task()
+    sac: SacConfig = SacConfig()
+    gradient: GradientConfig = GradientConfig()
+    evaluation: EvaluationConfig = EvaluationConfig()
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "quick": {
+        "sac": {"hidden": [64, 64], "iterations": 10, "cells": 64, "updates": 200, "buffer": 50_000},
+        "gradient": {"iterations": 5, "cells": 32, "updates": 8},
+        "evaluation": {"fleet": 0},
+    },
+    "paper": {
+        "cell": "lco",
+        "task": {
+            "ranges": {
+                "deadline": ["0.2h", "2h"],
+                "feasible_only": False,
+                "start_voltage": "3.3V",
+                "target_soc": 0.8,
+                "ambient": "25C",
+                "health": 1.0,
+                "aged": False,
+            },
+            "noise": {"current_c_rate": 0, "voltage_v": 0, "temperature_k": 0},
+            "reward": {
+                "form": "terminal",
+                "unit": "mol/m2",
+                "ageing_weight": 2e10,
+                "violation_weight": 100,
+                "depth_weight": 0,
+                "miss_weight": 0,
+            },
+            "interface": "paper",
+            "decision_interval": "5s",
+            "substeps": 1,
+            "safety_filter": False,
+            "plating_potential": "average",
+            "plating_margin": "0V",
+            "electrolyte_potential": "collectors",
+        },
+        "sac": {
+            "form": "value",
+            "hidden": [256] * 4,
+            "buffer": 2_000_000,
+            "return_steps": 1,
+            "discount": 0.999,
+            "learning_rate": 1e-4,
+            "anneal": False,
+            "target_smoothing": 0.005,
+            "temperature": 1.0,
+            # The paper is silent on these.
+            "iterations": 60,
+            "cells": 12,
+            "updates": 600,
+            "hindsight_goals": 4,
+        },
+        "evaluation": {"fleet": 0},
+    },
+}
+
+
+def load_config(preset: str = "default", file: str | Path | None = None, **overrides: Any) -> Config:
+    """The preset, with what the file sets, then with the overrides that are not None."""
+    if (values := PRESETS.get(preset.strip().lower())) is None:
+        raise InputError(f"There is no preset named {preset!r}. Choose one of: {', '.join(PRESETS)}.")
+    source = "" if file is None else f"{file}: "
+    if file is not None:
+        values = _merged(values, _lower_case(read_toml(file), source))
+    values = _merged(values, _lower_case({k: v for k, v in overrides.items() if v is not None}, ""))
+    return parse_config(values, source)
+
+
+def parse_config(values: Mapping[str, Any], source: str = "") -> Config:
+    """Check plain values, such as `Config.model_dump` gives."""
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        # One value that stands for a range fails twice in the same way.
+        problems = dict.fromkeys(_explain(each) for each in error.errors())
+        raise InputError(source + " ".join(problems)) from None
+
+
+def _explain(error: Any) -> str:
+    path = [part for part in error["loc"] if isinstance(part, str)]
+    key = ".".join(path)
+    if error["type"] != "extra_forbidden":
+        problem = error["msg"].removeprefix("Value error, ").rstrip(".")
+        return f"{key} = {error['input']!r}: {problem}."
+    section: Any = Config
+    for part in path[:-1]:
+        section = section.model_fields[part].annotation
+    if close := difflib.get_close_matches(path[-1], section.model_fields, n=1):
+        return f"Unknown key {key!r}. Did you mean {close[0]!r}?"
+    return f"Unknown key {key!r}. The keys there are: {', '.join(section.model_fields)}."
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = _merged(result[key], value) if both_tables else value
+    return result
+
+
+_CHOICES = {"algo", "form", "unit", "interface", "plating_potential", "electrolyte_potential"}
+
+
+def _lower_case(table: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """Keys and choices in any letter case. Paths, units and users' own names stay as typed."""
+    result: dict[str, Any] = {}
+    for typed, value in table.items():
+        if (key := typed.strip().lower()) in result:
+            raise InputError(f"{source}the key {key!r} is given twice. Keep one.")
+        if isinstance(value, Mapping) and key != "mechanisms":
+            value = _lower_case(value, source)
+        result[key] = value.strip().lower() if key in _CHOICES and isinstance(value, str) else value
+    return result

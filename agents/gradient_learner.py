@@ -1,0 +1,72 @@
+"""A policy trained by backpropagating the cost of whole charges through the charger and the cell."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from flax import nnx
+
+from spmet_agents.config import GradientConfig
+from spmet_agents.learner import Learner, Metrics, average
+from spmet_agents.networks import Actor
+from spmet_jax.control.environment import Environment, EnvState
+
+
+class GradientState(NamedTuple):
+    actor: Actor
+    optimiser: Any
+
+
+@dataclass(frozen=True)
+class GradientLearner(Learner):
+    """Minimises the mean logarithm of the cost, so that a percent saved counts alike in every episode."""
+
+    env: Environment
+    config: GradientConfig
+
+    @property
+    def shards(self) -> int:
+        return self.config.cells
+
+    @property
+    def iterations(self) -> int:
+        return self.config.iterations
+
+    @property
+    def episodes_per_iteration(self) -> int:
+        return self.config.cells * self.config.updates
+
+    def actor(self, model: GradientState) -> Actor:
+        return model.actor
+
+    def initial(self, key: jax.Array) -> tuple[GradientState, None]:
+        actor = Actor(self.env.observation_size, self.config.hidden, nnx.Rngs(key))
+        return GradientState(actor, self._optimiser.init(actor)), None
+
+    def improve(self, model: GradientState, replay: None, keys: jax.Array) -> tuple[Any, None, Metrics]:
+        def update(model: GradientState, keys: jax.Array) -> tuple[GradientState, Metrics]:
+            starts = jax.vmap(self.env.reset)(keys)
+            (loss, cost), gradient = jax.value_and_grad(self._loss, has_aux=True)(model.actor, starts, keys)
+            gradient = average(gradient)
+            changes, optimiser = self._optimiser.update(gradient, model.optimiser)
+            metrics = {"actor_loss": loss, "episode_cost": cost, "gradient_norm": optax.tree.norm(gradient)}
+            return GradientState(optax.apply_updates(model.actor, changes), optimiser), metrics
+
+        keys = jax.vmap(lambda key: jax.random.split(key, self.config.updates), out_axes=1)(keys)
+        model, metrics = jax.lax.scan(update, model, keys)
+        return model, None, jax.tree.map(jnp.mean, metrics)
+
+    def _loss(self, actor: Actor, starts: EnvState, keys: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def cost(start: EnvState, key: jax.Array) -> jax.Array:
+            return self.env.cost(self.env.play(start, lambda observation, _: actor(observation), key))
+
+        costs = jax.vmap(cost)(starts, keys)
+        return jnp.log(costs).mean(), costs.mean()
+
+    @property
+    def _optimiser(self) -> Any:
+        steps = self.config.iterations * self.config.updates
+        schedule = optax.cosine_decay_schedule(self.config.learning_rate, steps, 0.02)
+        return optax.chain(optax.clip_by_global_norm(0.1), optax.adam(schedule, b2=0.99))

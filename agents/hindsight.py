@@ -1,0 +1,79 @@
+"""From an episode to transitions, under its own goal or under one chosen in hindsight (HER)."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+
+from spmet_agents.replay import Transition
+from spmet_jax.control import interface
+from spmet_jax.control.environment import Aim, Environment, Episode
+
+_SETPOINT_TOLERANCE = 0.002  # relative; the charger's estimate of the capacity is about this uncertain
+
+
+def hindsight_aim(episode: Episode, decisions: jax.Array) -> Aim:
+    """The goal that the episode met after that many decisions."""
+    soc = episode.moments.view.soc[decisions]
+    return Aim(decisions, jnp.minimum(soc, episode.aim.target_soc), episode.aim.interval)
+
+
+def relabel(env: Environment, episode: Episode, aim: Aim) -> tuple[Episode, jax.Array]:
+    """The episode under another goal, and whether the environment could have produced it.
+
+    It could if, at every decision, some action asks for the stored current. That fails where the new goal
+    would have forced more current, or allowed less.
+    """
+    decisions = jnp.arange(env.horizon)
+    views = jax.tree.map(lambda leaf: leaf[:-1], episode.moments.view)
+
+    @jax.vmap
+    def encode(view: interface.View, decision: jax.Array, current: jax.Array) -> tuple[jax.Array, jax.Array]:
+        action = interface.action_for(env.charger, view, aim.at(decision), current)
+        return action, interface.setpoint(env.charger, view, aim.at(decision), action)
+
+    actions, asked = encode(views, decisions, episode.setpoints)
+    slack = _SETPOINT_TOLERANCE * episode.setpoints + 1e-5 * env.charger.cell.limits.max_current
+    agrees = jnp.abs(asked - episode.setpoints) <= slack
+    return episode._replace(aim=aim, actions=actions), jnp.all(agrees | (decisions >= aim.decisions))
+
+
+def transitions(
+    env: Environment, episode: Episode, return_steps: int = 1, discount: float = 1.0
+) -> tuple[Transition, jax.Array]:
+    """One transition for each decision, and whether it comes before termination."""
+    aim, moments = episode.aim, episode.moments
+    index = jnp.arange(env.horizon + 1)
+    goals = jax.vmap(aim.at)(index)
+    observations = jax.vmap(functools.partial(interface.features, env.charger))(moments.view, goals)
+    terminal = jax.vmap(functools.partial(interface.is_terminal, env.charger))(moments.view, goals)
+    end = jnp.argmax(terminal)
+
+    # The step that terminates pays for the forced tail as well.
+    paid = jnp.where(index >= end, env.cost(episode), env.paid(moments, goals, at_deadline=False))
+    rewards = jnp.pad(paid[:-1] - paid[1:], (0, return_steps))
+    returns = sum(discount**k * rewards[k : k + env.horizon] for k in range(return_steps))
+    later = index[:-1] + return_steps
+    result = Transition(
+        observation=observations[:-1],
+        action=episode.actions,
+        reward=jnp.asarray(returns),
+        discount=jnp.where(later < end, discount**return_steps, 0.0),
+        next_observation=observations[jnp.minimum(later, end)],
+    )
+    return result, index[:-1] < end
+
+
+def experience(
+    env: Environment, episode: Episode, key: jax.Array, goals: int, return_steps: int, discount: float
+) -> tuple[Transition, jax.Array]:
+    """The episode's transitions, then those under each of `goals` later moments; and which to keep."""
+    episodes, possible = jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], (episode, True))
+    if goals:
+        moments = jax.random.randint(key, (goals,), 1, episode.aim.decisions + 1)
+        relabelled = jax.vmap(lambda moment: relabel(env, episode, hindsight_aim(episode, moment)))(moments)
+        episodes, possible = jax.tree.map(
+            lambda *both: jnp.concatenate(both), (episodes, possible), relabelled
+        )
+    found, live = jax.vmap(lambda each: transitions(env, each, return_steps, discount))(episodes)
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), (found, live & possible[:, None]))

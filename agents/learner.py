@@ -1,0 +1,89 @@
+"""What a training job needs of a learner, and how a learner's work is spread over devices."""
+
+import abc
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import jax
+from jax.flatten_util import ravel_pytree
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from spmet_agents.networks import Actor
+
+AXIS = "shards"
+Metrics: TypeAlias = dict[str, jax.Array]
+
+
+class TrainState(NamedTuple):
+    """All that training carries. Episodes end within their iteration, so no environment is among it."""
+
+    model: Any  # networks, targets and optimisers: the same on every device
+    replay: Any  # split over the devices along its first axis
+    key: jax.Array  # raw key data, fixed; each iteration folds its number in
+    iteration: jax.Array
+
+
+_LAYOUT = TrainState(PartitionSpec(), PartitionSpec(AXIS), PartitionSpec(), PartitionSpec())  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Learner(abc.ABC):
+    """The work is cut into `shards` pieces with a key each, and a device takes an equal number of them.
+
+    So the number of devices changes only the rounding, and a run can resume on another number.
+    """
+
+    @property
+    @abc.abstractmethod
+    def shards(self) -> int:
+        """The number of devices must divide this."""
+
+    @property
+    @abc.abstractmethod
+    def iterations(self) -> int: ...
+
+    @property
+    @abc.abstractmethod
+    def episodes_per_iteration(self) -> int: ...
+
+    @abc.abstractmethod
+    def actor(self, model: Any) -> Actor: ...
+
+    @abc.abstractmethod
+    def initial(self, key: jax.Array) -> tuple[Any, Any]:
+        """The model and the replay."""
+
+    @abc.abstractmethod
+    def improve(self, model: Any, replay: Any, keys: jax.Array) -> tuple[Any, Any, Metrics]:
+        """One iteration on one device, given a key for each of its shards."""
+
+    def init(self, seed: jax.Array | int) -> TrainState:
+        model_key, key = jax.random.split(jax.random.key(seed))
+        return TrainState(*self.initial(model_key), jax.random.key_data(key), jax.numpy.int32(0))
+
+    def shardings(self, mesh: Mesh) -> TrainState:
+        """Where each part of the state lives, on a mesh with the one axis `AXIS`."""
+        return TrainState(*(NamedSharding(mesh, spec) for spec in _LAYOUT))  # type: ignore[arg-type]
+
+    def iterate(self, mesh: Mesh) -> Callable[[TrainState], tuple[TrainState, Metrics]]:
+        """One whole iteration as one compiled function. It consumes the state that it is given."""
+        own_shards = self.shards // mesh.size
+
+        def on_device(state: TrainState) -> tuple[TrainState, Metrics]:
+            key = jax.random.fold_in(jax.random.wrap_key_data(state.key), state.iteration)
+            numbers = jax.lax.axis_index(AXIS) * own_shards + jax.numpy.arange(own_shards)
+            keys = jax.vmap(jax.random.fold_in, (None, 0))(key, numbers)
+            model, replay, metrics = self.improve(state.model, state.replay, keys)
+            return TrainState(model, replay, state.key, state.iteration + 1), average(metrics)
+
+        spread = jax.shard_map(
+            on_device, mesh=mesh, in_specs=(_LAYOUT,), out_specs=(_LAYOUT, PartitionSpec()), check_vma=False
+        )
+        return jax.jit(spread, donate_argnums=0)
+
+
+def average(tree: Any) -> Any:
+    """The mean over the devices, in one message."""
+    flat, unravel = ravel_pytree(tree)
+    return unravel(jax.lax.pmean(flat, AXIS))

@@ -1,0 +1,57 @@
+"""The actor and the critics, in Flax NNX."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from flax import nnx
+
+_LOG_STD_RANGE = (-5.0, 1.0)
+
+
+class Perceptron(nnx.Module):
+    """ReLU layers, and a last layer that starts near zero."""
+
+    def __init__(self, inputs: int, hidden: Sequence[int], outputs: int, rngs: nnx.Rngs) -> None:
+        sizes = itertools.pairwise((inputs, *hidden))
+        self.hidden = nnx.List([nnx.Linear(wide, narrow, rngs=rngs) for wide, narrow in sizes])
+        self.last = nnx.Linear(hidden[-1], outputs, kernel_init=nnx.initializers.normal(0.003), rngs=rngs)
+
+    def __call__(self, x: jax.Array) -> jax.Array:
+        for layer in self.hidden:
+            x = nnx.relu(layer(x))
+        return self.last(x)
+
+
+class Actor(nnx.Module):
+    """A Gaussian squashed by tanh, over one action from −1 to 1."""
+
+    def __init__(self, observation_size: int, hidden: Sequence[int], rngs: nnx.Rngs) -> None:
+        self.body = Perceptron(observation_size, hidden, 2, rngs)
+
+    def __call__(self, observation: jax.Array) -> jax.Array:
+        """The action that the trained policy takes."""
+        return jnp.tanh(self.body(observation)[..., 0])
+
+    def sample(self, observation: jax.Array, noise: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """An action and its log-density, from standard normal `noise`."""
+        output = self.body(observation)
+        low, high = _LOG_STD_RANGE
+        log_std = low + (high - low) * nnx.sigmoid(output[..., 1] + 1)
+        unsquashed = output[..., 0] + jnp.exp(log_std) * noise
+        log_gaussian = -(noise**2 + math.log(2 * math.pi)) / 2 - log_std
+        log_slope = 2 * (math.log(2) - unsquashed - nnx.softplus(-2 * unsquashed))
+        return jnp.tanh(unsquashed), log_gaussian - log_slope
+
+
+class Critics(nnx.Module):
+    """One or more independent estimates of Q, stacked on the first axis of the result."""
+
+    def __init__(self, observation_size: int, hidden: Sequence[int], count: int, rngs: nnx.Rngs) -> None:
+        self.members = nnx.List([Perceptron(observation_size + 1, hidden, 1, rngs) for _ in range(count)])
+
+    def __call__(self, observation: jax.Array, action: jax.Array) -> jax.Array:
+        both = jnp.concatenate([observation, action[..., None]], axis=-1)
+        return jnp.stack([member(both)[..., 0] for member in self.members])

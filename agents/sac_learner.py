@@ -1,0 +1,83 @@
+"""SAC on the charging problem: collect episodes, relabel and store them, update."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from spmet_agents.config import SacConfig
+from spmet_agents.hindsight import experience
+from spmet_agents.learner import Learner, Metrics, average
+from spmet_agents.networks import Actor
+from spmet_agents.replay import Ring, Transition
+from spmet_agents.sac import Sac, SacState
+from spmet_jax.control.environment import Environment
+
+
+@dataclass(frozen=True)
+class SacLearner(Learner):
+    """Each shard has its own cells and its own ring, and gives an equal part of every batch."""
+
+    env: Environment
+    config: SacConfig
+
+    @property
+    def shards(self) -> int:
+        return math.gcd(self.config.cells, self.config.batch)
+
+    @property
+    def iterations(self) -> int:
+        return self.config.iterations
+
+    @property
+    def episodes_per_iteration(self) -> int:
+        return self.config.cells
+
+    def actor(self, model: SacState) -> Actor:
+        return model.networks.actor
+
+    def initial(self, key: jax.Array) -> tuple[SacState, Ring]:
+        size, capacity = self.env.observation_size, -(-self.config.buffer // self.shards)
+        rings = jax.vmap(lambda: Ring.empty(capacity, size), axis_size=self.shards)()
+        return Sac(self.config).init(key, size), rings
+
+    def improve(self, model: SacState, replay: Ring, keys: jax.Array) -> tuple[SacState, Ring, Metrics]:
+        config = self.config
+        collect_keys, position_keys, noise_keys = jax.vmap(lambda key: jax.random.split(key, 3), out_axes=1)(
+            keys
+        )
+        cell_keys = jax.vmap(lambda key: jax.random.split(key, config.cells // self.shards))(collect_keys)
+        found, keep, costs = jax.vmap(lambda key: self._collect(self.actor(model), key))(cell_keys.ravel())
+        by_shard = jax.tree.map(lambda leaf: leaf.reshape(len(keys), -1, *leaf.shape[2:]), (found, keep))
+        replay = jax.vmap(Ring.add)(replay, *by_shard)
+
+        shape = (config.updates, config.batch // self.shards)
+        positions = jax.vmap(lambda key: jax.random.uniform(key, shape), out_axes=1)(position_keys)
+        noise = jax.vmap(lambda key: jax.random.normal(key, (*shape, 2)), out_axes=1)(noise_keys)
+
+        def update(model: SacState, draws: Any) -> tuple[SacState, Metrics]:
+            batch = jax.vmap(Ring.take)(replay, draws[0])
+            batch, noise = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), (batch, draws[1]))
+            return Sac(config).update(model, batch, noise, average)
+
+        model, losses = jax.lax.scan(update, model, (positions, noise))
+        collected = {
+            "episode_cost": costs,
+            "relabelled_share": keep[:, self.env.horizon :].sum() / jnp.maximum(keep.sum(), 1),
+        }
+        return model, replay, jax.tree.map(jnp.mean, losses | collected)
+
+    def _collect(self, actor: Actor, key: jax.Array) -> tuple[Transition, jax.Array, jax.Array]:
+        env, config = self.env, self.config
+        reset_key, action_key, goal_key = jax.random.split(key, 3)
+
+        def explore(observation: jax.Array, key: jax.Array) -> jax.Array:
+            return actor.sample(observation, jax.random.normal(key))[0]
+
+        episode = env.play(env.reset(reset_key), explore, action_key)
+        found = experience(
+            env, episode, goal_key, config.hindsight_goals, config.return_steps, config.discount
+        )
+        return *found, env.cost(episode)

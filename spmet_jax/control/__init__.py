@@ -1,0 +1,1 @@
+"""Charging in closed loop: what a charger measures, believes and does, and the learner's environment."""

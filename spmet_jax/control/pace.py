@@ -1,0 +1,91 @@
+"""How fast the charger expects to be able to charge, and so how long it can afford to wait."""
+
+import itertools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spmet_jax.charging.fastest import ride
+from spmet_jax.control.task import LEAST_HEALTH
+from spmet_jax.control.twin import Family
+from spmet_jax.physics.cell import Cell, Limits
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.solver.batch import batched
+
+TABLE_SHAPE = (4, 10, 10, 40)  # healths, ambient temperatures, starting SOCs, points on the way
+
+_RESERVE = 1.02  # on the model's time, for interpolation and for the error of the estimates
+_LAST_START = 0.9
+_PROGRESS = np.sin(np.linspace(0, np.pi / 2, TABLE_SHAPE[-1]))  # towards SOC 1, crowded where it is slow
+_STEP_LENGTHS = np.repeat([5.0, 10.0, 30.0, 120.0], [240, 240, 240, 270])  # s, 12 h in all
+_FLOOR_CHECKS = 8  # instants in a decision at which the charge must not be behind
+
+
+class Pace(NamedTuple):
+    """The fastest charge as a curve: SOC `socs[i]` is reached at `times[i]`."""
+
+    socs: jax.Array
+    times: jax.Array  # s
+
+    @staticmethod
+    def at_current(current: Scalar, capacity: Scalar) -> "Pace":
+        """With nothing but a limit on the current."""
+        socs = jnp.array([-1.0, 2.0])
+        return Pace(socs, socs * capacity / current)
+
+    def time_between(self, soc: Scalar, target: Scalar) -> jax.Array:
+        return jnp.maximum(self._time_at(target) - self._time_at(soc), 0.0)
+
+    def least_rate(self, soc: Scalar, target: Scalar, time_left: Scalar, hold: Scalar) -> jax.Array:
+        """The least SOC a second, held for `hold`, with which the target stays within reach."""
+        later = hold * np.arange(1, _FLOOR_CHECKS + 1) / _FLOOR_CHECKS
+        on_curve = self._time_at(target) - (time_left - later)
+        required = jax.vmap(_interpolate, (0, None, None))(on_curve, self.times, self.socs)
+        return jnp.maximum(jnp.max((required - soc) / later), 0.0)
+
+    def _time_at(self, soc: Scalar) -> jax.Array:
+        return _interpolate(soc, self.socs, self.times)
+
+
+def tabulate(cell: Cell, limits: Limits, family: Family) -> jax.Array:
+    """ln(1 + seconds) of the fastest charge from rest, by health, ambient, start and progress."""
+
+    def log_times(health: jax.Array, ambient: jax.Array, start: jax.Array) -> jax.Array:
+        aged, state = family.at_rest(cell, health, start, ambient)
+        room = (1 - start) * state.origin.capacity
+        lengths = jnp.asarray(_STEP_LENGTHS)
+        currents = ride(aged, state, limits, room, lengths).currents
+        # What cannot be reached comes after the last step; the slight slope keeps the curve rising.
+        progress = jnp.cumsum(jnp.append(0.0, currents * lengths / room + 1e-7))
+        times = jnp.interp(_PROGRESS, progress, jnp.cumsum(jnp.append(0.0, lengths)))
+        return jnp.log1p(times + jnp.maximum(_PROGRESS - progress[-1], 0.0) * lengths.sum())
+
+    axes = (np.linspace(*ends, count) for ends, count in zip(_table_ends(cell), TABLE_SHAPE, strict=False))
+    points = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
+    return jnp.asarray(np.asarray(batched(log_times)(*points)).reshape(TABLE_SHAPE))
+
+
+def look_up(table: jax.Array, cell: Cell, health: Scalar, ambient: Scalar, start: Scalar) -> Pace:
+    """The curve for a charge that began, from rest, at SOC `start`."""
+    neighbours = []
+    for value, (low, high), count in zip(
+        (health, ambient, start), _table_ends(cell), table.shape, strict=False
+    ):
+        position = jnp.clip((value - low) / (high - low), 0.0, 1.0) * (count - 1)
+        below = jnp.minimum(position.astype(jnp.int32), count - 2)
+        neighbours.append(((below, below + 1 - position), (below + 1, position - below)))
+    log_times = sum(u * v * w * table[i, j, k] for (i, u), (j, v), (k, w) in itertools.product(*neighbours))
+    start = jnp.minimum(start, 0.99)
+    return Pace(start + (1 - start) * _PROGRESS, _RESERVE * (jnp.exp(log_times) - 1))
+
+
+def _table_ends(cell: Cell) -> tuple[tuple[Scalar, Scalar], ...]:
+    return (LEAST_HEALTH, 1.0), (cell.limits.min_temperature, cell.limits.max_temperature), (0.0, _LAST_START)
+
+
+def _interpolate(x: Scalar, xs: jax.Array, ys: jax.Array) -> jax.Array:
+    # Unlike jnp.interp this has no search loop, and vectorises.
+    passed = jnp.clip((x - xs[:-1]) / jnp.maximum(jnp.diff(xs), 1e-9), 0.0, 1.0)
+    return ys[0] + jnp.sum(passed * jnp.diff(ys))

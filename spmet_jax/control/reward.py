@@ -1,0 +1,86 @@
+"""The cost of a charge, and the two ways of paying it: all at the end, or step by step."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.charging.limits import scaled, step_margins, violations
+from spmet_jax.charging.outcome import SOC_TOLERANCE
+from spmet_jax.charging.request import STEP
+from spmet_jax.control.task import Reward
+from spmet_jax.physics.cell import Cell, Limits
+from spmet_jax.physics.constants import FARADAY, Scalar
+from spmet_jax.physics.model import vector_field
+from spmet_jax.physics.state import State, total
+from spmet_jax.solver.rollout import Trace
+
+_TYPICAL_SOC = 0.8
+
+
+class Bill(NamedTuple):
+    """The costs at one moment of an episode."""
+
+    so_far: jax.Array
+    resting_rate: jax.Array  # what each second would add if the cell rested at this SOC
+
+
+def ageing_price(reward: Reward, cell: Cell, state: State, deadline: Scalar) -> jax.Array:
+    """The cost of one coulomb of lithium lost.
+
+    The relative unit is what the cell loses at rest, at 80% SOC, in √(deadline · 1 h). That puts fresh
+    and aged, cold and warm, short and long episodes on one scale.
+    """
+    if reward.unit == "mol/m2":
+        return jnp.asarray(reward.ageing_weight / (FARADAY * cell.anode.surface_area(cell.area)))
+    typical = dataclasses.replace(state, charge=(_TYPICAL_SOC - state.origin.soc) * state.origin.capacity)
+    unit = resting_loss_rate(reward, cell, typical) * jnp.sqrt(deadline * 3600)
+    return reward.ageing_weight / jnp.maximum(unit, 1e-12 * cell.nominal_capacity)
+
+
+def weighted_loss(reward: Reward, state: State) -> Scalar:
+    """The lithium lost to the mechanisms that count, in C."""
+    return sum(
+        weight * total({name: state.damage[name]}, effect)
+        for name, weight in reward.mechanisms.items()
+        for effect in ("lithium", "cathode_lithium")
+    )
+
+
+def resting_loss_rate(reward: Reward, cell: Cell, state: State) -> Scalar:
+    """`weighted_loss` a second, once the cell has relaxed and cooled."""
+    anode, cathode, electrolyte = jax.tree.map(
+        jnp.zeros_like, (state.anode, state.cathode, state.electrolyte)
+    )
+    relaxed = dataclasses.replace(
+        state.under(0.0),
+        anode=anode,
+        cathode=cathode,
+        electrolyte=electrolyte,
+        core_temperature=state.ambient_temperature,
+    )
+    return weighted_loss(reward, vector_field(0.0, relaxed, cell))
+
+
+def safety_cost(reward: Reward, limits: Limits, step: Trace, dt: Scalar) -> jax.Array:
+    """The penalty for one step of the simulator."""
+    depth = sum(jnp.maximum(-margin, 0.0) for margin in scaled(step_margins(limits, step)))
+    return (reward.violation_weight * violations(limits, step) + reward.depth_weight * depth) * (dt / STEP)
+
+
+def final_cost(reward: Reward, bill: Bill, soc: Scalar, target_soc: Scalar) -> jax.Array:
+    """The whole cost, from the bill and the SOC at the deadline."""
+    return bill.so_far + reward.miss_weight * jnp.maximum(target_soc - soc - SOC_TOLERANCE / 4, 0.0)
+
+
+def paid(reward: Reward, bill: Bill, time_left: Scalar) -> jax.Array:
+    """How much has been charged to the learner before termination. A reward is the fall in this.
+
+    The paper's form pays nothing until the end. The stepwise form has paid the costs so far and, as a
+    potential, the cost of resting from here to the deadline. So its rewards sum to the paper's plus the
+    potential at the start, which no policy can change.
+    """
+    if reward.form == "terminal":
+        return jnp.zeros_like(bill.so_far)
+    return bill.so_far + bill.resting_rate * time_left

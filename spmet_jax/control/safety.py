@@ -1,0 +1,55 @@
+"""The safety filter: the most current that the charger's own model predicts to be safe."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.charging.limits import margins
+from spmet_jax.control.task import Noise
+from spmet_jax.control.twin import Twin
+from spmet_jax.physics.cell import Cell, Limits
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.reading import Fault, observe
+from spmet_jax.solver.stepping import step
+
+_TEMPERATURE_FORESIGHT = 30.0  # s: the limit is approached gradually, or noise would jolt the current
+
+
+def guarded(limits: Limits, noise: Noise) -> Limits:
+    """The limits that the filter aims at, tightened for the noise and for its own small errors."""
+    return dataclasses.replace(
+        limits,
+        max_voltage=limits.max_voltage - 0.0005 - 2.5 * noise.voltage_v,
+        max_temperature=limits.max_temperature - 0.1 - 3 * noise.temperature_k,
+        plating_margin=limits.plating_margin + 0.0003,
+    )
+
+
+def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scalar) -> jax.Array:
+    """The current at which the first limit binds, at either end of the next step.
+
+    It takes one Newton step from `guess`, the last allowance. Overpotentials are concave in the current,
+    so the step errs towards less current.
+    """
+
+    def room(current: jax.Array) -> tuple[list[jax.Array], jax.Array]:
+        onset, end = observe(cell, twin.state, current), observe(cell, step(cell, twin.state, current, dt))
+        first, last = margins(limits, onset), margins(limits, end)
+        warming = (first.max_temperature - last.max_temperature) * _TEMPERATURE_FORESIGHT / dt
+        rooms = [
+            first.plating,
+            last.plating,
+            first.max_voltage - twin.voltage_error,
+            last.max_voltage - twin.voltage_error,
+            last.max_temperature - warming,
+        ]
+        return rooms, end.fault
+
+    # With the point and the slope held, the derivative of a Newton step is that of the root.
+    guess = jax.lax.stop_gradient(guess)
+    rooms, slopes, fault = jax.jvp(room, (guess,), (jnp.ones_like(guess),), has_aux=True)
+    most = jnp.where(fault == Fault.NONE, limits.max_current, guess / 2)
+    for left, slope in zip(rooms, jax.lax.stop_gradient(slopes), strict=True):
+        most = jnp.minimum(most, guess + left / jnp.maximum(-slope, 1e-6))
+    return jnp.maximum(most, 0.0)
