@@ -1,6 +1,7 @@
 """One function over many cells, on every device."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,11 +12,14 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from spmet_jax.errors import InputError
 
+_BLOCK = 256  # cells that a CPU core runs at a time, so that their state stays in its cache
+
 
 def batched(function: Callable[..., Any], in_axes: int | Sequence[int | None] = 0) -> Callable[..., Any]:
     """`jax.jit(jax.vmap(function, in_axes))`, with the batch split over every local device.
 
     `in_axes` is 0, or for each argument 0 or None (shared by the whole batch). The batch may have any size.
+    On a CPU it runs in blocks that fit the cache.
     Keep the result and call it again: each call of `batched` compiles anew.
     """
 
@@ -24,15 +28,21 @@ def batched(function: Callable[..., Any], in_axes: int | Sequence[int | None] = 
         axes = (in_axes,) * len(arguments) if isinstance(in_axes, int) else tuple(in_axes)
         size = _batch_size(arguments, axes)
         devices = jax.local_devices()[:size]
-        split = NamedSharding(Mesh(np.array(devices), ("batch",)), PartitionSpec("batch"))
+        split = NamedSharding(Mesh(np.array(devices), ("devices",)), PartitionSpec("devices"))
+        blocks = math.ceil(size / len(devices) / _BLOCK) if devices[0].platform == "cpu" else 1
+        shape = (len(devices), blocks, math.ceil(size / len(devices) / blocks))
 
-        def spread(leaf: jax.Array) -> jax.Array:
-            padding = jnp.repeat(leaf[-1:], -size % len(devices), axis=0)
-            return jax.lax.with_sharding_constraint(jnp.concatenate([leaf, padding]), split)
+        def cut(leaf: jax.Array) -> jax.Array:
+            padding = jnp.repeat(leaf[-1:], math.prod(shape) - size, axis=0)
+            pieces = jnp.concatenate([leaf, padding]).reshape(*shape, *leaf.shape[1:])
+            return jax.lax.with_sharding_constraint(pieces, split)
 
-        pairs = zip(arguments, axes, strict=True)
-        spread_out = [each if axis is None else jax.tree.map(spread, each) for each, axis in pairs]
-        return jax.tree.map(lambda leaf: leaf[:size], jax.vmap(function, axes)(*spread_out))
+        def for_one(own: dict[int, Any]) -> Any:
+            return function(*(own.get(index, shared) for index, shared in enumerate(arguments)))
+
+        pieces = {index: jax.tree.map(cut, arguments[index]) for index, axis in enumerate(axes) if axis == 0}
+        results = jax.vmap(functools.partial(jax.lax.map, jax.vmap(for_one)))(pieces)
+        return jax.tree.map(lambda leaf: leaf.reshape(math.prod(shape), *leaf.shape[3:])[:size], results)
 
     return jax.jit(mapped)
 

@@ -8,8 +8,10 @@ from pathlib import Path
 # Option: value. XLA reads these once, from the environment, when JAX first computes.
 _XLA_FLAGS = {
     "xla_cpu_prefer_vector_width": "512",
-    # Compile a whole loop as one kernel. XLA itself excepts loops with large matrix products or callbacks.
-    "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=1000000000",
+    # Compile a whole loop as one kernel (XLA excepts loops with large matrix products or callbacks),
+    # and keep that kernel small enough for the instruction cache.
+    "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=1000000000,"
+    "xla_cpu_disable_loop_unrolling=true",
 }
 
 

@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.hints import once
 from spmet_jax.physics.reading import Reading, observe
 from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
@@ -93,7 +94,7 @@ def rollout(
             state = dataclasses.replace(state, ambient_temperature=ambient)
         new_memory, current, dt = control(memory, state, given)
         memory = jax.tree.map(lambda new, old: jnp.where(live, new, old), new_memory, memory)
-        current, dt = jnp.where(live, current, state.current), jnp.where(live, dt, 0.0)
+        current, dt = jnp.where(live, current, state.current), once(jnp.where(live, dt, 0.0))
         readings = observe(cell, state), observe(cell, switch(cell, state, current))
         return (step(cell, state, current, dt, solver), memory), readings
 

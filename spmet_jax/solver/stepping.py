@@ -10,6 +10,7 @@ from jax.flatten_util import ravel_pytree
 
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.hints import once
 from spmet_jax.physics.model import vector_field
 from spmet_jax.physics.reading import Fault, fault
 from spmet_jax.physics.state import State
@@ -56,7 +57,7 @@ class ReferenceSolver:
 
 def switch(cell: Cell, state: State, current: Scalar) -> State:
     """Apply a new current. A cell outside the valid range is disconnected instead."""
-    return state.under(jnp.where(fault(cell, state) == Fault.NONE, current, 0.0))
+    return state.under(once(jnp.where(fault(cell, state) == Fault.NONE, current, 0.0)))
 
 
 def step(cell: Cell, state: State, current: Scalar, dt: Scalar = 5.0, solver: Solver = fixed_step) -> State:
@@ -65,4 +66,4 @@ def step(cell: Cell, state: State, current: Scalar, dt: Scalar = 5.0, solver: So
     A cell that has left the valid range stays as it is, its clock stopped, and `observe` names the fault.
     """
     dt = jnp.where(fault(cell, state) == Fault.NONE, jnp.asarray(dt, jnp.result_type(state.time)), 0.0)
-    return solver(cell, switch(cell, state, current), dt)
+    return solver(cell, switch(cell, state, current), once(dt))
