@@ -18,6 +18,7 @@ from spmet_scripts import output
 # name: (module, summary)
 COMMANDS: dict[str, tuple[str, str]] = {
     # One line each, in the order that --help shows.
+    "train": ("train", "Train a charging policy, and report what it saves."),
     "simulate": ("simulate", "Replay a current profile, and score the model against a measured log."),
     "inspect": ("inspect_file", "Say how a log or a cell file was understood."),
     "fit": ("fit", "Calibrate a cell to measured logs."),

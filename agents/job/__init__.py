@@ -1,0 +1,1 @@
+"""A training job: its folder, its checkpoints, its devices and its loop."""

@@ -1,0 +1,62 @@
+"""The name under which each array of the training state is stored.
+
+The names come from this package's own fields and from public attributes, never from the pytree paths of Flax
+or Optax, which change between their versions.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+import jax
+import optax
+from flax import nnx
+
+Tree = TypeVar("Tree")
+
+
+def by_name(state: Any) -> dict[str, Any]:
+    """The arrays of a `TrainState`, under names such as `model.networks.actor.body.last.bias`."""
+    return dict(zip(_names(state), jax.tree.leaves(state), strict=True))
+
+
+def with_arrays(state: Tree, arrays: Mapping[str, Any]) -> Tree:
+    """`state`, with the named arrays in place of its own."""
+    leaves, structure = jax.tree.flatten(state)
+    pairs = zip(_names(state), leaves, strict=True)
+    return jax.tree.unflatten(structure, [arrays.get(name, leaf) for name, leaf in pairs])
+
+
+def _names(state: Any) -> list[str]:
+    structure = jax.tree.structure(state)
+    places = range(structure.num_leaves)
+    found = dict(_walk(jax.tree.unflatten(structure, places), ()))
+    return [".".join(found[place]) for place in places]
+
+
+def _walk(node: Any, path: tuple[str, ...]) -> Iterator[tuple[int, tuple[str, ...]]]:
+    """The place of each leaf under `node`, with its path."""
+    if path[-1:] == ("optimiser",):
+        yield from _walk_optimiser(node, path)
+    elif isinstance(node, int | nnx.Variable):
+        yield jax.tree.leaves(node)[0], path
+    elif node is not None:
+        for name, child in _children(node).items():
+            yield from _walk(child, (*path, name))
+
+
+def _children(node: Any) -> Mapping[str, Any]:
+    if hasattr(node, "_asdict"):
+        return node._asdict()
+    if isinstance(node, nnx.List):
+        return {str(index): child for index, child in enumerate(node)}
+    return {name: child for name, child in vars(node).items() if isinstance(child, nnx.Module | nnx.Variable)}
+
+
+def _walk_optimiser(node: Any, path: tuple[str, ...]) -> Iterator[tuple[int, tuple[str, ...]]]:
+    """Adam's two moments, and the number of steps, of which Adam and its schedule each keep a copy."""
+    counters = optax.ScaleByAdamState | optax.ScaleByScheduleState
+    for part in jax.tree.leaves(node, is_leaf=lambda each: isinstance(each, counters)):
+        yield part.count, (*path, "steps")
+        if isinstance(part, optax.ScaleByAdamState):
+            yield from _walk(part.mu, (*path, "first_moment"))
+            yield from _walk(part.nu, (*path, "second_moment"))

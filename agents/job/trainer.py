@@ -1,0 +1,143 @@
+"""A learner compiled for its devices, and the loop that trains one seed."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+from spmet_agents.job import cluster, signals
+from spmet_agents.job.array_names import by_name, with_arrays
+from spmet_agents.job.checkpoints import Checkpoint, Checkpoints
+from spmet_agents.job.history import History, Row
+from spmet_agents.learner import Learner, TrainState
+from spmet_agents.networks import Actor
+
+Progress: TypeAlias = Callable[[int, Row], None]
+"""(iterations done, the newest row of metrics)."""
+
+_ROWS = 25  # about this many on a learning curve
+_LEAST_EPISODES_BETWEEN_ROWS = 60  # as in the paper
+
+
+class DivergedError(FloatingPointError):
+    """Training gave a number that is not finite. Nothing that holds it was saved."""
+
+
+def abstract_state(learner: Learner, mesh: Mesh) -> TrainState:
+    """The shape, type and sharding of each array of the state."""
+
+    def place(sharding: Any, part: Any) -> Any:
+        return jax.tree.map(
+            lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding), part
+        )
+
+    return TrainState(*map(place, learner.shardings(mesh), jax.eval_shape(learner.init, np.uint32(0))))
+
+
+class Trainer:
+    """The iteration is compiled once, ahead of time, so nothing in the loop can compile it again."""
+
+    def __init__(
+        self, learner: Learner, mesh: Mesh, evaluate: Callable[[Actor], Mapping[str, float]]
+    ) -> None:
+        self.learner, self.shapes = learner, abstract_state(learner, mesh)
+        self.iterate = learner.iterate(mesh).lower(self.shapes).compile()
+        self._init = jax.jit(learner.init, out_shardings=learner.shardings(mesh))
+        self._evaluate = evaluate
+        self._row_interval = max(
+            math.ceil(learner.iterations / _ROWS),
+            math.ceil(_LEAST_EPISODES_BETWEEN_ROWS / learner.episodes_per_iteration),
+        )
+
+    def train(
+        self,
+        folder: Path,
+        seed: int,
+        start: Mapping[str, np.ndarray],
+        checkpoint_every: float,
+        say: Callable[[str], None],
+        progress: Progress,
+    ) -> Actor:
+        """Go on from the folder's newest checkpoint, or else begin with the named arrays of `start`."""
+        checkpoints = Checkpoints(folder)
+        if (saved := checkpoints.restore(by_name(self.shapes))) is None:
+            state, notes = self._first_state(seed, start), {"seconds": 0.0, "rows": []}
+        else:
+            state, notes = with_arrays(self.shapes, saved.arrays), saved.notes
+            say(f"Resuming seed {seed} after iteration {int(state.iteration)} of {self.learner.iterations}.")
+        with contextlib.closing(History(folder, notes["rows"], writes=cluster.is_writer())) as history:
+            if not history.rows:
+                history.add(self._row(state, 0.0, {}))
+            state = self._loop(state, notes["seconds"], checkpoints, checkpoint_every, history, progress)
+        return self._local_actor(state)
+
+    def _loop(
+        self,
+        state: TrainState,
+        seconds_before: float,
+        checkpoints: Checkpoints,
+        checkpoint_every: float,
+        history: History,
+        progress: Progress,
+    ) -> TrainState:
+        began = last_save = time.monotonic()
+        last = self.learner.iterations
+        with signals.deferred() as received:
+            for iteration in range(int(state.iteration) + 1, last + 1):
+                state, on_device = self.iterate(state)
+                metrics = {name: float(value) for name, value in jax.device_get(on_device).items()}
+                if broken := [name for name, value in metrics.items() if not math.isfinite(value)]:
+                    raise _diverged(", ".join(broken), iteration, checkpoints)
+                seconds = seconds_before + time.monotonic() - began
+                if iteration % self._row_interval == 0 or iteration == last:
+                    history.add(self._row(state, seconds, metrics))
+                progress(iteration, history.rows[-1])
+
+                stop, due = cluster.largest(received(), time.monotonic() - last_save >= checkpoint_every)
+                if stop or due or iteration == last:
+                    notes = {"seconds": seconds, "rows": history.rows}
+                    try:
+                        checkpoints.save(iteration, Checkpoint(by_name(state), notes))
+                    except FloatingPointError as error:
+                        raise _diverged(str(error), iteration, checkpoints) from None
+                    last_save = time.monotonic()
+                    [stop] = cluster.largest(received())  # one may have come during the save
+                if stop:
+                    raise signals.Stopped(
+                        f"Stopped and saved after iteration {iteration} of {last}. "
+                        "Run the same command to resume.",
+                        stop,
+                    )
+        return state
+
+    def _first_state(self, seed: int, start: Mapping[str, np.ndarray]) -> TrainState:
+        shapes = by_name(self.shapes)
+        placed = {
+            name: jax.device_put(np.array(array), shapes[name].sharding) for name, array in start.items()
+        }
+        return with_arrays(self._init(np.uint32(seed)), placed)
+
+    def _row(self, state: TrainState, seconds: float, metrics: Row) -> Row:
+        iteration = int(state.iteration)
+        counts = {"iteration": iteration, "episodes": iteration * self.learner.episodes_per_iteration}
+        scores = {name: float(value) for name, value in self._evaluate(self._local_actor(state)).items()}
+        return counts | {"seconds": round(seconds, 3)} | scores | metrics
+
+    def _local_actor(self, state: TrainState) -> Actor:
+        """A copy on this process's first device, which outlives the state."""
+        return jax.device_put(jax.tree.map(np.array, jax.device_get(self.learner.actor(state.model))))
+
+
+def _diverged(what: str, iteration: int, checkpoints: Checkpoints) -> DivergedError:
+    saved = checkpoints.iterations()
+    kept = f"The last good checkpoint, of iteration {saved[0]}, is kept" if saved else "Nothing was saved"
+    return DivergedError(
+        f"Training stopped in iteration {iteration} at a value that is not finite, in {what}. {kept}. "
+        "Lower the learning rate or the reward's weights, and train in a new folder."
+    )

@@ -1,0 +1,132 @@
+"""A whole job: check it, take its folder, and train each seed that is not finished."""
+
+import contextlib
+import functools
+import os
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+from jax.sharding import Mesh
+
+from spmet_agents.config import Config
+from spmet_agents.job import cluster, memory, run_folder
+from spmet_agents.job.history import Row
+from spmet_agents.job.run_folder import MAX_SEEDS, Run
+from spmet_agents.job.trainer import Trainer, abstract_state
+from spmet_agents.job.warm_start import WarmStart
+from spmet_agents.learners import make_learner
+from spmet_agents.policy import Policy
+from spmet_agents.policy_file import POLICY_FILE, save_policy
+from spmet_jax.cells import load_cell
+from spmet_jax.control.environment import Environment
+from spmet_jax.errors import InputError
+from spmet_jax.formats.atomic import write_bytes
+from spmet_jax.formats.bpx import to_bpx
+from spmet_jax.physics.cell import Cell
+
+
+def train(
+    config: Config,
+    folder: str | os.PathLike[str],
+    cell: Cell | None = None,
+    *,
+    seeds: int = 1,
+    start_from: str | os.PathLike[str] | None = None,
+    devices: int | None = None,
+    checkpoint_every: float = 60.0,
+    say: Callable[[str], None] = lambda message: None,
+    progress: Callable[[float, Row], None] = lambda share, metrics: None,
+) -> Run:
+    """Train a policy into `folder`, or resume the unfinished run there. A finished run is left as it is.
+
+    `cell` takes the place of `config.cell`. `seeds` counts up from `config.seed`. `start_from` is a policy
+    to continue from, `devices` how many each process uses, and `checkpoint_every` is in seconds. `say` gets
+    each message, and `progress` the share that is done with the newest metrics.
+
+    SIGTERM and Ctrl-C save, then raise `KeyboardInterrupt`. A loss that is not finite raises
+    `FloatingPointError`. On several hosts, call `jax.distributed.initialize` first, then this in each process.
+    """
+    with contextlib.ExitStack() as held:
+        with cluster.together():
+            if not 1 <= seeds <= min(MAX_SEEDS, 2**32 - config.seed):
+                raise InputError(f"{seeds} seeds cannot be run. Ask for 1 to {MAX_SEEDS}, all below 2**32.")
+            if cell is None:
+                cell = load_cell(config.cell)
+            else:
+                config = config.model_copy(update={"cell": cell.provenance.name})
+            warm = None if start_from is None else WarmStart.load(start_from, config)
+            numbers = tuple(range(config.seed, config.seed + seeds))
+            run, described = Run(Path(folder), config, numbers, warm.digest if warm else None), to_bpx(cell)
+            if cluster.is_writer():
+                held.enter_context(run_folder.locked(run.path))
+                run_folder.check_same_job(run, described)
+        _check_processes_agree(run)
+        if run_folder.is_finished(run):
+            say(f"The run in {run.path} has already finished.")
+            return run
+
+        env, trainer = _prepare(config, cell, devices, say)
+        start = warm.arrays(trainer.shapes, config) if warm else {}
+        # Only now, so that a job which is refused can be corrected and started in the same folder.
+        with cluster.together():
+            if cluster.is_writer():
+                run_folder.record(run, described)
+
+        def report(earlier_seeds: int, iteration: int, metrics: Row) -> None:
+            progress((earlier_seeds + iteration / trainer.learner.iterations) / seeds, metrics)
+
+        for index, (seed, place) in enumerate(zip(run.seeds, run.folders, strict=True)):
+            if cluster.largest((place / POLICY_FILE).is_file())[0]:
+                continue
+            actor = trainer.train(place, seed, start, checkpoint_every, say, functools.partial(report, index))
+            with cluster.together():
+                if cluster.is_writer():
+                    save_policy(Policy(actor, env.charger), place / POLICY_FILE)
+        with cluster.together():
+            if cluster.is_writer() and seeds > 1:
+                write_bytes(run.path / POLICY_FILE, (run.folders[0] / POLICY_FILE).read_bytes())
+    return run
+
+
+def _prepare(
+    config: Config, cell: Cell, devices: int | None, say: Callable[[str], None]
+) -> tuple[Environment, Trainer]:
+    from spmet_agents.evaluation.curve import LearningCurve
+
+    mesh = _choose_devices(config, cell, devices, say)
+    env = Environment(cluster.from_writer(Environment.build(cell, config.task).charger))
+    trainer = Trainer(make_learner(config, env), mesh, LearningCurve(env))
+    stored, present = memory.stored_bytes(trainer.shapes), memory.device_bytes(mesh)
+    needed = max(memory.compiled_bytes(trainer.iterate), stored)
+    with cluster.together():
+        memory.check_fit(needed, mesh)
+    room = "" if present is None else f" of {memory.format_bytes(present)}"
+    say(
+        f"Memory on each device: {memory.format_bytes(needed)}{room}, with {memory.format_bytes(stored)} "
+        "for the networks and the replay."
+    )
+    return env, trainer
+
+
+def _choose_devices(config: Config, cell: Cell, devices: int | None, say: Callable[[str], None]) -> Mesh:
+    """Also refuses what is plainly too large, before anything slow is compiled."""
+    # The filter's table takes seconds to build, and changes no shape of the state.
+    sketch = Environment.build(cell, config.task.model_copy(update={"safety_filter": False}))
+    learner = make_learner(config, sketch)
+    mesh = cluster.make_mesh(learner.shards, devices)
+    say(f"Devices: {cluster.describe(mesh)}. Compiling.")
+    with cluster.together():
+        stored = memory.stored_bytes(abstract_state(learner, mesh))
+        memory.check_fit(stored + memory.least_working_bytes(config, sketch, mesh.size), mesh)
+    return mesh
+
+
+def _check_processes_agree(run: Run) -> None:
+    job = (run.config.model_dump_json(), run.seeds, run.started_from)
+    mark = zlib.crc32(repr(job).encode()) // 2
+    highest, minus_lowest, unseen = cluster.largest(mark, -mark, not run.path.is_dir())
+    if highest != -minus_lowest:
+        raise InputError("The processes were given different settings. Start each with the same command.")
+    if unseen:
+        raise InputError(f"Not every process can see {run.path}. Choose a folder that all hosts share.")

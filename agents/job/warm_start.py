@@ -1,0 +1,72 @@
+"""Training that continues from a finished policy, on the same cell or another."""
+
+import hashlib
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from spmet_agents.config import Config
+from spmet_agents.job.array_names import by_name
+from spmet_agents.job.checkpoints import Checkpoints
+from spmet_agents.job.run_folder import RECORD_FILE, open_run
+from spmet_agents.learner import TrainState
+from spmet_agents.policy import Policy, load_policy
+from spmet_jax.errors import InputError, ModelWarning
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """The actor always carries over, and the critics if a run still has them. The replay never does."""
+
+    source: str | os.PathLike[str]
+    policy: Policy
+
+    @staticmethod
+    def load(source: str | os.PathLike[str], config: Config) -> "WarmStart":
+        policy = load_policy(source)
+        task, hidden = policy.charger.task, [layer.out_features for layer in policy.actor.body.hidden]
+        needed = {
+            f"{config.algo}.hidden": (hidden, list(getattr(config, config.algo).hidden)),
+            "task.interface": (task.interface, config.task.interface),
+        }
+        if task.interface == "paper":
+            needed["task.window"] = (task.window, config.task.window)
+        for key, (theirs, ours) in needed.items():
+            if theirs != ours:
+                raise InputError(
+                    f"The policy {source} does not fit this job, which has {key} = {ours!r}. "
+                    f"Set {key} = {theirs!r} in the config."
+                )
+        return WarmStart(source, policy)
+
+    @property
+    def digest(self) -> str:
+        weights = sorted(by_name(self.policy.actor).items())
+        return hashlib.sha256(b"".join(np.asarray(each).tobytes() for _, each in weights)).hexdigest()[:16]
+
+    def arrays(self, shapes: TrainState, config: Config) -> dict[str, np.ndarray]:
+        """What replaces part of a new state, by name."""
+        prefix = "model.networks.actor" if config.algo == "sac" else "model.actor"
+        actor = {f"{prefix}.{name}": each for name, each in by_name(self.policy.actor).items()}
+        return jax.device_get((self._critics(shapes, config) if config.algo == "sac" else {}) | actor)
+
+    def _critics(self, shapes: TrainState, config: Config) -> dict[str, jax.Array]:
+        if (Path(self.source) / RECORD_FILE).is_file():
+            run = open_run(self.source)
+            checkpoints, last = Checkpoints(run.folders[0]), run.config.sac.iterations
+            alike = (run.config.algo, run.config.sac.form) == ("sac", config.sac.form)
+            if alike and last in checkpoints.iterations():
+                parts = ("model.networks.", "model.target.")
+                wanted = {name: shape for name, shape in by_name(shapes).items() if name.startswith(parts)}
+                return checkpoints.read(last, wanted).arrays
+        warnings.warn(
+            f"{self.source} has no critics that fit, so they start afresh, and the policy may get worse "
+            "before it gets better. A SAC run's folder has them in its last checkpoint.",
+            ModelWarning,
+            stacklevel=2,
+        )
+        return {}

@@ -1,0 +1,136 @@
+"""`spmet train`: train a charging policy, and report what it saves."""
+
+import os
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from spmet_jax.formats.quantities import parse_duration
+from spmet_scripts import cli, options, output, runtime
+
+if TYPE_CHECKING:
+    from spmet_agents.job.run_folder import Run
+
+_EXIT_FAILED = 1
+_EXIT_SIGNAL = 128  # plus the signal's number, as a shell reports it
+
+
+def command(
+    preset: Annotated[str, Option(metavar="NAME", help="default, quick, paper or accelerator.")] = "default",
+    algo: Annotated[str | None, Option(metavar="NAME", help="sac or gradient.")] = None,
+    config: Annotated[Path | None, Option(metavar="FILE", help="TOML that overrides the preset.")] = None,
+    cell: options.Cell = None,
+    seed: options.Seed = None,
+    seeds: Annotated[int, Option(metavar="N", help="Train this many seeds, from --seed up.")] = 1,
+    out: Annotated[
+        Path | None, Option(metavar="RUN", help="The run folder. By default under runs/, as runs/default.")
+    ] = None,
+    start_from: Annotated[
+        str | None, Option("--from", metavar="RUN", help="Continue from this run or policy file.")
+    ] = None,
+    checkpoint_every: Annotated[str, Option(metavar="TIME", help="Time between checkpoints.")] = "1min",
+    no_report: Annotated[bool, Option("--no-report", help="Train only.")] = False,
+    devices: Annotated[int | None, Option(metavar="N", min=1, help="Devices for each process.")] = None,
+    coordinator: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Where process 0 listens. Not needed under Slurm.")
+    ] = None,
+    processes: Annotated[int | None, Option(metavar="N", min=1, help="Processes in the job.")] = None,
+    process_id: Annotated[int | None, Option(metavar="N", help="This process's number, from 0.")] = None,
+    peer_timeout: Annotated[
+        str, Option(metavar="TIME", help="Exit when another process has been silent this long.")
+    ] = "100s",
+    as_json: options.Json = False,
+) -> None:
+    """Train a charging policy, evaluate it, and write RUN/report.html.
+
+    SIGTERM and Ctrl-C save and stop. The same command resumes an unfinished run.
+    """
+    interval = parse_duration(checkpoint_every, "--checkpoint-every")
+    patience = parse_duration(peer_timeout, "--peer-timeout")
+    runtime.configure()
+    from spmet_agents.config import load_config
+
+    settings = load_config(preset, config, algo=algo, cell=cell, seed=seed)
+
+    import jax
+
+    from spmet_agents.job import cluster, signals, trainer, training
+
+    cluster.join(coordinator, processes, process_id, patience)
+    is_writer = cluster.is_writer()
+    try:
+        with output.progress("Training", total=1.0) as update:
+
+            def show(share: float, metrics: dict[str, float]) -> None:
+                if is_writer:
+                    update(share, f"mean return {metrics['return_mean']:.4g}")
+
+            run = training.train(
+                settings,
+                out or _default_folder(preset, config, algo, cell, seed),
+                seeds=seeds,
+                start_from=start_from,
+                devices=devices,
+                checkpoint_every=interval,
+                say=output.note if is_writer else lambda message: None,
+                progress=show,
+            )
+    except signals.Stopped as stop:
+        if is_writer:
+            output.report({"finished": False}, as_json=as_json)
+            output.note(str(stop))
+        raise typer.Exit(_EXIT_SIGNAL + stop.signal_number) from None
+    except trainer.DivergedError as error:
+        if is_writer:
+            output.report_error(str(error), as_json=as_json)
+        raise typer.Exit(_EXIT_FAILED) from None
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        if cluster.has_lost_a_process(error):
+            _abandon(error, as_json=as_json and is_writer)
+        raise
+    # The other processes need not wait for the report.
+    jax.distributed.shutdown()
+    if is_writer:
+        _finish(run, with_report=not no_report, as_json=as_json)
+
+
+def _finish(run: "Run", *, with_report: bool, as_json: bool) -> None:
+    page = run.path / "report.html"
+    result: dict[str, Any] = {}
+    views: list[Any] = []
+    if with_report and not page.exists():
+        from spmet_scripts.reporting import evaluate_and_report
+
+        result, views = evaluate_and_report(run.folders, run.path, run.config)
+    files = {"run": run.path, "policy": run.path / "policy.npz", "report": page if page.exists() else None}
+    summary = output.facts({name.capitalize(): path for name, path in files.items()})
+    output.report(result | files | {"finished": True, "seeds": run.seeds}, *views, summary, as_json=as_json)
+
+
+def _abandon(error: Exception, *, as_json: bool) -> None:
+    """Exit at once: an orderly exit would wait for the process that is gone."""
+    output.report_error(
+        f"Another process of the job has gone: {str(error).splitlines()[0][:200]}. "
+        "Start them all again to resume from the last checkpoint.",
+        as_json=as_json,
+    )
+    sys.stdout.flush()
+    os._exit(_EXIT_FAILED)
+
+
+def _default_folder(
+    preset: str, config: Path | None, algo: str | None, cell: str | None, seed: int | None
+) -> Path:
+    """Named by the options, so that the same command finds it again and another does not."""
+    parts = [preset, config and config.stem, algo, cell and Path(cell).stem, seed and f"seed{seed}"]
+    return Path(
+        "runs", re.sub(r"[^\w.-]+", "-", "-".join(str(part).strip() for part in parts if part).lower())
+    )
+
+
+if __name__ == "__main__":
+    cli.run_script("train")
