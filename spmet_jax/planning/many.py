@@ -1,6 +1,5 @@
 """Many requests at once, on every core."""
 
-import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,7 +13,9 @@ from spmet_jax.charging.request import Request
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
+from spmet_jax.planning.descent import single_threaded_blas
 from spmet_jax.planning.planner import make_task, plan
+from spmet_jax.solver.cpu import usable_cores
 
 
 @dataclass(frozen=True)
@@ -60,19 +61,16 @@ def plan_many(
         make_task(*pick(index), weights)
     results = []
     # Threads suffice: most of the time is spent in compiled code, outside Python's lock.
-    pool = ThreadPoolExecutor(_cores())
+    pool = ThreadPoolExecutor(usable_cores())
     try:
-        for result in pool.map(solve, range(size[0])):
-            results.append(result)
-            if progress is not None:
-                progress(len(results))
+        with single_threaded_blas():  # around all the threads, so that the setting is restored only once
+            for result in pool.map(solve, range(size[0])):
+                results.append(result)
+                if progress is not None:
+                    progress(len(results))
     finally:
         pool.shutdown(cancel_futures=True)
     currents, summaries = zip(*results, strict=True)
     steps = max(map(len, currents))
     padded = np.array([np.pad(each, (0, steps - len(each))) for each in currents], np.float32)
     return Plans(padded, *jax.tree.map(lambda *leaves: np.stack(leaves), *summaries))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

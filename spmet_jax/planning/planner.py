@@ -53,7 +53,10 @@ def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, fl
     if best.outcome.violations:
         shortest = math.inf
     return Plan(
-        **vars(best), shortest_deadline=shortest, binding_limit=_binding_limit(task, fastest), baselines=baselines
+        **vars(best),
+        shortest_deadline=shortest,
+        binding_limit=_binding_limit(task, fastest),
+        baselines=baselines,
     )
 
 
@@ -61,16 +64,22 @@ def make_task(cell: Cell, state: State, request: Request, weights: Mapping[str, 
     """Check a request, and bring it into the one form that is compiled for."""
     leaves = jax.tree.leaves((cell.limits, state, request))
     if any(isinstance(leaf, jax.core.Tracer) or np.ndim(leaf) for leaf in leaves):
-        raise InputError("plan takes one cell and one request, outside jit and vmap. For many, use plan_many.")
+        raise InputError(
+            "plan takes one cell and one request, outside jit and vmap. For many, use plan_many."
+        )
     if not 0 < request.deadline <= MAX_DEADLINE:
         raise InputError(f"deadline={request.deadline} is outside 0 to {MAX_DEADLINE:g}. Give it in seconds.")
     if not 0 <= request.target_soc <= 1:
-        raise InputError(f"target_soc={request.target_soc} is outside 0 to 1. Give it as a fraction: 80% is 0.8.")
+        raise InputError(
+            f"target_soc={request.target_soc} is outside 0 to 1. Give it as a fraction: 80% is 0.8."
+        )
     if weights is None:
         weights = {"sei": 1.0} if "sei" in cell.mechanisms else dict.fromkeys(cell.mechanisms, 1.0)
     for name, weight in weights.items():
         if name not in cell.mechanisms:
-            raise InputError(f"weights names {name!r}, but the cell's mechanisms are {list(cell.mechanisms)}.")
+            raise InputError(
+                f"weights names {name!r}, but the cell's mechanisms are {list(cell.mechanisms)}."
+            )
         if not 0 <= weight < math.inf:
             raise InputError(f"The weight of {name!r} is {weight}. Give a finite number, zero or more.")
     every_weight = {name: weights.get(name, 0.0) for name in cell.mechanisms}

@@ -13,7 +13,9 @@ from spmet_jax.planning.replay import grid
 from spmet_jax.planning.sketch import CHARGING_STEPS, Task
 
 _SEGMENTS = 30
-_SMOOTHING = 0.05  # weight on the squared second differences of the logarithm
+# The objective is about 60, so these weights trade a few hundredths of a percent for a calmer current.
+_SLOPE_WEIGHT = 0.002
+_BEND_WEIGHT = 0.05
 
 # Shares of the charge. They crowd at both ends, where the current changes fastest.
 _EVEN = np.linspace(0, 1, _SEGMENTS + 1)
@@ -43,10 +45,13 @@ class Profile:
 
     def steps(self, variables: np.ndarray) -> np.ndarray:
         dt = self._durations(variables, _EDGES)
-        return np.concatenate([variables[:1] * self.time_unit, self.task.charge * np.diff(_EDGES) / dt, dt])
+        wait = variables[..., :1] * self.time_unit
+        return np.concatenate([wait, self.task.charge * np.diff(_EDGES) / dt, dt], axis=-1)
 
-    def roughness(self, variables: np.ndarray) -> complex:
-        return _SMOOTHING * np.sum(np.diff(variables[1:], 2) ** 2)
+    def roughness(self, variables: np.ndarray) -> np.ndarray:
+        logs = variables[..., 1:]
+        slopes, bends = np.diff(logs) ** 2 / np.diff(_KNOTS), np.diff(logs, 2) ** 2
+        return _SLOPE_WEIGHT * slopes.sum(axis=-1) + _BEND_WEIGHT * bends.sum(axis=-1)
 
     def following(self, currents: np.ndarray, share: float = 1.0) -> np.ndarray:
         """The variables for that `share` of some whole-step currents, sped up if it would end too late."""
@@ -79,6 +84,8 @@ class Profile:
 
     def _durations(self, variables: np.ndarray, edges: np.ndarray) -> np.ndarray:
         """∫ dq / I between the edges, to fourth order."""
-        logs = np.interp(edges, _KNOTS, variables[1:])
-        pace = np.exp(-(logs[1:] + logs[:-1]) / 2) * (1 + np.diff(logs) ** 2 / 24)
+        place = np.interp(edges, _KNOTS, np.arange(len(_KNOTS)))
+        left = np.minimum(place.astype(int), _SEGMENTS - 1)
+        logs = variables[..., 1 + left] * (left + 1 - place) + variables[..., 2 + left] * (place - left)
+        pace = np.exp(-(logs[..., 1:] + logs[..., :-1]) / 2) * (1 + np.diff(logs) ** 2 / 24)
         return self.task.charge * np.diff(edges) * pace

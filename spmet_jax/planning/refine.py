@@ -5,8 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from spmet_jax.charging.request import STEP
+from spmet_jax.planning.descent import improve
 from spmet_jax.planning.replay import Charge, grid, replay
-from spmet_jax.planning.sketch import CHARGING_STEPS, UPPER_LIMITS, Point, Shape, Task, evaluate, improve
+from spmet_jax.planning.sketch import CHARGING_STEPS, UPPER_LIMITS, Point, Shape, Task, evaluate
 
 _CLEARANCES = (0.002, 0.004, 0.01, 0.03, 0.1)  # scaled margin kept in each round; 0.002 is 0.02 mV of plating
 _REST_STEPS = 128
@@ -28,7 +29,7 @@ def optimise(task: Task, shape: GridShape, start: np.ndarray) -> np.ndarray | No
     Long steps misjudge each margin a little. So the error is measured against the true steps, and the
     optimiser runs again from where it stopped, with that error taken off: a defect correction.
     """
-    variables = shape.snapped(improve(task, shape, start)[0])
+    variables = shape.snapped(improve(task, shape, start))
     best, least_cost = None, np.inf
     for done, clearance in enumerate((*_CLEARANCES, None)):
         currents = shape.currents(variables)
@@ -41,7 +42,7 @@ def optimise(task: Task, shape: GridShape, start: np.ndarray) -> np.ndarray | No
         bounds = shape.bounds
         bounds[0, 1] = variables[0]
         variables = shape.snapped(
-            improve(task, shape, variables, offsets=offsets, bounds=bounds, iterations=8)[0]
+            improve(task, shape, variables, offsets=offsets, bounds=bounds, evaluations=12)
         )
     return best
 
@@ -61,6 +62,8 @@ def _errors(steps: np.ndarray, point: Point, charge: Charge) -> np.ndarray:
     firsts = np.searchsorted(delivered, edges[:-1] + rounding)
     lasts = np.searchsorted(delivered, edges[1:] - rounding)
     true = np.array([getattr(charge.scaled_margins, name) for name in UPPER_LIMITS])
-    least = [true[:, min(first, last) : last + 1].min(axis=1) for first, last in zip(firsts, lasts, strict=True)]
+    least = [
+        true[:, min(first, last) : last + 1].min(axis=1) for first, last in zip(firsts, lasts, strict=True)
+    ]
     with np.errstate(invalid="ignore"):  # a limit that is switched off has an infinite margin
         return np.nan_to_num(np.transpose(least) - point.margins)

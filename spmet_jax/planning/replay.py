@@ -17,6 +17,7 @@ from spmet_jax.physics.state import State
 from spmet_jax.solver.rollout import Trace, simulate
 
 _CHUNK = 512  # steps
+_simulate = jax.jit(simulate)  # silent: the trials of a search are no cause for warnings
 
 Tree = TypeVar("Tree")
 
@@ -59,7 +60,7 @@ def replay(
     rows = np.pad([currents, dt], ((0, 0), (0, _CHUNK - steps % _CHUNK)))
     chunks = []
     for chunk in np.split(rows, rows.shape[1] // _CHUNK, axis=1):
-        trace = simulate(cell, state, *chunk)
+        trace = _simulate(cell, state, *chunk)
         state = trace.final_state
         chunks.append(Trace(**vars(trace) | {"final_state": None}))
     whole = jax.tree.map(lambda *parts: np.concatenate(parts)[: steps + 1], *chunks)

@@ -1,10 +1,9 @@
-"""A charge in a few long steps, and the optimiser that improves it.
+"""A charge in a few long steps, with its derivatives.
 
 Whatever the deadline, a sketch is a rest and then `CHARGING_STEPS` currents. Its shape never changes, so one
 compilation of the simulator's Jacobian serves every request and every way to parametrise a charge.
 """
 
-import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -26,8 +25,6 @@ UPPER_LIMITS = ("plating", "max_voltage", "max_temperature")
 """The limits that more current brings nearer. The current's own is a bound on the variables."""
 
 _REST_SHARES = np.diff(np.linspace(0, 1, 8) ** 2)  # short at first, while a warm cell cools
-_TOLERANCE = 1e-3  # of SLSQP: 0.002% of the scaled objective, 0.01 mV of plating
-_OBJECTIVE_SIZE = 60.0  # at which its curvature is near 1, as SLSQP assumes at first
 
 
 @dataclass(frozen=True)
@@ -49,16 +46,19 @@ class Task:
 
 
 class Shape(Protocol):
-    """A family of charges that all deliver the task's charge."""
+    """A family of charges that all deliver the task's charge.
+
+    `steps` and `roughness` take the variables along the last axis, and must accept complex ones.
+    """
 
     @property
     def bounds(self) -> np.ndarray:
         """The least and the most of each variable, as two columns."""
 
     def steps(self, variables: np.ndarray) -> np.ndarray:
-        """The wait, each step's current, then each step's length. It must accept complex variables."""
+        """The wait, each step's current, then each step's length."""
 
-    def roughness(self, variables: np.ndarray) -> complex:
+    def roughness(self, variables: np.ndarray) -> np.ndarray:
         """A small penalty that breaks ties in favour of smooth charges."""
 
 
@@ -78,7 +78,7 @@ class Point(NamedTuple):
 
 def evaluate(task: Task, shape: Shape, variables: np.ndarray) -> Point:
     """Simulate one sketch and differentiate it by every variable."""
-    steps, tangents = _with_derivatives(shape.steps, variables)
+    steps, tangents = with_derivatives(shape.steps, variables)
     padded = np.pad(tangents, ((0, MOST_VARIABLES - len(variables)), (0, 0)))
     values, jacobian, fault = jax.device_get(_linearise(task.cell, task.state, task.weights, steps, padded))
     times = np.r_[0, 1 + CHARGING_STEPS : len(steps)]
@@ -91,61 +91,10 @@ def evaluate(task: Task, shape: Shape, variables: np.ndarray) -> Point:
     )
 
 
-def improve(
-    task: Task,
-    shape: Shape,
-    start: np.ndarray,
-    *,
-    offsets: np.ndarray | float = 0.0,
-    bounds: np.ndarray | None = None,
-    iterations: int = 60,
-) -> tuple[np.ndarray, Point]:
-    """Least cost by SciPy's SLSQP, ending at the deadline, with every margin plus its offset at least zero."""
-    from scipy.optimize import minimize
-
-    bounds = shape.bounds if bounds is None else bounds
-    start = np.clip(start, *bounds.T)
-    cached = functools.lru_cache(2)(lambda key: evaluate(task, shape, np.frombuffer(key)))
-
-    def at(variables: np.ndarray) -> Point:
-        return cached(variables.tobytes())
-
-    first = at(start)
-    # The gradient measures the part of the cost that the currents can change; a long rest adds nothing to it.
-    scale = _OBJECTIVE_SIZE / max(np.abs(first.jacobian[0, 1:]).sum(), 0.02 * abs(first.values[0]), 1e-30)
-    time_scale = 10 / task.deadline
-
-    def objective(variables: np.ndarray) -> tuple[float, np.ndarray]:
-        point = at(variables)
-        roughness, roughness_gradient = _with_derivatives(shape.roughness, variables)
-        # A cell that has left the model's range stops ageing, which must not look like a gain.
-        cost = scale * (point.values[0] - first.values[0]) if point.valid else 10 * _OBJECTIVE_SIZE
-        return cost + roughness, scale * point.jacobian[0] + roughness_gradient
-
-    constraints = (
-        {
-            "type": "eq",
-            "fun": lambda x: time_scale * (at(x).duration - task.deadline),
-            "jac": lambda x: time_scale * at(x).duration_gradient,
-        },
-        {
-            "type": "ineq",
-            "fun": lambda x: np.nan_to_num(at(x).margins + offsets, nan=-1.0, posinf=1e3).ravel(),
-            "jac": lambda x: at(x).jacobian[1:],
-        },
-    )
-    options = {"maxiter": iterations, "ftol": _TOLERANCE}
-    best = minimize(
-        objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, options=options
-    ).x
-    best = np.clip(best, *bounds.T) if np.isfinite(best).all() else start
-    return best, at(best)
-
-
-def _with_derivatives(function: Callable, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def with_derivatives(function: Callable, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By complex steps: exact, and for these few NumPy operations quicker than a call into JAX."""
     tiny = 1e-30
-    results = np.array([function(variables + 1j * tiny * unit) for unit in np.eye(len(variables))])
+    results = function(variables + 1j * tiny * np.eye(len(variables)))
     return results[0].real, results.imag / tiny
 
 
