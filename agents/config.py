@@ -64,6 +64,11 @@ PRESETS: dict[str, dict[str, Any]] = {
         "gradient": {"iterations": 5, "cells": 32, "updates": 8},
         "evaluation": {"fleet": 0},
     },
+    "accelerator": {
+        "sac": {"hidden": [256] * 3, "iterations": 400, "cells": 32_768, "batch": 8192, "buffer": 32_000_000},
+        "gradient": {"hidden": [128, 128], "iterations": 200, "cells": 8192},
+        "evaluation": {"fleet": 16_384},
+    },
     "paper": {
         "cell": "lco",
         "task": {
