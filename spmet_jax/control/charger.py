@@ -7,8 +7,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.control import pace, safety
-from spmet_jax.control.pace import Pace
+from spmet_jax.control import safety
+from spmet_jax.control.pace import Pace, look_up, tabulate
 from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.task import Task
 from spmet_jax.control.twin import Family, Twin
@@ -61,9 +61,7 @@ class Charger(eqx.Module):
         cell = task.applied_to(cell)
         family = Family.of(cell)
         limits = safety.guarded(cell.limits, task.noise)
-        return Charger(
-            cell, family, pace.tabulate(cell, limits, family) if task.safety_filter else None, task
-        )
+        return Charger(cell, family, tabulate(cell, limits, family) if task.safety_filter else None, task)
 
     def start(self, first: Measurement) -> Belief:
         """From one reading of a cell at rest."""
@@ -98,14 +96,18 @@ class Charger(eqx.Module):
 
     def view(self, belief: Belief) -> View:
         health, ambient = self._health(belief), belief.first.temperature
+        # A cell in mid-charge is taken for one that was given its recent charge as fast as possible.
+        start = jnp.asarray(belief.history.soc)[-1] - jnp.maximum(belief.recent_soc, 0.0)
         capacity = health * self.family.fresh_capacity
+        return View(
+            belief.history, ambient, health, capacity, belief.recent_soc, self.pace(health, ambient, start)
+        )
+
+    def pace(self, health: Scalar, ambient: Scalar, start_soc: Scalar) -> Pace:
+        """The fastest charge from rest that the charger counts on."""
         if self.pace_table is None:
-            curve = Pace.at_current(self.cell.limits.max_current, capacity)
-        else:
-            # A cell in mid-charge is taken for one that was given its recent charge as fast as possible.
-            start = jnp.asarray(belief.history.soc)[-1] - jnp.maximum(belief.recent_soc, 0.0)
-            curve = pace.look_up(self.pace_table, self.cell, health, ambient, start)
-        return View(belief.history, ambient, health, capacity, belief.recent_soc, curve)
+            return Pace.at_current(self.cell.limits.max_current, health * self.family.fresh_capacity)
+        return look_up(self.pace_table, self.cell, health, ambient, start_soc)
 
     def regulate(
         self, belief: Belief, setpoint: Scalar, target_soc: Scalar, dt: Scalar

@@ -138,7 +138,7 @@ class Environment:
 
     def paid(self, moment: Moment, goal: Goal, at_deadline: jax.Array | bool) -> jax.Array:
         """What the learner has been charged by this moment."""
-        whole = reward.final_cost(self.task.reward, moment.bill, moment.view.soc, goal.target_soc)
+        whole = reward.final_cost(self.task.reward, moment.bill.so_far, moment.view.soc, goal.target_soc)
         return jnp.where(at_deadline, whole, reward.paid(self.task.reward, moment.bill, goal.time_left))
 
     def play(self, start: EnvState, act: Act, key: jax.Array) -> Episode:

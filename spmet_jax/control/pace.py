@@ -1,5 +1,6 @@
 """How fast the charger expects to be able to charge, and so how long it can afford to wait."""
 
+import dataclasses
 import itertools
 from typing import NamedTuple
 
@@ -12,11 +13,13 @@ from spmet_jax.control.task import LEAST_HEALTH
 from spmet_jax.control.twin import Family
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.solver.batch import batched
 
 TABLE_SHAPE = (4, 10, 10, 40)  # healths, ambient temperatures, starting SOCs, points on the way
 
-_RESERVE = 1.02  # on the model's time, for interpolation and for the error of the estimates
+# Added to the model's time, for the error of the estimates, and for the warmth that a gentle start forgoes.
+# Ageing makes the estimates worse and an early finish cheaper, so the reserve grows with it.
+_RESERVE = 0.025
+_RESERVE_PER_FADE = 0.6
 _LAST_START = 0.9
 _PROGRESS = np.sin(np.linspace(0, np.pi / 2, TABLE_SHAPE[-1]))  # towards SOC 1, crowded where it is slow
 _STEP_LENGTHS = np.repeat([5.0, 10.0, 30.0, 120.0], [240, 240, 240, 270])  # s, 12 h in all
@@ -51,20 +54,23 @@ class Pace(NamedTuple):
 
 def tabulate(cell: Cell, limits: Limits, family: Family) -> jax.Array:
     """ln(1 + seconds) of the fastest charge from rest, by health, ambient, start and progress."""
+    cell = dataclasses.replace(cell, limits=limits)
+    axes = [np.linspace(*ends, count) for ends, count in zip(_table_ends(cell), TABLE_SHAPE, strict=False)]
+    points = np.reshape(np.meshgrid(*axes, indexing="ij"), (3, -1))
+    # One cell at a time: the loop then skips the steps after each charge, and compiles in half the time.
+    return jax.jit(lambda: jax.lax.map(lambda point: _log_times(cell, family, *point), points.T))().reshape(
+        TABLE_SHAPE
+    )
 
-    def log_times(health: jax.Array, ambient: jax.Array, start: jax.Array) -> jax.Array:
-        aged, state = family.at_rest(cell, health, start, ambient)
-        room = (1 - start) * state.origin.capacity
-        lengths = jnp.asarray(_STEP_LENGTHS)
-        currents = ride(aged, state, limits, room, lengths).currents
-        # What cannot be reached comes after the last step; the slight slope keeps the curve rising.
-        progress = jnp.cumsum(jnp.append(0.0, currents * lengths / room + 1e-7))
-        times = jnp.interp(_PROGRESS, progress, jnp.cumsum(jnp.append(0.0, lengths)))
-        return jnp.log1p(times + jnp.maximum(_PROGRESS - progress[-1], 0.0) * lengths.sum())
 
-    axes = (np.linspace(*ends, count) for ends, count in zip(_table_ends(cell), TABLE_SHAPE, strict=False))
-    points = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
-    return jnp.asarray(np.asarray(batched(log_times)(*points)).reshape(TABLE_SHAPE))
+def _log_times(cell: Cell, family: Family, health: Scalar, ambient: Scalar, start: Scalar) -> jax.Array:
+    aged, state = family.at_rest(cell, health, start, ambient)
+    room, lengths = (1 - start) * state.origin.capacity, jnp.asarray(_STEP_LENGTHS)
+    currents = ride(aged, state, cell.limits, room, lengths).currents
+    # What cannot be reached comes after the last step; the slight slope keeps the curve rising.
+    progress = jnp.cumsum(jnp.append(0.0, currents * lengths / room + 1e-7))
+    times = jnp.interp(_PROGRESS, progress, np.cumsum([0.0, *_STEP_LENGTHS]))
+    return jnp.log1p(times + jnp.maximum(_PROGRESS - progress[-1], 0.0) * _STEP_LENGTHS.sum())
 
 
 def look_up(table: jax.Array, cell: Cell, health: Scalar, ambient: Scalar, start: Scalar) -> Pace:
@@ -78,7 +84,8 @@ def look_up(table: jax.Array, cell: Cell, health: Scalar, ambient: Scalar, start
         neighbours.append(((below, below + 1 - position), (below + 1, position - below)))
     log_times = sum(u * v * w * table[i, j, k] for (i, u), (j, v), (k, w) in itertools.product(*neighbours))
     start = jnp.minimum(start, 0.99)
-    return Pace(start + (1 - start) * _PROGRESS, _RESERVE * (jnp.exp(log_times) - 1))
+    stretch = 1 + _RESERVE + _RESERVE_PER_FADE * jnp.maximum(1 - health, 0.0)
+    return Pace(start + (1 - start) * _PROGRESS, stretch * (jnp.exp(log_times) - 1))
 
 
 def _table_ends(cell: Cell) -> tuple[tuple[Scalar, Scalar], ...]:

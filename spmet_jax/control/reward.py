@@ -69,9 +69,9 @@ def safety_cost(reward: Reward, limits: Limits, step: Trace, dt: Scalar) -> jax.
     return (reward.violation_weight * violations(limits, step) + reward.depth_weight * depth) * (dt / STEP)
 
 
-def final_cost(reward: Reward, bill: Bill, soc: Scalar, target_soc: Scalar) -> jax.Array:
-    """The whole cost, from the bill and the SOC at the deadline."""
-    return bill.so_far + reward.miss_weight * jnp.maximum(target_soc - soc - SOC_TOLERANCE / 4, 0.0)
+def final_cost(reward: Reward, so_far: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:
+    """The whole cost, from the costs so far and the SOC at the deadline."""
+    return so_far + reward.miss_weight * jnp.maximum(target_soc - soc - SOC_TOLERANCE / 4, 0.0)
 
 
 def paid(reward: Reward, bill: Bill, time_left: Scalar) -> jax.Array:

@@ -22,7 +22,7 @@ def guarded(limits: Limits, noise: Noise) -> Limits:
         limits,
         max_voltage=limits.max_voltage - 0.0005 - 2.5 * noise.voltage_v,
         max_temperature=limits.max_temperature - 0.1 - 3 * noise.temperature_k,
-        plating_margin=limits.plating_margin + 0.0003,
+        plating_margin=limits.plating_margin + 0.0003 + 0.002 * noise.temperature_k,
     )
 
 

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 
 from spmet_jax.cells.ageing import Ageing, age, sample_ageing
 from spmet_jax.charging.request import Request
-from spmet_jax.control import pace
 from spmet_jax.control.charger import Charger
 from spmet_jax.control.task import Ranges
 from spmet_jax.physics.cell import Cell
@@ -57,12 +56,8 @@ def draw_training_scenario(charger: Charger, key: jax.Array) -> Scenario:
         return scenario
 
     state, target = scenario.state, scenario.request.target_soc
-    if charger.pace_table is None:
-        curve = pace.Pace.at_current(charger.cell.limits.max_current, state.origin.capacity)
-    else:
-        health = state.origin.capacity / charger.family.fresh_capacity
-        curve = pace.look_up(charger.pace_table, charger.cell, health, state.ambient_temperature, state.soc)
+    curve = charger.pace(health, state.ambient_temperature, state.soc)
     # The charger's estimate is pessimistic, so the shortest feasible deadline lies somewhat below it.
-    shortest = jnp.clip(0.95 * curve.time_between(state.soc, target), *ranges.deadline)
+    shortest = jnp.clip(0.75 * curve.time_between(state.soc, target), *ranges.deadline)
     deadline = shortest * (ranges.deadline[1] / shortest) ** jax.random.uniform(deadline_key)
     return scenario._replace(request=Request(deadline, target))

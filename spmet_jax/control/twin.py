@@ -17,7 +17,8 @@ from spmet_jax.physics.state import Origin, State
 from spmet_jax.solver.stepping import step
 
 _ANCHOR_FADE = 0.2  # ageing is taken as linear in fade, exact at none and at this much
-_FEEDBACK_TIME = 15.0  # s, over which voltage and temperature readings are averaged
+_VOLTAGE_AVERAGING = 15.0  # s
+_TEMPERATURE_AVERAGING = 40.0  # s
 
 
 class Family(eqx.Module):
@@ -82,15 +83,14 @@ class Twin(eqx.Module):
         # The gauge, not the noisy current, says how much charge is in.
         charge = (now.soc - origin.soc) * origin.capacity - now.current * dt
         state = step(aged, dataclasses.replace(self.state, origin=origin, charge=charge), now.current, dt)
-        gain = dt / (dt + _FEEDBACK_TIME)
         surprise = now.voltage - observe(aged, state).voltage - self.voltage_error
-        warming = gain * (now.temperature - state.can_temperature)
+        warming = dt / (dt + _TEMPERATURE_AVERAGING) * (now.temperature - state.can_temperature)
         state = dataclasses.replace(
             state,
             core_temperature=state.core_temperature + warming,
             can_temperature=state.can_temperature + warming,
         )
-        return Twin(state, health, self.voltage_error + gain * surprise)
+        return Twin(state, health, self.voltage_error + dt / (dt + _VOLTAGE_AVERAGING) * surprise)
 
 
 def modelled_health(health: jax.Array) -> jax.Array:

@@ -1,0 +1,35 @@
+"""The points of the learning curve."""
+
+import numpy as np
+
+from spmet_agents.evaluation.standard import Standard
+from spmet_agents.networks import Actor
+from spmet_agents.policy import Policy
+from spmet_jax.control.environment import Environment
+from spmet_jax.physics.constants import MILLIAMP_HOUR
+from spmet_jax.planning.replay import on_device
+
+_DEADLINES = 30  # as in the paper
+_CLEAR_OF_SHORTEST = 1.25
+
+
+class LearningCurve:
+    """Scores an actor, without exploration, on the paper's request at the same deadlines every time."""
+
+    def __init__(self, env: Environment) -> None:
+        self._charger = on_device(env.charger)
+        self._standard = Standard.of(self._charger)
+        clearance = _CLEAR_OF_SHORTEST if env.task.ranges.feasible_only else 0.0
+        self._deadlines = self._standard.spread(_DEADLINES, clearance)
+
+    def __call__(self, actor: Actor) -> dict[str, float]:
+        policy = Policy(actor, self._charger)
+        trials = [self._standard.run(policy, deadline) for deadline in self._deadlines]
+        returns = -np.array([trial.cost for trial in trials])
+        return {
+            "return_mean": float(returns.mean()),
+            "return_min": float(returns.min()),
+            "return_max": float(returns.max()),
+            "sei_loss_mah": float(np.mean([trial.outcome.sei_loss for trial in trials]) / MILLIAMP_HOUR),
+            "violations": float(np.mean([trial.outcome.violations for trial in trials])),
+        }

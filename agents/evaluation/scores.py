@@ -1,0 +1,79 @@
+"""The figures that sum up a policy's outcomes beside those of other methods."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import jax
+import numpy as np
+
+from spmet_agents.evaluation.fleet import Fleet
+from spmet_jax.charging.outcome import Outcome
+from spmet_jax.physics.constants import MILLIAMP_HOUR, ZERO_CELSIUS
+
+Scores: TypeAlias = dict[str, Any]
+
+# The inner edges of the groups into which a fleet is broken down.
+_GROUPS = {
+    "deadline_h": (1.0, 2.0, 4.0, 8.0),
+    "health_percent": (85.0, 90.0, 95.0, 99.0),
+    "ambient_c": (15.0, 20.0, 25.0, 30.0),
+}
+
+
+def score(own: Outcome, others: Mapping[str, Outcome], feasible: np.ndarray, among: Any = True) -> Scores:
+    """How a policy did on the requests `among`.
+
+    Violations count on every request. All else is over the feasible ones, and SEI is compared only where
+    the other method is itself on target and within the limits. One of `others` may cover only the first
+    requests. A figure with nothing to rest on is None.
+    """
+    among = np.broadcast_to(among, feasible.shape)
+    counted, margins = among & feasible, jax.tree.map(np.asarray, own.margins)
+    return {
+        "requests": int(among.sum()),
+        "feasible": int(counted.sum()),
+        "succeeded": int(np.sum(own.feasible & counted)),
+        "missed_target": int(np.sum(~own.on_target & counted)),
+        "broke_a_limit": int(np.sum((own.violations > 0) & among)),
+        "min_anode_potential_mv": _reduced(np.min, 1e3 * own.min_anode_potential, among),
+        "min_plating_margin_mv": _reduced(np.min, 1e3 * margins.plating, among),
+        "min_voltage_margin_mv": _reduced(np.min, 1e3 * margins.max_voltage, among),
+        "min_temperature_margin_k": _reduced(np.min, margins.max_temperature, among),
+        "sei_loss_mah": _reduced(np.mean, own.sei_loss / MILLIAMP_HOUR, counted),
+        "sei_ratio": {name: _ratio(own, other, counted) for name, other in others.items()},
+    }
+
+
+def breakdown(fleet: Fleet, own: Outcome, others: Mapping[str, Outcome]) -> dict[str, dict[str, Scores]]:
+    """`score` by deadline, by health and by ambient temperature. Empty groups are left out."""
+    values = {
+        "deadline_h": np.asarray(fleet.scenarios.request.deadline) / 3600,
+        "health_percent": 100 * fleet.health,
+        "ambient_c": np.asarray(fleet.scenarios.state.ambient_temperature) - ZERO_CELSIUS,
+    }
+    result = {}
+    for name, edges in _GROUPS.items():
+        between = (f"{low:g} to {high:g}" for low, high in itertools.pairwise(edges))
+        labels, group = (
+            (f"below {edges[0]:g}", *between, f"from {edges[-1]:g}"),
+            np.digitize(values[name], edges),
+        )
+        result[name] = {labels[i]: score(own, others, fleet.feasible, group == i) for i in np.unique(group)}
+    return result
+
+
+def _ratio(own: Outcome, other: Outcome, counted: np.ndarray) -> Scores:
+    """The policy's SEI over the other method's, where both succeed: a missed target would flatter it."""
+    size = len(other.sei_loss)
+    both = (counted & np.asarray(own.feasible))[:size] & np.asarray(other.feasible) & (other.sei_loss > 0)
+    ratios = own.sei_loss[:size] / np.where(both, other.sei_loss, 1.0)
+    return {
+        "requests": int(both.sum()),
+        "mean": _reduced(np.mean, ratios, both),
+        "max": _reduced(np.max, ratios, both),
+    }
+
+
+def _reduced(reduce: Any, values: Any, where: Any) -> float | None:
+    return float(reduce(np.asarray(values)[where])) if np.any(where) else None
