@@ -1,5 +1,7 @@
 """How the commands set JAX up. The library itself changes no global setting."""
 
+import atexit
+import gc
 import os
 from pathlib import Path
 
@@ -16,6 +18,10 @@ def configure() -> None:
 
     Whatever the user has set in the environment is kept.
     """
+    # Importing JAX and tracing make millions of objects that last. Searching them for garbage at Python's
+    # usual pace, and again at exit, takes a third of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     tune_cpu()
 
     import jax

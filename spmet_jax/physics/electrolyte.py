@@ -4,6 +4,7 @@ import itertools
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics.cell import Cell, Layer
@@ -38,6 +39,7 @@ class Liquid(NamedTuple):
     anode_concentration: Scalar  # mol/m³, mean
 
 
+@jax.jit
 def salt_chain(cell: Cell, profile: Profile, temperature: Scalar) -> Chain:
     """The finite volumes, with the diffusivity that the present concentration gives."""
     electrolyte = cell.electrolyte

@@ -24,6 +24,8 @@ class Instant(NamedTuple):
     conditions: Conditions
 
 
+# A step calls these several times. Under jit, they are traced, batched and differentiated once.
+@jax.jit
 def surface_stoichiometries(cell: Cell, state: State) -> tuple[Scalar, Scalar]:
     """At the surface of the anode's particle and of the cathode's."""
     anode, cathode = inventories(cell, state)
@@ -34,6 +36,7 @@ def surface_stoichiometries(cell: Cell, state: State) -> tuple[Scalar, Scalar]:
     )
 
 
+@jax.jit
 def instant(cell: Cell, state: State) -> Instant:
     """V = U₊ − U₋ + η₊ − η₋ + Δφ_e + I R,  Q = I (V − OCV + T ∂OCV/∂T)."""
     current, temperature = state.current, state.core_temperature

@@ -8,6 +8,7 @@ import functools
 import itertools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import legendre
@@ -76,6 +77,7 @@ def particle(cell: Cell, electrode: Electrode, temperature: Scalar) -> Modes | S
     return Shells(speed, cell.mesh.shells, electrode.diffusivity_shape)
 
 
+@jax.jit
 def _mean_of_decay(z: Scalar) -> Scalar:
     """(1 − e^−z)/z, through tanh: accurate near 0, and vectorised where expm1 is not."""
     half = z / 2 + 1e-9

@@ -61,6 +61,7 @@ class Reading(eqx.Module):
         return self.lithium_loss.get("sei", jnp.zeros_like(self.time))
 
 
+@jax.jit
 def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
     """Read the cell under the current now flowing, or just after a switch to `current`."""
     if current is not None:
@@ -86,6 +87,7 @@ def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
     return Reading(**jax.tree.map(jnp.asarray, values), fault=fault(cell, state))
 
 
+@jax.jit
 def fault(cell: Cell, state: State) -> jax.Array:
     """The first `Fault` that applies."""
     x, y = surface_stoichiometries(cell, state)

@@ -1,10 +1,12 @@
 """One step under a constant current, by the production solver or by the reference."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import diffrax
+import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 
@@ -60,6 +62,7 @@ def switch(cell: Cell, state: State, current: Scalar) -> State:
     return state.under(once(jnp.where(fault(cell, state) == Fault.NONE, current, 0.0)))
 
 
+@functools.partial(jax.jit, static_argnames="solver")
 def step(cell: Cell, state: State, current: Scalar, dt: Scalar = 5.0, solver: Solver = fixed_step) -> State:
     """The state after `current` amperes for `dt` seconds.
 
