@@ -145,7 +145,8 @@ def _explain(error: Any) -> str:
     key = ".".join(path)
     if error["type"] != "extra_forbidden":
         problem = error["msg"].removeprefix("Value error, ").rstrip(".")
-        return f"{key} = {error['input']!r}: {problem}."
+        shown = "" if isinstance(error["input"], Mapping) else f" = {error['input']!r}"
+        return f"{key}{shown}: {problem}."
     section: Any = Config
     for part in path[:-1]:
         section = section.model_fields[part].annotation

@@ -19,6 +19,10 @@ from spmet_scripts import output
 COMMANDS: dict[str, tuple[str, str]] = {
     # One line each, in the order that --help shows.
     "train": ("train", "Train a charging policy, and report what it saves."),
+    "evaluate": ("evaluate", "Compare a trained policy with the baselines and the planner."),
+    "charge": ("charge", "Plan one charge: the current, what it saves, and its margins."),
+    "verify": ("verify", "Replay a plan in PyBaMM's DFN, and check that it does not plate."),
+    "export": ("export", "Write a plan as a few steps for PyBaMM or a cycler."),
     "simulate": ("simulate", "Replay a current profile, and score the model against a measured log."),
     "inspect": ("inspect_file", "Say how a log or a cell file was understood."),
     "fit": ("fit", "Calibrate a cell to measured logs."),

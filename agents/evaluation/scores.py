@@ -47,11 +47,7 @@ def score(own: Outcome, others: Mapping[str, Outcome], feasible: np.ndarray, amo
 
 def breakdown(fleet: Fleet, own: Outcome, others: Mapping[str, Outcome]) -> dict[str, dict[str, Scores]]:
     """`score` by deadline, by health and by ambient temperature. Empty groups are left out."""
-    values = {
-        "deadline_h": np.asarray(fleet.scenarios.request.deadline) / 3600,
-        "health_percent": 100 * fleet.health,
-        "ambient_c": np.asarray(fleet.scenarios.state.ambient_temperature) - ZERO_CELSIUS,
-    }
+    values = conditions(fleet)
     result = {}
     for name, edges in _GROUPS.items():
         between = (f"{low:g} to {high:g}" for low, high in itertools.pairwise(edges))
@@ -63,11 +59,25 @@ def breakdown(fleet: Fleet, own: Outcome, others: Mapping[str, Outcome]) -> dict
     return result
 
 
-def _ratio(own: Outcome, other: Outcome, counted: np.ndarray) -> Scores:
-    """The policy's SEI over the other method's, where both succeed: a missed target would flatter it."""
+def conditions(fleet: Fleet) -> dict[str, np.ndarray]:
+    """For each member, the quantities by which a fleet is broken down."""
+    return {
+        "deadline_h": np.asarray(fleet.scenarios.request.deadline) / 3600,
+        "health_percent": 100 * fleet.health,
+        "ambient_c": np.asarray(fleet.scenarios.state.ambient_temperature) - ZERO_CELSIUS,
+    }
+
+
+def sei_ratios(own: Outcome, other: Outcome) -> tuple[np.ndarray, np.ndarray]:
+    """The policy's SEI over the other method's, and where both succeed: a missed target would flatter."""
     size = len(other.sei_loss)
-    both = (counted & np.asarray(own.feasible))[:size] & np.asarray(other.feasible) & (other.sei_loss > 0)
-    ratios = own.sei_loss[:size] / np.where(both, other.sei_loss, 1.0)
+    both = np.asarray(own.feasible)[:size] & np.asarray(other.feasible & (other.sei_loss > 0))
+    return np.asarray(own.sei_loss)[:size] / np.where(both, other.sei_loss, 1.0), both
+
+
+def _ratio(own: Outcome, other: Outcome, counted: np.ndarray) -> Scores:
+    ratios, both = sei_ratios(own, other)
+    both = both & counted[: len(both)]
     return {
         "requests": int(both.sum()),
         "mean": _reduced(np.mean, ratios, both),

@@ -14,11 +14,24 @@ from tensorboardX.summary import scalar
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_text
+from spmet_jax.formats.text import read_text
 
 METRICS_FILE = "metrics.jsonl"
 Row: TypeAlias = dict[str, float]
 
 _EVENTS = "events.out.tfevents"
+
+
+def read_history(folder: Path) -> list[Row]:
+    """The rows of a folder's learning curve."""
+    path = folder / METRICS_FILE
+    try:
+        rows = [json.loads(line) for line in read_text(path).splitlines() if line.strip()]
+        if not rows or not all(isinstance(row, dict) and "return_mean" in row for row in rows):
+            raise json.JSONDecodeError("it has no learning curve", "", 0)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is damaged: {error.msg}. Copy the run again.") from None
+    return rows
 
 
 class History:

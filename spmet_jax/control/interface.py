@@ -25,17 +25,11 @@ class Goal(NamedTuple):
 
 def features(charger: Charger, view: View, goal: Goal) -> jax.Array:
     """The observation, scaled to about ±1."""
-    cell, history = charger.cell, view.history
-    hours = goal.time_left / 3600
-    current = jnp.asarray(history.current) / cell.limits.max_current
-    voltage = (jnp.asarray(history.voltage) - cell.empty_voltage) / (cell.full_voltage - cell.empty_voltage)
+    cell, hours = charger.cell, goal.time_left / 3600
     if charger.task.interface == "paper":
-        temperature = (jnp.asarray(history.temperature) - ROOM_TEMPERATURE) / 10
-        return jnp.hstack([hours, goal.target_soc, current, voltage, temperature, view.soc])
-
+        return jnp.hstack([hours, goal.target_soc, cell_features(charger, view)])
     needed = view.pace.time_between(view.soc, goal.target_soc)
     floor, ceiling = current_range(charger, view, goal)
-    fade = jnp.maximum(1 - view.health, 0.0)
     return jnp.hstack(
         [
             jnp.log(hours + 0.05) / 2,
@@ -44,15 +38,31 @@ def features(charger: Charger, view: View, goal: Goal) -> jax.Array:
             jnp.log((goal.time_left + 60) / (needed + 60)) - 1,
             jnp.tanh((goal.time_left - needed) / (3 * goal.interval)),
             jnp.log(ceiling * AMP_HOUR / cell.nominal_capacity + 0.05) / 2,
-            floor / cell.limits.max_current * 3,
+            3 * floor / cell.limits.max_current,
             4 * goal.target_soc - 3,
+            4 * (goal.target_soc - view.soc) - 1,
+            cell_features(charger, view),
+        ]
+    )
+
+
+def cell_features(charger: Charger, view: View) -> jax.Array:
+    """The part of the observation that does not depend on the goal."""
+    cell, history = charger.cell, view.history
+    current = jnp.asarray(history.current) / cell.limits.max_current
+    voltage = (jnp.asarray(history.voltage) - cell.empty_voltage) / (cell.full_voltage - cell.empty_voltage)
+    temperature = jnp.asarray(history.temperature)
+    if charger.task.interface == "paper":
+        return jnp.hstack([current, voltage, (temperature - ROOM_TEMPERATURE) / 10, view.soc])
+    fade = jnp.maximum(1 - view.health, 0.0)
+    return jnp.hstack(
+        [
             4 * view.soc - 2,
             jnp.log(jnp.maximum(view.soc, 0.0) + 0.03) + 1.5,
-            4 * (goal.target_soc - view.soc) - 1,
             10 * fade - 1,
             jnp.log(fade + 0.005) + 3,
             (view.ambient - ROOM_TEMPERATURE) / 10,
-            (jnp.asarray(history.temperature) - view.ambient) / 4,
+            (temperature - view.ambient) / 4,
             3 * current,
             3 * voltage - 2,
             8 * view.recent_soc,

@@ -2,9 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    model_validator,
+)
 
 from spmet_jax.charging.request import MAX_DEADLINE, STEP
 from spmet_jax.formats import quantities
@@ -62,6 +70,12 @@ class Ranges(Settings):
     ambient: Range[Temperature] = ("10C", "35C")  # type: ignore[assignment]
     health: Range[Annotated[Fraction, Field(ge=LEAST_HEALTH)]] = (0.8, 1.0)
     aged: bool = True  # False: every cell is exactly the fresh one
+
+    @model_validator(mode="after")
+    def _has_something_to_charge(self) -> Self:
+        if self.start_voltage is None and self.target_soc[1] <= self.start_soc[1]:
+            raise ValueError("the highest target_soc must be above every start_soc")
+        return self
 
 
 class Noise(Settings):

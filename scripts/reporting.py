@@ -1,0 +1,175 @@
+"""A run's evaluation, as a JSON result, as tables for the terminal, and as one self-contained page."""
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+from spmet_agents.config import Config
+from spmet_agents.evaluation import scores
+from spmet_agents.evaluation.fleet import Fleet
+from spmet_agents.evaluation.scores import Scores
+from spmet_agents.evaluation.standard import Standard
+from spmet_agents.evaluation.sweep import sweep
+from spmet_agents.job.history import Row, read_history
+from spmet_agents.policy import Policy, load_policy
+from spmet_jax.charging.baselines import BASELINES
+from spmet_jax.formats.atomic import write_text
+from spmet_jax.formats.quantities import format_duration
+from spmet_jax.physics.constants import ZERO_CELSIUS
+from spmet_scripts import output, plotting, report_figures
+
+_DEADLINES = 40  # as in the paper
+_FROM_SHORTEST = 0.75  # so that the sweep shows where safe charging ends
+_GROUP_TITLES = {"deadline_h": "Deadline, h", "health_percent": "Health, %", "ambient_c": "Ambient, °C"}
+
+
+class _Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[Any]]
+
+
+class _Section(NamedTuple):
+    """One part of the report. The first table also goes to the terminal."""
+
+    result: dict[str, Any]
+    tables: list[_Table]
+    figures: dict[str, Any]
+
+
+def evaluate_and_report(
+    folders: Sequence[Path], out: Path, config: Config
+) -> tuple[dict[str, Any], list[Any]]:
+    """Evaluate the policy of each seed's folder, and write `out`/report.html."""
+    return report(*read_seeds(folders, config), config, out / "report.html")
+
+
+def read_seeds(folders: Sequence[Path], config: Config) -> tuple[dict[str, Policy], list[list[Row]]]:
+    """Each seed's policy, by its label, and its learning curve."""
+    policies = {f"Seed {config.seed + index}": load_policy(folder) for index, folder in enumerate(folders)}
+    return policies, [read_history(folder) for folder in folders]
+
+
+def report(
+    policies: Mapping[str, Policy], histories: Sequence[list[Row]], config: Config, page: Path
+) -> tuple[dict[str, Any], list[Any]]:
+    """The JSON result and the terminal's tables. The page shows a learning curve for each history."""
+    sections = {}
+    with plotting.style():
+        sections["standard"] = _standard_section(policies, optimal=config.evaluation.planned > 0)
+        if config.evaluation.fleet:
+            sections["fleet"] = _fleet_section(policies, config.evaluation.fleet, config.evaluation.planned)
+        figures = {"learning": report_figures.learning_curve(histories)} if histories else {}
+    for section in sections.values():
+        figures |= section.figures
+
+    first = next(iter(policies.values()))
+    template = resources.files("spmet_scripts").joinpath("report.html.jinja").read_text("utf-8")
+    html = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
+        cell=first.cell.provenance.name,
+        limits=first.cell.limits,
+        config=config,
+        settings=json.dumps(config.model_dump(mode="json"), indent=2, ensure_ascii=False),
+        version=version("spmet-jax"),
+        sections=sections,
+        training=[rows[-1] for rows in histories],
+        duration=format_duration,
+        images={
+            name: base64.b64encode(plotting.render(each, "png")).decode() for name, each in figures.items()
+        },
+    )
+    write_text(page, html)
+    shown = [section.tables[0] for section in sections.values()]
+    views = [output.table(table.header, table.rows, title=table.title) for table in shown]
+    return {name: section.result for name, section in sections.items()}, views
+
+
+def _standard_section(policies: Mapping[str, Policy], optimal: bool) -> _Section:
+    standard = Standard.of(next(iter(policies.values())).charger)
+    with output.progress("Comparing on a fresh cell", total=1.0) as update:
+        deadlines = standard.spread(_DEADLINES, _FROM_SHORTEST)
+        swept = sweep(list(policies.values()), deadlines, optimal=optimal, progress=update)
+    by_policy = [scores.score(each, swept.others, swept.feasible) for each in swept.policies]
+    result = {
+        "start_soc": float(standard.state.soc),
+        "target_soc": standard.target_soc,
+        "ambient_c": float(standard.state.ambient_temperature) - ZERO_CELSIUS,
+        "deadlines_s": deadlines,
+        "shortest_deadline_s": swept.shortest_deadline,
+        "policies": by_policy,
+    }
+    title = (
+        f"Fresh cell, {len(deadlines)} deadlines from {' to '.join(map(format_duration, deadlines[[0, -1]]))}"
+    )
+    figures = {"profiles": report_figures.profiles(swept), "deadlines": report_figures.deadlines(swept)}
+    return _Section(result, [_summary(title, dict(zip(policies, by_policy, strict=True)))], figures)
+
+
+def _fleet_section(policies: Mapping[str, Policy], size: int, planned: int) -> _Section:
+    charger = next(iter(policies.values())).charger
+    entrants = dict(policies)
+    if charger.task.safety_filter:
+        entrants |= {f"{name}, no filter": policy.without_filter() for name, policy in policies.items()}
+    with output.progress(f"Comparing on {size:,} cells", total=len(BASELINES) + len(entrants)) as update:
+        fleet, outcomes = Fleet(charger, size), {}
+        for name in (*BASELINES, *entrants):
+            outcomes[name] = fleet.by_baseline(name) if name in BASELINES else fleet.by_policy(entrants[name])
+            update(len(outcomes))
+    others = {name: outcomes[name] for name in BASELINES}
+    if planned := min(planned, size):
+        with output.progress(f"Planning for {planned:,} of them", total=planned) as update:
+            others["optimal"] = fleet.by_planner(planned, update)
+
+    overall = {name: scores.score(outcomes[name], others, fleet.feasible) for name in entrants}
+    groups = [scores.breakdown(fleet, outcomes[name], others) for name in policies]
+    result = {
+        "policies": [overall[name] | {"by": by} for name, by in zip(policies, groups, strict=True)],
+        "without_filter": [overall[name] for name in entrants if name not in policies],
+        "baselines": {name: scores.score(outcomes[name], {}, fleet.feasible) for name in BASELINES},
+    }
+    tables = [
+        _summary(f"Fleet of {size:,} cells and requests", overall),
+        _summary(
+            "The baselines on that fleet", {plotting.LABELS[k]: v for k, v in result["baselines"].items()}
+        ),
+        *(_summary(_GROUP_TITLES[name], by) for name, by in groups[0].items()),
+    ]
+    against = {_GROUP_TITLES[name]: values for name, values in scores.conditions(fleet).items()}
+    figure = report_figures.fleet(against, outcomes[next(iter(policies))], others)
+    return _Section(result, tables, {"fleet": figure})
+
+
+def _summary(title: str, columns: Mapping[str, Scores]) -> _Table:
+    """One column for each policy or group."""
+
+    def row(label: str, key: str, style: str) -> list[Any]:
+        return [label, *("–" if each[key] is None else format(each[key], style) for each in columns.values())]
+
+    def success(each: Scores) -> str:
+        return (
+            f"{each['succeeded']:,} ({each['succeeded'] / each['feasible']:.2%})" if each["feasible"] else "–"
+        )
+
+    def against(ratio: Scores) -> str:
+        return "–" if ratio["mean"] is None else f"{ratio['mean'] - 1:+.1%} ({ratio['requests']:,})"
+
+    rows = [
+        row("Requests", "requests", ","),
+        row("Feasible, by the planner", "feasible", ","),
+        ["Of those, on target and safe", *map(success, columns.values())],
+        row("Of those, short of the target", "missed_target", ","),
+        row("Requests with a limit broken", "broke_a_limit", ","),
+        row("Least margin to plating, mV", "min_plating_margin_mv", ".1f"),
+        row("Least margin to the voltage limit, mV", "min_voltage_margin_mv", ".1f"),
+        row("Least margin to the temperature limit, K", "min_temperature_margin_k", ".1f"),
+    ]
+    for method in next(iter(columns.values()))["sei_ratio"]:
+        label = f"SEI against {plotting.LABELS[method]} (requests)"
+        rows.append([label, *(against(each["sei_ratio"][method]) for each in columns.values())])
+    return _Table(title, ["", *columns], rows)

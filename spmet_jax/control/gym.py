@@ -1,0 +1,196 @@
+"""The charging problem as Gymnasium environments. Needs the `gym` extra."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spmet_jax.cells import load_cell
+from spmet_jax.control import interface, reward
+from spmet_jax.control.environment import Environment, EnvState
+from spmet_jax.control.reward import Bill
+from spmet_jax.control.task import Task
+from spmet_jax.errors import InputError, import_extra
+from spmet_jax.physics.cell import Cell
+
+if TYPE_CHECKING:
+    import gymnasium
+else:
+    gymnasium = import_extra("gymnasium", "gym")
+
+_BOUND = 100.0  # of the observation's space; its entries are of order one
+
+
+class _Batch:
+    """Several episodes as NumPy arrays: all that the two environments share."""
+
+    def __init__(self, cell: Cell | str, task: Task | None, goal: bool) -> None:
+        self.env = Environment.build(cell if isinstance(cell, Cell) else load_cell(cell), task or Task())
+        self.goal = goal
+        self._reset = jax.jit(jax.vmap(self._reset_one))
+        self._step = jax.jit(jax.vmap(self._step_one))
+        self.states: EnvState | None = None
+
+        def box(size: int) -> gymnasium.spaces.Box:
+            return gymnasium.spaces.Box(-_BOUND, _BOUND, (size,), np.float32)
+
+        self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (1,), np.float32)
+        self.observation_space: gymnasium.Space[Any] = box(self.env.observation_size)
+        if goal:
+            shapes = jax.eval_shape(lambda: self._reset_one(jnp.zeros(2, jnp.uint32))[1])
+            self.observation_space = gymnasium.spaces.Dict({name: box(s.size) for name, s in shapes.items()})
+
+    def reset(self, random: np.random.Generator, count: int) -> Any:
+        self.states, observations = self._reset(random.integers(2**32, size=(count, 2), dtype=np.uint32))
+        return jax.tree.map(np.array, observations)
+
+    def step(self, actions: Any, count: int) -> tuple[Any, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        actions = np.asarray(actions, np.float32)
+        if self.states is None:
+            raise gymnasium.error.ResetNeeded("Call reset before step.")
+        if actions.size != count or not np.isfinite(actions).all():
+            raise InputError(f"step takes {count} finite action(s) from -1 to 1, not {actions!r}.")
+        self.states, results = self._step(self.states, actions.reshape(count))
+        return jax.tree.map(np.array, results)
+
+    def _reset_one(self, seed: jax.Array) -> tuple[EnvState, Any]:
+        state = self.env.reset(jax.random.wrap_key_data(seed, impl="threefry2x32"))
+        return state, self._observe(state)
+
+    def _step_one(self, now: EnvState, action: jax.Array) -> tuple[EnvState, Any]:
+        charger = self.env.charger
+        if self.goal:
+            current = ((jnp.clip(action, -1.0, 1.0) + 1) / 2) ** 2 * charger.cell.limits.max_current
+            action = interface.action_for(charger, now.moment.view, now.goal, current)
+        then, paid, over = self.env.step(now, action)
+        ledger = jnp.stack([_hours(now), *now.moment.bill, *then.moment.bill])
+        return then, (self._observe(then), paid, over, {"ledger": ledger} if self.goal else {})
+
+    def _observe(self, now: EnvState) -> Any:
+        observation = self.env.observe(now)
+        if self.goal:
+            view, aim = now.moment.view, now.aim
+            observation = {  # type: ignore[assignment]
+                "observation": jnp.append(
+                    interface.cell_features(self.env.charger, view), jnp.log(aim.interval / 180)
+                ),
+                "achieved_goal": jnp.stack([_hours(now), view.soc]),
+                "desired_goal": jnp.stack([aim.decisions * aim.interval / 3600, aim.target_soc]),
+            }
+        return jax.tree.map(lambda leaf: jnp.clip(leaf, -_BOUND, _BOUND).astype(jnp.float32), observation)
+
+
+class _Goals:
+    """The goal interface of Gymnasium-Robotics and Stable-Baselines3. A goal is (hours, SOC)."""
+
+    _batch: _Batch
+
+    def compute_reward(self, achieved_goal: np.ndarray, desired_goal: np.ndarray, info: Any) -> np.ndarray:
+        """The reward of a step under any goal. It needs the step's `info`, or a sequence of them."""
+        try:
+            ledger = info["ledger"] if isinstance(info, dict) else np.array([each["ledger"] for each in info])
+        except KeyError:
+            raise InputError(
+                "compute_reward needs the info of a step with goal=True. In Stable-Baselines3, pass "
+                "replay_buffer_kwargs={'copy_info_dict': True}."
+            ) from None
+        terms, (began, *bills) = self._batch.env.task.reward, np.moveaxis(ledger, -1, 0)
+        (now, soc), (deadline, target) = np.moveaxis(achieved_goal, -1, 0), np.moveaxis(desired_goal, -1, 0)
+        before = reward.paid(terms, Bill(*bills[:2]), 3600 * (deadline - began))
+        committed = Bill(*bills[2:])
+        left = 3600 * np.maximum(deadline - now, 0.0)
+        # The cost of a rest that is still to come is taken at its present rate.
+        final = reward.final_cost(terms, committed.so_far + committed.resting_rate * left, soc, target)
+        ended = self.compute_terminated(achieved_goal, desired_goal, info)
+        return np.asarray(before) - np.where(ended, final, reward.paid(terms, committed, left))
+
+    def compute_terminated(
+        self, achieved_goal: np.ndarray, desired_goal: np.ndarray, info: Any
+    ) -> np.ndarray:
+        """Whether the deadline has come or the target is met."""
+        return (achieved_goal >= desired_goal - interface.REACHED).any(axis=-1)
+
+    def compute_truncated(self, achieved_goal: np.ndarray, desired_goal: np.ndarray, info: Any) -> np.ndarray:
+        return np.zeros(np.shape(achieved_goal)[:-1], bool)
+
+
+class ChargingEnv(_Goals, gymnasium.Env[Any, np.ndarray]):
+    """One cell, drawn anew at each reset as `spmet train` draws them.
+
+    By default the observation and the action are those of our own learners, and depend on the goal. With
+    `goal=True` neither does, so that another library can relabel: the observation is a dictionary, and the
+    action a asks for ((a + 1)/2)² of the current limit, within what the goal allows.
+    """
+
+    def __init__(self, cell: Cell | str = "lgm50", task: Task | None = None, *, goal: bool = False) -> None:
+        self._batch = _Batch(cell, task, goal)
+        self.action_space, self.observation_space = self._batch.action_space, self._batch.observation_space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        return _only(self._batch.reset(self.np_random, 1)), {}
+
+    def step(self, action: np.ndarray) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, paid, over, info = _only(self._batch.step(action, 1))
+        return observation, float(paid), bool(over), False, info
+
+
+class ChargingVectorEnv(_Goals, gymnasium.vector.VectorEnv[Any, np.ndarray, np.ndarray]):
+    """`num_envs` cells in one compiled call. An episode that has ended is reset by the next step."""
+
+    def __init__(
+        self, num_envs: int, cell: Cell | str = "lgm50", task: Task | None = None, *, goal: bool = False
+    ) -> None:
+        if num_envs < 1:
+            raise InputError(f"num_envs is {num_envs}. Ask for one or more.")
+        self._batch, self.num_envs = _Batch(cell, task, goal), num_envs
+        self.metadata = {"autoreset_mode": gymnasium.vector.AutoresetMode.NEXT_STEP}
+        self.single_action_space = self._batch.action_space
+        self.single_observation_space = self._batch.observation_space
+        self.action_space = gymnasium.vector.utils.batch_space(self.single_action_space, num_envs)
+        self.observation_space = gymnasium.vector.utils.batch_space(self.single_observation_space, num_envs)
+        self._ended = np.zeros(num_envs, bool)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._ended = np.zeros(self.num_envs, bool)
+        return self._batch.reset(self.np_random, self.num_envs), {}
+
+    def step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        observations, rewards, over, info = self._batch.step(actions, self.num_envs)
+        if (renewed := self._ended).any():
+            stepped = self._batch.states
+            fresh = self._batch.reset(self.np_random, self.num_envs)
+            self._batch.states, observations = _choose(
+                renewed, (self._batch.states, fresh), (stepped, observations)
+            )
+            observations = jax.tree.map(np.array, observations)
+        self._ended = over & ~renewed
+        info |= {f"_{name}": ~renewed for name in info}
+        return observations, np.where(renewed, 0.0, rewards), self._ended.copy(), np.zeros_like(over), info
+
+
+@jax.jit
+@jax.vmap
+def _choose(first: jax.Array, these: Any, those: Any) -> Any:
+    return jax.tree.map(lambda this, that: jnp.where(first, this, that), these, those)
+
+
+def _hours(now: EnvState) -> jax.Array:
+    return jnp.minimum(now.decision, now.aim.decisions) * now.aim.interval / 3600
+
+
+def _only(batch: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf[0], batch)
+
+
+gymnasium.register(
+    "spmet_jax/Charging-v1",
+    entry_point=f"{__name__}:ChargingEnv",
+    vector_entry_point=f"{__name__}:ChargingVectorEnv",
+)
