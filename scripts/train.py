@@ -1,8 +1,10 @@
 """`spmet train`: train a charging policy, and report what it saves."""
 
+import contextlib
 import os
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -63,7 +65,7 @@ def command(
     cluster.join(coordinator, processes, process_id, patience)
     is_writer = cluster.is_writer()
     try:
-        with output.progress("Training", total=1.0) as update:
+        with _results_only(jax.process_count() > 1), output.progress("Training", total=1.0) as update:
 
             def show(share: float, metrics: dict[str, float]) -> None:
                 if is_writer:
@@ -109,6 +111,18 @@ def _finish(run: "Run", *, with_report: bool, as_json: bool) -> None:
     files = {"run": run.path, "policy": run.path / "policy.npz", "report": page if page.exists() else None}
     summary = output.facts({name.capitalize(): path for name, path in files.items()})
     output.report(result | files | {"finished": True, "seeds": run.seeds}, *views, summary, as_json=as_json)
+
+
+@contextlib.contextmanager
+def _results_only(needed: bool) -> Iterator[None]:
+    """Send to standard error what the libraries for collectives print on standard output."""
+    with contextlib.ExitStack() as undo:
+        if needed:
+            original = os.dup(1)
+            undo.callback(os.close, original)
+            undo.callback(os.dup2, original, 1)
+            os.dup2(2, 1)
+        yield
 
 
 def _abandon(error: Exception, *, as_json: bool) -> None:

@@ -22,8 +22,12 @@ def by_name(state: Any) -> dict[str, Any]:
 def with_arrays(state: Tree, arrays: Mapping[str, Any]) -> Tree:
     """`state`, with the named arrays in place of its own."""
     leaves, structure = jax.tree.flatten(state)
-    pairs = zip(_names(state), leaves, strict=True)
-    return jax.tree.unflatten(structure, [arrays.get(name, leaf) for name, leaf in pairs])
+    names = _names(state)
+    for place, name in enumerate(names):
+        if name in arrays:
+            # A state is donated, so two of its leaves must not share a buffer.
+            leaves[place] = arrays[name].copy() if name in names[:place] else arrays[name]
+    return jax.tree.unflatten(structure, leaves)
 
 
 def _names(state: Any) -> list[str]:

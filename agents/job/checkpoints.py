@@ -28,7 +28,10 @@ class Checkpoints:
 
     def __init__(self, seed_folder: Path) -> None:
         self.folder = seed_folder.absolute() / "checkpoints"
-        self._handler = ocp.PyTreeCheckpointHandler()
+        # Splitting the small, replicated networks among the writers would compile a slice for each shape.
+        arrays = ocp.type_handlers.ArrayHandler(use_replica_parallel=False)
+        registry = ocp.type_handlers.create_type_handler_registry((jax.Array, arrays))
+        self._handler = ocp.PyTreeCheckpointHandler(type_handler_registry=registry)
         self._checkpointer = ocp.Checkpointer(self._handler)
 
     def iterations(self) -> list[int]:
@@ -47,6 +50,8 @@ class Checkpoints:
             arrays = ocp.args.PyTreeSave(checkpoint.arrays)
             self._checkpointer.save(self.folder / str(iteration), args=arrays, custom_metadata=about)
         except (OSError, ValueError) as error:  # TensorStore reports a full disk as a ValueError
+            if cluster.has_lost_a_process(error):
+                raise
             self._discard_unfinished()
             raise InputError(
                 f"A checkpoint cannot be written in {self.folder}: {_first_line(error)}. The earlier ones "

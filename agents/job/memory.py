@@ -57,7 +57,8 @@ def check_fit(needed: int, mesh: Mesh) -> None:
 
 
 def format_bytes(count: int) -> str:
-    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.1f} MB"
+    unit, size = ("GB", 1e9) if count >= 1e9 else ("MB", 1e6) if count >= 1e6 else ("kB", 1e3)
+    return f"{count / size:,.1f} {unit}"
 
 
 def _host_bytes() -> int:

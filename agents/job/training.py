@@ -45,7 +45,7 @@ def train(
     each message, and `progress` the share that is done with the newest metrics.
 
     SIGTERM and Ctrl-C save, then raise `KeyboardInterrupt`. A loss that is not finite raises
-    `FloatingPointError`. On several hosts, call `jax.distributed.initialize` first, then this in each process.
+    `FloatingPointError`. On several hosts, each process calls `jax.distributed.initialize`, then this.
     """
     with contextlib.ExitStack() as held:
         with cluster.together():
