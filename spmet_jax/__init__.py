@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from spmet_jax.cells.ageing import age as age
     from spmet_jax.cells.ageing import sample_ageing as sample_ageing
     from spmet_jax.cells.ageing import typical_ageing as typical_ageing
+    from spmet_jax.charging.fastest import shortest_deadline as shortest_deadline
+    from spmet_jax.charging.request import Request as Request
     from spmet_jax.errors import InputError as InputError
     from spmet_jax.errors import ModelWarning as ModelWarning
     from spmet_jax.fitting.calibrate import fit as fit
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
     from spmet_jax.physics.reading import Reading as Reading
     from spmet_jax.physics.reading import observe as observe
     from spmet_jax.physics.state import State as State
+    from spmet_jax.planning.many import plan_many as plan_many
+    from spmet_jax.planning.planner import Plan as Plan
+    from spmet_jax.planning.planner import plan as plan
     from spmet_jax.solver.batch import batched as batched
     from spmet_jax.solver.cpu import tune_cpu as tune_cpu
     from spmet_jax.solver.rollout import Trace as Trace
@@ -35,8 +40,10 @@ _MODULES = {
     "Fault": "spmet_jax.physics.reading",
     "InputError": "spmet_jax.errors",
     "ModelWarning": "spmet_jax.errors",
+    "Plan": "spmet_jax.planning.planner",
     "Reading": "spmet_jax.physics.reading",
     "ReferenceSolver": "spmet_jax.solver.stepping",
+    "Request": "spmet_jax.charging.request",
     "State": "spmet_jax.physics.state",
     "Trace": "spmet_jax.solver.rollout",
     "age": "spmet_jax.cells.ageing",
@@ -46,9 +53,12 @@ _MODULES = {
     "fit": "spmet_jax.fitting.calibrate",
     "load_cell": "spmet_jax.cells",
     "observe": "spmet_jax.physics.reading",
+    "plan": "spmet_jax.planning.planner",
+    "plan_many": "spmet_jax.planning.many",
     "read_log": "spmet_jax.formats.logs",
     "sample_ageing": "spmet_jax.cells.ageing",
     "save_cell": "spmet_jax.formats.bpx",
+    "shortest_deadline": "spmet_jax.charging.fastest",
     "simulate": "spmet_jax.solver.rollout",
     "step": "spmet_jax.solver.stepping",
     "tune_cpu": "spmet_jax.solver.cpu",

@@ -28,7 +28,7 @@ def improve(
     bounds: np.ndarray | None = None,
     evaluations: int = 60,
 ) -> np.ndarray:
-    """The variables of least cost that end at the deadline and keep each margin, plus its offset, above zero."""
+    """The variables of least cost that end at the deadline, with no margin plus its offset below zero."""
     from scipy.optimize import minimize
 
     bounds = shape.bounds if bounds is None else bounds

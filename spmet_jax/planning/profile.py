@@ -39,9 +39,8 @@ class Profile:
 
     @property
     def bounds(self) -> np.ndarray:
-        slowest = self.task.charge / self.task.deadline / 100
-        currents = np.log([slowest, float(self.task.cell.limits.max_current)])
-        return np.vstack([[0.0, self.task.deadline / self.time_unit], np.tile(currents, (len(_KNOTS), 1))])
+        wait, currents = self.task.variable_bounds(self.time_unit)
+        return np.array([wait, *[currents] * len(_KNOTS)])
 
     def steps(self, variables: np.ndarray) -> np.ndarray:
         dt = self._durations(variables, _EDGES)
@@ -74,13 +73,13 @@ class Profile:
         stretch = (self.task.deadline - wait) / (self.task.deadline - spare)
         return np.append(wait / self.time_unit, variables[1:] - np.log(stretch))
 
-    def currents(self, variables: np.ndarray) -> np.ndarray:
+    def laid_out(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean current in each step to the deadline."""
         wait, dt = STEP * round(variables[0] * self.time_unit / STEP), grid(self.task.deadline)
         elapsed = np.append(0.0, np.cumsum(self._durations(variables, _DENSE_EDGES)))
         times = wait + elapsed * (self.task.deadline - wait) / elapsed[-1]
         delivered = np.interp(np.append(0.0, np.cumsum(dt)), times, self.task.charge * _DENSE_EDGES)
-        return np.minimum(np.diff(delivered) / dt, float(self.task.cell.limits.max_current))
+        return np.minimum(np.diff(delivered) / dt, float(self.task.cell.limits.max_current)), dt
 
     def _durations(self, variables: np.ndarray, edges: np.ndarray) -> np.ndarray:
         """∫ dq / I between the edges, to fourth order."""

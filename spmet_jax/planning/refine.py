@@ -4,9 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from spmet_jax.charging.request import STEP
 from spmet_jax.planning.descent import improve
-from spmet_jax.planning.replay import Charge, grid, replay
+from spmet_jax.planning.replay import Charge, replay
 from spmet_jax.planning.sketch import CHARGING_STEPS, UPPER_LIMITS, Point, Shape, Task, evaluate
 
 _CLEARANCES = (0.002, 0.004, 0.01, 0.03, 0.1)  # scaled margin kept in each round; 0.002 is 0.02 mV of plating
@@ -19,12 +18,12 @@ class GridShape(Shape, Protocol):
     def snapped(self, variables: np.ndarray) -> np.ndarray:
         """The nearest variables that suit the true steps."""
 
-    def currents(self, variables: np.ndarray) -> np.ndarray:
-        """For snapped variables, the current in each true step."""
+    def laid_out(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For snapped variables, the current and the length of each true step."""
 
 
-def optimise(task: Task, shape: GridShape, start: np.ndarray) -> np.ndarray | None:
-    """The best currents of that shape, or None if none were found that keep the limits.
+def optimise(task: Task, shape: GridShape, start: np.ndarray) -> Charge | None:
+    """The best charge of that shape, or None if none was found that keeps the limits.
 
     Long steps misjudge each margin a little. So the error is measured against the true steps, and the
     optimiser runs again from where it stopped, with that error taken off: a defect correction.
@@ -32,25 +31,26 @@ def optimise(task: Task, shape: GridShape, start: np.ndarray) -> np.ndarray | No
     variables = shape.snapped(improve(task, shape, start))
     best, least_cost = None, np.inf
     for done, clearance in enumerate((*_CLEARANCES, None)):
-        currents = shape.currents(variables)
-        charge = _replay_with_short_rest(task, currents)
+        charge = _replay_with_short_rest(task, *shape.laid_out(variables))
         if charge.feasible and (cost := task.cost(charge.outcome.lithium_loss)) < least_cost:
-            best, least_cost = currents, cost
+            best, least_cost = variables, cost
         if clearance is None or (done and charge.feasible):
             break
         offsets = _errors(shape.steps(variables), evaluate(task, shape, variables), charge) - clearance
         bounds = shape.bounds
         bounds[0, 1] = variables[0]
-        variables = shape.snapped(
-            improve(task, shape, variables, offsets=offsets, bounds=bounds, evaluations=12)
-        )
-    return best
+        variables = improve(task, shape, variables, offsets=offsets, bounds=bounds, evaluations=12)
+        variables = shape.snapped(variables)
+    if best is None:
+        return None
+    charge = replay(task.cell, task.state, task.request, *shape.laid_out(best))
+    return charge if charge.feasible else None
 
 
-def _replay_with_short_rest(task: Task, currents: np.ndarray) -> Charge:
+def _replay_with_short_rest(task: Task, currents: np.ndarray, dt: np.ndarray) -> Charge:
     waiting = int(np.argmax(currents > 0))
     steps = min(waiting, _REST_STEPS)
-    dt = np.append(np.full(steps, STEP * waiting / max(steps, 1)), grid(task.deadline)[waiting:])
+    dt = np.append(np.full(steps, dt[:waiting].sum() / max(steps, 1)), dt[waiting:])
     return replay(task.cell, task.state, task.request, currents[waiting - steps :], dt)
 
 

@@ -1,7 +1,7 @@
 """Currents of any length, simulated and judged by one compiled function."""
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spmet_jax.charging.fastest import MOST_STEPS
-from spmet_jax.charging.limits import Margins, scaled, step_margins
+from spmet_jax.charging.limits import Margins, broken, scaled, step_margins
 from spmet_jax.charging.outcome import Outcome, assess
 from spmet_jax.charging.request import STEP, Request
 from spmet_jax.physics.cell import Cell
@@ -37,39 +37,63 @@ class Charge:
         """On target, within every limit."""
         return bool(self.outcome.feasible)
 
+    @property
+    def broken_limits(self) -> list[str]:
+        """Fields of `Margins`."""
+        return [name for name, past in broken(self.outcome.margins)._asdict().items() if past]
+
 
 def grid(deadline: float) -> np.ndarray:
     """`step_lengths` without the padding."""
     return np.diff(np.append(np.arange(0.0, deadline, STEP), deadline))
 
 
+def subdivided(currents: np.ndarray, durations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each current in equal steps of at most `STEP`. One that lasts no time is dropped."""
+    counts = np.ceil(durations / STEP - 1e-6).astype(int)
+    return np.repeat(currents, counts), np.repeat(durations / np.maximum(counts, 1), counts)
+
+
 def on_device(tree: Tree) -> Tree:
     """Every number as a plain float array, so that all callers share one compilation."""
     dtype = jnp.result_type(float)
-    return jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, dtype), tree))
+
+    def convert(leaf: Any) -> jax.Array:
+        plain = isinstance(leaf, jax.Array) and leaf.dtype == dtype and not leaf.weak_type
+        return leaf if plain else jax.device_put(np.asarray(leaf, dtype))
+
+    return jax.tree.map(convert, tree)
 
 
 def replay(
     cell: Cell, state: State, request: Request, currents: ArrayLike, dt: np.ndarray | None = None
 ) -> Charge:
-    """Run `currents` in steps of `dt`, by default those to the deadline. Currents past the last are ignored."""
+    """Run `currents` in steps of `dt`, by default those to the deadline. Any left over are ignored."""
     dt = grid(float(request.deadline)) if dt is None else dt
-    steps = len(dt)
+    cell, steps = on_device(cell), len(dt)
     currents = np.asarray(currents, float)[:steps]
-    # At least one step of no length follows, for the padding to repeat.
-    rows = np.pad([currents, dt], ((0, 0), (0, _CHUNK - steps % _CHUNK)))
+    rows = np.pad([currents, dt], ((0, 0), (0, -steps % _CHUNK)))
     chunks = []
     for chunk in np.split(rows, rows.shape[1] // _CHUNK, axis=1):
         trace = _simulate(cell, state, *chunk)
         state = trace.final_state
-        chunks.append(Trace(**vars(trace) | {"final_state": None}))
-    whole = jax.tree.map(lambda *parts: np.concatenate(parts)[: steps + 1], *chunks)
-    size = max(steps, MOST_STEPS + _CHUNK) + 1
-    padded = jax.tree.map(lambda leaf: np.pad(leaf, (0, size - len(leaf)), "edge"), whole)
+        chunks.append(_with_final_state(trace, None))
+    whole = jax.tree.map(lambda *parts: np.concatenate(parts)[:steps], *chunks)
+    return judged(cell, request, currents, dt, _with_final_state(whole, state.under(currents[-1])))
+
+
+def judged(cell: Cell, request: Request, currents: np.ndarray, dt: np.ndarray, trace: Trace) -> Charge:
+    """`assess` a trace of any length, from this simulator or from PyBaMM, without compiling anew."""
+    steps = len(dt)
+    padding = (0, -steps % MOST_STEPS)
+    padded = jax.tree.map(lambda leaf: np.pad(leaf, padding, "edge"), _with_final_state(trace, None))
+    padded.onset.time[steps:] = padded.time[-1]
     outcome, margins = jax.device_get(_judge(cell, on_device(request), padded))
-    trace, margins = jax.tree.map(lambda leaf: leaf[:steps], (whole, margins))
-    final_state = state.under(currents[-1])
-    return Charge(currents, dt, Trace(**vars(trace) | {"final_state": final_state}), outcome, margins)
+    return Charge(currents, dt, trace, outcome, jax.tree.map(lambda leaf: leaf[:steps], margins))
+
+
+def _with_final_state(trace: Trace, state: State | None) -> Trace:
+    return Trace(**vars(trace) | {"final_state": state})
 
 
 @jax.jit

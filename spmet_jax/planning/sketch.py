@@ -4,6 +4,7 @@ Whatever the deadline, a sketch is a rest and then `CHARGING_STEPS` currents. It
 compilation of the simulator's Jacobian serves every request and every way to parametrise a charge.
 """
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -37,9 +38,16 @@ class Task:
     weights: Mapping[str, jax.Array]  # on the lithium lost to each mechanism
     charge: float  # C to deliver
 
-    @property
+    @functools.cached_property
     def deadline(self) -> float:
         return float(self.request.deadline)
+
+    def variable_bounds(self, time_unit: float) -> tuple[np.ndarray, np.ndarray]:
+        """Those of a wait in that unit, and of ln(current in A)."""
+        slowest = self.charge / self.deadline / 100
+        return np.array([0.0, self.deadline / time_unit]), np.log(
+            [slowest, float(self.cell.limits.max_current)]
+        )
 
     def cost(self, lithium_loss: Mapping[str, jax.Array]) -> float:
         return sum(float(weight) * float(lithium_loss[name]) for name, weight in self.weights.items())

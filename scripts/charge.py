@@ -1,0 +1,191 @@
+"""`spmet charge`: one charge, by the optimiser, a baseline or a policy."""
+
+import enum
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from spmet_jax.errors import InputError
+from spmet_jax.formats import quantities
+from spmet_jax.formats.atomic import check_writable
+from spmet_scripts import cli, options, output, plotting, runtime
+
+if TYPE_CHECKING:
+    from spmet_jax import Cell, Plan, Request, State
+    from spmet_jax.planning.conditions import Setup
+
+_LONGEST = 24 * 3600.0  # s
+
+
+class Method(enum.StrEnum):
+    optimal = "optimal"
+    cc = "cc"
+    cccv = "cccv"
+    wait_cc = "wait-cc"
+
+
+class PlatingAt(enum.StrEnum):
+    face = "face"
+    average = "average"
+
+
+def _text(metavar: str, explanation: str) -> Any:
+    return Option(metavar=metavar, help=explanation)
+
+
+def command(
+    deadline: Annotated[str, _text("TIME", "When the charge must be done: 90min, 8h. At most 24 h.")],
+    start: options.Start = "3.3V",
+    target: options.Target = "80%",
+    ambient: options.Ambient = "25C",
+    cell: options.Cell = None,
+    health: Annotated[str, _text("%", "Capacity left, for a cell of typical ageing.")] = "100%",
+    method: Annotated[Method | None, Option(case_sensitive=False, help="[default: optimal]")] = None,
+    policy: Annotated[
+        str | None, _text("RUN", "Charge by a trained policy: a run folder, or default.")
+    ] = None,
+    max_current: Annotated[str | None, _text("A|C", "Current limit: 10A, 2C.")] = None,
+    max_voltage: Annotated[str | None, _text("V", "Voltage limit: 4.15V.")] = None,
+    max_temperature: Annotated[str | None, _text("TEMP", "Limit on the core's temperature: 40C.")] = None,
+    plating_margin: Annotated[str | None, _text("V", "Least anode potential: 12mV.")] = None,
+    plating_at: Annotated[
+        PlatingAt | None, Option(case_sensitive=False, help="Where the anode's potential is judged.")
+    ] = None,
+    verify: Annotated[bool, Option("--verify", help="Widen the margins until PyBaMM's DFN agrees.")] = False,
+    sweep: Annotated[bool, Option("--sweep", help="Plan for deadlines from the shortest to this.")] = False,
+    out: Annotated[Path | None, _text("FILE", "Write the plan as CSV.")] = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Plan a charge that reaches the target by the deadline, within the cell's limits.
+
+    The default method finds the current that forms least SEI. The default cell is lgm50, or a policy's own.
+    Limits that are not given are the cell's.
+    """
+    seconds, soc = quantities.parse_duration(deadline, "--deadline"), quantities.parse_soc(target, "--target")
+    if not 1 <= seconds <= _LONGEST:
+        raise InputError(f"--deadline: {deadline!r} is outside 1 s to 24 h. Give a time in that range.")
+    if policy is not None and method is not None:
+        raise InputError("--method and --policy both choose how to charge. Give one of them.")
+    name = "policy" if policy is not None else str(method or Method.optimal)
+    if sweep and (name != "optimal" or verify or out):
+        raise InputError("--sweep compares every method. Leave out --method, --policy, --verify and --out.")
+    rest, kelvin = quantities.parse_start(start), quantities.parse_temperature(ambient, "--ambient")
+    left = quantities.parse_soc(health, "--health")
+    amperes = _optional(quantities.parse_current, max_current, "--max-current")
+    limits = {
+        "max_voltage": _optional(quantities.parse_potential, max_voltage, "--max-voltage"),
+        "max_temperature": _optional(quantities.parse_temperature, max_temperature, "--max-temperature"),
+        "plating_margin": _optional(quantities.parse_potential, plating_margin, "--plating-margin"),
+        "plating_at_face": None if plating_at is None else plating_at == PlatingAt.face,
+    }
+    check_writable(out, inputs=[each for each in (cell, policy) if each])
+    plotting.check_path(plot)
+
+    runtime.configure()
+    from spmet_jax import Request, load_cell
+    from spmet_jax.planning.conditions import Setup, with_limits
+    from spmet_scripts import charge_views
+
+    if verify:
+        from spmet_jax.peer import import_pybamm
+
+        import_pybamm()
+    trained = None
+    if policy is not None:
+        from spmet_agents.policy import load_policy
+
+        trained = load_policy(policy)
+    if trained is not None and cell is None:
+        fresh = trained.cell
+    else:
+        fresh = load_cell(options.DEFAULT_CELL if cell is None else cell)
+    limits["max_current"] = amperes and amperes.amperes(float(fresh.nominal_capacity) / 3600)
+    setup, request = Setup(with_limits(fresh, **limits), left), Request(seconds, soc)
+    state = setup.at_rest(rest, kelvin)
+    asked = charge_views.request_summary(cell or fresh.provenance.name, setup, state, request)
+    if sweep:
+        _sweep(setup, state, request, asked, plot, as_json)
+    else:
+        if trained is not None:
+            trained.warn_outside_training(setup.cell, state, request)
+        how = name if trained is None else trained.currents
+        _charge(how, setup, state, request, {"method": name} | asked, verify, out, plot, as_json)
+
+
+def _optional(parse: Callable[[str, str], Any], text: str | None, name: str) -> Any:
+    return None if text is None else parse(text, name)
+
+
+def _charge(
+    how: Any,
+    setup: "Setup",
+    state: "State",
+    request: "Request",
+    asked: dict[str, Any],
+    verify: bool,
+    out: Path | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    from spmet_jax.planning import planner
+    from spmet_jax.planning.conditions import warn_of_doubts
+    from spmet_scripts import charge_views as views
+
+    def charge(cell: "Cell") -> "Plan":
+        if how == "optimal":
+            return planner.plan(cell, state, request)
+        return planner.charge_by(how, cell, state, request)
+
+    checked = None
+    if verify:
+        from spmet_jax.planning.verification import tighten_until_verified
+
+        setup, plan, verdict, replays = tighten_until_verified(setup, state, request, charge)
+        checked = views.verdict_summary(verdict) | {"replays": replays}
+    else:
+        plan = charge(setup.planning_cell)
+    warn_of_doubts(setup.cell, plan, model=not verify)
+    result = asked | views.plan_summary(setup, plan) | {"dfn": checked, "plot": plot}
+    result["feasible"] = plan.feasible and (checked is None or checked["verified"])
+    unmet = views.unmet(result)
+    # A baseline that breaks a limit is still what was asked for. An optimal plan that fails is not.
+    if out is not None and how == "optimal" and unmet:
+        out, unmet = None, f"{unmet} No plan was written."
+    result["out"] = out
+    if out is not None:
+        from spmet_jax.planning.files import write_plan
+
+        write_plan(out, setup, state, plan)
+    if plot is not None:
+        from spmet_scripts.charge_figures import save_charge
+
+        save_charge(plan, asked["method"], setup.planning_cell.limits, views.title(asked), plot)
+    output.report(result, *views.plan_views(result, plan), as_json=as_json, unmet=unmet)
+
+
+def _sweep(
+    setup: "Setup",
+    state: "State",
+    request: "Request",
+    asked: dict[str, Any],
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    from spmet_jax.planning.sweep import sweep
+    from spmet_scripts import charge_views as views
+
+    rows = sweep(setup.planning_cell, state, request)
+    result = {"method": "optimal"} | asked | views.plan_summary(setup, rows[-1].plan)
+    result |= {"sweep": [views.sweep_summary(row) for row in rows], "plot": plot}
+    if plot is not None:
+        from spmet_scripts.charge_figures import save_sweep
+
+        save_sweep(result["sweep"], views.title(asked), plot)
+    output.report(result, *views.sweep_views(result), as_json=as_json, unmet=views.unmet(result))
+
+
+if __name__ == "__main__":
+    cli.run_script("charge")

@@ -1,0 +1,237 @@
+"""Charges as numbers for JSON, and as tables for people."""
+
+import itertools
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spmet_jax.charging.request import Request
+from spmet_jax.formats.quantities import format_duration
+from spmet_jax.physics.constants import MILLIAMP_HOUR, ZERO_CELSIUS
+from spmet_jax.physics.reading import Fault
+from spmet_jax.physics.state import State
+from spmet_jax.planning.conditions import Setup
+from spmet_jax.planning.planner import Plan
+from spmet_jax.planning.replay import Charge
+from spmet_scripts import output
+from spmet_scripts.plotting import LABELS
+
+if TYPE_CHECKING:
+    from spmet_jax.planning.sweep import SweepRow
+    from spmet_jax.planning.verification import Verdict
+
+LIMIT_NAMES = {
+    "max_current": "current",
+    "max_voltage": "voltage",
+    "min_voltage": "lower voltage",
+    "max_temperature": "temperature",
+    "min_temperature": "lower temperature",
+    "plating": "plating",
+}
+_BRIEF_ROWS = 6
+
+Summary = dict[str, Any]
+
+
+def request_summary(cell: str, setup: Setup, state: State, request: Request) -> Summary:
+    return {
+        "cell": cell,
+        "health": setup.health,
+        "deadline_s": request.deadline,
+        "start_soc": float(state.soc),
+        "target_soc": request.target_soc,
+        "ambient_temperature_c": round(float(state.ambient_temperature) - ZERO_CELSIUS, 3),
+    }
+
+
+def charge_summary(charge: Charge) -> Summary:
+    outcome, trace = charge.outcome, charge.trace
+    fault = Fault(int(outcome.fault))
+    return {
+        "feasible": charge.feasible,
+        "sei_loss_mah": float(outcome.sei_loss) / MILLIAMP_HOUR,
+        "final_soc": float(outcome.final_soc),
+        "min_anode_potential_mv": 1e3 * float(outcome.min_anode_potential),
+        "max_current_a": float(outcome.peak_current),
+        "max_voltage_v": float(max(trace.voltage.max(), trace.onset.voltage.max())),
+        "max_core_temperature_c": float(trace.core_temperature.max()) - ZERO_CELSIUS,
+        "on_target": bool(outcome.on_target),
+        "broken_limits": charge.broken_limits,
+        "fault": fault.description if fault else None,
+    }
+
+
+def limits_summary(setup: Setup) -> Summary:
+    limits = setup.planning_cell.limits
+    return {
+        "max_current_a": float(limits.max_current),
+        "max_voltage_v": float(limits.max_voltage),
+        "max_core_temperature_c": float(limits.max_temperature) - ZERO_CELSIUS,
+        "min_anode_potential_mv": 1e3 * float(limits.plating_margin),
+        "plating_at": "face" if limits.plating_at_face else "average",
+    }
+
+
+def plan_summary(setup: Setup, plan: Plan) -> Summary:
+    charging = np.flatnonzero(plan.currents > 0)
+    return charge_summary(plan) | {
+        "wait_s": plan.dt[: charging[0]].sum() if charging.size else plan.dt.sum(),
+        "lithium_loss_mah": {name: loss / MILLIAMP_HOUR for name, loss in plan.outcome.lithium_loss.items()},
+        "limits": limits_summary(setup),
+        "shortest_deadline_s": plan.shortest_deadline,
+        "reachable_soc": plan.reachable_soc,
+        "binding_limit": plan.binding_limit,
+        "baselines": {name: charge_summary(each) for name, each in plan.baselines.items()},
+    }
+
+
+def verdict_summary(verdict: "Verdict") -> Summary:
+    summary = charge_summary(verdict)
+    del summary["feasible"], summary["on_target"]
+    return {"verified": verdict.agrees} | summary | {"fault": "solver failed" if summary["fault"] else None}
+
+
+def sweep_summary(row: "SweepRow") -> Summary:
+    return {
+        "deadline_s": row.deadline,
+        "optimal": charge_summary(row.plan),
+        **{name: charge_summary(each) for name, each in row.plan.baselines.items()},
+        "sei_by_longest_mah": row.sei_by_longest / MILLIAMP_HOUR,
+        "half_hour_saves_mah": row.half_hour_saves / MILLIAMP_HOUR,
+    }
+
+
+def title(asked: Summary) -> str:
+    worn = "" if asked["health"] == 1 else f" at {asked['health']:.0%} health"
+    return (
+        f"{asked['cell']}{worn}, {asked['start_soc']:.1%} to {asked['target_soc']:.1%} "
+        f"in {format_duration(asked['deadline_s'])} at {asked['ambient_temperature_c']:.3g} °C"
+    )
+
+
+def plan_views(result: Summary, plan: Plan) -> list[Any]:
+    method = result["method"]
+    rivals = {name: each for name, each in result["baselines"].items() if name != method}
+    comparison = [(LABELS[method], f"{result['sei_loss_mah']:.4g}", "", _status(result))]
+    for name, each in rivals.items():
+        comparable = result["on_target"] and each["on_target"] and each["sei_loss_mah"] > 0
+        change = f"{result['sei_loss_mah'] / each['sei_loss_mah'] - 1:+.1%}" if comparable else None
+        comparison.append((LABELS[name], f"{each['sei_loss_mah']:.4g}", change, _status(each)))  # type: ignore[arg-type]
+    heading = f"{LABELS[method]} charge: {title(result)}"
+    if method == "optimal" and result["binding_limit"]:
+        heading = f"The most that the limits allow: {title(result)}"
+    return [
+        output.table(["From", "For", "Current, A", "SOC after"], _brief(plan), title=heading),
+        output.table(["Method", "SEI, mAh", "This plan's SEI", "Within limits"], comparison),
+        limits_view(result["limits"], result, result["dfn"]),
+        result["dfn"] and dfn_line(result["dfn"]),
+        files_view(result),
+    ]
+
+
+def limits_view(limits: Summary, ours: Summary, dfn: Summary | None = None) -> Any:
+    """How near a charge comes to each limit."""
+    anode = f"Anode potential ({limits['plating_at']}), mV"
+    rows = []
+    for label, key, digits, sign in (
+        ("Current, A", "max_current_a", 2, 1),
+        ("Voltage, V", "max_voltage_v", 3, 1),
+        ("Core temperature, °C", "max_core_temperature_c", 1, 1),
+        (anode, "min_anode_potential_mv", 1, -1),
+    ):
+        values = [limits[key], ours[key], sign * (limits[key] - ours[key]), *([dfn[key]] if dfn else [])]
+        rows.append([label, *(f"{value:z.{digits}f}" for value in values)])
+    return output.table(["", "Limit", "Reached", "Margin", *(["In the DFN"] if dfn else [])], rows)
+
+
+def files_view(result: Summary) -> Any:
+    files = {"Written": result.get("out"), "Figure": result.get("plot")}
+    return output.facts(files) if any(files.values()) else None
+
+
+def dfn_line(dfn: Summary) -> str:
+    if dfn["verified"]:
+        return "PyBaMM's DFN agrees: no plating at the separator face, and no limit broken."
+    return f"PyBaMM's DFN disagrees: the plan {_problems(dfn)}."
+
+
+def unmet(result: Summary) -> str | None:
+    """Why the command exits with 3, and what would work."""
+    if result["feasible"]:
+        return None
+    shortest = result["shortest_deadline_s"]
+    if result["binding_limit"]:
+        cause = f"The request cannot be met: the {LIMIT_NAMES[result['binding_limit']]} limit binds."
+        if math.isinf(shortest):
+            cause += " No deadline up to 24 h works."
+        else:  # rounded up, so that it works as it is printed
+            shown = format_duration(shortest if shortest < 3600 else 60 * math.ceil(shortest / 60))
+            cause += f" The shortest deadline that works is {shown}."
+        soc = math.floor(1e3 * result["reachable_soc"] + 0.01) / 1e3
+        return f"{cause} In {format_duration(result['deadline_s'])} the cell can reach {soc:.1%}."
+    if problems := _problems(result):
+        return f"This charge {problems}. --method optimal meets the request within the limits."
+    return f"This charge is not verified: in PyBaMM's DFN it {_problems(result['dfn'])}."
+
+
+def sweep_views(result: Summary) -> list[Any]:
+    def sei(each: Summary) -> str:
+        return f"{each['sei_loss_mah']:.4f}{' ' if each['feasible'] else '*'}"
+
+    methods = ("optimal", *result["baselines"])
+    rows = [
+        [
+            format_duration(row["deadline_s"]),
+            *(sei(row[name]) for name in methods),
+            f"{row['sei_by_longest_mah']:.4f}",
+            None if math.isnan(row["half_hour_saves_mah"]) else f"{row['half_hour_saves_mah']:.4f}",
+        ]
+        for row in result["sweep"]
+    ]
+    header = ["Deadline", *(LABELS[name] for name in methods), "Optimal, then rest", "30 min more saves"]
+    notes = (
+        "* breaks a limit or misses the target. The last two columns count the SEI until "
+        f"{format_duration(result['deadline_s'])}, with the cell resting at its target."
+    )
+    return [output.table(header, rows, title=f"SEI in mAh: {title(result)}"), notes, files_view(result)]
+
+
+def _status(charge: Summary) -> str:
+    problems = _problems(charge)
+    return f"no: {problems}" if problems else "yes"
+
+
+def _problems(charge: Summary) -> str:
+    names = [LIMIT_NAMES[name] for name in charge["broken_limits"]]
+    listed = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    problems = [f"breaks the {listed} limit{'s' * (len(names) > 1)}"] if names else []
+    if charge["fault"]:
+        problems.append(f"stops early ({charge['fault']})")
+    elif not charge.get("on_target", True):
+        problems.append(f"ends at {charge['final_soc']:.1%}")
+    return ", and ".join(problems)
+
+
+def _brief(charge: Charge) -> list[tuple[str, str, str, str]]:
+    """The rests, and the charge between them in a few equal spans."""
+    times, on = np.append(0.0, np.cumsum(charge.dt)), np.flatnonzero(charge.currents > 0)
+    edges = {0, len(charge.dt)}
+    if on.size:
+        spans = 1 if np.ptp(charge.currents[on]) < 1e-3 * charge.currents.max() else _BRIEF_ROWS
+        edges |= set(np.linspace(on[0], on[-1] + 1, spans + 1).astype(int).tolist())
+    rows = []
+    for first, last in itertools.pairwise(sorted(edges)):
+        # The last step of a charge only makes up what is missing.
+        final = last - 2 if last - first > 2 and on.size and last == on[-1] + 1 else last - 1
+        ends = " to ".join(dict.fromkeys(f"{charge.currents[index]:.2f}" for index in (first, final)))
+        minutes, seconds = divmod(int(times[first]), 60)
+        rows.append(
+            (
+                f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
+                format_duration(times[last] - times[first]),
+                ends if charge.currents[first:last].any() else "rest",
+                f"{charge.trace.soc[last - 1]:.1%}",
+            )
+        )
+    return rows

@@ -1,0 +1,50 @@
+"""`spmet export`: a plan for other tools."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from spmet_jax.formats.atomic import check_writable
+from spmet_scripts import cli, export_plan, log_options, options
+
+
+def command(
+    source: Annotated[
+        Path, Argument(metavar="PLAN", help="A plan from `spmet charge`, or any charge's CSV.")
+    ],
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="By its ending: .txt PyBaMM, .mps BioLogic, .xml Neware, .json, .csv."),
+    ] = None,
+    form: Annotated[
+        export_plan.Format | None,
+        Option("--format", case_sensitive=False, help="What to write, whatever the file's ending."),
+    ] = None,
+    steps: Annotated[
+        int | None,
+        Option(min=1, max=15, metavar="N", help="Constant currents: 5, or more if the limits need it."),
+    ] = None,
+    cell: options.Cell = None,
+    start: options.Start = None,
+    ambient: options.Ambient = None,
+    column: log_options.Columns = None,
+    unit: log_options.Units = None,
+    positive: log_options.Positive = None,
+    decimal: log_options.Decimal = None,
+    as_json: options.Json = False,
+) -> None:
+    """Turn a plan into a rest and a few constant currents, each with a voltage cut-off.
+
+    The steps are optimised as such and checked against the limits again. Without --out they are only shown.
+    """
+    from spmet_scripts.verify import open_plan
+
+    check_writable(out, inputs=[source, *([cell] if cell else [])])
+    form = export_plan.choose_format(form, out)
+    saved = open_plan(source, cell, start, ambient, log_options.collect(column, unit, positive, decimal))
+    export_plan.run(source, saved, steps, form, out, as_json)
+
+
+if __name__ == "__main__":
+    cli.run_script("export")

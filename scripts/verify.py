@@ -1,0 +1,111 @@
+"""`spmet verify`: replay a plan in PyBaMM's DFN."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
+
+from spmet_jax.formats.quantities import parse_start, parse_temperature
+from spmet_scripts import cli, log_options, options, output, plotting, runtime
+
+if TYPE_CHECKING:
+    from spmet_jax.formats.logs import LogOptions
+    from spmet_jax.planning.files import SavedPlan
+
+
+def command(
+    plan: Annotated[
+        Path, Argument(metavar="PLAN", help="A plan from `spmet charge`, or any current profile.")
+    ],
+    cell: options.Cell = None,
+    start: options.Start = None,
+    ambient: options.Ambient = None,
+    plot: options.Plot = None,
+    column: log_options.Columns = None,
+    unit: log_options.Units = None,
+    positive: log_options.Positive = None,
+    decimal: log_options.Decimal = None,
+    as_json: options.Json = False,
+) -> None:
+    """Replay a plan in PyBaMM's DFN, with the same cell and starting state.
+
+    Exits with 3 if the anode's separator face falls below -1 mV, or if the voltage passes a limit by more
+    than 10 mV, or the temperature by more than 0.5 K. Options overrule what the plan's file records.
+    """
+    plotting.check_path(plot)
+    saved = open_plan(plan, cell, start, ambient, log_options.collect(column, unit, positive, decimal))
+    from spmet_jax.planning.conditions import with_limits
+    from spmet_jax.planning.replay import replay
+    from spmet_jax.planning.verification import TOLERANCES, verify
+    from spmet_scripts import charge_views as views
+
+    bare = with_limits(saved.setup.cell, plating_margin=0.0, plating_at_face=True)
+    run = (saved.state, saved.request, saved.currents, saved.dt)
+    verdict, ours = verify(saved.setup.cell, *run), replay(bare, *run)
+    asked = views.request_summary(saved.cell_name, saved.setup, saved.state, saved.request)
+    result = {"plan": plan} | asked | views.verdict_summary(verdict)
+    result |= {"spmet": views.charge_summary(ours), "tolerances": TOLERANCES, "plot": plot}
+    if plot is not None:
+        from spmet_scripts.charge_figures import save_traces
+
+        lines = [
+            (ours, {"label": "spmet-jax SPMeT", "color": plotting.COLOURS["model"]}),
+            (verdict, {"label": "PyBaMM DFN", "color": plotting.COLOURS["measured"], "linewidth": 1.0}),
+        ]
+        save_traces(lines, bare.limits, views.title(asked), plot)
+    conclusion = views.dfn_line(result)
+    output.report(
+        result,
+        _view(result, bare.limits, f"{plan}: {views.title(asked)}"),
+        conclusion if verdict.agrees else None,
+        views.files_view(result),
+        as_json=as_json,
+        unmet=None if verdict.agrees else f"{conclusion} `spmet charge --verify` plans until it agrees.",
+    )
+
+
+def open_plan(
+    path: Path, cell: str | None, start: str | None, ambient: str | None, reading: "LogOptions"
+) -> "SavedPlan":
+    """Check the options and read the file; only then start JAX."""
+    from spmet_jax.formats.logs import read_log
+
+    given_start = None if start is None else parse_start(start)
+    given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
+    log = read_log(path, reading)
+    runtime.configure()
+    from spmet_jax.planning.files import read_plan
+
+    return read_plan(log, cell, given_start, given_ambient)
+
+
+def _view(result: dict[str, Any], limits: Any, title: str) -> Any:
+    from spmet_jax.physics.constants import ZERO_CELSIUS
+    from spmet_jax.planning.verification import TOLERANCES
+
+    hottest = limits.max_temperature - ZERO_CELSIUS
+    rows = (
+        ("Lowest potential at the face, mV", "min_anode_potential_mv", "z.1f", 0.0, 1e3 * TOLERANCES.plating),
+        ("Highest voltage, V", "max_voltage_v", ".3f", limits.max_voltage, TOLERANCES.max_voltage),
+        ("Hottest core, °C", "max_core_temperature_c", ".1f", hottest, TOLERANCES.max_temperature),
+        ("Highest current, A", "max_current_a", ".3f", limits.max_current, TOLERANCES.max_current),
+        ("Lithium lost to SEI, mAh", "sei_loss_mah", ".4g", None, None),
+    )
+    return output.table(
+        ["", "DFN", "SPMeT", "Limit", "Tolerance"],
+        (
+            [
+                label,
+                *(
+                    None if x is None else format(float(x), form)
+                    for x in (result[key], result["spmet"][key], *more)
+                ),
+            ]
+            for label, key, form, *more in rows
+        ),
+        title=title,
+    )
+
+
+if __name__ == "__main__":
+    cli.run_script("verify")

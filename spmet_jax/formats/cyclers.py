@@ -1,0 +1,99 @@
+"""A rest and a few constant currents, as steps for PyBaMM and, through aurora-unicycler, for cyclers."""
+
+import json
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from spmet_jax.errors import ModelWarning, import_extra
+
+SUFFIXES = {".txt": "pybamm", ".mps": "biologic", ".xml": "neware", ".json": "unicycler"}
+
+_SAFETY_VOLTS = 0.05  # past the cut-offs, where the cycler aborts
+_SAFETY_CURRENT = 1.1  # times the largest current
+_BIOLOGIC_MOST = 1.0  # A, the largest range that aurora-unicycler writes
+_BIOLOGIC_WIDTH = 20  # characters in a column
+
+
+class Recipe(NamedTuple):
+    """Each charging step ends at its time, or earlier at `max_voltage`."""
+
+    name: str
+    stages: Sequence[tuple[float, float]]  # A and s; no current is a rest
+    min_voltage: float  # V
+    max_voltage: float  # V
+
+
+def pybamm_steps(recipe: Recipe) -> list[str]:
+    """The strings that `pybamm.Experiment` takes."""
+    return [
+        f"Charge at {current:.7g} A for {duration:.10g} seconds or until {recipe.max_voltage:.4g} V"
+        if current
+        else f"Rest for {duration:.10g} seconds"
+        for current, duration in recipe.stages
+    ]
+
+
+def render(recipe: Recipe, target: str) -> bytes:
+    """The file for one of the values of `SUFFIXES`."""
+    if target == "pybamm":
+        return "".join(f"{step}\n" for step in pybamm_steps(recipe)).encode()
+    if target == "biologic":
+        return _biologic(recipe).encode("cp1252")
+    protocol = _protocol(recipe)
+    text = protocol.to_neware_xml() if target == "neware" else json.dumps(protocol.to_dict(), indent=2)
+    return text.encode()
+
+
+def _protocol(recipe: Recipe, most: float = math.inf) -> Any:
+    unicycler = import_extra("aurora_unicycler", "cyclers")
+    cut_off = round(recipe.max_voltage, 4)
+    peak = 1e3 * _SAFETY_CURRENT * max(current for current, _ in recipe.stages)
+    return unicycler.CyclingProtocol(
+        sample=unicycler.SampleParams(
+            name=re.sub(r"[^\w.-]", "_", recipe.name, flags=re.ASCII)[:60] or "cell"
+        ),
+        record=unicycler.RecordParams(time_s=5.0),
+        safety=unicycler.SafetyParams(
+            max_voltage_V=round(recipe.max_voltage + _SAFETY_VOLTS, 4),
+            min_voltage_V=round(recipe.min_voltage - _SAFETY_VOLTS, 4),
+            max_current_mA=round(peak, 3) or None,
+            min_current_mA=-round(peak, 3) or None,
+            delay_s=1.0,
+        ),
+        method=[
+            unicycler.ConstantCurrent(
+                current_mA=round(1e3 * min(current, most), 6), until_time_s=duration, until_voltage_V=cut_off
+            )
+            if current
+            else unicycler.OpenCircuitVoltage(until_time_s=duration)
+            for current, duration in recipe.stages
+        ],
+    )
+
+
+def _biologic(recipe: Recipe) -> str:
+    """aurora-unicycler knows no range above 1 A, so larger currents and their ranges are filled in here."""
+    lines = _protocol(recipe, most=_BIOLOGIC_MOST).to_biologic_mps().split("\n")
+    large = {index: current for index, (current, _) in enumerate(recipe.stages) if current > _BIOLOGIC_MOST}
+    if not large:
+        return "\n".join(lines)
+    current_range = f"{10 ** math.ceil(math.log10(max(large.values())))} A"
+    rows = {
+        "ctrl1_val": {index: f"{1e3 * current:.3f}" for index, current in large.items()},
+        "I Range": dict.fromkeys(large, current_range),
+    }
+    for number, line in enumerate(lines):
+        label, *fields = (line[at : at + _BIOLOGIC_WIDTH] for at in range(0, len(line) or 1, _BIOLOGIC_WIDTH))
+        if changes := rows.get(label.strip()):
+            fields = [changes.get(index, field).ljust(_BIOLOGIC_WIDTH) for index, field in enumerate(fields)]
+            lines[number] = label + "".join(fields)
+    warnings.warn(
+        f"Currents above 1 A need a BioLogic channel or booster that can give them. The file asks for the "
+        f"{current_range} range: set I Range to suit your instrument in EC-Lab.",
+        ModelWarning,
+        stacklevel=3,
+    )
+    return "\n".join(lines)

@@ -1,0 +1,97 @@
+"""The cell that a plan is for, in the terms that its file records."""
+
+import dataclasses
+import functools
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from spmet_jax.cells.ageing import age, typical_ageing
+from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.formats.quantities import Start
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import ZERO_CELSIUS
+from spmet_jax.physics.equilibrium import equilibrium
+from spmet_jax.physics.state import State
+from spmet_jax.physics.validity import warn_if_unreliable
+from spmet_jax.planning.replay import Charge, on_device
+
+LEAST_HEALTH = 0.6
+_DATA_SLACK = 0.02, 2.0  # share of the current and kelvins, by which a plan may pass the cell's data
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A fresh cell with its limits, how far it has aged, and how far inside the limits plans must stay."""
+
+    fresh: Cell
+    health: float = 1.0  # share of the capacity left, through `typical_ageing`
+    voltage_margin: float = 0.0  # V; the plating margin is among the cell's limits
+    temperature_margin: float = 0.0  # K
+
+    def __post_init__(self) -> None:
+        limits = self.fresh.limits
+        checks = {
+            f"The health must be from {LEAST_HEALTH:.0%} to 100%.": LEAST_HEALTH <= self.health <= 1,
+            "The current limit must be above zero.": 0 < limits.max_current < np.inf,
+            f"The voltage limit must be from {float(limits.min_voltage):g} to 6 V.": (
+                limits.min_voltage < limits.max_voltage <= 6
+            ),
+            "The temperature limit must be above the cell's lowest.": (
+                limits.min_temperature < limits.max_temperature < np.inf
+            ),
+            "The plating margin must be from -200 to 200 mV.": abs(limits.plating_margin) <= 0.2,
+            "The margins must not be negative.": self.voltage_margin >= 0 and self.temperature_margin >= 0,
+        }
+        if failed := [message for message, holds in checks.items() if not holds]:
+            raise InputError(" ".join(failed))
+
+    @functools.cached_property
+    def cell(self) -> Cell:
+        """The aged cell, with the limits that must truly hold."""
+        fresh = on_device(self.fresh)
+        return fresh if self.health == 1 else on_device(age(fresh, typical_ageing(fresh, self.health)))
+
+    def at_rest(self, start: Start, temperature: float) -> State:
+        return on_device(equilibrium(self.cell, **start._asdict(), temperature=temperature))
+
+    @property
+    def planning_cell(self) -> Cell:
+        """The same with its limits drawn in by the margins."""
+        limits = self.fresh.limits
+        return with_limits(
+            self.cell,
+            max_voltage=limits.max_voltage - self.voltage_margin,
+            max_temperature=limits.max_temperature - self.temperature_margin,
+        )
+
+
+def with_limits(cell: Cell, **limits: object) -> Cell:
+    """The cell with some fields of its `Limits` changed. None keeps a field."""
+    changes = {name: value for name, value in limits.items() if value is not None}
+    return dataclasses.replace(cell, limits=dataclasses.replace(cell.limits, **changes))  # type: ignore[arg-type]
+
+
+def warn_of_doubts(cell: Cell, charge: Charge, *, model: bool = True) -> None:
+    """Raise a `ModelWarning` where a charge goes beyond the model, or beyond its cell's data."""
+    if model:
+        warn_if_unreliable(cell, charge.trace)
+    origin, beyond = cell.provenance, []
+    peak, temperatures = charge.currents.max(), np.asarray(charge.trace.can_temperature)
+    if origin.current_range and peak > origin.current_range[1] * (1 + _DATA_SLACK[0]):
+        beyond.append(f"charges at up to {peak:.3g} A, but the data only to {origin.current_range[1]:.3g} A")
+    if origin.temperature_range:
+        low, high = np.array(origin.temperature_range) - ZERO_CELSIUS
+        coldest, hottest = temperatures.min() - ZERO_CELSIUS, temperatures.max() - ZERO_CELSIUS
+        if coldest < low - _DATA_SLACK[1] or hottest > high + _DATA_SLACK[1]:
+            beyond.append(
+                f"runs at {coldest:.0f} to {hottest:.0f} °C, but the data at {low:.0f} to {high:.0f} °C"
+            )
+    if beyond:
+        warnings.warn(
+            f"The plan leaves the range of the data that the cell was fitted to: it {', and '.join(beyond)}. "
+            "Lower the limits, or fit the cell to logs that cover the plan.",
+            ModelWarning,
+            stacklevel=2,
+        )

@@ -1,0 +1,114 @@
+"""A charge as a rest and a few constant currents, which any cycler can run."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spmet_jax.charging.request import Request
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.state import State
+from spmet_jax.planning.planner import Plan, make_task, plan
+from spmet_jax.planning.refine import optimise
+from spmet_jax.planning.replay import Charge, replay, subdivided
+from spmet_jax.planning.sketch import CHARGING_STEPS, MOST_VARIABLES, Task
+
+MOST_STAGES = (MOST_VARIABLES - 1) // 2
+_USUAL_COUNTS = (5, 8, 12, MOST_STAGES)
+_EVENNESS = 0.005  # weight of a penalty that keeps a stage from shrinking to nothing
+_DIGITS = 5  # significant, of a current
+
+
+class Stage(NamedTuple):
+    current: float  # A; zero is a rest
+    duration: float  # s
+
+
+def stages_of(charge: Charge) -> list[Stage]:
+    """Each run of equal currents."""
+    firsts = np.append(0, np.flatnonzero(np.diff(charge.currents)) + 1)
+    durations = np.add.reduceat(charge.dt, firsts)
+    return [
+        Stage(float(current), round(float(duration), 3))
+        for current, duration in zip(charge.currents[firsts], durations, strict=True)
+    ]
+
+
+def in_stages(
+    cell: Cell, state: State, request: Request, currents: np.ndarray, dt: np.ndarray, count: int | None = None
+) -> tuple[Plan, Charge | None]:
+    """The free optimum for a charge's request, and the best rest and `count` currents that meet it, if any.
+
+    Without a `count`, it is five, or more where the limits need it. A charge that already has no more than
+    that, and keeps the limits, is returned as it is.
+    """
+    task = make_task(cell, state, Request(request.deadline, np.clip(request.target_soc, 0, 1)))
+    free = plan(task.cell, task.state, task.request)
+    counts = _USUAL_COUNTS if count is None else (count,)
+    given = replay(task.cell, task.state, task.request, currents, dt)
+    if given.feasible and sum(stage.current > 0 for stage in stages_of(given)) <= counts[0]:
+        return free, given
+    if not (free.feasible and free.currents.any()):
+        return free, free if free.feasible else None
+    return free, next(filter(None, (_best_stages(task, free, each) for each in counts)), None)
+
+
+def _best_stages(task: Task, free: Charge, count: int) -> Charge | None:
+    shape = Staircase(task, count, time_unit=math.sqrt(free.dt[free.currents > 0].sum() * task.deadline))
+    # Where the stages change matters most, and has several local optima.
+    even, late = np.linspace(0, 1, count + 1), np.append(0.0, np.linspace(1, 0.55, count)[::-1])
+    starts = (shape.following(free, *each) for each in ((even, 0.0), (even, 0.5), (late, 0.0), (late, 0.5)))
+    found = (optimise(task, shape, start) for start in starts)
+    return min(filter(None, found), key=lambda each: task.cost(each.outcome.lithium_loss), default=None)
+
+
+@dataclass(frozen=True)
+class Staircase:
+    """The variables are the wait in `time_unit`s, each stage's ln(current in A), then each ln(charge)."""
+
+    task: Task
+    count: int
+    time_unit: float  # s
+
+    @property
+    def bounds(self) -> np.ndarray:
+        wait, currents = self.task.variable_bounds(self.time_unit)
+        return np.array([wait, *[currents] * self.count, *[(-3.0, 3.0)] * self.count])
+
+    def steps(self, variables: np.ndarray) -> np.ndarray:
+        currents, durations = self._stages(variables)
+        stage = np.arange(CHARGING_STEPS) * self.count // CHARGING_STEPS
+        dt = durations[..., stage] / np.bincount(stage)[stage]
+        return np.concatenate([variables[..., :1] * self.time_unit, currents[..., stage], dt], axis=-1)
+
+    def roughness(self, variables: np.ndarray) -> np.ndarray:
+        return _EVENNESS * np.sum(variables[..., -self.count :] ** 2, axis=-1)
+
+    def following(self, free: Charge, edges: np.ndarray, blend: float) -> np.ndarray:
+        """The means of a charge between `edges`: shares of its charge (`blend` 0) or of its time (1)."""
+        on = free.currents > 0
+        times, charges = (np.append(0.0, np.cumsum(each[on])) for each in (free.dt, free.dt * free.currents))
+        progress = blend * times / times[-1] + (1 - blend) * charges / charges[-1]
+        durations, parts = (np.diff(np.interp(edges, progress, each)) for each in (times, charges))
+        wait = max(self.task.deadline - times[-1], 0.0) / self.time_unit
+        return np.concatenate([[wait], np.log(parts / durations), np.log(parts / parts.mean())])
+
+    def snapped(self, variables: np.ndarray) -> np.ndarray:
+        """Stages that begin on whole seconds, each with the charge that it had."""
+        currents, durations = self._stages(variables)
+        deadline, wait = self.task.deadline, variables[0] * self.time_unit
+        starts = (wait + np.cumsum(durations) - durations) * deadline / (wait + durations.sum())
+        starts = np.round(starts) if durations.min() >= 2 else starts
+        logs = np.log(currents * durations / np.diff(starts, append=deadline))
+        return np.concatenate([starts[:1] / self.time_unit, logs, variables[-self.count :]])
+
+    def laid_out(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        currents, durations = self._stages(variables)
+        capped = np.minimum(currents, float(self.task.cell.limits.max_current) * (1 - 10.0 ** (1 - _DIGITS)))
+        rounded = [float(f"{current:.{_DIGITS}g}") for current in capped]
+        return subdivided(np.append(0.0, rounded), np.append(variables[0] * self.time_unit, durations))
+
+    def _stages(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        currents, parts = np.split(np.exp(variables[..., 1:]), 2, axis=-1)
+        return currents, self.task.charge * parts / parts.sum(axis=-1, keepdims=True) / currents

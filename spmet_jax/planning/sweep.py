@@ -1,0 +1,48 @@
+"""What more time is worth."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spmet_jax.charging.fastest import shortest_deadline
+from spmet_jax.charging.request import Request
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.state import State
+from spmet_jax.planning.planner import Plan, make_task, plan
+from spmet_jax.planning.replay import grid, replay
+
+_HALF_HOUR = 1800.0  # s
+_HALF_HOURS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40)  # by which to extend the shortest deadline
+
+
+class SweepRow(NamedTuple):
+    """SEI is in C. A longer deadline has more time in which to form SEI, so two figures are comparable."""
+
+    deadline: float  # s
+    plan: Plan
+    sei_by_longest: float  # if the cell then rests at its target until the longest deadline
+    half_hour_saves: (
+        float  # SEI saved by taking 30 min longer, against resting at the target; NaN in the last
+    )
+
+
+def sweep(cell: Cell, state: State, longest: Request) -> list[SweepRow]:
+    """Plans from the shortest deadline that works, through whole half hours, to that of `longest`."""
+    task = make_task(cell, state, longest)
+    cell, state, horizon = task.cell, task.state, float(longest.deadline)
+    shortest = min(float(shortest_deadline(cell, state, task.request.target_soc)), horizon)
+    first = math.floor(shortest / _HALF_HOUR)
+    between = (_HALF_HOUR * (first + count) for count in _HALF_HOURS)
+    deadlines = sorted({each for each in (shortest, *between) if 0 < each < horizon} | {horizon})
+    plans = [plan(cell, state, dataclasses.replace(longest, deadline=each)) for each in deadlines]
+
+    def with_rest(one: Plan, deadline: float) -> float:
+        rest = grid(horizon - deadline)
+        currents, dt = np.pad(one.currents, (0, len(rest))), np.append(one.dt, rest)
+        return float(replay(cell, state, longest, currents, dt).outcome.sei_loss)
+
+    totals = [with_rest(*pair) for pair in zip(plans, deadlines, strict=True)]
+    savings = np.append(-np.diff(totals) / np.diff(deadlines) * _HALF_HOUR, np.nan)
+    return [SweepRow(*row) for row in zip(deadlines, plans, totals, savings.tolist(), strict=True)]
