@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable
-from spmet_jax.formats.quantities import ZERO_CELSIUS, parse_temperature
+from spmet_jax.formats.quantities import ZERO_CELSIUS, parse_potential, parse_temperature
 from spmet_scripts import cli, log_options, options, output, plotting, runtime
 
 if TYPE_CHECKING:
@@ -29,10 +29,14 @@ def command(
         list[str] | None,
         Option(
             metavar="NAME[=LOW:HIGH]",
-            help="What to fit: default, capacity, diffusion, kinetics, resistance, activation, thermal, or a "
-            "path such as anode.particle_radius. May be repeated.",
+            help="What to fit: default, capacity, diffusion, kinetics, resistance, activation, thermal, "
+            "knee, or a path such as anode.particle_radius. May be repeated.",
         ),
     ] = None,
+    aim: Annotated[
+        str,
+        Option(metavar="VOLTAGE", help="Try to bring every log within this RMS error; 0 weighs all alike."),
+    ] = "30mV",
     ambient: options.Ambient = None,
     credit: Annotated[str | None, Option(metavar="TEXT", help="The data's source, kept in the cell.")] = None,
     plot: options.Plot = None,
@@ -47,6 +51,7 @@ def command(
 
     cell = cell or options.DEFAULT_CELL
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
+    aimed_at = parse_potential(aim, "--aim")
     names, bounds = _parse_parameters(parameter)
     check_writable(out, inputs=[*logs, *(hold_out or ()), cell])
     plotting.check_path(plot)
@@ -70,7 +75,8 @@ def command(
             bounds=bounds,
             held_out=held_out,
             ambient=given_ambient,
-            progress=lambda count: update(count, f"evaluation {count}"),
+            aim=aimed_at if aimed_at > 0 else None,
+            progress=lambda count: update(count, "evaluations"),
         )
     origin = done.cell.provenance
     origin = dataclasses.replace(origin, description=f"{origin.description} {credit or ''}".strip())
@@ -114,7 +120,11 @@ def _parse_parameters(given: list[str] | None) -> tuple[list[str] | None, dict[s
 def _scores(comparison: "Comparison") -> dict[str, Any]:
     from spmet_jax.fitting.replay import rms
 
-    scores: dict[str, Any] = {"log": comparison.after.log.path, "held_out": comparison.held_out}
+    scores: dict[str, Any] = {
+        "log": comparison.after.log.path,
+        "held_out": comparison.held_out,
+        "weight": comparison.weight,
+    }
     for suffix, run in [("_before", comparison.before), ("", comparison.after)]:
         voltage = rms(run.voltage_error)
         scores[f"voltage_rmse{suffix}_mv"] = None if voltage is None else 1e3 * voltage
@@ -164,6 +174,7 @@ def _views(result: dict[str, Any]) -> list[Any]:
             number(each["voltage_rmse_mv"], 1, each["fault"]),
             number(each["temperature_rmse_before_k"], 2, each["fault_before"]),
             number(each["temperature_rmse_k"], 2, each["fault"]),
+            number(each["weight"], 1),
         ]
         for each in result["logs"]
     ]
@@ -177,17 +188,20 @@ def _views(result: dict[str, Any]) -> list[Any]:
         ]
         for each in result["parameters"]
     ]
-    (discharge, charge), (cold, hot) = result["current_range_a"], result["temperature_range_k"]
+    discharge, charge = result["current_range_a"]
+    cold, hot = (kelvin - ZERO_CELSIUS for kelvin in result["temperature_range_k"])
     lines = [
         any(each["fault"] or each["fault_before"] for each in result["logs"])
         and "* Until the cell left the model's valid range.",
         any(each["at_bound"] for each in result["parameters"]) and "† At a bound of its range.",
         f"Not determined by these logs: {', '.join(result['undetermined']) or 'none'}.",
-        f"The logs cover {discharge:.3g} to {charge:.3g} A and {cold - ZERO_CELSIUS:.3g} to {hot - ZERO_CELSIUS:.3g} °C.",
+        f"The logs cover {discharge:.3g} to {charge:.3g} A and {cold:.3g} to {hot:.3g} °C.",
         f"Wrote {result['out']}.",
     ]
     return [
-        output.table(["Log", "mV before", "mV after", "K before", "K after"], errors, title="RMS errors"),
+        output.table(
+            ["Log", "mV before", "mV after", "K before", "K after", "Weight"], errors, title="RMS errors"
+        ),
         output.table(["Parameter", "Before", "After", "95% interval", "Unit"], values),
         "\n".join(line for line in lines if isinstance(line, str)),
     ]

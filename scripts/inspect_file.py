@@ -138,12 +138,15 @@ def _describe_cell(source: str, out: Path | None) -> _Description:
 
     whole = {
         "Description": origin.description or None,
-        "Capacity": f"{result['capacity_ah']:.4g} Ah between {cell.empty_voltage:g} and {cell.full_voltage:g} V "
-        f"at rest; nominal {result['nominal_capacity_ah']:.4g} Ah",
+        "Capacity": f"{result['capacity_ah']:.4g} Ah; nominal {result['nominal_capacity_ah']:.4g} Ah",
+        "SOC 0 to 100%": f"{cell.empty_voltage:g} to {cell.full_voltage:g} V at rest",
         "Limits": f"{limits.min_voltage:g} to {limits.max_voltage:g} V, {limits.max_current:.4g} A, "
-        f"{celsius(limits.min_temperature, limits.max_temperature)}, anode above {1e3 * limits.plating_margin:g} mV",
-        "Heat capacity": f"core {thermal.core_heat_capacity:.3g} J/K, can {thermal.can_heat_capacity:.3g} J/K",
-        "Cooling": f"core to can {thermal.core_to_can:.3g} W/K, can to ambient {thermal.can_to_ambient:.3g} W/K",
+        + celsius(limits.min_temperature, limits.max_temperature),
+        "Plating margin": f"{1e3 * limits.plating_margin:g} mV",
+        "Core heat capacity": f"{thermal.core_heat_capacity:.3g} J/K",
+        "Can heat capacity": f"{thermal.can_heat_capacity:.3g} J/K",
+        "Core to can": f"{thermal.core_to_can:.3g} W/K",
+        "Can to ambient": f"{thermal.can_to_ambient:.3g} W/K",
         "Ageing": ", ".join(cell.mechanisms) or "none",
         "Fitted to currents": origin.current_range and "{:.3g} to {:.3g} A".format(*origin.current_range),
         "Fitted to temperatures": origin.temperature_range and celsius(*origin.temperature_range),

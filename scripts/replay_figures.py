@@ -31,10 +31,10 @@ def save_replay(run: "Replay", title: str, path: Path) -> None:
         voltage.legend(ncols=2)
         if error is not None:
             rest[0].plot(time[: run.rows], 1e3 * error, **_MODEL)
-            rest[0].set_ylabel("Model − measured, mV")
+            rest[0].set_ylabel("Error, mV")
         potential.plot(time[: run.rows], 1e3 * model.face_potential, **_MODEL)
         potential.axhline(0, color=plotting.COLOURS["limit"], linewidth=0.8)
-        potential.set(ylabel="Anode at separator, mV", xlabel=label)
+        potential.set(ylabel="Anode face, mV", xlabel=label)
         plotting.save(figure, path)
 
 
@@ -42,9 +42,10 @@ def save_fit(comparisons: Sequence["Comparison"], path: Path) -> None:
     """A row for each log: voltage and temperature, before and after."""
     with plotting.style():
         figure, axes = plotting.subplots(len(comparisons), 2, panel=(5, 1.9))
-        for (voltage, temperature), (before, after, held_out) in zip(axes, comparisons, strict=True):
+        for (voltage, temperature), comparison in zip(axes, comparisons, strict=True):
+            before, after = comparison.before, comparison.after
             _compare(voltage, temperature, [(before, _BEFORE), (after, _MODEL | {"label": "Fitted"})])
-            voltage.set_title(after.log.path.name + " (held out)" * held_out)
+            voltage.set_title(after.log.path.name + " (held out)" * comparison.held_out)
             for panel in (voltage, temperature):
                 panel.set_xlabel(_time_axis(after)[1])
         figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=3)

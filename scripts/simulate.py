@@ -43,9 +43,11 @@ def command(
     from spmet_jax import load_cell
     from spmet_jax.fitting.replay import replay
     from spmet_jax.fitting.start import find_beginning
+    from spmet_jax.physics.validity import warn_if_unreliable
 
     model = load_cell(cell)
     run = replay(model, measured, find_beginning(model, measured, given_start, given_ambient))
+    warn_if_unreliable(model, run.model)
     if out is not None:
         _write_trace(run, out)
     if plot is not None:
@@ -87,7 +89,8 @@ def _view(result: dict[str, Any]) -> Any:
 
     return output.facts(
         {
-            "Replayed": f"{format_duration(result['duration_s'])} at {result['ambient_temperature_c']:.1f} °C",
+            "Duration": format_duration(result["duration_s"]),
+            "Ambient": text("{:.1f} °C", "ambient_temperature_c"),
             "State of charge": f"{result['start_soc']:.1%} to {result['final_soc']:.1%}",
             "Voltage": f"{result['min_voltage_v']:.3f} to {result['max_voltage_v']:.3f} V",
             "Hottest core": text("{:.1f} °C", "max_core_temperature_c"),
@@ -98,7 +101,7 @@ def _view(result: dict[str, Any]) -> Any:
             "Trace": result["out"],
             "Figure": result["plot"],
         },
-        title=f"{result['log']} on {result['cell']}",
+        title=f"{result['log'].name} on {Path(result['cell']).name}",
     )
 
 

@@ -1,29 +1,26 @@
-"""Calibrate a cell to logs, by bounded Gauss–Newton steps on the simulator's derivatives."""
+"""Calibrate a cell to logs, with the simulator's derivatives."""
 
 import dataclasses
-import functools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from spmet_jax.cells.paths import with_parameters
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.fitting.parameters import GROUPS, Parameter, choose
 from spmet_jax.fitting.replay import Replay, replay
-from spmet_jax.fitting.residuals import Measurements, gather, residuals_and_jacobian
+from spmet_jax.fitting.residuals import gather
+from spmet_jax.fitting.search import search
 from spmet_jax.fitting.start import REST_C_RATE, Beginning, find_beginning, one_c
-from spmet_jax.fitting.uncertainty import covariance
+from spmet_jax.fitting.tails import with_values
 from spmet_jax.formats.logs import Log
 from spmet_jax.physics.cell import Cell
 
-MAX_EVALUATIONS = 100
+DEFAULT_AIM = 0.03  # V
 
-# Moving a parameter by a quarter of its range costs as much as 1 mV RMS in one log. That is too little to
-# matter where the data speak, and keeps the rest of the parameters where they were.
-_PULL = 0.1
-_UNDETERMINED = 0.25  # standard deviation of z, at which the 95% interval is a quarter of the whole range
+_KNEE_SOC = 0.15
+_UNDETERMINED = 0.35  # standard deviation of z, at which the 95% interval is a third of the whole range
 
 
 class Estimate(NamedTuple):
@@ -42,7 +39,11 @@ class Comparison(NamedTuple):
 
     before: Replay
     after: Replay
-    held_out: bool
+    weight: float  # of its squared voltage errors in the fit
+
+    @property
+    def held_out(self) -> bool:
+        return self.weight == 0
 
 
 class Fit(NamedTuple):
@@ -60,18 +61,16 @@ def fit(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     held_out: Sequence[Log] = (),
     ambient: float | None = None,
+    aim: float | None = DEFAULT_AIM,
     progress: Callable[[int], None] = lambda evaluations: None,
 ) -> Fit:
     """Fit `parameters`, named by group or by path, to the voltage and can temperature of all `logs` at once.
 
-    `held_out` logs are only scored. `ambient`, in kelvin, replaces each log's own, which is otherwise its
-    first temperature. The cell that results records the currents and temperatures that `logs` cover.
+    `held_out` logs are only scored. `ambient`, in kelvin, replaces each log's own. If an even fit leaves some
+    logs above `aim` volts RMS, they get more weight, provided that this brings every log within it. The cell
+    that results records the currents and temperatures that `logs` cover.
     """
     _check(cell, logs, held_out)
-    if parameters is None:
-        has_temperature = any(log.temperature is not None for log in logs)
-        parameters = [group for group in GROUPS if has_temperature or group != "thermal"]
-    chosen = choose(cell, parameters, bounds)
     everything = [*logs, *held_out]
     if ambient is None and any(log.temperature is None and log.ambient is None for log in everything):
         warnings.warn(
@@ -81,15 +80,29 @@ def fit(
         )
     beginnings = [find_beginning(cell, log, ambient=ambient) for log in everything]
 
-    z, deviations, converged = _solve(cell, gather(cell, logs, beginnings[: len(logs)]), chosen, progress)
-    estimates = tuple(map(_estimate, chosen, z, deviations))
-    fitted = with_parameters(cell, {each.parameter.path: each.value for each in estimates})
-    # Replayed before its provenance changes, the new cell shares the old one's compiled code.
-    comparisons = tuple(
-        Comparison(replay(cell, log, beginning), replay(fitted, log, beginning), held_out=at >= len(logs))
-        for at, (log, beginning) in enumerate(zip(everything, beginnings, strict=True))
+    chosen = choose(
+        cell, _groups_in_reach(cell, logs, beginnings) if parameters is None else parameters, bounds
     )
-    return Fit(_with_provenance(fitted, logs, beginnings), estimates, comparisons, converged)
+    solution = search(cell, gather(cell, logs, beginnings[: len(logs)]), chosen, aim, progress)
+    estimates = tuple(map(_estimate, chosen, solution.z, solution.deviations))
+    fitted = with_values(cell, {each.parameter.path: each.value for each in estimates}, final=True)
+    weights = [*(solution.emphasis**2).tolist(), *(0.0 for _ in held_out)]
+    comparisons = tuple(
+        Comparison(replay(cell, log, beginning), replay(fitted, log, beginning), weight)
+        for log, beginning, weight in zip(everything, beginnings, weights, strict=True)
+    )
+    return Fit(_with_provenance(fitted, logs, beginnings), estimates, comparisons, solution.converged)
+
+
+def _groups_in_reach(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> list[str]:
+    """Every group, but for those of which the logs can show nothing."""
+    lowest_soc = min(
+        float(begun.state(cell).soc)
+        + np.cumsum(log.charge_steps).min(initial=0) / float(cell.nominal_capacity)
+        for log, begun in zip(logs, beginnings, strict=False)
+    )
+    unseen = {"knee": lowest_soc > _KNEE_SOC, "thermal": all(log.temperature is None for log in logs)}
+    return [group for group in GROUPS if not unseen.get(group)]
 
 
 def _check(cell: Cell, logs: Sequence[Log], held_out: Sequence[Log]) -> None:
@@ -104,45 +117,6 @@ def _check(cell: Cell, logs: Sequence[Log], held_out: Sequence[Log]) -> None:
         raise InputError(
             "The logs hold only rest, which shows nothing of the cell. Check the current's unit, and --cell."
         )
-
-
-def _solve(
-    cell: Cell, data: Measurements, chosen: tuple[Parameter, ...], progress: Callable[[int], None]
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """z, its standard deviations, and whether the search converged."""
-    from scipy.optimize import least_squares
-
-    used = data.weight > 0
-
-    @functools.lru_cache(maxsize=1)
-    def evaluate(z: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-        progress(evaluate.cache_info().misses)
-        errors, slopes = residuals_and_jacobian(np.array(z), cell, data, chosen)
-        errors, slopes = np.asarray(errors, float), np.asarray(slopes, float)
-        # The search steps back from a point without finite errors, and must do so without finite slopes too.
-        return (errors if np.isfinite(slopes).all() else errors * np.nan), slopes
-
-    low, high = np.array([one.z_bounds for one in chosen]).T
-    start = np.clip(0.0, low + 0.01, high - 0.01)
-    if not np.isfinite(evaluate(tuple(start))[0]).all():
-        raise InputError(
-            "The cell is too far from these logs to start a fit. Begin from a more similar --cell."
-        )
-    solution = least_squares(
-        lambda z: np.r_[evaluate(tuple(z))[0][used], _PULL * z],
-        start,
-        jac=lambda z: np.vstack([evaluate(tuple(z))[1][used], _PULL * np.eye(len(z))]),
-        bounds=(low, high),
-        ftol=1e-5,
-        xtol=1e-5,
-        max_nfev=MAX_EVALUATIONS,
-    )
-    errors, slopes = evaluate(tuple(solution.x))
-    return (
-        solution.x,
-        np.sqrt(np.diag(covariance(errors[..., :2], slopes[..., :2, :], _PULL))),
-        solution.success,
-    )
 
 
 def _estimate(parameter: Parameter, z: float, deviation: float) -> Estimate:

@@ -11,13 +11,14 @@ import numpy as np
 from spmet_jax.cells.paths import parameters
 from spmet_jax.errors import InputError
 from spmet_jax.fitting.start import one_c
+from spmet_jax.fitting.tails import TAILS
 from spmet_jax.physics.cell import Cell
 
 GROUPS = {
     "capacity": ("lithium", "anode.max_concentration", "cathode.max_concentration"),
     "diffusion": ("anode.diffusivity", "cathode.diffusivity", "electrolyte.diffusivity_scale"),
     "kinetics": ("anode.reaction_rate", "cathode.reaction_rate"),
-    "resistance": ("contact_resistance",),
+    "resistance": ("contact_resistance", "electrolyte.conductivity_scale"),
     "activation": (
         "anode.diffusivity_activation_energy",
         "cathode.diffusivity_activation_energy",
@@ -25,6 +26,7 @@ GROUPS = {
         "cathode.reaction_activation_energy",
     ),
     "thermal": ("thermal.core_heat_capacity", "thermal.can_to_ambient"),
+    "knee": tuple(TAILS),
 }
 
 # The factor by which a parameter may move either way, by the end of its name.
@@ -36,9 +38,9 @@ _FACTORS = {
     "concentration": 2.0,
     "heat_capacity": 3.0,
     "particle_radius": 3.0,
-    "_scale": 5.0,
+    "_scale": 3.0,
 }
-_ANY_OTHER_FACTOR = 100.0
+_ANY_OTHER_FACTOR = 30.0
 _FRACTIONS = (
     "porosity",
     "transport_efficiency",
@@ -47,7 +49,7 @@ _FRACTIONS = (
     "transfer",
     "coefficient",
 )
-_MAX_ACTIVATION_ENERGY = 120e3  # J/mol
+_ACTIVATION_ENERGIES = (15e3, 120e3)  # J/mol
 _MAX_CONTACT_DROP = 0.3  # V, at 1C
 _MAX_FILM_RESISTANCE = 0.1  # Ω m²
 _NOT_PHYSICS = ("limits.", "nominal_capacity", "empty_voltage", "full_voltage", "reference_temperature")
@@ -65,6 +67,7 @@ _UNITS = {
     "thickness": "m",
     "radius": "m",
     "area": "m²",
+    **{path: "V" for path in TAILS if "ocp" in path},
     "conductivity": "S/m",
 }
 
@@ -72,7 +75,7 @@ _UNITS = {
 class Parameter(NamedTuple):
     """A leaf of the cell, moved through a coordinate z.
 
-    z is 0 at the initial value, and the bounds are 4 apart in it, on a logarithmic scale if both are positive.
+    z is 0 at the initial value. The bounds are 4 apart in z, on a logarithmic scale if both are positive.
     """
 
     path: str
@@ -111,7 +114,7 @@ def choose(
         path: float(leaf)
         for path, leaf in parameters(cell).items()
         if np.ndim(leaf) == 0 and not path.startswith(_NOT_PHYSICS)
-    }
+    } | dict.fromkeys(TAILS, 0.0)
     groups = GROUPS | {"default": tuple(path for group in GROUPS.values() for path in group)}
     bounds = bounds or {}
     chosen = []
@@ -124,7 +127,7 @@ def choose(
                 + f"Give a path such as anode.diffusivity, or one of: {', '.join(groups)}."
             )
         low, high = bounds.get(path) or _physical_bounds(cell, path, leaves[path])
-        if not -math.inf < low < high < math.inf or low < 0 <= leaves[path]:
+        if not -math.inf < low < high < math.inf or (low < 0 <= leaves[path] and path not in TAILS):
             raise InputError(
                 f"{path} cannot be fitted between {low:g} and {high:g}. Give it a range, LOW:HIGH."
             )
@@ -136,7 +139,9 @@ def choose(
 
 def _physical_bounds(cell: Cell, path: str, value: float) -> tuple[float, float]:
     if path.endswith("activation_energy"):
-        return min(0.0, value), max(_MAX_ACTIVATION_ENERGY, 1.5 * value)
+        return min(_ACTIVATION_ENERGIES[0], value), max(_ACTIVATION_ENERGIES[1], 1.5 * value)
+    if path in TAILS:
+        return -TAILS[path][2], TAILS[path][2]
     if path == "contact_resistance":
         return 0.0, max(_MAX_CONTACT_DROP / one_c(cell), 2 * value)
     if path.endswith("film_resistance"):

@@ -1,5 +1,6 @@
 """Run a cell through a log's current, and compare."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import jax
@@ -63,6 +64,7 @@ def replay(cell: Cell, log: Log, beginning: Beginning) -> Replay:
             fault, end_time = Fault(onset.fault[valid]), float(steps.dt[: offset + valid].sum())
             break
     model = jax.tree.map(lambda *leaves: np.concatenate(leaves).astype(float), *parts)
+    model = dataclasses.replace(model, time=log.time[: len(model.time)])  # in double precision
     return Replay(log, beginning, model, fault, end_time)
 
 

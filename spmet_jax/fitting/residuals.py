@@ -2,32 +2,34 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.cells.paths import with_parameters
 from spmet_jax.errors import InputError
 from spmet_jax.fitting.parameters import Parameter
 from spmet_jax.fitting.start import Beginning, one_c
 from spmet_jax.fitting.steps import plan_steps, telling_rows
+from spmet_jax.fitting.tails import with_values
 from spmet_jax.formats.logs import Log
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.model import instant, surface_stoichiometries
 from spmet_jax.physics.reading import observe
 from spmet_jax.physics.state import State
+from spmet_jax.solver.batch import batched
 from spmet_jax.solver.stepping import fixed_step
 
 MAX_STEPS = 2_000_000  # logs times the steps of the longest
 VOLTAGE_SCALE = 0.01  # V, which weighs as much as
-TEMPERATURE_SCALE = 0.5  # K
+TEMPERATURE_SCALE = 0.5  # K, or this share of a log's own range of temperature if that is more:
+_TEMPERATURE_SHARE = 0.05
 
 _COARSENESS = 2.0
-_BUCKET = 256
+_BUCKET = 512
 _SURFACE_MARGIN = 0.002  # of stoichiometry
 _SURFACE_SCALE = 0.02
 
@@ -65,19 +67,30 @@ def gather(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> 
     )
 
 
-@functools.partial(jax.jit, static_argnames="chosen")
 def residuals_and_jacobian(
-    z: jax.Array, cell: Cell, data: Measurements, chosen: tuple[Parameter, ...]
-) -> tuple[jax.Array, jax.Array]:
+    z: np.ndarray, cell: Cell, data: Measurements, chosen: tuple[Parameter, ...]
+) -> tuple[np.ndarray, np.ndarray]:
     """The weighted errors by log, step and channel, and their derivatives by z, in forward mode."""
+    logs, size = len(data.dt), len(z)
+    directions, which_log = np.tile(np.eye(size), (logs, 1)), np.repeat(np.arange(logs), size)
+    values, slopes = map(np.asarray, _lanes(chosen)(directions, which_log, z, cell, data))
+    slopes = np.moveaxis(slopes.reshape(logs, size, -1, 3), 1, -1)
+    return (values[::size] - data.target) * data.weight, slopes * data.weight[..., None]
 
-    def residuals(z: jax.Array) -> tuple[jax.Array, jax.Array]:
-        moved = with_parameters(cell, {one.path: one.value(z[at]) for at, one in enumerate(chosen)})
-        errors = (jax.vmap(_predict, (None, 0))(moved, data) - data.target) * data.weight
-        return errors, errors
 
-    jacobian, errors = jax.jacfwd(residuals, has_aux=True)(z)
-    return errors, jacobian
+@functools.lru_cache(maxsize=4)
+def _lanes(chosen: tuple[Parameter, ...]) -> Callable[..., Any]:
+    """One lane for each log and parameter. A flat batch vectorises, where `jacfwd` over `vmap` does not."""
+
+    def lane(direction: jax.Array, which_log: jax.Array, z: jax.Array, cell: Cell, data: Measurements) -> Any:
+        def predict(z: jax.Array) -> jax.Array:
+            moved = with_values(cell, {one.path: one.value(z[at]) for at, one in enumerate(chosen)})
+            return _predict(moved, jax.tree.map(lambda leaf: leaf[which_log], data))
+
+        # Adding nothing gives z a batch axis too, so that every array in the loop has the same shape.
+        return jax.jvp(predict, (z + 0 * direction,), (direction,))
+
+    return batched(lane, (0, 0, None, None, None))
 
 
 def _predict(cell: Cell, log: Measurements) -> jax.Array:
@@ -100,9 +113,12 @@ def _one_log(cell: Cell, log: Log, beginning: Beginning) -> Measurements:
     steps = plan_steps(log, one_c(cell), telling_rows(log, one_c(cell), _COARSENESS), _COARSENESS)
     stands_for = np.diff(steps.rows, append=len(log.time))
     target, weight = np.zeros((2, len(steps.dt), 3))
-    for channel, (series, scale) in enumerate(
-        [(log.voltage, VOLTAGE_SCALE), (log.temperature, TEMPERATURE_SCALE)]
-    ):
+    swing = 0.0 if log.temperature is None else np.nanmax(log.temperature) - np.nanmin(log.temperature)
+    channels = [
+        (log.voltage, VOLTAGE_SCALE),
+        (log.temperature, max(TEMPERATURE_SCALE, _TEMPERATURE_SHARE * swing)),
+    ]
+    for channel, (series, scale) in enumerate(channels):
         if series is not None and (known := np.isfinite(series[steps.rows])).any():
             target[steps.first[known], channel] = series[steps.rows][known]
             weight[steps.first[known], channel] = np.sqrt(stands_for[known] / stands_for[known].sum()) / scale

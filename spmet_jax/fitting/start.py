@@ -19,6 +19,8 @@ from spmet_jax.physics.state import State
 
 REST_C_RATE = 0.01
 _ROWS_AVERAGED = 10
+_LONG_REST = 2700.0  # s
+_SETTLED = 0.3  # K, over the second half of a rest
 _VOLTAGE_SLACK = 0.1  # V, by which a rest voltage may lie outside the cell's limits
 
 
@@ -44,7 +46,7 @@ def find_beginning(
         known = np.isfinite(log.ambient)
         surroundings = log.ambient[known][np.maximum(np.cumsum(known) - 1, 0)]
     else:
-        surroundings = np.full(len(log.time), ambient or first or ROOM_TEMPERATURE)
+        surroundings = np.full(len(log.time), ambient or _settled_temperature(cell, log) or ROOM_TEMPERATURE)
     temperature = float(first or surroundings[0])
     return Beginning(start or _find_start(cell, log, temperature), temperature, surroundings)
 
@@ -52,6 +54,21 @@ def find_beginning(
 def one_c(cell: Cell) -> float:
     """The current, in A, that moves the nominal capacity in an hour."""
     return float(cell.nominal_capacity) / AMP_HOUR
+
+
+def _settled_temperature(cell: Cell, log: Log) -> float | None:
+    """The surroundings, as the can shows them: at the start, and at the end of each rest that has settled."""
+    if log.temperature is None:
+        return None
+    known = np.isfinite(log.temperature)
+    time, temperature = log.time[known], log.temperature[known]
+    resting = np.abs(log.current[known]) <= REST_C_RATE * one_c(cell)
+    begins, ends = np.flatnonzero(np.diff(resting, prepend=False, append=False)).reshape(-1, 2).T
+    long = time[ends - 1] - time[begins] >= _LONG_REST
+    begins, lasts = begins[long], ends[long] - 1
+    halfway = np.interp((time[begins] + time[lasts]) / 2, time, temperature)
+    settled = temperature[lasts][np.abs(temperature[lasts] - halfway) <= _SETTLED]
+    return float(np.median([temperature[0], *settled]))
 
 
 def _find_start(cell: Cell, log: Log, temperature: float) -> Start:

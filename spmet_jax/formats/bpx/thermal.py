@@ -10,7 +10,7 @@ from spmet_jax.physics.cell import Thermal
 _DENSITY, _SPECIFIC_HEAT = 2500.0, 1000.0  # kg/m³ and J/(kg K)
 _HEAT_CAPACITY_PER_AH = 12.5  # J/K
 _CAN_SHARE = 0.072
-_HEAT_TRANSFER = 32.0  # W/(m² K), from the core to the air: forced cooling
+_HEAT_TRANSFER = 10.0  # W/(m² K), in still air: the cautious guess for a charge
 _INNER_HEAT_TRANSFER = 375.0  # W/(m² K), from the core to the can
 
 
@@ -33,7 +33,7 @@ def read_thermal(
         assumed.append(f"cooling of {cooling:.3g} W/K")
 
     share = fields.CAN_SHARE.read(ours, fields.OURS, _CAN_SHARE)
-    usual = max(_INNER_HEAT_TRANSFER * surface, _INNER_HEAT_TRANSFER / _HEAT_TRANSFER * cooling)
+    usual = max(_INNER_HEAT_TRANSFER * surface, 10 * cooling)
     inner = fields.CORE_TO_CAN.read(ours, fields.OURS, usual)
     if fields.CAN_SHARE.key not in ours or fields.CORE_TO_CAN.key not in ours:
         assumed.append(
