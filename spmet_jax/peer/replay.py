@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spmet_jax.errors import InputError, import_extra
+from spmet_jax.errors import InputError
 from spmet_jax.peer.library import import_pybamm
 from spmet_jax.peer.model import build_model
 from spmet_jax.peer.parameters import parameter_values, start_values
@@ -43,7 +43,7 @@ class PeerCell:
     ) -> None:
         self._inputs = start_values(cell, state)
         setup = _Setup(model.lower(), plating, refine)
-        self._model, self._solver, self._read = _prepare(_Keyed(cell, state), setup)
+        self._model, self._solver = _prepare(_Keyed(cell, state), setup)
         self._mechanisms = ("sei", "plating") if plating else ("sei",)
         self._origin = float(state.origin.soc), float(state.origin.capacity)
         self._solution: Any = None
@@ -105,8 +105,7 @@ class PeerCell:
         self._solution = solution
         solved = solution.t - solution.t[0]
         times = times[times <= solved[-1] + _INSTANT]
-        outputs = self._read(solution.y, list(inputs.values())).full()
-        values = [np.interp(times, solved, row) for row in outputs]
+        values = [np.interp(times, solved, solution[name].data) for name in _OUTPUTS]
         return np.column_stack(
             [self._time + times, self._charge + current * times, np.full(len(times), current), *values]
         )
@@ -155,10 +154,11 @@ _FIELDS = (
     "heat",
     "film_thickness",
 )
+_OUTPUTS = (*_FIELDS, "sei", "plating")
 
 
 def _outputs(model: Any) -> list[Any]:
-    """`_FIELDS`, then the lithium in SEI and plating."""
+    """`_OUTPUTS` as PyBaMM's expressions."""
     pybamm, variables = import_pybamm(), model.variables
     under_film = (
         variables["Negative electrode surface potential difference [V]"]
@@ -193,12 +193,11 @@ class _Keyed:
 
 
 @functools.lru_cache(maxsize=8)
-def _prepare(keyed: _Keyed, setup: _Setup) -> tuple[Any, Any, Any]:
-    """The discretised model, its solver and its reader, with the start and the current as inputs."""
+def _prepare(keyed: _Keyed, setup: _Setup) -> tuple[Any, Any]:
+    """The discretised model and its solver, with the start and the current as inputs."""
     pybamm = import_pybamm()
     model = build_model(keyed.cell, setup.model, plating=setup.plating)
-    outputs = {f"Output {index}": output for index, output in enumerate(_outputs(model))}
-    model.variables.update(outputs)
+    model.variables.update(dict(zip(_OUTPUTS, _outputs(model), strict=True)))
     inputs = [*start_values(keyed.cell, keyed.state), _CURRENT]
     values = parameter_values(keyed.cell, keyed.state)
     values.update(dict.fromkeys(inputs, "[input]"))
@@ -218,13 +217,4 @@ def _prepare(keyed: _Keyed, setup: _Setup) -> tuple[Any, Any, Any]:
         on_failure="ignore",
         options={"dt_init": 0.05, "silence_sundials_errors": True},
     )
-    return simulation.built_model, solver, _reader(simulation.built_model, list(outputs), inputs)
-
-
-def _reader(model: Any, outputs: list[str], inputs: list[str]) -> Any:
-    """(states, inputs) → outputs as one function. A solution's own variables take longer than the solve."""
-    casadi = import_extra("casadi", "pybamm")
-    y, p = casadi.MX.sym("y", model.len_rhs_and_alg), casadi.MX.sym("p", len(inputs))
-    given = {name: p[index] for index, name in enumerate(inputs)}
-    values = [model.get_processed_variable(name).to_casadi(0.0, y, inputs=given) for name in outputs]
-    return casadi.Function("read", [y, p], [casadi.vertcat(*values)])
+    return simulation.built_model, solver
