@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from spmet_jax.errors import InputError, ModelWarning, import_extra
+from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.bpx import curves, fields, from_bpx
+from spmet_jax.peer import import_pybamm
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, ZERO_CELSIUS
 
@@ -29,7 +30,7 @@ _Property = Callable[[Any, Any], Any]
 
 def load_pybamm_set(name: str) -> Cell:
     """A single-material lithium-ion set, such as `Chen2020`. Its ageing parameters are not taken over."""
-    pybamm = import_extra("pybamm", "pybamm")
+    pybamm = import_pybamm()
     known = {known.lower(): known for known in pybamm.parameter_sets}
     if name.lower() not in known:
         raise InputError(
@@ -63,7 +64,7 @@ def from_pybamm(values: Any, name: str = "PyBaMM") -> Cell:
 
 class _Translator:
     def __init__(self, values: Any) -> None:
-        self.pybamm, self.values = import_extra("pybamm", "pybamm"), values
+        self.pybamm, self.values = import_pybamm(), values
         self.approximated: list[str] = []
 
     def document(self, name: str) -> dict[str, Any]:
