@@ -1,0 +1,132 @@
+"""Print every figure in docs/validation.md and draw its picture: python -m benchmarks.validation"""
+
+import argparse
+import itertools
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+import spmet_jax as sj
+from benchmarks.validation import balances, convergence, gradients, peers, picture
+from benchmarks.validation.cases import CELLS, CELSIUS, PROFILES, Case, case, every_feature, run
+from spmet_jax.physics.cell import Mesh
+from spmet_jax.physics.validity import MAX_SPREAD, potential_spread
+
+_OTHER_CELLS = ("pybamm:Ecker2015", "pybamm:Mohtat2020")
+_COLUMNS = "voltage, mV RMS | face, mV RMS | temperature, K | SEI, % | resolved SEI, % | spread, mV"
+
+
+def table(title: str, header: str, rows: Iterable[Iterable[object]]) -> None:
+    print(f"\n## {title}\n\n| {header} |\n" + "|---" * (header.count("|") + 1) + "|")
+    for row in rows:
+        cells = (f"{value:.3g}" if isinstance(value, float) else str(value) for value in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def against_spme() -> None:
+    found = {}
+    for name, rate, celsius in itertools.product(CELLS, (1, 2), CELSIUS):
+        cell = sj.load_cell(name)
+        runs = [peers.errors(cell, case(cell, profile, rate, celsius)) for profile in (*PROFILES, "rest")]
+        found[name, f"{rate}C", celsius] = runs
+    rows = ((*key, *np.max(runs, axis=0)) for key, runs in found.items())
+    table("PyBaMM's SPMe: the worst of five profiles", f"cell | peak | °C | {_COLUMNS}", rows)
+    trusted = [each for runs in found.values() for each in runs if each.spread_mv <= 1e3 * MAX_SPREAD]
+    cell = every_feature()
+    featured = [peers.errors(cell, case(cell, profile, 1, 25)) for profile in PROFILES]
+    rows = [("without a warning", *np.max(trusted, axis=0)), ("every feature", *np.max(featured, axis=0))]
+    table("The worst of other groups", f"runs | {_COLUMNS}", rows)
+    rows = ((kelvin, *peers.stock_errors(kelvin)) for kelvin in (298.15, 318.15))
+    table("PyBaMM's own OKane2022", "K | voltage, mV RMS | temperature, K | SEI, %", rows)
+    print(f"\nPlating, where the laws coincide: {peers.plating_error():.2f}%")
+
+
+def highest_rate(cell: sj.Cell, celsius: float) -> float:
+    """The fastest charge, to 0.1C and up to 10C, that draws no warning."""
+    for rate in np.arange(1, 101) / 10:
+        state, current, dt = case(cell, "charge", rate, celsius)
+        if potential_spread(run(cell, state, current, dt)).max() > MAX_SPREAD:
+            return float(rate - 0.1)
+    return 10.0
+
+
+def against_dfn() -> dict[str, list[peers.Errors]]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sj.ModelWarning)  # of the defaults that the other cells take
+        cells = {name: sj.load_cell(name) for name in (*CELLS, *_OTHER_CELLS)}
+    found = {}
+    for key in itertools.product(cells, CELSIUS, (0.5, 1, 1.5, 2, 3), ("charge", "discharge")):
+        name, celsius, rate, profile = key
+        state, current, dt = case(cells[name], profile, rate, celsius)
+        if (flowing := current != 0).any():
+            found[key] = peers.errors(cells[name], Case(state, current[flowing], dt[flowing]), "dfn")
+    rows = ((*key[:3], *each) for key, each in found.items() if key[0] in CELLS and key[3] == "charge")
+    table("PyBaMM's DFN: charges", f"cell | °C | C | {_COLUMNS}", rows)
+    by_cell = {name: [each for key, each in found.items() if key[0] == name] for name in cells}
+    trusted = {
+        name: [each for each in runs if each.spread_mv <= 1e3 * MAX_SPREAD] for name, runs in by_cell.items()
+    }
+    rows = ((name, len(runs), *np.max(runs, axis=0)) for name, runs in trusted.items())
+    table("PyBaMM's DFN: the worst without a warning", f"cell | runs | {_COLUMNS}", rows)
+    rows = ((name, *(highest_rate(cells[name], celsius) for celsius in CELSIUS)) for name in CELLS)
+    table(
+        "The fastest charge without a warning, in C", "cell | " + " | ".join(f"{t} °C" for t in CELSIUS), rows
+    )
+    return by_cell
+
+
+def converge() -> dict[str, list[float]]:
+    in_time = convergence.time_errors(Mesh())
+    series = {f"{name}, step": (convergence.STEP_LENGTHS, errors) for name, errors in in_time.items()} | {
+        "voltage, volumes": (convergence.VOLUMES, convergence.electrolyte_errors()),
+        "sphere, modes": (convergence.MODES, [convergence.sphere_error(modes=n) for n in convergence.MODES]),
+        "sphere, shells": (
+            convergence.SHELLS,
+            [convergence.sphere_error(shells=n) for n in convergence.SHELLS],
+        ),
+    }
+    rows = (
+        (name, sizes, " ".join(f"{error:.2g}" for error in errors), abs(convergence.order(sizes, errors)))
+        for name, (sizes, errors) in series.items()
+    )
+    table("Convergence", "error, by | sizes | errors | order", rows)
+    return in_time
+
+
+def conserve() -> None:
+    rows = {"lithium": balances.lithium_error(), **balances.cycle_errors()}
+    table("Conservation", "balance | relative error", rows.items())
+    table("float32 against float64 over 24 h", "quantity | error", balances.precision_errors().items())
+
+
+def differentiate() -> None:
+    found = gradients.derivatives()
+    rows = {
+        "forward": gradients.mismatch(found.forward, found.differences),
+        "reverse": gradients.mismatch(found.reverse, found.differences),
+        "second": gradients.mismatch(found.second, found.second_differences),
+    }
+    table(f"Derivatives by {len(found.names)} inputs", "mode | largest relative error", rows.items())
+    table(
+        "Kept for the gradient",
+        "steps | bytes",
+        ((n, gradients.saved_bytes(n)) for n in (720, 17_280, 172_800)),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--picture", type=Path, default=Path("docs/figures/validation.png"))
+    path = parser.parse_args().picture
+    against_spme()
+    dfn = against_dfn()
+    in_time = converge()
+    conserve()
+    differentiate()
+    picture.draw(path, dfn, in_time)
+
+
+if __name__ == "__main__":
+    main()
