@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import warnings
 from pathlib import Path
 
 # Option: value. XLA reads these once, from the environment, when JAX first computes.
@@ -18,8 +19,8 @@ _XLA_FLAGS = {
 def tune_cpu() -> None:
     """Give JAX one device for each core, wide vectors, and loops that compile into a single kernel.
 
-    The settings hold for the whole process, and only if this is called before JAX's first computation.
-    Whatever the environment already sets is kept. A GPU or TPU is not affected.
+    The settings hold for the whole process, and only if this is called before JAX's first computation
+    and before PyBaMM is imported. Whatever the environment already sets is kept. A GPU or TPU is not affected.
     """
     flags = os.environ.get("XLA_FLAGS", "")
     ours = [f"--{name}={value}" for name, value in _XLA_FLAGS.items() if name not in flags]
@@ -28,8 +29,15 @@ def tune_cpu() -> None:
     import jax
 
     if "JAX_NUM_CPU_DEVICES" not in os.environ and "xla_force_host_platform_device_count" not in flags:
-        with contextlib.suppress(RuntimeError):  # JAX is already running, and keeps its devices
+        try:
             jax.config.update("jax_num_cpu_devices", usable_cores())
+        except RuntimeError:
+            warnings.warn(
+                "tune_cpu has no effect, because JAX is already running. "
+                "Call it before the first computation, and before importing PyBaMM.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
 
 def usable_cores() -> int:

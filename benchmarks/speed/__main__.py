@@ -1,0 +1,98 @@
+"""Measure, print the tables, and write speed.json and speed.png."""
+
+import argparse
+import contextlib
+import json
+import platform
+import sys
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jax
+
+import spmet_jax as sj
+from benchmarks.speed import against_peer, alone, figure
+from benchmarks.speed.workload import Workload
+from spmet_jax.formats.atomic import write_text
+from spmet_jax.peer import import_pybamm
+from spmet_jax.solver.cpu import usable_cores
+from spmet_scripts import output
+
+PARTS: dict[str, Callable[[Workload], dict[str, Any]]] = {
+    "charges": against_peer.constant_current,
+    "closed-loop": lambda work: {"closed_loop": against_peer.closed_loop(work)},
+    "gradient": lambda work: {"gradient": alone.gradient(work)},
+    "scaling": lambda work: {"scaling": alone.scaling(work)},
+    "untuned": lambda work: {"untuned": alone.untuned(work)},
+    "command": lambda work: {"command": alone.command(work)},
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.speed", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
+    parser.add_argument("--out", type=Path, default=Path("runs/speed"), help="the folder for the results")
+    options = parser.parse_args(arguments)
+    sj.tune_cpu()
+    if {"charges", "closed-loop"} & set(options.only):
+        import_pybamm()
+    options.out.mkdir(parents=True, exist_ok=True)
+    jax.config.update("jax_enable_compilation_cache", False)  # so that compile times are real
+    results: dict[str, Any] = {"machine": machine()}
+    for part in options.only:
+        measured = PARTS[part](Workload())
+        print_tables(measured)
+        results |= measured
+        save(results, options.out)
+
+
+def machine() -> dict[str, Any]:
+    processor = platform.processor()
+    with contextlib.suppress(OSError, IndexError):  # Linux names it only here
+        processor = Path("/proc/cpuinfo").read_text().split("model name\t: ")[1].splitlines()[0]
+    packages = ["spmet-jax", "jax", *(["pybamm"] if "pybamm" in sys.modules else [])]
+    return {
+        "processor": processor,
+        "cores": usable_cores(),
+        "devices": [device.device_kind for device in jax.local_devices()],
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
+    }
+
+
+def save(results: dict[str, Any], folder: Path) -> None:
+    write_text(folder / "speed.json", json.dumps({"format_version": 1} | results, indent=1) + "\n")
+    if figure.can_draw(results):
+        figure.save(results, folder / "speed.png")
+
+
+def print_tables(results: dict[str, Any]) -> None:
+    columns = {  # heading: (key, factor)
+        "ms": ("seconds", 1e3),
+        "M steps/s": ("cell_steps_per_s", 1e-6),
+        "RMS mV": ("error_mv", 1),
+        "max mV": ("worst_mv", 1),
+        "set-up s": ("setup_s", 1),
+        "MB": ("memory_mb", 1),
+    }
+    for title, part in results.items():
+        print(f"\n{title.replace('_', ' '):52}" + "".join(f"{heading:>11}" for heading in columns))
+        for entry in part["entries"]:
+            values = (None if entry.get(key) is None else entry[key] * by for key, by in columns.values())
+            print(f"  {entry['name']:50}" + "".join(f"{_rounded(value):>11}" for value in values))
+        for name, ratio in part.get("ratios", {}).items():
+            median, lowest, highest = (_rounded(ratio[key]) for key in ("median", "lowest", "highest"))
+            print(f"  cost ratio, {name.replace('_', ' ')}: {median} ({lowest} to {highest})", flush=True)
+
+
+def _rounded(value: float | None) -> str:
+    return "" if value is None else f"{float(f'{value:.3g}'):,g}"
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except sj.InputError as error:
+        output.report_error(str(error), as_json=False)
+        sys.exit(output.EXIT_BAD_INPUT)
