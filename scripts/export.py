@@ -1,17 +1,22 @@
-"""`spmet export`: a plan for other tools."""
+"""`spmet export`: a plan or a policy for other tools."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable
-from spmet_scripts import cli, export_plan, log_options, options
+from spmet_scripts import cli, export_plan, export_policy, log_options, options
 
 
 def command(
     source: Annotated[
-        Path, Argument(metavar="PLAN", help="A plan from `spmet charge`, or any charge's CSV.")
+        Path,
+        Argument(
+            metavar="PLAN|POLICY",
+            help="A plan from `spmet charge` or any charge's CSV; or a run, a policy file, or default.",
+        ),
     ],
     out: Annotated[
         Path | None,
@@ -37,7 +42,14 @@ def command(
     """Turn a plan into a rest and a few constant currents, each with a voltage cut-off.
 
     The steps are optimised as such and checked against the limits again. Without --out they are only shown.
+
+    A policy becomes its controller step, as a jax.export artefact for CPU, CUDA and TPU.
     """
+    if export_policy.is_policy(source):
+        if any((form, steps, cell, start, ambient, column, unit, positive, decimal)):
+            raise InputError("A policy takes only --out and --json. Leave out the options for plans.")
+        export_policy.run(source, out, as_json)
+        return
     from spmet_scripts.verify import open_plan
 
     check_writable(out, inputs=[source, *([cell] if cell else [])])

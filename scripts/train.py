@@ -62,6 +62,7 @@ def command(
 
     from spmet_agents.job import cluster, signals, trainer, training
 
+    _ignore_abandoned_reads()
     cluster.join(coordinator, processes, process_id, patience)
     is_writer = cluster.is_writer()
     try:
@@ -111,6 +112,12 @@ def _finish(run: "Run", *, with_report: bool, as_json: bool) -> None:
     files = {"run": run.path, "policy": run.path / "policy.npz", "report": page if page.exists() else None}
     summary = output.facts({name.capitalize(): path for name, path in files.items()})
     output.report(result | files | {"finished": True, "seeds": run.seeds}, *views, summary, as_json=as_json)
+
+
+def _ignore_abandoned_reads() -> None:
+    """When Orbax gives up on a damaged checkpoint, each read still under way would print a traceback."""
+    show = sys.unraisablehook
+    sys.unraisablehook = lambda lost: None if str(lost.exc_value) == "Event loop is closed" else show(lost)
 
 
 @contextlib.contextmanager

@@ -46,6 +46,7 @@ class Checkpoints:
             raise FloatingPointError("the weights or the replay")
         notes = json.dumps(checkpoint.notes)
         about = {"checksums": sums, "notes": notes, "notes_checksum": zlib.crc32(notes.encode())}
+        self._discard_unfinished()
         try:
             arrays = ocp.args.PyTreeSave(checkpoint.arrays)
             self._checkpointer.save(self.folder / str(iteration), args=arrays, custom_metadata=about)
@@ -57,7 +58,6 @@ class Checkpoints:
                 f"A checkpoint cannot be written in {self.folder}: {_first_line(error)}. The earlier ones "
                 "are kept. Make room, or move the run folder, and run the command again."
             ) from None
-        self._discard_unfinished()
         if cluster.is_writer():
             for old in self.iterations()[_KEPT:]:
                 shutil.rmtree(self.folder / str(old), ignore_errors=True)

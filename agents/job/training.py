@@ -10,6 +10,7 @@ from pathlib import Path
 from jax.sharding import Mesh
 
 from spmet_agents.config import Config
+from spmet_agents.evaluation.curve import LearningCurve
 from spmet_agents.job import cluster, memory, run_folder
 from spmet_agents.job.history import Row
 from spmet_agents.job.run_folder import MAX_SEEDS, Run
@@ -92,8 +93,6 @@ def train(
 def _prepare(
     config: Config, cell: Cell, devices: int | None, say: Callable[[str], None]
 ) -> tuple[Environment, Trainer]:
-    from spmet_agents.evaluation.curve import LearningCurve
-
     mesh = _choose_devices(config, cell, devices, say)
     env = Environment(cluster.from_writer(Environment.build(cell, config.task).charger))
     trainer = Trainer(make_learner(config, env), mesh, LearningCurve(env))

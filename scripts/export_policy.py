@@ -1,0 +1,53 @@
+"""`spmet export` of a policy."""
+
+import os
+from pathlib import Path
+
+from spmet_jax.errors import InputError
+from spmet_jax.formats.atomic import check_writable, write_bytes
+from spmet_scripts import output, runtime
+
+
+def is_policy(source: Path) -> bool:
+    """A run folder, a policy file, or the word default."""
+    is_archive = source.suffix.lower() == ".npz"
+    return str(source).lower() == "default" or os.path.isdir(source) or is_archive  # noqa: PTH112
+
+
+def run(source: Path, out: Path | None, as_json: bool) -> None:
+    if out is None:
+        raise InputError("A policy is exported to a file. Name one: --out controller.jax")
+    if out.suffix.lower() in {".txt", ".mps", ".xml", ".json", ".csv", ".npz"}:
+        raise InputError(
+            f"A policy cannot be written as {out.suffix}. Name a file such as controller.jax, or export a "
+            "plan that `spmet charge --policy` has written."
+        )
+    runtime.configure()
+    from spmet_agents.export import INPUTS, export_controller
+    from spmet_agents.policy import Controller
+    from spmet_agents.policy_file import find_policy, read_policy
+
+    file = find_policy(str(source))
+    check_writable(out, inputs=[file])
+    policy = read_policy(file)
+    exported = export_controller(policy)
+    artefact = bytes(exported.serialize())
+    write_bytes(out, artefact)
+    result = {
+        "out": out,
+        "cell": policy.cell.provenance.name,
+        "platforms": exported.platforms,
+        "inputs": INPUTS,
+        "memory_size": exported.in_avals[0].size,
+        "period_s": Controller.period,
+        "bytes": len(artefact),
+    }
+    view = {
+        "Wrote": f"{out} ({len(artefact) / 1e3:,.0f} kB), for {', '.join(exported.platforms)}",
+        "Cell": result["cell"],
+        "Load": "step = jax.jit(jax.export.deserialize(bytearray(data)).call)",
+        "Begin": f"memory = numpy.zeros({result['memory_size']}, 'float32')",
+        f"Every {Controller.period:g} s": "memory, amperes, accepted = "
+        f"step(memory, {', '.join(f'{name}=...' for name in INPUTS)})",
+    }
+    output.report(result, output.facts(view), as_json=as_json)

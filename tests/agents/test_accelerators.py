@@ -1,0 +1,73 @@
+"""No accelerator is at hand, so these read the programs that CUDA and TPU compilers would be given."""
+
+import dataclasses
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import export
+
+import spmet_jax as sj
+from spmet_agents import load_config
+from spmet_agents.job.trainer import abstract_state
+from spmet_agents.learner import AXIS
+from spmet_agents.learners import make_learner
+from spmet_jax.control import pace
+from spmet_jax.control.environment import Environment
+
+HOST_TRAFFIC = re.compile(r"callback|stablehlo\.(?:send|recv|infeed|outfeed)|pinned_host")
+
+
+def lowered(function, *arguments):
+    return export.export(function, platforms=("cuda", "tpu"))(*arguments).mlir_module()
+
+
+def flaws(program):
+    return {*re.findall(r"[<x]f64>", program), *HOST_TRAFFIC.findall(program)}
+
+
+def rounded_products(program):
+    products = re.findall(r"stablehlo\.(?:dot|convolution).*", program)
+    return [line for line in products if "HIGHEST" not in line]
+
+
+def test_the_checks_see_what_they_look_for():
+    matrix = np.eye(2)
+    assert rounded_products(lowered(jax.jit(jnp.matmul), matrix, matrix))
+    with jax.enable_x64(True):
+        assert flaws(lowered(jax.jit(jnp.sin), matrix))
+    assert flaws(jax.jit(lambda x: jax.pure_callback(np.sin, x, x)).lower(1.0).as_text())
+
+
+def test_the_simulator_and_its_gradient_lower():
+    def voltage(cell, current):
+        return sj.simulate(cell, sj.equilibrium(cell, soc=0.2), current, dt=5.0).voltage.sum()
+
+    both = jax.jit(jax.value_and_grad(voltage, argnums=(0, 1)))
+    program = lowered(both, sj.load_cell("lgm50"), jnp.ones(8))
+    assert "stablehlo.while" in program
+    assert not flaws(program)
+    assert not rounded_products(program)
+
+
+@pytest.mark.parametrize("algo", ["sac", "gradient"])
+def test_the_whole_training_step_lowers(algo):
+    width = 251  # marks the networks' products, which may be rounded
+    # The gradient through the filter takes long to trace, and holds no operation that is not in the others.
+    task = {"safety_filter": algo == "sac"}
+    config = load_config("accelerator", algo=algo, task=task, **{algo: {"hidden": [width] * 2}})
+    bare = Environment.build(sj.load_cell("lgm50"), config.task.model_copy(update={"safety_filter": False}))
+    table = (
+        jnp.zeros(pace.TABLE_SHAPE) if config.task.safety_filter else None
+    )  # its values change no operation
+    learner = make_learner(
+        config, Environment(dataclasses.replace(bare.charger, task=config.task, pace_table=table))
+    )
+    mesh = jax.sharding.AbstractMesh((8,), (AXIS,))
+    program = lowered(learner.iterate(mesh), abstract_state(learner, mesh))
+    assert "stablehlo.all_reduce" in program
+    assert not flaws(program)
+    assert rounded_products(program)
+    assert all(re.search(rf"[<x]{width}x", line) for line in rounded_products(program))
