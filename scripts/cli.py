@@ -22,7 +22,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "evaluate": ("evaluate", "Compare a trained policy with the baselines and the planner."),
     "charge": ("charge", "Plan one charge: the current, what it saves, and its margins."),
     "verify": ("verify", "Replay a plan in PyBaMM's DFN, and check that it does not plate."),
-    "export": ("export", "Write a plan as a few steps for PyBaMM or a cycler."),
+    "export": ("export", "Write a plan as steps for PyBaMM or a cycler, or a policy for JAX."),
     "simulate": ("simulate", "Replay a current profile, and score the model against a measured log."),
     "inspect": ("inspect_file", "Say how a log or a cell file was understood."),
     "fit": ("fit", "Calibrate a cell to measured logs."),
