@@ -20,7 +20,7 @@ def save_charge(plan: Plan, method: str, limits: Limits, title: str, path: Path)
     charges = {name: each for name, each in plan.baselines.items() if name != method} | {method: plan}
     lines = {}
     for name, charge in charges.items():
-        line = plotting.method_line(name) | {"linewidth": 2.0 if name == method else 1.1}
+        line = plotting.method_line(name) | {"linewidth": 2.0 if name in (method, "cc") else 1.0}
         if not charge.feasible:
             line |= {"linestyle": "--", "label": f"{line['label']} (fails)"}
         lines[name] = charge, line
@@ -70,7 +70,8 @@ def save_sweep(rows: list[dict[str, Any]], title: str, path: Path) -> None:
     with plotting.style():
         figure, ((left, right),) = plotting.subplots(1, 2, panel=(4.5, 3.4), sharex=True)
         for method in ("cc", "cccv", "wait-cc", "optimal"):
-            line = plotting.method_line(method)
+            # CC is drawn wider, as CC-CV often lies on top of it.
+            line = plotting.method_line(method) | {"linewidth": 3.0 if method == "cc" else 1.4}
             sei, safe = (np.array([row[method][key] for row in rows]) for key in ("sei_loss_mah", "feasible"))
             left.plot(hours[safe], sei[safe], marker="o", markersize=3, **line)
             left.plot(hours[~safe], sei[~safe], "x", color=line["color"], markersize=4)

@@ -12,11 +12,12 @@ from typing import TypeAlias
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.charging.fastest import charge_to_deliver, ride
+from spmet_jax.charging.fastest import Ride, charge_to_deliver, ride
 from spmet_jax.charging.limits import scaled, step_margins
 from spmet_jax.charging.request import STEP, Request, step_lengths
 from spmet_jax.charging.search import Found, first_guess, largest_passing
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
 from spmet_jax.solver.rollout import simulate
@@ -36,39 +37,49 @@ def constant_current(cell: Cell, state: State, request: Request, steps: int) -> 
     return jnp.where(step_lengths(request.deadline, steps) > 0, current, 0.0)
 
 
-@_jit
 def constant_current_constant_voltage(cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
     """A constant current, then a hold at the voltage limit, with the current that finishes on time.
 
     Where even the current limit is too slow, it charges at that limit and falls short.
     """
+    return paced_ride(cell, state, request, request.deadline, True, steps).currents
+
+
+@_jit
+def paced_ride(
+    cell: Cell, state: State, request: Request, finish_by: Scalar, voltage_only: jax.Array | bool, steps: int
+) -> Ride:
+    """`ride` until the deadline, under the lowest cap on the current that finishes by `finish_by`.
+
+    Along the voltage limit only, this is CC-CV. Along every limit and with no time to spare, it is
+    `fastest_charge`, so the planner gets both from one compilation.
+    """
     charge = charge_to_deliver(state, request.target_soc)
-    voltage_only = dataclasses.replace(
-        cell.limits,
-        min_voltage=-jnp.inf,
-        min_temperature=-jnp.inf,
-        max_temperature=jnp.inf,
-        plating_margin=-jnp.inf,
-    )
-
+    off = {"min_voltage": -1, "min_temperature": -1, "max_temperature": 1, "plating_margin": -1}
+    limits = {
+        name: jnp.where(voltage_only, sign * jnp.inf, getattr(cell.limits, name))
+        for name, sign in off.items()
+    }
     shortest = jnp.maximum(charge / cell.limits.max_current, 1e-3)
-    longest = jnp.maximum(request.deadline, shortest)
+    longest = jnp.maximum(finish_by, shortest)
 
-    # The search is over the time that the current would need without a hold: nearly linear in the finish.
+    # The search is over the time that the cap would need without a hold: nearly linear in the finish.
     def search(start: Found, dt: jax.Array) -> tuple[Found, None]:
         lengths = jnp.clip(request.deadline - dt * jnp.arange(steps), 0.0, dt)
 
-        def trial(duration: jax.Array) -> tuple[jax.Array, jax.Array]:
-            limits = dataclasses.replace(voltage_only, max_current=charge / duration)
-            currents, finish, shortfall = ride(cell, state, limits, charge, lengths)
-            last_current = jnp.min(jnp.where(currents > 0, currents, charge / duration))
-            early = jnp.maximum(request.deadline - finish, 0.0)
-            return jnp.where(shortfall > 0, -shortfall / last_current, early), currents
+        def trial(duration: jax.Array) -> tuple[jax.Array, Ride]:
+            cap = jnp.where(duration > shortest, charge / duration, cell.limits.max_current)
+            ridden = ride(
+                cell, state, dataclasses.replace(cell.limits, max_current=cap, **limits), charge, lengths
+            )
+            last_current = jnp.min(jnp.where(ridden.currents > 0, ridden.currents, cap))
+            early = jnp.maximum(finish_by - ridden.finish, 0.0)
+            return jnp.where(ridden.shortfall > 0, -ridden.shortfall / last_current, early), ridden
 
         return largest_passing(trial, start, shortest, longest, dt, wanted=charge > 0), None
 
     long_then_true_steps = jnp.stack([jnp.maximum(request.deadline / _SEARCH_STEPS, STEP), STEP])
-    start = first_guess(request.deadline, -1.0, jnp.zeros(steps))
+    start = first_guess(finish_by, -1.0, Ride(jnp.zeros(steps), jnp.zeros(()), jnp.zeros(())))
     return jax.lax.scan(search, start, long_then_true_steps)[0].result
 
 

@@ -14,7 +14,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
 from spmet_jax.planning.descent import single_threaded_blas
-from spmet_jax.planning.planner import make_task, plan
+from spmet_jax.planning.planner import compile_ahead, make_task, plan
 from spmet_jax.solver.cpu import usable_cores
 
 
@@ -23,13 +23,10 @@ class Plans:
     """The main fields of `Plan`, with a leading axis."""
 
     currents: np.ndarray  # A, on `step_lengths`; zero after each deadline
+    feasible: np.ndarray
     outcome: Outcome
     shortest_deadline: np.ndarray  # s
     baselines: dict[str, Outcome]
-
-    @property
-    def feasible(self) -> np.ndarray:
-        return np.asarray(self.outcome.feasible)
 
 
 def plan_many(
@@ -55,10 +52,11 @@ def plan_many(
     def solve(index: int) -> tuple[np.ndarray, Any]:
         one = plan(*pick(index), weights=weights)
         baselines = {name: each.outcome for name, each in one.baselines.items()}
-        return one.currents, (one.outcome, one.shortest_deadline, baselines)
+        return one.currents, (one.feasible, one.outcome, one.shortest_deadline, baselines)
 
     for index in range(size[0]):  # a bad request is refused before any work is done
         make_task(*pick(index), weights)
+    compile_ahead(make_task(*pick(0), weights))
     results = []
     # Threads suffice: most of the time is spent in compiled code, outside Python's lock.
     pool = ThreadPoolExecutor(usable_cores())

@@ -1,14 +1,16 @@
 """The best charge for one request."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spmet_jax.charging.baselines import BASELINES, Method
-from spmet_jax.charging.fastest import MOST_STEPS, Ride, charge_to_deliver, fastest_charge
+from spmet_jax.charging.baselines import BASELINES, Method, paced_ride
+from spmet_jax.charging.fastest import MOST_STEPS, Ride, charge_to_deliver
 from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
@@ -16,9 +18,11 @@ from spmet_jax.physics.state import State
 from spmet_jax.planning.profile import Profile
 from spmet_jax.planning.refine import optimise
 from spmet_jax.planning.replay import Charge, grid, on_device, replay
-from spmet_jax.planning.sketch import UPPER_LIMITS, Task
+from spmet_jax.planning.sketch import MOST_VARIABLES, UPPER_LIMITS, Task, evaluate
 
 _STARTING_SHARE = 0.8  # of the fastest charge's current
+_ROUNDING = 1e-5  # of SOC
+_compiled: set[Hashable] = set()
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,11 @@ class Plan(Charge):
     binding_limit: str | None  # if the request cannot be met, the field of `Margins` that is most to blame
     baselines: dict[str, Charge]  # the same request by CC, CC-CV and wait-then-CC
 
+    @property
+    def feasible(self) -> bool:
+        """On target by the deadline, within every limit."""
+        return self.binding_limit is None and super().feasible
+
 
 def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, float] | None = None) -> Plan:
     """The currents that reach the target by the deadline, within `cell.limits`, with the least ageing.
@@ -38,23 +47,25 @@ def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, fl
     the SEI alone. The plan is `feasible` exactly when the deadline is at least `shortest_deadline`.
     """
     task = make_task(cell, state, request, weights)
+    compile_ahead(task)
     baselines, fastest = _baselines(task), fastest_ride(task)
-    candidates = []
-    if _shortest(fastest) <= task.deadline:
+    best = None
+    if _in_time(task, fastest):
         candidates = [*_candidates(task, np.asarray(fastest.currents, float)), *baselines.values()]
-    if feasible := [each for each in candidates if each.feasible]:
-        best = min(feasible, key=lambda each: task.cost(each.outcome.lithium_loss))
-    else:
-        best = _replay(task, np.asarray(fastest.currents))
-    return _explained(task, best, fastest, baselines)
+        feasible = (each for each in candidates if each.feasible)
+        best = min(feasible, key=lambda each: task.cost(each.outcome.lithium_loss), default=None)
+    charge = best or _replay(task, fastest.currents)
+    return _explained(task, charge, fastest, baselines, can_be_met=best is not None)
 
 
 def charge_by(method: str | Method, cell: Cell, state: State, request: Request) -> Plan:
     """A baseline by its name, or any function of the same form, in the same terms as `plan`."""
     task = make_task(cell, state, request)
-    baselines = _baselines(task)
+    compile_ahead(task, optimiser=False)
+    baselines, fastest = _baselines(task), fastest_ride(task)
     charge = baselines[method] if isinstance(method, str) else _follow(task, method)
-    return _explained(task, charge, fastest_ride(task), baselines)
+    can_be_met = charge.feasible or (_in_time(task, fastest) and _replay(task, fastest.currents).feasible)
+    return _explained(task, charge, fastest, baselines, can_be_met)
 
 
 def make_task(cell: Cell, state: State, request: Request, weights: Mapping[str, float] | None = None) -> Task:
@@ -84,8 +95,32 @@ def make_task(cell: Cell, state: State, request: Request, weights: Mapping[str, 
     return Task(cell, state, request, every_weight, float(charge_to_deliver(state, request.target_soc)))
 
 
+def compile_ahead(task: Task, *, optimiser: bool = True) -> None:
+    """On first meeting a form of cell, compile what a plan needs two at a time, the slowest first."""
+    float64 = jax.config.jax_enable_x64
+    if (form := (jax.tree.structure((task.cell, task.state)), float64, optimiser)) in _compiled:
+        return
+    shape = Profile(task, time_unit=1.0)
+    jobs: list[Callable[[], object]] = [
+        lambda: evaluate(task, shape, np.zeros(MOST_VARIABLES)) if optimiser else None,
+        lambda: fastest_ride(task),
+        lambda: BASELINES["wait-cc"](task.cell, task.state, task.request, MOST_STEPS),
+        lambda: _replay(task, np.zeros(MOST_STEPS)),
+    ]
+
+    def run(job: Callable[[], object]) -> None:
+        with jax.enable_x64(float64):  # a new thread has only the global setting
+            job()
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(run, jobs))
+    _compiled.add(form)
+
+
 def fastest_ride(task: Task) -> Ride:
-    return jax.device_get(fastest_charge(task.cell, task.state, task.request.target_soc, MOST_STEPS))
+    """`fastest_charge`, by the function that is compiled for CC-CV anyway."""
+    whole_day, at_once = on_device((Request(MAX_DEADLINE, task.request.target_soc), 0.0))
+    return jax.device_get(paced_ride(task.cell, task.state, whole_day, at_once, False, MOST_STEPS))
 
 
 def free_profile(task: Task, fastest: np.ndarray) -> Profile:
@@ -101,7 +136,7 @@ def _candidates(task: Task, fastest: np.ndarray) -> Iterator[Charge]:
             yield optimum
             return
         # Very near the shortest deadline, only the fastest charge itself is left.
-        spare = int(task.deadline // STEP) - np.count_nonzero(fastest)
+        spare = max(int(task.deadline // STEP) - np.count_nonzero(fastest), 0)
         yield _replay(task, np.roll(fastest[:steps], spare))
     yield _replay(task, fastest)
 
@@ -114,29 +149,34 @@ def _follow(task: Task, method: Method) -> Charge:
     return _replay(task, np.asarray(method(task.cell, task.state, task.request, MOST_STEPS)))
 
 
-def _shortest(fastest: Ride) -> float:
-    return math.inf if fastest.shortfall > 0 else float(fastest.finish)
+def _reached(task: Task, fastest: Ride) -> float:
+    """The SOC that the fastest charge has added by the deadline."""
+    dt = grid(task.deadline)
+    return float(np.dot(fastest.currents[: len(dt)], dt)) / float(task.state.origin.capacity)
 
 
-def _explained(task: Task, charge: Charge, fastest: Ride, baselines: dict[str, Charge]) -> Plan:
-    shortest, binding = _shortest(fastest), None
-    if charge.feasible:
-        # A charge may be on target a moment before the fastest has delivered all of its charge.
+def _in_time(task: Task, fastest: Ride) -> bool:
+    return _reached(task, fastest) >= task.charge / float(task.state.origin.capacity) - _ROUNDING
+
+
+def _explained(
+    task: Task, charge: Charge, fastest: Ride, baselines: dict[str, Charge], can_be_met: bool
+) -> Plan:
+    shortest = math.inf if fastest.shortfall > 0 else float(fastest.finish)
+    if can_be_met:
         shortest = min(shortest, task.deadline)
-    elif shortest > task.deadline or not _replay(task, np.asarray(fastest.currents)).feasible:
-        # If the time suffices, it is the rest that breaks a limit.
-        shortest, binding = shortest if shortest > task.deadline else math.inf, _binding_limit(task, fastest)
-    reached = np.dot(fastest.currents[: len(charge.dt)], charge.dt) / float(task.state.origin.capacity)
+    elif _in_time(task, fastest):  # so it is the rest that breaks a limit
+        shortest = math.inf
     return Plan(
         **vars(charge),
         shortest_deadline=shortest,
-        reachable_soc=float(task.state.soc) + float(reached),
-        binding_limit=binding,
+        reachable_soc=float(task.state.soc) + _reached(task, fastest),
+        binding_limit=None if can_be_met else _binding_limit(task, fastest),
         baselines=baselines,
     )
 
 
-def _replay(task: Task, currents: np.ndarray) -> Charge:
+def _replay(task: Task, currents: ArrayLike) -> Charge:
     return replay(task.cell, task.state, task.request, currents)
 
 
