@@ -117,6 +117,11 @@ def compile_ahead(task: Task, *, optimiser: bool = True) -> None:
     _compiled.add(form)
 
 
+def baseline(task: Task, name: str) -> Charge:
+    """One of `BASELINES`, simulated and judged."""
+    return _follow(task, BASELINES[name])
+
+
 def fastest_ride(task: Task) -> Ride:
     """`fastest_charge`, by the function that is compiled for CC-CV anyway."""
     whole_day, at_once = on_device((Request(MAX_DEADLINE, task.request.target_soc), 0.0))
@@ -142,7 +147,7 @@ def _candidates(task: Task, fastest: np.ndarray) -> Iterator[Charge]:
 
 
 def _baselines(task: Task) -> dict[str, Charge]:
-    return {name: _follow(task, method) for name, method in BASELINES.items()}
+    return {name: baseline(task, name) for name in BASELINES}
 
 
 def _follow(task: Task, method: Method) -> Charge:
