@@ -5,12 +5,14 @@ import itertools
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import spmet_jax as sj
 from benchmarks.validation import balances, convergence, gradients, peers, picture
 from benchmarks.validation.cases import CELLS, CELSIUS, PROFILES, Case, case, every_feature, run
+from spmet_jax.peer import replay
 from spmet_jax.physics.cell import Mesh
 from spmet_jax.physics.validity import MAX_SPREAD, potential_spread
 
@@ -60,8 +62,11 @@ def against_dfn() -> dict[str, list[peers.Errors]]:
     for key in itertools.product(cells, CELSIUS, (0.5, 1, 1.5, 2, 3), ("charge", "discharge")):
         name, celsius, rate, profile = key
         state, current, dt = case(cells[name], profile, rate, celsius)
-        if (flowing := current != 0).any():
-            found[key] = peers.errors(cells[name], Case(state, current[flowing], dt[flowing]), "dfn")
+        kept = (current != 0) & (replay(cells[name], state, current, dt).fault == sj.Fault.NONE)
+        if kept.sum() < np.count_nonzero(current):
+            print(f"PyBaMM's DFN stops after {dt[kept].sum():.0f} s of {key}; compared until then.")
+        if kept.any():
+            found[key] = peers.errors(cells[name], Case(state, current[kept], dt[kept]), "dfn")
     rows = ((*key[:3], *each) for key, each in found.items() if key[0] in CELLS and key[3] == "charge")
     table("PyBaMM's DFN: charges", f"cell | °C | C | {_COLUMNS}", rows)
     by_cell = {name: [each for key, each in found.items() if key[0] == name] for name in cells}
@@ -119,13 +124,18 @@ def differentiate() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--picture", type=Path, default=Path("docs/figures/validation.png"))
-    path = parser.parse_args().picture
-    against_spme()
-    dfn = against_dfn()
-    in_time = converge()
-    conserve()
-    differentiate()
-    picture.draw(path, dfn, in_time)
+    parts = {
+        "spme": against_spme,
+        "dfn": against_dfn,
+        "convergence": converge,
+        "conservation": conserve,
+        "gradients": differentiate,
+    }
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    found: dict[str, Any] = {name: parts[name]() for name in arguments.only}
+    if "dfn" in found and "convergence" in found:
+        picture.draw(arguments.picture, found["dfn"], found["convergence"])
 
 
 if __name__ == "__main__":

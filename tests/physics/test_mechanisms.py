@@ -1,0 +1,61 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+import spmet_jax as sj
+from benchmarks.validation import balances
+from benchmarks.validation.cases import COARSE, run
+from spmet_jax.physics.constants import FARADAY
+from spmet_jax.physics.mechanisms import Damage, Mechanism
+from spmet_jax.physics.model import open_circuit_voltage
+
+
+class Cracking(Mechanism):
+    """Cracks grow with the charge passed. They bind lithium, and cut material off from both electrodes."""
+
+    binding: float
+    loss: float
+
+    def initial_state(self):
+        return {"throughput": 100.0}
+
+    def rates(self, conditions, state):
+        flow = abs(conditions.current)
+        lost = self.loss * flow
+        return Damage(
+            lithium=self.binding * state["throughput"] * flow,
+            anode_material=lost,
+            cathode_material=lost / 2,
+            state={"throughput": flow},
+        )
+
+
+def test_an_outside_mechanism_keeps_its_state_and_its_lithium_is_accounted_for(float64):
+    cell = sj.load_cell("lgm50")
+    cell = dataclasses.replace(cell, mesh=COARSE, mechanisms={"cracks": Cracking(binding=1e-6, loss=1e-5)})
+    start = sj.equilibrium(cell, soc=0.3)
+    trace = run(
+        cell, start, np.r_[np.full(600, 2.0), 0 * balances.LONG_REST], np.r_[[5.0] * 600, balances.LONG_REST]
+    )
+    done = trace.final_state.damage["cracks"]
+    assert done.state["throughput"] == pytest.approx(6100)
+
+    # An electrode that keeps the share k of its material fills as k dx = dq, where k = 1 − loss · q.
+    anode, cathode = cell.anode.capacity(cell.area), cell.cathode.capacity(cell.area)
+    passed = np.linspace(0, 6000, 6001)
+    entering = 1 - 1e-6 * (100 + passed)
+    x = start.origin.anode_stoichiometry + np.trapezoid(entering / (1 - 1e-5 * passed), passed) / anode
+    y = start.origin.cathode_stoichiometry - np.trapezoid(1 / (1 - 5e-6 * passed), passed) / cathode
+    assert trace.voltage[-1] == pytest.approx(float(open_circuit_voltage(cell, x, y, 298.15)), abs=1e-4)
+    missing = FARADAY * cell.lithium - 0.94 * x * anode - 0.97 * y * cathode
+    assert trace.lithium_loss["cracks"][-1] == pytest.approx(float(missing), rel=1e-3)
+
+
+def test_lithium_plates_only_below_zero_volts():
+    cell = sj.load_cell("lgm50")
+    trace = run(cell, sj.equilibrium(cell, soc=0.2, temperature=273.15), np.full(500, 5.0))
+    plates = np.diff(trace.lithium_loss["plating"], prepend=0.0) > 0
+    clear = abs(trace.onset.anode_potential) > 1e-4
+    assert 0 < plates.sum() < 500
+    np.testing.assert_array_equal(plates[clear], trace.onset.anode_potential[clear] < 0)
