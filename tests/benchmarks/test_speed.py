@@ -1,0 +1,53 @@
+"""The speed benchmark at a tiny size. It must run and compare like with like; no time is judged."""
+
+import json
+import time
+
+import jax
+import pytest
+
+from benchmarks.speed import against_peer, alone, ours
+from benchmarks.speed.__main__ import print_tables, save
+from benchmarks.speed.peer import Setting
+from benchmarks.speed.timing import Entry, cost_ratio
+from benchmarks.speed.workload import Workload
+from spmet_jax.physics.cell import Mesh
+
+TINY = Workload(cells=4, steps=6, rounds=1, gradient_cells=(2,), batches=(4,), mesh=Mesh(1, 1, 1, modes=2))
+FINE, CRUDE = Setting("idaklu", (8, 2, 8), 8, 1e-5), Setting("diffsol", (3, 2, 3), 3, 1e-3)
+
+
+def test_races_with_pybamm_are_judged_by_error_and_saved(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(against_peer, "usable_cores", lambda: 1)
+    results = against_peer.constant_current(TINY, [FINE, CRUDE], meshes=[])
+    results["closed_loop"] = against_peer.closed_loop(TINY, [FINE])
+    print_tables(results)
+    save(results, tmp_path)
+
+    saved = json.loads((tmp_path / "speed.json").read_text())
+    assert saved["batch"]["ratios"]["at_tolerance"]["of"] == str(FINE)
+    for part in ("batch", "one_cell", "closed_loop"):
+        errors = [entry["error_mv"] for entry in saved[part]["entries"]]
+        assert len(errors) >= 2
+        assert all(0 < error < 20 for error in errors)
+    assert "cost ratio, at tolerance" in capsys.readouterr().out
+    assert (tmp_path / "speed.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_jobs_without_a_peer_count_the_cell_steps_that_they_compute(tmp_path, monkeypatch):
+    def traced(name, function, arguments, cell_steps):
+        assert jax.tree.leaves(jax.eval_shape(function, *arguments))[-1].size == cell_steps or "value" in name
+        return Entry(name, lambda: time.sleep(0.15), cell_steps, 0.0, None)
+
+    monkeypatch.setattr(ours, "compiled", traced)  # compiling them all would take a minute
+    results = {"gradient": alone.gradient(TINY), "scaling": alone.scaling(TINY)}
+    save(results, tmp_path)
+    assert results["gradient"]["ratios"]["batch_of_2"]["to"] == "value, batch of 2"
+    assert (tmp_path / "speed.png").exists()
+
+
+def test_ratio_is_the_median_of_rounds_for_one_cell_step():
+    slow = Entry("slow", print, 10, 0.0, None, seconds=[1.0, 6.0, 4.0])
+    fast = Entry("fast", print, 1000, 0.0, None, seconds=[1.0, 2.0, 2.0])
+    ratio = cost_ratio(slow, fast)
+    assert (ratio["lowest"], ratio["median"], ratio["highest"]) == pytest.approx((100, 200, 300))
