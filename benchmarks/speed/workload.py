@@ -21,7 +21,7 @@ class Workload:
 
     cells: int = 4096
     steps: int = 720
-    rounds: int = 7
+    rounds: int = 5
     checked: int = 32  # cells that are compared with the converged solution
     gradient_cells: tuple[int, ...] = (1, 512)
     batches: tuple[int, ...] = (1, 16, 256, 4096, 16384, 65536)

@@ -23,7 +23,7 @@ class Chain(NamedTuple):
         links = zip(self.conductances, values, values[1:], strict=False)
         flows = (0.0, *(g * (right - left) for g, left, right in links), -self.leak * values[-1])
         return tuple(
-            (flows[i + 1] - flows[i] + source) / mass
+            once((flows[i + 1] - flows[i] + source) / mass)
             for i, (mass, source) in enumerate(zip(self.masses, sources, strict=True))
         )
 
