@@ -159,7 +159,7 @@ def _resistivity(cell: Cell, concentration: Scalar, temperature: Scalar) -> Scal
 def _nu(cell: Cell, concentration: Scalar, temperature: Scalar) -> Scalar:
     """ν = 2RT/F (1 − t₊)(1 + dln f/dln c)."""
     electrolyte = cell.electrolyte
-    factor = 1.0
+    factor: Scalar = 1.0
     if electrolyte.thermodynamic_factor is not None:
         factor = electrolyte.thermodynamic_factor(concentration)
     if electrolyte.thermodynamic_factor_slope is not None:

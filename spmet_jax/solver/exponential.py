@@ -36,7 +36,7 @@ class ExponentialEuler(diffrax.AbstractSolver):
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: State, args: Cell, solver_state: None, made_jump: Any
-    ) -> tuple[State, None, dict[str, Any], None, diffrax.RESULTS]:
+    ) -> tuple[State, None, dict[str, Any], None, Any]:
         dt = terms.contr(t0, t1)
         rates = _mean_rates(args, y0, terms.vf(t0, y0, args), dt)
         y1 = jax.tree.map(lambda value, rate: value + dt * rate, y0, rates)

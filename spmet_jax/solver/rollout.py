@@ -62,10 +62,11 @@ def simulate(
 def _simulate(
     cell: Cell, state: State, current: jax.Array, dt: jax.Array, ambient: jax.Array | None, solver: Solver
 ) -> Trace:
+    def as_given(memory: None, _: State, row: tuple[jax.Array, jax.Array]) -> tuple[None, Scalar, Scalar]:
+        return memory, *row
+
     inputs = (current, jnp.broadcast_to(dt, current.shape))
-    return rollout(cell, state, lambda _, __, given: (None, *given), inputs, ambient=ambient, solver=solver)[
-        0
-    ]
+    return rollout(cell, state, as_given, inputs, ambient=ambient, solver=solver)[0]
 
 
 def rollout(
