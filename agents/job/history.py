@@ -14,7 +14,7 @@ from tensorboardX.summary import scalar
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_text
-from spmet_jax.formats.text import read_text
+from spmet_jax.formats.text import MAX_JSON_BYTES, read_text
 
 METRICS_FILE = "metrics.jsonl"
 Row: TypeAlias = dict[str, float]
@@ -26,7 +26,7 @@ def read_history(folder: Path) -> list[Row]:
     """The rows of a folder's learning curve."""
     path = folder / METRICS_FILE
     try:
-        rows = [json.loads(line) for line in read_text(path).splitlines() if line.strip()]
+        rows = [json.loads(line) for line in read_text(path, MAX_JSON_BYTES).splitlines() if line.strip()]
         if not rows or not all(isinstance(row, dict) and "return_mean" in row for row in rows):
             raise json.JSONDecodeError("it has no learning curve", "", 0)
     except json.JSONDecodeError as error:

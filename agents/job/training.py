@@ -63,7 +63,7 @@ def train(
                 held.enter_context(run_folder.locked(run.path))
                 run_folder.check_same_job(run, described)
         _check_processes_agree(run)
-        if run_folder.is_finished(run):
+        if cluster.largest(run_folder.is_finished(run))[0]:
             say(f"The run in {run.path} has already finished.")
             return run
 
