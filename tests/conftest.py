@@ -19,7 +19,8 @@ def pytest_configure(config):
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
     # A size limit makes JAX lock the folder, so that no worker reads a half-written entry.
-    jax.config.update("jax_compilation_cache_max_size", 4 * 1024**3)
+    size = os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(4 * 1024**3))
+    jax.config.update("jax_compilation_cache_max_size", int(size))
 
 
 @pytest.fixture(scope="session")
