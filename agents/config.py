@@ -19,9 +19,9 @@ Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=8192)], ...], Field(min_l
 class SacConfig(Settings):
     form: Literal["twin", "value"] = "twin"  # twin critics and a tuned temperature, or the paper's form
     hidden: Layers = (128, 128)
-    iterations: Count = 120  # of: collect one episode from each cell, then update
+    iterations: Count = 75  # of: collect one episode from each cell, then update
     cells: Count = 1024
-    updates: Count = 500  # in an iteration
+    updates: Count = 400  # in an iteration
     batch: Count = 256
     buffer: Count = 1_000_000  # transitions
     hindsight_goals: Annotated[int, Field(ge=0, le=64)] = 1  # tried for each episode; 0 switches HER off
@@ -36,10 +36,11 @@ class SacConfig(Settings):
 
 class GradientConfig(Settings):
     hidden: Layers = (64, 64)
-    iterations: Count = 60
-    cells: Count = 256
+    iterations: Count = 50
+    cells: Count = 128
     updates: Count = 10  # in an iteration, each on new episodes
-    learning_rate: Rate = 5e-3
+    learning_rate: Rate = 3e-3
+    saturation_weight: Annotated[float, Field(ge=0)] = 0.01
 
 
 class EvaluationConfig(Settings):
@@ -111,7 +112,8 @@ PRESETS: dict[str, dict[str, Any]] = {
             # The paper is silent on these.
             "iterations": 60,
             "cells": 12,
-            "updates": 600,
+            "updates": 1000,
+            "batch": 128,
             "hindsight_goals": 4,
         },
         "evaluation": {"fleet": 0},

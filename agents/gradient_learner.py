@@ -13,6 +13,8 @@ from spmet_agents.learner import Learner, Metrics, average
 from spmet_agents.networks import Actor
 from spmet_jax.control.environment import Environment, EnvState
 
+_LAST_RESTRAINT = 0.002  # of the first weight on saturation; it falls geometrically
+
 
 class GradientState(NamedTuple):
     actor: Actor
@@ -48,7 +50,11 @@ class GradientLearner(Learner):
     def improve(self, model: GradientState, replay: None, keys: jax.Array) -> tuple[Any, None, Metrics]:
         def update(model: GradientState, keys: jax.Array) -> tuple[GradientState, Metrics]:
             starts = jax.vmap(self.env.reset)(keys)
-            (loss, cost), gradient = jax.value_and_grad(self._loss, has_aux=True)(model.actor, starts, keys)
+            done = optax.tree.get(model.optimiser, "ScaleByAdamState").count / self._updates
+            restraint = self.config.saturation_weight * _LAST_RESTRAINT**done
+            (loss, cost), gradient = jax.value_and_grad(self._loss, has_aux=True)(
+                model.actor, starts, keys, restraint
+            )
             gradient = average(gradient)
             changes, optimiser = self._optimiser.update(gradient, model.optimiser)
             metrics = {"actor_loss": loss, "episode_cost": cost, "gradient_norm": optax.tree.norm(gradient)}
@@ -58,15 +64,24 @@ class GradientLearner(Learner):
         model, metrics = jax.lax.scan(update, model, keys)
         return model, None, jax.tree.map(jnp.mean, metrics)
 
-    def _loss(self, actor: Actor, starts: EnvState, keys: jax.Array) -> tuple[jax.Array, jax.Array]:
-        def cost(start: EnvState, key: jax.Array) -> jax.Array:
-            return self.env.cost(self.env.play(start, lambda observation, _: actor(observation), key))
+    def _loss(
+        self, actor: Actor, starts: EnvState, keys: jax.Array, restraint: jax.Array
+    ) -> tuple[jax.Array, jax.Array]:
+        def play(start: EnvState, key: jax.Array) -> tuple[jax.Array, jax.Array]:
+            episode = self.env.play(start, lambda observation, _: actor(observation), key)
+            return self.env.cost(episode), episode.actions
 
-        costs = jax.vmap(cost)(starts, keys)
-        return jnp.log(costs).mean(), costs.mean()
+        costs, actions = jax.vmap(play)(starts, keys)
+        # Waiting is so much better than a new policy's constant current that tanh would saturate there,
+        # and no gradient would be left to learn when to start.
+        saturation = jnp.mean(jnp.arctanh(0.99999 * actions) ** 2)
+        return jnp.log(costs).mean() + restraint * saturation, costs.mean()
+
+    @property
+    def _updates(self) -> int:
+        return self.config.iterations * self.config.updates
 
     @property
     def _optimiser(self) -> Any:
-        steps = self.config.iterations * self.config.updates
-        schedule = optax.cosine_decay_schedule(self.config.learning_rate, steps, 0.02)
+        schedule = optax.cosine_decay_schedule(self.config.learning_rate, self._updates, 0.02)
         return optax.chain(optax.clip_by_global_norm(0.1), optax.adam(schedule, b2=0.99))

@@ -30,6 +30,7 @@ class _Batch:
         self.goal = goal
         self._reset = jax.jit(jax.vmap(self._reset_one))
         self._step = jax.jit(jax.vmap(self._step_one))
+        self._choose = jax.jit(jax.vmap(self._choose_one))
         self.states: EnvState | None = None
 
         def box(size: int) -> gymnasium.spaces.Box:
@@ -45,6 +46,13 @@ class _Batch:
         self.states, observations = self._reset(random.integers(2**32, size=(count, 2), dtype=np.uint32))
         return jax.tree.map(np.array, observations)
 
+    def renew(self, random: np.random.Generator, mask: np.ndarray) -> Any:
+        """Reset the episodes that `mask` marks, and observe them all."""
+        stepped = self.states
+        self.reset(random, len(mask))
+        self.states, observations = self._choose(mask, self.states, stepped)
+        return jax.tree.map(np.array, observations)
+
     def step(self, actions: Any, count: int) -> tuple[Any, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         actions = np.asarray(actions, np.float32)
         if self.states is None:
@@ -56,6 +64,10 @@ class _Batch:
 
     def _reset_one(self, seed: jax.Array) -> tuple[EnvState, Any]:
         state = self.env.reset(jax.random.wrap_key_data(seed, impl="threefry2x32"))
+        return state, self._observe(state)
+
+    def _choose_one(self, is_new: jax.Array, new: EnvState, old: EnvState) -> tuple[EnvState, Any]:
+        state = jax.tree.map(lambda this, that: jnp.where(is_new, this, that), new, old)
         return state, self._observe(state)
 
     def _step_one(self, now: EnvState, action: jax.Array) -> tuple[EnvState, Any]:
@@ -157,28 +169,21 @@ class ChargingVectorEnv(_Goals, gymnasium.vector.VectorEnv[Any, np.ndarray, np.n
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset every cell, or those that `options["reset_mask"]` marks."""
         super().reset(seed=seed)
+        if (mask := (options or {}).get("reset_mask")) is not None and self._batch.states is not None:
+            self._ended &= ~mask
+            return self._batch.renew(self.np_random, mask), {}
         self._ended = np.zeros(self.num_envs, bool)
         return self._batch.reset(self.np_random, self.num_envs), {}
 
     def step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         observations, rewards, over, info = self._batch.step(actions, self.num_envs)
         if (renewed := self._ended).any():
-            stepped = self._batch.states
-            fresh = self._batch.reset(self.np_random, self.num_envs)
-            self._batch.states, observations = _choose(
-                renewed, (self._batch.states, fresh), (stepped, observations)
-            )
-            observations = jax.tree.map(np.array, observations)
+            observations = self._batch.renew(self.np_random, renewed)
         self._ended = over & ~renewed
         info |= {f"_{name}": ~renewed for name in info}
         return observations, np.where(renewed, 0.0, rewards), self._ended.copy(), np.zeros_like(over), info
-
-
-@jax.jit
-@jax.vmap
-def _choose(first: jax.Array, these: Any, those: Any) -> Any:
-    return jax.tree.map(lambda this, that: jnp.where(first, this, that), these, those)
 
 
 def _hours(now: EnvState) -> jax.Array:

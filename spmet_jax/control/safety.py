@@ -30,7 +30,7 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
     """The current at which the first limit binds, at either end of the next step.
 
     It takes one Newton step from `guess`, the last allowance. Overpotentials are concave in the current,
-    so the step errs towards less current.
+    so the step errs towards less current. The stages of an OCP are not, so a long step up is cut short.
     """
 
     def room(current: jax.Array) -> tuple[list[jax.Array], jax.Array]:
@@ -49,7 +49,8 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
     # With the point and the slope held, the derivative of a Newton step is that of the root.
     guess = jax.lax.stop_gradient(guess)
     rooms, slopes, fault = jax.jvp(room, (guess,), (jnp.ones_like(guess),), has_aux=True)
-    most = jnp.where(fault == Fault.NONE, limits.max_current, guess / 2)
+    trusted = jnp.minimum(1.5 * guess + 0.05 * limits.max_current, limits.max_current)
+    most = jnp.where(fault == Fault.NONE, trusted, guess / 2)
     for left, slope in zip(rooms, jax.lax.stop_gradient(slopes), strict=True):
         most = jnp.minimum(most, guess + left / jnp.maximum(-slope, 1e-6))
     return jnp.maximum(most, 0.0)
