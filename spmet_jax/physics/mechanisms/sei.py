@@ -1,5 +1,6 @@
 """SEI growth limited by both the reaction and the diffusion of ethylene carbonate."""
 
+import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics.constants import FARADAY, Scalar
@@ -25,8 +26,8 @@ class ReactionLimitedSEI(Mechanism):
         overpotential = conditions.anode_potential - self.equilibrium_potential
         exponent = self.transfer_coefficient * overpotential / conditions.thermal_voltage
         tafel = jnp.exp(-jnp.clip(exponent, -30.0, 30.0))
-        # Derivatives square a divisor, and the square of D_EC underflows float32: hence the scale.
-        diffusion_limit = (1e18 * self.rate_constant) / (1e18 * self.solvent_diffusivity)
+        # Derivatives square a divisor, and the square of D_EC underflows float32: hence the root.
+        diffusion_limit = self.rate_constant * jax.lax.rsqrt(self.solvent_diffusivity) ** 2
         speed = self.rate_constant * (tafel / (1 + diffusion_limit * conditions.film_thickness * tafel))
         flux = self.solvent_concentration * speed * conditions.arrhenius(self.activation_energy)
         return Damage(
