@@ -20,8 +20,9 @@ _BEFORE = {"color": "#BBBBBB", "label": "Before the fit"}
 
 def save_replay(run: "Replay", title: str, path: Path) -> None:
     """Current, voltage, its error, temperature and anode potential, over one time axis."""
-    log, model, error = run.log, run.model, run.voltage_error
-    time, label = _time_axis(run)
+    log, course, error = run.log, run.course, run.voltage_error
+    seconds, label = _time_axis(run)
+    time = log.time / seconds
     with plotting.style():
         figure, axes = plotting.subplots(4 + (error is not None), panel=(8, 1.7), sharex=True)
         current, voltage, *rest, temperature, potential = axes[:, 0]
@@ -32,7 +33,7 @@ def save_replay(run: "Replay", title: str, path: Path) -> None:
         if error is not None:
             rest[0].plot(time[: run.rows], 1e3 * error, **_MODEL)
             rest[0].set_ylabel("Error, mV")
-        potential.plot(time[: run.rows], 1e3 * model.face_potential, **_MODEL)
+        potential.plot(course.time / seconds, 1e3 * course.face_potential, **_MODEL)
         potential.axhline(0, color=plotting.COLOURS["limit"], linewidth=0.8)
         potential.set(ylabel="Anode face, mV", xlabel=label)
         plotting.save(figure, path)
@@ -53,18 +54,19 @@ def save_fit(comparisons: Sequence["Comparison"], path: Path) -> None:
 
 
 def _compare(voltage: Any, temperature: Any, runs: list[tuple["Replay", dict[str, Any]]]) -> None:
-    log, time = runs[0][0].log, _time_axis(runs[0][0])[0]
+    log, seconds = runs[0][0].log, _time_axis(runs[0][0])[0]
     for run, line in runs:
-        voltage.plot(time[: run.rows], run.model.voltage, **line)
-        temperature.plot(time[: run.rows], run.model.can_temperature - ZERO_CELSIUS, **line)
+        voltage.plot(run.course.time / seconds, run.course.voltage, **line)
+        temperature.plot(run.course.time / seconds, run.course.can_temperature - ZERO_CELSIUS, **line)
     for panel, series, offset in [(voltage, log.voltage, 0), (temperature, log.temperature, ZERO_CELSIUS)]:
         if series is not None:
             known = np.isfinite(series)
-            panel.plot(time[known], series[known] - offset, **_MEASURED)
+            panel.plot(log.time[known] / seconds, series[known] - offset, **_MEASURED)
     voltage.set_ylabel("Voltage, V")
     temperature.set_ylabel("Can, °C")
 
 
-def _time_axis(run: "Replay") -> tuple[np.ndarray, str]:
+def _time_axis(run: "Replay") -> tuple[float, str]:
+    """The seconds in one unit of the axis, and its label."""
     unit, seconds = ("h", 3600) if run.log.duration > 3 * 3600 else ("min", 60)
-    return run.log.time / seconds, f"Time, {unit}"
+    return seconds, f"Time, {unit}"

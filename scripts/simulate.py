@@ -47,7 +47,7 @@ def command(
 
     model = load_cell(cell)
     run = replay(model, measured, find_beginning(model, measured, given_start, given_ambient))
-    warn_if_unreliable(model, run.model)
+    warn_if_unreliable(model, run.course)
     if out is not None:
         _write_trace(run, out)
     if plot is not None:
@@ -63,7 +63,7 @@ def _summary(run: "Replay") -> dict[str, Any]:
     from spmet_jax.fitting.replay import rms
     from spmet_jax.physics.constants import MILLIAMP_HOUR
 
-    model, voltage_rmse = run.model, rms(run.voltage_error)
+    model, voltage_rmse = run.course, rms(run.voltage_error)
     return {
         "rows": run.rows,
         "duration_s": run.end_time,

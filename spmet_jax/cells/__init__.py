@@ -9,8 +9,14 @@ from spmet_jax.cells.lgm50 import lgm50
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 
-_BUILT_IN = {"lgm50": lgm50, "lco": lco}
 _PYBAMM = "pybamm:"
+
+
+def _lgm50_fitted() -> Cell:
+    return load_cell(Path(__file__).with_name("lgm50_fitted.json"))
+
+
+_BUILT_IN = {"lgm50": lgm50, "lgm50-fitted": _lgm50_fitted, "lco": lco}
 
 
 def load_cell(source: str | os.PathLike[str] | Any) -> Cell:

@@ -138,11 +138,11 @@ def _with_provenance(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Begin
             for log, begun in zip(logs, beginnings, strict=False)
         ]
     )
-    old = cell.provenance
+    old, count = cell.provenance, f"{len(logs)} log{'s' * (len(logs) > 1)}"
     provenance = dataclasses.replace(
         old,
         name=f"{old.name.removesuffix('-fitted')}-fitted",
-        description=f"{old.description.rstrip('.')}. Fitted to {len(logs)} log(s).".lstrip(". "),
+        description=f"{old.description.rstrip('.')}. Fitted to {count}.".lstrip(". "),
         current_range=(round(min(float(currents.min()), 0.0), 6), round(max(float(currents.max()), 0.0), 6)),
         temperature_range=(
             round(float(np.nanmin(temperatures)), 2),

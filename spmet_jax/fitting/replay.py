@@ -4,8 +4,10 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from spmet_jax.errors import InputError
 from spmet_jax.fitting.start import Beginning, one_c
 from spmet_jax.fitting.steps import plan_steps
 from spmet_jax.formats.logs import Log
@@ -19,11 +21,12 @@ _CHUNK = 1000
 
 
 class Replay(NamedTuple):
-    """The model at each row of a log, under that row's current, for as long as the model holds."""
+    """A log's current through a cell, for as long as the model holds."""
 
     log: Log
     beginning: Beginning
-    model: Any  # a `Reading` of NumPy arrays
+    model: Any  # a `Reading` of NumPy arrays: at each row, under that row's current
+    course: Any  # the same at the start and the end of every step, so also between the rows
     fault: Fault
     end_time: float  # s, of the log or of the fault
 
@@ -53,19 +56,22 @@ def replay(cell: Cell, log: Log, beginning: Beginning) -> Replay:
         np.pad(steps.spread(beginning.ambient), padding, "edge"),
     )
     state, parts = beginning.state(cell), []
-    fault, end_time = Fault.NONE, log.duration
     for offset in range(0, len(steps.dt), _CHUNK):
-        state, onset = _advance(cell, state, *(series[offset : offset + _CHUNK] for series in inputs))
-        onset = jax.device_get(onset)
-        valid = int(np.argmax(onset.fault > 0)) if onset.fault.any() else _CHUNK
-        at_rows = steps.first[slice(*np.searchsorted(steps.first, [offset, offset + valid]))] - offset
-        parts.append(jax.tree.map(lambda leaf, at=at_rows: leaf[at], onset))
-        if valid < _CHUNK:
-            fault, end_time = Fault(onset.fault[valid]), float(steps.dt[: offset + valid].sum())
+        state, part = _advance(cell, state, *(series[offset : offset + _CHUNK] for series in inputs))
+        parts.append(jax.device_get(part))
+        if parts[-1].fault.any():
             break
-    model = jax.tree.map(lambda *leaves: np.concatenate(leaves).astype(float), *parts)
-    model = dataclasses.replace(model, time=log.time[: len(model.time)])  # in double precision
-    return Replay(log, beginning, model, fault, end_time)
+    course = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: 2 * len(steps.dt)], *parts)
+    # The clock is kept in double precision.
+    times = np.repeat(np.cumsum(np.r_[0.0, steps.dt]), 2)[1 : len(course.fault) + 1]
+    valid = int(np.argmax(course.fault > 0)) if course.fault.any() else len(times)
+    last = min(valid, len(times) - 1)
+    fault = Fault(course.fault[last])
+    if valid == 0:
+        raise InputError(f"The cell cannot start {log.path}: {fault.description}. Choose another start.")
+    course = jax.tree.map(lambda leaf: leaf[:valid], dataclasses.replace(course, time=times))
+    model = jax.tree.map(lambda leaf: leaf[2 * steps.first[2 * steps.first < valid]].astype(float), course)
+    return Replay(log, beginning, model, course, fault, float(times[last]) if fault else log.duration)
 
 
 def rms(errors: np.ndarray | None) -> float | None:
@@ -78,4 +84,5 @@ def rms(errors: np.ndarray | None) -> float | None:
 @jax.jit
 def _advance(cell: Cell, state: State, current: Any, dt: Any, ambient: Any) -> tuple[State, Reading]:
     trace = simulate(cell, state, current, dt, ambient=ambient)
-    return trace.final_state, trace.onset
+    ends = Reading(**{name: getattr(trace, name) for name in vars(trace.onset)})
+    return trace.final_state, jax.tree.map(lambda *both: jnp.stack(both, axis=1).ravel(), trace.onset, ends)

@@ -47,13 +47,15 @@ def search(
     solution = plain = problem.solve(rough.z, pull, even, 1e-4)
     if aim is None or len(even) == 1:
         return plain
+    gain, worst = 2.5, np.inf
     for _ in range(_MAX_ROUNDS):
         excess = problem.voltage_errors(solution.z) / (_HEADROOM * aim)
         if excess.max() <= 1.01:
             return solution
         if excess.min() > 1 or solution.emphasis.max() >= _MAX_EMPHASIS:
             break
-        emphasis = np.clip(solution.emphasis * np.minimum(excess**2.5, 2), 1, _MAX_EMPHASIS)
+        gain, worst = gain if excess.max() < worst else gain / 2, excess.max()
+        emphasis = np.clip(solution.emphasis * np.minimum(excess**gain, 2), 1, _MAX_EMPHASIS)
         solution = problem.solve(solution.z, pull, emphasis, 1e-3)
     return solution if problem.voltage_errors(solution.z).max() <= aim else plain
 

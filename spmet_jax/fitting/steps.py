@@ -8,7 +8,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.fitting.start import REST_C_RATE
 from spmet_jax.formats.logs import Log
 
-MAX_STEPS = 20_000_000
+MAX_STEPS = 10_000_000
 
 _LONGEST_STEP = 30.0  # s, at a low current
 _STEP_AT_1C = 5.0  # s

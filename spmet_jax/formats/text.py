@@ -4,6 +4,7 @@ import codecs
 import io
 import json
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,8 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
             raise InputError(f"{path} is {kind}, not text. Export or unpack it as a text file, such as CSV.")
     # DOS programs end a file with Ctrl-Z, and an interrupted write can leave it padded with zeros.
     text = _decode(data).lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text[:_SNIFFED_BYTES]:
+    head = text[:_SNIFFED_BYTES]
+    if len(re.findall("[\0-\x08\x0e-\x1a]", head)) > len(head) / 20:
         raise InputError(f"{path} is a binary file. Export it as a text file, such as CSV.")
     if not text or text.isspace():
         raise InputError(f"{path} is empty. Check that it was saved or copied completely.")

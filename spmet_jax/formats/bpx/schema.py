@@ -17,7 +17,6 @@ _MAX_DEPTH = 12
 _LEGACY_KEYS = ("Initial concentration [mol.m-3]", "Thermal conductivity [W.m-1.K-1]")
 _MODELS = ("SPM", "SPMe", "DFN", "Partial")
 _NAMED_IN_PYTHON = (fields.AGEING, fields.MESH, fields.EQUATIONS, fields.LAST_DIGITS)
-_CURVE_KEYS = {fields.OCP, fields.ENTROPIC_CHANGE, fields.DIFFUSIVITY, *fields.THERMODYNAMIC_CURVES.values()}
 
 
 def validated(document: dict[str, Any]) -> dict[str, Any]:
@@ -98,7 +97,7 @@ def _tidied(value: Any, depth: int, key: str = "") -> Any:
         return tidy
     if isinstance(value, str) and depth > 2 and key != "description":
         with contextlib.suppress(ValueError):
-            return value if key in _CURVE_KEYS else float(value)
+            return float(value)
     return value
 
 

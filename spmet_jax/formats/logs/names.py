@@ -33,7 +33,7 @@ _SPELLINGS = {
 }
 
 _OF_CELL = "(?:cell|batt?|battery|terminal|measured|meas|actual|applied|load)?"
-_TEMP = r"(?:temp|temperatur[ea]?)"
+_TEMP = r"(?:temp|tempe?ratur[ea]?)"
 _AIR = "(?:ambient|amb|chamber|environment|environmental|env|air|oven|room)"
 _ON_CAN = "(?:surface|surf|cell|battery|batt?|can|skin|case|mid|middle|cent(?:er|re)|measured)"
 # For each quantity, its names from the best to the worst.
@@ -71,7 +71,7 @@ class Match(NamedTuple):
 
 def squeeze(text: str) -> str:
     """Letters and digits alone, which also drops a degree sign damaged by a wrong code page."""
-    return re.sub("[^a-z0-9μ]", "", unicodedata.normalize("NFKD", text.replace("º", "")).lower())
+    return re.sub("[^a-z0-9μ]", "", unicodedata.normalize("NFKC", text.replace("º", "")).lower())
 
 
 def find_unit(quantity: str, text: str) -> str | None:

@@ -21,6 +21,7 @@ MAX_PREAMBLE_LINES = 1000
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _MAX_HEADING_LENGTH = 100
+_SUMMARIES = {"total", "totals", "sum", "average", "mean", "min", "max"}  # rows that a spreadsheet adds
 _NUMERIC = re.compile(r"\s*[-+−(]?[.,]?\d")
 _SPACED_FIELD = re.compile(r"[^\s\[(]+(?: ?[\[(][^\])]*[\])]| / \S+)?")
 
@@ -48,7 +49,7 @@ class Table:
         self.usual_width = min(len(row) for row in self.sample[:2] if row)
 
     def load(self, indices: Sequence[int]) -> None:
-        """Read these columns in one pass. Blank rows are left out, and short ones are padded."""
+        """Read these columns in one pass. Blank rows and summaries are left out; short ones are padded."""
         wanted = [index for index in dict.fromkeys(indices) if index not in self._columns]
         if not wanted:
             return
@@ -59,7 +60,7 @@ class Table:
         for line_number, row in self._rows():
             if not (row and row[0].strip()) and not "".join(row).strip():
                 continue
-            if indent and any(row[:indent]):
+            if (indent and any(row[:indent])) or row[0].lower() in _SUMMARIES:
                 continue
             self.last_row_width = len(row)
             if len(row) < width:
@@ -124,17 +125,18 @@ def _by_names(head: list[str], options: LogOptions) -> _Layout | None:
         given = options.columns.get(quantity)
         return names.match(quantity, heading) is not None or heading.lower() == (given or "\n").lower()
 
+    def is_headings(line: str, separator: str) -> bool:
+        fields = _split(line, separator) if separator in line else []
+        if _is_data(fields):
+            return False
+        return all(any(names_it(quantity, field) for field in fields) for quantity in ("current", "time"))
+
     # Spaces come last: BioLogic's preamble is a table too, laid out with spaces.
     for separators in ("\t;,|", " "):
         for (number, line), separator in product(enumerate(head[:MAX_PREAMBLE_LINES]), separators):
-            if separator not in line:
-                continue
-            fields = _split(line, separator)
-            if len(fields) < 2 or _is_data(fields):
-                continue
-            if all(any(names_it(quantity, field) for field in fields) for quantity in ("current", "time")):
-                layout = _under_headings(head, number, separator)
-                if layout is not None:
+            if is_headings(line, separator) and (layout := _under_headings(head, number, separator)):
+                nearer = (other for other in head[number + 1 : layout[2]] if is_headings(other, separator))
+                if all(_is_units(_split(other, separator)) for other in nearer):
                     return layout
     return None
 
