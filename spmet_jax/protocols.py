@@ -250,4 +250,4 @@ def _stops(until: Stop | Sequence[Stop]) -> tuple[Stop, ...]:
     stops = tuple(until) if isinstance(until, list | tuple) else (until,)
     if not stops or not all(isinstance(stop, Stop) for stop in stops):
         raise InputError(f"until={until!r} is not a stop. Use above(...), below(...), after(...), or a list.")
-    return stops  # type: ignore[return-value]
+    return stops

@@ -16,7 +16,7 @@ def import_pybamm() -> Any:
     os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
     # A new thread sees the global setting, not that of a `jax.enable_x64` block around this call.
     with ThreadPoolExecutor(1) as pool:
-        before = pool.submit(lambda: jax.config.jax_enable_x64).result()
+        before = pool.submit(lambda: jax.dtypes.canonicalize_dtype(float).itemsize == 8).result()
     try:
         return import_extra("pybamm", "pybamm")
     finally:

@@ -1,6 +1,7 @@
 """The current that holds a quantity at a value over the next step."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -54,7 +55,7 @@ def _newton(
 ) -> jax.Array:
     """Newton's method, which halves the bracket instead when a correction would leave it."""
 
-    def improve(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def improve(carry: Any) -> Any:
         count, _, x, below, above = carry
         value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
         below, above = jnp.where(value <= 0, x, below), jnp.where(value <= 0, above, x)
