@@ -100,7 +100,7 @@ def compile_ahead(task: Task, *, optimiser: bool = True) -> None:
     float64 = jax.config.jax_enable_x64
     if (form := (jax.tree.structure((task.cell, task.state)), float64, optimiser)) in _compiled:
         return
-    shape = Profile(task, time_unit=1.0)
+    shape = Profile.suiting(task, np.ones(1))
     jobs: list[Callable[[], object]] = [
         lambda: evaluate(task, shape, np.zeros(MOST_VARIABLES)) if optimiser else None,
         lambda: fastest_ride(task),
@@ -128,15 +128,10 @@ def fastest_ride(task: Task) -> Ride:
     return jax.device_get(paced_ride(task.cell, task.state, whole_day, at_once, False, MOST_STEPS))
 
 
-def free_profile(task: Task, fastest: np.ndarray) -> Profile:
-    """The shape to optimise, given the currents of the fastest charge."""
-    return Profile(task, time_unit=math.sqrt(STEP * np.count_nonzero(fastest) * task.deadline))
-
-
 def _candidates(task: Task, fastest: np.ndarray) -> Iterator[Charge]:
     steps = len(grid(task.deadline))
     if fastest.any():
-        shape = free_profile(task, fastest)
+        shape = Profile.suiting(task, fastest)
         if optimum := optimise(task, shape, shape.following(fastest, _STARTING_SHARE)):
             yield optimum
             return

@@ -17,17 +17,11 @@ _SEGMENTS = 30
 _SLOPE_WEIGHT = 0.002
 _BEND_WEIGHT = 0.05
 
-# Shares of the charge. They crowd at both ends, where the current changes fastest.
 _EVEN = np.linspace(0, 1, _SEGMENTS + 1)
-_KNOTS = _EVEN - 0.7 * np.sin(2 * np.pi * _EVEN) / (2 * np.pi)
-
-
-def _subdivided(pieces: int) -> np.ndarray:
-    return np.interp(np.linspace(0, 1, pieces + 1), _EVEN, _KNOTS)
-
-
-_EDGES = _subdivided(CHARGING_STEPS)
-_DENSE_EDGES = _subdivided(32 * CHARGING_STEPS)
+# Shares of the charge. They crowd at both ends, where the current changes fastest.
+_CROWDED = _EVEN - 0.7 * np.sin(2 * np.pi * _EVEN) / (2 * np.pi)
+_BY_TIME = 0.35  # the share of knots that are spaced in time, or a hold up to 100% would get none
+_DENSE_STEPS = 32 * CHARGING_STEPS
 
 
 @dataclass(frozen=True)
@@ -36,20 +30,32 @@ class Profile:
 
     task: Task
     time_unit: float  # s
+    knots: np.ndarray  # shares of the charge
+
+    @classmethod
+    def suiting(cls, task: Task, fastest: np.ndarray) -> "Profile":
+        """With knots and units that suit the currents of the fastest charge."""
+        delivered = np.append(0.0, np.cumsum(fastest[fastest > 0], dtype=float))
+        steps, shares = len(delivered) - 1, np.union1d(delivered / delivered[-1], _CROWDED)
+        elapsed = np.interp(shares, delivered / delivered[-1], np.linspace(0, 1, steps + 1))
+        progress = (1 - _BY_TIME) * np.interp(shares, _CROWDED, _EVEN) + _BY_TIME * elapsed
+        return cls(task, float(np.sqrt(STEP * steps * task.deadline)), np.interp(_EVEN, progress, shares))
 
     @property
     def bounds(self) -> np.ndarray:
         wait, currents = self.task.variable_bounds(self.time_unit)
-        return np.array([wait, *[currents] * len(_KNOTS)])
+        return np.array([wait, *[currents] * len(self.knots)])
 
     def steps(self, variables: np.ndarray) -> np.ndarray:
-        dt = self._durations(variables, _EDGES)
+        dt = self._durations(variables, CHARGING_STEPS)
         wait = variables[..., :1] * self.time_unit
-        return np.concatenate([wait, self.task.charge * np.diff(_EDGES) / dt, dt], axis=-1)
+        return np.concatenate(
+            [wait, self.task.charge * np.diff(self._edges(CHARGING_STEPS)) / dt, dt], axis=-1
+        )
 
     def roughness(self, variables: np.ndarray) -> np.ndarray:
         logs = variables[..., 1:]
-        slopes, bends = np.diff(logs) ** 2 / np.diff(_KNOTS), np.diff(logs, 2) ** 2
+        slopes, bends = np.diff(logs) ** 2 / np.diff(_CROWDED), np.diff(logs, 2) ** 2
         return _SLOPE_WEIGHT * slopes.sum(axis=-1) + _BEND_WEIGHT * bends.sum(axis=-1)
 
     def following(self, currents: np.ndarray, share: float = 1.0) -> np.ndarray:
@@ -58,15 +64,15 @@ class Profile:
         delivered = (np.cumsum(currents) - currents / 2) / currents.sum()
         # The last step only makes up the charge, so its current says nothing.
         known = slice(max(len(currents) - 1, 1))
-        variables = np.append(0.0, np.log(share * np.interp(_KNOTS, delivered[known], currents[known])))
-        spare = self.task.deadline - self._durations(variables, _EDGES).sum()
+        variables = np.append(0.0, np.log(share * np.interp(self.knots, delivered[known], currents[known])))
+        spare = self.task.deadline - self._durations(variables, CHARGING_STEPS).sum()
         variables[0] = max(spare, 0.0) / self.time_unit
         variables[1:] += np.log1p(max(-spare, 0.0) / self.task.deadline)
         return variables
 
     def snapped(self, variables: np.ndarray) -> np.ndarray:
         """The same shape, stretched to run from the start of a step to the deadline."""
-        spare = self.task.deadline - self._durations(variables, _EDGES).sum()
+        spare = self.task.deadline - self._durations(variables, CHARGING_STEPS).sum()
         wait = min(spare, variables[0] * self.time_unit) if spare > 0 else 0.0
         wait = STEP * np.floor(wait / STEP + 0.1)
         wait = min(wait, STEP * (len(grid(self.task.deadline)) - 1))
@@ -76,15 +82,20 @@ class Profile:
     def laid_out(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean current in each step to the deadline."""
         wait, dt = STEP * round(variables[0] * self.time_unit / STEP), grid(self.task.deadline)
-        elapsed = np.append(0.0, np.cumsum(self._durations(variables, _DENSE_EDGES)))
+        elapsed = np.append(0.0, np.cumsum(self._durations(variables, _DENSE_STEPS)))
         times = wait + elapsed * (self.task.deadline - wait) / elapsed[-1]
-        delivered = np.interp(np.append(0.0, np.cumsum(dt)), times, self.task.charge * _DENSE_EDGES)
+        delivered = np.interp(
+            np.append(0.0, np.cumsum(dt)), times, self.task.charge * self._edges(_DENSE_STEPS)
+        )
         return np.minimum(np.diff(delivered) / dt, float(self.task.cell.limits.max_current)), dt
 
-    def _durations(self, variables: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        """∫ dq / I between the edges, to fourth order."""
-        place = np.interp(edges, _KNOTS, np.arange(len(_KNOTS)))
+    def _edges(self, steps: int) -> np.ndarray:
+        return np.interp(np.linspace(0, 1, steps + 1), _EVEN, self.knots)
+
+    def _durations(self, variables: np.ndarray, steps: int) -> np.ndarray:
+        """∫ dq / I over each step, to fourth order."""
+        place = np.linspace(0, _SEGMENTS, steps + 1)
         left = np.minimum(place.astype(int), _SEGMENTS - 1)
         logs = variables[..., 1 + left] * (left + 1 - place) + variables[..., 2 + left] * (place - left)
         pace = np.exp(-(logs[..., 1:] + logs[..., :-1]) / 2) * (1 + np.diff(logs) ** 2 / 24)
-        return self.task.charge * np.diff(edges) * pace
+        return self.task.charge * np.diff(self._edges(steps)) * pace

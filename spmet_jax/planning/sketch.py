@@ -44,7 +44,7 @@ class Task:
 
     def variable_bounds(self, time_unit: float) -> tuple[np.ndarray, np.ndarray]:
         """Those of a wait in that unit, and of ln(current in A)."""
-        slowest = self.charge / self.deadline / 100
+        slowest = self.charge / self.deadline / 1e4
         return np.array([0.0, self.deadline / time_unit]), np.log(
             [slowest, float(self.cell.limits.max_current)]
         )
