@@ -66,8 +66,15 @@ PRESETS: dict[str, dict[str, Any]] = {
         "evaluation": {"fleet": 0},
     },
     "accelerator": {
-        "sac": {"hidden": [256] * 3, "iterations": 400, "cells": 32_768, "batch": 8192, "buffer": 32_000_000},
-        "gradient": {"hidden": [128, 128], "iterations": 200, "cells": 8192},
+        "sac": {
+            "hidden": [256] * 3,
+            "iterations": 400,
+            "cells": 16_384,
+            "updates": 400,
+            "batch": 8192,
+            "buffer": 16_000_000,
+        },
+        "gradient": {"hidden": [128, 128], "iterations": 200, "cells": 4096},
         "evaluation": {"fleet": 16_384},
     },
     "paper": {

@@ -67,7 +67,7 @@ def test_the_whole_training_step_lowers(algo):
     )
     mesh = jax.sharding.AbstractMesh((8,), (AXIS,))
     program = lowered(learner.iterate(mesh), abstract_state(learner, mesh))
-    assert "stablehlo.all_reduce" in program
+    assert set(re.findall(r"stablehlo\.(all_\w+|collective_\w+)", program)) == {"all_reduce"}
     assert not flaws(program)
     assert rounded_products(program)
     assert all(re.search(rf"[<x]{width}x", line) for line in rounded_products(program))
