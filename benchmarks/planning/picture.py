@@ -1,0 +1,45 @@
+"""What the paper's plating criterion does in the DFN, beside ours."""
+
+from pathlib import Path
+
+from benchmarks.planning.quality import Rows, by_criterion
+from spmet_jax.physics.constants import MILLIAMP_HOUR
+from spmet_scripts import plotting
+
+_DEADLINE = 3600.0  # s
+_TITLES = {"paper": "The paper's: anode average ≥ 0 mV", "ours": "Ours: separator face ≥ 12 mV"}
+
+
+def criteria(path: Path) -> Rows:
+    runs, rows = by_criterion(_DEADLINE), []
+    with plotting.style():
+        figure, axes = plotting.subplots(2, 2, sharex=True, sharey="row")
+        for (name, (plan, dfn)), (top, bottom) in zip(runs.items(), axes.T, strict=True):
+            minutes, face = plan.trace.time / 60, 1e3 * dfn.trace.face_potential
+            top.plot(minutes, plan.currents, color=plotting.COLOURS["optimal"])
+            top.set(title=_TITLES[name], ylabel="Current, A")
+            ours = {"color": plotting.COLOURS["model"]}
+            bottom.plot(minutes, 1e3 * plan.trace.anode_potential, "--", **ours, label="SPMeT, average")
+            bottom.plot(minutes, 1e3 * plan.trace.face_potential, **ours, label="SPMeT, face")
+            bottom.plot(minutes, face, color=plotting.COLOURS["measured"], label="DFN, face")
+            bottom.fill_between(
+                minutes,
+                face.clip(max=0),
+                color=plotting.COLOURS["cc"],
+                alpha=0.3,
+                linewidth=0,
+                label="Plating in the DFN",
+            )
+            bottom.axhline(0, color=plotting.COLOURS["limit"], linewidth=0.8)
+            bottom.set(xlabel="Time, min", ylabel="Anode potential, mV", ylim=(-50, 150))
+            rows.append(
+                {
+                    "criterion": name,
+                    "sei_mah": float(plan.outcome.sei_loss) / MILLIAMP_HOUR,
+                    "dfn_face_mv": 1e3 * float(dfn.outcome.min_anode_potential),
+                    "plating_min": float(dfn.dt[face < 0].sum()) / 60,
+                }
+            )
+        figure.legend(*axes[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        plotting.save(figure, path)
+    return rows
