@@ -2,8 +2,8 @@
 
 The model is built once, with the current's knots as inputs, a small mesh and no events. The deadline is an
 hour, which needs no wait, so the rival has no discontinuity to place. Its clock stops at the first iterate
-that is as good as our plan, whether or not it has converged, and neither its start nor that test is charged to it.
-Ours is timed twice: under that same rule, and as the whole of `plan`, with its baselines and exact checks.
+that is as good as our plan, converged or not, and neither its start nor that test is charged to it. Ours is
+timed twice: under that same rule, and as the whole of `plan`, with its baselines and exact checks.
 """
 
 import contextlib
