@@ -87,6 +87,7 @@ def command(work: Workload) -> dict[str, Any]:
         bdf.write_bdf(profile, {bdf.TIME: work.times, bdf.CURRENT: current})
         line = [sys.executable, str(script), str(profile), "--start", f"{START_SOC:.0%}", "--json"]
         environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(Path(folder) / "cache")}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
         def run() -> None:
             subprocess.run(line, env=environment, check=True, stdout=subprocess.DEVNULL)
@@ -94,5 +95,5 @@ def command(work: Workload) -> dict[str, Any]:
         begun = time.perf_counter()
         run()
         entry = Entry("spmet simulate", run, work.steps, time.perf_counter() - begun, memory_mb=None)
-        take_turns([entry], min(work.rounds, 3))
+        take_turns([entry], work.rounds)
     return {"entries": [entry.summary()]}

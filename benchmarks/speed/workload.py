@@ -23,7 +23,7 @@ class Workload:
     steps: int = 720
     rounds: int = 5
     checked: int = 32  # cells that are compared with the converged solution
-    gradient_cells: tuple[int, ...] = (1, 512)
+    gradient_cells: tuple[int, ...] = (1, 4096)
     batches: tuple[int, ...] = (1, 16, 256, 4096, 16384, 65536)
     mesh: Mesh = dataclasses.field(default_factory=Mesh)
 
