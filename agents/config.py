@@ -19,7 +19,7 @@ Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=8192)], ...], Field(min_l
 class SacConfig(Settings):
     form: Literal["twin", "value"] = "twin"  # twin critics and a tuned temperature, or the paper's form
     hidden: Layers = (128, 128)
-    iterations: Count = 75  # of: collect one episode from each cell, then update
+    iterations: Count = 60  # of: collect one episode from each cell, then update
     cells: Count = 1024
     updates: Count = 400  # in an iteration
     batch: Count = 256
@@ -61,6 +61,11 @@ class Config(Settings):
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "quick": {
+        # Compiling the filter and the ageing alone would take most of a minute.
+        "task": {
+            "ranges": {"deadline": ["10min", "2h"], "health": 1.0, "aged": False},
+            "safety_filter": False,
+        },
         "sac": {"hidden": [64, 64], "iterations": 10, "cells": 64, "updates": 200, "buffer": 50_000},
         "gradient": {"iterations": 5, "cells": 32, "updates": 8},
         "evaluation": {"fleet": 0},

@@ -1,5 +1,6 @@
 """A policy in a charger, step by step: measurements in, current out."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
@@ -18,6 +19,8 @@ from spmet_jax.solver.rollout import Trace, rollout
 
 Decide: TypeAlias = Callable[[jax.Array], jax.Array]
 """observation → an action from −1 to 1."""
+
+_SHORTEST_INTERVAL = 30.0  # s, unless the task fixes one
 
 
 class Memory(NamedTuple):
@@ -40,7 +43,12 @@ def advance(charger: Charger, decide: Decide, memory: Memory, now: Measurement) 
     """The current for the next 5 s. The first call takes the reading that `begin` was given."""
     memory = _listen(charger, memory, now)
     due = memory.steps % _steps_between_decisions(charger, memory.request) == 0
-    setpoint = jnp.where(due, _setpoint(charger, decide, memory), memory.setpoint)
+    # A batch shares this condition, where it does not share `due`, and so skips the network in most steps.
+    setpoint = jax.lax.cond(
+        memory.steps % _beat(charger) == 0,
+        lambda: jnp.where(due, _setpoint(charger, decide, memory), memory.setpoint),
+        lambda: memory.setpoint,
+    )
     time_left = memory.request.deadline - memory.steps * STEP
     belief, current = charger.regulate(
         memory.belief, setpoint, memory.request.target_soc, jnp.minimum(time_left, STEP)
@@ -75,7 +83,14 @@ def _setpoint(charger: Charger, decide: Decide, memory: Memory) -> jax.Array:
     return interface.setpoint(charger, view, goal, decide(interface.features(charger, view, goal)))
 
 
+def _beat(charger: Charger) -> int:
+    """Every decision falls on a multiple of this many steps."""
+    return math.ceil((charger.task.decision_interval or _SHORTEST_INTERVAL) / STEP)
+
+
 def _steps_between_decisions(charger: Charger, request: Request) -> jax.Array:
-    task = charger.task
-    interval = request.deadline / task.decisions if task.decision_interval is None else task.decision_interval
-    return jnp.maximum(jnp.ceil(interval / STEP), 1).astype(jnp.int32)
+    beat = _beat(charger)
+    if charger.task.decision_interval is not None:
+        return jnp.int32(beat)
+    beats = jnp.ceil(request.deadline / (charger.task.decisions * beat * STEP))
+    return beat * jnp.maximum(beats, 1).astype(jnp.int32)

@@ -12,7 +12,7 @@ from spmet_jax.charging.fastest import ride
 from spmet_jax.control.task import LEAST_HEALTH
 from spmet_jax.control.twin import Family
 from spmet_jax.physics.cell import Cell, Limits
-from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
 
 TABLE_SHAPE = (4, 10, 10, 40)  # healths, ambient temperatures, starting SOCs, points on the way
 
@@ -20,6 +20,7 @@ TABLE_SHAPE = (4, 10, 10, 40)  # healths, ambient temperatures, starting SOCs, p
 # Ageing makes the estimates worse and an early finish cheaper, so the reserve grows with it.
 _RESERVE = 0.025
 _RESERVE_PER_FADE = 0.6
+_RESERVE_PER_KELVIN = 0.003  # below room temperature, where that warmth counts for more
 _LAST_START = 0.9
 _PROGRESS = np.sin(np.linspace(0, np.pi / 2, TABLE_SHAPE[-1]))  # towards SOC 1, crowded where it is slow
 _STEP_LENGTHS = np.repeat([5.0, 10.0, 30.0, 120.0], [240, 240, 240, 270])  # s, 12 h in all
@@ -85,6 +86,7 @@ def look_up(table: jax.Array, cell: Cell, health: Scalar, ambient: Scalar, start
     log_times = sum(u * v * w * table[i, j, k] for (i, u), (j, v), (k, w) in itertools.product(*neighbours))
     start = jnp.minimum(start, 0.99)
     stretch = 1 + _RESERVE + _RESERVE_PER_FADE * jnp.maximum(1 - health, 0.0)
+    stretch += _RESERVE_PER_KELVIN * jnp.maximum(ROOM_TEMPERATURE - ambient, 0.0)
     return Pace(start + (1 - start) * _PROGRESS, stretch * (jnp.exp(log_times) - 1))
 
 

@@ -13,6 +13,7 @@ from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault, observe
 from spmet_jax.solver.stepping import step
 
+_CAUTION = 0.3  # share of a Newton step by which the allowance stays below it
 _TEMPERATURE_FORESIGHT = 30.0  # s: the limit is approached gradually, or noise would jolt the current
 
 
@@ -30,7 +31,7 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
     """The current at which the first limit binds, at either end of the next step.
 
     It takes one Newton step from `guess`, the last allowance. Overpotentials are concave in the current,
-    so the step errs towards less current. The stages of an OCP are not, so a long step up is cut short.
+    so the step errs towards less current. The stages of an OCP are not, so the step leans lower still.
     """
 
     def room(current: jax.Array) -> tuple[list[jax.Array], jax.Array]:
@@ -52,5 +53,6 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
     trusted = jnp.minimum(1.5 * guess + 0.05 * limits.max_current, limits.max_current)
     most = jnp.where(fault == Fault.NONE, trusted, guess / 2)
     for left, slope in zip(rooms, jax.lax.stop_gradient(slopes), strict=True):
-        most = jnp.minimum(most, guess + left / jnp.maximum(-slope, 1e-6))
+        change = left / jnp.maximum(-slope, 1e-6)
+        most = jnp.minimum(most, guess + change - _CAUTION * jax.lax.stop_gradient(jnp.abs(change)))
     return jnp.maximum(most, 0.0)
