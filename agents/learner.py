@@ -1,7 +1,6 @@
 """What a training job needs of a learner, and how a learner's work is spread over devices."""
 
 import abc
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -66,8 +65,8 @@ class Learner(abc.ABC):
         """Where each part of the state lives, on a mesh with the one axis `AXIS`."""
         return TrainState(*(NamedSharding(mesh, spec) for spec in _LAYOUT))  # type: ignore[arg-type]
 
-    def iterate(self, mesh: Mesh) -> Callable[[TrainState], tuple[TrainState, Metrics]]:
-        """One whole iteration as one compiled function. It consumes the state that it is given."""
+    def iterate(self, mesh: Mesh) -> jax.stages.Wrapped:
+        """One whole iteration as one compiled function: state → (state, metrics). It consumes its argument."""
         own_shards = self.shards // mesh.size
 
         def on_device(state: TrainState) -> tuple[TrainState, Metrics]:

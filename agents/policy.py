@@ -2,13 +2,13 @@
 
 import dataclasses
 import functools
+import math
 import os
 import warnings
 from collections.abc import Callable
 
 import equinox as eqx
 import jax
-import numpy as np
 
 from spmet_agents.networks import Actor
 from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request
@@ -103,7 +103,7 @@ class Controller:
         at the end of the period before. A reading that is refused leaves the controller as it was.
         """
         now = Measurement(float(soc), float(current), float(voltage), float(temperature))
-        if not np.isfinite(now).all():
+        if not all(map(math.isfinite, now)):
             raise InputError(f"{now} is not finite. Check the sensors, and apply no current meanwhile.")
         if not VALID_TEMPERATURES[0] <= temperature <= VALID_TEMPERATURES[1]:
             raise InputError(

@@ -44,4 +44,5 @@ class Ring(NamedTuple):
         """The transitions that lie these shares, from 0 to below 1, of the way through what is stored."""
         rows = self.rows[(positions * self.size).astype(jnp.int32)]
         width = (rows.shape[-1] - 3) // 2
-        return Transition(rows[:, :width], *rows[:, width : width + 3].T, rows[:, width + 3 :])
+        action, reward, discount = rows[:, width : width + 3].T
+        return Transition(rows[:, :width], action, reward, discount, rows[:, width + 3 :])

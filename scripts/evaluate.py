@@ -32,14 +32,14 @@ def command(
     if run.strip().lower() == "default":
         shipped = load_policy(run)
         config, page = Config(task=shipped.charger.task), out or Path("report.html")
-        policies, histories = {"Default": shipped}, []
+        seeds: tuple[dict, list] = {"Default": shipped}, []
     else:
         opened = open_run(run)
         config, page = opened.config, out or opened.path / "report.html"
-        policies, histories = reporting.read_seeds(opened.folders, config)
+        seeds = reporting.read_seeds(opened.folders, config)
     check_writable(page)
     config = config.model_copy(update={"evaluation": EvaluationConfig(fleet=fleet, planned=planned)})
-    result, views = reporting.report(policies, histories, config, page)
+    result, views = reporting.report(*seeds, config, page)
     output.report(result | {"report": page}, *views, output.facts({"Report": page}), as_json=as_json)
 
 

@@ -85,7 +85,7 @@ def command(
         from spmet_scripts.replay_figures import save_fit
 
         save_fit(done.comparisons, plot)
-    result = {
+    result: dict[str, Any] = {
         "cell": cell,
         "out": out,
         "converged": done.converged,

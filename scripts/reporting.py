@@ -128,7 +128,7 @@ def _fleet_section(policies: Mapping[str, Policy], size: int, planned: int) -> _
 
     overall = {name: scores.score(outcomes[name], others, fleet.feasible) for name in entrants}
     groups = [scores.breakdown(fleet, outcomes[name], others) for name in policies]
-    result = {
+    result: dict[str, Any] = {
         "policies": [overall[name] | {"by": by} for name, by in zip(policies, groups, strict=True)],
         "without_filter": [overall[name] for name in entrants if name not in policies],
         "baselines": {name: scores.score(outcomes[name], {}, fleet.feasible) for name in BASELINES},

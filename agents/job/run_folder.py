@@ -5,6 +5,7 @@ import json
 import math
 import os
 import platform
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -68,7 +69,10 @@ def is_finished(run: Run) -> bool:
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Keep other jobs out of the folder. The system frees the lock however the process ends."""
+    if re.fullmatch(r"\w{2,}:", "".join(path.parts[:1])):
+        raise InputError(f"{path.parts[0]}// names a bucket. Choose a folder, or mount the bucket as one.")
     check_writable(path / RECORD_FILE)
+    is_new = not path.exists()
     lock = filelock.FileLock(path / _LOCK_FILE, blocking=False)
     if not (path / RECORD_FILE).exists() and (strays := _strays(path)):
         raise InputError(f"{path} is not a run, and holds {strays[0]}. Name a new or empty folder.")
@@ -82,6 +86,10 @@ def locked(path: Path) -> Iterator[None]:
     try:
         yield
     finally:
+        if is_new and not (path / RECORD_FILE).exists():  # the job was refused
+            with contextlib.suppress(OSError):
+                (path / _LOCK_FILE).unlink()
+                path.rmdir()
         lock.release()
 
 

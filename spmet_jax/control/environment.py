@@ -150,7 +150,8 @@ class Environment:
             return then, (then.moment, action, setpoint)
 
         keys = jax.random.split(key, self.horizon)
-        _, (later, actions, setpoints) = jax.lax.scan(decide, start, keys)
+        _, recorded = jax.lax.scan(decide, start, keys)
+        later, actions, setpoints = recorded
         moments = jax.tree.map(lambda first, rest: jnp.concatenate([first[None], rest]), start.moment, later)
         return Episode(start.aim, moments, actions, setpoints)
 

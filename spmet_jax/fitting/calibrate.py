@@ -122,9 +122,12 @@ def _check(cell: Cell, logs: Sequence[Log], held_out: Sequence[Log]) -> None:
 def _estimate(parameter: Parameter, z: float, deviation: float) -> Estimate:
     low, high = parameter.z_bounds
     values = parameter.value(np.clip([z, z - 1.96 * deviation, z + 1.96 * deviation], low, high), np)
+    value, least, most = (float(f"{max(each, parameter.low):.6g}") for each in values)
     return Estimate(
         parameter,
-        *(float(f"{max(value, parameter.low):.6g}") for value in values),  # type: ignore[arg-type]
+        value,
+        least,
+        most,
         determined=bool(deviation < _UNDETERMINED),
         at_bound=bool(min(z - low, high - z) < 0.01),
     )

@@ -58,7 +58,7 @@ def plan_many(
         make_task(*pick(index), weights)
     compile_ahead(make_task(*pick(0), weights))
     results = []
-    # Threads suffice: most of the time is spent in compiled code, outside Python's lock.
+    # Threads share the compiled functions, which processes would each have to trace and load.
     pool = ThreadPoolExecutor(usable_cores())
     try:
         with single_threaded_blas():  # around all the threads, so that the setting is restored only once

@@ -105,7 +105,7 @@ def compile_ahead(task: Task, *, optimiser: bool = True) -> None:
         lambda: evaluate(task, shape, np.zeros(MOST_VARIABLES)) if optimiser else None,
         lambda: fastest_ride(task),
         lambda: BASELINES["wait-cc"](task.cell, task.state, task.request, MOST_STEPS),
-        lambda: _replay(task, np.zeros(MOST_STEPS)),
+        lambda: replay(task.cell, task.state, task.request, [0.0], np.ones(1)),
     ]
 
     def run(job: Callable[[], object]) -> None:

@@ -17,7 +17,6 @@ from spmet_jax.physics.state import State
 from spmet_jax.solver.rollout import Trace, simulate
 
 _CHUNK = 512  # steps
-_simulate = jax.jit(simulate)  # silent: the trials of a search are no cause for warnings
 
 Tree = TypeVar("Tree")
 
@@ -75,9 +74,8 @@ def replay(
     rows = np.pad([currents, dt], ((0, 0), (0, -steps % _CHUNK)))
     chunks = []
     for chunk in np.split(rows, rows.shape[1] // _CHUNK, axis=1):
-        trace = _simulate(cell, state, *chunk)
-        state = trace.final_state
-        chunks.append(_with_final_state(trace, None))
+        state, trace = _advance(cell, state, *chunk)
+        chunks.append(trace)
     whole = jax.tree.map(lambda *parts: np.concatenate(parts)[:steps], *chunks)
     return judged(cell, request, currents, dt, _with_final_state(whole, state.under(currents[-1])))
 
@@ -85,8 +83,8 @@ def replay(
 def judged(cell: Cell, request: Request, currents: np.ndarray, dt: np.ndarray, trace: Trace) -> Charge:
     """`assess` a trace of any length, from this simulator or from PyBaMM, without compiling anew."""
     steps = len(dt)
-    padding = (0, -steps % MOST_STEPS)
-    padded = jax.tree.map(lambda leaf: np.pad(leaf, padding, "edge"), _with_final_state(trace, None))
+    rows = np.minimum(np.arange(steps + -steps % MOST_STEPS), steps - 1)
+    padded = jax.tree.map(lambda leaf: leaf.take(rows), _with_final_state(trace, None))
     padded.onset.time[steps:] = padded.time[-1]
     outcome, margins = jax.device_get(_judge(cell, on_device(request), padded))
     return Charge(currents, dt, trace, outcome, jax.tree.map(lambda leaf: leaf[:steps], margins))
@@ -94,6 +92,12 @@ def judged(cell: Cell, request: Request, currents: np.ndarray, dt: np.ndarray, t
 
 def _with_final_state(trace: Trace, state: State | None) -> Trace:
     return Trace(**vars(trace) | {"final_state": state})
+
+
+@jax.jit  # which also silences `simulate`: the trials of a search are no cause for warnings
+def _advance(cell: Cell, state: State, currents: np.ndarray, dt: np.ndarray) -> tuple[State, Trace]:
+    trace = simulate(cell, state, currents, dt)
+    return trace.final_state, _with_final_state(trace, None)
 
 
 @jax.jit

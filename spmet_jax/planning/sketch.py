@@ -4,6 +4,7 @@ Whatever the deadline, a sketch is a rest and then `CHARGING_STEPS` currents. It
 compilation of the simulator's Jacobian serves every request and every way to parametrise a charge.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -113,7 +114,10 @@ def _linearise(
     def simulated(steps: jax.Array) -> tuple[jax.Array, jax.Array]:
         wait, currents, dt = jnp.split(steps, (1, 1 + CHARGING_STEPS))
         currents = jnp.pad(currents, (len(_REST_SHARES), 0))
-        trace = simulate(cell, state, currents, jnp.concatenate([wait * _REST_SHARES, dt]))
+        # Tied to the variables from the start, the loop is traced once, not until JAX has found what varies.
+        tied = jax.tree.map(lambda leaf: leaf + 0 * wait[0], state)
+        start = dataclasses.replace(tied, origin=state.origin, ambient_temperature=state.ambient_temperature)
+        trace = simulate(cell, start, currents, jnp.concatenate([wait * _REST_SHARES, dt]))
         margins = scaled(step_margins(cell.limits, trace))
         cost = sum(weight * trace.lithium_loss[name][-1:] for name, weight in weights.items())
         limits = (getattr(margins, name)[-CHARGING_STEPS:] for name in UPPER_LIMITS)

@@ -40,7 +40,7 @@ def fit_for_float32(ocp: Curve) -> Curve:
             continue
     x = np.sin(np.pi / 2 * _X) ** 2  # potentials are steepest at the ends
     y = evaluate(ocp, x)
-    return Table(x[np.isfinite(y)], y[np.isfinite(y)])  # type: ignore[arg-type]
+    return Table(x[np.isfinite(y)], y[np.isfinite(y)])
 
 
 def _large_terms_as_polynomial(terms: list[_Term]) -> str:

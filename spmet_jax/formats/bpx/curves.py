@@ -42,7 +42,7 @@ def scaled(curve: Curve, factor: float) -> Curve:
     if factor == 1:
         return curve
     if isinstance(curve, Table):
-        return Table(curve.x, np.asarray(curve.y, float) * factor)  # type: ignore[arg-type]
+        return Table(curve.x, np.asarray(curve.y, float) * factor)
     return Expression(f"{factor!r} * ({curve.text})")
 
 

@@ -145,7 +145,7 @@ def _unused(document: dict[str, Any]) -> list[str]:
 
 
 def _limits(whole: Section, ours: Section, assumed: list[str]) -> Limits:
-    usual = {
+    usual: dict[str, Any] = {
         "max_current": _MAX_C_RATE * fields.CAPACITY.read(whole, "Cell"),
         "min_temperature": ZERO_CELSIUS,
         "max_temperature": ZERO_CELSIUS + 45,

@@ -88,7 +88,7 @@ def _tidied(value: Any, depth: int, key: str = "") -> Any:
     if isinstance(value, dict) and key not in _NAMED_IN_PYTHON:
         tidy: dict[str, Any] = {}
         for written, item in value.items():
-            name = written if key == "Validation" else _known_keys().get(_folded(written), written)
+            name: Any = written if key == "Validation" else _known_keys().get(_folded(written), written)
             name = name.lower() if name == "Description" and key != "Header" else name
             if name in tidy:
                 raise InputError(f"It gives {name!r} twice. Remove one.")

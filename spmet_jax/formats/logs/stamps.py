@@ -58,7 +58,7 @@ def parse_stamps(cells: Sequence[str], order: str | None) -> np.ndarray | None:
     readings = [
         (day - np.nanmin(day)) * DAY + clock for day in days[valid == valid.max()] if np.isfinite(day).any()
     ]
-    if len(readings) < 2 or np.array_equal(*readings, equal_nan=True):
+    if len(readings) < 2 or np.array_equal(readings[0], readings[1], equal_nan=True):
         return readings[0] if readings else days[0]
     # Read the wrong way round, a midnight is a leap of a month.
     smooth = [time for time in readings if np.abs(np.diff(time[np.isfinite(time)])).max() < 20 * DAY]

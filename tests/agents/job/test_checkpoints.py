@@ -9,8 +9,13 @@ import pytest
 from spmet_agents.job.checkpoints import Checkpoint, Checkpoints
 from spmet_jax.errors import InputError, ModelWarning
 
+pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")  # abandoned reads
+
 SIZE = 20_000
-WANTED = {"a": jax.ShapeDtypeStruct((SIZE,), jnp.float32, sharding=jnp.zeros(()).sharding)}
+
+
+def wanted():
+    return {"a": jax.ShapeDtypeStruct((SIZE,), jnp.float32, sharding=jax.sharding.SingleDeviceSharding(jax.devices()[0]))}
 
 
 def made(iteration):
@@ -19,7 +24,7 @@ def made(iteration):
 
 
 def assert_holds(store, iteration):
-    found = store.restore(WANTED)
+    found = store.restore(wanted())
     np.testing.assert_array_equal(found.arrays["a"], made(iteration).arrays["a"])
     assert found.notes == made(iteration).notes
 
@@ -81,7 +86,7 @@ def test_with_none_sound_nothing_is_deleted(store):
     for name in ("9", "10"):
         flip_a_bit(store.folder / name)
     with pytest.raises(InputError, match="No sound one is left"):
-        store.restore(WANTED)
+        store.restore(wanted())
     assert store.iterations() == [10, 9]
 
 

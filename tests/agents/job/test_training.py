@@ -61,6 +61,7 @@ def test_each_seed_has_its_folder_and_the_first_is_the_policy(two_seeds):
     assert [row["iteration"] for row in curve(second)] == [*range(0, 60, 8), 60]
 
 
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")  # Orbax's abandoned reads
 def test_a_lost_checkpoint_costs_no_row_and_the_loop_neither_compiles_nor_transfers(copy, tmp_path):
     folder, config = tmp_path / "run", settings(seed=4)
 

@@ -1,0 +1,1 @@
+"""How good the trained policies are, and how soon."""

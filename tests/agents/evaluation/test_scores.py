@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from spmet_agents.evaluation.scores import score
+from spmet_jax.charging.limits import Margins
+from spmet_jax.charging.outcome import Outcome
+
+
+def outcome(sei, on_target=True, violations=0, plating=0.001):
+    sei = np.array(sei, float)
+
+    def each(value):
+        return np.broadcast_to(value, sei.shape)
+
+    margins = Margins(*map(each, (1.0, 1.0, 0.01, 1.0, 2.0, plating)))
+    return Outcome(
+        {},
+        sei,
+        each(0.8),
+        each(on_target),
+        each(violations),
+        margins,
+        each(plating) + 0.012,
+        each(5.0),
+        each(0),
+    )
+
+
+def test_a_failed_charge_is_counted_and_cannot_flatter_the_sei():
+    own = outcome(
+        [1.0, 0.1, 0.1, 3.0, 0.1],
+        on_target=[True, False, True, True, False],
+        violations=[0, 0, 4, 0, 1],
+        plating=[0.001, 0.001, -0.003, 0.001, -0.02],
+    )
+    others = {"cc": outcome([2.0] * 5, violations=[0, 0, 0, 9, 0]), "optimal": outcome([0.8, 0.8])}
+    found = score(own, others, feasible=np.array([True, True, True, True, False]))
+    assert [found[key] for key in ("requests", "feasible", "succeeded", "missed_target")] == [5, 4, 2, 1]
+    assert found["broke_a_limit"] == 2  # on a request that cannot be met, too
+    assert found["min_anode_potential_mv"] == pytest.approx(-8)
+    assert found["sei_ratio"]["cc"] == {"requests": 1, "mean": 0.5, "max": 0.5}
+    assert found["sei_ratio"]["optimal"] == {"requests": 1, "mean": 1.25, "max": 1.25}
+
+
+def test_a_figure_with_nothing_to_rest_on_is_none():
+    found = score(outcome([1.0]), {"cc": outcome([1.0])}, feasible=np.array([False]))
+    assert found["sei_loss_mah"] is None
+    assert found["sei_ratio"]["cc"]["mean"] is None

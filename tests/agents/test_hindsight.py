@@ -1,0 +1,85 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import spmet_jax as sj
+from spmet_agents import load_config, load_policy
+from spmet_agents.hindsight import experience, hindsight_aim, relabel, transitions
+from spmet_jax.control.environment import Environment
+
+
+@pytest.fixture(scope="module", params=["default", "paper"])
+def world(request):
+    if request.param == "default":
+        env = Environment(load_policy().charger)
+    else:
+        task = load_config("paper", task={"decision_interval": "2min"}).task
+        env = Environment.build(sj.load_cell("lco"), task)
+
+    def wander(_, key):
+        """Gentle and bold currents, with rests between."""
+        return jnp.maximum(jax.random.uniform(key, minval=-1.3, maxval=0.2), -1)
+
+    reset, play = jax.jit(env.reset), jax.jit(lambda start, key: env.play(start, wander, key))
+    starts = [reset(jax.random.key(seed)) for seed in range(4)]
+    return env, [(start, play(start, jax.random.key(seed))) for seed, start in enumerate(starts)]
+
+
+def test_a_relabelled_episode_equals_a_real_rollout_under_the_new_goal(world):
+    env, played = world
+    step, observe = jax.jit(env.step), jax.jit(env.observe)
+
+    @jax.jit
+    def in_hindsight(episode, moment):
+        relabelled, possible = relabel(env, episode, hindsight_aim(episode, moment))
+        return relabelled.aim, possible, *transitions(env, relabelled)
+
+    checked = ended_early = 0
+    for start, episode in played:
+        last = int(episode.aim.decisions)
+        for moment in (*range(2, last, 5), last):
+            aim, possible, found, live = jax.device_get(in_hindsight(episode, moment))
+            if not possible or not live.any():
+                assert moment != last, "the last state is a goal that the episode did meet"
+                continue
+            state, real = start._replace(aim=jax.tree.map(jnp.asarray, aim)), []
+            for action in found.action[live]:
+                seen = observe(state)
+                state, reward, over = step(state, action)
+                real.append((seen, reward, over))
+            observations, rewards, over = map(np.array, zip(*real, strict=True))
+            np.testing.assert_allclose(found.observation[live], observations, atol=2e-3)
+            np.testing.assert_allclose(found.reward[live], rewards, atol=2e-3 * np.abs(rewards).sum())
+            np.testing.assert_array_equal(found.discount[live] == 0, over)
+            assert over[-1]
+            assert state.cell_state.soc == pytest.approx(aim.target_soc, abs=1e-4)
+            checked += 1
+            ended_early += moment < last
+    assert checked >= 12
+    assert ended_early >= 8
+
+
+def test_a_goal_that_would_have_forced_other_currents_is_refused(world):
+    env, [(_, episode), *_] = world
+    possible = jax.jit(lambda aim: relabel(env, episode, aim)[1])
+    assert possible(episode.aim)
+    assert not possible(episode.aim._replace(decisions=jnp.int32(2)))
+
+
+def test_several_step_returns_add_up_and_every_goal_comes_from_its_own_episode(world):
+    env, [(_, episode), *_] = world
+    single, live = jax.jit(lambda: transitions(env, episode))()
+    found, keep = jax.jit(lambda: experience(env, episode, jax.random.key(0), 6, 3, 0.9))()
+    count = int(live.sum())
+    rewards = np.pad(single.reward[:count], (0, 2))
+    expected = rewards[:-2] + 0.9 * rewards[1:-1] + 0.81 * rewards[2:]
+    np.testing.assert_allclose(found.reward[:count], expected, rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(found.discount[:count], np.where(np.arange(count) + 3 < count, 0.9**3, 0))
+    np.testing.assert_allclose(found.next_observation[: count - 3], single.observation[3:count], atol=1e-5)
+
+    assert keep.sum() > count
+    column = found.observation[keep, 1 if env.task.interface == "paper" else 7]
+    targets = column if env.task.interface == "paper" else (column + 3) / 4
+    visited = np.append(episode.moments.view.soc, episode.aim.target_soc)
+    assert np.abs(targets[:, None] - visited).min(axis=1).max() < 1e-6

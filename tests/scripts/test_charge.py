@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from spmet_jax.formats.quantities import parse_duration
+
+
+def test_a_plan_is_shown_written_and_drawn(spmet, tmp_path):
+    out, plot = tmp_path / "plan.csv", tmp_path / "plan.png"
+    result = spmet("charge", "--deadline", "1h30", "--out", out, "--plot", plot, "--json").json
+    assert result["feasible"]
+    assert result["min_anode_potential_mv"] == pytest.approx(12, abs=0.2)
+    assert result["sei_loss_mah"] < 0.9 * min(each["sei_loss_mah"] for each in result["baselines"].values())
+    time, current = np.loadtxt(out, delimiter=",", skiprows=1, usecols=(0, 1), unpack=True)
+    assert (time[0], time[-1]) == (0, 5400)
+    assert current[:-1] @ np.diff(time) / 3600 == pytest.approx(4.982 * (0.8 - 0.0702), rel=1e-3)
+    assert plot.read_bytes().startswith(b"\x89PNG")
+    shown = spmet("charge", "--deadline", "1h30").stdout
+    assert all(word in shown for word in ("rest", "CC-CV", "Wait, then CC", "Margin", "Anode potential"))
+
+
+def test_an_impossible_request_says_what_works_and_writes_no_plan(spmet, tmp_path):
+    asked = ("charge", "--ambient", "5C", "--out", tmp_path / "plan.csv", "--json")
+    run = spmet(*asked, "--deadline", "20min")
+    assert (run.code, run.json["feasible"], run.json["binding_limit"]) == (3, False, "plating")
+    assert not (tmp_path / "plan.csv").exists()
+    printed = run.stderr.split("that works is ")[1].split(".")[0]
+    assert 0 <= parse_duration(printed) - run.json["shortest_deadline_s"] < 60
+    assert spmet(*asked, "--deadline", printed).code == 0
+
+
+def test_a_baseline_that_breaks_a_limit_exits_with_3(spmet):
+    run = spmet("charge", "--deadline", "45min", "--method", "CC", "--json")
+    assert (run.code, run.json["broken_limits"]) == (3, ["max_voltage", "plating"])
+    assert "--method optimal" in run.stderr
+    assert spmet("charge", "--deadline", "2h", "--method", "wait-cc").code == 0
+
+
+def test_limits_and_health_are_options(spmet):
+    limits = [
+        "--max-current",
+        "1C",
+        "--max-voltage",
+        "4.15V",
+        "--max-temperature",
+        "30C",
+        "--plating-margin",
+        "25mV",
+    ]
+    result = spmet("charge", "--deadline", "75min", "--health", "90%", *limits, "--json").json
+    assert result["feasible"]
+    assert result["max_current_a"] <= 4.9821
+    assert result["max_voltage_v"] <= 4.1501
+    assert result["max_core_temperature_c"] <= 30.01
+    assert result["min_anode_potential_mv"] >= 24.98
+    assert result["baselines"]["cc"]["max_current_a"] == pytest.approx(0.9 * 4.982 * 0.733 / 1.25, rel=0.01)
+
+
+def test_a_sweep_runs_from_the_shortest_deadline_and_prices_the_half_hour(spmet, tmp_path):
+    result = spmet(
+        "charge", "--deadline", "90min", "--sweep", "--plot", tmp_path / "sweep.svg", "--json"
+    ).json
+    rows = result["sweep"]
+    assert [row["deadline_s"] for row in rows] == [result["shortest_deadline_s"], 3600, 5400]
+    assert all(row["optimal"]["feasible"] for row in rows)
+    assert rows[1]["half_hour_saves_mah"] == pytest.approx(
+        rows[1]["sei_by_longest_mah"] - result["sei_loss_mah"]
+    )
+    assert rows[1]["half_hour_saves_mah"] > 0
+    assert "30 min more saves" in spmet("charge", "--deadline", "1h", "--sweep").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--deadline 90", "no unit"),
+        ("--deadline 25h", "24 h"),
+        ("--deadline 1h --ambient 5", "C, K or F"),
+        ("--deadline 1h --method fast", "fast"),
+        ("--deadline 1h --method cc --policy default", "one of them"),
+        ("--deadline 1h --sweep --method cc", "--sweep"),
+        ("--deadline 1h --health 10%", "60%"),
+        ("--deadline 1h --max-current 0A", "above zero"),
+        ("--deadline 1h --plating-margin 12V", "200 mV"),
+        ("--deadline 1h --start 5V", "limits"),
+        ("--deadline 1h --plot plan.bmp", ".png"),
+    ],
+)
+def test_bad_input_is_refused(spmet, arguments, message):
+    run = spmet("charge", *arguments.split())
+    assert run.code == 2
+    assert message in run.stderr

@@ -1,0 +1,35 @@
+import pytest
+
+from spmet_jax.peer import import_pybamm
+
+try:
+    import_pybamm()
+except ValueError as error:
+    pytest.skip(str(error), allow_module_level=True)
+
+SHORT = ("--deadline", "12min", "--start", "45%", "--target", "62%")
+
+
+def test_the_dfn_agrees_with_a_default_plan(spmet, tmp_path):
+    planned = spmet("charge", *SHORT, "--out", tmp_path / "plan.csv", "--json").json
+    run = spmet("verify", tmp_path / "plan.csv", "--plot", tmp_path / "dfn.png", "--json")
+    assert (run.code, run.json["verified"]) == (0, True)
+    assert -1 <= run.json["min_anode_potential_mv"] < 15
+    assert run.json["sei_loss_mah"] == pytest.approx(planned["sei_loss_mah"], rel=0.1)
+    assert run.json["spmet"]["sei_loss_mah"] == pytest.approx(planned["sei_loss_mah"], rel=1e-4)
+
+
+def test_a_bare_profile_that_plates_exits_with_3(spmet, tmp_path):
+    (tmp_path / "bare.csv").write_text("Test Time / s,Current / A\n0,7.5\n400,0\n")
+    run = spmet("verify", tmp_path / "bare.csv", "--cell", "lgm50", "--start", "45%")
+    assert run.code == 3
+    assert "plating" in run.stderr
+
+
+def test_verify_widens_a_margin_that_is_too_small(spmet, tmp_path):
+    hurried = ("--deadline", "10min", *SHORT[2:], "--plating-margin", "-20mV")
+    result = spmet("charge", *hurried, "--verify", "--out", tmp_path / "plan.csv", "--json").json
+    assert result["feasible"]
+    assert result["dfn"]["replays"] > 1
+    assert result["dfn"]["min_anode_potential_mv"] >= -1
+    assert result["limits"]["min_anode_potential_mv"] > -10
