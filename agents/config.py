@@ -1,15 +1,17 @@
 """The settings of a training job: presets, overridden by a TOML file, overridden by flags."""
 
-import difflib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from spmet_jax.control.task import Settings, Task
+from spmet_jax.control.task import Task
 from spmet_jax.errors import InputError
+from spmet_jax.formats.settings import Settings, lower_case
 from spmet_jax.formats.text import read_toml
+
+_CHOICES = {"algo", "form", "unit", "interface", "plating_potential", "electrolyte_potential"}
 
 Count = Annotated[int, Field(ge=1, le=2**30)]
 Rate = Annotated[float, Field(gt=0, le=1)]
@@ -31,7 +33,9 @@ class SacConfig(Settings):
     anneal: bool = True  # the learning rate falls along a cosine
     target_smoothing: Rate = 0.01
     temperature: Annotated[float, Field(gt=0)] = 0.02  # the weight of entropy: first, or for good
-    target_entropy: float = -1.5
+    target_entropy: float = -0.5
+    # A larger error of a critic counts linearly, or the few missed targets would drown the rest. 0: never.
+    huber_limit: Annotated[float, Field(ge=0)] = 0.05
 
 
 class GradientConfig(Settings):
@@ -121,6 +125,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             "anneal": False,
             "target_smoothing": 0.005,
             "temperature": 1.0,
+            "huber_limit": 0,
             # The paper is silent on these.
             "iterations": 60,
             "cells": 12,
@@ -139,34 +144,9 @@ def load_config(preset: str = "default", file: str | Path | None = None, **overr
         raise InputError(f"There is no preset named {preset!r}. Choose one of: {', '.join(PRESETS)}.")
     source = "" if file is None else f"{file}: "
     if file is not None:
-        values = _merged(values, _lower_case(read_toml(file), source))
-    values = _merged(values, _lower_case({k: v for k, v in overrides.items() if v is not None}, ""))
-    return parse_config(values, source)
-
-
-def parse_config(values: Mapping[str, Any], source: str = "") -> Config:
-    """Check plain values, such as `Config.model_dump` gives."""
-    try:
-        return Config.model_validate(values)
-    except ValidationError as error:
-        # One value that stands for a range fails twice in the same way.
-        problems = dict.fromkeys(_explain(each) for each in error.errors())
-        raise InputError(source + " ".join(problems)) from None
-
-
-def _explain(error: Any) -> str:
-    path = [part for part in error["loc"] if isinstance(part, str)]
-    key = ".".join(path)
-    if error["type"] != "extra_forbidden":
-        problem = error["msg"].removeprefix("Value error, ").rstrip(".")
-        shown = "" if isinstance(error["input"], Mapping) else f" = {error['input']!r}"
-        return f"{key}{shown}: {problem}."
-    section: Any = Config
-    for part in path[:-1]:
-        section = section.model_fields[part].annotation
-    if close := difflib.get_close_matches(path[-1], section.model_fields, n=1):
-        return f"Unknown key {key!r}. Did you mean {close[0]!r}?"
-    return f"Unknown key {key!r}. The keys there are: {', '.join(section.model_fields)}."
+        values = _merged(values, lower_case(read_toml(file), source, _CHOICES))
+    values = _merged(values, lower_case({k: v for k, v in overrides.items() if v is not None}, "", _CHOICES))
+    return Config.parse(values, source)
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -174,19 +154,4 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
         result[key] = _merged(result[key], value) if both_tables else value
-    return result
-
-
-_CHOICES = {"algo", "form", "unit", "interface", "plating_potential", "electrolyte_potential"}
-
-
-def _lower_case(table: Mapping[str, Any], source: str) -> dict[str, Any]:
-    """Keys and choices in any letter case. Paths, units and users' own names stay as typed."""
-    result: dict[str, Any] = {}
-    for typed, value in table.items():
-        if (key := typed.strip().lower()) in result:
-            raise InputError(f"{source}the key {key!r} is given twice. Keep one.")
-        if isinstance(value, Mapping) and key != "mechanisms":
-            value = _lower_case(value, source)
-        result[key] = value.strip().lower() if key in _CHOICES and isinstance(value, str) else value
     return result

@@ -53,10 +53,15 @@ class Policy(eqx.Module):
         """The same policy with its current no longer cut back. Unsafe: it is for comparison."""
         return dataclasses.replace(self, charger=self.charger.without_filter())
 
+    def was_trained_for(self, cell: Cell) -> bool:
+        """Whether that is its own cell, at any age and under any law of ageing."""
+        own, other = (each.provenance.name.removesuffix("-storage") for each in (self.cell, cell))
+        return own == other
+
     def warn_outside_training(self, cell: Cell, state: State, request: Request) -> None:
         """Raise a `ModelWarning` for each way in which the cell or the request is new to the policy."""
-        own, other = self.cell.provenance.name, cell.provenance.name
-        if own != other:
+        if not self.was_trained_for(cell):
+            own, other = self.cell.provenance.name, cell.provenance.name
             _warn(f"The policy was trained for the cell {own}, not {other}, and its model of it is wrong.")
         else:
             health = float(state.origin.capacity / self.charger.family.fresh_capacity)

@@ -76,7 +76,10 @@ class Sac:
             own_loss = optax.l2_loss(networks.value(batch.observation)[:, 0], frozen(soft_value)).mean()
 
         wanted = batch.reward + batch.discount * next_value
-        critic_loss = optax.l2_loss(networks.critics(batch.observation, batch.action) - wanted).mean(1).sum()
+        errors, limit = networks.critics(batch.observation, batch.action) - wanted, self.config.huber_limit
+        critic_loss = (
+            (optax.huber_loss(errors, delta=limit) if limit else optax.l2_loss(errors)).mean(1).sum()
+        )
         actor_loss = -soft_value.mean()
         metrics = {
             "critic_loss": critic_loss,

@@ -25,7 +25,8 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "export": ("export", "Write a plan as steps for PyBaMM or a cycler, or a policy for JAX."),
     "simulate": ("simulate", "Replay a current profile, and score the model against a measured log."),
     "inspect": ("inspect_file", "Say how a log or a cell file was understood."),
-    "fit": ("fit", "Calibrate a cell to measured logs."),
+    "fit": ("fit", "Calibrate a cell to measured logs, or its ageing to storage tests."),
+    "life": ("life", "Repeat a daily routine for years, and compare the life that each method gives."),
 }
 
 

@@ -24,11 +24,19 @@ COLOURS = {
     "cc": "#D55E00",
     "cccv": "#E69F00",
     "wait-cc": "#CC79A7",
+    "at-once": "#222222",
     "measured": "#222222",
     "model": "#0072B2",
     "limit": "#888888",
 }
-LABELS = {"policy": "Policy", "optimal": "Optimal", "cc": "CC", "cccv": "CC-CV", "wait-cc": "Wait, then CC"}
+LABELS = {
+    "policy": "Policy",
+    "optimal": "Optimal",
+    "cc": "CC",
+    "cccv": "CC-CV",
+    "wait-cc": "Wait, then CC",
+    "at-once": "At once",
+}
 
 # Without dates, the same figure gives the same bytes.
 _METADATA: dict[str, dict[str, None]] = {

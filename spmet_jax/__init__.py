@@ -14,11 +14,19 @@ if TYPE_CHECKING:
     from spmet_jax.errors import InputError as InputError
     from spmet_jax.errors import ModelWarning as ModelWarning
     from spmet_jax.fitting.calibrate import fit as fit
+    from spmet_jax.fitting.storage import fit_storage as fit_storage
     from spmet_jax.formats.bpx import save_cell as save_cell
     from spmet_jax.formats.logs import read_log as read_log
+    from spmet_jax.formats.storage import read_storage as read_storage
+    from spmet_jax.life.routine import Routine as Routine
+    from spmet_jax.life.study import Life as Life
+    from spmet_jax.life.study import LifeStudy as LifeStudy
     from spmet_jax.physics.cell import Cell as Cell
     from spmet_jax.physics.equilibrium import capacity as capacity
     from spmet_jax.physics.equilibrium import equilibrium as equilibrium
+    from spmet_jax.physics.mechanisms import Conditions as Conditions
+    from spmet_jax.physics.mechanisms import Damage as Damage
+    from spmet_jax.physics.mechanisms import Mechanism as Mechanism
     from spmet_jax.physics.reading import Fault as Fault
     from spmet_jax.physics.reading import Reading as Reading
     from spmet_jax.physics.reading import observe as observe
@@ -37,13 +45,19 @@ if TYPE_CHECKING:
 _MODULES = {
     "Ageing": "spmet_jax.cells.ageing",
     "Cell": "spmet_jax.physics.cell",
+    "Conditions": "spmet_jax.physics.mechanisms",
+    "Damage": "spmet_jax.physics.mechanisms",
     "Fault": "spmet_jax.physics.reading",
     "InputError": "spmet_jax.errors",
+    "Life": "spmet_jax.life.study",
+    "LifeStudy": "spmet_jax.life.study",
+    "Mechanism": "spmet_jax.physics.mechanisms",
     "ModelWarning": "spmet_jax.errors",
     "Plan": "spmet_jax.planning.planner",
     "Reading": "spmet_jax.physics.reading",
     "ReferenceSolver": "spmet_jax.solver.stepping",
     "Request": "spmet_jax.charging.request",
+    "Routine": "spmet_jax.life.routine",
     "State": "spmet_jax.physics.state",
     "Trace": "spmet_jax.solver.rollout",
     "age": "spmet_jax.cells.ageing",
@@ -51,11 +65,13 @@ _MODULES = {
     "capacity": "spmet_jax.physics.equilibrium",
     "equilibrium": "spmet_jax.physics.equilibrium",
     "fit": "spmet_jax.fitting.calibrate",
+    "fit_storage": "spmet_jax.fitting.storage",
     "load_cell": "spmet_jax.cells",
     "observe": "spmet_jax.physics.reading",
     "plan": "spmet_jax.planning.planner",
     "plan_many": "spmet_jax.planning.many",
     "read_log": "spmet_jax.formats.logs",
+    "read_storage": "spmet_jax.formats.storage",
     "sample_ageing": "spmet_jax.cells.ageing",
     "save_cell": "spmet_jax.formats.bpx",
     "shortest_deadline": "spmet_jax.charging.fastest",

@@ -32,6 +32,12 @@ def shared_data():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def float32_by_default():
+    """Importing PyBaMM directly would switch every later test to float64. Use `import_pybamm`."""
+    assert not jax.config.jax_enable_x64
+
+
 @pytest.fixture
 def float64():
     with jax.enable_x64(True):

@@ -15,7 +15,7 @@ from typing import Any
 
 import filelock
 
-from spmet_agents.config import Config, parse_config
+from spmet_agents.config import Config
 from spmet_agents.policy_file import POLICY_FILE
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable, write_text
@@ -148,7 +148,7 @@ def _read_record(path: Path) -> tuple[Run, dict[str, Any]]:
     if wrong or not 1 <= about["seeds"] <= MAX_SEEDS:
         key = wrong[0] if wrong else "seeds"
         raise InputError(f"{file} is not a run's record: {key} is missing or wrong. Copy the run again.")
-    config = parse_config(about["config"], f"{file}: ")
+    config = Config.parse(about["config"], f"{file}: ")
     seeds = tuple(range(config.seed, config.seed + about["seeds"]))
     return Run(path, config, seeds, about.get("started_from")), about
 

@@ -17,7 +17,7 @@ from spmet_jax.physics.cell import Mesh
 from spmet_jax.physics.validity import MAX_SPREAD, potential_spread
 
 _OTHER_CELLS = ("pybamm:Ecker2015", "pybamm:Mohtat2020")
-_COLUMNS = "voltage, mV RMS | face, mV RMS | temperature, K | SEI, % | spread, mV"
+_COLUMNS = "voltage, mV RMS | face, mV RMS | temperature, K | SEI, % | resolved SEI, % | spread, mV"
 
 
 def table(title: str, header: str, rows: Iterable[Iterable[object]]) -> None:

@@ -43,7 +43,7 @@ def run(cell: sj.Cell, state: sj.State, current: Any, dt: Any = 5.0) -> sj.Trace
     float32, which is what users run, is compiled as they compile it.
     """
     count = len(current)
-    simulate = _simulate_briefly if np.result_type(state.time) == np.float64 else sj.simulate
+    simulate = _simulate_briefly if np.asarray(state.time).dtype == np.float64 else sj.simulate
     padded = (np.pad(np.broadcast_to(values, count), (0, STEPS - count)) for values in (current, dt))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sj.ModelWarning)

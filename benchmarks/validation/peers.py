@@ -7,10 +7,11 @@ import jax
 import numpy as np
 
 import spmet_jax as sj
-from benchmarks.validation.cases import Case, one_c, run, scale_mechanisms
+from benchmarks.validation.cases import Case, brief_jit, one_c, run, scale_mechanisms
 from spmet_jax.peer import import_pybamm, replay
 from spmet_jax.physics.cell import Equations
 from spmet_jax.physics.constants import FARADAY
+from spmet_jax.physics.mechanisms import Conditions
 from spmet_jax.physics.validity import potential_spread
 
 
@@ -19,6 +20,7 @@ class Errors(NamedTuple):
     face_mv: float  # RMS
     temperature_k: float  # the largest, of core and can
     sei_percent: float
+    resolved_sei_percent: float  # of `resolved_sei`
     spread_mv: float  # not an error: the largest potential spread of the run
 
 
@@ -30,6 +32,34 @@ def side_by_side(cell: sj.Cell, case: Case, model: str) -> tuple[sj.Trace, sj.Tr
     """Our trace and PyBaMM's. Plating is off, since PyBaMM has no such law; `plating_error` covers it."""
     cell = scale_mechanisms(cell, plating=0.0)
     return run(cell, *case), replay(cell, *case, model=model)
+
+
+def resolved_sei(cell: sj.Cell, trace: sj.Trace) -> float:
+    """The SEI, in C, if its law is averaged across the anode as PyBaMM does, along our own trace.
+
+    The potential is a parabola through its mean and its value at the face.
+    """
+    positions, weights = np.polynomial.legendre.leggauss(4)
+    shape = (3 * positions[:, None] ** 2 - 1) / 2
+
+    def rate(now: sj.Reading) -> np.ndarray:
+        known = {
+            "temperature": now.core_temperature,
+            "reference_temperature": cell.reference_temperature,
+            "anode_potential": now.anode_potential + shape * (now.face_potential - now.anode_potential),
+            "anode_area": cell.anode.surface_area(cell.area),
+            "film_thickness": now.film_thickness,
+        }
+        unused = dict.fromkeys((field.name for field in dataclasses.fields(Conditions)), np.nan)
+        lithium = _sei_rate(cell, Conditions(**unused | known))
+        return weights @ np.asarray(lithium) / 2
+
+    return float(np.sum((rate(trace.onset) + rate(trace)) / 2 * (trace.time - trace.onset.time)))
+
+
+@brief_jit
+def _sei_rate(cell: sj.Cell, conditions: Conditions) -> Any:
+    return cell.mechanisms["sei"].rates(conditions, None).lithium
 
 
 def errors(cell: sj.Cell, case: Case, model: str = "spme") -> Errors:
@@ -47,6 +77,7 @@ def errors(cell: sj.Cell, case: Case, model: str = "spme") -> Errors:
         face_mv=1e3 * rms(difference("face_potential")),
         temperature_k=float(np.abs([difference("core_temperature"), difference("can_temperature")]).max()),
         sei_percent=100 * abs(float(ours.sei_loss[-1] / theirs.sei_loss[-1]) - 1),
+        resolved_sei_percent=100 * abs(resolved_sei(cell, ours) / float(theirs.sei_loss[-1]) - 1),
         spread_mv=1e3 * float(potential_spread(ours).max()),
     )
 

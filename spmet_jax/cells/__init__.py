@@ -1,6 +1,7 @@
 """The cells that come with the package, and the way to all others."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ from spmet_jax.physics.cell import Cell
 _PYBAMM = "pybamm:"
 
 
-def _lgm50_fitted() -> Cell:
-    return load_cell(Path(__file__).with_name("lgm50_fitted.json"))
-
-
-_BUILT_IN = {"lgm50": lgm50, "lgm50-fitted": _lgm50_fitted, "lco": lco}
+_BUILT_IN: dict[str, Callable[[], Cell]] = {
+    "lgm50": lgm50,
+    "lgm50-fitted": lambda: load_cell(Path(__file__).with_name("lgm50_fitted.json")),
+    "lgm50-storage": lambda: load_cell(Path(__file__).with_name("lgm50_storage.json")),
+    "lco": lco,
+}
 
 
 def load_cell(source: str | os.PathLike[str] | Any) -> Cell:

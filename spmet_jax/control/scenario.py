@@ -57,7 +57,7 @@ def draw_training_scenario(charger: Charger, key: jax.Array) -> Scenario:
 
     state, target = scenario.state, scenario.request.target_soc
     curve = charger.pace(health, state.ambient_temperature, state.soc)
-    # The charger's estimate is pessimistic, so the shortest feasible deadline lies somewhat below it.
-    shortest = jnp.clip(0.75 * curve.time_between(state.soc, target), *ranges.deadline)
-    deadline = shortest * (ranges.deadline[1] / shortest) ** jax.random.uniform(deadline_key)
+    # Below the charger's own estimate the floor leaves a policy no choice, and so nothing to learn.
+    shortest = jnp.clip(curve.time_between(state.soc, target), *ranges.deadline)
+    deadline = shortest * (ranges.deadline[1] / shortest) ** (jax.random.uniform(deadline_key) ** 1.5)
     return scenario._replace(request=Request(deadline, target))

@@ -1,41 +1,19 @@
 """The charging problem that a policy is trained for."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
-    PlainSerializer,
     model_validator,
 )
 
 from spmet_jax.charging.request import MAX_DEADLINE, STEP
 from spmet_jax.formats import quantities
+from spmet_jax.formats.settings import Fraction, Potential, Settings, Temperature, typed, written
 from spmet_jax.physics.cell import Cell
-
-
-class Settings(BaseModel):
-    """Frozen, checked once, with unknown keys refused. Hashable, so `jax.jit` can hold it as static."""
-
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, serialize_by_alias=True
-    )
-
-    def __hash__(self) -> int:
-        return hash(self.model_dump_json())
-
-
-def _typed(parse: Callable[..., float]) -> BeforeValidator:
-    return BeforeValidator(lambda value: parse(str(value), "the value"))
-
-
-def _written(unit: str) -> PlainSerializer:
-    return PlainSerializer(lambda value: f"{value!r}{unit}")
 
 
 def _pair(value: Any) -> Any:
@@ -50,10 +28,7 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
 
 _Bound = TypeVar("_Bound")
 Range = Annotated[tuple[_Bound, _Bound], BeforeValidator(_pair), AfterValidator(_ordered)]
-Duration = Annotated[float, Field(ge=STEP, le=MAX_DEADLINE), _typed(quantities.parse_duration), _written("s")]
-Temperature = Annotated[float, _typed(quantities.parse_temperature), _written("K")]
-Potential = Annotated[float, _typed(quantities.parse_potential), _written("V")]
-Fraction = Annotated[float, _typed(quantities.parse_soc)]
+Duration = Annotated[float, Field(ge=STEP, le=MAX_DEADLINE), typed(quantities.parse_duration), written("s")]
 Weight = Annotated[float, Field(ge=0)]
 
 LEAST_HEALTH = 0.7

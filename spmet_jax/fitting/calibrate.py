@@ -8,30 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.fitting.parameters import GROUPS, Parameter, choose
+from spmet_jax.fitting.parameters import GROUPS, choose
 from spmet_jax.fitting.replay import Replay, replay
 from spmet_jax.fitting.residuals import gather
 from spmet_jax.fitting.search import search
 from spmet_jax.fitting.start import REST_C_RATE, Beginning, find_beginning, one_c
 from spmet_jax.fitting.tails import with_values
+from spmet_jax.fitting.uncertainty import Estimate, estimate
 from spmet_jax.formats.logs import Log
 from spmet_jax.physics.cell import Cell
 
 DEFAULT_AIM = 0.03  # V
 
 _KNEE_SOC = 0.15
-_UNDETERMINED = 0.35  # standard deviation of z, at which the 95% interval is a third of the whole range
-
-
-class Estimate(NamedTuple):
-    """One fitted parameter, with its 95% interval."""
-
-    parameter: Parameter
-    value: float
-    low: float
-    high: float
-    determined: bool
-    at_bound: bool
 
 
 class Comparison(NamedTuple):
@@ -84,7 +73,7 @@ def fit(
         cell, _groups_in_reach(cell, logs, beginnings) if parameters is None else parameters, bounds
     )
     solution = search(cell, gather(cell, logs, beginnings[: len(logs)]), chosen, aim, progress)
-    estimates = tuple(map(_estimate, chosen, solution.z, solution.deviations))
+    estimates = tuple(map(estimate, chosen, solution.z, solution.deviations))
     fitted = with_values(cell, {each.parameter.path: each.value for each in estimates}, final=True)
     weights = [*(solution.emphasis**2).tolist(), *(0.0 for _ in held_out)]
     comparisons = tuple(
@@ -117,20 +106,6 @@ def _check(cell: Cell, logs: Sequence[Log], held_out: Sequence[Log]) -> None:
         raise InputError(
             "The logs hold only rest, which shows nothing of the cell. Check the current's unit, and --cell."
         )
-
-
-def _estimate(parameter: Parameter, z: float, deviation: float) -> Estimate:
-    low, high = parameter.z_bounds
-    values = parameter.value(np.clip([z, z - 1.96 * deviation, z + 1.96 * deviation], low, high), np)
-    value, least, most = (float(f"{max(each, parameter.low):.6g}") for each in values)
-    return Estimate(
-        parameter,
-        value,
-        least,
-        most,
-        determined=bool(deviation < _UNDETERMINED),
-        at_bound=bool(min(z - low, high - z) < 0.01),
-    )
 
 
 def _with_provenance(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> Cell:

@@ -66,6 +66,10 @@ _UNITS = {
     "core_to_can": "W/K",
     "thickness": "m",
     "radius": "m",
+    "barrier": "m",
+    "rate_constant": "m/s",
+    "idle_rate": "1/s",
+    "lithiated_rate": "1/s",
     "area": "m²",
     **{path: "V" for path in TAILS if "ocp" in path},
     "conductivity": "S/m",
@@ -146,6 +150,8 @@ def _physical_bounds(cell: Cell, path: str, value: float) -> tuple[float, float]
         return 0.0, max(_MAX_CONTACT_DROP / one_c(cell), 2 * value)
     if path.endswith("film_resistance"):
         return 0.0, max(_MAX_FILM_RESISTANCE, 2 * value)
+    if path.endswith("_share"):
+        return 0.0, 1.0
     if path.endswith(_FRACTIONS):
         return value / 2, min(2 * value, 1.0)
     if path == "thermal.can_to_ambient" and value == 0:

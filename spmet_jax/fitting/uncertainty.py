@@ -1,6 +1,37 @@
 """How well the data determine the parameters."""
 
+from typing import NamedTuple
+
 import numpy as np
+
+from spmet_jax.fitting.parameters import Parameter
+
+_UNDETERMINED = 0.35  # standard deviation of z, at which the 95% interval is a third of the whole range
+
+
+class Estimate(NamedTuple):
+    """One fitted parameter, with its 95% interval."""
+
+    parameter: Parameter
+    value: float
+    low: float
+    high: float
+    determined: bool
+    at_bound: bool
+
+
+def estimate(parameter: Parameter, z: float, deviation: float) -> Estimate:
+    low, high = parameter.z_bounds
+    values = parameter.value(np.clip([z, z - 1.96 * deviation, z + 1.96 * deviation], low, high), np)
+    value, least, most = (float(f"{max(each, parameter.low):.6g}") for each in values)
+    return Estimate(
+        parameter,
+        value,
+        least,
+        most,
+        determined=bool(deviation < _UNDETERMINED),
+        at_bound=bool(min(z - low, high - z) < 0.01),
+    )
 
 
 def covariance(residuals: np.ndarray, jacobian: np.ndarray, pull: float) -> np.ndarray:

@@ -74,6 +74,19 @@ def parse_duration(text: object, name: str = "duration") -> float:
     return seconds
 
 
+def parse_clock(text: object, name: str = "time of day") -> float:
+    """Seconds after midnight, from `07:30`, `7:30:00` or `8pm`."""
+    typed = _Typed(text, name, "Give a time of day, such as 07:30 or 8pm.")
+    found = re.fullmatch(r"(\d\d?)(?:[:.]([0-5]\d)(?::00)?)? ?(?:([ap])\.?m\.?)?", typed.text)
+    if not found or not (found[2] or found[3]):
+        raise typed.error("is not understood")
+    hours, minutes = int(found[1]), int(found[2] or 0)
+    if not (1 <= hours <= 12 if found[3] else 60 * hours + minutes <= 24 * 60):
+        raise typed.error("is not on the clock")
+    hours = hours % 12 + 12 * (found[3] == "p") if found[3] else hours % 24
+    return 3600.0 * hours + 60.0 * minutes
+
+
 def parse_soc(text: object, name: str = "state of charge") -> float:
     """A fraction from 0 to 1, from `80%` or `0.8`."""
     return _fraction(_Typed(text, name, "Give a percentage such as 80%, or a fraction such as 0.8."))
@@ -138,6 +151,11 @@ def format_duration(seconds: float) -> str:
             return f"{whole} {large}" + (f" {rest} {small}" if rest else "")
     days, hours = divmod(round(seconds / 3600), 24)
     return f"{days} d" + (f" {hours} h" if hours else "")
+
+
+def format_clock(seconds: float) -> str:
+    """`07:30`, as `parse_clock` reads it."""
+    return "{:02d}:{:02d}".format(*divmod(round(seconds / 60), 60))
 
 
 class _Typed:

@@ -29,8 +29,6 @@ def build_model(cell: Cell, model: str = "spme", *, plating: bool = False) -> An
         "heat of mixing": "false",
         "SEI": "ec reaction limited (asymmetric)" if grows else "constant",
         "SEI film resistance": "distributed" if model.lower() == "dfn" else "average",
-        # Like the paper's, our SPMe takes each side reaction at the anode's average potential.
-        "x-average side reactions": "false" if model.lower() == "dfn" else "true",
         "lithium plating": "reversible" if plating else "none",
     }
     built = getattr(pybamm.lithium_ion, MODELS[model.lower()])(options)

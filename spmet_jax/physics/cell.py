@@ -103,7 +103,7 @@ class Equations:
     # True is the paper's electrolyte potential between the collectors; False, PyBaMM's electrode averages.
     collector_drop: bool = False
     # True is the paper's heat, measured from the OCV of the mean concentrations, which includes the heat
-    # of mixing; False is PyBaMM's default, measured from the OCV of the surfaces.
+    # of mixing; False is measured from the OCV of the surfaces, as in PyBaMM with that heat switched off.
     bulk_heat: bool = True
 
 

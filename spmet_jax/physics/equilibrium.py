@@ -9,6 +9,7 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
+from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.model import damage_rates, instant, open_circuit_voltage
 from spmet_jax.physics.particle import particle
 from spmet_jax.physics.reading import VALID_TEMPERATURES
@@ -97,11 +98,10 @@ def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, tempera
         damage={},
     )
     # The rates show which effects each mechanism has; only those are carried.
-    own_states = {name: mechanism.initial_state() for name, mechanism in cell.mechanisms.items()}
-    rates = damage_rates(cell, instant(cell, state).conditions, own_states)
+    new = {name: Damage(state=mechanism.initial_state()) for name, mechanism in cell.mechanisms.items()}
     damage = {
-        name: dataclasses.replace(jax.tree.map(jnp.zeros_like, rate), state=own_states[name])
-        for name, rate in rates.items()
+        name: dataclasses.replace(jax.tree.map(jnp.zeros_like, rate), state=new[name].state)
+        for name, rate in damage_rates(cell, instant(cell, state).conditions, new).items()
     }
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, x.dtype), dataclasses.replace(state, damage=damage))
 

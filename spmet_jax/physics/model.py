@@ -66,6 +66,7 @@ def instant(cell: Cell, state: State) -> Instant:
         anode_potential=anode_potential,
         face_potential=anode_potential - liquid.face.at(current),
         anode_area=anode.surface_area,
+        anode_capacity=anode.capacity,
         anode_stoichiometry=anode.stoichiometry,
         anode_surface_stoichiometry=x,
         cathode_stoichiometry=cathode.stoichiometry,
@@ -94,19 +95,20 @@ def heat_chain(cell: Cell) -> Chain:
     return Chain(capacities, (thermal.core_to_can,), leak=thermal.can_to_ambient)
 
 
-def damage_rates(cell: Cell, conditions: Conditions, own_states: dict[str, object]) -> dict[str, Damage]:
-    """What each mechanism does per second, with the lithium that lost material takes along."""
+def damage_rates(cell: Cell, conditions: Conditions, done: dict[str, Damage]) -> dict[str, Damage]:
+    """What each mechanism adds per second to the damage `done`, with the lithium that lost material holds."""
     trapping = (
         ("anode_material", "lithium", cell.anode, conditions.anode_stoichiometry),
         ("cathode_material", "cathode_lithium", cell.cathode, conditions.cathode_stoichiometry),
     )
     result = {}
     for name, mechanism in cell.mechanisms.items():
-        rates = mechanism.rates(conditions, own_states[name])
+        rates = mechanism.rates(conditions, done[name].state)
         for material, lithium, electrode, stoichiometry in trapping:
-            if (lost := getattr(rates, material)) is not None:
-                trapped = lost * electrode.capacity(cell.area) * stoichiometry
-                rates = dataclasses.replace(rates, **{lithium: total({name: rates}, lithium) + trapped})
+            if (share := getattr(rates, material)) is not None:
+                lost = share * (1 - total(done, material))
+                trapped = total({name: rates}, lithium) + lost * electrode.capacity(cell.area) * stoichiometry
+                rates = dataclasses.replace(rates, **{material: lost, lithium: trapped})
         result[name] = rates
     return result
 
@@ -115,7 +117,7 @@ def vector_field(time: Scalar, state: State, cell: Cell) -> State:
     """d(state)/dt, in the form that Diffrax takes. The current and the ambient temperature are held."""
     current, temperature, ambient = state.current, state.core_temperature, state.ambient_temperature
     now = instant(cell, state)
-    damage = damage_rates(cell, now.conditions, {name: done.state for name, done in state.damage.items()})
+    damage = damage_rates(cell, now.conditions, state.damage)
     anode, cathode = inventories(cell, state)
 
     def filling(inventory: Inventory, inserted: Scalar, lithium: str, material: str, full: Scalar) -> Scalar:

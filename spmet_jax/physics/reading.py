@@ -12,7 +12,7 @@ from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.electrolyte import DEPLETED
 from spmet_jax.physics.hints import once
 from spmet_jax.physics.model import instant, surface_stoichiometries
-from spmet_jax.physics.state import State, total
+from spmet_jax.physics.state import State, lithium_lost
 
 VALID_TEMPERATURES = (200.0, 450.0)  # K
 
@@ -67,10 +67,6 @@ def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
     if current is not None:
         state = state.under(current)
     now = instant(cell, state)
-    losses = {
-        name: total({name: done}, "lithium") + total({name: done}, "cathode_lithium")
-        for name, done in state.damage.items()
-    }
     values = {
         "time": state.time,
         "current": state.current,
@@ -82,7 +78,7 @@ def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
         "face_potential": now.conditions.face_potential,
         "heat": now.heat,
         "film_thickness": now.conditions.film_thickness,
-        "lithium_loss": losses,
+        "lithium_loss": {name: lithium_lost(done) for name, done in state.damage.items()},
     }
     return Reading(**jax.tree.map(jnp.asarray, values), fault=fault(cell, state))
 

@@ -64,6 +64,11 @@ def total(damage: dict[str, Damage], effect: str) -> Scalar:
     return sum(parts[1:], parts[0]) if parts else 0.0
 
 
+def lithium_lost(damage: Damage) -> Scalar:
+    """What one mechanism has taken from both electrodes, in C."""
+    return total({"": damage}, "lithium") + total({"": damage}, "cathode_lithium")
+
+
 def inventories(cell: Cell, state: State) -> tuple[Inventory, Inventory]:
     """The anode and the cathode after the charge passed and the damage done."""
     damage, origin = state.damage, state.origin

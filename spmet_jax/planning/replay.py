@@ -47,9 +47,11 @@ def grid(deadline: float) -> np.ndarray:
     return np.diff(np.append(np.arange(0.0, deadline, STEP), deadline))
 
 
-def subdivided(currents: np.ndarray, durations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each current in equal steps of at most `STEP`. One that lasts no time is dropped."""
-    counts = np.ceil(durations / STEP - 1e-6).astype(int)
+def subdivided(
+    currents: np.ndarray, durations: np.ndarray, step: float = STEP
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each current in equal steps of at most `step`. One that lasts no time is dropped."""
+    counts = np.ceil(durations / step - 1e-6).astype(int)
     return np.repeat(currents, counts), np.repeat(durations / np.maximum(counts, 1), counts)
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import spmet_jax as sj
-from spmet_agents.config import PRESETS, load_config, parse_config
+from spmet_agents.config import PRESETS, Config, load_config
 
 CLEAN = 'algo = "gradient"\n[task.ranges]\nambient = ["5°C", "300K"]\ndeadline = "1h30"\n[sac]\nbatch = 64\n'
 
@@ -15,7 +15,7 @@ def from_text(tmp_path, text, encoding="utf-8", **overrides):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_preset_comes_back_the_same_from_plain_values(preset):
     config = load_config(preset)
-    assert parse_config(config.model_dump(mode="json")) == config
+    assert Config.parse(config.model_dump(mode="json")) == config
 
 
 def test_flags_override_the_file_which_overrides_the_preset(tmp_path):

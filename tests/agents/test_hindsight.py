@@ -41,7 +41,8 @@ def test_a_relabelled_episode_equals_a_real_rollout_under_the_new_goal(world):
         for moment in (*range(2, last, 5), last):
             aim, possible, found, live = jax.device_get(in_hindsight(episode, moment))
             if not possible or not live.any():
-                assert moment != last, "the last state is a goal that the episode did meet"
+                missed = episode.moments.view.soc[last] < episode.aim.target_soc - 1e-5
+                assert moment != last or missed, "the last state of a successful episode is its own goal"
                 continue
             state, real = start._replace(aim=jax.tree.map(jnp.asarray, aim)), []
             for action in found.action[live]:

@@ -61,7 +61,7 @@ def test_whatever_the_action_the_charger_is_safe_and_on_time(policy):
     for seed in range(40):
         outcome, request = charge(jax.random.key(seed), [-1.0, 0.0, 1.0][seed % 3])
         assert outcome.violations == 0, seed
-        assert outcome.final_soc == pytest.approx(request.target_soc, abs=1e-3), seed
+        assert outcome.final_soc == pytest.approx(float(request.target_soc), abs=1e-3), seed
 
 
 def test_the_shipped_policy_is_small_and_comes_back_the_same_from_a_file(policy, tmp_path):

@@ -75,7 +75,7 @@ def test_a_forced_tail_runs_to_the_deadline_and_is_paid_for(action, order):
     assert states[-1].cell_state.time == 5 * STEPS
     assert states[-1].cell_state.soc == pytest.approx(0.8, abs=2e-5)
     assert not rewards[:-1].any()
-    assert rewards[-1] == pytest.approx(papers_reward(currents), rel=1e-3)
+    assert rewards[-1] == pytest.approx(float(papers_reward(currents)), rel=1e-3)
 
 
 def test_a_steady_charge_ends_at_the_deadline():
@@ -109,10 +109,10 @@ def test_the_papers_observation_is_the_goal_a_window_of_readings_and_the_soc():
     states, _ = run(np.linspace(-0.5, 0.5, STEPS))
     hours, target, *window, soc = env.observe(states[2])
     currents, voltages, temperatures = np.reshape(window, (3, 4))
-    assert (hours, target, soc) == pytest.approx((1790 / 3600, 0.8, states[2].cell_state.soc))
+    assert (hours, target, soc) == pytest.approx((1790 / 3600, 0.8, float(states[2].cell_state.soc)))
     assert currents == pytest.approx([0, 0, 0.25, 0.25 + 0.5 / (STEPS - 1)], abs=1e-6)
-    assert 3 + 1.2 * voltages[-1] == pytest.approx(sj.observe(CELL, states[2].cell_state).voltage)
-    assert 298.15 + 10 * temperatures[-1] == pytest.approx(states[2].cell_state.can_temperature)
+    assert 3 + 1.2 * voltages[-1] == pytest.approx(float(sj.observe(CELL, states[2].cell_state).voltage))
+    assert 298.15 + 10 * temperatures[-1] == pytest.approx(float(states[2].cell_state.can_temperature))
 
 
 def test_drawn_cells_fill_their_ranges_and_each_has_its_own_ageing():

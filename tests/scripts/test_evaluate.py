@@ -3,19 +3,12 @@ import re
 
 import pytest
 
-from spmet_scripts import cli
 
-
-def spmet(capsys, *arguments):
-    code = cli.main([*map(str, arguments), "--json"])
-    return code, json.loads(capsys.readouterr().out)
-
-
-def test_quick_training_writes_a_report_and_evaluate_adds_a_fleet(tmp_path, capsys):
+def test_quick_training_writes_a_report_and_evaluate_adds_a_fleet(tmp_path, spmet):
     run = tmp_path / "run"
-    code, trained = spmet(capsys, "train", "--preset", "quick", "--out", run)
-    assert code == 0
-    standard = trained["standard"]
+    trained = spmet("train", "--preset", "quick", "--out", run, "--json")
+    assert trained.code == 0
+    standard = trained.json["standard"]
     assert len(standard["deadlines_s"]) == 40
     assert standard["deadlines_s"][0] < standard["shortest_deadline_s"] < 45 * 60
     assert standard["policies"][0]["missed_target"] == 0
@@ -27,8 +20,7 @@ def test_quick_training_writes_a_report_and_evaluate_adds_a_fleet(tmp_path, caps
     assert not re.search(r"https?://|<script|<link", page)
     assert "No method can meet a deadline below" in page
 
-    code, evaluated = spmet(capsys, "evaluate", run, "--fleet", 16, "--planned", 0)
-    assert code == 0
+    evaluated = spmet("evaluate", run, "--fleet", 16, "--planned", 0, "--json").json
     assert evaluated["standard"] == standard
     [own] = evaluated["fleet"]["policies"]
     assert own["requests"] == 16
@@ -40,7 +32,7 @@ def test_quick_training_writes_a_report_and_evaluate_adds_a_fleet(tmp_path, caps
 
 
 @pytest.mark.parametrize(("name", "message"), [("absent", "is not a folder"), ("", "holds no")])
-def test_a_folder_that_is_not_a_run_is_refused(tmp_path, capsys, name, message):
-    code, result = spmet(capsys, "evaluate", tmp_path / name)
-    assert code == 2
-    assert message in result["error"]
+def test_a_folder_that_is_not_a_run_is_refused(tmp_path, spmet, name, message):
+    refused = spmet("evaluate", tmp_path / name, "--json")
+    assert refused.code == 2
+    assert message in refused.json["error"]

@@ -11,7 +11,7 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.formats.bpx import curves
 from spmet_jax.physics.curves import Expression, Table
-from spmet_jax.physics.mechanisms import Mechanism, Plating, ReactionLimitedSEI
+from spmet_jax.physics.mechanisms import Mechanism
 
 _TEXT = "description"  # the only key under which BPX allows text
 
@@ -44,7 +44,7 @@ def read_mechanisms(section: Any, defaults: dict[str, Mechanism]) -> dict[str, M
             key: _read_value(entry[key], known[key], f"{where}, {key!r}") for key in known if key in entry
         }
         for key, value in values.items():
-            if kind in (ReactionLimitedSEI, Plating) and value < 0:
+            if kind.__module__.startswith("spmet_jax.") and value < 0:
                 raise InputError(f"{where}, {key!r} is negative. Check its sign.")
         try:
             mechanisms[name] = dataclasses.replace(base, **values) if base else kind(**values)

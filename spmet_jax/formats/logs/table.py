@@ -29,9 +29,9 @@ _SPACED_FIELD = re.compile(r"[^\s\[(]+(?: ?[\[(][^\])]*[\])]| / \S+)?")
 class Table:
     """The cells of a file, as text. Only the columns that are asked for are ever held in memory."""
 
-    def __init__(self, path: Path, options: LogOptions) -> None:
+    def __init__(self, path: Path, options: LogOptions, max_bytes: int = MAX_BYTES) -> None:
         self.path = path
-        self._text = read_text(path, MAX_BYTES)
+        self._text = read_text(path, max_bytes)
         if self._text.count("\n") > MAX_ROWS + MAX_PREAMBLE_LINES:
             raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Split it or thin it.")
         head = list(islice(self._lines(), MAX_PREAMBLE_LINES + 50))

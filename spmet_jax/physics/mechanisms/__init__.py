@@ -1,7 +1,17 @@
 """Ageing mechanisms. Each owns its parameters, its state and its flux."""
 
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+from spmet_jax.physics.mechanisms.material_loss import AnodeMaterialLoss
 from spmet_jax.physics.mechanisms.plating import Plating
 from spmet_jax.physics.mechanisms.sei import ReactionLimitedSEI
+from spmet_jax.physics.mechanisms.solvent_sei import SolventDiffusionSEI
 
-__all__ = ["Conditions", "Damage", "Mechanism", "Plating", "ReactionLimitedSEI"]
+__all__ = [
+    "AnodeMaterialLoss",
+    "Conditions",
+    "Damage",
+    "Mechanism",
+    "Plating",
+    "ReactionLimitedSEI",
+    "SolventDiffusionSEI",
+]

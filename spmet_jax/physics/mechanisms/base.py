@@ -18,6 +18,7 @@ class Conditions(eqx.Module):
     anode_potential: Scalar  # V against lithium, under the film, averaged over the electrode
     face_potential: Scalar  # V, the same at the separator face
     anode_area: Scalar  # m², the surface of all anode particles
+    anode_capacity: Scalar  # C, of the active material that is left
     anode_stoichiometry: Scalar  # mean over the particle
     anode_surface_stoichiometry: Scalar
     cathode_stoichiometry: Scalar
@@ -44,7 +45,7 @@ class Damage(eqx.Module):
     lithium: Scalar | None = None  # C, taken from the anode
     cathode_lithium: Scalar | None = None  # C, taken from the cathode
     film: Scalar | None = None  # m
-    anode_material: Scalar | None = None  # share of the active material that the `Cell` has
+    anode_material: Scalar | None = None  # share of the `Cell`'s; from a mechanism, share of what is left
     cathode_material: Scalar | None = None
     state: Any = None  # the mechanism's own state, any pytree of numbers
 

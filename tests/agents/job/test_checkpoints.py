@@ -15,7 +15,11 @@ SIZE = 20_000
 
 
 def wanted():
-    return {"a": jax.ShapeDtypeStruct((SIZE,), jnp.float32, sharding=jax.sharding.SingleDeviceSharding(jax.devices()[0]))}
+    return {
+        "a": jax.ShapeDtypeStruct(
+            (SIZE,), jnp.float32, sharding=jax.sharding.SingleDeviceSharding(jax.devices()[0])
+        )
+    }
 
 
 def made(iteration):

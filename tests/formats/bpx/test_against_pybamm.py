@@ -15,7 +15,6 @@ from spmet_jax.formats.quantities import Start
 from spmet_jax.formats.text import read_json
 from spmet_jax.peer import import_pybamm
 
-pytest.importorskip("pybamm")
 pybamm = import_pybamm()
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 

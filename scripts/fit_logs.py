@@ -1,0 +1,93 @@
+"""`spmet fit`, given logs."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from spmet_jax.errors import ModelWarning
+from spmet_jax.formats.logs import Log, LogOptions, read_log
+from spmet_jax.formats.quantities import ZERO_CELSIUS
+from spmet_scripts import output
+from spmet_scripts.replay_figures import save_fit as save_figure
+
+if TYPE_CHECKING:
+    from spmet_jax.fitting.calibrate import Comparison, Fit
+
+__all__ = ["save_figure", "scores", "split", "views"]
+
+_POOR_FIT_MV = 50.0
+
+
+def split(logs: Sequence[Path], hold_out: Sequence[Path], reading: LogOptions) -> tuple[list[Log], list[Log]]:
+    """The logs to fit, and those held out. One that a wildcard also matches stays held out."""
+    left_out = {path.resolve(): path for path in hold_out}
+    fitted_to = {path.resolve(): path for path in logs if path.resolve() not in left_out}
+    measured, held_out = (
+        [read_log(path, reading) for path in group.values()] for group in (fitted_to, left_out)
+    )
+    return measured, held_out
+
+
+def scores(done: "Fit") -> dict[str, Any]:
+    """Also warns of each log that the fitted cell still misses."""
+    logs, origin = [_scores(comparison) for comparison in done.comparisons], done.cell.provenance
+    for score in logs:
+        if score["fault"]:
+            message = f"{score['log']}: the fitted cell stops ({score['fault']}), and is scored until then."
+        elif not score["held_out"] and (score["voltage_rmse_mv"] or 0) > _POOR_FIT_MV:
+            message = (
+                f"{score['log']} is still missed by {score['voltage_rmse_mv']:.0f} mV RMS. "
+                "Check that --cell has the right chemistry and size."
+            )
+        else:
+            continue
+        warnings.warn(message, ModelWarning, stacklevel=2)
+    return {
+        "logs": logs,
+        "current_range_a": origin.current_range,
+        "temperature_range_k": origin.temperature_range,
+    }
+
+
+def views(result: dict[str, Any]) -> list[Any]:
+    def number(value: float | None, digits: int, stopped: object = None) -> str | None:
+        return None if value is None else f"{value:.{digits}f}" + "*" * bool(stopped)
+
+    rows = [
+        [
+            each["log"].name + " (held out)" * each["held_out"],
+            number(each["voltage_rmse_before_mv"], 1, each["fault_before"]),
+            number(each["voltage_rmse_mv"], 1, each["fault"]),
+            number(each["temperature_rmse_before_k"], 2, each["fault_before"]),
+            number(each["temperature_rmse_k"], 2, each["fault"]),
+            number(each["weight"], 1),
+        ]
+        for each in result["logs"]
+    ]
+    discharge, charge = result["current_range_a"]
+    cold, hot = (kelvin - ZERO_CELSIUS for kelvin in result["temperature_range_k"])
+    stopped = any(each["fault"] or each["fault_before"] for each in result["logs"])
+    return [
+        output.table(
+            ["Log", "mV before", "mV after", "K before", "K after", "Weight"], rows, title="RMS errors"
+        ),
+        "* Until the cell left the model's valid range.\n" * stopped
+        + f"The logs cover {discharge:.3g} to {charge:.3g} A and {cold:.3g} to {hot:.3g} °C.",
+    ]
+
+
+def _scores(comparison: "Comparison") -> dict[str, Any]:
+    from spmet_jax.fitting.replay import rms
+
+    scores: dict[str, Any] = {
+        "log": comparison.after.log.path,
+        "held_out": comparison.held_out,
+        "weight": comparison.weight,
+    }
+    for suffix, run in [("_before", comparison.before), ("", comparison.after)]:
+        voltage = rms(run.voltage_error)
+        scores[f"voltage_rmse{suffix}_mv"] = None if voltage is None else 1e3 * voltage
+        scores[f"temperature_rmse{suffix}_k"] = rms(run.temperature_error)
+        scores[f"fault{suffix}"] = f"{run.fault.description} at {run.end_time:.0f} s" if run.fault else None
+    return scores

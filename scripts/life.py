@@ -1,0 +1,97 @@
+"""`spmet life`: years of a daily routine, under each way of charging."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.formats.atomic import check_writable
+from spmet_scripts import cli, options, output, plotting, runtime
+
+if TYPE_CHECKING:
+    from spmet_agents.policy import Policy
+    from spmet_jax import Cell, Routine
+
+_BOTH_LAWS = {"lgm50-storage": "calibrated to storage data", "lgm50": "the paper's SEI law alone"}
+
+
+def command(
+    routine: Annotated[
+        Path | None, Option(metavar="FILE", help="The day, as TOML. By default a commuter's.")
+    ] = None,
+    days: Annotated[int, Option(metavar="N", min=1, max=18_262, help="The length of the study.")] = 1000,
+    cells: Annotated[int, Option(metavar="N", min=1, max=4096, help="Cells in the fleet.")] = 64,
+    cell: options.Cell = None,
+    policy: Annotated[
+        str | None, Option(metavar="RUN", help="A run folder, default, or none.  [default: default]")
+    ] = None,
+    seed: options.Seed = 0,
+    every_day: Annotated[bool, Option("--every-day", help="Skip no day of the study. Slow.")] = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write capacity against time as CSV.")] = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Repeat a daily routine over a varied fleet, and compare the life that each way of charging gives.
+
+    Without --cell, the LG M50 is run under both its calibrated ageing and the paper's SEI law.
+    """
+    check_writable(out, inputs=[each for each in (routine, cell, policy) if each])
+    plotting.check_path(plot)
+    runtime.configure()
+    from spmet_jax.life.routine import Routine, load_routine
+
+    daily = Routine() if routine is None else load_routine(routine)
+
+    from spmet_jax import LifeStudy, load_cell
+    from spmet_scripts import life_views
+
+    studied = {name: load_cell(name) for name in ([cell] if cell else _BOTH_LAWS)}
+    trained = _policy(policy, next(iter(studied.values())), daily)
+    study, lives = LifeStudy(daily, {} if trained is None else {"policy": trained.currents}), {}
+    for name, each in studied.items():
+        with output.progress(f"Ageing {name}", total=1.0) as update:
+            lives[name] = study.run(
+                each, days=days, cells=cells, seed=seed or 0, every_day=every_day, progress=update
+            )
+    titles = {name: f"{name}: {_BOTH_LAWS[name]}" if name in _BOTH_LAWS else name for name in studied}
+    if out is not None:
+        life_views.write_curves(lives, out)
+    if plot is not None:
+        from spmet_scripts.life_figures import save_life
+
+        save_life(lives, titles, days, plot)
+    result: dict[str, Any] = {"routine": daily.model_dump(mode="json"), "days": days, "cells": cells}
+    result["studies"] = {name: life_views.summary(each, days) for name, each in lives.items()}
+    life_views.warn_of_plating(result)
+    result |= {"out": out, "plot": plot}
+    output.report(
+        result, *life_views.views(result, daily, titles), as_json=as_json, unmet=life_views.unmet(result)
+    )
+
+
+def _policy(source: str | None, cell: "Cell", routine: "Routine") -> "Policy | None":
+    from spmet_agents.policy import load_policy
+    from spmet_jax import Request, equilibrium
+
+    if (source or "").strip().lower() == "none":
+        return None
+    policy = load_policy(source or "default")
+    if not policy.was_trained_for(cell):
+        message = f"The policy was trained for the cell {policy.cell.provenance.name}"
+        if source is not None:
+            raise InputError(
+                f"{message}, not this one. Train one with spmet train --cell, or give --policy none."
+            )
+        warnings.warn(
+            f"{message}, so it is left out. Name your own with --policy.", ModelWarning, stacklevel=2
+        )
+        return None
+    state = equilibrium(cell, soc=routine.target - routine.daily_use, temperature=routine.temperature)
+    policy.warn_outside_training(cell, state, Request(routine.window, routine.target))
+    return policy
+
+
+if __name__ == "__main__":
+    cli.run_script("life")

@@ -1,0 +1,52 @@
+"""The figure of a life study."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spmet_jax.physics.constants import MILLIAMP_HOUR
+from spmet_scripts import plotting
+from spmet_scripts.life_views import YEAR, Lives, spread
+
+_GREYS = ("#333333", "#777777", "#AAAAAA", "#D5D5D5", "#56B4E9", "#F0E442")
+
+
+def save_life(studies: Mapping[str, Lives], titles: Mapping[str, str], days: int, path: Path) -> None:
+    """A row for each cell: capacity over the study and on to 80%, and where the lithium went."""
+    mechanisms = sorted(
+        {name for lives in studies.values() for life in lives.values() for name in life.lithium_loss}
+    )
+    with plotting.style():
+        figure, axes = plotting.subplots(len(studies), 3, panel=(3.8, 3.0))
+        for (early, whole, losses), (name, lives) in zip(axes, studies.items(), strict=True):
+            for method, life in lives.items():
+                within = life.days <= days
+                _curve(early, life.days[within], life.health[within], method)
+                _curve(whole, life.days / YEAR, life.health, method)
+            early.set(title=titles[name], xlabel="Days", ylabel="Capacity, %")
+            whole.set(title="Extrapolated; bands hold 90% of the cells", xlabel="Years")
+            _losses(losses, lives, mechanisms)
+            losses.set(title=f"Lithium lost by day {days:,}", xlabel="mAh")
+        handles = {}
+        for panel in (axes[0, 0], *axes[:, 2]):
+            handles |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
+        figure.legend(handles.values(), handles, loc="outside upper center", ncols=min(len(handles), 9))
+        plotting.save(figure, path)
+
+
+def _curve(panel: Any, time: np.ndarray, health: np.ndarray, method: str) -> None:
+    line, (low, median, high) = plotting.method_line(method), spread(100 * health).values()
+    panel.plot(time, median, **line)
+    panel.fill_between(time, np.nan_to_num(low, nan=80), high, color=line["color"], alpha=0.07, linewidth=0)
+
+
+def _losses(panel: Any, lives: Lives, mechanisms: list[str]) -> None:
+    labels, so_far = [plotting.LABELS[method] for method in lives], np.zeros(len(lives))
+    for name in next(iter(lives.values())).lithium_loss:
+        lost = np.array([life.lithium_loss[name].mean() / MILLIAMP_HOUR for life in lives.values()])
+        panel.barh(labels, lost, left=so_far, color=_GREYS[mechanisms.index(name) % len(_GREYS)], label=name)
+        so_far += lost
+    panel.invert_yaxis()
+    panel.grid(axis="y", visible=False)

@@ -1,0 +1,142 @@
+"""A life study as a JSON result, as tables and as CSV."""
+
+import csv
+import io
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from spmet_jax import Fault, Life, ModelWarning, Routine
+from spmet_jax.formats.atomic import write_text
+from spmet_jax.formats.quantities import ZERO_CELSIUS, format_clock
+from spmet_jax.life.study import life_gained
+from spmet_jax.physics.constants import MILLIAMP_HOUR
+from spmet_scripts import output, plotting
+
+Lives: TypeAlias = Mapping[str, Life]
+"""By method."""
+
+YEAR = 365.25  # days
+PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
+
+_USUAL = "at-once"
+_ENOUGH = 0.995  # of a day's charge
+
+
+def spread(values: np.ndarray) -> dict[str, Any]:
+    """Percentiles over the cells. NaN is a health below 80%, so it counts as the least."""
+    ordered = np.nan_to_num(values, nan=-np.inf, posinf=np.inf)
+    found = np.percentile(ordered, list(PERCENTILES.values()), axis=-1, method="inverted_cdf")
+    return dict(zip(PERCENTILES, np.where(np.isfinite(found), found, np.nan), strict=True))
+
+
+def summary(lives: Lives, days: int) -> dict[str, Any]:
+    def median(values: np.ndarray) -> float | None:
+        return float(np.nanmedian(values)) if np.isfinite(values).mean() >= 0.5 else None
+
+    return {
+        method: {
+            "health": spread(life.final_health),
+            "days_to_80": spread(life.days_to_80),
+            "life_gained": {name: median(life_gained(life, each)) for name, each in lives.items()},
+            "lithium_loss_mah": {
+                name: lost.mean() / MILLIAMP_HOUR for name, lost in life.lithium_loss.items()
+            },
+            "anode_material_loss": life.anode_material_loss.mean(),
+            "cells_ended": int(np.sum(life.days_to_80 < days)),
+            "min_anode_potential_mv": 1e3 * life.min_anode_potential.min(),
+            "least_delivered": life.least_delivered.min(),
+            "fault": Fault(life.fault.max()).description if life.fault.any() else None,
+            "simulated_days": life.simulated_days,
+            "curve": {"days": life.days} | spread(life.health),
+        }
+        for method, life in lives.items()
+    }
+
+
+def unmet(result: dict[str, Any]) -> str | None:
+    """A method that does not deliver the same charge cannot be compared with the others."""
+    failures = {
+        plotting.LABELS[method]: f"left the model's range ({each['fault']})"
+        if each["fault"]
+        else f"delivered as little as {each['least_delivered']:.1%} of a day's charge"
+        for study in result["studies"].values()
+        for method, each in study.items()
+        if each["fault"] or each["least_delivered"] < _ENOUGH
+    }
+    if not failures:
+        return None
+    causes = "; ".join(f"{label} {failure}" for label, failure in failures.items())
+    return (
+        f"Not every method can keep this routine, which flatters it: {causes}. Allow more time, or use less."
+    )
+
+
+def warn_of_plating(result: dict[str, Any]) -> None:
+    for name, study in result["studies"].items():
+        for method, each in study.items():
+            if (least := each["min_anode_potential_mv"]) < 0:
+                message = f"{name}, {plotting.LABELS[method]}: the anode of some cell falls to {least:.0f} mV"
+                warnings.warn(
+                    f"{message} before its end of life, so it may plate.", ModelWarning, stacklevel=2
+                )
+
+
+def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -> list[Any]:
+    headline = (
+        f"{result['cells']:,} cells at {routine.temperature - ZERO_CELSIUS:.3g} °C, using {routine.daily_use:.0%} "
+        f"a day, plugged in at {format_clock(routine.plug_in)} for {routine.target:.0%} by "
+        f"{format_clock(routine.deadline)}."
+    )
+    tables = [_table(titles[name], study, result["days"]) for name, study in result["studies"].items()]
+    caveat = (
+        "Medians, with the 5th to 95th percentile of the cells. These are simulations: time to 80% reaches "
+        "beyond any data, and damage from cycling is not validated."
+    )
+    written = [f"Wrote {result[key]}." for key in ("out", "plot") if result[key]]
+    return [headline, *tables, "\n".join([caveat, *written])]
+
+
+def write_curves(studies: Mapping[str, Lives], path: Path) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["Study", "Method", "Time / d", *(f"Health {name} / 1" for name in PERCENTILES)])
+    for number, (name, lives) in enumerate(studies.items(), 1):
+        label = name if name[:1].isalnum() else number  # a spreadsheet would take "=…" for a formula
+        for method, life in lives.items():
+            for day, *healths in zip(life.days, *spread(life.health).values(), strict=True):
+                writer.writerow(
+                    [label, method, f"{day:g}", *("" if np.isnan(h) else f"{h:.6f}" for h in healths)]
+                )
+    write_text(path, text.getvalue())
+
+
+def _table(title: str, study: dict[str, Any], days: int) -> Any:
+    def with_range(label: str, key: str, scale: float, style: str, missing: str) -> list[list[str]]:
+        texts = [
+            [missing if np.isnan(value) else format(scale * value, style) for value in each[key].values()]
+            for each in study.values()
+        ]
+        return [[label, *(text[1] for text in texts)], ["", *(f"{text[0]} to {text[2]}" for text in texts)]]
+
+    def row(label: str, style: str, key: str, part: str | None = None) -> list[Any]:
+        values = (each[key] if part is None else each[key][part] for each in study.values())
+        return [label, *(None if value is None else format(value, style) for value in values)]
+
+    first = next(iter(study.values()))
+    rows = [
+        *with_range(f"Capacity on day {days:,}, %", "health", 100, ".2f", "<80"),
+        *with_range("Years to 80%", "days_to_80", 1 / YEAR, ".2f", ">50"),
+        row("Life over charging at once", "+.1%", "life_gained", _USUAL),
+        row("Life over CC", "+.1%", "life_gained", "cc"),
+        *(
+            row(f"Lithium lost to {name}, mAh", ".1f", "lithium_loss_mah", name)
+            for name in first["lithium_loss_mah"]
+        ),
+        row("Anode material lost", ".2%", "anode_material_loss"),
+        row("Least anode potential, mV", ".1f", "min_anode_potential_mv"),
+    ]
+    return output.table(["", *(plotting.LABELS[method] for method in study)], rows, title=title)

@@ -1,0 +1,52 @@
+"""Damage that builds up over months and years, folded into the cell.
+
+A long study cannot carry its damage in the `State`: in float32, one step's share would vanish into the total.
+"""
+
+import dataclasses
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.cells.ageing import Ageing, age
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.equilibrium import capacity, equilibrium
+from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.physics.state import State, lithium_lost, total
+
+Wear: TypeAlias = dict[str, Damage]
+"""By mechanism, since the cell was new. A share m of material lost stands as −ln(1 − m), which adds up."""
+
+
+def unworn(cell: Cell) -> Wear:
+    return equilibrium(cell, soc=0.5).damage
+
+
+def material_lost(wear: Wear, effect: str) -> jax.Array:
+    """The share of an electrode that is gone. `effect` is "anode_material" or "cathode_material"."""
+    return -jnp.expm1(-total(wear, effect))
+
+
+def worn(cell: Cell, wear: Wear) -> Cell:
+    lithium = sum(map(lithium_lost, wear.values()))
+    ageing = Ageing(
+        film_growth=total(wear, "film"),
+        lithium_loss=lithium / cell.nominal_capacity,
+        anode_material_loss=material_lost(wear, "anode_material"),
+        cathode_material_loss=material_lost(wear, "cathode_material"),
+    )
+    return age(cell, ageing)
+
+
+def health(cell: Cell, wear: Wear) -> jax.Array:
+    """The share of its capacity that the cell has left."""
+    return capacity(worn(cell, wear)) / capacity(cell)
+
+
+def resumed(aged: Cell, wear: Wear, soc: Scalar, temperature: Scalar) -> State:
+    """A `worn` cell at rest. Its mechanisms keep their own states, and count their damage from zero."""
+    state = equilibrium(aged, soc=soc, temperature=temperature)
+    damage = {name: dataclasses.replace(done, state=wear[name].state) for name, done in state.damage.items()}
+    return dataclasses.replace(state, damage=damage)

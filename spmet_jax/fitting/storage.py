@@ -1,0 +1,206 @@
+"""Calibrate a cell's ageing to storage tests, with the derivatives of the years at rest."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spmet_jax.cells.paths import with_parameters
+from spmet_jax.cells.wear import Wear, health, material_lost, resumed, unworn, worn
+from spmet_jax.errors import InputError
+from spmet_jax.fitting.parameters import Parameter, choose
+from spmet_jax.fitting.search import MAX_EVALUATIONS
+from spmet_jax.fitting.uncertainty import Estimate, covariance, estimate
+from spmet_jax.formats.storage import StorageSeries
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.mechanisms import AnodeMaterialLoss, Mechanism, SolventDiffusionSEI
+from spmet_jax.physics.model import vector_field
+
+_STEPS = 40  # even in the logarithm of time, since a film grows fastest when it is new
+_FIRST_TIME = 3600.0  # s, the scale below which those steps are even in time
+_POINT = 0.01  # an error of one point of capacity, or of material, counts as 1
+_PULL = 0.1  # towards the initial cell, for what the data leave open
+
+# What a default fit adds to a cell, at about the size that two years of storage show.
+_ADDED: dict[str, Mechanism] = {
+    "solvent_sei": SolventDiffusionSEI(diffusivity=1e-21, activation_energy=38e3, barrier=2e-8),
+    "anode_loss": AnodeMaterialLoss(
+        idle_rate=5e-10, lithiated_rate=5e-10, activation_energy=38e3, trapped_share=0.5
+    ),
+}
+_FITTED = {
+    "sei": ("rate_constant", "solvent_diffusivity", "activation_energy"),
+    "solvent_sei": ("diffusivity", "barrier", "activation_energy"),
+    "anode_loss": ("idle_rate", "lithiated_rate", "activation_energy", "trapped_share"),
+}
+_ACTIVATION_ENERGIES = (0.0, 120e3)  # J/mol: measured fade can hardly depend on temperature at all
+
+
+class StorageComparison(NamedTuple):
+    """One series, and the loss that the cell predicts at its check-ups, as it was and as it is now."""
+
+    series: StorageSeries
+    before: np.ndarray
+    after: np.ndarray
+    held_out: bool
+
+
+class StorageFit(NamedTuple):
+    cell: Cell
+    estimates: tuple[Estimate, ...]
+    comparisons: tuple[StorageComparison, ...]
+    converged: bool
+
+
+class _Tests(NamedTuple):
+    """Series as rows, padded with check-ups of no weight."""
+
+    soc: np.ndarray
+    temperature: np.ndarray
+    of_capacity: np.ndarray
+    time: np.ndarray
+    loss: np.ndarray
+    weight: np.ndarray
+
+    @staticmethod
+    def of(series: Sequence[StorageSeries], fitted: int) -> "_Tests":
+        width = max(len(each.time) for each in series)
+        time, loss = (
+            np.array([np.pad(getattr(each, name), (0, width - len(each.time)), "edge") for each in series])
+            for name in ("time", "loss")
+        )
+        weight = np.array([np.arange(width) < len(each.time) * (i < fitted) for i, each in enumerate(series)])
+        conditions = zip(*((s.soc, s.temperature, s.quantity == "capacity") for s in series), strict=True)
+        soc, temperature, of_capacity = map(np.array, conditions)
+        return _Tests(soc, temperature, of_capacity, time, loss, weight / _POINT)
+
+
+def fit_storage(
+    cell: Cell,
+    series: Sequence[StorageSeries],
+    *,
+    parameters: Sequence[str] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    held_out: Sequence[StorageSeries] = (),
+    progress: Callable[[int], None] = lambda evaluations: None,
+) -> StorageFit:
+    """Fit ageing `parameters`, named by path, to the loss of capacity and of anode material in storage.
+
+    By default, or under the name "storage", the cell gains SEI that grows at any SOC and, if the anode was
+    measured, loss of its material; those and its own SEI are fitted. `held_out` series are only scored.
+    """
+    if not series:
+        raise InputError("There is no storage test to fit. Give at least one that is not held out.")
+    names, initial = list(parameters or ["storage"]), cell
+    if {"storage", "default"} & set(names):
+        initial, paths = _with_storage_laws(cell, any(each.quantity != "capacity" for each in series))
+        names = [*paths, *(name for name in names if name not in ("storage", "default"))]
+    wide = {name: _ACTIVATION_ENERGIES for name in names if name.endswith("activation_energy")}
+    chosen = choose(initial, names, wide | dict(bounds or {}))
+    if other := [each.path for each in chosen if not each.path.startswith("mechanisms.")]:
+        raise InputError(f"Storage tests cannot determine {other[0]}. Fit it to logs first, then the ageing.")
+
+    everything = [*series, *held_out]
+    tests = _Tests.of(everything, len(series))
+    z, deviations, converged = _search(initial, tests, chosen, progress)
+    estimates = tuple(map(estimate, chosen, z, deviations))
+    fitted = with_parameters(initial, {each.parameter.path: each.value for each in estimates})
+    before, after = (np.asarray(_predict(each, tests)) for each in (cell, fitted))
+    comparisons = tuple(
+        StorageComparison(each, before[i, : len(each.time)], after[i, : len(each.time)], i >= len(series))
+        for i, each in enumerate(everything)
+    )
+    old, count = cell.provenance, len({each.condition for each in series})
+    provenance = dataclasses.replace(
+        old,
+        name=f"{old.name.removesuffix('-storage')}-storage",
+        description=f"{old.description.rstrip('.')}. Ageing fitted to {count} storage tests.".lstrip(". "),
+    )
+    return StorageFit(dataclasses.replace(fitted, provenance=provenance), estimates, comparisons, converged)
+
+
+def in_storage(cell: Cell, soc: jax.Array, temperature: jax.Array, times: jax.Array) -> Wear:
+    """The wear at each of the rising `times`, of a cell at rest whose SOC is kept topped up."""
+
+    def rate(log_time: jax.Array, wear: Wear, _: None) -> Wear:
+        aged = worn(cell, wear)
+        damage = vector_field(0.0, resumed(aged, wear, soc, temperature), aged).damage
+        return jax.tree.map(lambda each: each * _FIRST_TIME * jnp.exp(log_time), damage)
+
+    log_times = jnp.log1p(times / _FIRST_TIME)
+    return diffrax.diffeqsolve(
+        diffrax.ODETerm(rate),  # type: ignore[arg-type]
+        diffrax.Bosh3(),
+        t0=0.0,
+        t1=log_times[-1],
+        dt0=log_times[-1] / _STEPS,
+        y0=unworn(cell),
+        saveat=diffrax.SaveAt(ts=log_times),
+        adjoint=diffrax.ForwardMode(),
+        max_steps=_STEPS + 1,
+        throw=False,
+    ).ys
+
+
+def _with_storage_laws(cell: Cell, anode_was_measured: bool) -> tuple[Cell, list[str]]:
+    wanted = [name for name in _FITTED if anode_was_measured or name != "anode_loss"]
+    mechanisms = {name: _ADDED[name] for name in wanted if name in _ADDED} | cell.mechanisms
+    paths = [
+        f"mechanisms.{name}.{field}"
+        for name in wanted
+        for field in _FITTED[name]
+        if hasattr(mechanisms.get(name), field)
+    ]
+    return dataclasses.replace(cell, mechanisms=mechanisms), paths
+
+
+@jax.jit
+def _predict(cell: Cell, tests: _Tests) -> jax.Array:
+    def one(test: _Tests) -> jax.Array:
+        def loss(wear: Wear) -> jax.Array:
+            return jnp.where(test.of_capacity, 1 - health(cell, wear), material_lost(wear, "anode_material"))
+
+        wear = in_storage(cell, test.soc, test.temperature, test.time)  # type: ignore[arg-type]
+        return jax.vmap(loss, axis_size=len(test.time))(wear)
+
+    return jax.vmap(one)(tests)
+
+
+def _search(
+    cell: Cell, tests: _Tests, chosen: tuple[Parameter, ...], progress: Callable[[int], None]
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """z, its standard deviations, and whether the search converged."""
+    from scipy.optimize import least_squares
+
+    def errors(z: jax.Array) -> tuple[jax.Array, jax.Array]:
+        moved = with_parameters(cell, {each.path: each.value(at) for each, at in zip(chosen, z, strict=True)})
+        weighted = jnp.where(tests.weight > 0, tests.weight * (_predict(moved, tests) - tests.loss), 0.0)
+        return weighted, weighted
+
+    linearise = jax.jit(jax.jacfwd(errors, has_aux=True))
+
+    @functools.lru_cache(maxsize=2)
+    def at(z: tuple[float, ...]) -> list[np.ndarray]:
+        progress(at.cache_info().misses)
+        return [np.asarray(each, float) for each in reversed(linearise(np.array(z)))]
+
+    low, high = np.array([each.z_bounds for each in chosen]).T
+    start = np.clip(0.0, low + 0.01, high - 0.01)
+    if not all(np.isfinite(each).all() for each in at(tuple(start))):
+        raise InputError("The cell ages too fast to last these tests. Start from slower ageing parameters.")
+    found = least_squares(
+        lambda z: np.r_[at(tuple(z))[0].ravel(), _PULL * z],
+        start,
+        jac=lambda z: np.vstack([at(tuple(z))[1].reshape(-1, len(z)), _PULL * np.eye(len(z))]),
+        bounds=(low, high),
+        ftol=1e-5,
+        max_nfev=MAX_EVALUATIONS,
+    )
+    residuals, slopes = at(tuple(found.x))
+    spread = covariance(residuals[..., None], slopes[..., None, :], _PULL)
+    return found.x, np.sqrt(np.diag(spread)), bool(found.success)

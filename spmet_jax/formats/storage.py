@@ -1,0 +1,159 @@
+"""Tables of storage tests: what cells kept at one SOC and temperature had left at each check-up."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from spmet_jax.errors import InputError
+from spmet_jax.formats.logs import names, values
+from spmet_jax.formats.logs.log import LogOptions
+from spmet_jax.formats.logs.table import Table
+from spmet_jax.formats.quantities import SECONDS, TEMPERATURE_RANGE, ZERO_CELSIUS
+from spmet_jax.formats.text import MEGABYTE
+
+MAX_BYTES = 5 * MEGABYTE
+MAX_SERIES = 1000
+MAX_CHECK_UPS = 1000
+MAX_YEARS = 50
+
+_TIME_UNIT = "(seconds?|hours?|days?|weeks?|months?|years?|[shd])"
+# On squeezed headings. A group is the unit.
+_HEADINGS = {
+    "temperature": "(?:storage|ambient)?(?:temperature|temp|t)(?:in)?(?:deg|o)?(c|k|f)?",
+    "soc": "(?:storage)?(?:soc|stateofcharge)(?:pct|percent|1)?",
+    "time": f"(?:(?:storage|elapsed)?(?:time|age|duration)(?:in)?)?{_TIME_UNIT}|(?:storage)?time",
+    "capacity": "(?:mean|relative|discharge)?(?:capacity|soh)(?:mean)?(?:m?ah|pct|percent|1)?",
+    "anode_material": "(?:mean)?(?:anode)?(?:lam(?:ne|n|anode)?|materialloss)(?:mean)?(?:pct|percent|1)?",
+}
+_CONDITIONS = ("temperature", "soc", "time")
+Quantity = Literal["capacity", "anode_material"]
+QUANTITIES: tuple[Quantity, ...] = ("capacity", "anode_material")
+
+
+@dataclass(frozen=True, eq=False)
+class StorageSeries:
+    """One quantity, at the check-ups of one storage condition."""
+
+    quantity: Quantity
+    temperature: float  # K
+    soc: float
+    time: np.ndarray  # s, rising, all above 0
+    loss: np.ndarray  # share of what the new cell had
+
+    @property
+    def condition(self) -> str:
+        return f"{self.temperature - ZERO_CELSIUS:.4g} °C, {100 * self.soc:.4g}%"
+
+
+def is_storage(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is such a table, and not a log. A pipe or a large file is left unread."""
+    if not Path(path).is_file() or Path(path).stat().st_size > MAX_BYTES:
+        return False
+    try:
+        headings = Table(Path(path), LogOptions()).headings
+    except InputError:
+        return False
+    has_current = any(names.match("current", heading) for heading in headings)
+    return not has_current and any(quantity in _find_columns(headings) for quantity in QUANTITIES)
+
+
+def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
+    """Columns of temperature, SOC and time, with capacity, the anode's loss of material (LAM), or both.
+
+    Rows of the same condition and time are averaged. Capacity is taken relative to its row at time 0.
+    """
+    table = Table(Path(path), LogOptions(), MAX_BYTES)
+    found = _find_columns(table.headings)
+    measured = [quantity for quantity in QUANTITIES if quantity in found]
+    if missing := [name for name in _CONDITIONS if name not in found] + ["capacity or LAM"] * (not measured):
+        raise InputError(
+            f"{path} has no column for {missing[0]}. Head a storage table like this: "
+            "Temperature [°C], SOC [%], Time [days], Capacity [Ah], LAM [%]."
+        )
+    columns = _read_columns(table, found)
+    conditions = np.column_stack([columns["temperature"], columns["soc"]])
+    if len(distinct := np.unique(conditions, axis=0)) > MAX_SERIES:
+        raise InputError(
+            f"{path} has more than {MAX_SERIES:,} storage conditions. Give each test's nominal temperature "
+            "and SOC, the same in all its rows."
+        )
+    series = []
+    for quantity in measured:
+        for temperature, soc in distinct.tolist():
+            rows = (conditions == (temperature, soc)).all(axis=1) & np.isfinite(columns[quantity])
+            if (columns["time"][rows] > 0).any():
+                raw = StorageSeries(
+                    quantity, temperature, soc, columns["time"][rows], columns[quantity][rows]
+                )
+                series.append(_as_losses(raw, path))
+    if not series:
+        raise InputError(f"{path} has no check-up after time 0, so it shows no ageing.")
+    return series
+
+
+def _find_columns(headings: list[str]) -> dict[str, list[tuple[int, str | None]]]:
+    """For each quantity, the position and the unit of every column that names it."""
+    found: dict[str, list[tuple[int, str | None]]] = {}
+    for position, heading in enumerate(headings):
+        for quantity, pattern in _HEADINGS.items():
+            if match := re.fullmatch(pattern, names.squeeze(heading)):
+                found.setdefault(quantity, []).append((position, match[1] if match.re.groups else None))
+    return found
+
+
+def _read_columns(table: Table, found: dict[str, list[tuple[int, str | None]]]) -> dict[str, np.ndarray]:
+    """In kelvin, seconds and fractions; capacity in its own unit."""
+    table.load([candidates[0][0] for candidates in found.values()])
+    every_cell = (cell for candidates in found.values() for cell in table.column(candidates[0][0]))
+    mark, columns = values.decimal_mark(every_cell) or ".", {}
+    for quantity, ((position, unit), *others) in found.items():
+        heading, cells = table.headings[position], table.column(position)
+        if others:
+            raise InputError(
+                f"{table.path}: both {heading!r} and {table.headings[others[0][0]]!r} could be the "
+                f"{quantity}. Rename one."
+            )
+        numbers = values.parse_numbers([cell.rstrip("% ") for cell in cells], mark, None)[0]
+        is_percent = re.search("%|pct|percent", heading + cells[0], re.IGNORECASE) is not None
+        numbers, (low, high) = _in_si(quantity, numbers, unit, is_percent, f"{table.path}: {heading!r}")
+        gaps = [quantity in QUANTITIES and values.is_missing(cell) for cell in cells]
+        if (bad := np.flatnonzero(~((low <= numbers) & (numbers <= high) | gaps))).size:
+            raise InputError(
+                f"{table.path}, line {table.line_numbers[bad[0]]}: {cells[bad[0]][:40]!r} cannot be a value "
+                f"of {heading!r}. Correct it, or the heading's unit."
+            )
+        columns[quantity] = numbers
+    return columns
+
+
+def _in_si(
+    quantity: str, numbers: np.ndarray, unit: str | None, is_percent: bool, where: str
+) -> tuple[np.ndarray, tuple[float, float]]:
+    """The values, and the range in which they must lie."""
+    if quantity == "capacity":
+        return numbers, (np.finfo(float).tiny, np.inf)
+    if quantity in ("soc", "anode_material"):
+        fractions = numbers / 100 if is_percent or np.any(numbers > 1) else numbers
+        return fractions, (0.0 if quantity == "soc" else -0.2, 1.0)
+    if unit is None:
+        raise InputError(f"{where} has no unit. Add it, as in Temperature [°C] or Time [days].")
+    if quantity == "time":
+        return numbers * SECONDS[unit], (0.0, MAX_YEARS * SECONDS["y"])
+    scale, offset = names.UNITS["temperature"][{"c": "°C", "k": "K", "f": "°F"}[unit]]
+    return scale * numbers + offset, TEMPERATURE_RANGE
+
+
+def _as_losses(raw: StorageSeries, path: str | os.PathLike[str]) -> StorageSeries:
+    time, which = np.unique(raw.time, return_inverse=True)
+    loss = np.bincount(which, raw.loss) / np.bincount(which)
+    if len(time) > MAX_CHECK_UPS:
+        raise InputError(f"{path} has more than {MAX_CHECK_UPS:,} check-ups at {raw.condition}. Thin them.")
+    if raw.quantity == "capacity":
+        if time[0] > 0:
+            raise InputError(f"{path} has no capacity at time 0 for {raw.condition}. Add that row.")
+        loss = 1 - loss / loss[0]
+    return StorageSeries(raw.quantity, raw.temperature, raw.soc, time[time > 0], loss[time > 0])

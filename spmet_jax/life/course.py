@@ -1,0 +1,122 @@
+"""A fleet's wear from day to day, without simulating most of the days.
+
+One simulated day gives the wear's rate of change. An adaptive Runge–Kutta method integrates that over the
+logarithm of time, in which both a film's √t and a steady loss are smooth.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from spmet_jax.cells.wear import Wear
+from spmet_jax.errors import InputError
+from spmet_jax.life.day import Day, Days, Member
+from spmet_jax.life.routine import END_OF_LIFE
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.planning.replay import on_device
+
+_FIRST_DAYS = 4  # are all simulated, since a new film changes too much in a day to count as a rate
+_SIMILAR_HEALTH = 0.015
+_RELATIVE_TOLERANCE = 1e-3
+_LONGEST_LEAP = math.log(4)  # in the logarithm of time
+_FROZEN = 0.7  # health at which a cell, long past its end, stops ageing so that it stays within the model
+
+
+class Course:
+    """One fleet of new cells under one method."""
+
+    def __init__(self, days: Days, method: str, cell: Cell, members: Member, new: Wear) -> None:
+        self._days, self._method, self._cell, self._members, self._new = days, method, cell, members, new
+        self._chosen: list[tuple[np.ndarray, jax.Array]] = []  # healths, and the currents for them
+        self.seen: list[tuple[Day, np.ndarray]] = []  # each day with currents of its own, and who was in use
+        self.simulated_days = 0
+
+    def health(self, wear: Wear) -> np.ndarray:
+        return np.asarray(self._days.health(self._cell, on_device(wear)), float)
+
+    def follow(self, days: np.ndarray, plain_days: int = 0) -> Iterator[Wear]:
+        """The wear after each of `days`, whole numbers that rise from 0. The `plain_days` take no short cut."""
+        wear, wanted, whole_days = _flat(self._new), set(days.tolist()), max(plain_days, _FIRST_DAYS)
+        yield self._tree(wear)
+        for day in range(1, min(whole_days, int(days[-1])) + 1):
+            wear = wear + self._rate(wear, plain=day <= plain_days)
+            if day in wanted:
+                yield self._tree(wear)
+        if (later := days[days > whole_days]).size:
+            yield from self._leap(wear, whole_days, later)
+
+    def _leap(self, wear: np.ndarray, start: int, days: np.ndarray) -> Iterator[Wear]:
+        from scipy.integrate import RK45
+
+        first, last = np.log([start, days[-1]])
+        solver = RK45(
+            lambda log_day, wear: math.exp(log_day) * self._rate(wear),
+            first,
+            wear,
+            last,
+            rtol=_RELATIVE_TOLERANCE,
+            atol=self._tolerances(),
+            max_step=_LONGEST_LEAP,
+            first_step=min(_LONGEST_LEAP, last - first),
+        )
+        for log_day in np.log(days):
+            while solver.t < log_day:
+                solver.step()
+                solver.atol = self._tolerances()
+            yield self._tree(solver.dense_output()(log_day))
+
+    def _day(self, wear: Wear, health: np.ndarray, plain: bool) -> Day:
+        """Choosing currents costs far more than a day, so those chosen at about this health serve again."""
+        fleet = self._cell, self._members, wear
+        gaps = [np.max(np.abs(health - then), where=self._in_use, initial=0) for then, _ in self._chosen]
+        if not plain and min(gaps, default=np.inf) <= _SIMILAR_HEALTH:
+            day = self._days.live(*fleet, self._chosen[np.argmin(gaps)][1])
+            if not day.fault[self._in_use].any():
+                return day
+        currents = self._days.choose(self._method, *fleet)
+        day = self._days.live(*fleet, currents, plain)
+        self._chosen = [*([] if plain else self._chosen), (health, currents)]
+        self.seen.append((day, self._in_use))
+        return day
+
+    def _rate(self, flat: np.ndarray, plain: bool = False) -> np.ndarray:
+        wear = self._tree(flat)
+        health = self.health(wear)
+        self._in_use = health >= END_OF_LIFE
+        day = self._day(wear, health, plain)
+        self.simulated_days += 1
+        rates = _flat(jax.tree.map(lambda rate: np.where(health > _FROZEN, rate.T, 0.0).T, day.wear))
+        if not np.isfinite(rates).all():
+            raise InputError(
+                "A day's ageing is not finite. Check the cell's mechanisms and their parameters."
+            )
+        return rates
+
+    def _tolerances(self) -> np.ndarray:
+        """Amounts too small to matter. A cell past its end no longer holds the others to short leaps."""
+        lithium = 1e-5 * float(self._cell.nominal_capacity)
+        small = Damage(lithium, lithium, film=1e-10, anode_material=1e-5, cathode_material=1e-5, state=1e-30)
+
+        def for_effect(name: str, part: Any) -> Any:
+            tolerance = np.where(self._in_use, getattr(small, name), np.inf)
+            return jax.tree.map(lambda leaf: np.broadcast_to(tolerance, leaf.T.shape).T, part)
+
+        def for_mechanism(damage: Damage) -> Damage:
+            return dataclasses.replace(damage, **{k: for_effect(k, part) for k, part in vars(damage).items()})
+
+        return _flat({name: for_mechanism(damage) for name, damage in self._new.items()})
+
+    def _tree(self, flat: np.ndarray) -> Wear:
+        leaves, structure = jax.tree.flatten(self._new)
+        parts = np.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
+        return structure.unflatten(part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True))
+
+
+def _flat(wear: Wear) -> np.ndarray:
+    """In float64, where a day's share does not vanish into the total."""
+    return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(wear)], dtype=float)

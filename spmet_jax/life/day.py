@@ -1,0 +1,133 @@
+"""One day of a routine, for a whole fleet and any way of charging."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spmet_jax.cells.wear import Wear, health, resumed, unworn, worn
+from spmet_jax.charging.baselines import BASELINES, Method
+from spmet_jax.charging.fastest import charge_to_deliver, ride
+from spmet_jax.charging.outcome import assess
+from spmet_jax.charging.request import STEP, Request, step_lengths
+from spmet_jax.life.routine import Routine
+from spmet_jax.physics.cell import Cell, Provenance
+from spmet_jax.physics.constants import AMP_HOUR
+from spmet_jax.physics.equilibrium import capacity
+from spmet_jax.physics.state import State
+from spmet_jax.planning.replay import on_device, subdivided
+from spmet_jax.solver.batch import batched
+from spmet_jax.solver.rollout import simulate
+
+_STEP_AWAY = 30.0  # s, while unplugged; a charge always takes steps of 5 s
+
+
+class Member(NamedTuple):
+    """How one cell of the fleet differs from the routine."""
+
+    temperature: Any  # K
+    use: Any  # factor on the charge that is used
+    speed: dict[str, Any]  # factor on each mechanism
+
+
+class Day(NamedTuple):
+    """What one day did to one cell."""
+
+    wear: Wear  # added
+    delivered: Any  # share of the day's use that the charge put in
+    min_anode_potential: Any  # V
+    within_limits_of_cccv: Any  # those on current and voltage
+    fault: Any
+
+
+class Days:
+    """Holds what is compiled, which cells with other mechanisms then share as far as they can."""
+
+    def __init__(self, routine: Routine, methods: Mapping[str, Method]) -> None:
+        self.routine = routine
+        self._steps = math.ceil(routine.window / STEP)
+        self._request = Request(routine.window, routine.target)
+        self.methods = BASELINES | {"at-once": self._at_once} | dict(methods)
+        self._choose = {
+            name: batched(functools.partial(self._currents, method)) for name, method in self.methods.items()
+        }
+        self._morning = batched(self._plugged_in, (None, 0, 0))
+        self._live = {
+            plain: batched(
+                functools.partial(self._whole_day, STEP if plain else _STEP_AWAY), (None, 0, 0, 0, 0)
+            )
+            for plain in (False, True)
+        }
+        self.health: Callable[[Cell, Wear], Any] = batched(health, (None, 0))
+
+    def draw_fleet(self, cell: Cell, size: int, seed: int) -> tuple[Member, Wear]:
+        """New cells. A smaller fleet is the start of a larger one, and a mechanism's draws are its own."""
+
+        def uniform(name: str) -> np.ndarray:
+            return np.random.default_rng([seed, *name.encode()]).uniform(-1, 1, size)
+
+        spread = self.routine.spread
+        members = Member(
+            temperature=self.routine.temperature + spread.temperature_k * uniform("temperature"),
+            use=1 + spread.use * uniform("use"),
+            speed={name: spread.ageing ** uniform(f"speed of {name}") for name in cell.mechanisms},
+        )
+        return members, jax.tree.map(lambda leaf: np.broadcast_to(leaf, (size, *leaf.shape)), unworn(cell))
+
+    def choose(self, method: str, cell: Cell, members: Member, wear: Wear) -> jax.Array:
+        """The method's currents for each cell, as worn as it is."""
+        if method == "cccv":
+            # Where it never reaches the voltage limit it is CC, which takes no search.
+            constant = self.choose("cc", cell, members, wear)
+            if self.live(cell, members, wear, constant).within_limits_of_cccv.all():
+                return constant
+        aged, state = self._morning(cell, *on_device((members, wear)))
+        # One day's ageing hardly moves the currents. Without it, one compilation serves every ageing law.
+        return self._choose[method](
+            dataclasses.replace(aged, mechanisms={}), dataclasses.replace(state, damage={})
+        )
+
+    def live(self, cell: Cell, members: Member, wear: Wear, currents: jax.Array, plain: bool = False) -> Day:
+        """`plain` takes steps of 5 s all day."""
+        members, wear = on_device((members, wear))
+        return jax.device_get(self._live[plain](cell, members, *self._morning(cell, members, wear), currents))
+
+    def _plugged_in(self, cell: Cell, member: Member, wear: Wear) -> tuple[Cell, State]:
+        aged = worn(cell, wear)
+        soc = self.routine.target - member.use * self.routine.daily_use / health(cell, wear)
+        aged = dataclasses.replace(aged, provenance=Provenance())
+        return aged, resumed(aged, wear, jnp.maximum(soc, 0.0), member.temperature)
+
+    def _currents(self, method: Method, cell: Cell, state: State) -> jax.Array:
+        return method(cell, state, self._request, self._steps)
+
+    def _at_once(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
+        """The charger's current from the moment of plugging in, cut back wherever a limit binds."""
+        most = self.routine.charger.amperes(cell.nominal_capacity / AMP_HOUR)  # type: ignore[arg-type]
+        limits = dataclasses.replace(cell.limits, max_current=jnp.minimum(most, cell.limits.max_current))
+        charge = charge_to_deliver(state, request.target_soc)
+        return ride(cell, state, limits, charge, step_lengths(request.deadline, steps)).currents
+
+    def _whole_day(
+        self, step: float, new: Cell, member: Member, cell: Cell, state: State, charging: jax.Array
+    ) -> Day:
+        rates, away = subdivided(*self.routine.away(), step)
+        scale, plugged = member.use * capacity(new), step_lengths(self.routine.window, self._steps)
+        trace = simulate(cell, state, jnp.append(charging, scale * rates), jnp.append(plugged, away))
+        outcome = assess(cell, self._request, trace)
+
+        def added(name: str) -> Any:
+            before, after = state.damage[name], trace.final_state.damage[name]
+            change = jax.tree.map(jnp.subtract, after, before)
+            faster = jax.tree.map(lambda each: member.speed[name] * each, change)
+            return dataclasses.replace(faster, state=change.state)
+
+        delivered = jnp.sum(charging * plugged) / self._request.charge_needed(state)
+        within = (outcome.margins.max_voltage >= 0) & (outcome.margins.max_current >= 0)
+        wear = {name: added(name) for name in state.damage}
+        return Day(wear, delivered, outcome.min_anode_potential, within, outcome.fault)

@@ -1,0 +1,104 @@
+"""One day in a cell's life, and how the cells of a fleet differ."""
+
+import os
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, PlainSerializer, model_validator
+
+from spmet_jax.formats import quantities
+from spmet_jax.formats.settings import Fraction, Settings, Temperature, lower_case, typed, written
+from spmet_jax.formats.text import read_toml
+
+DAY = 86400.0  # s
+END_OF_LIFE = 0.8  # of the first capacity
+
+_LEAST_REST = 1800.0  # s before plugging in, since each day starts from an equilibrium
+
+
+def _positive(current: quantities.Current) -> quantities.Current:
+    if current.value <= 0:
+        raise ValueError("a charger's current is above zero")
+    return current
+
+
+Clock = Annotated[float, typed(quantities.parse_clock), PlainSerializer(quantities.format_clock)]
+Current = Annotated[
+    quantities.Current,
+    typed(quantities.parse_current),
+    AfterValidator(_positive),
+    PlainSerializer(lambda current: f"{current.value!r}{'C' if current.is_c_rate else 'A'}"),
+]
+
+
+class Use(Settings):
+    """A discharge at constant current."""
+
+    at: Clock
+    duration: Annotated[float, Field(ge=1), typed(quantities.parse_duration), written("s")]
+    charge: Annotated[Fraction, Field(gt=0)]  # share of the new cell's capacity, however it has aged
+
+
+class Spread(Settings):
+    """Each cell draws its own temperature, use and speed of ageing uniformly, and keeps them for life."""
+
+    temperature_k: Annotated[float, Field(ge=0, le=20)] = 5.0  # either way
+    use: Annotated[Fraction, Field(le=0.9)] = 0.2  # either way
+    ageing: Annotated[float, Field(ge=1, le=10)] = 1.25  # a factor either way, for each mechanism
+
+
+class Routine(Settings):
+    """Quantities are text with units, as in a routine file: `Routine(plug_in="22:30", target="90%")`."""
+
+    plug_in: Clock = "20:00"  # type: ignore[assignment]
+    deadline: Clock = "07:00"  # type: ignore[assignment]
+    target: Fraction = 0.8
+    temperature: Temperature = "25C"  # type: ignore[assignment]
+    charger: Current = "0.5C"  # type: ignore[assignment]  # what charge-at-once draws
+    use: Annotated[tuple[Use, ...], Field(min_length=1, max_length=100)] = (  # type: ignore[assignment]
+        {"at": "07:30", "duration": "1h", "charge": "20%"},
+        {"at": "17:30", "duration": "1h", "charge": "20%"},
+    )
+    spread: Spread = Spread()
+
+    @property
+    def window(self) -> float:
+        """Seconds from plugging in to the deadline."""
+        return (self.deadline - self.plug_in) % DAY
+
+    @property
+    def daily_use(self) -> float:
+        return sum(each.charge for each in self.use)
+
+    def away(self) -> tuple[np.ndarray, np.ndarray]:
+        """From the deadline to the next plug-in, rest and use in turn: SOC a second, and the seconds."""
+        rates, edges = [0.0], [0.0]
+        for start, each in sorted(((u.at - self.deadline) % DAY, i) for i, u in enumerate(self.use)):
+            use = self.use[each]
+            rates += [-use.charge / use.duration, 0.0]
+            edges += [start, start + use.duration]
+        return np.array(rates), np.diff([*edges, DAY - self.window])
+
+    @model_validator(mode="after")
+    def _can_be_lived(self) -> Self:
+        if self.window == 0:
+            raise ValueError(
+                "plug_in and deadline are the same time of day. Leave time to charge and for use"
+            )
+        durations = self.away()[1]
+        if durations[:-1].min() < 0:
+            raise ValueError("two periods of use overlap. Move or shorten one")
+        if durations[-1] < _LEAST_REST:
+            raise ValueError("all use must lie between the deadline and half an hour before plug_in")
+        if (most := self.daily_use * (1 + self.spread.use)) > END_OF_LIFE * self.target + 1e-9:
+            raise ValueError(
+                f"the hardest-used cell gives {most:.0%} of its first capacity a day, but at "
+                f"{END_OF_LIFE:.0%} health the target holds only {END_OF_LIFE * self.target:.0%}. "
+                "Lower the use or spread.use, or raise the target"
+            )
+        return self
+
+
+def load_routine(path: str | os.PathLike[str]) -> Routine:
+    """A TOML file. What it leaves out is as in the default routine."""
+    return Routine.parse(lower_case(read_toml(path), f"{path}: "), f"{path}: ")

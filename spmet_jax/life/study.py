@@ -1,0 +1,133 @@
+"""How a fleet ages under each way of charging."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from spmet_jax.cells.wear import material_lost
+from spmet_jax.charging.baselines import Method
+from spmet_jax.errors import InputError
+from spmet_jax.life.course import Course
+from spmet_jax.life.day import Days
+from spmet_jax.life.routine import END_OF_LIFE, Routine
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.reading import Fault
+from spmet_jax.physics.state import lithium_lost
+from spmet_jax.planning.replay import on_device
+
+MAX_DAYS = 18_262  # 50 years
+MAX_CELLS = 4096
+
+_POINTS = 100  # on a curve, within the study and again beyond it
+
+
+@dataclass(frozen=True)
+class Life:
+    """A fleet under one way of charging. The last axis of each array is the cell."""
+
+    days: np.ndarray  # from 0, through the study's last day, until every cell has reached its end
+    health: np.ndarray  # share of the first capacity on each of `days`; NaN once it has fallen below 80%
+    days_to_80: np.ndarray  # infinite for a cell that outlasts the horizon
+    final_health: np.ndarray  # on the study's last day
+    lithium_loss: dict[str, np.ndarray]  # C by mechanism, by the study's last day or the cell's end
+    anode_material_loss: np.ndarray  # share, by then
+    min_anode_potential: np.ndarray  # V; this and the next two over the simulated days of its whole life
+    least_delivered: np.ndarray  # share of a day's charge
+    fault: np.ndarray  # a `Fault`
+    simulated_days: int
+
+
+class LifeStudy:
+    """A routine, repeated under CC, CC-CV, wait-then-CC, charge-at-once and any `methods` of your own.
+
+    A method has the form of `policy.currents`. Keep the study and run it again: it holds what is compiled.
+    """
+
+    def __init__(self, routine: Routine | None = None, methods: Mapping[str, Method] | None = None) -> None:
+        self._days = Days(routine or Routine(), methods or {})
+
+    def run(
+        self,
+        cell: Cell,
+        *,
+        days: int = 1000,
+        cells: int = 64,
+        seed: int = 0,
+        only: Sequence[str] | None = None,
+        every_day: bool = False,
+        horizon: int = MAX_DAYS,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> dict[str, Life]:
+        """Each method's `Life`, or `only` those named, for the same fleet of new `cells`.
+
+        `every_day` simulates all of the study's `days`, where otherwise most are skipped. After them, the
+        fleet goes on until each cell is down to 80%, or until day `horizon`.
+        """
+        names = list(self._days.methods if only is None else only)
+        if unknown := [name for name in names if name not in self._days.methods]:
+            raise InputError(
+                f"There is no method {unknown[0]!r}. Choose among: {', '.join(self._days.methods)}."
+            )
+        if not (1 <= days <= MAX_DAYS and horizon <= MAX_DAYS):
+            raise InputError(
+                f"A study of {days:,} days cannot be run. Ask for 1 to {MAX_DAYS:,}, or 50 years."
+            )
+        if not 1 <= cells <= MAX_CELLS:
+            raise InputError(f"A fleet of {cells:,} cells cannot be run. Ask for 1 to {MAX_CELLS:,}.")
+        if not cell.mechanisms:
+            raise InputError("The cell has no ageing mechanism, so it would last for ever. Give it one.")
+        cell = on_device(cell)
+        members, new = self._days.draw_fleet(cell, cells, seed)
+        within = np.unique(np.linspace(0, days, _POINTS + 1).round())
+        wanted = np.union1d(within, np.geomspace(days, max(days, horizon), _POINTS).round())
+        lives = {}
+        for name in names:
+            lives[name] = _follow(Course(self._days, name, cell, members, new), wanted, days, every_day)
+            progress(len(lives) / len(names))
+        return lives
+
+
+def life_gained(life: Life, other: Life) -> np.ndarray:
+    """For each cell, the share by which it lasts longer than its twin in `other`.
+
+    That is the time to 80% or, if one of the two outlasts the horizon, to the health which that one has there.
+    """
+    curves = [np.fmin.accumulate(each.health).T for each in (life, other)]
+    gains = life.days_to_80 / np.where(np.isfinite(other.days_to_80), other.days_to_80, np.nan) - 1
+    for index in np.flatnonzero(~np.isfinite(gains)):
+        level = max(curve[index, -1] for curve in curves)
+        own, twin = (
+            np.interp(-level, -c[index], each.days) for c, each in zip(curves, (life, other), strict=True)
+        )
+        gains[index] = own / twin - 1 if twin > 0 else np.nan
+    return gains
+
+
+def _follow(course: Course, days: np.ndarray, last: int, every_day: bool) -> Life:
+    healths: list[np.ndarray] = []
+    for day, wear in zip(days, course.follow(days, last * every_day), strict=True):
+        in_use = np.min(healths, axis=0) >= END_OF_LIFE if healths else True
+        if day == 0:
+            final = wear
+        elif day <= last:
+            final = jax.tree.map(lambda now, old, keep=in_use: np.where(keep, now.T, old.T).T, wear, final)
+        healths.append(course.health(wear))
+        if not np.any(in_use & (healths[-1] >= END_OF_LIFE)):
+            break
+    days, left = days[: len(healths)], np.minimum.accumulate(healths)
+    curves, none = np.where(left >= END_OF_LIFE, healths, np.nan), np.zeros_like(left[0])
+    seen, counts = jax.tree.map(lambda *each: np.stack(each), *course.seen)
+    return Life(
+        days=days,
+        health=curves,
+        days_to_80=np.array([np.interp(-END_OF_LIFE, -each, days, right=np.inf) for each in left.T]),
+        final_health=curves[min(int(np.searchsorted(days, last)), len(days) - 1)],
+        lithium_loss={name: none + np.asarray(lithium_lost(done)) for name, done in final.items()},
+        anode_material_loss=none + np.asarray(material_lost(final, "anode_material")),
+        min_anode_potential=np.min(seen.min_anode_potential, 0, where=counts, initial=np.inf),
+        least_delivered=np.min(seen.delivered, 0, where=counts, initial=np.inf),
+        fault=np.max(seen.fault, 0, where=counts, initial=Fault.NONE),
+        simulated_days=course.simulated_days,
+    )

@@ -1,0 +1,27 @@
+"""Loss of the anode's active material, with time and with use."""
+
+import jax.numpy as jnp
+
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+
+
+class AnodeMaterialLoss(Mechanism):
+    """−(dε/dt)/ε = k₀ + (k₁ x + k_I |I|) · Arrhenius, where x is the anode's mean stoichiometry.
+
+    The form is empirical: stored LG M50 cells lose anode at one rate when empty, at 0 °C as at 45 °C, and
+    faster when full and warm.
+    """
+
+    idle_rate: Scalar = 0.0  # 1/s, k₀
+    lithiated_rate: Scalar = 0.0  # 1/s, k₁
+    per_charge: Scalar = 0.0  # 1/C, k_I
+    activation_energy: Scalar = 0.0  # J/mol
+    trapped_share: Scalar = 1.0  # of the lithium in the lost material; the rest gets out first
+
+    def rates(self, conditions: Conditions, state: None) -> Damage:
+        driven = self.lithiated_rate * conditions.anode_stoichiometry
+        driven += self.per_charge * jnp.abs(conditions.current)
+        loss = self.idle_rate + driven * conditions.arrhenius(self.activation_energy)
+        inside = loss * conditions.anode_capacity * conditions.anode_stoichiometry
+        return Damage(anode_material=loss, lithium=(self.trapped_share - 1) * inside)

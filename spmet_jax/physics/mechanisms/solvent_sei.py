@@ -1,0 +1,28 @@
+"""SEI growth limited only by the solvent's diffusion, and so the same at every SOC."""
+
+from spmet_jax.physics.constants import FARADAY, Scalar
+from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+
+
+class SolventDiffusionSEI(Mechanism):
+    """J = D c / (δ + δ_b),  dδ/dt = V J / z.
+
+    With no barrier δ_b, this is PyBaMM's "solvent-diffusion limited" law and grows as √t. A barrier that is
+    thick beside the film makes the growth steady.
+    """
+
+    diffusivity: Scalar  # m²/s
+    activation_energy: Scalar  # J/mol
+    barrier: Scalar = 0.0  # m
+    solvent_concentration: Scalar = 2636.0  # mol/m³; this and the next from O'Kane et al. 2022
+    molar_volume: Scalar = 9.585e-5  # m³/mol
+    lithium_per_molecule: Scalar = 2.0
+
+    def rates(self, conditions: Conditions, state: None) -> Damage:
+        # In nanometres: derivatives take powers of the divisor that would underflow float32.
+        speed = 1e9 * self.diffusivity / (1e9 * (conditions.film_thickness + self.barrier))
+        flux = self.solvent_concentration * speed * conditions.arrhenius(self.activation_energy)
+        return Damage(
+            lithium=FARADAY * conditions.anode_area * flux,
+            film=self.molar_volume / self.lithium_per_molecule * flux,
+        )
