@@ -40,7 +40,7 @@ class SacConfig(Settings):
 
 class GradientConfig(Settings):
     hidden: Layers = (64, 64)
-    iterations: Count = 50
+    iterations: Count = 70
     cells: Count = 128
     updates: Count = 10  # in an iteration, each on new episodes
     learning_rate: Rate = 3e-3

@@ -66,7 +66,7 @@ class Learner(abc.ABC):
         return TrainState(*(NamedSharding(mesh, spec) for spec in _LAYOUT))  # type: ignore[arg-type]
 
     def iterate(self, mesh: Mesh) -> jax.stages.Wrapped:
-        """One whole iteration as one compiled function: state → (state, metrics). It consumes its argument."""
+        """An iteration as one compiled function: state → (state, metrics). It consumes its argument."""
         own_shards = self.shards // mesh.size
 
         def on_device(state: TrainState) -> tuple[TrainState, Metrics]:

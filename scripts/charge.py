@@ -53,6 +53,9 @@ def command(
     plating_at: Annotated[
         PlatingAt | None, Option(case_sensitive=False, help="Where the anode's potential is judged.")
     ] = None,
+    weight: Annotated[
+        list[str] | None, _text("NAME=W", "Minimise this mechanism's lithium loss times W. May be repeated.")
+    ] = None,
     verify: Annotated[bool, Option("--verify", help="Widen the margins until PyBaMM's DFN agrees.")] = False,
     sweep: Annotated[bool, Option("--sweep", help="Plan for deadlines from the shortest to this.")] = False,
     out: Annotated[Path | None, _text("FILE", "Write the plan as CSV.")] = None,
@@ -72,6 +75,11 @@ def command(
     name = "policy" if policy is not None else str(method or Method.optimal)
     if sweep and (name != "optimal" or verify or out):
         raise InputError("--sweep compares every method. Leave out --method, --policy, --verify and --out.")
+    if weight and (name != "optimal" or sweep):
+        raise InputError(
+            "--weight sets what one optimal plan minimises. Leave out --method, --policy and --sweep."
+        )
+    weights = dict(map(_parse_weight, weight)) if weight else None
     rest, kelvin = quantities.parse_start(start), quantities.parse_temperature(ambient, "--ambient")
     left = quantities.parse_soc(health, "--health")
     amperes = _optional(quantities.parse_current, max_current, "--max-current")
@@ -112,7 +120,16 @@ def command(
         if trained is not None:
             trained.warn_outside_training(setup.cell, state, request)
         how = name if trained is None else trained.currents
+        asked["weights"] = weights
         _charge(how, setup, state, request, {"method": name} | asked, verify, out, plot, as_json)
+
+
+def _parse_weight(text: str) -> tuple[str, float]:
+    name, _, number = text.partition("=")
+    try:
+        return name.strip(), float(number or 1)
+    except ValueError:
+        raise InputError(f"--weight {text}: give a mechanism and a number, such as sei=1.") from None
 
 
 def _optional(parse: Callable[[str, str], Any], text: str | None, name: str) -> Any:
@@ -136,7 +153,7 @@ def _charge(
 
     def charge(cell: "Cell") -> "Plan":
         if how == "optimal":
-            return planner.plan(cell, state, request)
+            return planner.plan(cell, state, request, weights=asked["weights"])
         return planner.charge_by(how, cell, state, request)
 
     checked = None
@@ -178,7 +195,7 @@ def _sweep(
     from spmet_scripts import charge_views as views
 
     rows = sweep(setup.planning_cell, state, request)
-    result = {"method": "optimal"} | asked | views.plan_summary(setup, rows[-1].plan)
+    result: dict[str, Any] = {"method": "optimal"} | asked | views.plan_summary(setup, rows[-1].plan)
     result |= {"sweep": [views.sweep_summary(row) for row in rows], "plot": plot}
     if plot is not None:
         from spmet_scripts.charge_figures import save_sweep

@@ -47,7 +47,9 @@ def run(
         raise InputError(f"{source} {problem}, so it is not a charge to export. Check --cell and --start.")
     setup, state = saved.setup, saved.state
     free, staged = in_stages(setup.planning_cell, state, saved.request, saved.currents, saved.dt, count)
-    result = {"plan": source} | views.request_summary(saved.cell_name, setup, state, saved.request)
+    result: dict[str, Any] = {"plan": source} | views.request_summary(
+        saved.cell_name, setup, state, saved.request
+    )
     if staged is None:
         result |= views.plan_summary(setup, free)
         tried = count or MOST_STAGES

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -51,7 +52,7 @@ def command(
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
 ) -> None:
-    """Calibrate a cell to the voltage and temperature of many logs at once, or its ageing to storage tests."""
+    """Calibrate a cell to the voltage and temperature of many logs, or its ageing to storage tests."""
     from spmet_jax.formats.storage import is_storage
 
     cell = cell or options.DEFAULT_CELL
@@ -85,6 +86,7 @@ def command(
 
     initial = sj.load_cell(cell)
     done: Any
+    views: ModuleType
     with output.progress("Fitting") as update:
         how: dict[str, Any] = {
             "parameters": names,

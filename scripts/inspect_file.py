@@ -19,7 +19,9 @@ _Description = tuple[dict[str, Any], list[Any]]  # for programs, and for people
 
 
 def command(
-    file: Annotated[str, Argument(metavar="FILE", help="A log, a BPX file, or the name of a cell.")],
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A log, a storage table, a BPX file, or the name of a cell.")
+    ],
     out: Annotated[
         Path | None,
         Option(
@@ -34,11 +36,17 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Say how a log or a cell file was understood."""
+    from spmet_jax.formats.storage import is_storage
+
     check_writable(out, inputs=[file])
     if _is_cell(file):
         if any([column, unit, positive, decimal]):
             raise InputError(f"{file} is a cell. --column, --unit, --positive and --decimal are for logs.")
         result, views = _describe_cell(file, out)
+    elif is_storage(file):
+        if any([out, column, unit, positive, decimal]):
+            raise InputError(f"{file} is a table of storage tests, which takes no option but --json.")
+        result, views = _describe_storage(file)
     else:
         from spmet_jax.formats.logs import read_log
 
@@ -107,6 +115,30 @@ def _describe_log(log: "Log", out: Path | None) -> _Description:
         headline,
         output.table(["Quantity", "Column", "Read as", "Range"], rows),
         "\n".join(log.notes),
+    ]
+
+
+def _describe_storage(file: str) -> _Description:
+    from spmet_jax.formats.storage import read_storage
+
+    series = read_storage(file)
+    entries = [
+        {"quantity": each.quantity, "temperature_c": each.temperature - ZERO_CELSIUS, "soc": each.soc}
+        | {"check_ups": len(each.time), "duration_s": each.time[-1], "last_loss": each.loss[-1]}
+        for each in series
+    ]
+    rows = [
+        [
+            each.quantity.replace("_", " "),
+            each.condition,
+            len(each.time),
+            f"{each.time[-1] / 86400:.0f}",
+            f"{each.loss[-1]:.1%}",
+        ]
+        for each in series
+    ]
+    return {"kind": "storage", "series": entries}, [
+        output.table(["Quantity", "Kept at", "Check-ups", "Days", "Lost"], rows)
     ]
 
 

@@ -29,10 +29,12 @@ def save_life(studies: Mapping[str, Lives], titles: Mapping[str, str], days: int
             whole.set(title="Extrapolated; bands hold 90% of the cells", xlabel="Years")
             _losses(losses, lives, mechanisms)
             losses.set(title=f"Lithium lost by day {days:,}", xlabel="mAh")
-        handles = {}
+        handles: dict[str, Any] = {}
         for panel in (axes[0, 0], *axes[:, 2]):
             handles |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
-        figure.legend(handles.values(), handles, loc="outside upper center", ncols=min(len(handles), 9))
+        figure.legend(
+            list(handles.values()), list(handles), loc="outside upper center", ncols=min(len(handles), 9)
+        )
         plotting.save(figure, path)
 
 

@@ -86,10 +86,10 @@ def warn_of_plating(result: dict[str, Any]) -> None:
 
 
 def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -> list[Any]:
+    celsius = routine.temperature - ZERO_CELSIUS
     headline = (
-        f"{result['cells']:,} cells at {routine.temperature - ZERO_CELSIUS:.3g} °C, using {routine.daily_use:.0%} "
-        f"a day, plugged in at {format_clock(routine.plug_in)} for {routine.target:.0%} by "
-        f"{format_clock(routine.deadline)}."
+        f"{result['cells']:,} cells at {celsius:.3g} °C, using {routine.daily_use:.0%} a day, plugged in at "
+        f"{format_clock(routine.plug_in)} for {routine.target:.0%} by {format_clock(routine.deadline)}."
     )
     tables = [_table(titles[name], study, result["days"]) for name, study in result["studies"].items()]
     caveat = (

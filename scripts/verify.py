@@ -48,7 +48,7 @@ def command(
     if plot is not None:
         from spmet_scripts.charge_figures import save_traces
 
-        lines = [
+        lines: list[tuple[Any, dict[str, Any]]] = [
             (ours, {"label": "spmet-jax SPMeT", "color": plotting.COLOURS["model"]}),
             (verdict, {"label": "PyBaMM DFN", "color": plotting.COLOURS["measured"], "linewidth": 1.0}),
         ]

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from spmet_jax.formats.logs import read_log as read_log
     from spmet_jax.formats.storage import read_storage as read_storage
     from spmet_jax.life.routine import Routine as Routine
+    from spmet_jax.life.storage import simulate_storage as simulate_storage
     from spmet_jax.life.study import Life as Life
     from spmet_jax.life.study import LifeStudy as LifeStudy
     from spmet_jax.physics.cell import Cell as Cell
@@ -76,6 +77,7 @@ _MODULES = {
     "save_cell": "spmet_jax.formats.bpx",
     "shortest_deadline": "spmet_jax.charging.fastest",
     "simulate": "spmet_jax.solver.rollout",
+    "simulate_storage": "spmet_jax.life.storage",
     "step": "spmet_jax.solver.stepping",
     "tune_cpu": "spmet_jax.solver.cpu",
     "typical_ageing": "spmet_jax.cells.ageing",

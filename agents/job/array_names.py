@@ -31,8 +31,8 @@ def with_arrays(state: Tree, arrays: Mapping[str, Any]) -> Tree:
 
 
 def _names(state: Any) -> list[str]:
-    structure = jax.tree.structure(state)
-    places = range(structure.num_leaves)
+    leaves, structure = jax.tree.flatten(state)
+    places = range(len(leaves))
     found = dict(_walk(jax.tree.unflatten(structure, places), ()))
     return [".".join(found[place]) for place in places]
 

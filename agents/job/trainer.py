@@ -66,6 +66,7 @@ class Trainer:
     ) -> Actor:
         """Go on from the folder's newest checkpoint, or else begin with the named arrays of `start`."""
         checkpoints = Checkpoints(folder)
+        notes: dict[str, Any]
         if (saved := checkpoints.restore(by_name(self.shapes))) is None:
             state, notes = self._first_state(seed, start), {"seconds": 0.0, "rows": []}
         else:

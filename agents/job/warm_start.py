@@ -29,7 +29,7 @@ class WarmStart:
     def load(source: str | os.PathLike[str], config: Config) -> "WarmStart":
         policy = load_policy(source)
         task, hidden = policy.charger.task, [layer.out_features for layer in policy.actor.body.hidden]
-        needed = {
+        needed: dict[str, tuple[object, object]] = {
             f"{config.algo}.hidden": (hidden, list(getattr(config, config.algo).hidden)),
             "task.interface": (task.interface, config.task.interface),
         }

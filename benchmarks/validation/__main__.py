@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import spmet_jax as sj
-from benchmarks.validation import balances, convergence, gradients, peers, picture
+from benchmarks.validation import balances, convergence, gradients, laws, peers, picture
 from benchmarks.validation.cases import CELLS, CELSIUS, PROFILES, Case, case, every_feature, run
 from spmet_jax.peer import replay
 from spmet_jax.physics.cell import Mesh
@@ -43,6 +43,7 @@ def against_spme() -> None:
     rows = ((kelvin, *peers.stock_errors(kelvin)) for kelvin in (298.15, 318.15))
     table("PyBaMM's own OKane2022", "K | voltage, mV RMS | temperature, K | SEI, %", rows)
     print(f"\nPlating, where the laws coincide: {peers.plating_error():.2f}%")
+    table("Solvent-diffusion SEI and loss of material", "quantity | error", laws.law_errors().items())
 
 
 def highest_rate(cell: sj.Cell, celsius: float) -> float:

@@ -29,15 +29,18 @@ def material_lost(wear: Wear, effect: str) -> jax.Array:
     return -jnp.expm1(-total(wear, effect))
 
 
-def worn(cell: Cell, wear: Wear) -> Cell:
+def as_ageing(cell: Cell, wear: Wear) -> Ageing:
     lithium = sum(map(lithium_lost, wear.values()))
-    ageing = Ageing(
+    return Ageing(
         film_growth=total(wear, "film"),
         lithium_loss=lithium / cell.nominal_capacity,
         anode_material_loss=material_lost(wear, "anode_material"),
         cathode_material_loss=material_lost(wear, "cathode_material"),
     )
-    return age(cell, ageing)
+
+
+def worn(cell: Cell, wear: Wear) -> Cell:
+    return age(cell, as_ageing(cell, wear))
 
 
 def health(cell: Cell, wear: Wear) -> jax.Array:

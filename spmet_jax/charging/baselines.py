@@ -7,7 +7,7 @@ They are pure, so `jax.jit` and `jax.vmap` wrap them. None is bound to be safe: 
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -56,7 +56,7 @@ def paced_ride(
     """
     charge = charge_to_deliver(state, request.target_soc)
     off = {"min_voltage": -1, "min_temperature": -1, "max_temperature": 1, "plating_margin": -1}
-    limits = {
+    limits: dict[str, Any] = {
         name: jnp.where(voltage_only, sign * jnp.inf, getattr(cell.limits, name))
         for name, sign in off.items()
     }

@@ -75,7 +75,7 @@ class Charger(eqx.Module):
             support=zero,
             recent_soc=zero,
             twin=None,
-            allowance=zero + self._probe_current,
+            allowance=zero + self.cell.limits.max_current / 2,
         )
         if not (self.task.safety_filter and self.cuts_back):
             return belief

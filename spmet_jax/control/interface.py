@@ -13,6 +13,8 @@ REACHED = 1e-5
 """An SOC this close to the target is the target."""
 
 _CEILING = 4.0  # times the constant current that would finish on time, which is then the action 0
+# One current held for long forgoes the warmth of the fastest charge, so the floor aims to finish early.
+_SPARE, _SHORT_INTERVAL = 0.2, 150.0  # by this share of what an interval lasts beyond these seconds
 
 
 class Goal(NamedTuple):
@@ -83,9 +85,9 @@ def current_range(charger: Charger, view: View, goal: Goal) -> tuple[jax.Array, 
     most = charger.cell.limits.max_current
     time_left = jnp.maximum(goal.time_left, 1e-3)
     hold = jnp.minimum(goal.interval, time_left)
-    floor = jnp.minimum(
-        view.pace.least_rate(view.soc, goal.target_soc, time_left, hold) * view.capacity, most
-    )
+    spare = 0.0 if charger.pace_table is None else _SPARE * jnp.maximum(goal.interval - _SHORT_INTERVAL, 0.0)
+    rate = view.pace.least_rate(view.soc, goal.target_soc, time_left - spare, hold)
+    floor = jnp.minimum(rate * view.capacity, most)
     if charger.task.interface == "paper":
         return floor, jnp.zeros_like(floor) + most
     steady = (goal.target_soc - view.soc) * view.capacity / time_left

@@ -14,6 +14,7 @@ from spmet_jax.physics.reading import Fault, observe
 from spmet_jax.solver.stepping import step
 
 _CAUTION = 0.3  # share of a Newton step by which the allowance stays below it
+_LEAST_SALT = 0.05  # share left at the anode's collector; below it, potentials fall too steeply to foresee
 _TEMPERATURE_FORESIGHT = 30.0  # s: the limit is approached gradually, or noise would jolt the current
 
 
@@ -35,7 +36,8 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
     """
 
     def room(current: jax.Array) -> tuple[list[jax.Array], jax.Array]:
-        onset, end = observe(cell, twin.state, current), observe(cell, step(cell, twin.state, current, dt))
+        after = step(cell, twin.state, current, dt)
+        onset, end = observe(cell, twin.state, current), observe(cell, after)
         first, last = margins(limits, onset), margins(limits, end)
         warming = (first.max_temperature - last.max_temperature) * _TEMPERATURE_FORESIGHT / dt
         rooms = [
@@ -44,6 +46,7 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
             first.max_voltage - twin.voltage_error,
             last.max_voltage - twin.voltage_error,
             last.max_temperature - warming,
+            1 + after.electrolyte[0] / cell.electrolyte.concentration - _LEAST_SALT,
         ]
         return rooms, end.fault
 
@@ -51,7 +54,7 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
     guess = jax.lax.stop_gradient(guess)
     rooms, slopes, fault = jax.jvp(room, (guess,), (jnp.ones_like(guess),), has_aux=True)
     trusted = jnp.minimum(1.5 * guess + 0.05 * limits.max_current, limits.max_current)
-    most = jnp.where(fault == Fault.NONE, trusted, guess / 2)
+    most = jnp.where((fault == Fault.NONE) | (fault == Fault.ELECTROLYTE_EMPTY), trusted, guess / 2)
     for left, slope in zip(rooms, jax.lax.stop_gradient(slopes), strict=True):
         change = left / jnp.maximum(-slope, 1e-6)
         most = jnp.minimum(most, guess + change - _CAUTION * jax.lax.stop_gradient(jnp.abs(change)))

@@ -5,24 +5,21 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.cells.paths import with_parameters
-from spmet_jax.cells.wear import Wear, health, material_lost, resumed, unworn, worn
+from spmet_jax.cells.wear import Wear, health, material_lost
 from spmet_jax.errors import InputError
 from spmet_jax.fitting.parameters import Parameter, choose
 from spmet_jax.fitting.search import MAX_EVALUATIONS
 from spmet_jax.fitting.uncertainty import Estimate, covariance, estimate
 from spmet_jax.formats.storage import StorageSeries
+from spmet_jax.life.storage import in_storage
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.mechanisms import AnodeMaterialLoss, Mechanism, SolventDiffusionSEI
-from spmet_jax.physics.model import vector_field
 
-_STEPS = 40  # even in the logarithm of time, since a film grows fastest when it is new
-_FIRST_TIME = 3600.0  # s, the scale below which those steps are even in time
 _POINT = 0.01  # an error of one point of capacity, or of material, counts as 1
 _PULL = 0.1  # towards the initial cell, for what the data leave open
 
@@ -124,29 +121,6 @@ def fit_storage(
     return StorageFit(dataclasses.replace(fitted, provenance=provenance), estimates, comparisons, converged)
 
 
-def in_storage(cell: Cell, soc: jax.Array, temperature: jax.Array, times: jax.Array) -> Wear:
-    """The wear at each of the rising `times`, of a cell at rest whose SOC is kept topped up."""
-
-    def rate(log_time: jax.Array, wear: Wear, _: None) -> Wear:
-        aged = worn(cell, wear)
-        damage = vector_field(0.0, resumed(aged, wear, soc, temperature), aged).damage
-        return jax.tree.map(lambda each: each * _FIRST_TIME * jnp.exp(log_time), damage)
-
-    log_times = jnp.log1p(times / _FIRST_TIME)
-    return diffrax.diffeqsolve(
-        diffrax.ODETerm(rate),  # type: ignore[arg-type]
-        diffrax.Bosh3(),
-        t0=0.0,
-        t1=log_times[-1],
-        dt0=log_times[-1] / _STEPS,
-        y0=unworn(cell),
-        saveat=diffrax.SaveAt(ts=log_times),
-        adjoint=diffrax.ForwardMode(),
-        max_steps=_STEPS + 1,
-        throw=False,
-    ).ys
-
-
 def _with_storage_laws(cell: Cell, anode_was_measured: bool) -> tuple[Cell, list[str]]:
     wanted = [name for name in _FITTED if anode_was_measured or name != "anode_loss"]
     mechanisms = {name: _ADDED[name] for name in wanted if name in _ADDED} | cell.mechanisms
@@ -165,7 +139,7 @@ def _predict(cell: Cell, tests: _Tests) -> jax.Array:
         def loss(wear: Wear) -> jax.Array:
             return jnp.where(test.of_capacity, 1 - health(cell, wear), material_lost(wear, "anode_material"))
 
-        wear = in_storage(cell, test.soc, test.temperature, test.time)  # type: ignore[arg-type]
+        wear = in_storage(cell, test.soc, test.temperature, test.time)
         return jax.vmap(loss, axis_size=len(test.time))(wear)
 
     return jax.vmap(one)(tests)

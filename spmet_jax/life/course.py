@@ -18,12 +18,11 @@ from spmet_jax.life.day import Day, Days, Member
 from spmet_jax.life.routine import END_OF_LIFE
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.mechanisms import Damage
-from spmet_jax.planning.replay import on_device
 
 _FIRST_DAYS = 4  # are all simulated, since a new film changes too much in a day to count as a rate
-_SIMILAR_HEALTH = 0.015
+_SIMILAR_HEALTH = 0.02
 _RELATIVE_TOLERANCE = 1e-3
-_LONGEST_LEAP = math.log(4)  # in the logarithm of time
+_LONGEST_LEAP = math.log(6)  # in the logarithm of time
 _FROZEN = 0.7  # health at which a cell, long past its end, stops ageing so that it stays within the model
 
 
@@ -37,10 +36,10 @@ class Course:
         self.simulated_days = 0
 
     def health(self, wear: Wear) -> np.ndarray:
-        return np.asarray(self._days.health(self._cell, on_device(wear)), float)
+        return np.asarray(self._days.health(self._cell, wear), float)
 
     def follow(self, days: np.ndarray, plain_days: int = 0) -> Iterator[Wear]:
-        """The wear after each of `days`, whole numbers that rise from 0. The `plain_days` take no short cut."""
+        """The wear after each of `days`, whole numbers from 0 up. The `plain_days` take no short cut."""
         wear, wanted, whole_days = _flat(self._new), set(days.tolist()), max(plain_days, _FIRST_DAYS)
         yield self._tree(wear)
         for day in range(1, min(whole_days, int(days[-1])) + 1):
@@ -114,7 +113,7 @@ class Course:
     def _tree(self, flat: np.ndarray) -> Wear:
         leaves, structure = jax.tree.flatten(self._new)
         parts = np.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
-        return structure.unflatten(part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True))
+        return jax.tree.unflatten(structure, map(np.reshape, parts, map(np.shape, leaves)))
 
 
 def _flat(wear: Wear) -> np.ndarray:

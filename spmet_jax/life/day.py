@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.cells.wear import Wear, health, resumed, unworn, worn
+from spmet_jax.cells.ageing import Ageing, age
+from spmet_jax.cells.wear import Wear, as_ageing, health, resumed, unworn, worn
 from spmet_jax.charging.baselines import BASELINES, Method
 from spmet_jax.charging.fastest import charge_to_deliver, ride
 from spmet_jax.charging.outcome import assess
@@ -18,13 +19,14 @@ from spmet_jax.charging.request import STEP, Request, step_lengths
 from spmet_jax.life.routine import Routine
 from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.constants import AMP_HOUR
-from spmet_jax.physics.equilibrium import capacity
+from spmet_jax.physics.equilibrium import capacity, equilibrium
 from spmet_jax.physics.state import State
-from spmet_jax.planning.replay import on_device, subdivided
+from spmet_jax.planning.replay import subdivided
 from spmet_jax.solver.batch import batched
 from spmet_jax.solver.rollout import simulate
 
 _STEP_AWAY = 30.0  # s, while unplugged; a charge always takes steps of 5 s
+_fleet_ageing = batched(as_ageing, (None, 0))
 
 
 class Member(NamedTuple):
@@ -54,13 +56,11 @@ class Days:
         self._request = Request(routine.window, routine.target)
         self.methods = BASELINES | {"at-once": self._at_once} | dict(methods)
         self._choose = {
-            name: batched(functools.partial(self._currents, method)) for name, method in self.methods.items()
+            name: batched(functools.partial(self._currents, method), (None, 0, 0))
+            for name, method in self.methods.items()
         }
-        self._morning = batched(self._plugged_in, (None, 0, 0))
         self._live = {
-            plain: batched(
-                functools.partial(self._whole_day, STEP if plain else _STEP_AWAY), (None, 0, 0, 0, 0)
-            )
+            plain: batched(functools.partial(self._whole_day, STEP if plain else _STEP_AWAY), (None, 0, 0, 0))
             for plain in (False, True)
         }
         self.health: Callable[[Cell, Wear], Any] = batched(health, (None, 0))
@@ -77,7 +77,10 @@ class Days:
             use=1 + spread.use * uniform("use"),
             speed={name: spread.ageing ** uniform(f"speed of {name}") for name in cell.mechanisms},
         )
-        return members, jax.tree.map(lambda leaf: np.broadcast_to(leaf, (size, *leaf.shape)), unworn(cell))
+        new = jax.tree.map(
+            lambda leaf: np.broadcast_to(leaf, (size, *leaf.shape)).astype(float), unworn(cell)
+        )
+        return members, new
 
     def choose(self, method: str, cell: Cell, members: Member, wear: Wear) -> jax.Array:
         """The method's currents for each cell, as worn as it is."""
@@ -86,24 +89,24 @@ class Days:
             constant = self.choose("cc", cell, members, wear)
             if self.live(cell, members, wear, constant).within_limits_of_cccv.all():
                 return constant
-        aged, state = self._morning(cell, *on_device((members, wear)))
         # One day's ageing hardly moves the currents. Without it, one compilation serves every ageing law.
+        ageless = dataclasses.replace(cell, mechanisms={}, provenance=Provenance())
         return self._choose[method](
-            dataclasses.replace(aged, mechanisms={}), dataclasses.replace(state, damage={})
+            ageless, members._replace(speed={}), jax.device_get(_fleet_ageing(cell, wear))
         )
 
     def live(self, cell: Cell, members: Member, wear: Wear, currents: jax.Array, plain: bool = False) -> Day:
         """`plain` takes steps of 5 s all day."""
-        members, wear = on_device((members, wear))
-        return jax.device_get(self._live[plain](cell, members, *self._morning(cell, members, wear), currents))
+        return jax.device_get(self._live[plain](cell, members, wear, currents))
 
-    def _plugged_in(self, cell: Cell, member: Member, wear: Wear) -> tuple[Cell, State]:
-        aged = worn(cell, wear)
-        soc = self.routine.target - member.use * self.routine.daily_use / health(cell, wear)
-        aged = dataclasses.replace(aged, provenance=Provenance())
-        return aged, resumed(aged, wear, jnp.maximum(soc, 0.0), member.temperature)
+    def _start_soc(self, new: Cell, aged: Cell, member: Member) -> jax.Array:
+        """Where the day's use leaves a cell that was charged to the target."""
+        used = member.use * self.routine.daily_use * capacity(new) / capacity(aged)
+        return jnp.maximum(self.routine.target - used, 0.0)
 
-    def _currents(self, method: Method, cell: Cell, state: State) -> jax.Array:
+    def _currents(self, method: Method, new: Cell, member: Member, ageing: Ageing) -> jax.Array:
+        cell = age(new, ageing)
+        state = equilibrium(cell, soc=self._start_soc(new, cell, member), temperature=member.temperature)
         return method(cell, state, self._request, self._steps)
 
     def _at_once(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
@@ -113,9 +116,9 @@ class Days:
         charge = charge_to_deliver(state, request.target_soc)
         return ride(cell, state, limits, charge, step_lengths(request.deadline, steps)).currents
 
-    def _whole_day(
-        self, step: float, new: Cell, member: Member, cell: Cell, state: State, charging: jax.Array
-    ) -> Day:
+    def _whole_day(self, step: float, new: Cell, member: Member, wear: Wear, charging: jax.Array) -> Day:
+        cell = worn(new, wear)
+        state = resumed(cell, wear, self._start_soc(new, cell, member), member.temperature)
         rates, away = subdivided(*self.routine.away(), step)
         scale, plugged = member.use * capacity(new), step_lengths(self.routine.window, self._steps)
         trace = simulate(cell, state, jnp.append(charging, scale * rates), jnp.append(plugged, away))

@@ -92,7 +92,7 @@ class LifeStudy:
 def life_gained(life: Life, other: Life) -> np.ndarray:
     """For each cell, the share by which it lasts longer than its twin in `other`.
 
-    That is the time to 80% or, if one of the two outlasts the horizon, to the health which that one has there.
+    That is the time to 80% or, if one of the two outlasts the horizon, to the health that it has there.
     """
     curves = [np.fmin.accumulate(each.health).T for each in (life, other)]
     gains = life.days_to_80 / np.where(np.isfinite(other.days_to_80), other.days_to_80, np.nan) - 1

@@ -41,7 +41,7 @@ class Setup:
             "The temperature limit must be above the cell's lowest.": (
                 limits.min_temperature < limits.max_temperature < np.inf
             ),
-            "The plating margin must be from -200 to 200 mV.": abs(limits.plating_margin) <= 0.2,
+            "The plating margin must be from -200 to 200 mV.": abs(float(limits.plating_margin)) <= 0.2,
             "The margins must not be negative.": self.voltage_margin >= 0 and self.temperature_margin >= 0,
         }
         if failed := [message for message, holds in checks.items() if not holds]:

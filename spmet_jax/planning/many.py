@@ -46,7 +46,7 @@ def plan_many(
     if len(sizes) != 1 or len(size := next(iter(sizes))) != 1 or size == (0,):
         raise InputError(f"plan_many got arrays of shapes {sorted(sizes)}. Give them one axis of one length.")
 
-    def pick(index: int) -> Any:
+    def pick(index: int) -> tuple[Cell, State, Request]:
         return jax.tree.map(lambda leaf: leaf[index] if np.ndim(leaf) else leaf, batch)
 
     def solve(index: int) -> tuple[np.ndarray, Any]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import numpy as np
@@ -90,14 +91,14 @@ def make_task(cell: Cell, state: State, request: Request, weights: Mapping[str, 
             )
         if not 0 <= weight < math.inf:
             raise InputError(f"The weight of {name!r} is {weight}. Give a finite number, zero or more.")
-    every_weight = {name: weights.get(name, 0.0) for name in cell.mechanisms}
+    every_weight: dict[str, Any] = {name: weights.get(name, 0.0) for name in cell.mechanisms}
     cell, state, request, every_weight = on_device((cell, state, request, every_weight))
     return Task(cell, state, request, every_weight, float(charge_to_deliver(state, request.target_soc)))
 
 
 def compile_ahead(task: Task, *, optimiser: bool = True) -> None:
     """On first meeting a form of cell, compile what a plan needs two at a time, the slowest first."""
-    float64 = jax.config.jax_enable_x64
+    float64 = jax.dtypes.canonicalize_dtype(float).itemsize == 8
     if (form := (jax.tree.structure((task.cell, task.state)), float64, optimiser)) in _compiled:
         return
     shape = Profile.suiting(task, np.ones(1))
@@ -136,7 +137,7 @@ def _candidates(task: Task, fastest: np.ndarray) -> Iterator[Charge]:
             yield optimum
             return
         # Very near the shortest deadline, only the fastest charge itself is left.
-        spare = max(int(task.deadline // STEP) - np.count_nonzero(fastest), 0)
+        spare = max(int(task.deadline // STEP) - int(np.count_nonzero(fastest)), 0)
         yield _replay(task, np.roll(fastest[:steps], spare))
     yield _replay(task, fastest)
 

@@ -93,7 +93,8 @@ def judged(cell: Cell, request: Request, currents: np.ndarray, dt: np.ndarray, t
 
 
 def _with_final_state(trace: Trace, state: State | None) -> Trace:
-    return Trace(**vars(trace) | {"final_state": state})
+    fields: dict[str, Any] = vars(trace) | {"final_state": state}
+    return Trace(**fields)
 
 
 @jax.jit  # which also silences `simulate`: the trials of a search are no cause for warnings

@@ -43,7 +43,7 @@ def in_stages(
     Without a `count`, it is five, or more where the limits need it. A charge that already has no more than
     that, and keeps the limits, is returned as it is.
     """
-    task = make_task(cell, state, Request(request.deadline, np.clip(request.target_soc, 0, 1)))
+    task = make_task(cell, state, Request(request.deadline, float(np.clip(request.target_soc, 0, 1))))
     free = plan(task.cell, task.state, task.request)
     counts = _USUAL_COUNTS if count is None else (count,)
     given = replay(task.cell, task.state, task.request, currents, dt)

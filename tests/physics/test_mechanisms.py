@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
-from benchmarks.validation import balances
+from benchmarks.validation import balances, laws
 from benchmarks.validation.cases import COARSE, run
 from spmet_jax.physics.constants import FARADAY
 from spmet_jax.physics.mechanisms import Damage, Mechanism
@@ -41,15 +41,21 @@ def test_an_outside_mechanism_keeps_its_state_and_its_lithium_is_accounted_for(f
     done = trace.final_state.damage["cracks"]
     assert done.state["throughput"] == pytest.approx(6100)
 
-    # An electrode that keeps the share k of its material fills as k dx = dq, where k = 1 − loss · q.
+    # An electrode that keeps the share k of its material fills as k dx = dq, where k = exp(−loss · q).
     anode, cathode = cell.anode.capacity(cell.area), cell.cathode.capacity(cell.area)
     passed = np.linspace(0, 6000, 6001)
     entering = 1 - 1e-6 * (100 + passed)
-    x = start.origin.anode_stoichiometry + np.trapezoid(entering / (1 - 1e-5 * passed), passed) / anode
-    y = start.origin.cathode_stoichiometry - np.trapezoid(1 / (1 - 5e-6 * passed), passed) / cathode
+    x = start.origin.anode_stoichiometry + np.trapezoid(entering * np.exp(1e-5 * passed), passed) / anode
+    y = start.origin.cathode_stoichiometry - np.trapezoid(np.exp(5e-6 * passed), passed) / cathode
     assert trace.voltage[-1] == pytest.approx(float(open_circuit_voltage(cell, x, y, 298.15)), abs=1e-4)
-    missing = FARADAY * cell.lithium - 0.94 * x * anode - 0.97 * y * cathode
+    missing = FARADAY * cell.lithium - np.exp(-0.06) * x * anode - np.exp(-0.03) * y * cathode
     assert trace.lithium_loss["cracks"][-1] == pytest.approx(float(missing), rel=1e-3)
+
+
+def test_solvent_diffusion_and_material_loss_agree_with_pybamm(float64):
+    errors = laws.law_errors()
+    assert errors.pop("voltage, mV RMS") < 2
+    assert max(errors.values()) < 2
 
 
 def test_lithium_plates_only_below_zero_volts():

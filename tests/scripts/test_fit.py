@@ -117,3 +117,26 @@ def test_a_fit_that_cannot_work_is_refused(spmet, tmp_path, monkeypatch, text, m
     outcome = spmet("fit", "log.csv", "--out", "cell.json", *more)
     assert (outcome.code, Path("cell.json").exists()) == (2, False)
     assert message in outcome.stderr
+
+
+def test_storage_conditions_that_were_held_out_are_predicted(spmet, shared_data, tmp_path):
+    tables = sorted((shared_data / "lgm50").glob("calendar_*.csv"))
+    held = "--hold-out", "25C", "--hold-out", "45C:10%"
+    done = spmet(
+        "fit", *tables, *held, "--out", tmp_path / "cell.json", "--plot", tmp_path / "fit.png", "--json"
+    )
+    [unseen] = [each for each in done.json["storage"] if each["held_out"] and each["quantity"] == "capacity"]
+    assert unseen["tests"] == 14
+    assert unseen["rmse_points"] < 1.5 < unseen["rmse_before_points"]
+    assert {"solvent_sei", "anode_loss"} < set(sj.load_cell(tmp_path / "cell.json").mechanisms)
+    assert (tmp_path / "fit.png").is_file()
+
+
+def test_storage_tables_do_not_mix_with_logs_or_with_conditions_they_lack(spmet, tmp_path):
+    table, log, out = tmp_path / "storage.csv", tmp_path / "log.csv", ("--out", tmp_path / "cell.json")
+    table.write_text("T [C],SOC [%],Days,Capacity\n25,50,0,5\n25,50,90,4.9\n")
+    log.write_text("Time [s],Current [A]\n0,1\n1,1\n")
+    assert "Fit the logs first" in spmet("fit", table, log, *out).stderr
+    assert "no storage test was kept at that" in spmet("fit", table, "--hold-out", "60%", *out).stderr
+    assert "no storage test to fit" in spmet("fit", table, "--hold-out", "50%", *out).stderr
+    assert spmet("inspect", table, "--json").json["series"][0]["last_loss"] == pytest.approx(0.02)

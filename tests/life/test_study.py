@@ -1,0 +1,91 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+import spmet_jax as sj
+from spmet_jax.cells.wear import health
+from spmet_jax.life.study import life_gained
+from spmet_jax.planning.replay import subdivided
+
+CELL = sj.load_cell("lgm50-storage")
+ROUTINE = sj.Routine(plug_in="01:00", spread={"use": 0, "ageing": 1})
+STUDY = sj.LifeStudy(ROUTINE)
+
+
+@pytest.fixture(scope="module")
+def lives():
+    return STUDY.run(CELL, days=200, cells=2)
+
+
+def test_every_method_delivers_the_same_charge_and_waiting_ages_least(lives):
+    assert list(lives) == ["cc", "cccv", "wait-cc", "at-once"]
+    for life in lives.values():
+        np.testing.assert_allclose(life.least_delivered, 1, atol=1e-3)
+        assert not life.fault.any()
+        assert np.all(life.min_anode_potential > 0.011)
+    assert np.all(lives["wait-cc"].final_health > lives["cc"].final_health)
+    assert np.all(lives["cc"].final_health > lives["at-once"].final_health)
+    assert np.all(
+        life_gained(lives["wait-cc"], lives["at-once"]) > life_gained(lives["cc"], lives["at-once"])
+    )
+
+
+def test_a_curve_ends_where_it_crosses_80_percent(lives):
+    life = lives["cc"]
+    for curve, end in zip(life.health.T, life.days_to_80, strict=True):
+        np.testing.assert_array_equal(np.isnan(curve), life.days > end)
+        assert 0.8 <= np.nanmin(curve) < 0.81
+    assert life.days_to_80[0] != life.days_to_80[1]
+
+
+def test_skipping_days_changes_each_loss_by_under_one_percent(lives):
+    plain = STUDY.run(CELL, days=200, cells=2, only=["wait-cc"], every_day=True, horizon=200)["wait-cc"]
+    quick = lives["wait-cc"]
+    assert quick.simulated_days < plain.simulated_days / 2
+    np.testing.assert_allclose(1 - quick.final_health, 1 - plain.final_health, rtol=0.01)
+    for name in ("sei", "solvent_sei", "anode_loss"):
+        np.testing.assert_allclose(quick.lithium_loss[name], plain.lithium_loss[name], rtol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::spmet_jax.ModelWarning")
+def test_days_with_the_damage_folded_in_equal_one_unbroken_simulation():
+    alike = sj.LifeStudy(sj.Routine(plug_in="01:00", spread={"use": 0, "ageing": 1, "temperature_k": 0}))
+    life = alike.run(CELL, days=3, cells=1, only=["cc"], horizon=3)["cc"]
+    rates, dt = subdivided(
+        np.r_[0.4 / ROUTINE.window, ROUTINE.away()[0]], np.r_[ROUTINE.window, ROUTINE.away()[1]], 20.0
+    )
+    currents = np.tile(rates * float(sj.capacity(CELL)), 3)
+    end = sj.simulate(CELL, sj.equilibrium(CELL, soc=0.4), currents, np.tile(dt, 3)).final_state
+    assert end.time == 3 * 86400
+    assert 1 - life.final_health[0] == pytest.approx(1 - float(health(CELL, end.damage)), rel=0.01)
+    assert life.lithium_loss["solvent_sei"][0] == pytest.approx(
+        float(end.damage["solvent_sei"].lithium), rel=0.01
+    )
+
+
+def test_life_gained_is_the_ratio_of_times_to_the_same_health_even_past_the_horizon(lives):
+    def fading(days_to_80):
+        days = np.arange(0.0, 101)
+        curve = 1 - 0.2 * days[:, None] / days_to_80
+        ends = np.where(days_to_80 <= 100, days_to_80, np.inf)
+        return dataclasses.replace(
+            lives["cc"], days=days, health=np.where(curve >= 0.8, curve, np.nan), days_to_80=ends
+        )
+
+    gains = life_gained(fading(np.array([60.0, 120, 600, 80])), fading(np.array([50.0, 80, 500, 160])))
+    np.testing.assert_allclose(gains, [0.2, 0.5, 0.2, -0.5])
+
+
+@pytest.mark.parametrize(
+    ("cell", "options", "message"),
+    [
+        (CELL, {"days": 10**6}, "50 years"),
+        (CELL, {"cells": 0}, "1 to 4,096"),
+        (CELL, {"only": ["fast"]}, "no method 'fast'"),
+        (dataclasses.replace(CELL, mechanisms={}), {}, "no ageing mechanism"),
+    ],
+)
+def test_a_study_that_cannot_be_run_is_refused(cell, options, message):
+    with pytest.raises(sj.InputError, match=message):
+        STUDY.run(cell, **options)

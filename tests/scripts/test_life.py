@@ -1,0 +1,35 @@
+import csv
+
+import pytest
+
+
+def test_the_default_study_has_both_laws_and_a_policy(spmet, tmp_path):
+    (tmp_path / "day.toml").write_text('plug_in = "03:00"\n')
+    files = "--out", tmp_path / "life.csv", "--plot", tmp_path / "life.png"
+    done = spmet("life", "--routine", tmp_path / "day.toml", "--cells", 1, "--days", 100, *files, "--json")
+    assert done.code == 0
+    calibrated, paper = done.json["studies"].values()
+    assert list(paper) == ["cc", "cccv", "wait-cc", "at-once", "policy"]
+    assert calibrated["policy"]["life_gained"]["at-once"] > paper["policy"]["life_gained"]["at-once"] > 0
+    assert calibrated["cc"]["days_to_80"]["median"] > 1000
+    assert paper["cc"]["days_to_80"]["median"] is None
+    rows = list(csv.DictReader((tmp_path / "life.csv").read_text().splitlines()))
+    [last] = [row for row in rows if (row["Study"], row["Method"], row["Time / d"]) == ("lgm50", "cc", "100")]
+    assert float(last["Health median / 1"]) == pytest.approx(paper["cc"]["health"]["median"], abs=1e-6)
+    assert (tmp_path / "life.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_method_that_cannot_deliver_the_charge_exits_with_3(spmet, tmp_path):
+    (tmp_path / "day.toml").write_text('plug_in = "05:00"\ncharger = "C/10"\n')
+    done = spmet(
+        "life", "--routine", tmp_path / "day.toml", "--cells", 1, "--cell", "lgm50", "--policy", "none"
+    )
+    assert done.code == 3
+    assert "At once delivered as little as 50." in done.stderr
+    assert "Years to 80%" in done.stdout
+
+
+def test_a_policy_for_another_cell_is_refused(spmet):
+    done = spmet("life", "--cell", "lco", "--policy", "default")
+    assert done.code == 2
+    assert "trained for the cell lgm50" in done.stderr
