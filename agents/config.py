@@ -33,7 +33,7 @@ class SacConfig(Settings):
     anneal: bool = True  # the learning rate falls along a cosine
     target_smoothing: Rate = 0.01
     temperature: Annotated[float, Field(gt=0)] = 0.02  # the weight of entropy: first, or for good
-    target_entropy: float = -0.5
+    target_entropy: float = 0.0
     # A larger error of a critic counts linearly, or the few missed targets would drown the rest. 0: never.
     huber_limit: Annotated[float, Field(ge=0)] = 0.05
 

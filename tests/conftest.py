@@ -2,17 +2,23 @@ import os
 import shutil
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import jax
 import pytest
 from hypothesis import settings
+
+from spmet_jax import tune_cpu
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """One compilation cache for the whole run. Workers and subprocesses inherit it."""
+    """One compilation cache for the whole run, which workers and subprocesses inherit."""
+    # The commands' settings compile several times faster. The workers already fill the cores, so one device.
+    with mock.patch("spmet_jax.solver.cpu.usable_cores", lambda: 1):
+        tune_cpu()
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="spmet-compiled-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))

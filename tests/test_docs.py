@@ -29,10 +29,9 @@ def run(tmp_path, monkeypatch, capsys):
     return printed_by
 
 
-@pytest.mark.filterwarnings("ignore:tune_cpu has no effect")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order(page, run, tmp_path, monkeypatch):
-    monkeypatch.setattr("spmet_jax.tune_cpu", lambda: None)  # it would reach every later subprocess
+    monkeypatch.setattr("spmet_jax.tune_cpu", lambda: None)  # JAX is already running
     (tmp_path / "page.py").write_text("\n".join(blocks(page)), encoding="utf-8")
     printed = run(tmp_path / "page.py")
     assert printed

@@ -50,7 +50,7 @@ def train(settings: Settings, seed: int) -> Iterator[Callable[[Any], np.ndarray]
         gamma=settings.discount,
         gradient_steps=settings.updates,
         ent_coef="auto_0.02",
-        target_entropy=-1.5,
+        target_entropy=0.0,
         policy_kwargs={"net_arch": [128, 128]},
         seed=seed,
         **replay,

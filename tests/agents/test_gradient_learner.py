@@ -23,6 +23,11 @@ def test_gradients_through_the_cell_teach_a_policy_to_wait():
     for _ in range(config.iterations):
         state, metrics = iterate(state)
         costs.append(float(metrics["episode_cost"]))
-    # Constant current, where a new policy starts, costs 11.3; the best plan about 0.42 of that.
-    assert costs[-1] < 0.55 * 11.3 < costs[0]
+    assert costs[-1] < 0.7 * costs[0]  # a new policy charges at constant current
+    env, actor = learner.env, jax.device_get(learner.actor(state.model))
+    episode = jax.jit(lambda key: env.play(env.reset(key), lambda seen, _: actor(seen), key))(
+        jax.random.key(0)
+    )
+    assert episode.moments.view.soc[6] < 0.15
+    assert abs(episode.moments.view.soc[-1] - 0.8) < 1e-3
     assert iterate._cache_size() == 1

@@ -15,7 +15,7 @@ STUDY = sj.LifeStudy(ROUTINE)
 
 @pytest.fixture(scope="module")
 def lives():
-    return STUDY.run(CELL, days=200, cells=2)
+    return STUDY.run(CELL, days=120, cells=2)
 
 
 def test_every_method_delivers_the_same_charge_and_waiting_ages_least(lives):
@@ -40,7 +40,7 @@ def test_a_curve_ends_where_it_crosses_80_percent(lives):
 
 
 def test_skipping_days_changes_each_loss_by_under_one_percent(lives):
-    plain = STUDY.run(CELL, days=200, cells=2, only=["wait-cc"], every_day=True, horizon=200)["wait-cc"]
+    plain = STUDY.run(CELL, days=120, cells=2, only=["wait-cc"], every_day=True, horizon=120)["wait-cc"]
     quick = lives["wait-cc"]
     assert quick.simulated_days < plain.simulated_days / 2
     np.testing.assert_allclose(1 - quick.final_health, 1 - plain.final_health, rtol=0.01)

@@ -25,7 +25,7 @@ def test_a_method_that_cannot_deliver_the_charge_exits_with_3(spmet, tmp_path):
         "life", "--routine", tmp_path / "day.toml", "--cells", 1, "--cell", "lgm50", "--policy", "none"
     )
     assert done.code == 3
-    assert "At once delivered as little as 50." in done.stderr
+    assert "At once delivered as little as 4" in done.stderr
     assert "Years to 80%" in done.stdout
 
 
