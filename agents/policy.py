@@ -9,8 +9,10 @@ from collections.abc import Callable
 
 import equinox as eqx
 import jax
+import numpy as np
 
 from spmet_agents.networks import Actor
+from spmet_jax.cells.paths import parameters
 from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request
 from spmet_jax.control import loop
 from spmet_jax.control.charger import Charger
@@ -23,6 +25,15 @@ from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import VALID_TEMPERATURES
 from spmet_jax.physics.state import State
 from spmet_jax.solver.rollout import Trace
+
+# The limits are a request's, not the cell's make.
+_CHANGED_BY_AGE = (
+    "mechanisms.",
+    "limits.",
+    "film.",
+    "lithium",
+    *(f"{side}.{name}" for side in ("anode", "cathode") for name in ("active_fraction", "reaction_rate")),
+)
 
 
 class Policy(eqx.Module):
@@ -55,13 +66,21 @@ class Policy(eqx.Module):
 
     def was_trained_for(self, cell: Cell) -> bool:
         """Whether that is its own cell, at any age and under any law of ageing."""
-        own, other = (each.provenance.name.removesuffix("-storage") for each in (self.cell, cell))
-        return own == other
+        own, other = (
+            {path: value for path, value in parameters(each).items() if not path.startswith(_CHANGED_BY_AGE)}
+            for each in (self.cell, cell)
+        )
+        return own.keys() == other.keys() and all(
+            np.shape(own[path]) == np.shape(other[path])
+            and np.allclose(own[path], other[path], rtol=1e-4, atol=0)
+            for path in own
+        )
 
     def warn_outside_training(self, cell: Cell, state: State, request: Request) -> None:
         """Raise a `ModelWarning` for each way in which the cell or the request is new to the policy."""
         if not self.was_trained_for(cell):
             own, other = self.cell.provenance.name, cell.provenance.name
+            other = "this edited one" if other == own else other
             _warn(f"The policy was trained for the cell {own}, not {other}, and its model of it is wrong.")
         else:
             health = float(state.origin.capacity / self.charger.family.fresh_capacity)

@@ -61,17 +61,17 @@ def command(
     names, bounds = _parse_parameters(parameter)
     check_writable(out, inputs=[*files, *(hold_out or ()), cell])
     plotting.check_path(plot)
-    kinds = {is_storage(path): path for path in files}
+    if absent := [path for path in files if not path.exists()]:
+        raise InputError(f"{absent[0]} does not exist. Check the name and the folder.")
+    kinds = {not column and is_storage(path): path for path in files}
     if len(kinds) > 1:
         raise InputError(
             f"{kinds[True]} holds storage tests and {kinds[False]} does not. Fit the logs first, then fit "
             "the storage tests with that result as --cell."
         )
     if True in kinds:
-        if any([ambient, column, unit, positive, decimal]):
-            raise InputError(
-                "--ambient, --column, --unit, --positive and --decimal are for logs. Leave them out."
-            )
+        if any([ambient, unit, positive, decimal]):
+            raise InputError("--ambient, --unit, --positive and --decimal are for logs. Leave them out.")
         from spmet_scripts import fit_storage
 
         measured, held_out = fit_storage.split(files, hold_out or ())
@@ -117,8 +117,9 @@ def _parse_parameters(given: list[str] | None) -> tuple[list[str] | None, dict[s
     if not given:
         return None, {}
     names, bounds = [], {}
-    for text in ",".join(given).lower().split(","):
+    for text in ",".join(given).split(","):
         name, has_range, limits = (part.strip() for part in text.partition("="))
+        name = name if name.startswith("mechanisms.") else name.lower()  # users' own names stay as typed
         names.append(name)
         if has_range:
             try:

@@ -43,8 +43,8 @@ def command(
         if any([column, unit, positive, decimal]):
             raise InputError(f"{file} is a cell. --column, --unit, --positive and --decimal are for logs.")
         result, views = _describe_cell(file, out)
-    elif is_storage(file):
-        if any([out, column, unit, positive, decimal]):
+    elif not column and is_storage(file):
+        if any([out, unit, positive, decimal]):
             raise InputError(f"{file} is a table of storage tests, which takes no option but --json.")
         result, views = _describe_storage(file)
     else:

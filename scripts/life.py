@@ -64,7 +64,7 @@ def command(
         save_life(lives, titles, days, plot)
     result: dict[str, Any] = {"routine": daily.model_dump(mode="json"), "days": days, "cells": cells}
     result["studies"] = {name: life_views.summary(each, days) for name, each in lives.items()}
-    life_views.warn_of_plating(result)
+    life_views.warn_of_limits(result)
     result |= {"out": out, "plot": plot}
     output.report(
         result, *life_views.views(result, daily, titles), as_json=as_json, unmet=life_views.unmet(result)

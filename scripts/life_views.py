@@ -14,7 +14,9 @@ from spmet_jax.formats.atomic import write_text
 from spmet_jax.formats.quantities import ZERO_CELSIUS, format_clock
 from spmet_jax.life.study import life_gained
 from spmet_jax.physics.constants import MILLIAMP_HOUR
+from spmet_jax.planning.verification import TOLERANCES
 from spmet_scripts import output, plotting
+from spmet_scripts.charge_views import LIMIT_NAMES
 
 Lives: TypeAlias = Mapping[str, Life]
 """By method."""
@@ -48,6 +50,7 @@ def summary(lives: Lives, days: int) -> dict[str, Any]:
             "anode_material_loss": life.anode_material_loss.mean(),
             "cells_ended": int(np.sum(life.days_to_80 < days)),
             "min_anode_potential_mv": 1e3 * life.min_anode_potential.min(),
+            "broken_limits": _broken_limits(life),
             "least_delivered": life.least_delivered.min(),
             "fault": Fault(life.fault.max()).description if life.fault.any() else None,
             "simulated_days": life.simulated_days,
@@ -75,14 +78,17 @@ def unmet(result: dict[str, Any]) -> str | None:
     )
 
 
-def warn_of_plating(result: dict[str, Any]) -> None:
+def warn_of_limits(result: dict[str, Any]) -> None:
     for name, study in result["studies"].items():
         for method, each in study.items():
+            problems = [f"passes its {LIMIT_NAMES[limit]} limit" for limit in each["broken_limits"]]
             if (least := each["min_anode_potential_mv"]) < 0:
-                message = f"{name}, {plotting.LABELS[method]}: the anode of some cell falls to {least:.0f} mV"
-                warnings.warn(
-                    f"{message} before its end of life, so it may plate.", ModelWarning, stacklevel=2
+                problems.append(f"may plate, with its anode at {least:.0f} mV")
+            if problems:
+                message = (
+                    f"{name}, {plotting.LABELS[method]}: before its end, some cell {' and '.join(problems)}."
                 )
+                warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -> list[Any]:
@@ -93,8 +99,8 @@ def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -
     )
     tables = [_table(titles[name], study, result["days"]) for name, study in result["studies"].items()]
     caveat = (
-        "Medians, with the 5th to 95th percentile of the cells. These are simulations: time to 80% reaches "
-        "beyond any data, and damage from cycling is not validated."
+        "Capacity, years and life are medians, with the 5th to 95th percentile; losses are means.\n"
+        "All is simulated: time to 80% reaches beyond any data, and damage from cycling is not validated."
     )
     written = [f"Wrote {result[key]}." for key in ("out", "plot") if result[key]]
     return [headline, *tables, "\n".join([caveat, *written])]
@@ -112,6 +118,12 @@ def write_curves(studies: Mapping[str, Lives], path: Path) -> None:
                     [label, method, f"{day:g}", *("" if np.isnan(h) else f"{h:.6f}" for h in healths)]
                 )
     write_text(path, text.getvalue())
+
+
+def _broken_limits(life: Life) -> list[str]:
+    """By more than `verify` allows. Plating is reported apart."""
+    margins = zip(life.margins._fields, life.margins, TOLERANCES, strict=True)
+    return [name for name, margin, allowed in margins if name != "plating" and margin.min() < -allowed]
 
 
 def _table(title: str, study: dict[str, Any], days: int) -> Any:

@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     """One compilation cache for the whole run, which workers and subprocesses inherit."""
     # The commands' settings compile several times faster. The workers already fill the cores, so one device.
-    with mock.patch("spmet_jax.solver.cpu.usable_cores", lambda: 1):
+    with mock.patch("spmet_jax.solver.cpu.usable_cores", return_value=1):
         tune_cpu()
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="spmet-compiled-")

@@ -1,7 +1,9 @@
 """Every ```python block of the docs runs, and so does every script in docs/examples."""
 
+import json
 import re
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -45,6 +47,15 @@ def test_a_mechanism_from_outside_works_everywhere(run):
     assert "rate 6.0e-09" in printed
     assert "a cell with dissolution, plating, sei" in printed
     assert 10 < float(re.search(r"Aged: (\d+)", printed)[1]) < 100
+
+
+def test_the_mechanisms_file_is_also_the_command(tmp_path):
+    cell = json.loads((ROOT / "spmet_jax" / "cells" / "lgm50_storage.json").read_text(encoding="utf-8"))
+    cell["Parameterisation"]["User-defined"]["spmet-jax"]["Ageing"]["own"] = {"description": "Dissolution"}
+    (tmp_path / "mine.json").write_text(json.dumps(cell), encoding="utf-8")
+    line = [sys.executable, EXAMPLES / "dissolution.py", "inspect", tmp_path / "mine.json", "--json"]
+    shown = json.loads(subprocess.run(line, capture_output=True, check=True).stdout)
+    assert shown["parameters"]["mechanisms.own.rate"] == pytest.approx(2e-9)
 
 
 def test_a_network_learns_what_the_law_misses(run):

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.cells.ageing import Ageing, age
+from spmet_jax.cells.wear import unworn
 from spmet_jax.charging.request import Request
 from spmet_jax.control import interface, reward
 from spmet_jax.control.charger import Belief, Charger, View
@@ -17,11 +18,10 @@ from spmet_jax.control.reward import Bill
 from spmet_jax.control.scenario import Scenario, draw_training_scenario
 from spmet_jax.control.sensors import draw_errors, measure
 from spmet_jax.control.task import Task
-from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import observe
-from spmet_jax.physics.state import State
+from spmet_jax.physics.state import State, check_weighable
 from spmet_jax.solver.rollout import Trace
 from spmet_jax.solver.stepping import step, switch
 
@@ -80,11 +80,7 @@ class Environment:
 
     @staticmethod
     def build(cell: Cell, task: Task) -> "Environment":
-        if unknown := sorted(set(task.reward.mechanisms) - set(cell.mechanisms)):
-            raise InputError(
-                f"The reward weighs the mechanism {unknown[0]!r}, which the cell does not have. "
-                f"Choose among: {', '.join(cell.mechanisms) or 'none'}."
-            )
+        check_weighable(jax.eval_shape(unworn, cell), task.reward.mechanisms)
         return Environment(Charger.build(cell, task))
 
     @property

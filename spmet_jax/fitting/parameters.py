@@ -131,7 +131,9 @@ def choose(
                 + f"Give a path such as anode.diffusivity, or one of: {', '.join(groups)}."
             )
         low, high = bounds.get(path) or _physical_bounds(cell, path, leaves[path])
-        if not -math.inf < low < high < math.inf or (low < 0 <= leaves[path] and path not in TAILS):
+        law = cell.mechanisms.get(path.split(".")[1]) if path.startswith("mechanisms.") else None
+        signed = path in TAILS or (law is not None and not type(law).__module__.startswith("spmet_jax."))
+        if not -math.inf < low < high < math.inf or (low < 0 <= leaves[path] and not signed):
             raise InputError(
                 f"{path} cannot be fitted between {low:g} and {high:g}. Give it a range, LOW:HIGH."
             )

@@ -128,7 +128,7 @@ def _with_storage_laws(cell: Cell, anode_was_measured: bool) -> tuple[Cell, list
         f"mechanisms.{name}.{field}"
         for name in wanted
         for field in _FITTED[name]
-        if hasattr(mechanisms.get(name), field)
+        if getattr(mechanisms.get(name), field, 0)  # a term that the user has switched off stays so
     ]
     return dataclasses.replace(cell, mechanisms=mechanisms), paths
 

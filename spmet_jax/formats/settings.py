@@ -27,9 +27,12 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            # One value that stands for a range fails twice in the same way.
-            problems = dict.fromkeys(_explain(cls, each) for each in error.errors())
-            raise InputError(source + " ".join(problems)) from None
+            raise InputError(source + explain(cls, error)) from None
+
+
+def explain(kind: type[Settings], error: ValidationError) -> str:
+    # One value that stands for a range fails twice in the same way.
+    return " ".join(dict.fromkeys(_explain(kind, each) for each in error.errors()))
 
 
 def typed(parse: Callable[..., Any]) -> BeforeValidator:
@@ -70,6 +73,8 @@ def _explain(section: Any, error: Any) -> str:
     key = ".".join(path)
     if error["type"] != "extra_forbidden":
         problem = error["msg"].removeprefix("Value error, ").rstrip(".")
+        if error["type"] == "tuple_type" and isinstance(error["input"], Mapping):
+            problem = f"write each one under [[{key}]], with double brackets"
         shown = "" if isinstance(error["input"], Mapping) else f" = {error['input']!r}"
         return f"{key}{shown}: {problem}." if key else f"{problem}."
     for part in path[:-1]:

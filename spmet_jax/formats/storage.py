@@ -20,15 +20,19 @@ MAX_SERIES = 1000
 MAX_CHECK_UPS = 1000
 MAX_YEARS = 50
 
-_TIME_UNIT = "(seconds?|hours?|days?|weeks?|months?|years?|[shd])"
+_TIME_UNIT = "(seconds?|hours?|hrs?|days?|weeks?|months?|years?|yrs?|[shd])"
+_TEMPERATURE_UNIT = "(?:([ckf])(?:elsius|elvin|ahrenheit)?)?"
+_SHARE = "(?:pct|percent|fraction|1)?"
 # On squeezed headings. A group is the unit.
 _HEADINGS = {
-    "temperature": "(?:storage|ambient)?(?:temperature|temp|t)(?:in)?(?:deg|o)?(c|k|f)?",
-    "soc": "(?:storage)?(?:soc|stateofcharge)(?:pct|percent|1)?",
+    "temperature": f"(?:storage|ambient)?(?:temperature|temp|t)(?:in)?(?:deg|o)?{_TEMPERATURE_UNIT}",
+    "soc": f"(?:storage)?(?:soc|stateofcharge){_SHARE}",
     "time": f"(?:(?:storage|elapsed)?(?:time|age|duration)(?:in)?)?{_TIME_UNIT}|(?:storage)?time",
-    "capacity": "(?:mean|relative|discharge)?(?:capacity|soh)(?:mean)?(?:m?ah|pct|percent|1)?",
-    "anode_material": "(?:mean)?(?:anode)?(?:lam(?:ne|n|anode)?|materialloss)(?:mean)?(?:pct|percent|1)?",
+    "capacity": f"(?:mean|relative|discharge)?(?:capacity(?:retention)?|soh)(?:mean)?(?:m?ah|{_SHARE})",
+    "anode_material": f"(?:mean)?(?:anode)?(?:lam(?:ne|n|anode)?|materialloss)(?:mean)?{_SHARE}",
+    "cell": "(?:cell|sample)(?:id|no|number|name)?|id|serial",
 }
+_PLAUSIBLE_LOSS = (-0.2, 1.0)
 _CONDITIONS = ("temperature", "soc", "time")
 Quantity = Literal["capacity", "anode_material"]
 QUANTITIES: tuple[Quantity, ...] = ("capacity", "anode_material")
@@ -57,14 +61,15 @@ def is_storage(path: str | os.PathLike[str]) -> bool:
         headings = Table(Path(path), LogOptions()).headings
     except InputError:
         return False
-    has_current = any(names.match("current", heading) for heading in headings)
-    return not has_current and any(quantity in _find_columns(headings) for quantity in QUANTITIES)
+    is_log = any(names.match(name, heading) for heading in headings for name in ("current", "voltage"))
+    return not is_log and len(_find_columns(headings).keys() - {"time", "cell"}) >= 2
 
 
 def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
     """Columns of temperature, SOC and time, with capacity, the anode's loss of material (LAM), or both.
 
-    Rows of the same condition and time are averaged. Capacity is taken relative to its row at time 0.
+    Capacity is taken relative to the row at time 0: each cell's own, if a column names the cells. Rows of the
+    same condition and time are then averaged.
     """
     table = Table(Path(path), LogOptions(), MAX_BYTES)
     found = _find_columns(table.headings)
@@ -74,7 +79,11 @@ def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
             f"{path} has no column for {missing[0]}. Head a storage table like this: "
             "Temperature [°C], SOC [%], Time [days], Capacity [Ah], LAM [%]."
         )
+    named = found.pop("cell", None)
     columns = _read_columns(table, found)
+    cells = np.array(
+        [name.strip() for name in table.column(named[0][0])] if named else [""] * len(columns["soc"])
+    )
     conditions = np.column_stack([columns["temperature"], columns["soc"]])
     if len(distinct := np.unique(conditions, axis=0)) > MAX_SERIES:
         raise InputError(
@@ -89,7 +98,7 @@ def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
                 raw = StorageSeries(
                     quantity, temperature, soc, columns["time"][rows], columns[quantity][rows]
                 )
-                series.append(_as_losses(raw, path))
+                series.append(_as_losses(raw, cells[rows], path))
     if not series:
         raise InputError(f"{path} has no check-up after time 0, so it shows no ageing.")
     return series
@@ -119,6 +128,11 @@ def _read_columns(table: Table, found: dict[str, list[tuple[int, str | None]]]) 
             )
         numbers = values.parse_numbers([cell.rstrip("% ") for cell in cells], mark, None)[0]
         is_percent = re.search("%|pct|percent", heading + cells[0], re.IGNORECASE) is not None
+        is_bare = not (is_percent or names.squeeze(heading).endswith(("1", "fraction")))
+        if quantity == "anode_material" and is_bare and not np.any(numbers > 1):
+            raise InputError(
+                f"{table.path}: {heading!r} could be a percentage or a fraction. Add [%] or [1]."
+            )
         numbers, (low, high) = _in_si(quantity, numbers, unit, is_percent, f"{table.path}: {heading!r}")
         gaps = [quantity in QUANTITIES and values.is_missing(cell) for cell in cells]
         if (bad := np.flatnonzero(~((low <= numbers) & (numbers <= high) | gaps))).size:
@@ -138,7 +152,7 @@ def _in_si(
         return numbers, (np.finfo(float).tiny, np.inf)
     if quantity in ("soc", "anode_material"):
         fractions = numbers / 100 if is_percent or np.any(numbers > 1) else numbers
-        return fractions, (0.0 if quantity == "soc" else -0.2, 1.0)
+        return fractions, (0.0, 1.0) if quantity == "soc" else _PLAUSIBLE_LOSS
     if unit is None:
         raise InputError(f"{where} has no unit. Add it, as in Temperature [°C] or Time [days].")
     if quantity == "time":
@@ -147,13 +161,28 @@ def _in_si(
     return scale * numbers + offset, TEMPERATURE_RANGE
 
 
-def _as_losses(raw: StorageSeries, path: str | os.PathLike[str]) -> StorageSeries:
+def _as_losses(raw: StorageSeries, cells: np.ndarray, path: str | os.PathLike[str]) -> StorageSeries:
     time, which = np.unique(raw.time, return_inverse=True)
-    loss = np.bincount(which, raw.loss) / np.bincount(which)
-    if len(time) > MAX_CHECK_UPS:
+    if max(len(time), len(set(cells))) > MAX_CHECK_UPS:
         raise InputError(f"{path} has more than {MAX_CHECK_UPS:,} check-ups at {raw.condition}. Thin them.")
-    if raw.quantity == "capacity":
-        if time[0] > 0:
-            raise InputError(f"{path} has no capacity at time 0 for {raw.condition}. Add that row.")
-        loss = 1 - loss / loss[0]
+    losses = raw.loss.copy()
+    for cell in set(cells) if raw.quantity == "capacity" else ():
+        own = cells == cell
+        losses[own] = _fade(raw.time[own], raw.loss[own], f"{path} at {raw.condition}")
+    loss = np.bincount(which, losses) / np.bincount(which)
     return StorageSeries(raw.quantity, raw.temperature, raw.soc, time[time > 0], loss[time > 0])
+
+
+def _fade(time: np.ndarray, capacity: np.ndarray, where: str) -> np.ndarray:
+    if not (first := capacity[time == 0]).size:
+        raise InputError(f"{where} has no capacity at time 0. Add that row.")
+    if first.size > 1 and np.ptp(np.unique(time, return_counts=True)[1]):
+        raise InputError(
+            f"{where} has several cells, and not all at every check-up. Name them in a column, Cell."
+        )
+    fade = 1 - capacity / first.mean()
+    if fade.min() < _PLAUSIBLE_LOSS[0]:
+        raise InputError(
+            f"{where} has a capacity of {capacity.max():g} after {first.mean():g}. Check its unit."
+        )
+    return fade

@@ -14,6 +14,7 @@ from spmet_jax.cells.ageing import Ageing, age
 from spmet_jax.cells.wear import Wear, as_ageing, health, resumed, unworn, worn
 from spmet_jax.charging.baselines import BASELINES, Method
 from spmet_jax.charging.fastest import charge_to_deliver, ride
+from spmet_jax.charging.limits import Margins
 from spmet_jax.charging.outcome import assess
 from spmet_jax.charging.request import STEP, Request, step_lengths
 from spmet_jax.life.routine import Routine
@@ -43,7 +44,7 @@ class Day(NamedTuple):
     wear: Wear  # added
     delivered: Any  # share of the day's use that the charge put in
     min_anode_potential: Any  # V
-    within_limits_of_cccv: Any  # those on current and voltage
+    margins: Margins
     fault: Any
 
 
@@ -87,7 +88,8 @@ class Days:
         if method == "cccv":
             # Where it never reaches the voltage limit it is CC, which takes no search.
             constant = self.choose("cc", cell, members, wear)
-            if self.live(cell, members, wear, constant).within_limits_of_cccv.all():
+            margins = self.live(cell, members, wear, constant).margins
+            if min(margins.max_voltage.min(), margins.max_current.min()) >= 0:
                 return constant
         # One day's ageing hardly moves the currents. Without it, one compilation serves every ageing law.
         ageless = dataclasses.replace(cell, mechanisms={}, provenance=Provenance())
@@ -131,6 +133,5 @@ class Days:
             return dataclasses.replace(faster, state=change.state)
 
         delivered = jnp.sum(charging * plugged) / self._request.charge_needed(state)
-        within = (outcome.margins.max_voltage >= 0) & (outcome.margins.max_current >= 0)
         wear = {name: added(name) for name in state.damage}
-        return Day(wear, delivered, outcome.min_anode_potential, within, outcome.fault)
+        return Day(wear, delivered, outcome.min_anode_potential, outcome.margins, outcome.fault)

@@ -1,18 +1,20 @@
 """One day in a cell's life, and how the cells of a fleet differ."""
 
 import os
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainSerializer, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, ValidationError, model_validator
 
+from spmet_jax.errors import InputError
 from spmet_jax.formats import quantities
-from spmet_jax.formats.settings import Fraction, Settings, Temperature, lower_case, typed, written
+from spmet_jax.formats.settings import Fraction, Settings, Temperature, explain, lower_case, typed, written
 from spmet_jax.formats.text import read_toml
 
 DAY = 86400.0  # s
 END_OF_LIFE = 0.8  # of the first capacity
 
+_MOST_C_RATE = 10
 _LEAST_REST = 1800.0  # s before plugging in, since each day starts from an equilibrium
 
 
@@ -61,6 +63,12 @@ class Routine(Settings):
     )
     spread: Spread = Spread()
 
+    def __init__(self, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise InputError(explain(type(self), error)) from None
+
     @property
     def window(self) -> float:
         """Seconds from plugging in to the deadline."""
@@ -88,8 +96,17 @@ class Routine(Settings):
         durations = self.away()[1]
         if durations[:-1].min() < 0:
             raise ValueError("two periods of use overlap. Move or shorten one")
-        if durations[-1] < _LEAST_REST:
-            raise ValueError("all use must lie between the deadline and half an hour before plug_in")
+        for use in self.use:
+            if (use.at - self.deadline) % DAY + use.duration > DAY - self.window - _LEAST_REST:
+                whose = "the" if "use" in self.model_fields_set else "the default"
+                raise ValueError(
+                    f"{whose} use at {quantities.format_clock(use.at)} must lie between the deadline and "
+                    "half an hour before plug_in. Give each period as [[use]], with at, duration and charge"
+                )
+            if use.charge * 3600 / use.duration > _MOST_C_RATE:
+                raise ValueError(
+                    f"the use at {quantities.format_clock(use.at)} is above {_MOST_C_RATE}C. Lengthen it"
+                )
         if (most := self.daily_use * (1 + self.spread.use)) > END_OF_LIFE * self.target + 1e-9:
             raise ValueError(
                 f"the hardest-used cell gives {most:.0%} of its first capacity a day, but at "

@@ -8,8 +8,10 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from spmet_jax.cells.wear import Wear, health, resumed, unworn, worn
+from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.equilibrium import check_rest
 from spmet_jax.physics.model import vector_field
 
 _STEPS = 40  # even in the logarithm of time, since a film grows fastest when it is new
@@ -21,7 +23,13 @@ def simulate_storage(cell: Cell, soc: Scalar, temperature: Scalar, times: ArrayL
 
     Its SOC is kept topped up. The function is pure, and differentiable in forward mode.
     """
-    return _healths(cell, soc, temperature, jnp.atleast_1d(jnp.asarray(times, float)))
+    check_rest(cell, soc, None, temperature)
+    times = jnp.atleast_1d(jnp.asarray(times, float))
+    if not isinstance(times, jax.core.Tracer) and not (
+        times[-1] > 0 and (jnp.diff(times, prepend=0) >= 0).all()
+    ):
+        raise InputError("times must rise from zero or more. Give the seconds since storage began.")
+    return _healths(cell, soc, temperature, times)
 
 
 @jax.jit

@@ -8,6 +8,7 @@ import numpy as np
 
 from spmet_jax.cells.wear import material_lost
 from spmet_jax.charging.baselines import Method
+from spmet_jax.charging.limits import Margins
 from spmet_jax.errors import InputError
 from spmet_jax.life.course import Course
 from spmet_jax.life.day import Days
@@ -33,7 +34,8 @@ class Life:
     final_health: np.ndarray  # on the study's last day
     lithium_loss: dict[str, np.ndarray]  # C by mechanism, by the study's last day or the cell's end
     anode_material_loss: np.ndarray  # share, by then
-    min_anode_potential: np.ndarray  # V; this and the next two over the simulated days of its whole life
+    min_anode_potential: np.ndarray  # V; this and the next three over the simulated days of its whole life
+    margins: Margins  # the least to each limit
     least_delivered: np.ndarray  # share of a day's charge
     fault: np.ndarray  # a `Fault`
     simulated_days: int
@@ -80,7 +82,7 @@ class LifeStudy:
             raise InputError("The cell has no ageing mechanism, so it would last for ever. Give it one.")
         cell = on_device(cell)
         members, new = self._days.draw_fleet(cell, cells, seed)
-        within = np.unique(np.linspace(0, days, _POINTS + 1).round())
+        within = np.union1d(np.linspace(0, days, _POINTS + 1).round(), np.geomspace(1, days, _POINTS).round())
         wanted = np.union1d(within, np.geomspace(days, max(days, horizon), _POINTS).round())
         lives = {}
         for name in names:
@@ -109,11 +111,14 @@ def _follow(course: Course, days: np.ndarray, last: int, every_day: bool) -> Lif
     healths: list[np.ndarray] = []
     for day, wear in zip(days, course.follow(days, last * every_day), strict=True):
         in_use = np.min(healths, axis=0) >= END_OF_LIFE if healths else True
+        healths.append(course.health(wear))
         if day == 0:
             final = wear
         elif day <= last:
-            final = jax.tree.map(lambda now, old, keep=in_use: np.where(keep, now.T, old.T).T, wear, final)
-        healths.append(course.health(wear))
+            # A cell that ends between two days takes only its share of that interval's wear.
+            drop = np.maximum(healths[-2] - healths[-1], 1e-12)
+            share = in_use * np.where(healths[-1] < END_OF_LIFE, (healths[-2] - END_OF_LIFE) / drop, 1.0)
+            final = jax.tree.map(lambda now, old, by=share: old + (by * (now - old).T).T, wear, final)
         if not np.any(in_use & (healths[-1] >= END_OF_LIFE)):
             break
     days, left = days[: len(healths)], np.minimum.accumulate(healths)
@@ -127,6 +132,7 @@ def _follow(course: Course, days: np.ndarray, last: int, every_day: bool) -> Lif
         lithium_loss={name: none + np.asarray(lithium_lost(done)) for name, done in final.items()},
         anode_material_loss=none + np.asarray(material_lost(final, "anode_material")),
         min_anode_potential=np.min(seen.min_anode_potential, 0, where=counts, initial=np.inf),
+        margins=jax.tree.map(lambda each: np.min(each, 0, where=counts, initial=np.inf), seen.margins),
         least_delivered=np.min(seen.delivered, 0, where=counts, initial=np.inf),
         fault=np.max(seen.fault, 0, where=counts, initial=Fault.NONE),
         simulated_days=course.simulated_days,

@@ -31,6 +31,12 @@ def equilibrium(
     `temperature`, in kelvin, is that of the cell and of its surroundings. SOC 0 and 1 lie at the cell's
     empty and full OCV, so they are found anew for a cell that has lost lithium or active material.
     """
+    check_rest(cell, soc, voltage, temperature)
+    return _equilibrium(cell, soc, voltage, temperature)
+
+
+def check_rest(cell: Cell, soc: Scalar | None, voltage: Scalar | None, temperature: Scalar) -> None:
+    """Refuse what `equilibrium` cannot take, as far as the values are known."""
     if (soc is None) == (voltage is None):
         raise InputError("equilibrium needs exactly one of soc= and voltage=.")
     _check("temperature", temperature, *VALID_TEMPERATURES, "in kelvin: 25 °C is 298.15")
@@ -40,7 +46,6 @@ def equilibrium(
         lowest = jnp.minimum(cell.limits.min_voltage, cell.empty_voltage)
         highest = jnp.maximum(cell.limits.max_voltage, cell.full_voltage)
         _check("voltage", voltage, lowest - 0.1, highest + 0.1, "in volts, within the cell's limits")
-    return _equilibrium(cell, soc, voltage, temperature)
 
 
 def capacity(cell: Cell) -> jax.Array:

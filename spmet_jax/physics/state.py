@@ -1,11 +1,13 @@
 """The state of a cell, and the totals that follow from it."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import equinox as eqx
 import jax.numpy as jnp
 
+from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.mechanisms import Damage
@@ -67,6 +69,19 @@ def total(damage: dict[str, Damage], effect: str) -> Scalar:
 def lithium_lost(damage: Damage) -> Scalar:
     """What one mechanism has taken from both electrodes, in C."""
     return total({"": damage}, "lithium") + total({"": damage}, "cathode_lithium")
+
+
+def check_weighable(damage: dict[str, Damage], weights: Mapping[str, float]) -> None:
+    """An objective counts lithium, so each mechanism that it weighs must exist and take some."""
+    for name, weight in weights.items():
+        if name not in damage:
+            raise InputError(
+                f"The mechanism {name!r} cannot be weighed: the cell's mechanisms are {list(damage)}."
+            )
+        if weight and damage[name].lithium is None and damage[name].cathode_lithium is None:
+            raise InputError(
+                f"The mechanism {name!r} takes no lithium, so its weight would count for nothing."
+            )
 
 
 def inventories(cell: Cell, state: State) -> tuple[Inventory, Inventory]:

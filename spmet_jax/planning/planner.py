@@ -15,7 +15,7 @@ from spmet_jax.charging.fastest import MOST_STEPS, Ride, charge_to_deliver
 from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.state import State
+from spmet_jax.physics.state import State, check_weighable
 from spmet_jax.planning.profile import Profile
 from spmet_jax.planning.refine import optimise
 from spmet_jax.planning.replay import Charge, grid, on_device, replay
@@ -84,11 +84,9 @@ def make_task(cell: Cell, state: State, request: Request, weights: Mapping[str, 
         )
     if weights is None:
         weights = {"sei": 1.0} if "sei" in cell.mechanisms else dict.fromkeys(cell.mechanisms, 1.0)
+    else:
+        check_weighable(state.damage, weights)
     for name, weight in weights.items():
-        if name not in cell.mechanisms:
-            raise InputError(
-                f"weights names {name!r}, but the cell's mechanisms are {list(cell.mechanisms)}."
-            )
         if not 0 <= weight < math.inf:
             raise InputError(f"The weight of {name!r} is {weight}. Give a finite number, zero or more.")
     every_weight: dict[str, Any] = {name: weights.get(name, 0.0) for name in cell.mechanisms}

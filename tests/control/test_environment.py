@@ -135,5 +135,5 @@ def test_drawn_cells_fill_their_ranges_and_each_has_its_own_ageing():
 
 
 def test_a_reward_for_a_mechanism_that_the_cell_lacks_is_refused():
-    with pytest.raises(sj.InputError, match="'sei', which the cell does not have"):
+    with pytest.raises(sj.InputError, match="'sei' cannot be weighed"):
         Environment.build(dataclasses.replace(CELL, mechanisms={}), Task())

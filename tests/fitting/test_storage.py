@@ -28,6 +28,15 @@ def test_the_shipped_cell_fades_when_empty_where_the_papers_law_does_not():
     assert paper[0] < 0.005
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [((90, 298.0, [1.0]), "fraction"), ((0.9, 25, [1.0]), "kelvin"), ((0.9, 298.0, [2, 1]), "rise")],
+)
+def test_storage_refuses_other_units(arguments, message):
+    with pytest.raises(sj.InputError, match=message):
+        sj.simulate_storage(sj.load_cell("lgm50"), *arguments)
+
+
 def test_only_ageing_can_be_fitted_to_storage(tmp_path):
     (tmp_path / "t.csv").write_text("T [C],SOC [%],Days,Capacity\n25,50,0,5\n25,50,90,4.9\n")
     with pytest.raises(sj.InputError, match=r"cannot determine anode\.diffusivity"):

@@ -44,8 +44,21 @@ def test_a_table_as_people_save_it_gives_losses_by_condition(tmp_path, text, enc
         np.testing.assert_allclose(series.loss, loss)
 
 
+def test_each_named_cell_fades_from_its_own_first_capacity(tmp_path):
+    rows = "Cell,Temperature (Celsius),SOC,Time [hrs],Capacity\n"
+    rows += "A,25,50,0,5\nB,25,50,0,4\nA,25,50,24,4.5\nB,25,50,25,3.6\n"
+    [series] = sj.read_storage(saved(tmp_path, rows))
+    np.testing.assert_allclose([series.time / 3600, series.loss], [[24, 25], [0.1, 0.1]])
+
+
+def test_a_small_loss_of_material_needs_its_unit(tmp_path):
+    with pytest.raises(sj.InputError, match="percentage or a fraction"):
+        sj.read_storage(saved(tmp_path, "T [C],SOC,Days,LAM\n25,50,0,0\n25,50,9,0.3\n"))
+
+
 def test_a_log_with_a_capacity_column_is_not_one(tmp_path):
     assert not is_storage(saved(tmp_path, "Time [s],Current [A],Capacity [Ah],SOC\n0,1,0,0\n1,1,1,1\n"))
+    assert not is_storage(saved(tmp_path, "Time [s],Ch1,Capacity [Ah]\n0,1,0\n1,1,1\n"))
 
 
 @pytest.mark.parametrize(
@@ -56,7 +69,9 @@ def test_a_log_with_a_capacity_column_is_not_one(tmp_path):
         ("Temperature [°C]", "Temperature [K]", "line 2: '25' cannot be"),
         ("Capacity std [Ah]", "SOH [%]", "could be the capacity"),
         ("4.9", "broken", "line 3: 'broken'"),
-        ("45,100,0,", "45,100,1,", "no capacity at time 0 for 45 °C, 100%"),
+        ("45,100,0,", "45,100,1,", "45 °C, 100% has no capacity at time 0"),
+        ("4.9", "4900", "capacity of 4900 after 5"),
+        ("25,50,100,", "25,50,0,5.2,0.1,0\n25,50,100,", "Name them in a column"),
     ],
 )
 def test_what_is_unclear_is_refused_by_name(tmp_path, old, new, message):

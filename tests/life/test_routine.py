@@ -57,12 +57,15 @@ def trip(at, charge="10%"):
         ({"use": [trip("19:00")]}, "half an hour before plug_in"),
         ({"use": [trip("03:00")]}, "between the deadline"),
         ({"use": [trip("09:00", "60%")]}, "gives 72%"),
+        ({"deadline": "08:00"}, "the default use at 07:30"),
+        ({"use": trip("09:00")}, "double brackets"),
+        ({"use": [trip("09:00") | {"duration": "1s"}]}, "above 10C"),
         ({"use": []}, "at least 1"),
     ],
 )
 def test_a_routine_that_cannot_be_lived_is_refused(values, message):
     with pytest.raises(sj.InputError, match=message):
-        sj.Routine.parse(values)
+        sj.Routine(**values)
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,15 @@ def test_a_curve_ends_where_it_crosses_80_percent(lives):
     assert life.days_to_80[0] != life.days_to_80[1]
 
 
+def test_a_cell_that_ends_early_keeps_its_end_and_its_losses_however_long_the_study():
+    loss = dataclasses.replace(CELL.mechanisms["anode_loss"], idle_rate=5e-8)
+    frail = dataclasses.replace(CELL, mechanisms=CELL.mechanisms | {"anode_loss": loss})
+    short, long = (STUDY.run(frail, days=days, cells=2, only=["cc"])["cc"] for days in (100, 18_000))
+    assert np.all(short.days_to_80 < 100)
+    np.testing.assert_allclose(long.days_to_80, short.days_to_80, rtol=0.01)
+    np.testing.assert_allclose(long.anode_material_loss, short.anode_material_loss, rtol=0.01)
+
+
 def test_skipping_days_changes_each_loss_by_under_one_percent(lives):
     plain = STUDY.run(CELL, days=120, cells=2, only=["wait-cc"], every_day=True, horizon=120)["wait-cc"]
     quick = lives["wait-cc"]

@@ -58,6 +58,16 @@ def test_solvent_diffusion_and_material_loss_agree_with_pybamm(float64):
     assert max(errors.values()) < 2
 
 
+def test_a_mechanism_that_takes_no_lithium_cannot_be_the_objective():
+    class Crust(Mechanism):
+        def rates(self, conditions, state):
+            return Damage(film=1e-15)
+
+    cell = dataclasses.replace(sj.load_cell("lgm50"), mechanisms={"crust": Crust()})
+    with pytest.raises(sj.InputError, match="takes no lithium"):
+        sj.plan(cell, sj.equilibrium(cell, soc=0.2), sj.Request(3600.0), weights={"crust": 1.0})
+
+
 def test_lithium_plates_only_below_zero_volts():
     cell = sj.load_cell("lgm50")
     trace = run(cell, sj.equilibrium(cell, soc=0.2, temperature=273.15), np.full(500, 5.0))
