@@ -92,7 +92,11 @@ class Policy(eqx.Module):
         _check("deadline", float(request.deadline), ranges.deadline, format_duration, slack=1.0)
         _check("target", float(request.target_soc), ranges.target_soc, _percent, slack=0.002)
         _check(
-            "ambient", ambient, ranges.ambient, lambda kelvin: f"{kelvin - ZERO_CELSIUS:.3g} °C", slack=0.5
+            "ambient",
+            ambient,
+            ranges.ambient,
+            lambda kelvin: f"{round(kelvin - ZERO_CELSIUS, 1):zg} °C",
+            slack=0.5,
         )
         if ranges.start_voltage is None:
             _check("start", soc, ranges.start_soc, _percent, slack=0.002)

@@ -12,6 +12,7 @@ from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, step_lengths
 from spmet_jax.charging.search import Found, first_guess, largest_passing
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import AMP_HOUR, Scalar
+from spmet_jax.physics.electrolyte import DEPLETED
 from spmet_jax.physics.reading import Fault, observe
 from spmet_jax.physics.state import State
 from spmet_jax.solver.stepping import step, switch
@@ -21,6 +22,7 @@ MOST_STEPS = round(MAX_DEADLINE / STEP)
 _CLOSENESS = 1e-3  # to a limit that is ridden, in scaled margin: 0.01 mV of plating, 0.05 mV of voltage
 _TEMPERATURE_WEIGHT = 10.0  # one step moves the temperature little, so a loose hold would jolt the current
 _CHARGE_ROUNDING = 1e-6  # of the capacity
+_LEAST_SALT = 3 * DEPLETED  # at the very edge of the model, rounding could stop a replay of the ride
 _CHUNK = 64  # steps
 _STALLED = 1e-4  # C-rate below which the target is out of reach
 
@@ -63,7 +65,8 @@ def ride(cell: Cell, state: State, limits: Limits, charge: Scalar, lengths: jax.
             after = step(cell, now, current, dt)
             onset, end = observe(cell, switch(cell, now, current)), observe(cell, after)
             least = jax.tree.map(jnp.minimum, margins(limits, onset), margins(limits, end))
-            valid = end.fault == Fault.NONE
+            salt = 1 + after.electrolyte[0] / cell.electrolyte.concentration
+            valid = (end.fault == Fault.NONE) & (salt > _LEAST_SALT)
             safe = valid & ~jnp.stack(broken(least)).any()
             return jnp.where(valid, headroom(least), -1.0), (after, safe)
 

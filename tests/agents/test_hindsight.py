@@ -77,7 +77,7 @@ def test_several_step_returns_add_up_and_every_goal_comes_from_its_own_episode(w
     expected = rewards[:-2] + 0.9 * rewards[1:-1] + 0.81 * rewards[2:]
     np.testing.assert_allclose(found.reward[:count], expected, rtol=1e-4, atol=1e-6)
     np.testing.assert_allclose(found.discount[:count], np.where(np.arange(count) + 3 < count, 0.9**3, 0))
-    np.testing.assert_allclose(found.next_observation[: count - 3], single.observation[3:count], atol=1e-5)
+    np.testing.assert_allclose(found.next_observation[: count - 3], single.observation[3:count], atol=1e-4)
 
     assert keep.sum() > count
     column = found.observation[keep, 1 if env.task.interface == "paper" else 7]

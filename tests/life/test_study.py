@@ -35,7 +35,9 @@ def test_a_curve_ends_where_it_crosses_80_percent(lives):
     life = lives["cc"]
     for curve, end in zip(life.health.T, life.days_to_80, strict=True):
         np.testing.assert_array_equal(np.isnan(curve), life.days > end)
-        assert 0.8 <= np.nanmin(curve) < 0.81
+        last, before = np.flatnonzero(np.isfinite(curve))[:-3:-1]
+        slope = (curve[last] - curve[before]) / (life.days[last] - life.days[before])
+        assert curve[last] + slope * (end - life.days[last]) == pytest.approx(0.8, abs=1e-3)
     assert life.days_to_80[0] != life.days_to_80[1]
 
 

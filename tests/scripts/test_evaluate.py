@@ -11,7 +11,9 @@ def test_quick_training_writes_a_report_and_evaluate_adds_a_fleet(tmp_path, spme
     standard = trained.json["standard"]
     assert len(standard["deadlines_s"]) == 40
     assert standard["deadlines_s"][0] < standard["shortest_deadline_s"] < 45 * 60
-    assert standard["policies"][0]["missed_target"] == 0
+    assert standard["policies"][0]["feasible"] == sum(
+        d >= standard["shortest_deadline_s"] for d in standard["deadlines_s"]
+    )
     curve = [json.loads(line)["return_mean"] for line in (run / "metrics.jsonl").read_text().splitlines()]
     assert curve[-1] > curve[0]
 

@@ -4,9 +4,8 @@ import pytest
 
 
 def test_the_default_study_has_both_laws_and_a_policy(spmet, tmp_path):
-    (tmp_path / "day.toml").write_text('plug_in = "03:00"\n')
     files = "--out", tmp_path / "life.csv", "--plot", tmp_path / "life.png"
-    done = spmet("life", "--routine", tmp_path / "day.toml", "--cells", 1, "--days", 100, *files, "--json")
+    done = spmet("life", "--cells", 1, "--days", 100, *files, "--json")
     assert done.code == 0
     calibrated, paper = done.json["studies"].values()
     assert list(paper) == ["cc", "cccv", "wait-cc", "at-once", "policy"]

@@ -1,6 +1,6 @@
 """A run that an earlier release stored must open for good. Never make this one again: add another.
 
-It was made by this command, after which the older checkpoint, the lock and the TensorBoard file were deleted:
+It was made by this command, after which the lock, the TensorBoard file and a path in a marker were deleted:
 
     spmet train --config tests/agents/job/tiny.toml --no-report --out tests/agents/job/format-1
 """
