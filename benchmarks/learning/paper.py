@@ -76,7 +76,12 @@ def draw(histories: dict[str, list[Row]], swept: Sweep, path: Path) -> None:
         sei.set(title="SEI, mAh", xlabel="Deadline, min")
         violations.set(title="5 s steps past a limit", xlabel="Deadline, min")
         for panel in (sei, violations):
-            panel.axvspan(swept.deadlines[0] / 60, swept.shortest_deadline / 60, color="#E4E4E4", zorder=0)
+            panel.axvspan(
+                swept.deadlines[0] / 60,
+                max(swept.shortest_deadline, swept.deadlines[0]) / 60,
+                color="#E4E4E4",
+                zorder=0,
+            )
         figure.legend(loc="outside upper center", ncols=len(lines))
         plotting.save(figure, path)
 

@@ -9,7 +9,7 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.fitting.parameters import Parameter
 from spmet_jax.fitting.residuals import VOLTAGE_SCALE, Measurements, residuals_and_jacobian
-from spmet_jax.fitting.uncertainty import covariance, independent_errors
+from spmet_jax.fitting.uncertainty import covariance, independent_error
 from spmet_jax.physics.cell import Cell
 
 MAX_EVALUATIONS = 80  # in one round
@@ -43,7 +43,7 @@ def search(
     problem = _Problem(cell, data, chosen, progress)
     even = np.ones(len(data.dt))
     rough = problem.solve(np.clip(0.0, problem.low + 0.01, problem.high - 0.01), _FIRST_PULL, even, 1e-2)
-    pull = max(problem.independent_error(rough.z), _LEAST_PULL)
+    pull = max(independent_error(problem.at(rough.z)[0][..., 0]), _LEAST_PULL)
     solution = plain = problem.solve(rough.z, pull, even, 1e-4)
     if aim is None or len(even) == 1:
         return plain
@@ -102,7 +102,3 @@ class _Problem:
     def voltage_errors(self, z: np.ndarray) -> np.ndarray:
         """The RMS of each log, in V."""
         return VOLTAGE_SCALE * np.linalg.norm(self.at(z)[0][..., 0], axis=1)
-
-    def independent_error(self, z: np.ndarray) -> float:
-        series = [errors[errors != 0] for errors in self.at(z)[0][..., 0] if errors.any()]
-        return float(np.sqrt(np.mean([each @ each / independent_errors(each) for each in series] or [0.0])))

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +14,14 @@ from spmet_jax.cells.wear import Wear, health, material_lost
 from spmet_jax.errors import InputError
 from spmet_jax.fitting.parameters import Parameter, choose
 from spmet_jax.fitting.search import MAX_EVALUATIONS
-from spmet_jax.fitting.uncertainty import Estimate, covariance, estimate
+from spmet_jax.fitting.uncertainty import Estimate, covariance, estimate, independent_error
 from spmet_jax.formats.storage import StorageSeries
 from spmet_jax.life.storage import in_storage
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.mechanisms import AnodeMaterialLoss, Mechanism, SolventDiffusionSEI
 
 _POINT = 0.01  # an error of one point of capacity, or of material, counts as 1
-_PULL = 0.1  # towards the initial cell, for what the data leave open
+_FIRST_PULL, _LEAST_PULL = 0.5, 0.01  # towards the initial cell, for what the data leave open
 
 # What a default fit adds to a cell, at about the size that two years of storage show.
 _ADDED: dict[str, Mechanism] = {
@@ -31,7 +31,7 @@ _ADDED: dict[str, Mechanism] = {
     ),
 }
 _FITTED = {
-    "sei": ("rate_constant", "solvent_diffusivity", "activation_energy"),
+    "sei": ("rate_constant", "activation_energy"),  # storage cannot tell its diffusivity from these
     "solvent_sei": ("diffusivity", "barrier", "activation_energy"),
     "anode_loss": ("idle_rate", "lithiated_rate", "activation_energy", "trapped_share"),
 }
@@ -167,14 +167,21 @@ def _search(
     start = np.clip(0.0, low + 0.01, high - 0.01)
     if not all(np.isfinite(each).all() for each in at(tuple(start))):
         raise InputError("The cell ages too fast to last these tests. Start from slower ageing parameters.")
-    found = least_squares(
-        lambda z: np.r_[at(tuple(z))[0].ravel(), _PULL * z],
-        start,
-        jac=lambda z: np.vstack([at(tuple(z))[1].reshape(-1, len(z)), _PULL * np.eye(len(z))]),
-        bounds=(low, high),
-        ftol=1e-5,
-        max_nfev=MAX_EVALUATIONS,
-    )
+
+    def solve(start: np.ndarray, pull: float) -> Any:
+        return least_squares(
+            lambda z: np.r_[at(tuple(z))[0].ravel(), pull * z],
+            start,
+            jac=lambda z: np.vstack([at(tuple(z))[1].reshape(-1, len(z)), pull * np.eye(len(z))]),
+            bounds=(low, high),
+            ftol=1e-5,
+            max_nfev=MAX_EVALUATIONS,
+        )
+
+    # As for logs, the pull is the size of one independent error: a prior of one unit in z.
+    rough = solve(start, _FIRST_PULL).x
+    pull = max(independent_error(at(tuple(rough))[0]), _LEAST_PULL)
+    found = solve(rough, pull)
     residuals, slopes = at(tuple(found.x))
-    spread = covariance(residuals[..., None], slopes[..., None, :], _PULL)
+    spread = covariance(residuals[..., None], slopes[..., None, :], pull)
     return found.x, np.sqrt(np.diag(spread)), bool(found.success)

@@ -53,6 +53,12 @@ def covariance(residuals: np.ndarray, jacobian: np.ndarray, pull: float) -> np.n
     return inverse @ scatter @ inverse
 
 
+def independent_error(residuals: np.ndarray) -> float:
+    """The size of one independent error, over series in rows that are padded with zeros."""
+    series = [errors[errors != 0] for errors in residuals if errors.any()]
+    return float(np.sqrt(np.mean([each @ each / independent_errors(each) for each in series] or [0.0])))
+
+
 def independent_errors(series: np.ndarray) -> float:
     """n / (1 + 2 Σ ρₖ), summing the autocorrelation about zero until it first vanishes."""
     power = np.abs(np.fft.rfft(series, 2 * len(series))) ** 2
