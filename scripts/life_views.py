@@ -25,7 +25,7 @@ YEAR = 365.25  # days
 PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 
 _USUAL = "at-once"
-_ENOUGH = 0.995  # of a day's charge
+_ON_TARGET, _NEAR_ENOUGH = 0.995, 0.95  # of a day's charge
 
 
 def spread(values: np.ndarray) -> dict[str, Any]:
@@ -61,21 +61,19 @@ def summary(lives: Lives, days: int) -> dict[str, Any]:
 
 
 def unmet(result: dict[str, Any]) -> str | None:
-    """A method that does not deliver the same charge cannot be compared with the others."""
+    """Where much of a method's charge had to be made up, the result is no longer that method's."""
     failures = {
         plotting.LABELS[method]: f"left the model's range ({each['fault']})"
         if each["fault"]
         else f"delivered as little as {each['least_delivered']:.1%} of a day's charge"
         for study in result["studies"].values()
         for method, each in study.items()
-        if each["fault"] or each["least_delivered"] < _ENOUGH
+        if each["fault"] or each["least_delivered"] < _NEAR_ENOUGH
     }
     if not failures:
         return None
     causes = "; ".join(f"{label} {failure}" for label, failure in failures.items())
-    return (
-        f"Not every method can keep this routine, which flatters it: {causes}. Allow more time, or use less."
-    )
+    return f"Not every method can keep this routine: {causes}. Allow more time, or use less."
 
 
 def warn_of_limits(result: dict[str, Any]) -> None:
@@ -83,7 +81,9 @@ def warn_of_limits(result: dict[str, Any]) -> None:
         for method, each in study.items():
             problems = [f"passes its {LIMIT_NAMES[limit]} limit" for limit in each["broken_limits"]]
             if (least := each["min_anode_potential_mv"]) < 0:
-                problems.append(f"may plate, with its anode at {least:.0f} mV")
+                problems.append(f"may plate (anode at {least:.0f} mV)")
+            if _NEAR_ENOUGH <= (share := each["least_delivered"]) < _ON_TARGET:
+                problems.append(f"needs {1 - share:.1%} of a day's charge made up")
             if problems:
                 message = (
                     f"{name}, {plotting.LABELS[method]}: before its end, some cell {' and '.join(problems)}."

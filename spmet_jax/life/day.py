@@ -42,7 +42,7 @@ class Day(NamedTuple):
     """What one day did to one cell."""
 
     wear: Wear  # added
-    delivered: Any  # share of the day's use that the charge put in
+    delivered: Any  # share of the day's use that the method itself put in
     min_anode_potential: Any  # V
     margins: Margins
     fault: Any
@@ -123,6 +123,10 @@ class Days:
         state = resumed(cell, wear, self._start_soc(new, cell, member), member.temperature)
         rates, away = subdivided(*self.routine.away(), step)
         scale, plugged = member.use * capacity(new), step_lengths(self.routine.window, self._steps)
+        needed = self._request.charge_needed(state)
+        delivered = jnp.sum(charging * plugged) / needed
+        # A method that ends short would age less. A trickle makes it up, so that all put in the same charge.
+        charging += jnp.maximum(1 - delivered, 0.0) * needed / self.routine.window
         trace = simulate(cell, state, jnp.append(charging, scale * rates), jnp.append(plugged, away))
         outcome = assess(cell, self._request, trace)
 
@@ -132,6 +136,5 @@ class Days:
             faster = jax.tree.map(lambda each: member.speed[name] * each, change)
             return dataclasses.replace(faster, state=change.state)
 
-        delivered = jnp.sum(charging * plugged) / self._request.charge_needed(state)
         wear = {name: added(name) for name in state.damage}
         return Day(wear, delivered, outcome.min_anode_potential, outcome.margins, outcome.fault)
