@@ -73,12 +73,12 @@ def log_cost(predict: Predict, goal: bool = False) -> float:
 
 
 def run(name: str, seed: int, seconds: float, reference: float) -> dict[str, Any]:
-    """The contender's curve, until it is good enough twice running or its time is up."""
+    """The contender's curve until its time is up, and from when it stays good enough."""
     goal = name in sbx_peer.SETTINGS and sbx_peer.SETTINGS[name].her
     policies, began = CONTENDERS[name](seed), time.perf_counter()
     next(policies)
     setup, trained, curve = time.perf_counter() - began, 0.0, []
-    while trained < seconds and not (len(curve) > 1 and max(e for _, e in curve[-2:]) <= GOOD_ENOUGH):
+    while trained < seconds:
         began, predict = time.perf_counter(), None
         for predict in policies:  # noqa: B007
             if trained + time.perf_counter() - began >= min(max(_GROWTH * trained, 0.5), seconds):
@@ -88,7 +88,8 @@ def run(name: str, seed: int, seconds: float, reference: float) -> dict[str, Any
         trained += time.perf_counter() - began
         curve.append((trained, float(np.expm1(log_cost(predict, goal) - reference))))
         output.note(f"{name}: {curve[-1][1]:+.2%} after {trained:.1f} s")
-    reached = next((when for when, excess in curve if excess <= GOOD_ENOUGH), None)
+    good = (when for i, (when, _) in enumerate(curve) if max(e for _, e in curve[i:]) <= GOOD_ENOUGH)
+    reached = next(good, None)
     return {"name": name, "seed": seed, "setup_s": setup, "reached_s": reached, "curve": curve}
 
 
@@ -104,7 +105,7 @@ def draw(folder: Path) -> None:
         axes[0, 0].axhline(100 * GOOD_ENOUGH, color=plotting.COLOURS["limit"], linestyle="--")
         axes[0, 0].set(xscale="log", xlabel="Seconds of training, after compiling")
         axes[0, 0].set(title="Cost above the shipped policy's, %")
-        axes[0, 0].set_ylim(bottom=0)
+        axes[0, 0].xaxis.set_major_formatter("{x:g}")
         figure.legend(loc="outside right upper")
         plotting.save(figure, folder / "race.png")
 
@@ -113,7 +114,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.learning.race", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])
-    parser.add_argument("--seconds", type=float, default=300, help="the most training for each")
+    parser.add_argument("--seconds", type=float, default=100, help="the most training for each")
     parser.add_argument("--out", type=Path, default=Path("runs/race"))
     options = parser.parse_args()
     sj.tune_cpu()
