@@ -25,7 +25,6 @@ class Settings:
 
 SETTINGS = {
     "sbx-her": Settings(her=True),
-    "sbx-her-4-goals": Settings(her=True, goals=4, learning_rate=3e-4, discount=0.99),
     "sbx-her-more-data": Settings(her=True, cells=256, updates=8, discount=0.99),
     # Our own observation and action, which SBX cannot relabel, with three-step returns.
     "sbx-no-her": Settings(her=False),
