@@ -1,7 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+
+# Python compiles what is imported, once, which is quicker than compiling all that is installed.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: train test lint install
 

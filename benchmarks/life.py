@@ -12,12 +12,14 @@ from spmet_scripts import output, runtime
 _FOLDS = 3
 
 
-def skipping(cells: int, days: int) -> None:
+def skipping(names: list[str], only: list[str] | None, cells: int, days: int) -> None:
     """The largest relative error over the cells, against a run of every day in steps of 5 s."""
     study, rows = sj.LifeStudy(methods={"policy": load_policy().currents}), []
-    for name in ("lgm50-storage", "lgm50"):
+    for name in names:
         quick, plain = (
-            study.run(sj.load_cell(name), days=days, cells=cells, every_day=every_day, horizon=days)
+            study.run(
+                sj.load_cell(name), days=days, cells=cells, only=only, every_day=every_day, horizon=days
+            )
             for every_day in (False, True)
         )
         for method, life in quick.items():
@@ -63,6 +65,8 @@ def main() -> None:
     parser.add_argument(
         "tables", nargs="*", type=Path, help="storage tables; without any, skipping is measured"
     )
+    parser.add_argument("--cell", nargs="+", default=["lgm50-storage", "lgm50"])
+    parser.add_argument("--only", nargs="+", help="methods; by default all, which takes about half an hour")
     parser.add_argument("--cells", type=int, default=2)
     parser.add_argument("--days", type=int, default=1000)
     options = parser.parse_args()
@@ -70,7 +74,7 @@ def main() -> None:
     if options.tables:
         held_out(options.tables)
     else:
-        skipping(options.cells, options.days)
+        skipping(options.cell, options.only, options.cells, options.days)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -19,6 +20,9 @@ def pytest_configure(config):
     # The commands' settings compile several times faster. The workers already fill the cores, so one device.
     with mock.patch("spmet_jax.solver.cpu.usable_cores", return_value=1):
         tune_cpu()
+    # Tracing makes millions of objects that last, and records pytest's deep stack for each operation.
+    gc.set_threshold(200_000, 50, 100)
+    jax.config.update("jax_traceback_in_locations_limit", 1)
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="spmet-compiled-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))

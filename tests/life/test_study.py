@@ -7,6 +7,7 @@ import spmet_jax as sj
 from spmet_jax.cells.wear import health
 from spmet_jax.life.study import life_gained
 from spmet_jax.planning.replay import subdivided
+from spmet_scripts import life_views
 
 CELL = sj.load_cell("lgm50-storage")
 ROUTINE = sj.Routine(plug_in="01:00", spread={"use": 0, "ageing": 1})
@@ -29,6 +30,15 @@ def test_every_method_delivers_the_same_charge_and_waiting_ages_least(lives):
     assert np.all(
         life_gained(lives["wait-cc"], lives["at-once"]) > life_gained(lives["cc"], lives["at-once"])
     )
+
+
+def test_a_method_whose_charge_had_to_be_made_up_is_named(lives):
+    short = dataclasses.replace(lives["at-once"], least_delivered=np.array([0.5, 1.0]))
+    results = [
+        {"studies": {"cell": life_views.summary(each, 120)}} for each in (lives, lives | {"at-once": short})
+    ]
+    assert life_views.unmet(results[0]) is None
+    assert "At once delivered as little as 50.0%" in life_views.unmet(results[1])
 
 
 def test_a_curve_ends_where_it_crosses_80_percent(lives):

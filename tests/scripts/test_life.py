@@ -18,16 +18,6 @@ def test_the_default_study_has_both_laws_and_a_policy(spmet, tmp_path):
     assert (tmp_path / "life.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_method_that_cannot_deliver_the_charge_exits_with_3(spmet, tmp_path):
-    (tmp_path / "day.toml").write_text('plug_in = "05:00"\ncharger = "C/10"\n')
-    done = spmet(
-        "life", "--routine", tmp_path / "day.toml", "--cells", 1, "--cell", "lgm50", "--policy", "none"
-    )
-    assert done.code == 3
-    assert "At once delivered as little as 4" in done.stderr
-    assert "Years to 80%" in done.stdout
-
-
 def test_a_policy_for_another_cell_is_refused(spmet):
     done = spmet("life", "--cell", "lco", "--policy", "default")
     assert done.code == 2
