@@ -6,13 +6,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Python compiles what is imported, once, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: train test lint install
+.PHONY: train test test-all lint install
 
 # Train the default policy, and write runs/default/report.html. ARGS adds options.
 train: install
 	$(BIN)/spmet train $(ARGS)
 
 test: $(VENV)/.for-tests
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "not slow" $(ARGS)
+
+test-all: $(VENV)/.for-tests
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.for-tests

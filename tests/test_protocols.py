@@ -100,6 +100,7 @@ def test_ten_cycles_without_ageing_have_the_same_capacity():
     assert -moved[3] > 0.7 * sj.capacity(cell)
 
 
+@pytest.mark.slow
 def test_gradients_by_every_setting_and_stop_equal_finite_differences_under_vmap(float64):
     state = sj.equilibrium(CELL, soc=0.4)
     settings = np.array([0.03, 0.45, 15.0, 3.97, 3.98, 3.0, 47.0, -2.0, 52.0])

@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pytest
 from jax.sharding import Mesh
 
 import spmet_jax as sj
@@ -10,6 +11,7 @@ from spmet_jax.control.environment import Environment
 from spmet_jax.control.task import Task
 
 
+@pytest.mark.slow
 def test_gradients_through_the_cell_teach_a_policy_to_wait():
     ranges = {"deadline": "4h", "start_soc": 0.1, "target_soc": 0.8, "ambient": "25C"}
     task = Task(

@@ -47,6 +47,7 @@ def test_the_controller_charges_pybamms_dfn_on_time_without_plating(policy):
     assert trace.soc[len(trace.soc) // 6] < 0.1  # it waits first
 
 
+@pytest.mark.slow
 def test_whatever_the_action_the_charger_is_safe_and_on_time(policy):
     @jax.jit
     def charge(key, action):

@@ -17,6 +17,7 @@ TINY = Workload(cells=4, steps=6, rounds=1, gradient_cells=(2,), batches=(4,), m
 FINE, CRUDE = Setting("idaklu", (8, 2, 8), 8, 1e-5), Setting("diffsol", (3, 2, 3), 3, 1e-3)
 
 
+@pytest.mark.slow
 def test_races_with_pybamm_are_judged_by_error_and_saved(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(against_peer, "usable_cores", lambda: 1)
     results = against_peer.constant_current(TINY, [FINE, CRUDE], meshes=[])
@@ -34,6 +35,7 @@ def test_races_with_pybamm_are_judged_by_error_and_saved(tmp_path, capsys, monke
     assert (tmp_path / "speed.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_jobs_without_a_peer_count_the_cell_steps_that_they_compute(tmp_path, monkeypatch):
     def traced(name, function, arguments, cell_steps):
         assert jax.tree.leaves(jax.eval_shape(function, *arguments))[-1].size == cell_steps or "value" in name

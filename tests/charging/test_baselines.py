@@ -89,6 +89,7 @@ def test_wait_then_cc_is_cc_where_none_is_safe(charge):
     assert not charge("wait-cc", "hurried").feasible
 
 
+@pytest.mark.slow
 def test_the_fastest_charge_rides_a_limit_throughout_and_agrees_with_the_planner(start):
     targets = np.array([0.8, 0.05, 1.1], np.float32)
     rides = jax.jit(jax.vmap(lambda target: fastest_charge(*start, target, STEPS)))(targets)

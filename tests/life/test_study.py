@@ -70,6 +70,7 @@ def test_skipping_days_changes_each_loss_by_under_one_percent(lives):
 
 
 @pytest.mark.filterwarnings("ignore::spmet_jax.ModelWarning")
+@pytest.mark.slow
 def test_days_with_the_damage_folded_in_equal_one_unbroken_simulation():
     alike = sj.LifeStudy(sj.Routine(plug_in="01:00", spread={"use": 0, "ageing": 1, "temperature_k": 0}))
     life = alike.run(CELL, days=3, cells=1, only=["cc"], horizon=3)["cc"]

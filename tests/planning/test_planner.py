@@ -115,6 +115,7 @@ class Fatigue(Mechanism):
         return Damage(lithium=self.coefficient * conditions.current**2)
 
 
+@pytest.mark.slow
 def test_a_mechanism_of_ones_own_can_be_the_objective(cell):
     """∫ I² dt is least for a constant current."""
     cell = dataclasses.replace(cell, mechanisms=cell.mechanisms | {"fatigue": Fatigue(1e-6)})

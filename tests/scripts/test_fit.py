@@ -119,6 +119,7 @@ def test_a_fit_that_cannot_work_is_refused(spmet, tmp_path, monkeypatch, text, m
     assert message in outcome.stderr
 
 
+@pytest.mark.slow
 def test_storage_conditions_that_were_held_out_are_predicted(spmet, shared_data, tmp_path):
     tables = sorted((shared_data / "lgm50").glob("calendar_*.csv"))
     held = "--hold-out", "25C", "--hold-out", "45C:10%"

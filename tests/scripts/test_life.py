@@ -3,6 +3,7 @@ import csv
 import pytest
 
 
+@pytest.mark.slow
 def test_the_default_study_has_both_laws_and_a_policy(spmet, tmp_path):
     files = "--out", tmp_path / "life.csv", "--plot", tmp_path / "life.png"
     done = spmet("life", "--cells", 1, "--days", 100, *files, "--json")

@@ -117,6 +117,7 @@ def test_two_processes_launched_by_slurm_agree_with_one(start, on_cell, tmp_path
     assert_close(tmp_path, on_cell)
 
 
+@pytest.mark.slow
 def test_when_a_process_dies_the_other_exits_and_the_job_resumes(start, on_toy, tmp_path):
     for victim in (1, 0):
         pair = start_pair(start, tmp_path, *ALWAYS)
