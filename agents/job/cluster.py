@@ -10,6 +10,7 @@ import equinox as eqx
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
+from jax.experimental.compilation_cache import compilation_cache
 from jax.sharding import Mesh
 
 from spmet_agents.learner import AXIS
@@ -45,6 +46,25 @@ def join(coordinator: str | None, processes: int | None, index: int | None, peer
         heartbeat_timeout_seconds=seconds,
         shutdown_timeout_seconds=seconds,
     )
+
+
+@contextlib.contextmanager
+def compiling_alike() -> Iterator[None]:
+    """Keep the compilation cache out of a job of several CPU processes.
+
+    Only process 0 ever finds its programs there, so nothing is gained. And under JAX 0.12, an all-reduce of
+    several arrays that comes from the cache waits for ever on one that was compiled afresh.
+    """
+
+    def use_cache(wanted: bool) -> None:
+        jax.config.update("jax_enable_compilation_cache", wanted)
+        compilation_cache.reset_cache()
+
+    with contextlib.ExitStack() as undo:
+        if jax.process_count() > 1 and jax.default_backend() == "cpu":
+            undo.callback(use_cache, jax.config.jax_enable_compilation_cache)
+            use_cache(False)
+        yield
 
 
 def launched_by_slurm() -> bool:

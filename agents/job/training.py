@@ -48,7 +48,7 @@ def train(
     SIGTERM and Ctrl-C save, then raise `KeyboardInterrupt`. A loss that is not finite raises
     `FloatingPointError`. On several hosts, each process calls `jax.distributed.initialize`, then this.
     """
-    with contextlib.ExitStack() as held:
+    with cluster.compiling_alike(), contextlib.ExitStack() as held:
         with cluster.together():
             if not 1 <= seeds <= min(MAX_SEEDS, 2**32 - config.seed):
                 raise InputError(f"{seeds} seeds cannot be run. Ask for 1 to {MAX_SEEDS}, all below 2**32.")
