@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import os
 import warnings
 from collections.abc import Callable
 
@@ -20,11 +19,11 @@ from spmet_jax.control.sensors import Measurement
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.quantities import format_duration
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import ZERO_CELSIUS
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import VALID_TEMPERATURES
 from spmet_jax.physics.state import State
 from spmet_jax.solver.rollout import Trace
+from spmet_jax.units import ZERO_CELSIUS
 
 # The limits are a request's, not the cell's make.
 _CHANGED_BY_AGE = (
@@ -145,13 +144,6 @@ class Controller:
         self._memory, applied = _advance(self._policy, self._memory, now)
         self._steps += 1
         return float(applied)
-
-
-def load_policy(source: str | os.PathLike[str] = "default") -> Policy:
-    """The policy that comes with the package, that of a run folder, or one in a policy file."""
-    from spmet_agents.policy_file import find_policy, read_policy
-
-    return read_policy(find_policy(source))
 
 
 _begin = jax.jit(loop.begin)

@@ -28,6 +28,11 @@ POLICY_FILE = "policy.npz"
 MAX_POLICY_BYTES = 256 * 1024**2  # unpacked
 
 
+def load_policy(source: str | os.PathLike[str] = "default") -> Policy:
+    """The policy that comes with the package, that of a run folder, or one in a policy file."""
+    return read_policy(find_policy(source))
+
+
 def find_policy(source: str | os.PathLike[str]) -> Path:
     """The file meant by "default", a run folder or a file's path."""
     if isinstance(source, str) and source.strip().lower() == "default":

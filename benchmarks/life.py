@@ -7,6 +7,7 @@ import numpy as np
 
 import spmet_jax as sj
 from spmet_agents import load_policy
+from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import output, runtime
 
 _FOLDS = 3
@@ -45,7 +46,8 @@ def held_out(tables: list[Path]) -> None:
         ]
         for fold in range(_FOLDS)
     } | {
-        f"{kelvin - 273.15:.0f} °C": [s for s in series if s.temperature == kelvin] for kelvin in temperatures
+        f"{kelvin - ZERO_CELSIUS:.0f} °C": [s for s in series if s.temperature == kelvin]
+        for kelvin in temperatures
     }
     rows = []
     for label, unseen in splits.items():

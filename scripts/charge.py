@@ -10,11 +10,13 @@ from typer import Option
 from spmet_jax.errors import InputError
 from spmet_jax.formats import quantities
 from spmet_jax.formats.atomic import check_writable
-from spmet_scripts import cli, options, output, plotting, runtime
+from spmet_jax.units import AMP_HOUR
+from spmet_scripts import cli, options, output, runtime
+from spmet_scripts.figures import plotting
 
 if TYPE_CHECKING:
     from spmet_jax import Cell, Plan, Request, State
-    from spmet_jax.planning.conditions import Setup
+    from spmet_jax.planning.cell_setup import Setup
 
 _LONGEST = 24 * 3600.0  # s
 
@@ -94,8 +96,8 @@ def command(
 
     runtime.configure()
     from spmet_jax import Request, load_cell
-    from spmet_jax.planning.conditions import Setup, with_limits
-    from spmet_scripts import charge_views
+    from spmet_jax.planning.cell_setup import Setup, with_limits
+    from spmet_scripts.views import charge as charge_views
 
     if verify:
         from spmet_jax.peer import import_pybamm
@@ -103,14 +105,14 @@ def command(
         import_pybamm()
     trained = None
     if policy is not None:
-        from spmet_agents.policy import load_policy
+        from spmet_agents.policy_file import load_policy
 
         trained = load_policy(policy)
     if trained is not None and cell is None:
         fresh = trained.cell
     else:
         fresh = load_cell(options.DEFAULT_CELL if cell is None else cell)
-    limits["max_current"] = amperes and amperes.amperes(float(fresh.nominal_capacity) / 3600)
+    limits["max_current"] = amperes and amperes.amperes(float(fresh.nominal_capacity) / AMP_HOUR)
     setup, request = Setup(with_limits(fresh, **limits), left), Request(seconds, soc)
     state = setup.at_rest(rest, kelvin)
     asked = charge_views.request_summary(cell or fresh.provenance.name, setup, state, request)
@@ -148,8 +150,8 @@ def _charge(
     as_json: bool,
 ) -> None:
     from spmet_jax.planning import planner
-    from spmet_jax.planning.conditions import warn_of_doubts
-    from spmet_scripts import charge_views as views
+    from spmet_jax.planning.cell_setup import warn_of_doubts
+    from spmet_scripts.views import charge as views
 
     def charge(cell: "Cell") -> "Plan":
         if how == "optimal":
@@ -177,7 +179,7 @@ def _charge(
 
         write_plan(out, setup, state, plan)
     if plot is not None:
-        from spmet_scripts.charge_figures import save_charge
+        from spmet_scripts.figures.charge import save_charge
 
         save_charge(plan, asked["method"], setup.planning_cell.limits, views.title(asked), plot)
     output.report(result, *views.plan_views(result, plan), as_json=as_json, unmet=unmet)
@@ -192,13 +194,13 @@ def _sweep(
     as_json: bool,
 ) -> None:
     from spmet_jax.planning.sweep import sweep
-    from spmet_scripts import charge_views as views
+    from spmet_scripts.views import charge as views
 
     rows = sweep(setup.planning_cell, state, request)
     result: dict[str, Any] = {"method": "optimal"} | asked | views.plan_summary(setup, rows[-1].plan)
     result |= {"sweep": [views.sweep_summary(row) for row in rows], "plot": plot}
     if plot is not None:
-        from spmet_scripts.charge_figures import save_sweep
+        from spmet_scripts.figures.charge import save_sweep
 
         save_sweep(result["sweep"], views.title(asked), plot)
     output.report(result, *views.sweep_views(result), as_json=as_json, unmet=views.unmet(result))

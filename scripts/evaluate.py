@@ -26,8 +26,8 @@ def command(
     runtime.configure()
     from spmet_agents.config import Config, EvaluationConfig
     from spmet_agents.job.run_folder import open_run
-    from spmet_agents.policy import load_policy
-    from spmet_scripts import reporting
+    from spmet_agents.policy_file import load_policy
+    from spmet_scripts.views import report as reporting
 
     if run.strip().lower() == "default":
         shipped = load_policy(run)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable
 from spmet_scripts import cli, export_plan, export_policy, log_options, options
+from spmet_scripts.plan_options import open_plan
 
 
 def command(
@@ -50,8 +51,6 @@ def command(
             raise InputError("A policy takes only --out and --json. Leave out the options for plans.")
         export_policy.run(source, out, as_json)
         return
-    from spmet_scripts.verify import open_plan
-
     check_writable(out, inputs=[source, *([cell] if cell else [])])
     form = export_plan.choose_format(form, out)
     saved = open_plan(source, cell, start, ambient, log_options.collect(column, unit, positive, decimal))

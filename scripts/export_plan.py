@@ -37,10 +37,10 @@ def choose_format(asked: Format | None, out: Path | None) -> Format:
 def run(
     source: Path, saved: "SavedPlan", count: int | None, form: Format, out: Path | None, as_json: bool
 ) -> None:
-    from spmet_jax.planning.conditions import warn_of_doubts
+    from spmet_jax.planning.cell_setup import warn_of_doubts
     from spmet_jax.planning.files import write_plan
     from spmet_jax.planning.stages import MOST_STAGES, in_stages, stages_of
-    from spmet_scripts import charge_views as views
+    from spmet_scripts.views import charge as views
 
     if saved.currents.min() < 0 or saved.request.target_soc > 1.001:
         problem = "discharges the cell" if saved.currents.min() < 0 else "charges the cell past 100%"

@@ -2,16 +2,19 @@
 
 import dataclasses
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import spmet_jax as sj
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable
 from spmet_jax.formats.quantities import parse_potential, parse_temperature
-from spmet_scripts import cli, log_options, options, output, plotting, runtime
+from spmet_scripts import cli, log_options, options, output, runtime
+from spmet_scripts.figures import plotting
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.uncertainty import Estimate
@@ -54,6 +57,7 @@ def command(
 ) -> None:
     """Calibrate a cell to the voltage and temperature of many logs, or its ageing to storage tests."""
     from spmet_jax.formats.storage import is_storage
+    from spmet_scripts import fit_logs, fit_storage
 
     cell = cell or options.DEFAULT_CELL
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
@@ -69,48 +73,33 @@ def command(
             f"{kinds[True]} holds storage tests and {kinds[False]} does not. Fit the logs first, then fit "
             "the storage tests with that result as --cell."
         )
+    kind: ModuleType
+    fit: Callable[..., Any]
     if True in kinds:
         if any([ambient, unit, positive, decimal]):
             raise InputError("--ambient, --unit, --positive and --decimal are for logs. Leave them out.")
-        from spmet_scripts import fit_storage
-
-        measured, held_out = fit_storage.split(files, hold_out or ())
+        kind, fit = fit_storage, fit_storage.prepare(files, hold_out or ())
     else:
-        from spmet_scripts import fit_logs
-
         reading = log_options.collect(column, unit, positive, decimal)
-        logs, held_logs = fit_logs.split(files, hold_out or (), reading)
+        kind, fit = fit_logs, fit_logs.prepare(files, hold_out or (), reading, given_ambient, aimed_at)
 
     runtime.configure()
-    import spmet_jax as sj
-
     initial = sj.load_cell(cell)
-    done: Any
-    views: ModuleType
     with output.progress("Fitting") as update:
-        how: dict[str, Any] = {
-            "parameters": names,
-            "bounds": bounds,
-            "progress": lambda n: update(n, "evaluations"),
-        }
-        if True in kinds:
-            done, views = sj.fit_storage(initial, measured, held_out=held_out, **how), fit_storage
-        else:
-            how |= {"ambient": given_ambient, "aim": aimed_at if aimed_at > 0 else None}
-            done, views = sj.fit(initial, logs, held_out=held_logs, **how), fit_logs
+        done = fit(initial, parameters=names, bounds=bounds, progress=lambda n: update(n, "evaluations"))
     origin = done.cell.provenance
     origin = dataclasses.replace(origin, description=f"{origin.description} {credit or ''}".strip())
     sj.save_cell(dataclasses.replace(done.cell, provenance=origin), out)
     if plot is not None:
-        views.save_figure(done.comparisons, plot)
+        kind.save_figure(done, plot)
     if not done.converged:
         warnings.warn(
             "The fit had not converged. Fit again, with its result as --cell.", ModelWarning, stacklevel=1
         )
-    result = {"cell": cell, "out": out, "converged": done.converged} | views.scores(done)
+    result = {"cell": cell, "out": out, "converged": done.converged} | kind.scores(done)
     result["parameters"] = [_entry(estimate) for estimate in done.estimates]
     result["undetermined"] = [each.parameter.path for each in done.estimates if not each.determined]
-    output.report(result, *views.views(result), *_parameter_views(result), f"Wrote {out}.", as_json=as_json)
+    output.report(result, *kind.views(result), *_parameter_views(result), f"Wrote {out}.", as_json=as_json)
 
 
 def _parse_parameters(given: list[str] | None) -> tuple[list[str] | None, dict[str, tuple[float, float]]]:

@@ -1,32 +1,42 @@
 """`spmet fit`, given logs."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import spmet_jax as sj
 from spmet_jax.errors import ModelWarning
-from spmet_jax.formats.logs import Log, LogOptions, read_log
-from spmet_jax.formats.quantities import ZERO_CELSIUS
+from spmet_jax.formats.logs import LogOptions, read_log
+from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import output
-from spmet_scripts.replay_figures import save_fit as save_figure
+from spmet_scripts.figures.replay import save_fit
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.calibrate import Comparison, Fit
 
-__all__ = ["save_figure", "scores", "split", "views"]
-
 _POOR_FIT_MV = 50.0
 
 
-def split(logs: Sequence[Path], hold_out: Sequence[Path], reading: LogOptions) -> tuple[list[Log], list[Log]]:
-    """The logs to fit, and those held out. One that a wildcard also matches stays held out."""
+def prepare(
+    logs: Sequence[Path], hold_out: Sequence[Path], reading: LogOptions, ambient: float | None, aim: float
+) -> Callable[..., "Fit"]:
+    """Read the logs, and return their fit as a function of the cell and the choice of parameters.
+
+    A log that is held out stays so, even if a wildcard also matches it.
+    """
     left_out = {path.resolve(): path for path in hold_out}
     fitted_to = {path.resolve(): path for path in logs if path.resolve() not in left_out}
     measured, held_out = (
         [read_log(path, reading) for path in group.values()] for group in (fitted_to, left_out)
     )
-    return measured, held_out
+    return lambda cell, **choice: sj.fit(
+        cell, measured, held_out=held_out, ambient=ambient, aim=aim if aim > 0 else None, **choice
+    )
+
+
+def save_figure(done: "Fit", path: Path) -> None:
+    save_fit(done.comparisons, path)
 
 
 def scores(done: "Fit") -> dict[str, Any]:

@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable
-from spmet_jax.formats.quantities import ZERO_CELSIUS, format_duration
+from spmet_jax.formats.quantities import format_duration
 from spmet_jax.formats.text import starts_as_json
+from spmet_jax.units import DAY, ZERO_CELSIUS
 from spmet_scripts import cli, log_options, options, output, runtime
 
 if TYPE_CHECKING:
@@ -132,7 +133,7 @@ def _describe_storage(file: str) -> _Description:
             each.quantity.replace("_", " "),
             each.condition,
             len(each.time),
-            f"{each.time[-1] / 86400:.0f}",
+            f"{each.time[-1] / DAY:.0f}",
             f"{each.loss[-1]:.1%}",
         ]
         for each in series
@@ -146,7 +147,7 @@ def _describe_cell(source: str, out: Path | None) -> _Description:
     runtime.configure()
     from spmet_jax import capacity, load_cell, save_cell
     from spmet_jax.cells.paths import parameters
-    from spmet_jax.physics.constants import AMP_HOUR
+    from spmet_jax.units import AMP_HOUR
 
     cell: Any = load_cell(source)
     if out is not None:

@@ -8,7 +8,8 @@ from typer import Option
 
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable
-from spmet_scripts import cli, options, output, plotting, runtime
+from spmet_scripts import cli, options, output, runtime
+from spmet_scripts.figures import plotting
 
 if TYPE_CHECKING:
     from spmet_agents.policy import Policy
@@ -45,7 +46,7 @@ def command(
     daily = Routine() if routine is None else load_routine(routine)
 
     from spmet_jax import LifeStudy, load_cell
-    from spmet_scripts import life_views
+    from spmet_scripts.views import life as life_views
 
     studied = {name: load_cell(name) for name in ([cell] if cell else _BOTH_LAWS)}
     trained = _policy(policy, next(iter(studied.values())), daily)
@@ -59,7 +60,7 @@ def command(
     if out is not None:
         life_views.write_curves(lives, out)
     if plot is not None:
-        from spmet_scripts.life_figures import save_life
+        from spmet_scripts.figures.life import save_life
 
         save_life(lives, titles, days, plot)
     result: dict[str, Any] = {"routine": daily.model_dump(mode="json"), "days": days, "cells": cells}
@@ -72,7 +73,7 @@ def command(
 
 
 def _policy(source: str | None, cell: "Cell", routine: "Routine") -> "Policy | None":
-    from spmet_agents.policy import load_policy
+    from spmet_agents.policy_file import load_policy
     from spmet_jax import Request, equilibrium
 
     if (source or "").strip().lower() == "none":

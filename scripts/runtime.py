@@ -8,7 +8,6 @@ from pathlib import Path
 import platformdirs
 
 from spmet_jax.solver.cpu import tune_cpu
-from spmet_jax.solver.cpu import usable_cores as usable_cores
 
 _CACHE_BYTES = 2 * 1024**3
 

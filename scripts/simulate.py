@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from spmet_jax.formats.atomic import check_writable
-from spmet_jax.formats.quantities import ZERO_CELSIUS, format_duration, parse_start, parse_temperature
-from spmet_scripts import cli, log_options, options, output, plotting, runtime
+from spmet_jax.formats.quantities import format_duration, parse_start, parse_temperature
+from spmet_jax.units import ZERO_CELSIUS
+from spmet_scripts import cli, log_options, options, output, runtime
+from spmet_scripts.figures import plotting
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.replay import Replay
@@ -51,7 +53,7 @@ def command(
     if out is not None:
         _write_trace(run, out)
     if plot is not None:
-        from spmet_scripts.replay_figures import save_replay
+        from spmet_scripts.figures.replay import save_replay
 
         save_replay(run, f"{log.name} on {Path(cell).name}", plot)
     result = {"log": log, "cell": cell} | _summary(run) | {"out": out, "plot": plot}
@@ -61,7 +63,7 @@ def command(
 
 def _summary(run: "Replay") -> dict[str, Any]:
     from spmet_jax.fitting.replay import rms
-    from spmet_jax.physics.constants import MILLIAMP_HOUR
+    from spmet_jax.units import MILLIAMP_HOUR
 
     model, voltage_rmse = run.course, rms(run.voltage_error)
     return {
@@ -107,7 +109,7 @@ def _view(result: dict[str, Any]) -> Any:
 
 def _write_trace(run: "Replay", path: Path) -> None:
     from spmet_jax.formats import bdf
-    from spmet_jax.physics.constants import AMP_HOUR
+    from spmet_jax.units import AMP_HOUR
 
     model, rows = run.model, slice(run.rows)
     losses = {bdf.SEI_LOSS: "sei", bdf.PLATING_LOSS: "plating"}

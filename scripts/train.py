@@ -106,7 +106,7 @@ def _finish(run: "Run", *, with_report: bool, as_json: bool) -> None:
     result: dict[str, Any] = {}
     views: list[Any] = []
     if with_report and not page.exists():
-        from spmet_scripts.reporting import evaluate_and_report
+        from spmet_scripts.views.report import evaluate_and_report
 
         result, views = evaluate_and_report(run.folders, run.path, run.config)
     files = {"run": run.path, "policy": run.path / "policy.npz", "report": page if page.exists() else None}

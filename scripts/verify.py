@@ -1,16 +1,14 @@
 """`spmet verify`: replay a plan in PyBaMM's DFN."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument
 
-from spmet_jax.formats.quantities import parse_start, parse_temperature
-from spmet_scripts import cli, log_options, options, output, plotting, runtime
-
-if TYPE_CHECKING:
-    from spmet_jax.formats.logs import LogOptions
-    from spmet_jax.planning.files import SavedPlan
+from spmet_jax.units import ZERO_CELSIUS
+from spmet_scripts import cli, log_options, options, output
+from spmet_scripts.figures import plotting
+from spmet_scripts.plan_options import open_plan
 
 
 def command(
@@ -34,10 +32,10 @@ def command(
     """
     plotting.check_path(plot)
     saved = open_plan(plan, cell, start, ambient, log_options.collect(column, unit, positive, decimal))
-    from spmet_jax.planning.conditions import with_limits
+    from spmet_jax.planning.cell_setup import with_limits
     from spmet_jax.planning.replay import replay
     from spmet_jax.planning.verification import TOLERANCES, verify
-    from spmet_scripts import charge_views as views
+    from spmet_scripts.views import charge as views
 
     bare = with_limits(saved.setup.cell, plating_margin=0.0, plating_at_face=True)
     run = (saved.state, saved.request, saved.currents, saved.dt)
@@ -46,7 +44,7 @@ def command(
     result = {"plan": plan} | asked | views.verdict_summary(verdict)
     result |= {"spmet": views.charge_summary(ours), "tolerances": TOLERANCES, "plot": plot}
     if plot is not None:
-        from spmet_scripts.charge_figures import save_traces
+        from spmet_scripts.figures.charge import save_traces
 
         lines: list[tuple[Any, dict[str, Any]]] = [
             (ours, {"label": "spmet-jax SPMeT", "color": plotting.COLOURS["model"]}),
@@ -64,23 +62,7 @@ def command(
     )
 
 
-def open_plan(
-    path: Path, cell: str | None, start: str | None, ambient: str | None, reading: "LogOptions"
-) -> "SavedPlan":
-    """Check the options and read the file; only then start JAX."""
-    from spmet_jax.formats.logs import read_log
-
-    given_start = None if start is None else parse_start(start)
-    given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
-    log = read_log(path, reading)
-    runtime.configure()
-    from spmet_jax.planning.files import read_plan
-
-    return read_plan(log, cell, given_start, given_ambient)
-
-
 def _view(result: dict[str, Any], limits: Any, title: str) -> Any:
-    from spmet_jax.physics.constants import ZERO_CELSIUS
     from spmet_jax.planning.verification import TOLERANCES
 
     hottest = limits.max_temperature - ZERO_CELSIUS

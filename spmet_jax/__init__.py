@@ -4,7 +4,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spmet_jax.cells import load_cell as load_cell
     from spmet_jax.cells.ageing import Ageing as Ageing
     from spmet_jax.cells.ageing import age as age
     from spmet_jax.cells.ageing import sample_ageing as sample_ageing
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from spmet_jax.fitting.calibrate import fit as fit
     from spmet_jax.fitting.storage import fit_storage as fit_storage
     from spmet_jax.formats.bpx import save_cell as save_cell
+    from spmet_jax.formats.cell_sources import load_cell as load_cell
     from spmet_jax.formats.logs import read_log as read_log
     from spmet_jax.formats.storage import read_storage as read_storage
     from spmet_jax.life.routine import Routine as Routine
@@ -67,7 +67,7 @@ _MODULES = {
     "equilibrium": "spmet_jax.physics.equilibrium",
     "fit": "spmet_jax.fitting.calibrate",
     "fit_storage": "spmet_jax.fitting.storage",
-    "load_cell": "spmet_jax.cells",
+    "load_cell": "spmet_jax.formats.cell_sources",
     "observe": "spmet_jax.physics.reading",
     "plan": "spmet_jax.planning.planner",
     "plan_many": "spmet_jax.planning.many",

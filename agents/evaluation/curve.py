@@ -6,8 +6,8 @@ from spmet_agents.evaluation.standard import Standard
 from spmet_agents.networks import Actor
 from spmet_agents.policy import Policy
 from spmet_jax.control.environment import Environment
-from spmet_jax.physics.constants import MILLIAMP_HOUR
-from spmet_jax.planning.replay import on_device
+from spmet_jax.solver.arrays import on_device
+from spmet_jax.units import MILLIAMP_HOUR
 
 _DEADLINES = 30  # as in the paper
 _CLEAR_OF_SHORTEST = 1.25

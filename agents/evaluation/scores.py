@@ -9,7 +9,7 @@ import numpy as np
 
 from spmet_agents.evaluation.fleet import Fleet
 from spmet_jax.charging.outcome import Outcome
-from spmet_jax.physics.constants import MILLIAMP_HOUR, ZERO_CELSIUS
+from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
 
 Scores: TypeAlias = dict[str, Any]
 

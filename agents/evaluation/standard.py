@@ -17,7 +17,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.state import State
-from spmet_jax.planning.replay import on_device
+from spmet_jax.solver.arrays import on_device
 from spmet_jax.solver.rollout import Trace
 
 _START_VOLTAGE = 3.3  # V

@@ -13,7 +13,7 @@ from spmet_jax.charging.baselines import BASELINES
 from spmet_jax.charging.outcome import Outcome
 from spmet_jax.charging.request import STEP
 from spmet_jax.planning import planner
-from spmet_jax.planning.replay import on_device
+from spmet_jax.solver.arrays import on_device
 from spmet_jax.solver.rollout import Trace
 
 
@@ -40,7 +40,7 @@ def sweep(
     optimal: bool,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Sweep:
-    """The policies must share a cell and a task."""
+    """The policies must share a cell and a problem."""
     policies = [on_device(policy) for policy in policies]
     standard = Standard.of(policies[0].charger)
     cell, state = standard.cell, standard.state
@@ -52,15 +52,17 @@ def sweep(
             plan = planner.plan(cell, state, request, weights=weights)
             charges = plan.baselines | {"optimal": plan}
         else:
-            task = planner.make_task(cell, state, request, weights)
-            charges = {name: planner.baseline(task, name) for name in BASELINES}
+            problem = planner.make_problem(cell, state, request, weights)
+            charges = {name: planner.baseline(problem, name) for name in BASELINES}
         trials = jax.device_get([standard.run(policy, deadline) for policy in policies])
         by_policy.append([trial.outcome for trial in trials])
         by_other.append({name: charge.outcome for name, charge in charges.items()})
         own = _first_steps(trials[0].trace, int(np.ceil(deadline / STEP)))
         traces.append({name: charge.trace for name, charge in charges.items()} | {"policy": own})
         progress(len(traces) / len(deadlines))
-    fastest = planner.fastest_ride(planner.make_task(cell, state, standard.request(deadlines[-1]), weights))
+    fastest = planner.fastest_ride(
+        planner.make_problem(cell, state, standard.request(deadlines[-1]), weights)
+    )
     shortest = np.inf if fastest.shortfall > 0 else float(fastest.finish)
     return Sweep(standard, deadlines, shortest, _stacked(by_policy), _stacked(by_other), traces)
 

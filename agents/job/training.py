@@ -19,11 +19,11 @@ from spmet_agents.job.warm_start import WarmStart
 from spmet_agents.learners import make_learner
 from spmet_agents.policy import Policy
 from spmet_agents.policy_file import POLICY_FILE, save_policy
-from spmet_jax.cells import load_cell
 from spmet_jax.control.environment import Environment
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_bytes
 from spmet_jax.formats.bpx import to_bpx
+from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.physics.cell import Cell
 
 

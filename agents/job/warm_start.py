@@ -14,7 +14,8 @@ from spmet_agents.job.array_names import by_name
 from spmet_agents.job.checkpoints import Checkpoints
 from spmet_agents.job.run_folder import RECORD_FILE, open_run
 from spmet_agents.learner import TrainState
-from spmet_agents.policy import Policy, load_policy
+from spmet_agents.policy import Policy
+from spmet_agents.policy_file import load_policy
 from spmet_jax.errors import InputError, ModelWarning
 
 

@@ -10,8 +10,9 @@ from spmet_agents.evaluation.scores import score
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.evaluation.sweep import Sweep, sweep
 from spmet_agents.job.history import Row, read_history
-from spmet_jax.physics.constants import MILLIAMP_HOUR
-from spmet_scripts import output, plotting, runtime
+from spmet_jax.units import MILLIAMP_HOUR
+from spmet_scripts import output, runtime
+from spmet_scripts.figures import plotting
 
 
 def main() -> None:

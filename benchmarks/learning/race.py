@@ -24,7 +24,8 @@ from spmet_jax.control.environment import Environment
 from spmet_jax.control.gym import ChargingVectorEnv
 from spmet_jax.control.task import Task
 from spmet_jax.formats.atomic import write_text
-from spmet_scripts import output, plotting
+from spmet_scripts import output
+from spmet_scripts.figures import plotting
 
 Predict: TypeAlias = Callable[[Any], Any]
 Contender: TypeAlias = Callable[[int], Iterator[Predict]]

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from benchmarks.planning.quality import Rows, by_criterion
-from spmet_jax.physics.constants import MILLIAMP_HOUR
-from spmet_scripts import plotting
+from spmet_jax.units import MILLIAMP_HOUR
+from spmet_scripts.figures import plotting
 
 _DEADLINE = 3600.0  # s
 _TITLES = {"paper": "The paper's: anode average ≥ 0 mV", "ours": "Ours: separator face ≥ 12 mV"}

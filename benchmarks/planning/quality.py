@@ -6,14 +6,14 @@ import numpy as np
 
 import spmet_jax as sj
 from benchmarks.planning.requests import Case, seeded, standard
-from spmet_jax.physics.constants import MILLIAMP_HOUR, ZERO_CELSIUS
-from spmet_jax.planning.conditions import with_limits
-from spmet_jax.planning.planner import fastest_ride, make_task
+from spmet_jax.planning.cell_setup import with_limits
+from spmet_jax.planning.planner import fastest_ride, make_problem
 from spmet_jax.planning.profile import Profile
 from spmet_jax.planning.refine import optimise
 from spmet_jax.planning.replay import Charge
 from spmet_jax.planning.stages import in_stages
 from spmet_jax.planning.verification import verify
+from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
 
 Rows = list[dict[str, Any]]
 
@@ -45,13 +45,13 @@ def starts(count: int = 20) -> Rows:
     rows = []
     for seed in range(count):
         case, random = seeded(seed), np.random.default_rng(seed)
-        task, plan = make_task(*case), sj.plan(*case)
-        fastest = np.asarray(fastest_ride(task).currents, float)
-        shape, charging = Profile.suiting(task, fastest), fastest[fastest > 0]
+        problem, plan = make_problem(*case), sj.plan(*case)
+        fastest = np.asarray(fastest_ride(problem).currents, float)
+        shape, charging = Profile.suiting(problem, fastest), fastest[fastest > 0]
         places = np.linspace(0, 5, len(charging))
         bumps = (np.interp(places, range(6), random.uniform(0.1, 1, 6)) for _ in range(3))
         guesses = [shape.following(charging * share) for share in (0.01, 0.4, *bumps)]
-        found = [_sei(each) for guess in guesses if (each := optimise(task, shape, guess))]
+        found = [_sei(each) for guess in guesses if (each := optimise(problem, shape, guess))]
         gains = 100 * (1 - np.array(found or [np.nan]) / _sei(plan))
         rows.append({"seed": seed, "found": len(found), "best_gain_%": gains.max(), "worst_%": gains.min()})
     return rows
@@ -68,13 +68,13 @@ def shortest() -> Rows:
         (43, 0.05, 0.6),
     ):
         state = sj.equilibrium(cell, soc=start, temperature=ZERO_CELSIUS + celsius)
-        fastest, gain = fastest_ride(make_task(cell, state, sj.Request(1.0, target))), 0.0
+        fastest, gain = fastest_ride(make_problem(cell, state, sj.Request(1.0, target))), 0.0
         while True:
-            task = make_task(
+            problem = make_problem(
                 cell, state, sj.Request(float(fastest.finish) * (1 - (gain + 0.5) / 100), target)
             )
-            shape = Profile.suiting(task, fastest.currents)
-            if optimise(task, shape, shape.following(np.asarray(fastest.currents, float))) is None:
+            shape = Profile.suiting(problem, fastest.currents)
+            if optimise(problem, shape, shape.following(np.asarray(fastest.currents, float))) is None:
                 break
             gain += 0.5
         rows.append(

@@ -21,13 +21,14 @@ import spmet_jax as sj
 from benchmarks.planning.quality import Rows
 from benchmarks.planning.requests import Case, standard
 from benchmarks.planning.times import seconds
+from spmet_jax.charging.request import grid
 from spmet_jax.peer import build_model, import_pybamm, parameter_values
 from spmet_jax.physics.cell import Equations
 from spmet_jax.physics.constants import FARADAY
 from spmet_jax.planning.descent import improve, single_threaded_blas
-from spmet_jax.planning.planner import fastest_ride, make_task
+from spmet_jax.planning.planner import fastest_ride, make_problem
 from spmet_jax.planning.profile import Profile
-from spmet_jax.planning.replay import grid, replay
+from spmet_jax.planning.replay import replay
 from spmet_jax.solver.cpu import usable_cores
 
 DEADLINE = 3600.0  # s
@@ -81,11 +82,11 @@ def _judge(case: Case, currents: np.ndarray, least: float) -> dict[str, Any]:
 
 def _ours_until_as_good(case: Case, least: float) -> Callable[[], np.ndarray]:
     """Our optimiser, given the fewest trials that pass the rival's test."""
-    task = make_task(*case)
-    fastest = np.asarray(fastest_ride(task).currents, float)
-    shape = Profile.suiting(task, fastest)
+    problem = make_problem(*case)
+    fastest = np.asarray(fastest_ride(problem).currents, float)
+    shape = Profile.suiting(problem, fastest)
     for trials in range(1, _MOST_ITERATIONS):
-        job = functools.partial(improve, task, shape, shape.following(fastest, 0.8), evaluations=trials)
+        job = functools.partial(improve, problem, shape, shape.following(fastest, 0.8), evaluations=trials)
         if _judge(case, shape.laid_out(shape.snapped(job()))[0], least)["as_good"]:
             break
     return job
@@ -150,11 +151,11 @@ class Model:
 
 
 def _optimise(case: Case, model: Model, least: float) -> dict[str, Any]:
-    task = make_task(*case)
-    weights = np.trapezoid(np.eye(len(_KNOTS)), _KNOTS) / task.charge
+    problem = make_problem(*case)
+    weights = np.trapezoid(np.eye(len(_KNOTS)), _KNOTS) / problem.charge
     at = functools.lru_cache(2)(lambda key: model.linearised(np.frombuffer(key)))
     # The start that our planner takes, after a rest.
-    fastest = fastest_ride(task).currents
+    fastest = fastest_ride(problem).currents
     fastest = 0.8 * fastest[fastest > 0]
     start = np.interp(_KNOTS, DEADLINE - 5 / 0.8 * np.arange(len(fastest))[::-1], fastest, left=0.0)
     scale = _SCALE / least

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from spmet_scripts import plotting
+from spmet_scripts.figures import plotting
 
 _OURS, _PEER = plotting.COLOURS["model"], plotting.COLOURS["cc"]
 _MARKERS = {"diffsol": "o", "idaklu": "s", "idaklu-c": "^"}

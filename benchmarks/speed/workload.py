@@ -8,7 +8,7 @@ import numpy as np
 
 import spmet_jax as sj
 from spmet_jax.physics.cell import Equations, Mesh
-from spmet_jax.physics.constants import AMP_HOUR
+from spmet_jax.units import AMP_HOUR
 
 DT = 5.0  # s
 START_SOC = 0.1

@@ -10,8 +10,8 @@ import numpy as np
 
 import spmet_jax as sj
 from spmet_jax.physics.cell import Mesh
-from spmet_jax.physics.constants import AMP_HOUR, ZERO_CELSIUS
 from spmet_jax.physics.curves import Expression, Table
+from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 CELLS = ("lgm50", "lco")
 CELSIUS = (0, 25, 45)

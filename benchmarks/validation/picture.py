@@ -9,7 +9,7 @@ from benchmarks.validation.cases import case
 from benchmarks.validation.convergence import STEP_LENGTHS
 from benchmarks.validation.peers import Errors, side_by_side
 from spmet_jax.physics.validity import MAX_SPREAD
-from spmet_scripts import plotting
+from spmet_scripts.figures import plotting
 
 _COLOURS = [plotting.COLOURS[name] for name in ("model", "cc", "optimal", "wait-cc")]
 _UNITS = {

@@ -7,8 +7,8 @@ of the cathode's stoichiometry. The limits and the SOC window are Kim, Baek and 
 
 from spmet_jax.cells.side_reactions import FILM, default_mechanisms
 from spmet_jax.physics.cell import Cell, Electrode, Electrolyte, Layer, Limits, Provenance, Thermal
-from spmet_jax.physics.constants import AMP_HOUR, ZERO_CELSIUS
 from spmet_jax.physics.curves import Expression
+from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 _BRUGGEMAN = 1.5
 _AREA = 0.0635  # m², chosen for a capacity of 2.3 Ah

@@ -7,8 +7,8 @@ Chem. Chem. Phys. 24, 7909): the values of PyBaMM's `OKane2022` set, with Chen's
 
 from spmet_jax.cells.side_reactions import FILM, default_mechanisms
 from spmet_jax.physics.cell import Cell, Electrode, Electrolyte, Layer, Limits, Provenance, Thermal
-from spmet_jax.physics.constants import AMP_HOUR, ZERO_CELSIUS
 from spmet_jax.physics.curves import Expression
+from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 _BRUGGEMAN = 1.5
 _AREA = 0.065 * 1.58  # m²

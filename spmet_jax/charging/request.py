@@ -3,6 +3,7 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.state import State
@@ -27,3 +28,16 @@ class Request(eqx.Module):
 def step_lengths(deadline: Scalar, steps: int) -> jax.Array:
     """Whole steps, then what is left of one, then steps of no length up to `steps`."""
     return jnp.clip(deadline - STEP * jnp.arange(steps), 0.0, STEP)
+
+
+def grid(deadline: float) -> np.ndarray:
+    """`step_lengths` without the padding."""
+    return np.diff(np.append(np.arange(0.0, deadline, STEP), deadline))
+
+
+def subdivided(
+    currents: np.ndarray, durations: np.ndarray, step: float = STEP
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each current in equal steps of at most `step`. One that lasts no time is dropped."""
+    counts = np.ceil(durations / step - 1e-6).astype(int)
+    return np.repeat(currents, counts), np.repeat(durations / np.maximum(counts, 1), counts)

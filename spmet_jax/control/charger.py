@@ -13,7 +13,8 @@ from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.task import Task
 from spmet_jax.control.twin import Family, Twin
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import AMP_HOUR, Scalar
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.units import AMP_HOUR
 
 _PROBE_SOC = 0.002  # charged at once, to measure the capacity before any long wait
 _PROBE_C_RATE = 0.5

@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.cells import load_cell
 from spmet_jax.control import interface, reward
 from spmet_jax.control.environment import Environment, EnvState
 from spmet_jax.control.reward import Bill
 from spmet_jax.control.task import Task
 from spmet_jax.errors import InputError, import_extra
+from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.physics.cell import Cell
 
 if TYPE_CHECKING:

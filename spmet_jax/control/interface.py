@@ -7,7 +7,8 @@ import jax.numpy as jnp
 
 from spmet_jax.control.charger import Charger, View
 from spmet_jax.control.sensors import Measurement
-from spmet_jax.physics.constants import AMP_HOUR, ROOM_TEMPERATURE, Scalar
+from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
+from spmet_jax.units import AMP_HOUR
 
 REACHED = 1e-5
 """An SOC this close to the target is the target."""

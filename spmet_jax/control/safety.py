@@ -10,6 +10,7 @@ from spmet_jax.control.task import Noise
 from spmet_jax.control.twin import Twin
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.electrolyte import salt_at_anode_collector
 from spmet_jax.physics.reading import Fault, observe
 from spmet_jax.solver.stepping import step
 
@@ -46,7 +47,7 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
             first.max_voltage - twin.voltage_error,
             last.max_voltage - twin.voltage_error,
             last.max_temperature - warming,
-            1 + after.electrolyte[0] / cell.electrolyte.concentration - _LEAST_SALT,
+            salt_at_anode_collector(cell, after.electrolyte) - _LEAST_SALT,
         ]
         return rooms, end.fault
 

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from spmet_jax.charging.request import STEP
 from spmet_jax.control.task import Noise
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import AMP_HOUR, Scalar
+from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Reading
+from spmet_jax.units import AMP_HOUR
 
 
 class Measurement(NamedTuple):

@@ -1,20 +1,17 @@
-"""The search: bounded Gauss–Newton steps, in rounds between which the weights are revised."""
+"""The fit to logs, in rounds between which the logs' weights are revised."""
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from spmet_jax.errors import InputError
+from spmet_jax.fitting.gauss_newton import FIRST_PULL, minimise, pull_for, remembered, starting_point
 from spmet_jax.fitting.parameters import Parameter
 from spmet_jax.fitting.residuals import VOLTAGE_SCALE, Measurements, residuals_and_jacobian
-from spmet_jax.fitting.uncertainty import covariance, independent_error
+from spmet_jax.fitting.uncertainty import covariance
 from spmet_jax.physics.cell import Cell
 
-MAX_EVALUATIONS = 80  # in one round
-
-_FIRST_PULL, _LEAST_PULL = 0.5, 0.01
 _MAX_ROUNDS = 12
 _MAX_EMPHASIS = 8.0
 _HEADROOM = 0.975  # of the aim, for the difference between the fit's long steps and a replay's
@@ -34,16 +31,14 @@ def search(
     aim: float | None,
     progress: Callable[[int], None],
 ) -> Solution:
-    """Minimise |r|² + λ²|z|².
+    """Fit with even weights, then give more to each log whose RMS voltage error is above `aim`.
 
-    The pull λ is the size of one independent error, which makes the second term a prior of one unit in z:
-    it yields where the data speak, and holds the other parameters where they were. Logs whose RMS voltage
-    error is then above `aim` are given more weight; that result is kept only if it brings all within it.
+    That second result is kept only if it brings every log within the aim.
     """
     problem = _Problem(cell, data, chosen, progress)
     even = np.ones(len(data.dt))
-    rough = problem.solve(np.clip(0.0, problem.low + 0.01, problem.high - 0.01), _FIRST_PULL, even, 1e-2)
-    pull = max(independent_error(problem.at(rough.z)[0][..., 0]), _LEAST_PULL)
+    rough = problem.solve(starting_point(chosen), FIRST_PULL, even, 1e-2)
+    pull = pull_for(problem.at(rough.z)[0][..., 0])
     solution = plain = problem.solve(rough.z, pull, even, 1e-4)
     if aim is None or len(even) == 1:
         return plain
@@ -64,40 +59,26 @@ class _Problem:
     def __init__(
         self, cell: Cell, data: Measurements, chosen: tuple[Parameter, ...], progress: Callable[[int], None]
     ) -> None:
-        self.used = data.weight > 0
-        self.low, self.high = np.array([one.z_bounds for one in chosen]).T
-
-        @functools.lru_cache(maxsize=2)
-        def evaluate(z: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-            progress(evaluate.cache_info().misses)
-            errors, slopes = residuals_and_jacobian(np.array(z), cell, data, chosen)
-            # The search steps back from errors that are not finite, and must from such slopes too.
-            return (errors if np.isfinite(slopes).all() else errors * np.nan), slopes
-
-        self.at = lambda z: evaluate(tuple(z))
+        self.used, self.chosen = data.weight > 0, chosen
+        self.at = remembered(lambda z: residuals_and_jacobian(z, cell, data, chosen), progress)
 
     def solve(self, start: np.ndarray, pull: float, emphasis: np.ndarray, tolerance: float) -> Solution:
-        from scipy.optimize import least_squares
-
         if not np.isfinite(self.at(start)[0]).all():
             raise InputError(
                 "The cell is too far from these logs to start a fit. Choose a more similar --cell."
             )
         weights = np.ones(self.used.shape)
         weights[..., 0] = emphasis[:, None]
-        used, flat = self.used, weights[self.used]
-        found = least_squares(
-            lambda z: np.r_[flat * self.at(z)[0][used], pull * z],
-            start,
-            jac=lambda z: np.vstack([flat[:, None] * self.at(z)[1][used], pull * np.eye(len(z))]),
-            bounds=(self.low, self.high),
-            ftol=tolerance,
-            xtol=1e-5,
-            max_nfev=MAX_EVALUATIONS,
-        )
-        errors, slopes = self.at(found.x)
+        flat = weights[self.used]
+
+        def weighted(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            errors, slopes = self.at(z)
+            return flat * errors[self.used], flat[:, None] * slopes[self.used]
+
+        z, converged = minimise(weighted, start, self.chosen, pull, tolerance)
+        errors, slopes = self.at(z)
         spread = covariance((weights * errors)[..., :2], (weights[..., None] * slopes)[..., :2, :], pull)
-        return Solution(found.x, np.sqrt(np.diag(spread)), bool(found.success), emphasis)
+        return Solution(z, np.sqrt(np.diag(spread)), converged, emphasis)
 
     def voltage_errors(self, z: np.ndarray) -> np.ndarray:
         """The RMS of each log, in V."""

@@ -12,10 +12,11 @@ from spmet_jax.formats import bdf
 from spmet_jax.formats.logs import Log
 from spmet_jax.formats.quantities import Start
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import AMP_HOUR, ROOM_TEMPERATURE
+from spmet_jax.physics.constants import ROOM_TEMPERATURE
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import observe
 from spmet_jax.physics.state import State
+from spmet_jax.units import AMP_HOUR
 
 REST_C_RATE = 0.01
 _ROWS_AVERAGED = 10

@@ -1,9 +1,8 @@
 """Calibrate a cell's ageing to storage tests, with the derivatives of the years at rest."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,16 +11,16 @@ import numpy as np
 from spmet_jax.cells.paths import with_parameters
 from spmet_jax.cells.wear import Wear, health, material_lost
 from spmet_jax.errors import InputError
+from spmet_jax.fitting.gauss_newton import FIRST_PULL, minimise, pull_for, remembered, starting_point
 from spmet_jax.fitting.parameters import Parameter, choose
-from spmet_jax.fitting.search import MAX_EVALUATIONS
-from spmet_jax.fitting.uncertainty import Estimate, covariance, estimate, independent_error
+from spmet_jax.fitting.uncertainty import Estimate, covariance, estimate
 from spmet_jax.formats.storage import StorageSeries
 from spmet_jax.life.storage import in_storage
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.mechanisms import AnodeMaterialLoss, Mechanism, SolventDiffusionSEI
 
 _POINT = 0.01  # an error of one point of capacity, or of material, counts as 1
-_FIRST_PULL, _LEAST_PULL = 0.5, 0.01  # towards the initial cell, for what the data leave open
+_TOLERANCE = 1e-5
 
 # What a default fit adds to a cell, at about the size that two years of storage show.
 _ADDED: dict[str, Mechanism] = {
@@ -149,39 +148,24 @@ def _search(
     cell: Cell, tests: _Tests, chosen: tuple[Parameter, ...], progress: Callable[[int], None]
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """z, its standard deviations, and whether the search converged."""
-    from scipy.optimize import least_squares
 
     def errors(z: jax.Array) -> tuple[jax.Array, jax.Array]:
         moved = with_parameters(cell, {each.path: each.value(at) for each, at in zip(chosen, z, strict=True)})
         weighted = jnp.where(tests.weight > 0, tests.weight * (_predict(moved, tests) - tests.loss), 0.0)
         return weighted, weighted
 
-    linearise = jax.jit(jax.jacfwd(errors, has_aux=True))
+    differentiated = jax.jit(jax.jacfwd(errors, has_aux=True))
 
-    @functools.lru_cache(maxsize=2)
-    def at(z: tuple[float, ...]) -> list[np.ndarray]:
-        progress(at.cache_info().misses)
-        return [np.asarray(each, float) for each in reversed(linearise(np.array(z)))]
+    def linearise(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        slopes, values = differentiated(z)
+        return np.asarray(values, float), np.asarray(slopes, float)
 
-    low, high = np.array([each.z_bounds for each in chosen]).T
-    start = np.clip(0.0, low + 0.01, high - 0.01)
-    if not all(np.isfinite(each).all() for each in at(tuple(start))):
+    at, start = remembered(linearise, progress), starting_point(chosen)
+    if not np.isfinite(at(start)[0]).all():
         raise InputError("The cell ages too fast to last these tests. Start from slower ageing parameters.")
-
-    def solve(start: np.ndarray, pull: float) -> Any:
-        return least_squares(
-            lambda z: np.r_[at(tuple(z))[0].ravel(), pull * z],
-            start,
-            jac=lambda z: np.vstack([at(tuple(z))[1].reshape(-1, len(z)), pull * np.eye(len(z))]),
-            bounds=(low, high),
-            ftol=1e-5,
-            max_nfev=MAX_EVALUATIONS,
-        )
-
-    # As for logs, the pull is the size of one independent error: a prior of one unit in z.
-    rough = solve(start, _FIRST_PULL).x
-    pull = max(independent_error(at(tuple(rough))[0]), _LEAST_PULL)
-    found = solve(rough, pull)
-    residuals, slopes = at(tuple(found.x))
+    rough, _ = minimise(at, start, chosen, FIRST_PULL, _TOLERANCE)
+    pull = pull_for(at(rough)[0])
+    z, converged = minimise(at, rough, chosen, pull, _TOLERANCE)
+    residuals, slopes = at(z)
     spread = covariance(residuals[..., None], slopes[..., None, :], pull)
-    return found.x, np.sqrt(np.diag(spread)), bool(found.success)
+    return z, np.sqrt(np.diag(spread)), converged

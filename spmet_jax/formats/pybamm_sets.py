@@ -10,7 +10,8 @@ from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.bpx import curves, fields, from_bpx
 from spmet_jax.peer import import_pybamm
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, ZERO_CELSIUS
+from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT
+from spmet_jax.units import ZERO_CELSIUS
 
 _OPERATORS = {"Addition": "+", "Subtraction": "-", "Multiplication": "*", "Division": "/", "Power": "**"}
 _FUNCTIONS = ("Exp", "Tanh", "Cosh")

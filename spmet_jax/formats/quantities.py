@@ -8,12 +8,11 @@ import unicodedata
 from typing import NamedTuple
 
 from spmet_jax.errors import InputError
+from spmet_jax.units import DAY, YEAR, ZERO_CELSIUS
 
-ZERO_CELSIUS = 273.15  # K
 TEMPERATURE_RANGE = (ZERO_CELSIUS - 60, ZERO_CELSIUS + 120)  # K
 MAX_LENGTH = 64  # characters
 
-_DAY = 86400.0
 SECONDS = {
     spelling: seconds
     for spellings, seconds in [
@@ -21,10 +20,10 @@ SECONDS = {
         ("s sec secs second seconds", 1.0),
         ("m mn min mins minute minutes", 60.0),
         ("h hr hrs hour hours", 3600.0),
-        ("d day days", _DAY),
-        ("w wk week weeks", 7 * _DAY),
-        ("mo month months", 365.25 * _DAY / 12),
-        ("y yr yrs year years", 365.25 * _DAY),
+        ("d day days", DAY),
+        ("w wk week weeks", 7 * DAY),
+        ("mo month months", YEAR / 12),
+        ("y yr yrs year years", YEAR),
     ]
     for spelling in spellings.split()
 }

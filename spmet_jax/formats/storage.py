@@ -12,8 +12,9 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats.logs import names, values
 from spmet_jax.formats.logs.log import LogOptions
 from spmet_jax.formats.logs.table import Table
-from spmet_jax.formats.quantities import SECONDS, TEMPERATURE_RANGE, ZERO_CELSIUS
+from spmet_jax.formats.quantities import SECONDS, TEMPERATURE_RANGE
 from spmet_jax.formats.text import MEGABYTE
+from spmet_jax.units import ZERO_CELSIUS
 
 MAX_BYTES = 5 * MEGABYTE
 MAX_SERIES = 1000

@@ -16,15 +16,14 @@ from spmet_jax.charging.baselines import BASELINES, Method
 from spmet_jax.charging.fastest import charge_to_deliver, ride
 from spmet_jax.charging.limits import Margins
 from spmet_jax.charging.outcome import assess
-from spmet_jax.charging.request import STEP, Request, step_lengths
+from spmet_jax.charging.request import STEP, Request, step_lengths, subdivided
 from spmet_jax.life.routine import Routine
 from spmet_jax.physics.cell import Cell, Provenance
-from spmet_jax.physics.constants import AMP_HOUR
 from spmet_jax.physics.equilibrium import capacity, equilibrium
 from spmet_jax.physics.state import State
-from spmet_jax.planning.replay import subdivided
 from spmet_jax.solver.batch import batched
 from spmet_jax.solver.rollout import simulate
+from spmet_jax.units import AMP_HOUR
 
 _STEP_AWAY = 30.0  # s, while unplugged; a charge always takes steps of 5 s
 _fleet_ageing = batched(as_ageing, (None, 0))
@@ -86,7 +85,7 @@ class Days:
     def choose(self, method: str, cell: Cell, members: Member, wear: Wear) -> jax.Array:
         """The method's currents for each cell, as worn as it is."""
         if method == "cccv":
-            # Where it never reaches the voltage limit it is CC, which takes no search.
+            # Where it never reaches the voltage limit it is CC, and its search need not even be compiled.
             constant = self.choose("cc", cell, members, wear)
             margins = self.live(cell, members, wear, constant).margins
             if min(margins.max_voltage.min(), margins.max_current.min()) >= 0:

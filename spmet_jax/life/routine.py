@@ -10,8 +10,8 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats import quantities
 from spmet_jax.formats.settings import Fraction, Settings, Temperature, explain, lower_case, typed, written
 from spmet_jax.formats.text import read_toml
+from spmet_jax.units import DAY
 
-DAY = 86400.0  # s
 END_OF_LIFE = 0.8  # of the first capacity
 
 _MOST_C_RATE = 10

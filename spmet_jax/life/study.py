@@ -16,10 +16,11 @@ from spmet_jax.life.routine import END_OF_LIFE, Routine
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import lithium_lost
-from spmet_jax.planning.replay import on_device
+from spmet_jax.solver.arrays import on_device
 
 MAX_DAYS = 18_262  # 50 years
 MAX_CELLS = 4096
+PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 
 _POINTS = 100  # on a curve, within the study and again beyond it
 
@@ -105,6 +106,13 @@ def life_gained(life: Life, other: Life) -> np.ndarray:
         )
         gains[index] = own / twin - 1 if twin > 0 else np.nan
     return gains
+
+
+def spread(values: np.ndarray) -> dict[str, Any]:
+    """Percentiles over the cells. NaN is a health below 80%, so it counts as the least."""
+    ordered = np.nan_to_num(values, nan=-np.inf, posinf=np.inf)
+    found = np.percentile(ordered, list(PERCENTILES.values()), axis=-1, method="inverted_cdf")
+    return dict(zip(PERCENTILES, np.where(np.isfinite(found), found, np.nan), strict=True))
 
 
 def _follow(course: Course, days: np.ndarray, last: int, every_day: bool) -> Life:

@@ -8,10 +8,11 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.peer.library import import_pybamm
 from spmet_jax.physics.cell import Cell, Electrode, Layer
-from spmet_jax.physics.constants import AMP_HOUR, GAS_CONSTANT
+from spmet_jax.physics.constants import GAS_CONSTANT
 from spmet_jax.physics.curves import Curve, Expression
 from spmet_jax.physics.mechanisms import Plating, ReactionLimitedSEI
 from spmet_jax.physics.state import State
+from spmet_jax.units import AMP_HOUR
 
 _THINNEST_FILM = 1e-10  # m; PyBaMM scales its SEI equation by the initial thickness
 

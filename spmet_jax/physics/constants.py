@@ -10,10 +10,7 @@ Scalar: TypeAlias = jax.Array | float
 
 FARADAY = 96485.33212  # C/mol
 GAS_CONSTANT = 8.314462618  # J/(mol K)
-ZERO_CELSIUS = 273.15  # K
 ROOM_TEMPERATURE = 298.15  # K
-AMP_HOUR = 3600.0  # C
-MILLIAMP_HOUR = 3.6  # C
 
 
 def arrhenius_exponent(energy: Scalar, temperature: Scalar, reference: Scalar) -> Scalar:

@@ -68,6 +68,11 @@ def salt_rates(cell: Cell, profile: Profile, temperature: Scalar, current: Scala
     return salt_chain(cell, profile, temperature).rates(profile, sources)
 
 
+def salt_at_anode_collector(cell: Cell, profile: Profile) -> Scalar:
+    """As a share of the concentration at rest. A charge empties this volume first."""
+    return 1 + profile[0] / cell.electrolyte.concentration
+
+
 def liquid(cell: Cell, profile: Profile, temperature: Scalar) -> Liquid:
     """Δφ = I (L₋/3κ₋ + L_s/κ_s + L₊/3κ₊) + ν (mean₊ ln c − mean₋ ln c), with κ and ν at the mean c."""
     mesh = cell.mesh

@@ -12,8 +12,8 @@ import numpy as np
 
 from spmet_jax.errors import ModelWarning
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import AMP_HOUR, ZERO_CELSIUS
 from spmet_jax.physics.reading import Reading
+from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 MAX_SPREAD = 0.05
 """V. About 2RT/F, over which the rate of the reaction changes by a factor of e."""

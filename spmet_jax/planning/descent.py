@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spmet_jax.planning.sketch import Point, Shape, Task, evaluate, with_derivatives
+from spmet_jax.planning.sketch import Point, Problem, Shape, evaluate, with_derivatives
 
 _OBJECTIVE_SIZE = 60.0  # at which its curvature is near 1, as SLSQP assumes at first
 _TOLERANCE = 1e-3  # 0.002% of the objective, 0.01 mV of plating
@@ -20,7 +20,7 @@ class _StalledError(Exception):
 
 
 def improve(
-    task: Task,
+    problem: Problem,
     shape: Shape,
     start: np.ndarray,
     *,
@@ -33,13 +33,13 @@ def improve(
 
     bounds = shape.bounds if bounds is None else bounds
     start = np.clip(start, *bounds.T)
-    cached = functools.lru_cache(2)(lambda key: evaluate(task, shape, np.frombuffer(key)))
+    cached = functools.lru_cache(2)(lambda key: evaluate(problem, shape, np.frombuffer(key)))
 
     def at(variables: np.ndarray) -> Point:
         return cached(variables.tobytes())
 
     def lateness(variables: np.ndarray) -> float:
-        return _TIME_SCALE * (at(variables).duration / task.deadline - 1)
+        return _TIME_SCALE * (at(variables).duration / problem.deadline - 1)
 
     def margins(variables: np.ndarray) -> np.ndarray:
         return np.nan_to_num(at(variables).margins + offsets, nan=-1.0, posinf=1e3, neginf=-1e3).ravel()
@@ -66,7 +66,7 @@ def improve(
         {
             "type": "eq",
             "fun": lateness,
-            "jac": lambda x: _TIME_SCALE / task.deadline * at(x).duration_gradient,
+            "jac": lambda x: _TIME_SCALE / problem.deadline * at(x).duration_gradient,
         },
         {"type": "ineq", "fun": margins, "jac": lambda x: at(x).jacobian[1:]},
     )

@@ -13,17 +13,18 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from spmet_jax.cells import load_cell
-from spmet_jax.charging.request import MAX_DEADLINE, Request
+from spmet_jax.charging.request import MAX_DEADLINE, Request, subdivided
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats import bdf
+from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.formats.logs import Log
 from spmet_jax.formats.quantities import Start, format_duration
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import AMP_HOUR, ZERO_CELSIUS
 from spmet_jax.physics.state import State
-from spmet_jax.planning.conditions import Setup, with_limits
-from spmet_jax.planning.replay import Charge, on_device, subdivided
+from spmet_jax.planning.cell_setup import Setup, with_limits
+from spmet_jax.planning.replay import Charge
+from spmet_jax.solver.arrays import on_device
+from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 VERSION = 1
 MOST_ROWS = 100_000

@@ -14,7 +14,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
 from spmet_jax.planning.descent import single_threaded_blas
-from spmet_jax.planning.planner import compile_ahead, make_task, plan
+from spmet_jax.planning.planner import compile_ahead, make_problem, plan
 from spmet_jax.solver.cpu import usable_cores
 
 
@@ -55,8 +55,8 @@ def plan_many(
         return one.currents, (one.feasible, one.outcome, one.shortest_deadline, baselines)
 
     for index in range(size[0]):  # a bad request is refused before any work is done
-        make_task(*pick(index), weights)
-    compile_ahead(make_task(*pick(0), weights))
+        make_problem(*pick(index), weights)
+    compile_ahead(make_problem(*pick(0), weights))
     results = []
     # Threads share the compiled functions, which processes would each have to trace and load.
     pool = ThreadPoolExecutor(usable_cores())

@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 
 from spmet_jax.charging.baselines import BASELINES, Method, paced_ride
 from spmet_jax.charging.fastest import MOST_STEPS, Ride, charge_to_deliver
-from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request
+from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, grid
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State, check_weighable
 from spmet_jax.planning.profile import Profile
 from spmet_jax.planning.refine import optimise
-from spmet_jax.planning.replay import Charge, grid, on_device, replay
-from spmet_jax.planning.sketch import MOST_VARIABLES, UPPER_LIMITS, Task, evaluate
+from spmet_jax.planning.replay import Charge, replay
+from spmet_jax.planning.sketch import MOST_VARIABLES, UPPER_LIMITS, Problem, evaluate
+from spmet_jax.solver.arrays import on_device
 
 _STARTING_SHARE = 0.8  # of the fastest charge's current
 _ROUNDING = 1e-5  # of SOC
@@ -47,29 +48,33 @@ def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, fl
     Ageing is the lithium lost to each mechanism by the deadline, times its entry in `weights`; by default,
     the SEI alone. The plan is `feasible` exactly when the deadline is at least `shortest_deadline`.
     """
-    task = make_task(cell, state, request, weights)
-    compile_ahead(task)
-    baselines, fastest = _baselines(task), fastest_ride(task)
+    problem = make_problem(cell, state, request, weights)
+    compile_ahead(problem)
+    baselines, fastest = _baselines(problem), fastest_ride(problem)
     best = None
-    if _in_time(task, fastest):
-        candidates = [*_candidates(task, np.asarray(fastest.currents, float)), *baselines.values()]
+    if _in_time(problem, fastest):
+        candidates = [*_candidates(problem, np.asarray(fastest.currents, float)), *baselines.values()]
         feasible = (each for each in candidates if each.feasible)
-        best = min(feasible, key=lambda each: task.cost(each.outcome.lithium_loss), default=None)
-    charge = best or _replay(task, fastest.currents)
-    return _explained(task, charge, fastest, baselines, can_be_met=best is not None)
+        best = min(feasible, key=lambda each: problem.cost(each.outcome.lithium_loss), default=None)
+    charge = best or _replay(problem, fastest.currents)
+    return _explained(problem, charge, fastest, baselines, can_be_met=best is not None)
 
 
 def charge_by(method: str | Method, cell: Cell, state: State, request: Request) -> Plan:
     """A baseline by its name, or any function of the same form, in the same terms as `plan`."""
-    task = make_task(cell, state, request)
-    compile_ahead(task, optimiser=False)
-    baselines, fastest = _baselines(task), fastest_ride(task)
-    charge = baselines[method] if isinstance(method, str) else _follow(task, method)
-    can_be_met = charge.feasible or (_in_time(task, fastest) and _replay(task, fastest.currents).feasible)
-    return _explained(task, charge, fastest, baselines, can_be_met)
+    problem = make_problem(cell, state, request)
+    compile_ahead(problem, optimiser=False)
+    baselines, fastest = _baselines(problem), fastest_ride(problem)
+    charge = baselines[method] if isinstance(method, str) else _follow(problem, method)
+    can_be_met = charge.feasible or (
+        _in_time(problem, fastest) and _replay(problem, fastest.currents).feasible
+    )
+    return _explained(problem, charge, fastest, baselines, can_be_met)
 
 
-def make_task(cell: Cell, state: State, request: Request, weights: Mapping[str, float] | None = None) -> Task:
+def make_problem(
+    cell: Cell, state: State, request: Request, weights: Mapping[str, float] | None = None
+) -> Problem:
     """Check a request, and bring it into the one form that is compiled for."""
     leaves = jax.tree.leaves((cell.limits, state, request))
     if any(isinstance(leaf, jax.core.Tracer) or np.ndim(leaf) for leaf in leaves):
@@ -91,20 +96,20 @@ def make_task(cell: Cell, state: State, request: Request, weights: Mapping[str, 
             raise InputError(f"The weight of {name!r} is {weight}. Give a finite number, zero or more.")
     every_weight: dict[str, Any] = {name: weights.get(name, 0.0) for name in cell.mechanisms}
     cell, state, request, every_weight = on_device((cell, state, request, every_weight))
-    return Task(cell, state, request, every_weight, float(charge_to_deliver(state, request.target_soc)))
+    return Problem(cell, state, request, every_weight, float(charge_to_deliver(state, request.target_soc)))
 
 
-def compile_ahead(task: Task, *, optimiser: bool = True) -> None:
+def compile_ahead(problem: Problem, *, optimiser: bool = True) -> None:
     """On first meeting a form of cell, compile what a plan needs two at a time, the slowest first."""
     float64 = jax.dtypes.canonicalize_dtype(float).itemsize == 8
-    if (form := (jax.tree.structure((task.cell, task.state)), float64, optimiser)) in _compiled:
+    if (form := (jax.tree.structure((problem.cell, problem.state)), float64, optimiser)) in _compiled:
         return
-    shape = Profile.suiting(task, np.ones(1))
+    shape = Profile.suiting(problem, np.ones(1))
     jobs: list[Callable[[], object]] = [
-        lambda: evaluate(task, shape, np.zeros(MOST_VARIABLES)) if optimiser else None,
-        lambda: fastest_ride(task),
-        lambda: BASELINES["wait-cc"](task.cell, task.state, task.request, MOST_STEPS),
-        lambda: replay(task.cell, task.state, task.request, [0.0], np.ones(1)),
+        lambda: evaluate(problem, shape, np.zeros(MOST_VARIABLES)) if optimiser else None,
+        lambda: fastest_ride(problem),
+        lambda: BASELINES["wait-cc"](problem.cell, problem.state, problem.request, MOST_STEPS),
+        lambda: replay(problem.cell, problem.state, problem.request, [0.0], np.ones(1)),
     ]
 
     def run(job: Callable[[], object]) -> None:
@@ -116,73 +121,73 @@ def compile_ahead(task: Task, *, optimiser: bool = True) -> None:
     _compiled.add(form)
 
 
-def baseline(task: Task, name: str) -> Charge:
+def baseline(problem: Problem, name: str) -> Charge:
     """One of `BASELINES`, simulated and judged."""
-    return _follow(task, BASELINES[name])
+    return _follow(problem, BASELINES[name])
 
 
-def fastest_ride(task: Task) -> Ride:
+def fastest_ride(problem: Problem) -> Ride:
     """`fastest_charge`, by the function that is compiled for CC-CV anyway."""
-    whole_day, at_once = on_device((Request(MAX_DEADLINE, task.request.target_soc), 0.0))
-    return jax.device_get(paced_ride(task.cell, task.state, whole_day, at_once, False, MOST_STEPS))
+    whole_day, at_once = on_device((Request(MAX_DEADLINE, problem.request.target_soc), 0.0))
+    return jax.device_get(paced_ride(problem.cell, problem.state, whole_day, at_once, False, MOST_STEPS))
 
 
-def _candidates(task: Task, fastest: np.ndarray) -> Iterator[Charge]:
-    steps = len(grid(task.deadline))
+def _candidates(problem: Problem, fastest: np.ndarray) -> Iterator[Charge]:
+    steps = len(grid(problem.deadline))
     if fastest.any():
-        shape = Profile.suiting(task, fastest)
-        if optimum := optimise(task, shape, shape.following(fastest, _STARTING_SHARE)):
+        shape = Profile.suiting(problem, fastest)
+        if optimum := optimise(problem, shape, shape.following(fastest, _STARTING_SHARE)):
             yield optimum
             return
         # Very near the shortest deadline, only the fastest charge itself is left.
-        spare = max(int(task.deadline // STEP) - int(np.count_nonzero(fastest)), 0)
-        yield _replay(task, np.roll(fastest[:steps], spare))
-    yield _replay(task, fastest)
+        spare = max(int(problem.deadline // STEP) - int(np.count_nonzero(fastest)), 0)
+        yield _replay(problem, np.roll(fastest[:steps], spare))
+    yield _replay(problem, fastest)
 
 
-def _baselines(task: Task) -> dict[str, Charge]:
-    return {name: baseline(task, name) for name in BASELINES}
+def _baselines(problem: Problem) -> dict[str, Charge]:
+    return {name: baseline(problem, name) for name in BASELINES}
 
 
-def _follow(task: Task, method: Method) -> Charge:
-    return _replay(task, np.asarray(method(task.cell, task.state, task.request, MOST_STEPS)))
+def _follow(problem: Problem, method: Method) -> Charge:
+    return _replay(problem, np.asarray(method(problem.cell, problem.state, problem.request, MOST_STEPS)))
 
 
-def _reached(task: Task, fastest: Ride) -> float:
+def _reached(problem: Problem, fastest: Ride) -> float:
     """The SOC that the fastest charge has added by the deadline."""
-    dt = grid(task.deadline)
-    return float(np.dot(fastest.currents[: len(dt)], dt)) / float(task.state.origin.capacity)
+    dt = grid(problem.deadline)
+    return float(np.dot(fastest.currents[: len(dt)], dt)) / float(problem.state.origin.capacity)
 
 
-def _in_time(task: Task, fastest: Ride) -> bool:
-    return _reached(task, fastest) >= task.charge / float(task.state.origin.capacity) - _ROUNDING
+def _in_time(problem: Problem, fastest: Ride) -> bool:
+    return _reached(problem, fastest) >= problem.charge / float(problem.state.origin.capacity) - _ROUNDING
 
 
 def _explained(
-    task: Task, charge: Charge, fastest: Ride, baselines: dict[str, Charge], can_be_met: bool
+    problem: Problem, charge: Charge, fastest: Ride, baselines: dict[str, Charge], can_be_met: bool
 ) -> Plan:
     shortest = math.inf if fastest.shortfall > 0 else float(fastest.finish)
     if can_be_met:
-        shortest = min(shortest, task.deadline)
-    elif _in_time(task, fastest):  # so it is the rest that breaks a limit
+        shortest = min(shortest, problem.deadline)
+    elif _in_time(problem, fastest):  # so it is the rest that breaks a limit
         shortest = math.inf
     return Plan(
         **vars(charge),
         shortest_deadline=shortest,
-        reachable_soc=float(task.state.soc) + _reached(task, fastest),
-        binding_limit=None if can_be_met else _binding_limit(task, fastest),
+        reachable_soc=float(problem.state.soc) + _reached(problem, fastest),
+        binding_limit=None if can_be_met else _binding_limit(problem, fastest),
         baselines=baselines,
     )
 
 
-def _replay(task: Task, currents: ArrayLike) -> Charge:
-    return replay(task.cell, task.state, task.request, currents)
+def _replay(problem: Problem, currents: ArrayLike) -> Charge:
+    return replay(problem.cell, problem.state, problem.request, currents)
 
 
-def _binding_limit(task: Task, fastest: Ride) -> str:
+def _binding_limit(problem: Problem, fastest: Ride) -> str:
     """A limit that even rest breaks; else the one at which the charge stalls, or that it rides longest."""
     dt = grid(max(float(fastest.finish), STEP))
-    ridden = replay(task.cell, task.state, task.request, fastest.currents, dt)
+    ridden = replay(problem.cell, problem.state, problem.request, fastest.currents, dt)
     if ridden.broken_limits:
         return ridden.broken_limits[0]
     names = ("max_current", *UPPER_LIMITS)

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spmet_jax.charging.request import STEP
-from spmet_jax.planning.replay import grid
-from spmet_jax.planning.sketch import CHARGING_STEPS, Task
+from spmet_jax.charging.request import STEP, grid
+from spmet_jax.planning.sketch import CHARGING_STEPS, Problem
 
 _SEGMENTS = 30
 # The objective is about 60, so these weights trade a few hundredths of a percent for a calmer current.
@@ -28,29 +27,31 @@ _DENSE_STEPS = 32 * CHARGING_STEPS
 class Profile:
     """The variables are the wait in `time_unit`s, then ln(current in A) at each knot."""
 
-    task: Task
+    problem: Problem
     time_unit: float  # s
     knots: np.ndarray  # shares of the charge
 
     @classmethod
-    def suiting(cls, task: Task, fastest: np.ndarray) -> "Profile":
+    def suiting(cls, problem: Problem, fastest: np.ndarray) -> "Profile":
         """With knots and units that suit the currents of the fastest charge."""
         delivered = np.append(0.0, np.cumsum(fastest[fastest > 0], dtype=float))
         steps, shares = len(delivered) - 1, np.union1d(delivered / delivered[-1], _CROWDED)
         elapsed = np.interp(shares, delivered / delivered[-1], np.linspace(0, 1, steps + 1))
         progress = (1 - _BY_TIME) * np.interp(shares, _CROWDED, _EVEN) + _BY_TIME * elapsed
-        return cls(task, float(np.sqrt(STEP * steps * task.deadline)), np.interp(_EVEN, progress, shares))
+        return cls(
+            problem, float(np.sqrt(STEP * steps * problem.deadline)), np.interp(_EVEN, progress, shares)
+        )
 
     @property
     def bounds(self) -> np.ndarray:
-        wait, currents = self.task.variable_bounds(self.time_unit)
+        wait, currents = self.problem.variable_bounds(self.time_unit)
         return np.array([wait, *[currents] * len(self.knots)])
 
     def steps(self, variables: np.ndarray) -> np.ndarray:
         dt = self._durations(variables, CHARGING_STEPS)
         wait = variables[..., :1] * self.time_unit
         return np.concatenate(
-            [wait, self.task.charge * np.diff(self._edges(CHARGING_STEPS)) / dt, dt], axis=-1
+            [wait, self.problem.charge * np.diff(self._edges(CHARGING_STEPS)) / dt, dt], axis=-1
         )
 
     def roughness(self, variables: np.ndarray) -> np.ndarray:
@@ -65,29 +66,29 @@ class Profile:
         # The last step only makes up the charge, so its current says nothing.
         known = slice(max(len(currents) - 1, 1))
         variables = np.append(0.0, np.log(share * np.interp(self.knots, delivered[known], currents[known])))
-        spare = self.task.deadline - self._durations(variables, CHARGING_STEPS).sum()
+        spare = self.problem.deadline - self._durations(variables, CHARGING_STEPS).sum()
         variables[0] = max(spare, 0.0) / self.time_unit
-        variables[1:] += np.log1p(max(-spare, 0.0) / self.task.deadline)
+        variables[1:] += np.log1p(max(-spare, 0.0) / self.problem.deadline)
         return variables
 
     def snapped(self, variables: np.ndarray) -> np.ndarray:
         """The same shape, stretched to run from the start of a step to the deadline."""
-        spare = self.task.deadline - self._durations(variables, CHARGING_STEPS).sum()
+        spare = self.problem.deadline - self._durations(variables, CHARGING_STEPS).sum()
         wait = min(spare, variables[0] * self.time_unit) if spare > 0 else 0.0
         wait = STEP * np.floor(wait / STEP + 0.1)
-        wait = min(wait, STEP * (len(grid(self.task.deadline)) - 1))
-        stretch = (self.task.deadline - wait) / (self.task.deadline - spare)
+        wait = min(wait, STEP * (len(grid(self.problem.deadline)) - 1))
+        stretch = (self.problem.deadline - wait) / (self.problem.deadline - spare)
         return np.append(wait / self.time_unit, variables[1:] - np.log(stretch))
 
     def laid_out(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean current in each step to the deadline."""
-        wait, dt = STEP * round(variables[0] * self.time_unit / STEP), grid(self.task.deadline)
+        wait, dt = STEP * round(variables[0] * self.time_unit / STEP), grid(self.problem.deadline)
         elapsed = np.append(0.0, np.cumsum(self._durations(variables, _DENSE_STEPS)))
-        times = wait + elapsed * (self.task.deadline - wait) / elapsed[-1]
+        times = wait + elapsed * (self.problem.deadline - wait) / elapsed[-1]
         delivered = np.interp(
-            np.append(0.0, np.cumsum(dt)), times, self.task.charge * self._edges(_DENSE_STEPS)
+            np.append(0.0, np.cumsum(dt)), times, self.problem.charge * self._edges(_DENSE_STEPS)
         )
-        return np.minimum(np.diff(delivered) / dt, float(self.task.cell.limits.max_current)), dt
+        return np.minimum(np.diff(delivered) / dt, float(self.problem.cell.limits.max_current)), dt
 
     def _edges(self, steps: int) -> np.ndarray:
         return np.interp(np.linspace(0, 1, steps + 1), _EVEN, self.knots)
@@ -98,4 +99,4 @@ class Profile:
         left = np.minimum(place.astype(int), _SEGMENTS - 1)
         logs = variables[..., 1 + left] * (left + 1 - place) + variables[..., 2 + left] * (place - left)
         pace = np.exp(-(logs[..., 1:] + logs[..., :-1]) / 2) * (1 + np.diff(logs) ** 2 / 24)
-        return self.task.charge * np.diff(self._edges(steps)) * pace
+        return self.problem.charge * np.diff(self._edges(steps)) * pace

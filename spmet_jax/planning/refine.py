@@ -6,7 +6,7 @@ import numpy as np
 
 from spmet_jax.planning.descent import improve
 from spmet_jax.planning.replay import Charge, replay
-from spmet_jax.planning.sketch import CHARGING_STEPS, UPPER_LIMITS, Point, Shape, Task, evaluate
+from spmet_jax.planning.sketch import CHARGING_STEPS, UPPER_LIMITS, Point, Problem, Shape, evaluate
 
 _CLEARANCES = (0.002, 0.004, 0.01, 0.03, 0.1)  # scaled margin kept in each round; 0.002 is 0.02 mV of plating
 _REST_STEPS = 128
@@ -22,36 +22,36 @@ class GridShape(Shape, Protocol):
         """For snapped variables, the current and the length of each true step."""
 
 
-def optimise(task: Task, shape: GridShape, start: np.ndarray) -> Charge | None:
+def optimise(problem: Problem, shape: GridShape, start: np.ndarray) -> Charge | None:
     """The best charge of that shape, or None if none was found that keeps the limits.
 
     Long steps misjudge each margin a little. So the error is measured against the true steps, and the
     optimiser runs again from where it stopped, with that error taken off: a defect correction.
     """
-    variables = shape.snapped(improve(task, shape, start))
+    variables = shape.snapped(improve(problem, shape, start))
     best, least_cost = None, np.inf
     for done, clearance in enumerate((*_CLEARANCES, None)):
-        charge = _replay_with_short_rest(task, *shape.laid_out(variables))
-        if charge.feasible and (cost := task.cost(charge.outcome.lithium_loss)) < least_cost:
+        charge = _replay_with_short_rest(problem, *shape.laid_out(variables))
+        if charge.feasible and (cost := problem.cost(charge.outcome.lithium_loss)) < least_cost:
             best, least_cost = variables, cost
         if clearance is None or (done and charge.feasible):
             break
-        offsets = _errors(shape.steps(variables), evaluate(task, shape, variables), charge) - clearance
+        offsets = _errors(shape.steps(variables), evaluate(problem, shape, variables), charge) - clearance
         bounds = shape.bounds
         bounds[0, 1] = variables[0]
-        variables = improve(task, shape, variables, offsets=offsets, bounds=bounds, evaluations=12)
+        variables = improve(problem, shape, variables, offsets=offsets, bounds=bounds, evaluations=12)
         variables = shape.snapped(variables)
     if best is None:
         return None
-    charge = replay(task.cell, task.state, task.request, *shape.laid_out(best))
+    charge = replay(problem.cell, problem.state, problem.request, *shape.laid_out(best))
     return charge if charge.feasible else None
 
 
-def _replay_with_short_rest(task: Task, currents: np.ndarray, dt: np.ndarray) -> Charge:
+def _replay_with_short_rest(problem: Problem, currents: np.ndarray, dt: np.ndarray) -> Charge:
     waiting = int(np.argmax(currents > 0))
     steps = min(waiting, _REST_STEPS)
     dt = np.append(np.full(steps, dt[:waiting].sum() / max(steps, 1)), dt[waiting:])
-    return replay(task.cell, task.state, task.request, currents[waiting - steps :], dt)
+    return replay(problem.cell, problem.state, problem.request, currents[waiting - steps :], dt)
 
 
 def _errors(steps: np.ndarray, point: Point, charge: Charge) -> np.ndarray:

@@ -1,24 +1,22 @@
 """Currents of any length, simulated and judged by one compiled function."""
 
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spmet_jax.charging.fastest import MOST_STEPS
 from spmet_jax.charging.limits import Margins, broken, scaled, step_margins
 from spmet_jax.charging.outcome import Outcome, assess
-from spmet_jax.charging.request import STEP, Request
+from spmet_jax.charging.request import Request, grid
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
+from spmet_jax.solver.arrays import on_device
 from spmet_jax.solver.rollout import Trace, simulate
 
 _CHUNK = 512  # steps
-
-Tree = TypeVar("Tree")
 
 
 @dataclass(frozen=True)
@@ -40,30 +38,6 @@ class Charge:
     def broken_limits(self) -> list[str]:
         """Fields of `Margins`."""
         return [name for name, past in broken(self.outcome.margins)._asdict().items() if past]
-
-
-def grid(deadline: float) -> np.ndarray:
-    """`step_lengths` without the padding."""
-    return np.diff(np.append(np.arange(0.0, deadline, STEP), deadline))
-
-
-def subdivided(
-    currents: np.ndarray, durations: np.ndarray, step: float = STEP
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each current in equal steps of at most `step`. One that lasts no time is dropped."""
-    counts = np.ceil(durations / step - 1e-6).astype(int)
-    return np.repeat(currents, counts), np.repeat(durations / np.maximum(counts, 1), counts)
-
-
-def on_device(tree: Tree) -> Tree:
-    """Every number as a plain float array, so that all callers share one compilation."""
-    dtype = jnp.result_type(float)
-
-    def convert(leaf: Any) -> jax.Array:
-        plain = isinstance(leaf, jax.Array) and leaf.dtype == dtype and not leaf.weak_type
-        return leaf if plain else jax.device_put(np.asarray(leaf, dtype))
-
-    return jax.tree.map(convert, tree)
 
 
 def replay(

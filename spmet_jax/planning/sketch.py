@@ -30,7 +30,7 @@ _REST_SHARES = np.diff(np.linspace(0, 1, 8) ** 2)  # short at first, while a war
 
 
 @dataclass(frozen=True)
-class Task:
+class Problem:
     """A request to plan, with every number already `on_device`."""
 
     cell: Cell
@@ -55,7 +55,7 @@ class Task:
 
 
 class Shape(Protocol):
-    """A family of charges that all deliver the task's charge.
+    """A family of charges that all deliver the problem's charge.
 
     `steps` and `roughness` take the variables along the last axis, and must accept complex ones.
     """
@@ -85,11 +85,13 @@ class Point(NamedTuple):
         return self.values[1:].reshape(len(UPPER_LIMITS), CHARGING_STEPS)
 
 
-def evaluate(task: Task, shape: Shape, variables: np.ndarray) -> Point:
+def evaluate(problem: Problem, shape: Shape, variables: np.ndarray) -> Point:
     """Simulate one sketch and differentiate it by every variable."""
     steps, tangents = with_derivatives(shape.steps, variables)
     padded = np.pad(tangents, ((0, MOST_VARIABLES - len(variables)), (0, 0)))
-    values, jacobian, fault = jax.device_get(_linearise(task.cell, task.state, task.weights, steps, padded))
+    values, jacobian, fault = jax.device_get(
+        _linearise(problem.cell, problem.state, problem.weights, steps, padded)
+    )
     times = np.r_[0, 1 + CHARGING_STEPS : len(steps)]
     return Point(
         values.astype(float),

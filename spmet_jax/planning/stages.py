@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmet_jax.charging.request import Request
+from spmet_jax.charging.request import Request, subdivided
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
-from spmet_jax.planning.planner import Plan, make_task, plan
+from spmet_jax.planning.planner import Plan, make_problem, plan
 from spmet_jax.planning.refine import optimise
-from spmet_jax.planning.replay import Charge, replay, subdivided
-from spmet_jax.planning.sketch import CHARGING_STEPS, MOST_VARIABLES, Task
+from spmet_jax.planning.replay import Charge, replay
+from spmet_jax.planning.sketch import CHARGING_STEPS, MOST_VARIABLES, Problem
 
 MOST_STAGES = (MOST_VARIABLES - 1) // 2
 _USUAL_COUNTS = (5, 8, 12, MOST_STAGES)
@@ -43,37 +43,39 @@ def in_stages(
     Without a `count`, it is five, or more where the limits need it. A charge that already has no more than
     that, and keeps the limits, is returned as it is.
     """
-    task = make_task(cell, state, Request(request.deadline, float(np.clip(request.target_soc, 0, 1))))
-    free = plan(task.cell, task.state, task.request)
+    problem = make_problem(cell, state, Request(request.deadline, float(np.clip(request.target_soc, 0, 1))))
+    free = plan(problem.cell, problem.state, problem.request)
     counts = _USUAL_COUNTS if count is None else (count,)
-    given = replay(task.cell, task.state, task.request, currents, dt)
+    given = replay(problem.cell, problem.state, problem.request, currents, dt)
     if given.feasible and sum(stage.current > 0 for stage in stages_of(given)) <= counts[0]:
         return free, given
     if not (free.feasible and free.currents.any()):
         return free, free if free.feasible else None
-    return free, next(filter(None, (_best_stages(task, free, each) for each in counts)), None)
+    return free, next(filter(None, (_best_stages(problem, free, each) for each in counts)), None)
 
 
-def _best_stages(task: Task, free: Charge, count: int) -> Charge | None:
-    shape = Staircase(task, count, time_unit=math.sqrt(free.dt[free.currents > 0].sum() * task.deadline))
+def _best_stages(problem: Problem, free: Charge, count: int) -> Charge | None:
+    shape = Staircase(
+        problem, count, time_unit=math.sqrt(free.dt[free.currents > 0].sum() * problem.deadline)
+    )
     # Where the stages change matters most, and has several local optima.
     even, late = np.linspace(0, 1, count + 1), np.append(0.0, np.linspace(1, 0.55, count)[::-1])
     starts = (shape.following(free, *each) for each in ((even, 0.0), (even, 0.5), (late, 0.0), (late, 0.5)))
-    found = (optimise(task, shape, start) for start in starts)
-    return min(filter(None, found), key=lambda each: task.cost(each.outcome.lithium_loss), default=None)
+    found = (optimise(problem, shape, start) for start in starts)
+    return min(filter(None, found), key=lambda each: problem.cost(each.outcome.lithium_loss), default=None)
 
 
 @dataclass(frozen=True)
 class Staircase:
     """The variables are the wait in `time_unit`s, each stage's ln(current in A), then each ln(charge)."""
 
-    task: Task
+    problem: Problem
     count: int
     time_unit: float  # s
 
     @property
     def bounds(self) -> np.ndarray:
-        wait, currents = self.task.variable_bounds(self.time_unit)
+        wait, currents = self.problem.variable_bounds(self.time_unit)
         return np.array([wait, *[currents] * self.count, *[(-3.0, 3.0)] * self.count])
 
     def steps(self, variables: np.ndarray) -> np.ndarray:
@@ -91,13 +93,13 @@ class Staircase:
         times, charges = (np.append(0.0, np.cumsum(each[on])) for each in (free.dt, free.dt * free.currents))
         progress = blend * times / times[-1] + (1 - blend) * charges / charges[-1]
         durations, parts = (np.diff(np.interp(edges, progress, each)) for each in (times, charges))
-        wait = max(self.task.deadline - times[-1], 0.0) / self.time_unit
+        wait = max(self.problem.deadline - times[-1], 0.0) / self.time_unit
         return np.concatenate([[wait], np.log(parts / durations), np.log(parts / parts.mean())])
 
     def snapped(self, variables: np.ndarray) -> np.ndarray:
         """Stages that begin on whole seconds, each with the charge that it had."""
         currents, durations = self._stages(variables)
-        deadline, wait = self.task.deadline, variables[0] * self.time_unit
+        deadline, wait = self.problem.deadline, variables[0] * self.time_unit
         starts = (wait + np.cumsum(durations) - durations) * deadline / (wait + durations.sum())
         starts = np.round(starts) if durations.min() >= 2 else starts
         logs = np.log(currents * durations / np.diff(starts, append=deadline))
@@ -105,10 +107,12 @@ class Staircase:
 
     def laid_out(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         currents, durations = self._stages(variables)
-        capped = np.minimum(currents, float(self.task.cell.limits.max_current) * (1 - 10.0 ** (1 - _DIGITS)))
+        capped = np.minimum(
+            currents, float(self.problem.cell.limits.max_current) * (1 - 10.0 ** (1 - _DIGITS))
+        )
         rounded = [float(f"{current:.{_DIGITS}g}") for current in capped]
         return subdivided(np.append(0.0, rounded), np.append(variables[0] * self.time_unit, durations))
 
     def _stages(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         currents, parts = np.split(np.exp(variables[..., 1:]), 2, axis=-1)
-        return currents, self.task.charge * parts / parts.sum(axis=-1, keepdims=True) / currents
+        return currents, self.problem.charge * parts / parts.sum(axis=-1, keepdims=True) / currents

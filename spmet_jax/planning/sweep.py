@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spmet_jax.charging.fastest import shortest_deadline
-from spmet_jax.charging.request import Request
+from spmet_jax.charging.request import Request, grid
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
-from spmet_jax.planning.planner import Plan, make_task, plan
-from spmet_jax.planning.replay import grid, replay
+from spmet_jax.planning.planner import Plan, make_problem, plan
+from spmet_jax.planning.replay import replay
 
 _HALF_HOUR = 1800.0  # s
 _HALF_HOURS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40)  # by which to extend the shortest deadline
@@ -23,16 +23,14 @@ class SweepRow(NamedTuple):
     deadline: float  # s
     plan: Plan
     sei_by_longest: float  # if the cell then rests at its target until the longest deadline
-    half_hour_saves: (
-        float  # SEI saved by taking 30 min longer, against resting at the target; NaN in the last
-    )
+    half_hour_saves: float  # by taking 30 min longer, against resting at the target; NaN in the last
 
 
 def sweep(cell: Cell, state: State, longest: Request) -> list[SweepRow]:
     """Plans from the shortest deadline that works, through whole half hours, to that of `longest`."""
-    task = make_task(cell, state, longest)
-    cell, state, horizon = task.cell, task.state, float(longest.deadline)
-    shortest = min(float(shortest_deadline(cell, state, task.request.target_soc)), horizon)
+    problem = make_problem(cell, state, longest)
+    cell, state, horizon = problem.cell, problem.state, float(longest.deadline)
+    shortest = min(float(shortest_deadline(cell, state, problem.request.target_soc)), horizon)
     first = math.floor(shortest / _HALF_HOUR)
     between = (_HALF_HOUR * (first + count) for count in _HALF_HOURS)
     deadlines = sorted({each for each in (shortest, *between) if 0 < each < horizon} | {horizon})

@@ -11,7 +11,7 @@ from spmet_jax.charging.limits import Margins
 from spmet_jax.charging.request import Request
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
-from spmet_jax.planning.conditions import Setup, with_limits
+from spmet_jax.planning.cell_setup import Setup, with_limits
 from spmet_jax.planning.replay import Charge, judged
 
 TOLERANCES = Margins(1e-3, 0.01, 0.01, 0.5, 0.5, 0.001)  # type: ignore[arg-type]

@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import AMP_HOUR, Scalar
+from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Reading, observe
 from spmet_jax.physics.state import State
 from spmet_jax.solver.stepping import step
+from spmet_jax.units import AMP_HOUR
 
 _MOST_ITERATIONS = 24
 

@@ -8,7 +8,8 @@ import spmet_jax as sj
 from spmet_jax.charging.baselines import BASELINES
 from spmet_jax.charging.fastest import fastest_charge
 from spmet_jax.charging.request import STEP
-from spmet_jax.planning.replay import on_device, replay
+from spmet_jax.planning.replay import replay
+from spmet_jax.solver.arrays import on_device
 
 STEPS = 1500
 # name: deadline, target

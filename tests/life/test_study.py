@@ -5,9 +5,9 @@ import pytest
 
 import spmet_jax as sj
 from spmet_jax.cells.wear import health
+from spmet_jax.charging.request import subdivided
 from spmet_jax.life.study import life_gained
-from spmet_jax.planning.replay import subdivided
-from spmet_scripts import life_views
+from spmet_scripts.views import life as life_views
 
 CELL = sj.load_cell("lgm50-storage")
 ROUTINE = sj.Routine(plug_in="01:00", spread={"use": 0, "ageing": 1})

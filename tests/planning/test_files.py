@@ -6,7 +6,7 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.formats.quantities import Start
 from spmet_jax.physics.cell import Provenance
-from spmet_jax.planning.conditions import Setup, warn_of_doubts, with_limits
+from spmet_jax.planning.cell_setup import Setup, warn_of_doubts, with_limits
 from spmet_jax.planning.files import read_plan, write_plan
 from spmet_jax.planning.replay import replay
 

@@ -8,11 +8,11 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.physics.mechanisms import Damage, Mechanism
 from spmet_jax.planning import sketch
-from spmet_jax.planning.conditions import with_limits
-from spmet_jax.planning.planner import fastest_ride, make_task
+from spmet_jax.planning.cell_setup import with_limits
+from spmet_jax.planning.planner import fastest_ride, make_problem
 from spmet_jax.planning.profile import Profile
 from spmet_jax.planning.refine import optimise
-from spmet_jax.planning.replay import on_device
+from spmet_jax.solver.arrays import on_device
 
 # SEI over CC's, from a separately written SPMe with 60 current levels optimised by SLSQP.
 INDEPENDENT_OPTIMA = {45: 1.023, 60: 0.922, 120: 0.656, 480: 0.250}
@@ -51,22 +51,22 @@ def test_the_limits_hold_on_both_sides_of_every_step(cell, health, start, celsiu
 
 
 def test_a_slow_start_leads_to_the_same_optimum(cell, state):
-    task = make_task(cell, state, sj.Request(7200.0))
-    fastest = np.asarray(fastest_ride(task).currents, float)
-    shape = Profile.suiting(task, fastest)
-    other = optimise(task, shape, shape.following(np.ones(10)))
+    problem = make_problem(cell, state, sj.Request(7200.0))
+    fastest = np.asarray(fastest_ride(problem).currents, float)
+    shape = Profile.suiting(problem, fastest)
+    other = optimise(problem, shape, shape.following(np.ones(10)))
     assert other.outcome.sei_loss == pytest.approx(
-        sj.plan(cell, state, task.request).outcome.sei_loss, rel=2e-3
+        sj.plan(cell, state, problem.request).outcome.sei_loss, rel=2e-3
     )
 
 
 def test_the_sketchs_jacobian_matches_differences(cell, state):
-    task = make_task(cell, state, sj.Request(7200.0))
-    fastest = np.asarray(fastest_ride(task).currents, float)
-    shape = Profile.suiting(task, fastest)
+    problem = make_problem(cell, state, sj.Request(7200.0))
+    fastest = np.asarray(fastest_ride(problem).currents, float)
+    shape = Profile.suiting(problem, fastest)
     at, direction = shape.following(fastest, 0.7), np.random.default_rng(0).normal(size=32) / 100
-    ahead, behind = (sketch.evaluate(task, shape, at + sign * direction).values for sign in (1, -1))
-    predicted = sketch.evaluate(task, shape, at).jacobian @ direction
+    ahead, behind = (sketch.evaluate(problem, shape, at + sign * direction).values for sign in (1, -1))
+    predicted = sketch.evaluate(problem, shape, at).jacobian @ direction
     assert predicted[0] == pytest.approx((ahead - behind)[0] / 2, rel=0.02)
     assert np.median(np.abs(predicted - (ahead - behind) / 2)) < 0.02 * np.median(np.abs(predicted))
 
@@ -119,11 +119,11 @@ class Fatigue(Mechanism):
 def test_a_mechanism_of_ones_own_can_be_the_objective(cell):
     """∫ I² dt is least for a constant current."""
     cell = dataclasses.replace(cell, mechanisms=cell.mechanisms | {"fatigue": Fatigue(1e-6)})
-    task = make_task(cell, sj.equilibrium(cell, voltage=3.3), sj.Request(7200.0), {"fatigue": 1.0})
+    problem = make_problem(cell, sj.equilibrium(cell, voltage=3.3), sj.Request(7200.0), {"fatigue": 1.0})
     ramp = np.linspace(5, 2, 700)
-    shape = Profile.suiting(task, ramp)
-    best = optimise(task, shape, shape.following(ramp))
-    assert task.cost(best.outcome.lithium_loss) == pytest.approx(1e-6 * task.charge**2 / 7200, rel=1e-3)
+    shape = Profile.suiting(problem, ramp)
+    best = optimise(problem, shape, shape.following(ramp))
+    assert problem.cost(best.outcome.lithium_loss) == pytest.approx(1e-6 * problem.charge**2 / 7200, rel=1e-3)
 
 
 def test_many_at_once_equal_each_alone_and_compile_nothing_new(cell, state):

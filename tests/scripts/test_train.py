@@ -8,7 +8,7 @@ import jax
 import pytest
 
 from spmet_agents.job import trainer, training
-from spmet_scripts import reporting
+from spmet_scripts.views import report as reporting
 
 ROOT = Path(__file__).parents[2]
 STORED, TINY = ROOT / "tests/agents/job/format-1", ROOT / "tests/agents/job/tiny.toml"

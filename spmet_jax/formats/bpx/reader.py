@@ -21,7 +21,8 @@ from spmet_jax.formats.bpx.schema import validated
 from spmet_jax.formats.bpx.thermal import read_thermal
 from spmet_jax.formats.text import read_json
 from spmet_jax.physics.cell import Cell, Electrode, Equations, Film, Layer, Limits, Mesh, Provenance
-from spmet_jax.physics.constants import AMP_HOUR, FARADAY, ZERO_CELSIUS
+from spmet_jax.physics.constants import FARADAY
+from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 _MAX_C_RATE = 3.0
 _MAX_MESH = 200

@@ -16,7 +16,8 @@ from spmet_jax.formats.bpx.mechanisms import write_mechanisms
 from spmet_jax.formats.bpx.reader import build_cell
 from spmet_jax.formats.bpx.thermal import write_thermal
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import AMP_HOUR, FARADAY
+from spmet_jax.physics.constants import FARADAY
+from spmet_jax.units import AMP_HOUR
 
 _BPX_VERSION = "1.1.0"
 # One level down, because PyBaMM cannot open a file with a description of the user-defined section itself.

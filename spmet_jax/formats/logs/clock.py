@@ -8,6 +8,7 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.formats.logs import names, stamps
 from spmet_jax.formats.logs.columns import Column, Columns
+from spmet_jax.units import DAY
 
 _HOUR = 3600.0
 _UNIX_SECONDS = (5e8, 4e9)  # 1985 to 2096
@@ -51,8 +52,8 @@ def repair(columns: Columns, clock: Clock, rows: np.ndarray) -> np.ndarray:
     longest = steps.max(initial=0.0)
     causes = set()
     for at in np.flatnonzero(steps < 0):
-        if clock.unit == "h:min:s" and time.max() < stamps.DAY and steps[at] + stamps.DAY <= 2 * longest:
-            steps[at] += stamps.DAY
+        if clock.unit == "h:min:s" and time.max() < DAY and steps[at] + DAY <= 2 * longest:
+            steps[at] += DAY
             causes.add(f"{name} is a time of day that passes midnight.")
         elif clock.unit == "date and time" and 0 <= steps[at] + _HOUR <= min(2 * longest, _HOUR / 4):
             steps[at] += _HOUR
@@ -129,7 +130,7 @@ def _read_dates(columns: Columns, column: Column) -> Clock | None:
     for (low, high), per_unit, seconds, unit in [
         (_UNIX_SECONDS, 1, 1.0, "Unix time"),
         (_UNIX_SECONDS, 1e3, 1e-3, "Unix time, ms"),
-        (_SPREADSHEET_DAYS, 1, stamps.DAY, "spreadsheet date"),
+        (_SPREADSHEET_DAYS, 1, DAY, "spreadsheet date"),
     ]:
         named_for_it = unit != "spreadsheet date" or "dat" in column.heading.lower()
         if first.size and low < first[0] / per_unit < high and named_for_it:

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from spmet_jax.formats.quantities import SECONDS, ZERO_CELSIUS
+from spmet_jax.formats.quantities import SECONDS
+from spmet_jax.units import ZERO_CELSIUS
 
 # unit: (scale, offset), with SI = scale * value + offset
 _TEMPERATURE = {"°C": (1.0, ZERO_CELSIUS), "K": (1.0, 0.0), "°F": (1 / 1.8, ZERO_CELSIUS - 32 / 1.8)}

@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-DAY = 86400.0
+from spmet_jax.units import DAY
+
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]

@@ -18,9 +18,6 @@ from spmet_jax.peer import import_pybamm
 pybamm = import_pybamm()
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
-DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
-
 
 def error_at_1c(cell, values, options=None):
     """RMS, in V, over an isothermal discharge from 95% SOC to PyBaMM's cut-off."""
@@ -44,7 +41,6 @@ def error_at_1c(cell, values, options=None):
     return rms(run.voltage_error)
 
 
-@needs_data
 @pytest.mark.parametrize(
     "name",
     [
@@ -56,8 +52,8 @@ def error_at_1c(cell, values, options=None):
         "faraday_nmc_pouch_cell_BPX",
     ],
 )
-def test_a_published_file_matches_pybamm(name):
-    path = DATA / "bpx" / f"{name}.json"
+def test_a_published_file_matches_pybamm(shared_data, name):
+    path = shared_data / "bpx" / f"{name}.json"
     document = read_json(path)
     # PyBaMM asks for these two, which BPX leaves optional and an isothermal run does not use.
     for key in ("External surface area [m2]", "Volume [m3]"):
@@ -65,21 +61,19 @@ def test_a_published_file_matches_pybamm(name):
     assert error_at_1c(sj.load_cell(path), pybamm.ParameterValues.create_from_bpx_obj(document)) < 5e-3
 
 
-@needs_data
 @pytest.mark.parametrize(
     ("name", "message"),
     [("SPM", "no electrolyte"), ("blended_electrode", "blended"), ("user-defined_hysteresis", "hysteresis")],
 )
-def test_a_published_file_that_cannot_be_modelled_says_why(name, message):
+def test_a_published_file_that_cannot_be_modelled_says_why(shared_data, name, message):
     with pytest.raises(sj.InputError, match=f"json: .*{message}"):
-        sj.load_cell(DATA / "bpx" / f"faraday_nmc_pouch_cell_BPX_{name}.json")
+        sj.load_cell(shared_data / "bpx" / f"faraday_nmc_pouch_cell_BPX_{name}.json")
 
 
-@needs_data
-def test_the_nmc_pouch_follows_its_measured_drive_cycle():
-    cell = sj.load_cell(DATA / "bpx" / "faraday_nmc_pouch_cell_BPX.json")
+def test_the_nmc_pouch_follows_its_measured_drive_cycle(shared_data):
+    cell = sj.load_cell(shared_data / "bpx" / "faraday_nmc_pouch_cell_BPX.json")
     cell = dataclasses.replace(cell, provenance=type(cell.provenance)())
-    log = sj.read_log(DATA / "bpx-validation" / "NMC_25degC_DriveCycle.csv")
+    log = sj.read_log(shared_data / "bpx-validation" / "NMC_25degC_DriveCycle.csv")
     run = replay(cell, log, find_beginning(cell, log))
     assert run.rows == len(log.time)
     assert rms(run.voltage_error) < 25e-3

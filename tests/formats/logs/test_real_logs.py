@@ -1,13 +1,8 @@
 """Real exports. Rows and durations were read off the files, and charges off the cyclers' own counters."""
 
-from pathlib import Path
-
 import pytest
 
 from spmet_jax import read_log
-
-DATA = Path(__file__).resolve().parents[4] / "shared" / "data" / "cycler"
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
 
 # file: rows, seconds, Ah charged, Ah discharged, highest voltage
 EXPECTED = {
@@ -28,9 +23,9 @@ EXPECTED = {
 
 @pytest.mark.filterwarnings("ignore:.*read as amperes")
 @pytest.mark.parametrize("name", EXPECTED)
-def test_an_export_agrees_with_its_own_counters(name):
+def test_an_export_agrees_with_its_own_counters(shared_data, name):
     rows, seconds, charged, discharged, voltage = EXPECTED[name]
-    log = read_log(DATA / name)
+    log = read_log(shared_data / "cycler" / name)
     amp_hours = log.charge_steps / 3600
     assert len(log.time) == rows
     assert log.duration == pytest.approx(seconds, abs=1e-3)

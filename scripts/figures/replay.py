@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spmet_jax.formats.quantities import ZERO_CELSIUS
-from spmet_scripts import plotting
+from spmet_jax.units import ZERO_CELSIUS
+from spmet_scripts.figures import plotting
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.calibrate import Comparison

@@ -11,13 +11,14 @@ from spmet_jax.cells.ageing import age, typical_ageing
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.quantities import Start
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import ZERO_CELSIUS
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
-from spmet_jax.planning.replay import Charge, on_device
+from spmet_jax.planning.replay import Charge
+from spmet_jax.solver.arrays import on_device
+from spmet_jax.units import ZERO_CELSIUS
 
-LEAST_HEALTH = 0.6
+_LEAST_HEALTH = 0.6
 _DATA_SLACK = 0.02, 2.0  # share of the current and kelvins, by which a plan may pass the cell's data
 
 
@@ -33,7 +34,7 @@ class Setup:
     def __post_init__(self) -> None:
         limits = self.fresh.limits
         checks = {
-            f"The health must be from {LEAST_HEALTH:.0%} to 100%.": LEAST_HEALTH <= self.health <= 1,
+            f"The health must be from {_LEAST_HEALTH:.0%} to 100%.": _LEAST_HEALTH <= self.health <= 1,
             "The current limit must be above zero.": 0 < limits.max_current < np.inf,
             f"The voltage limit must be from {float(limits.min_voltage):g} to 6 V.": (
                 limits.min_voltage < limits.max_voltage <= 6

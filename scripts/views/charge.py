@@ -8,14 +8,14 @@ import numpy as np
 
 from spmet_jax.charging.request import Request
 from spmet_jax.formats.quantities import format_duration
-from spmet_jax.physics.constants import MILLIAMP_HOUR, ZERO_CELSIUS
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
-from spmet_jax.planning.conditions import Setup
+from spmet_jax.planning.cell_setup import Setup
 from spmet_jax.planning.planner import Plan
 from spmet_jax.planning.replay import Charge
+from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
 from spmet_scripts import output
-from spmet_scripts.plotting import LABELS
+from spmet_scripts.figures.plotting import LABELS
 
 if TYPE_CHECKING:
     from spmet_jax.planning.sweep import SweepRow

@@ -7,10 +7,10 @@ import numpy as np
 
 from spmet_jax.charging.limits import plating_potential
 from spmet_jax.physics.cell import Limits
-from spmet_jax.physics.constants import MILLIAMP_HOUR, ZERO_CELSIUS
 from spmet_jax.planning.planner import Plan
 from spmet_jax.planning.replay import Charge
-from spmet_scripts import plotting
+from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
+from spmet_scripts.figures import plotting
 
 _LIMIT_LINE: dict[str, Any] = {"color": plotting.COLOURS["limit"], "linestyle": ":", "linewidth": 1}
 

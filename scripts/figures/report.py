@@ -9,9 +9,9 @@ from spmet_agents.evaluation.scores import sei_ratios
 from spmet_agents.evaluation.sweep import Sweep
 from spmet_jax.charging.limits import plating_potential
 from spmet_jax.charging.outcome import Outcome
-from spmet_jax.physics.constants import MILLIAMP_HOUR, ZERO_CELSIUS
 from spmet_jax.solver.rollout import Trace
-from spmet_scripts import plotting
+from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
+from spmet_scripts.figures import plotting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,28 +11,19 @@ import numpy as np
 
 from spmet_jax import Fault, Life, ModelWarning, Routine
 from spmet_jax.formats.atomic import write_text
-from spmet_jax.formats.quantities import ZERO_CELSIUS, format_clock
-from spmet_jax.life.study import life_gained
-from spmet_jax.physics.constants import MILLIAMP_HOUR
+from spmet_jax.formats.quantities import format_clock
+from spmet_jax.life.study import PERCENTILES, life_gained, spread
 from spmet_jax.planning.verification import TOLERANCES
-from spmet_scripts import output, plotting
-from spmet_scripts.charge_views import LIMIT_NAMES
+from spmet_jax.units import DAY, MILLIAMP_HOUR, YEAR, ZERO_CELSIUS
+from spmet_scripts import output
+from spmet_scripts.figures import plotting
+from spmet_scripts.views.charge import LIMIT_NAMES
 
 Lives: TypeAlias = Mapping[str, Life]
 """By method."""
 
-YEAR = 365.25  # days
-PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
-
 _USUAL = "at-once"
 _ON_TARGET, _NEAR_ENOUGH = 0.995, 0.95  # of a day's charge
-
-
-def spread(values: np.ndarray) -> dict[str, Any]:
-    """Percentiles over the cells. NaN is a health below 80%, so it counts as the least."""
-    ordered = np.nan_to_num(values, nan=-np.inf, posinf=np.inf)
-    found = np.percentile(ordered, list(PERCENTILES.values()), axis=-1, method="inverted_cdf")
-    return dict(zip(PERCENTILES, np.where(np.isfinite(found), found, np.nan), strict=True))
 
 
 def summary(lives: Lives, days: int) -> dict[str, Any]:
@@ -141,7 +132,7 @@ def _table(title: str, study: dict[str, Any], days: int) -> Any:
     first = next(iter(study.values()))
     rows = [
         *with_range(f"Capacity on day {days:,}, %", "health", 100, ".2f", "<80"),
-        *with_range("Years to 80%", "days_to_80", 1 / YEAR, ".2f", ">50"),
+        *with_range("Years to 80%", "days_to_80", DAY / YEAR, ".2f", ">50"),
         row("Life over charging at once", "+.1%", "life_gained", _USUAL),
         row("Life over CC", "+.1%", "life_gained", "cc"),
         *(

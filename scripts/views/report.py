@@ -17,12 +17,15 @@ from spmet_agents.evaluation.scores import Scores
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.evaluation.sweep import sweep
 from spmet_agents.job.history import Row, read_history
-from spmet_agents.policy import Policy, load_policy
+from spmet_agents.policy import Policy
+from spmet_agents.policy_file import load_policy
 from spmet_jax.charging.baselines import BASELINES
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.formats.quantities import format_duration
-from spmet_jax.physics.constants import ZERO_CELSIUS
-from spmet_scripts import output, plotting, report_figures
+from spmet_jax.units import ZERO_CELSIUS
+from spmet_scripts import output
+from spmet_scripts.figures import plotting
+from spmet_scripts.figures import report as report_figures
 
 _DEADLINES = 40  # as in the paper
 _FROM_SHORTEST = 0.75  # so that the sweep shows where safe charging ends
@@ -70,7 +73,7 @@ def report(
         figures |= section.figures
 
     first = next(iter(policies.values()))
-    template = resources.files("spmet_scripts").joinpath("report.html.jinja").read_text("utf-8")
+    template = resources.files("spmet_scripts.views").joinpath("report.html.jinja").read_text("utf-8")
     html = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         cell=first.cell.provenance.name,
         limits=first.cell.limits,

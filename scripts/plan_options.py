@@ -1,0 +1,26 @@
+"""How `verify` and `export` open the plan that they are given."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spmet_jax.formats.quantities import parse_start, parse_temperature
+from spmet_scripts import runtime
+
+if TYPE_CHECKING:
+    from spmet_jax.formats.logs import LogOptions
+    from spmet_jax.planning.files import SavedPlan
+
+
+def open_plan(
+    path: Path, cell: str | None, start: str | None, ambient: str | None, reading: "LogOptions"
+) -> "SavedPlan":
+    """Check the options and read the file; only then start JAX."""
+    from spmet_jax.formats.logs import read_log
+
+    given_start = None if start is None else parse_start(start)
+    given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
+    log = read_log(path, reading)
+    runtime.configure()
+    from spmet_jax.planning.files import read_plan
+
+    return read_plan(log, cell, given_start, given_ambient)

@@ -1,0 +1,1 @@
+"""The commands' results as JSON, tables and pages."""

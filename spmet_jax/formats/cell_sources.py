@@ -1,0 +1,51 @@
+"""A cell by its name, its file, or its PyBaMM parameter set."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from spmet_jax import cells
+from spmet_jax.cells.lco import lco
+from spmet_jax.cells.lgm50 import lgm50
+from spmet_jax.errors import InputError
+from spmet_jax.physics.cell import Cell
+
+_PYBAMM = "pybamm:"
+_SHIPPED = Path(cells.__file__).parent
+
+_BUILT_IN: dict[str, Callable[[], Cell]] = {
+    "lgm50": lgm50,
+    "lgm50-fitted": lambda: load_cell(_SHIPPED / "lgm50_fitted.json"),
+    "lgm50-storage": lambda: load_cell(_SHIPPED / "lgm50_storage.json"),
+    "lco": lco,
+}
+
+
+def load_cell(source: str | os.PathLike[str] | Any) -> Cell:
+    """A built-in cell by name, a BPX file, `"pybamm:Chen2020"`, or a `pybamm.ParameterValues`.
+
+    Warns with `ModelWarning` of what the source leaves to a default, or has and the model does not use.
+    """
+    # The readers are imported when needed: they are slow to load.
+    if type(source).__name__ == "ParameterValues":
+        from spmet_jax.formats.pybamm_sets import from_pybamm
+
+        return from_pybamm(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"load_cell takes a name or a file, not a {type(source).__name__}.")
+    name = os.fspath(source).strip()
+    if name.lower() in _BUILT_IN:
+        return _BUILT_IN[name.lower()]()
+    if name.lower().startswith(_PYBAMM):
+        from spmet_jax.formats.pybamm_sets import load_pybamm_set
+
+        return load_pybamm_set(name[len(_PYBAMM) :].strip())
+    if Path(name).suffix or os.path.dirname(name) or os.path.lexists(source):  # noqa: PTH120
+        from spmet_jax.formats.bpx import read_bpx
+
+        return read_bpx(source)
+    raise InputError(
+        f"There is no cell named {name!r}. Choose one of {', '.join(_BUILT_IN)}; a BPX file; "
+        f"or a PyBaMM set, such as {_PYBAMM}Chen2020."
+    )
