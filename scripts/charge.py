@@ -56,7 +56,7 @@ def command(
         PlatingAt | None, Option(case_sensitive=False, help="Where the anode's potential is judged.")
     ] = None,
     weight: Annotated[
-        list[str] | None, _text("NAME=W", "Minimise this mechanism's lithium loss times W. May be repeated.")
+        list[str] | None, _text("NAME=W", "Minimise this mechanism's loss times W. May be repeated.")
     ] = None,
     verify: Annotated[bool, Option("--verify", help="Widen the margins until PyBaMM's DFN agrees.")] = False,
     sweep: Annotated[bool, Option("--sweep", help="Plan for deadlines from the shortest to this.")] = False,

@@ -1,8 +1,10 @@
 import gc
+import json
 import os
 import shutil
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import jax
@@ -10,6 +12,7 @@ import pytest
 from hypothesis import settings
 
 from spmet_jax import tune_cpu
+from spmet_scripts import cli, runtime
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -52,3 +55,26 @@ def float32_by_default():
 def float64():
     with jax.enable_x64(True):
         yield
+
+
+class Outcome(NamedTuple):
+    code: int
+    stdout: str
+    stderr: str
+
+    @property
+    def json(self):
+        return json.loads(self.stdout, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def spmet(capsys, monkeypatch):
+    """Run a command in this process, sharing its compiled functions and leaving JAX's settings alone."""
+    monkeypatch.setattr(runtime, "configure", lambda *_, **__: None)
+
+    def run(*arguments):
+        capsys.readouterr()
+        code = cli.main([str(argument) for argument in arguments])
+        return Outcome(code, *capsys.readouterr())
+
+    return run

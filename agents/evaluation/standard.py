@@ -16,7 +16,7 @@ from spmet_jax.control.charger import Charger
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
 from spmet_jax.physics.equilibrium import equilibrium
-from spmet_jax.physics.state import State
+from spmet_jax.physics.state import State, weighted_loss
 from spmet_jax.solver.arrays import on_device
 from spmet_jax.solver.rollout import Trace
 
@@ -86,6 +86,6 @@ def _run(policy: Policy, cell: Cell, state: State, request: Request, steps: int)
     terms = policy.charger.task.reward
     price = reward.ageing_price(terms, cell, state, request.deadline)
     penalty = reward.safety_cost(terms, cell.limits, trace, step_lengths(request.deadline, steps)).sum()
-    so_far = price * reward.weighted_loss(terms, trace.final_state) + penalty
+    so_far = price * weighted_loss(trace.final_state.damage, terms.mechanisms) + penalty
     cost = reward.final_cost(terms, so_far, trace.soc[-1], request.target_soc)
     return Trial(trace, assess(cell, request, trace), cost)

@@ -62,7 +62,7 @@ def compiling_alike() -> Iterator[None]:
 
     with contextlib.ExitStack() as undo:
         if jax.process_count() > 1 and jax.default_backend() == "cpu":
-            undo.callback(use_cache, jax.config.jax_enable_compilation_cache)
+            undo.callback(use_cache, jax.config.values["jax_enable_compilation_cache"])
             use_cache(False)
         yield
 

@@ -21,7 +21,7 @@ from spmet_jax.control.task import Task
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import observe
-from spmet_jax.physics.state import State, check_weighable
+from spmet_jax.physics.state import State, check_weighable, weighted_loss
 from spmet_jax.solver.rollout import Trace
 from spmet_jax.solver.stepping import step, switch
 
@@ -183,7 +183,7 @@ class Environment:
     def _moment(
         self, cell: Cell, state: State, belief: Belief, price: jax.Array, penalty: jax.Array
     ) -> Moment:
-        so_far = price * reward.weighted_loss(self.task.reward, state) + penalty
+        so_far = price * weighted_loss(state.damage, self.task.reward.mechanisms) + penalty
         resting_rate = price * reward.resting_loss_rate(self.task.reward, cell, state)
         return Moment(self.charger.view(belief), Bill(so_far, resting_rate))
 

@@ -13,7 +13,7 @@ from spmet_jax.control.task import Reward
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.model import vector_field
-from spmet_jax.physics.state import State, lithium_lost
+from spmet_jax.physics.state import State, lithium_lost, weighted_loss
 from spmet_jax.solver.rollout import Trace
 
 _TYPICAL_SOC = 0.8
@@ -36,7 +36,7 @@ def ageing_price(reward: Reward, cell: Cell, state: State, deadline: Scalar) -> 
         return jnp.asarray(reward.ageing_weight / (FARADAY * cell.anode.surface_area(cell.area)))
     typical = dataclasses.replace(state, charge=(_TYPICAL_SOC - state.origin.soc) * state.origin.capacity)
     rates = _resting_rates(cell, typical)
-    weighted = weighted_loss(reward, rates)
+    weighted = weighted_loss(rates.damage, reward.mechanisms)
     # Mechanisms that act only under current give no unit, so the cell's whole loss at rest stands in.
     unit = jnp.where(weighted > 0, weighted, sum(map(lithium_lost, rates.damage.values()))) * jnp.sqrt(
         deadline * 3600
@@ -44,14 +44,9 @@ def ageing_price(reward: Reward, cell: Cell, state: State, deadline: Scalar) -> 
     return reward.ageing_weight / jnp.maximum(unit, 1e-12 * cell.nominal_capacity)
 
 
-def weighted_loss(reward: Reward, state: State) -> Scalar:
-    """The lithium lost to the mechanisms that count, in C."""
-    return sum(weight * lithium_lost(state.damage[name]) for name, weight in reward.mechanisms.items())
-
-
 def resting_loss_rate(reward: Reward, cell: Cell, state: State) -> Scalar:
     """`weighted_loss` a second, once the cell has relaxed and cooled."""
-    return weighted_loss(reward, _resting_rates(cell, state))
+    return weighted_loss(_resting_rates(cell, state).damage, reward.mechanisms)
 
 
 def _resting_rates(cell: Cell, state: State) -> State:

@@ -36,7 +36,7 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
     so the step errs towards less current. The stages of an OCP are not, so the step leans lower still.
     """
 
-    def room(current: jax.Array) -> tuple[list[jax.Array], jax.Array]:
+    def room(current: jax.Array) -> tuple[list[Scalar], jax.Array]:
         after = step(cell, twin.state, current, dt)
         onset, end = observe(cell, twin.state, current), observe(cell, after)
         first, last = margins(limits, onset), margins(limits, end)

@@ -65,7 +65,7 @@ class Reward(Settings):
     """The cost of a charge, and when it is paid."""
 
     form: Literal["stepwise", "terminal"] = "stepwise"
-    mechanisms: dict[str, Weight] = Field(default={"sei": 1.0})  # the weight of each one's lithium loss
+    mechanisms: dict[str, Weight] = Field(default={"sei": 1.0})  # on each one's lithium and penalty
     unit: Literal["relative", "mol/m2"] = "relative"  # of that loss
     ageing_weight: Weight = 10.0
     violation_weight: Weight = 0.0  # for each 5 s past a limit

@@ -99,7 +99,15 @@ class Course:
     def _tolerances(self) -> np.ndarray:
         """Amounts too small to matter. A cell past its end no longer holds the others to short leaps."""
         lithium = 1e-5 * float(self._cell.nominal_capacity)
-        small = Damage(lithium, lithium, film=1e-10, anode_material=1e-5, cathode_material=1e-5, state=1e-30)
+        small = Damage(
+            lithium,
+            lithium,
+            film=1e-10,
+            anode_material=1e-5,
+            cathode_material=1e-5,
+            penalty=np.inf,
+            state=1e-30,
+        )
 
         def for_effect(name: str, part: Any) -> Any:
             tolerance = np.where(self._in_use, getattr(small, name), np.inf)

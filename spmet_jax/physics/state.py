@@ -71,16 +71,26 @@ def lithium_lost(damage: Damage) -> Scalar:
     return total({"": damage}, "lithium") + total({"": damage}, "cathode_lithium")
 
 
+def weighted_loss(damage: dict[str, Damage], weights: Mapping[str, Scalar]) -> Scalar:
+    """What plans and policies minimise: each mechanism's lithium and penalty, times its weight; in C."""
+
+    def counted(done: Damage) -> Scalar:
+        return lithium_lost(done) if done.penalty is None else lithium_lost(done) + done.penalty
+
+    return sum(weight * counted(damage[name]) for name, weight in weights.items())
+
+
 def check_weighable(damage: dict[str, Damage], weights: Mapping[str, float]) -> None:
-    """An objective counts lithium, so each mechanism that it weighs must exist and take some."""
+    """Refuse a weight that would count for nothing."""
     for name, weight in weights.items():
-        if name not in damage:
+        if (done := damage.get(name)) is None:
             raise InputError(
                 f"The mechanism {name!r} cannot be weighed: the cell's mechanisms are {list(damage)}."
             )
-        if weight and damage[name].lithium is None and damage[name].cathode_lithium is None:
+        if weight and all(part is None for part in (done.lithium, done.cathode_lithium, done.penalty)):
             raise InputError(
-                f"The mechanism {name!r} takes no lithium, so its weight would count for nothing."
+                f"The mechanism {name!r} takes no lithium, so its weight would count for nothing. Say what "
+                "its harm is worth, in coulombs a second: return Damage(..., penalty=...) from its rates."
             )
 
 

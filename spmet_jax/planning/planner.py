@@ -45,7 +45,7 @@ class Plan(Charge):
 def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, float] | None = None) -> Plan:
     """The currents that reach the target by the deadline, within `cell.limits`, with the least ageing.
 
-    Ageing is the lithium lost to each mechanism by the deadline, times its entry in `weights`; by default,
+    Ageing is each mechanism's lithium and penalty by the deadline, times its entry in `weights`; by default,
     the SEI alone. The plan is `feasible` exactly when the deadline is at least `shortest_deadline`.
     """
     problem = make_problem(cell, state, request, weights)
@@ -55,7 +55,7 @@ def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, fl
     if _in_time(problem, fastest):
         candidates = [*_candidates(problem, np.asarray(fastest.currents, float)), *baselines.values()]
         feasible = (each for each in candidates if each.feasible)
-        best = min(feasible, key=lambda each: problem.cost(each.outcome.lithium_loss), default=None)
+        best = min(feasible, key=problem.cost, default=None)
     charge = best or _replay(problem, fastest.currents)
     return _explained(problem, charge, fastest, baselines, can_be_met=best is not None)
 

@@ -32,7 +32,7 @@ def optimise(problem: Problem, shape: GridShape, start: np.ndarray) -> Charge | 
     best, least_cost = None, np.inf
     for done, clearance in enumerate((*_CLEARANCES, None)):
         charge = _replay_with_short_rest(problem, *shape.laid_out(variables))
-        if charge.feasible and (cost := problem.cost(charge.outcome.lithium_loss)) < least_cost:
+        if charge.feasible and (cost := problem.cost(charge)) < least_cost:
             best, least_cost = variables, cost
         if clearance is None or (done and charge.feasible):
             break

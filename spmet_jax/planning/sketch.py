@@ -18,7 +18,8 @@ from spmet_jax.charging.limits import scaled, step_margins
 from spmet_jax.charging.request import Request
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault
-from spmet_jax.physics.state import State
+from spmet_jax.physics.state import State, weighted_loss
+from spmet_jax.planning.replay import Charge
 from spmet_jax.solver.rollout import simulate
 
 CHARGING_STEPS = 120
@@ -36,7 +37,7 @@ class Problem:
     cell: Cell
     state: State
     request: Request
-    weights: Mapping[str, jax.Array]  # on the lithium lost to each mechanism
+    weights: Mapping[str, jax.Array]  # by mechanism
     charge: float  # C to deliver
 
     @functools.cached_property
@@ -50,8 +51,8 @@ class Problem:
             [slowest, float(self.cell.limits.max_current)]
         )
 
-    def cost(self, lithium_loss: Mapping[str, jax.Array]) -> float:
-        return sum(float(weight) * float(lithium_loss[name]) for name, weight in self.weights.items())
+    def cost(self, charge: Charge) -> float:
+        return float(weighted_loss(*jax.device_get((charge.trace.final_state.damage, self.weights))))
 
 
 class Shape(Protocol):
@@ -121,7 +122,7 @@ def _linearise(
         start = dataclasses.replace(tied, origin=state.origin, ambient_temperature=state.ambient_temperature)
         trace = simulate(cell, start, currents, jnp.concatenate([wait * _REST_SHARES, dt]))
         margins = scaled(step_margins(cell.limits, trace))
-        cost = sum(weight * trace.lithium_loss[name][-1:] for name, weight in weights.items())
+        cost = weighted_loss(trace.final_state.damage, weights)
         limits = (getattr(margins, name)[-CHARGING_STEPS:] for name in UPPER_LIMITS)
         return jnp.concatenate([cost + jnp.zeros(1), *limits]), trace.fault[-1]
 

@@ -62,7 +62,7 @@ def _best_stages(problem: Problem, free: Charge, count: int) -> Charge | None:
     even, late = np.linspace(0, 1, count + 1), np.append(0.0, np.linspace(1, 0.55, count)[::-1])
     starts = (shape.following(free, *each) for each in ((even, 0.0), (even, 0.5), (late, 0.0), (late, 0.5)))
     found = (optimise(problem, shape, start) for start in starts)
-    return min(filter(None, found), key=lambda each: problem.cost(each.outcome.lithium_loss), default=None)
+    return min(filter(None, found), key=problem.cost, default=None)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,12 @@ import pytest
 import spmet_jax as sj
 from benchmarks.validation import balances, laws
 from benchmarks.validation.cases import COARSE, run
+from spmet_jax.control.reward import resting_loss_rate
+from spmet_jax.control.task import Reward
 from spmet_jax.physics.constants import FARADAY
 from spmet_jax.physics.mechanisms import Damage, Mechanism
 from spmet_jax.physics.model import open_circuit_voltage
+from spmet_jax.physics.state import weighted_loss
 
 
 class Cracking(Mechanism):
@@ -58,14 +61,26 @@ def test_solvent_diffusion_and_material_loss_agree_with_pybamm(float64):
     assert max(errors.values()) < 2
 
 
-def test_a_mechanism_that_takes_no_lithium_cannot_be_the_objective():
+def test_a_weight_that_would_count_for_nothing_is_refused():
     class Crust(Mechanism):
         def rates(self, conditions, state):
             return Damage(film=1e-15)
 
     cell = dataclasses.replace(sj.load_cell("lgm50"), mechanisms={"crust": Crust()})
-    with pytest.raises(sj.InputError, match="takes no lithium"):
+    with pytest.raises(sj.InputError, match=r"takes no lithium.*penalty="):
         sj.plan(cell, sj.equilibrium(cell, soc=0.2), sj.Request(3600.0), weights={"crust": 1.0})
+
+
+def test_a_penalty_is_weighed_and_paid_for_but_leaves_the_cell_alone():
+    class Wear(Mechanism):
+        def rates(self, conditions, state):
+            return Damage(lithium=1e-5, penalty=2e-5)
+
+    cell = dataclasses.replace(sj.load_cell("lgm50"), mesh=COARSE, mechanisms={"wear": Wear()})
+    state = sj.step(cell, sj.equilibrium(cell, soc=0.2), 0.0, 1000.0)
+    assert sj.observe(cell, state).lithium_loss["wear"] == pytest.approx(0.01)
+    assert weighted_loss(state.damage, {"wear": 2.0}) == pytest.approx(0.06)
+    assert resting_loss_rate(Reward(mechanisms={"wear": 2}), cell, state) == pytest.approx(6e-5)
 
 
 def test_lithium_plates_only_below_zero_volts():

@@ -112,18 +112,19 @@ class Fatigue(Mechanism):
     coefficient: float
 
     def rates(self, conditions, state):
-        return Damage(lithium=self.coefficient * conditions.current**2)
+        return Damage(penalty=self.coefficient * conditions.current**2)
 
 
 @pytest.mark.slow
-def test_a_mechanism_of_ones_own_can_be_the_objective(cell):
+def test_a_mechanism_that_takes_no_lithium_can_be_the_objective(cell):
     """∫ I² dt is least for a constant current."""
     cell = dataclasses.replace(cell, mechanisms=cell.mechanisms | {"fatigue": Fatigue(1e-6)})
     problem = make_problem(cell, sj.equilibrium(cell, voltage=3.3), sj.Request(7200.0), {"fatigue": 1.0})
     ramp = np.linspace(5, 2, 700)
     shape = Profile.suiting(problem, ramp)
     best = optimise(problem, shape, shape.following(ramp))
-    assert problem.cost(best.outcome.lithium_loss) == pytest.approx(1e-6 * problem.charge**2 / 7200, rel=1e-3)
+    assert problem.cost(best) == pytest.approx(1e-6 * problem.charge**2 / 7200, rel=1e-3)
+    assert best.outcome.lithium_loss["fatigue"] == 0
 
 
 def test_many_at_once_equal_each_alone_and_compile_nothing_new(cell, state):

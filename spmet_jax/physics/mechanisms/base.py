@@ -47,6 +47,7 @@ class Damage(eqx.Module):
     film: Scalar | None = None  # m
     anode_material: Scalar | None = None  # share of the `Cell`'s; from a mechanism, share of what is left
     cathode_material: Scalar | None = None
+    penalty: Scalar | None = None  # C that an objective counts beside the lithium; the cell is untouched
     state: Any = None  # the mechanism's own state, any pytree of numbers
 
 

@@ -1,21 +1,16 @@
-"""Every ```python block of the docs runs, and so does every script in docs/examples."""
+"""Every `console` and `python` block of the docs runs, and so does every script in docs/examples."""
 
 import json
 import re
 import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from tests.docs.pages import PAGES, ROOT, blocks, spmet_arguments
+
 EXAMPLES = ROOT / "docs" / "examples"
-
-
-def blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
 @pytest.fixture
@@ -31,13 +26,32 @@ def run(tmp_path, monkeypatch, capsys):
     return printed_by
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_a_pages_examples_run_in_order(page, run, tmp_path, monkeypatch):
-    monkeypatch.setattr("spmet_jax.tune_cpu", lambda: None)  # JAX is already running
-    (tmp_path / "page.py").write_text("\n".join(blocks(page)), encoding="utf-8")
-    printed = run(tmp_path / "page.py")
-    assert printed
-    assert not re.search(r"\b(nan|inf)\b", printed)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "(?:console|python)")], ids=lambda page: page.name
+)
+def test_a_pages_examples_run_in_order(page, run, spmet, tmp_path, monkeypatch):
+    for line in "".join(blocks(page, "console")).splitlines():
+        if line.startswith("$ "):
+            done = spmet(*spmet_arguments(line))
+            assert done.code == 0, done.stderr
+        else:
+            assert_is_printed(line, done.stdout)
+    if code := "\n".join(blocks(page, "python")):
+        monkeypatch.setattr("spmet_jax.tune_cpu", lambda: None)  # JAX is already running
+        (tmp_path / "page.py").write_text(code, encoding="utf-8")
+        printed = run(tmp_path / "page.py")
+        assert printed
+        assert not re.search(r"\b(nan|inf)\b", printed)
+
+
+def assert_is_printed(line, output):
+    """The same words, and the same numbers but for a last digit that another CPU may round otherwise."""
+
+    def parts(text):
+        pieces = re.split(r"(-?\d+\.\d+)", " ".join(text.split()))
+        return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+
+    assert pytest.approx(parts(line), rel=0.01) in [parts(each) for each in output.splitlines()]
 
 
 def test_a_mechanism_from_outside_works_everywhere(run):
@@ -61,13 +75,3 @@ def test_the_mechanisms_file_is_also_the_command(tmp_path):
 def test_a_network_learns_what_the_law_misses(run):
     before, after = map(float, re.findall(r"\d+\.\d+", run(EXAMPLES / "neural_correction.py")))
     assert after < before / 5
-
-
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
-def test_every_link_leads_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
