@@ -7,10 +7,12 @@ if TYPE_CHECKING:
     from spmet_agents.config import load_config as load_config
     from spmet_agents.job.run_folder import open_run as open_run
     from spmet_agents.job.training import train as train
+    from spmet_agents.policy import Policy as Policy
     from spmet_agents.policy_file import load_policy as load_policy
 
 # Each name is imported on first use: running a policy does not wait for Orbax.
 _MODULES = {
+    "Policy": "spmet_agents.policy",
     "load_config": "spmet_agents.config",
     "load_policy": "spmet_agents.policy_file",
     "open_run": "spmet_agents.job.run_folder",

@@ -66,8 +66,8 @@ def command(
 ) -> None:
     """Plan a charge that reaches the target by the deadline, within the cell's limits.
 
-    The default method finds the current that forms least SEI. The default cell is lgm50, or a policy's own.
-    Limits that are not given are the cell's.
+    The default method finds the current that ages the cell least. The default cell is lgm50, or a policy's
+    own. Limits that are not given are the cell's.
     """
     seconds, soc = quantities.parse_duration(deadline, "--deadline"), quantities.parse_soc(target, "--target")
     if not 1 <= seconds <= _LONGEST:
@@ -77,10 +77,6 @@ def command(
     name = "policy" if policy is not None else str(method or Method.optimal)
     if sweep and (name != "optimal" or verify or out):
         raise InputError("--sweep compares every method. Leave out --method, --policy, --verify and --out.")
-    if weight and (name != "optimal" or sweep):
-        raise InputError(
-            "--weight sets what one optimal plan minimises. Leave out --method, --policy and --sweep."
-        )
     weights = dict(map(_parse_weight, weight)) if weight else None
     rest, kelvin = quantities.parse_start(start), quantities.parse_temperature(ambient, "--ambient")
     left = quantities.parse_soc(health, "--health")
@@ -116,13 +112,13 @@ def command(
     setup, request = Setup(with_limits(fresh, **limits), left), Request(seconds, soc)
     state = setup.at_rest(rest, kelvin)
     asked = charge_views.request_summary(cell or fresh.provenance.name, setup, state, request)
+    asked["weights"] = weights
     if sweep:
         _sweep(setup, state, request, asked, plot, as_json)
     else:
         if trained is not None:
             trained.warn_outside_training(setup.cell, state, request)
         how = name if trained is None else trained.currents
-        asked["weights"] = weights
         _charge(how, setup, state, request, {"method": name} | asked, verify, out, plot, as_json)
 
 
@@ -156,7 +152,7 @@ def _charge(
     def charge(cell: "Cell") -> "Plan":
         if how == "optimal":
             return planner.plan(cell, state, request, weights=asked["weights"])
-        return planner.charge_by(how, cell, state, request)
+        return planner.charge_by(how, cell, state, request, asked["weights"])
 
     checked = None
     if verify:
@@ -177,7 +173,7 @@ def _charge(
     if out is not None:
         from spmet_jax.planning.files import write_plan
 
-        write_plan(out, setup, state, plan)
+        write_plan(out, setup, state, plan, plan.weights)
     if plot is not None:
         from spmet_scripts.figures.charge import save_charge
 
@@ -196,13 +192,13 @@ def _sweep(
     from spmet_jax.planning.sweep import sweep
     from spmet_scripts.views import charge as views
 
-    rows = sweep(setup.planning_cell, state, request)
+    rows = sweep(setup.planning_cell, state, request, asked["weights"])
     result: dict[str, Any] = {"method": "optimal"} | asked | views.plan_summary(setup, rows[-1].plan)
     result |= {"sweep": [views.sweep_summary(row) for row in rows], "plot": plot}
     if plot is not None:
         from spmet_scripts.figures.charge import save_sweep
 
-        save_sweep(result["sweep"], views.title(asked), plot)
+        save_sweep(result["sweep"], views.loss_name(result), views.title(asked), plot)
     output.report(result, *views.sweep_views(result), as_json=as_json, unmet=views.unmet(result))
 
 

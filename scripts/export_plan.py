@@ -46,7 +46,9 @@ def run(
         problem = "discharges the cell" if saved.currents.min() < 0 else "charges the cell past 100%"
         raise InputError(f"{source} {problem}, so it is not a charge to export. Check --cell and --start.")
     setup, state = saved.setup, saved.state
-    free, staged = in_stages(setup.planning_cell, state, saved.request, saved.currents, saved.dt, count)
+    free, staged = in_stages(
+        setup.planning_cell, state, saved.request, saved.currents, saved.dt, count, saved.weights
+    )
     result: dict[str, Any] = {"plan": source} | views.request_summary(
         saved.cell_name, setup, state, saved.request
     )
@@ -67,13 +69,15 @@ def run(
     limits, stages = setup.fresh.limits, stages_of(staged)
     recipe = cyclers.Recipe(source.stem, stages, float(limits.min_voltage), float(limits.max_voltage))
     if out is not None and form == Format.csv:
-        write_plan(out, setup, state, staged)
+        write_plan(out, setup, state, staged, free.weights)
     elif out is not None:
         write_bytes(out, cyclers.render(recipe, form))
-    least = float(free.outcome.sei_loss)
-    result |= views.charge_summary(staged) | {
-        "optimal_sei_loss_mah": views.charge_summary(free)["sei_loss_mah"],
-        "cost_over_optimum": float(staged.outcome.sei_loss) / least - 1 if least else 0.0,
+    result |= views.weighed_summary(staged, free.weights)
+    least = views.weighed_summary(free, free.weights)["weighted_loss_mah"]
+    result |= {
+        "weights": free.weights,
+        "optimal_weighted_loss_mah": least,
+        "cost_over_optimum": result["weighted_loss_mah"] / least - 1 if least else 0.0,
         "limits": views.limits_summary(setup),
         "steps": [{"current_a": current, "duration_s": duration} for current, duration in stages],
         "cut_off_v": recipe.max_voltage,
@@ -85,8 +89,8 @@ def run(
         result,
         f"{source}: {views.title(result)}",
         "\n".join(result["pybamm_steps"]),
-        f"These steps reach {result['final_soc']:.1%} in {format_duration(result['deadline_s'])} and form "
-        f"{result['sei_loss_mah']:.4g} mAh of SEI: "
+        f"These steps reach {result['final_soc']:.1%} in {format_duration(result['deadline_s'])}, with "
+        f"{result['weighted_loss_mah']:.4g} mAh of {views.loss_name(result)}: "
         f"{result['cost_over_optimum']:+z.1%} against the free optimum.",
         views.limits_view(result["limits"], result),
         views.files_view(result),

@@ -8,12 +8,13 @@ from typer import Option
 
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable
+from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine, load_routine
 from spmet_scripts import cli, options, output, runtime
 from spmet_scripts.figures import plotting
 
 if TYPE_CHECKING:
     from spmet_agents.policy import Policy
-    from spmet_jax import Cell, Routine
+    from spmet_jax import Cell
 
 _BOTH_LAWS = {"lgm50-storage": "calibrated to storage data", "lgm50": "the paper's SEI law alone"}
 
@@ -22,8 +23,11 @@ def command(
     routine: Annotated[
         Path | None, Option(metavar="FILE", help="The day, as TOML. By default a commuter's.")
     ] = None,
-    days: Annotated[int, Option(metavar="N", min=1, max=18_262, help="The length of the study.")] = 1000,
-    cells: Annotated[int, Option(metavar="N", min=1, max=4096, help="Cells in the fleet.")] = 64,
+    days: Annotated[int, Option(metavar="N", min=1, max=MAX_DAYS, help="The length of the study.")] = 1000,
+    cells: Annotated[int, Option(metavar="N", min=1, max=MAX_CELLS, help="Cells in the fleet.")] = 64,
+    horizon: Annotated[
+        int, Option(metavar="N", min=1, max=MAX_DAYS, help="The last day to which cells are followed to 80%.")
+    ] = MAX_DAYS,
     cell: options.Cell = None,
     policy: Annotated[
         str | None, Option(metavar="RUN", help="A run folder, default, or none.  [default: default]")
@@ -41,8 +45,6 @@ def command(
     check_writable(out, inputs=[each for each in (routine, cell, policy) if each])
     plotting.check_path(plot)
     runtime.configure()
-    from spmet_jax.life.routine import Routine, load_routine
-
     daily = Routine() if routine is None else load_routine(routine)
 
     from spmet_jax import LifeStudy, load_cell
@@ -54,7 +56,13 @@ def command(
     for name, each in studied.items():
         with output.progress(f"Ageing {name}", total=1.0) as update:
             lives[name] = study.run(
-                each, days=days, cells=cells, seed=seed or 0, every_day=every_day, progress=update
+                each,
+                days=days,
+                cells=cells,
+                seed=seed or 0,
+                every_day=every_day,
+                horizon=horizon,
+                progress=update,
             )
     titles = {name: f"{name}: {_BOTH_LAWS[name]}" if name in _BOTH_LAWS else name for name in studied}
     if out is not None:
@@ -64,6 +72,7 @@ def command(
 
         save_life(lives, titles, days, plot)
     result: dict[str, Any] = {"routine": daily.model_dump(mode="json"), "days": days, "cells": cells}
+    result["horizon_days"] = max(days, horizon)
     result["studies"] = {name: life_views.summary(each, days) for name, each in lives.items()}
     life_views.warn_of_limits(result)
     result |= {"out": out, "plot": plot}
@@ -72,7 +81,7 @@ def command(
     )
 
 
-def _policy(source: str | None, cell: "Cell", routine: "Routine") -> "Policy | None":
+def _policy(source: str | None, cell: "Cell", routine: Routine) -> "Policy | None":
     from spmet_agents.policy_file import load_policy
     from spmet_jax import Request, equilibrium
 

@@ -77,7 +77,7 @@ def _summary(run: "Replay") -> dict[str, Any]:
         "final_voltage_v": model.voltage[-1],
         "max_core_temperature_c": model.core_temperature.max() - ZERO_CELSIUS,
         "min_anode_potential_mv": 1e3 * model.face_potential.min(),
-        "sei_loss_mah": model.lithium_loss["sei"][-1] / MILLIAMP_HOUR if "sei" in model.lithium_loss else 0.0,
+        "sei_loss_mah": model.sei_loss[-1] / MILLIAMP_HOUR,
         "voltage_rmse_mv": None if voltage_rmse is None else 1e3 * voltage_rmse,
         "temperature_rmse_k": rms(run.temperature_error),
         "fault": run.fault.description if run.fault else None,

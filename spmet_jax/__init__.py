@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from spmet_jax.formats.logs import read_log as read_log
     from spmet_jax.formats.storage import read_storage as read_storage
     from spmet_jax.life.routine import Routine as Routine
+    from spmet_jax.life.routine import load_routine as load_routine
     from spmet_jax.life.storage import simulate_storage as simulate_storage
     from spmet_jax.life.study import Life as Life
     from spmet_jax.life.study import LifeStudy as LifeStudy
@@ -68,6 +69,7 @@ _MODULES = {
     "fit": "spmet_jax.fitting.calibrate",
     "fit_storage": "spmet_jax.fitting.storage",
     "load_cell": "spmet_jax.formats.cell_sources",
+    "load_routine": "spmet_jax.life.routine",
     "observe": "spmet_jax.physics.reading",
     "plan": "spmet_jax.planning.planner",
     "plan_many": "spmet_jax.planning.many",
@@ -86,6 +88,8 @@ __all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("peer", "protocols"):
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value = getattr(importlib.import_module(_MODULES[name]), name)

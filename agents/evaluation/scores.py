@@ -13,6 +13,7 @@ from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
 
 Scores: TypeAlias = dict[str, Any]
 
+_SEI = {"sei": 1.0}
 # The inner edges of the groups into which a fleet is broken down.
 _GROUPS = {
     "deadline_h": (1.0, 2.0, 4.0, 8.0),
@@ -21,12 +22,18 @@ _GROUPS = {
 }
 
 
-def score(own: Outcome, others: Mapping[str, Outcome], feasible: np.ndarray, among: Any = True) -> Scores:
+def score(
+    own: Outcome,
+    others: Mapping[str, Outcome],
+    feasible: np.ndarray,
+    among: Any = True,
+    weights: Mapping[str, float] | None = None,
+) -> Scores:
     """How a policy did on the requests `among`.
 
     Violations count on every request. All else is over the feasible ones, and SEI is compared only where
     the other method is itself on target and within the limits. One of `others` may cover only the first
-    requests. A figure with nothing to rest on is None.
+    requests. A figure with nothing to rest on is None. With `weights`, the weighted loss is compared too.
     """
     among = np.broadcast_to(among, feasible.shape)
     counted, margins = among & feasible, jax.tree.map(np.asarray, own.margins)
@@ -41,7 +48,10 @@ def score(own: Outcome, others: Mapping[str, Outcome], feasible: np.ndarray, amo
         "min_voltage_margin_mv": _reduced(np.min, 1e3 * margins.max_voltage, among),
         "min_temperature_margin_k": _reduced(np.min, margins.max_temperature, among),
         "sei_loss_mah": _reduced(np.mean, own.sei_loss / MILLIAMP_HOUR, counted),
-        "sei_ratio": {name: _ratio(own, other, counted) for name, other in others.items()},
+        "sei_ratio": {name: _ratio(own, other, _SEI, counted) for name, other in others.items()},
+        "weighted_loss_ratio": {
+            name: _ratio(own, other, weights, counted) for name, other in others.items() if weights
+        },
     }
 
 
@@ -68,15 +78,19 @@ def conditions(fleet: Fleet) -> dict[str, np.ndarray]:
     }
 
 
-def sei_ratios(own: Outcome, other: Outcome) -> tuple[np.ndarray, np.ndarray]:
-    """The policy's SEI over the other method's, and where both succeed: a missed target would flatter."""
-    size = len(other.sei_loss)
-    both = np.asarray(own.feasible)[:size] & np.asarray(other.feasible & (other.sei_loss > 0))
-    return np.asarray(own.sei_loss)[:size] / np.where(both, other.sei_loss, 1.0), both
+def loss_ratios(
+    own: Outcome, other: Outcome, weights: Mapping[str, float] = _SEI
+) -> tuple[np.ndarray, np.ndarray]:
+    """The policy's loss over the other method's, and where both succeed: a missed target would flatter."""
+    ours, theirs = (
+        np.asarray(each.sei_loss if weights == _SEI else each.weighted_loss(weights)) for each in (own, other)
+    )
+    both = np.asarray(own.feasible)[: len(theirs)] & np.asarray(other.feasible & (theirs > 0))
+    return ours[: len(theirs)] / np.where(both, theirs, 1.0), both
 
 
-def _ratio(own: Outcome, other: Outcome, counted: np.ndarray) -> Scores:
-    ratios, both = sei_ratios(own, other)
+def _ratio(own: Outcome, other: Outcome, weights: Mapping[str, float], counted: np.ndarray) -> Scores:
+    ratios, both = loss_ratios(own, other, weights)
     both = both & counted[: len(both)]
     return {
         "requests": int(both.sum()),

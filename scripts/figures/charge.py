@@ -1,4 +1,4 @@
-"""Pictures of one charge, and of SEI against the deadline."""
+"""Pictures of one charge, and of its loss against the deadline."""
 
 from pathlib import Path
 from typing import Any
@@ -64,7 +64,7 @@ def save_traces(charges: list[tuple[Charge, dict[str, Any]]], limits: Limits, ti
         plotting.save(figure, path)
 
 
-def save_sweep(rows: list[dict[str, Any]], title: str, path: Path) -> None:
+def save_sweep(rows: list[dict[str, Any]], loss_name: str, title: str, path: Path) -> None:
     """`rows` are those of the command's JSON."""
     hours = np.array([row["deadline_s"] for row in rows]) / 3600
     with plotting.style():
@@ -72,16 +72,18 @@ def save_sweep(rows: list[dict[str, Any]], title: str, path: Path) -> None:
         for method in ("cc", "cccv", "wait-cc", "optimal"):
             # CC is drawn wider, as CC-CV often lies on top of it.
             line = plotting.method_line(method) | {"linewidth": 3.0 if method == "cc" else 1.4}
-            sei, safe = (np.array([row[method][key] for row in rows]) for key in ("sei_loss_mah", "feasible"))
-            left.plot(hours[safe], sei[safe], marker="o", markersize=3, **line)
-            left.plot(hours[~safe], sei[~safe], "x", color=line["color"], markersize=4)
+            loss, safe = (
+                np.array([row[method][key] for row in rows]) for key in ("weighted_loss_mah", "feasible")
+            )
+            left.plot(hours[safe], loss[safe], marker="o", markersize=3, **line)
+            left.plot(hours[~safe], loss[~safe], "x", color=line["color"], markersize=4)
         left.plot([], [], "x", color=plotting.COLOURS["limit"], markersize=4, label="Breaks a limit")
         left.legend()
-        left.set(title="SEI by the deadline, mAh", xlabel="Deadline, h", ylim=(0, None))
-        totals = [row["sei_by_longest_mah"] for row in rows]
+        left.set(title=f"mAh of {loss_name} by the deadline", xlabel="Deadline, h", ylim=(0, None))
+        totals = [row["loss_by_longest_mah"] for row in rows]
         right.plot(hours, totals, marker="o", markersize=3, color=plotting.COLOURS["optimal"])
         right.set(
-            title=f"SEI by {hours[-1]:.3g} h, resting at the target after the deadline, mAh",
+            title=f"The same by {hours[-1]:.3g} h, resting at the target after the deadline",
             xlabel="Deadline, h",
             ylim=(0, None),
         )

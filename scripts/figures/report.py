@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spmet_agents.evaluation.scores import sei_ratios
+from spmet_agents.evaluation.scores import loss_ratios
 from spmet_agents.evaluation.sweep import Sweep
 from spmet_jax.charging.limits import plating_potential
 from spmet_jax.charging.outcome import Outcome
@@ -102,7 +102,7 @@ def fleet(against: Mapping[str, np.ndarray], own: Outcome, others: Mapping[str, 
     figure, axes = plotting.subplots(1, len(against), panel=(3.4, 3.0), sharey=True)
     for panel, (label, values) in zip(axes[0], against.items(), strict=True):
         for method in (name for name in others if name != "cccv"):  # mostly hidden behind CC
-            ratios, both = sei_ratios(own, others[method])
+            ratios, both = loss_ratios(own, others[method])
             style = plotting.method_line(method) | {"s": 5, "alpha": 0.5, "linewidths": 0}
             panel.scatter(values[: len(both)][both], ratios[both], **style)
         panel.axhline(1, **_LIMIT_LINE)

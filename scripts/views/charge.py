@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,6 +63,15 @@ def charge_summary(charge: Charge) -> Summary:
     }
 
 
+def weighed_summary(charge: Charge, weights: Mapping[str, float]) -> Summary:
+    loss = float(charge.outcome.weighted_loss(weights)) / MILLIAMP_HOUR
+    return charge_summary(charge) | {"weighted_loss_mah": loss}
+
+
+def loss_name(result: Summary) -> str:
+    return "SEI" if result["weights"] == {"sei": 1} else "weighted loss"
+
+
 def limits_summary(setup: Setup) -> Summary:
     limits = setup.planning_cell.limits
     return {
@@ -75,14 +85,15 @@ def limits_summary(setup: Setup) -> Summary:
 
 def plan_summary(setup: Setup, plan: Plan) -> Summary:
     charging = np.flatnonzero(plan.currents > 0)
-    return charge_summary(plan) | {
+    return weighed_summary(plan, plan.weights) | {
+        "weights": plan.weights,
         "wait_s": plan.dt[: charging[0]].sum() if charging.size else plan.dt.sum(),
         "lithium_loss_mah": {name: loss / MILLIAMP_HOUR for name, loss in plan.outcome.lithium_loss.items()},
         "limits": limits_summary(setup),
         "shortest_deadline_s": plan.shortest_deadline,
         "reachable_soc": plan.reachable_soc,
         "binding_limit": plan.binding_limit,
-        "baselines": {name: charge_summary(each) for name, each in plan.baselines.items()},
+        "baselines": {name: weighed_summary(each, plan.weights) for name, each in plan.baselines.items()},
     }
 
 
@@ -95,9 +106,9 @@ def verdict_summary(verdict: "Verdict") -> Summary:
 def sweep_summary(row: "SweepRow") -> Summary:
     return {
         "deadline_s": row.deadline,
-        "optimal": charge_summary(row.plan),
-        **{name: charge_summary(each) for name, each in row.plan.baselines.items()},
-        "sei_by_longest_mah": row.sei_by_longest / MILLIAMP_HOUR,
+        "optimal": weighed_summary(row.plan, row.plan.weights),
+        **{name: weighed_summary(each, row.plan.weights) for name, each in row.plan.baselines.items()},
+        "loss_by_longest_mah": row.loss_by_longest / MILLIAMP_HOUR,
         "half_hour_saves_mah": row.half_hour_saves / MILLIAMP_HOUR,
     }
 
@@ -111,19 +122,20 @@ def title(asked: Summary) -> str:
 
 
 def plan_views(result: Summary, plan: Plan) -> list[Any]:
-    method = result["method"]
+    method, loss = result["method"], loss_name(result)
     rivals = {name: each for name, each in result["baselines"].items() if name != method}
-    comparison = [(LABELS[method], f"{result['sei_loss_mah']:.4g}", "", _status(result))]
+    comparison = [(LABELS[method], f"{result['weighted_loss_mah']:.4g}", "", _status(result))]
     for name, each in rivals.items():
-        comparable = result["on_target"] and each["on_target"] and each["sei_loss_mah"] > 0
-        change = f"{result['sei_loss_mah'] / each['sei_loss_mah'] - 1:+.1%}" if comparable else None
-        comparison.append((LABELS[name], f"{each['sei_loss_mah']:.4g}", change, _status(each)))  # type: ignore[arg-type]
+        comparable = result["on_target"] and each["on_target"] and each["weighted_loss_mah"] > 0
+        change = f"{result['weighted_loss_mah'] / each['weighted_loss_mah'] - 1:+.1%}" if comparable else None
+        comparison.append((LABELS[name], f"{each['weighted_loss_mah']:.4g}", change, _status(each)))  # type: ignore[arg-type]
     heading = f"{LABELS[method]} charge: {title(result)}"
     if method == "optimal" and result["binding_limit"]:
         heading = f"The most that the limits allow: {title(result)}"
     return [
         output.table(["From", "For", "Current, A", "SOC after"], _brief(plan), title=heading),
-        output.table(["Method", "SEI, mAh", "This plan's SEI", "Within limits"], comparison),
+        output.table(["Method", f"{_headed(loss)}, mAh", f"This plan's {loss}", "Within limits"], comparison),
+        _objective(result),
         limits_view(result["limits"], result, result["dfn"]),
         result["dfn"] and dfn_line(result["dfn"]),
         files_view(result),
@@ -176,25 +188,35 @@ def unmet(result: Summary) -> str | None:
 
 
 def sweep_views(result: Summary) -> list[Any]:
-    def sei(each: Summary) -> str:
-        return f"{each['sei_loss_mah']:.4f}{' ' if each['feasible'] else '*'}"
+    def loss(each: Summary) -> str:
+        return f"{each['weighted_loss_mah']:.4f}{' ' if each['feasible'] else '*'}"
 
     methods = ("optimal", *result["baselines"])
     rows = [
         [
             format_duration(row["deadline_s"]),
-            *(sei(row[name]) for name in methods),
-            f"{row['sei_by_longest_mah']:.4f}",
+            *(loss(row[name]) for name in methods),
+            f"{row['loss_by_longest_mah']:.4f}",
             None if math.isnan(row["half_hour_saves_mah"]) else f"{row['half_hour_saves_mah']:.4f}",
         ]
         for row in result["sweep"]
     ]
     header = ["Deadline", *(LABELS[name] for name in methods), "Optimal, then rest", "30 min more saves"]
     notes = (
-        "* breaks a limit or misses the target. The last two columns count the SEI until "
+        f"* breaks a limit or misses the target. The last two columns count the {loss_name(result)} until "
         f"{format_duration(result['deadline_s'])}, with the cell resting at its target."
     )
-    return [output.table(header, rows, title=f"SEI in mAh: {title(result)}"), notes, files_view(result)]
+    heading = f"{_headed(loss_name(result))} in mAh: {title(result)}"
+    return [output.table(header, rows, title=heading), notes, _objective(result), files_view(result)]
+
+
+def _headed(name: str) -> str:
+    return name[0].upper() + name[1:]
+
+
+def _objective(result: Summary) -> str | None:
+    terms = " + ".join(f"{weight:g} × {name}" for name, weight in result["weights"].items())
+    return None if loss_name(result) == "SEI" else f"The weighted loss is {terms or 'zero'}."
 
 
 def _status(charge: Summary) -> str:

@@ -7,12 +7,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import jax
 import numpy as np
 
 from spmet_jax import Fault, Life, ModelWarning, Routine
+from spmet_jax.charging.limits import broken_names
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.formats.quantities import format_clock
-from spmet_jax.life.study import PERCENTILES, life_gained, spread
+from spmet_jax.life.study import PERCENTILES, spread
 from spmet_jax.planning.verification import TOLERANCES
 from spmet_jax.units import DAY, MILLIAMP_HOUR, YEAR, ZERO_CELSIUS
 from spmet_scripts import output
@@ -34,11 +36,13 @@ def summary(lives: Lives, days: int) -> dict[str, Any]:
         method: {
             "health": spread(life.final_health),
             "days_to_80": spread(life.days_to_80),
-            "life_gained": {name: median(life_gained(life, each)) for name, each in lives.items()},
+            "life_gained": {name: median(life.gain_over(each)) for name, each in lives.items()},
             "lithium_loss_mah": {
                 name: lost.mean() / MILLIAMP_HOUR for name, lost in life.lithium_loss.items()
             },
             "anode_material_loss": life.anode_material_loss.mean(),
+            "cathode_material_loss": life.cathode_material_loss.mean(),
+            "film_growth_nm": 1e9 * life.film_growth.mean(),
             "cells_ended": int(np.sum(life.days_to_80 < days)),
             "min_anode_potential_mv": 1e3 * life.min_anode_potential.min(),
             "broken_limits": _broken_limits(life),
@@ -88,7 +92,10 @@ def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -
         f"{result['cells']:,} cells at {celsius:.3g} °C, using {routine.daily_use:.0%} a day, plugged in at "
         f"{format_clock(routine.plug_in)} for {routine.target:.0%} by {format_clock(routine.deadline)}."
     )
-    tables = [_table(titles[name], study, result["days"]) for name, study in result["studies"].items()]
+    tables = [
+        _table(titles[name], study, result["days"], result["horizon_days"])
+        for name, study in result["studies"].items()
+    ]
     caveat = (
         "Capacity, years and life are medians, with the 5th to 95th percentile; losses are means.\n"
         "All is simulated: time to 80% reaches beyond any data, and damage from cycling is not validated."
@@ -113,11 +120,11 @@ def write_curves(studies: Mapping[str, Lives], path: Path) -> None:
 
 def _broken_limits(life: Life) -> list[str]:
     """By more than `verify` allows. Plating is reported apart."""
-    margins = zip(life.margins._fields, life.margins, TOLERANCES, strict=True)
-    return [name for name, margin, allowed in margins if name != "plating" and margin.min() < -allowed]
+    names = broken_names(jax.tree.map(np.min, life.margins), TOLERANCES)
+    return [name for name in names if name != "plating"]
 
 
-def _table(title: str, study: dict[str, Any], days: int) -> Any:
+def _table(title: str, study: dict[str, Any], days: int, horizon: int) -> Any:
     def with_range(label: str, key: str, scale: float, style: str, missing: str) -> list[list[str]]:
         texts = [
             [missing if np.isnan(value) else format(scale * value, style) for value in each[key].values()]
@@ -132,14 +139,18 @@ def _table(title: str, study: dict[str, Any], days: int) -> Any:
     first = next(iter(study.values()))
     rows = [
         *with_range(f"Capacity on day {days:,}, %", "health", 100, ".2f", "<80"),
-        *with_range("Years to 80%", "days_to_80", DAY / YEAR, ".2f", ">50"),
+        *with_range("Years to 80%", "days_to_80", DAY / YEAR, ".2f", f">{horizon * DAY / YEAR:.3g}"),
         row("Life over charging at once", "+.1%", "life_gained", _USUAL),
         row("Life over CC", "+.1%", "life_gained", "cc"),
         *(
             row(f"Lithium lost to {name}, mAh", ".1f", "lithium_loss_mah", name)
             for name in first["lithium_loss_mah"]
         ),
-        row("Anode material lost", ".2%", "anode_material_loss"),
+        *(
+            row(f"{side.capitalize()} material lost", ".2%", f"{side}_material_loss")
+            for side in ("anode", "cathode")
+            if first[f"{side}_material_loss"]
+        ),
         row("Least anode potential, mV", ".1f", "min_anode_potential_mv"),
     ]
     return output.table(["", *(plotting.LABELS[method] for method in study)], rows, title=title)

@@ -98,7 +98,8 @@ def _standard_section(policies: Mapping[str, Policy], optimal: bool) -> _Section
     with output.progress("Comparing on a fresh cell", total=1.0) as update:
         deadlines = standard.spread(_DEADLINES, _FROM_SHORTEST)
         swept = sweep(list(policies.values()), deadlines, optimal=optimal, progress=update)
-    by_policy = [scores.score(each, swept.others, swept.feasible) for each in swept.policies]
+    weights = _unusual_weights(policies)
+    by_policy = [scores.score(each, swept.others, swept.feasible, weights=weights) for each in swept.policies]
     result = {
         "start_soc": float(standard.state.soc),
         "target_soc": standard.target_soc,
@@ -129,7 +130,10 @@ def _fleet_section(policies: Mapping[str, Policy], size: int, planned: int) -> _
         with output.progress(f"Planning for {planned:,} of them", total=planned) as update:
             others["optimal"] = fleet.by_planner(planned, update)
 
-    overall = {name: scores.score(outcomes[name], others, fleet.feasible) for name in entrants}
+    weights = _unusual_weights(policies)
+    overall = {
+        name: scores.score(outcomes[name], others, fleet.feasible, weights=weights) for name in entrants
+    }
     groups = [scores.breakdown(fleet, outcomes[name], others) for name in policies]
     result: dict[str, Any] = {
         "policies": [overall[name] | {"by": by} for name, by in zip(policies, groups, strict=True)],
@@ -146,6 +150,12 @@ def _fleet_section(policies: Mapping[str, Policy], size: int, planned: int) -> _
     against = {_GROUP_TITLES[name]: values for name, values in scores.conditions(fleet).items()}
     figure = report_figures.fleet(against, outcomes[next(iter(policies))], others)
     return _Section(result, tables, {"fleet": figure})
+
+
+def _unusual_weights(policies: Mapping[str, Policy]) -> dict[str, float] | None:
+    """Those of the reward, unless it counts the SEI alone, which is compared anyway."""
+    weights = next(iter(policies.values())).charger.task.reward.mechanisms
+    return None if [name for name, weight in weights.items() if weight] == ["sei"] else weights
 
 
 def _summary(title: str, columns: Mapping[str, Scores]) -> _Table:
@@ -172,7 +182,8 @@ def _summary(title: str, columns: Mapping[str, Scores]) -> _Table:
         row("Least margin to the voltage limit, mV", "min_voltage_margin_mv", ".1f"),
         row("Least margin to the temperature limit, K", "min_temperature_margin_k", ".1f"),
     ]
-    for method in next(iter(columns.values()))["sei_ratio"]:
-        label = f"SEI against {plotting.LABELS[method]} (requests)"
-        rows.append([label, *(against(each["sei_ratio"][method]) for each in columns.values())])
+    for key, loss in (("sei_ratio", "SEI"), ("weighted_loss_ratio", "Weighted loss")):
+        for method in next(iter(columns.values()))[key]:
+            label = f"{loss} against {plotting.LABELS[method]} (requests)"
+            rows.append([label, *(against(each[key][method]) for each in columns.values())])
     return _Table(title, ["", *columns], rows)

@@ -4,7 +4,7 @@ A long study cannot carry its damage in the `State`: in float32, one step's shar
 """
 
 import dataclasses
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -51,5 +51,22 @@ def health(cell: Cell, wear: Wear) -> jax.Array:
 def resumed(aged: Cell, wear: Wear, soc: Scalar, temperature: Scalar) -> State:
     """A `worn` cell at rest. Its mechanisms keep their own states, and count their damage from zero."""
     state = equilibrium(aged, soc=soc, temperature=temperature)
-    damage = {name: dataclasses.replace(done, state=wear[name].state) for name, done in state.damage.items()}
-    return dataclasses.replace(state, damage=damage)
+    starts = state.origin.mechanism_states
+    reached = {name: jax.tree.map(jnp.add, start, wear[name].state) for name, start in starts.items()}
+    return dataclasses.replace(state, origin=dataclasses.replace(state.origin, mechanism_states=reached))
+
+
+def negligible(cell: Cell, wear: Wear) -> Wear:
+    """For each number in `wear`, an error too small to matter. A mechanism's state has no known scale."""
+    lithium = 1e-5 * cell.nominal_capacity
+    small = Damage(
+        lithium, lithium, film=1e-10, anode_material=1e-5, cathode_material=1e-5, penalty=lithium, state=1e-18
+    )
+
+    def for_effect(name: str, part: Any) -> Any:
+        return jax.tree.map(lambda _: getattr(small, name), part)
+
+    return {
+        name: Damage(**{effect: for_effect(effect, part) for effect, part in vars(damage).items()})
+        for name, damage in wear.items()
+    }

@@ -55,9 +55,14 @@ def scaled(each: Margins) -> Margins:
     return jax.tree.map(jnp.divide, each, _SCALE)
 
 
-def broken(each: Margins) -> Margins:
-    """Whether each limit is broken."""
-    return jax.tree.map(lambda margin, rounding: ~(margin >= -rounding), each, _ROUNDING)
+def broken(each: Margins, allowed: Margins = _ROUNDING) -> Margins:
+    """Whether each limit is passed by more than is `allowed`."""
+    return jax.tree.map(lambda margin, slack: ~(margin >= -slack), each, allowed)
+
+
+def broken_names(least: Margins, allowed: Margins = _ROUNDING) -> list[str]:
+    """The fields that are `broken`, given one margin to each limit."""
+    return [name for name, past in broken(least, allowed)._asdict().items() if past]
 
 
 def violations(limits: Limits, trace: Trace) -> jax.Array:

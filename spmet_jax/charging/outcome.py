@@ -1,5 +1,8 @@
 """How a charge went, in the same terms for every method."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -26,17 +29,26 @@ class Outcome(eqx.Module):
     min_anode_potential: jax.Array  # V, the one by which plating is judged
     peak_current: jax.Array  # A
     fault: jax.Array  # a `Fault`
+    penalty: dict[str, jax.Array] = eqx.field(default_factory=dict)  # C, of the mechanisms that have one
 
     @property
     def feasible(self) -> jax.Array:
         """On target, within every limit."""
         return self.on_target & (self.violations == 0) & (self.fault == Fault.NONE)
 
+    def weighted_loss(self, weights: Mapping[str, Any]) -> Any:
+        """What plans and policies minimise, in C."""
+        return sum(
+            weight * (self.lithium_loss[name] + self.penalty.get(name, 0.0))
+            for name, weight in weights.items()
+        )
+
 
 def assess(cell: Cell, request: Request, trace: Trace) -> Outcome:
     """Sum up a trace that runs to the deadline. Steps of no length may pad it, if they carry no current."""
     limits = cell.limits
     potentials = (plating_potential(limits, reading).min() for reading in (trace.onset, trace))
+    damage = {} if trace.final_state is None else trace.final_state.damage  # PyBaMM's traces have none
     return Outcome(
         lithium_loss={name: loss[-1] for name, loss in trace.lithium_loss.items()},
         sei_loss=trace.sei_loss[-1],
@@ -47,4 +59,7 @@ def assess(cell: Cell, request: Request, trace: Trace) -> Outcome:
         min_anode_potential=jnp.minimum(*potentials),
         peak_current=trace.current.max(),
         fault=trace.fault[-1],
+        penalty={
+            name: jnp.asarray(done.penalty) for name, done in damage.items() if done.penalty is not None
+        },
     )

@@ -1,6 +1,7 @@
 """The charging problem as pure functions of one cell. `jax.jit` and `jax.vmap` wrap them from outside."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -18,10 +19,11 @@ from spmet_jax.control.reward import Bill
 from spmet_jax.control.scenario import Scenario, draw_training_scenario
 from spmet_jax.control.sensors import draw_errors, measure
 from spmet_jax.control.task import Task
+from spmet_jax.errors import ModelWarning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import observe
-from spmet_jax.physics.state import State, check_weighable, weighted_loss
+from spmet_jax.physics.state import State, check_weighable, default_weights, weighted_loss
 from spmet_jax.solver.rollout import Trace
 from spmet_jax.solver.stepping import step, switch
 
@@ -81,6 +83,13 @@ class Environment:
     @staticmethod
     def build(cell: Cell, task: Task) -> "Environment":
         check_weighable(jax.eval_shape(unworn, cell), task.reward.mechanisms)
+        if ignored := [name for name in default_weights(cell) if name not in task.reward.mechanisms]:
+            warnings.warn(
+                f"The reward does not count {', '.join(ignored)}. Give each a weight, or 0, under "
+                "task.reward.mechanisms.",
+                ModelWarning,
+                stacklevel=2,
+            )
         return Environment(Charger.build(cell, task))
 
     @property

@@ -13,6 +13,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.fitting.start import one_c
 from spmet_jax.fitting.tails import TAILS
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.mechanisms.base import is_built_in
 
 GROUPS = {
     "capacity": ("lithium", "anode.max_concentration", "cathode.max_concentration"),
@@ -120,7 +121,7 @@ def choose(
         if np.ndim(leaf) == 0 and not path.startswith(_NOT_PHYSICS)
     } | dict.fromkeys(TAILS, 0.0)
     groups = GROUPS | {"default": tuple(path for group in GROUPS.values() for path in group)}
-    bounds = bounds or {}
+    names, bounds = [names] if isinstance(names, str) else names, bounds or {}
     chosen = []
     for path in dict.fromkeys([*(path for name in names for path in groups.get(name, (name,))), *bounds]):
         if path not in leaves:
@@ -130,9 +131,8 @@ def choose(
                 + (f"Did you mean {' or '.join(close)}? " if close else "")
                 + f"Give a path such as anode.diffusivity, or one of: {', '.join(groups)}."
             )
+        signed = path in TAILS or _is_users_own(cell, path)
         low, high = bounds.get(path) or _physical_bounds(cell, path, leaves[path])
-        law = cell.mechanisms.get(path.split(".")[1]) if path.startswith("mechanisms.") else None
-        signed = path in TAILS or (law is not None and not type(law).__module__.startswith("spmet_jax."))
         if not -math.inf < low < high < math.inf or (low < 0 <= leaves[path] and not signed):
             raise InputError(
                 f"{path} cannot be fitted between {low:g} and {high:g}. Give it a range, LOW:HIGH."
@@ -143,9 +143,19 @@ def choose(
     return tuple(chosen)
 
 
+def _is_users_own(cell: Cell, path: str) -> bool:
+    return any(
+        path.startswith(f"mechanisms.{name}.") and not is_built_in(type(law))
+        for name, law in cell.mechanisms.items()
+    )
+
+
 def _physical_bounds(cell: Cell, path: str, value: float) -> tuple[float, float]:
     if path.endswith("activation_energy"):
         return min(_ACTIVATION_ENERGIES[0], value), max(_ACTIVATION_ENERGIES[1], 1.5 * value)
+    if _is_users_own(cell, path):  # its name says nothing certain of its range
+        low, high = sorted((value / _ANY_OTHER_FACTOR, value * _ANY_OTHER_FACTOR))
+        return low, high
     if path in TAILS:
         return -TAILS[path][2], TAILS[path][2]
     if path == "contact_resistance":

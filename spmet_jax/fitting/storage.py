@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spmet_jax.cells.paths import parameters as parameters_of
 from spmet_jax.cells.paths import with_parameters
 from spmet_jax.cells.wear import Wear, health, material_lost
 from spmet_jax.errors import InputError
@@ -34,7 +35,8 @@ _FITTED = {
     "solvent_sei": ("diffusivity", "barrier", "activation_energy"),
     "anode_loss": ("idle_rate", "lithiated_rate", "activation_energy", "trapped_share"),
 }
-_ACTIVATION_ENERGIES = (0.0, 120e3)  # J/mol: measured fade can hardly depend on temperature at all
+_MAY_BE_ZERO = ("activation_energy", "trapped_share")
+_MOST_ACTIVATION_ENERGY = 120e3  # J/mol. The least is 0: measured fade can hardly depend on temperature
 
 
 class StorageComparison(NamedTuple):
@@ -92,11 +94,16 @@ def fit_storage(
     """
     if not series:
         raise InputError("There is no storage test to fit. Give at least one that is not held out.")
-    names, initial = list(parameters or ["storage"]), cell
+    names, initial = [parameters] if isinstance(parameters, str) else list(parameters or ["storage"]), cell
     if {"storage", "default"} & set(names):
         initial, paths = _with_storage_laws(cell, any(each.quantity != "capacity" for each in series))
         names = [*paths, *(name for name in names if name not in ("storage", "default"))]
-    wide = {name: _ACTIVATION_ENERGIES for name in names if name.endswith("activation_energy")}
+    energies = {
+        name: float(value)
+        for name, value in parameters_of(initial).items()
+        if name in names and name.endswith("activation_energy")
+    }
+    wide = {name: (min(0.0, value), max(_MOST_ACTIVATION_ENERGY, value)) for name, value in energies.items()}
     chosen = choose(initial, names, wide | dict(bounds or {}))
     if other := [each.path for each in chosen if not each.path.startswith("mechanisms.")]:
         raise InputError(f"Storage tests cannot determine {other[0]}. Fit it to logs first, then the ageing.")
@@ -127,7 +134,8 @@ def _with_storage_laws(cell: Cell, anode_was_measured: bool) -> tuple[Cell, list
         f"mechanisms.{name}.{field}"
         for name in wanted
         for field in _FITTED[name]
-        if getattr(mechanisms.get(name), field, 0)  # a term that the user has switched off stays so
+        if hasattr(law := mechanisms.get(name), field)
+        and (getattr(law, field) or field in _MAY_BE_ZERO)  # a term that the user has switched off stays so
     ]
     return dataclasses.replace(cell, mechanisms=mechanisms), paths
 

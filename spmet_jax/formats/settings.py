@@ -10,6 +10,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, Va
 from spmet_jax.errors import InputError
 from spmet_jax.formats import quantities
 
+_THE_VALUE = "the value"
+
 
 class Settings(BaseModel):
     """Frozen, checked once, with unknown keys refused. Hashable, so `jax.jit` can hold it as static."""
@@ -37,7 +39,7 @@ def explain(kind: type[Settings], error: ValidationError) -> str:
 
 def typed(parse: Callable[..., Any]) -> BeforeValidator:
     """Read a field with one of the parsers in `quantities`."""
-    return BeforeValidator(lambda value: parse(str(value), "the value"))
+    return BeforeValidator(lambda value: parse(str(value), _THE_VALUE))
 
 
 def written(unit: str) -> PlainSerializer:
@@ -73,6 +75,8 @@ def _explain(section: Any, error: Any) -> str:
     key = ".".join(path)
     if error["type"] != "extra_forbidden":
         problem = error["msg"].removeprefix("Value error, ").rstrip(".")
+        if problem.startswith(f"{_THE_VALUE}: "):  # a parser's message, which shows the value itself
+            return f"{key}{problem.removeprefix(_THE_VALUE)}."
         if error["type"] == "tuple_type" and isinstance(error["input"], Mapping):
             problem = f"write each one under [[{key}]], with double brackets"
         shown = "" if isinstance(error["input"], Mapping) else f" = {error['input']!r}"

@@ -4,7 +4,6 @@ One simulated day gives the wear's rate of change. An adaptive Runge–Kutta met
 logarithm of time, in which both a film's √t and a steady loss are smooth.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -12,12 +11,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from spmet_jax.cells.wear import Wear
+from spmet_jax.cells.wear import Wear, negligible
 from spmet_jax.errors import InputError
 from spmet_jax.life.day import Day, Days, Member
 from spmet_jax.life.routine import END_OF_LIFE
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.mechanisms import Damage
 
 _FIRST_DAYS = 4  # are all simulated, since a new film changes too much in a day to count as a rate
 _SIMILAR_HEALTH = 0.02
@@ -29,8 +27,16 @@ _FROZEN = 0.7  # health at which a cell, long past its end, stops ageing so that
 class Course:
     """One fleet of new cells under one method."""
 
-    def __init__(self, days: Days, method: str, cell: Cell, members: Member, new: Wear) -> None:
-        self._days, self._method, self._cell, self._members, self._new = days, method, cell, members, new
+    def __init__(self, days: Days, method: str, cell: Cell, members: Member, unworn: Wear) -> None:
+        self._days, self._method, self._cell, self._members, self._unworn = (
+            days,
+            method,
+            cell,
+            members,
+            unworn,
+        )
+        self._negligible = negligible(cell, unworn)
+        self._in_use = np.ones(len(members.use), bool)  # above 80%, on the day last simulated
         self._chosen: list[tuple[np.ndarray, jax.Array]] = []  # healths, and the currents for them
         self.seen: list[tuple[Day, np.ndarray]] = []  # each day with currents of its own, and who was in use
         self.simulated_days = 0
@@ -40,7 +46,7 @@ class Course:
 
     def follow(self, days: np.ndarray, plain_days: int = 0) -> Iterator[Wear]:
         """The wear after each of `days`, whole numbers from 0 up. The `plain_days` take no short cut."""
-        wear, wanted, whole_days = _flat(self._new), set(days.tolist()), max(plain_days, _FIRST_DAYS)
+        wear, wanted, whole_days = _flat(self._unworn), set(days.tolist()), max(plain_days, _FIRST_DAYS)
         yield self._tree(wear)
         for day in range(1, min(whole_days, int(days[-1])) + 1):
             wear = wear + self._rate(wear, plain=day <= plain_days)
@@ -65,7 +71,8 @@ class Course:
         )
         for log_day in np.log(days):
             while solver.t < log_day:
-                solver.step()
+                if failure := solver.step():
+                    raise InputError(f"The ageing cannot be followed. {failure} Check the cell's mechanisms.")
                 solver.atol = self._tolerances()
             yield self._tree(solver.dense_output()(log_day))
 
@@ -97,29 +104,15 @@ class Course:
         return rates
 
     def _tolerances(self) -> np.ndarray:
-        """Amounts too small to matter. A cell past its end no longer holds the others to short leaps."""
-        lithium = 1e-5 * float(self._cell.nominal_capacity)
-        small = Damage(
-            lithium,
-            lithium,
-            film=1e-10,
-            anode_material=1e-5,
-            cathode_material=1e-5,
-            penalty=np.inf,
-            state=1e-30,
-        )
+        """A cell past its end no longer holds the others to short leaps."""
 
-        def for_effect(name: str, part: Any) -> Any:
-            tolerance = np.where(self._in_use, getattr(small, name), np.inf)
-            return jax.tree.map(lambda leaf: np.broadcast_to(tolerance, leaf.T.shape).T, part)
+        def for_fleet(small: Any, leaf: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(np.where(self._in_use, small, np.inf), leaf.T.shape).T
 
-        def for_mechanism(damage: Damage) -> Damage:
-            return dataclasses.replace(damage, **{k: for_effect(k, part) for k, part in vars(damage).items()})
-
-        return _flat({name: for_mechanism(damage) for name, damage in self._new.items()})
+        return _flat(jax.tree.map(for_fleet, self._negligible, self._unworn))
 
     def _tree(self, flat: np.ndarray) -> Wear:
-        leaves, structure = jax.tree.flatten(self._new)
+        leaves, structure = jax.tree.flatten(self._unworn)
         parts = np.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
         return jax.tree.unflatten(structure, map(np.reshape, parts, map(np.shape, leaves)))
 

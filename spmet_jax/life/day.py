@@ -20,6 +20,7 @@ from spmet_jax.charging.request import STEP, Request, step_lengths, subdivided
 from spmet_jax.life.routine import Routine
 from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.equilibrium import capacity, equilibrium
+from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.state import State
 from spmet_jax.solver.batch import batched
 from spmet_jax.solver.rollout import simulate
@@ -84,7 +85,7 @@ class Days:
 
     def choose(self, method: str, cell: Cell, members: Member, wear: Wear) -> jax.Array:
         """The method's currents for each cell, as worn as it is."""
-        if method == "cccv":
+        if self.methods[method] is BASELINES["cccv"] and self.methods["cc"] is BASELINES["cc"]:
             # Where it never reaches the voltage limit it is CC, and its search need not even be compiled.
             constant = self.choose("cc", cell, members, wear)
             margins = self.live(cell, members, wear, constant).margins
@@ -100,14 +101,14 @@ class Days:
         """`plain` takes steps of 5 s all day."""
         return jax.device_get(self._live[plain](cell, members, wear, currents))
 
-    def _start_soc(self, new: Cell, aged: Cell, member: Member) -> jax.Array:
+    def _start_soc(self, fresh: Cell, aged: Cell, member: Member) -> jax.Array:
         """Where the day's use leaves a cell that was charged to the target."""
-        used = member.use * self.routine.daily_use * capacity(new) / capacity(aged)
+        used = member.use * self.routine.daily_use * capacity(fresh) / capacity(aged)
         return jnp.maximum(self.routine.target - used, 0.0)
 
-    def _currents(self, method: Method, new: Cell, member: Member, ageing: Ageing) -> jax.Array:
-        cell = age(new, ageing)
-        state = equilibrium(cell, soc=self._start_soc(new, cell, member), temperature=member.temperature)
+    def _currents(self, method: Method, fresh: Cell, member: Member, ageing: Ageing) -> jax.Array:
+        cell = age(fresh, ageing)
+        state = equilibrium(cell, soc=self._start_soc(fresh, cell, member), temperature=member.temperature)
         return method(cell, state, self._request, self._steps)
 
     def _at_once(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
@@ -117,23 +118,22 @@ class Days:
         charge = charge_to_deliver(state, request.target_soc)
         return ride(cell, state, limits, charge, step_lengths(request.deadline, steps)).currents
 
-    def _whole_day(self, step: float, new: Cell, member: Member, wear: Wear, charging: jax.Array) -> Day:
-        cell = worn(new, wear)
-        state = resumed(cell, wear, self._start_soc(new, cell, member), member.temperature)
+    def _whole_day(self, step: float, fresh: Cell, member: Member, wear: Wear, charging: jax.Array) -> Day:
+        cell = worn(fresh, wear)
+        state = resumed(cell, wear, self._start_soc(fresh, cell, member), member.temperature)
         rates, away = subdivided(*self.routine.away(), step)
-        scale, plugged = member.use * capacity(new), step_lengths(self.routine.window, self._steps)
+        scale, plugged = member.use * capacity(fresh), step_lengths(self.routine.window, self._steps)
         needed = self._request.charge_needed(state)
         delivered = jnp.sum(charging * plugged) / needed
-        # A method that ends short would age less. A trickle makes it up, so that all put in the same charge.
-        charging += jnp.maximum(1 - delivered, 0.0) * needed / self.routine.window
+        # So that all put in the same charge, an excess is trimmed, and a trickle makes up a shortfall.
+        trickle = jnp.maximum(1 - delivered, 0.0) * needed / self.routine.window
+        charging = charging / jnp.maximum(delivered, 1.0) + trickle
         trace = simulate(cell, state, jnp.append(charging, scale * rates), jnp.append(plugged, away))
         outcome = assess(cell, self._request, trace)
 
-        def added(name: str) -> Any:
-            before, after = state.damage[name], trace.final_state.damage[name]
-            change = jax.tree.map(jnp.subtract, after, before)
-            faster = jax.tree.map(lambda each: member.speed[name] * each, change)
-            return dataclasses.replace(faster, state=change.state)
+        def added(name: str, done: Damage) -> Damage:
+            faster = jax.tree.map(lambda each: member.speed[name] * each, done)
+            return dataclasses.replace(faster, state=done.state)
 
-        wear = {name: added(name) for name in state.damage}
+        wear = {name: added(name, done) for name, done in trace.final_state.damage.items()}
         return Day(wear, delivered, outcome.min_anode_potential, outcome.margins, outcome.fault)

@@ -13,6 +13,8 @@ from spmet_jax.formats.text import read_toml
 from spmet_jax.units import DAY
 
 END_OF_LIFE = 0.8  # of the first capacity
+MAX_DAYS = 18_262  # 50 years
+MAX_CELLS = 4096
 
 _MOST_C_RATE = 10
 _LEAST_REST = 1800.0  # s before plugging in, since each day starts from an equilibrium
@@ -63,7 +65,7 @@ class Routine(Settings):
     )
     spread: Spread = Spread()
 
-    def __init__(self, **values: Any) -> None:
+    def __init__(self, /, **values: Any) -> None:
         try:
             super().__init__(**values)
         except ValidationError as error:

@@ -13,14 +13,12 @@ from spmet_jax.charging.limits import Margins
 from spmet_jax.errors import InputError
 from spmet_jax.life.course import Course
 from spmet_jax.life.day import Days
-from spmet_jax.life.routine import END_OF_LIFE, Routine
+from spmet_jax.life.routine import END_OF_LIFE, MAX_CELLS, MAX_DAYS, Routine
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault
-from spmet_jax.physics.state import lithium_lost
+from spmet_jax.physics.state import lithium_lost, total
 from spmet_jax.solver.arrays import on_device
 
-MAX_DAYS = 18_262  # 50 years
-MAX_CELLS = 4096
 PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 
 _POINTS = 100  # on a curve, within the study and again beyond it
@@ -36,17 +34,36 @@ class Life:
     final_health: np.ndarray  # on the study's last day
     lithium_loss: dict[str, np.ndarray]  # C by mechanism, by the study's last day or the cell's end
     anode_material_loss: np.ndarray  # share, by then
-    min_anode_potential: np.ndarray  # V; this and the next three over the simulated days of its whole life
+    cathode_material_loss: np.ndarray
+    film_growth: np.ndarray  # m
+    min_anode_potential: np.ndarray  # V; this and the next three over days sampled from its whole life
     margins: Margins  # the least to each limit
     least_delivered: np.ndarray  # share of a day's charge
     fault: np.ndarray  # a `Fault`
     simulated_days: int
 
+    def gain_over(self, other: "Life") -> np.ndarray:
+        """For each cell, the share by which it lasts longer than its twin in `other`.
+
+        That is the time to 80% or, if one of the two outlasts the horizon, to the health that it has there.
+        """
+        curves = [np.fmin.accumulate(each.health).T for each in (self, other)]
+        gains = self.days_to_80 / np.where(np.isfinite(other.days_to_80), other.days_to_80, np.nan) - 1
+        for index in np.flatnonzero(~np.isfinite(gains)):
+            level = max(curve[index, -1] for curve in curves)
+            own, twin = (
+                np.interp(-level, -c[index], each.days) for c, each in zip(curves, (self, other), strict=True)
+            )
+            gains[index] = own / twin - 1 if twin > 0 else np.nan
+        return gains
+
 
 class LifeStudy:
     """A routine, repeated under CC, CC-CV, wait-then-CC, charge-at-once and any `methods` of your own.
 
-    A method has the form of `policy.currents`. Keep the study and run it again: it holds what is compiled.
+    A method has the form of `policy.currents`: (cell, state, request, steps) → that many currents. It runs
+    under `jax.jit`, and gets the cell as worn as it is, without mechanisms.
+    Keep the study and run it again: it holds what is compiled.
     """
 
     def __init__(self, routine: Routine | None = None, methods: Mapping[str, Method] | None = None) -> None:
@@ -69,15 +86,16 @@ class LifeStudy:
         `every_day` simulates all of the study's `days`, where otherwise most are skipped. After them, the
         fleet goes on until each cell is down to 80%, or until day `horizon`.
         """
-        names = list(self._days.methods if only is None else only)
+        names = [only] if isinstance(only, str) else list(self._days.methods if only is None else only)
         if unknown := [name for name in names if name not in self._days.methods]:
             raise InputError(
                 f"There is no method {unknown[0]!r}. Choose among: {', '.join(self._days.methods)}."
             )
-        if not (1 <= days <= MAX_DAYS and horizon <= MAX_DAYS):
-            raise InputError(
-                f"A study of {days:,} days cannot be run. Ask for 1 to {MAX_DAYS:,}, or 50 years."
-            )
+        for name, value in {"days": days, "horizon": horizon}.items():
+            if not 1 <= value <= MAX_DAYS:
+                raise InputError(
+                    f"{name}={value:,} cannot be run. Ask for 1 to {MAX_DAYS:,} days, or 50 years."
+                )
         if not 1 <= cells <= MAX_CELLS:
             raise InputError(f"A fleet of {cells:,} cells cannot be run. Ask for 1 to {MAX_CELLS:,}.")
         if not cell.mechanisms:
@@ -86,27 +104,17 @@ class LifeStudy:
         members, new = self._days.draw_fleet(cell, cells, seed)
         within = np.union1d(np.linspace(0, days, _POINTS + 1).round(), np.geomspace(1, days, _POINTS).round())
         wanted = np.union1d(within, np.geomspace(days, max(days, horizon), _POINTS).round())
-        lives = {}
+        lives: dict[str, Life] = {}
+
+        def report(share: float) -> None:
+            progress((len(lives) + share) / len(names))
+
         for name in names:
-            lives[name] = _follow(Course(self._days, name, cell, members, new), wanted, days, every_day)
-            progress(len(lives) / len(names))
+            lives[name] = _follow(
+                Course(self._days, name, cell, members, new), wanted, days, every_day, report
+            )
+        progress(1.0)
         return lives
-
-
-def life_gained(life: Life, other: Life) -> np.ndarray:
-    """For each cell, the share by which it lasts longer than its twin in `other`.
-
-    That is the time to 80% or, if one of the two outlasts the horizon, to the health that it has there.
-    """
-    curves = [np.fmin.accumulate(each.health).T for each in (life, other)]
-    gains = life.days_to_80 / np.where(np.isfinite(other.days_to_80), other.days_to_80, np.nan) - 1
-    for index in np.flatnonzero(~np.isfinite(gains)):
-        level = max(curve[index, -1] for curve in curves)
-        own, twin = (
-            np.interp(-level, -c[index], each.days) for c, each in zip(curves, (life, other), strict=True)
-        )
-        gains[index] = own / twin - 1 if twin > 0 else np.nan
-    return gains
 
 
 def spread(values: np.ndarray) -> dict[str, Any]:
@@ -116,11 +124,14 @@ def spread(values: np.ndarray) -> dict[str, Any]:
     return dict(zip(PERCENTILES, np.where(np.isfinite(found), found, np.nan), strict=True))
 
 
-def _follow(course: Course, days: np.ndarray, last: int, every_day: bool) -> Life:
+def _follow(
+    course: Course, days: np.ndarray, last: int, every_day: bool, progress: Callable[[float], None]
+) -> Life:
     healths: list[np.ndarray] = []
     for day, wear in zip(days, course.follow(days, last * every_day), strict=True):
         in_use = np.min(healths, axis=0) >= END_OF_LIFE if healths else True
         healths.append(course.health(wear))
+        progress(max(day / days[-1], min((1 - healths[-1].max()) / (1 - END_OF_LIFE), 1.0)))
         if day == 0:
             final = wear
         elif day <= last:
@@ -140,6 +151,8 @@ def _follow(course: Course, days: np.ndarray, last: int, every_day: bool) -> Lif
         final_health=curves[min(int(np.searchsorted(days, last)), len(days) - 1)],
         lithium_loss={name: none + np.asarray(lithium_lost(done)) for name, done in final.items()},
         anode_material_loss=none + np.asarray(material_lost(final, "anode_material")),
+        cathode_material_loss=none + np.asarray(material_lost(final, "cathode_material")),
+        film_growth=none + np.asarray(total(final, "film")),
         min_anode_potential=np.min(seen.min_anode_potential, 0, where=counts, initial=np.inf),
         margins=jax.tree.map(lambda each: np.min(each, 0, where=counts, initial=np.inf), seen.margins),
         least_delivered=np.min(seen.delivered, 0, where=counts, initial=np.inf),

@@ -10,6 +10,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
 from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.physics.mechanisms.checks import check_mechanisms
 from spmet_jax.physics.model import damage_rates, instant, open_circuit_voltage
 from spmet_jax.physics.particle import particle
 from spmet_jax.physics.reading import VALID_TEMPERATURES
@@ -37,6 +38,7 @@ def equilibrium(
 
 def check_rest(cell: Cell, soc: Scalar | None, voltage: Scalar | None, temperature: Scalar) -> None:
     """Refuse what `equilibrium` cannot take, as far as the values are known."""
+    check_mechanisms(cell.mechanisms)
     if (soc is None) == (voltage is None):
         raise InputError("equilibrium needs exactly one of soc= and voltage=.")
     _check("temperature", temperature, *VALID_TEMPERATURES, "in kelvin: 25 °C is 298.15")
@@ -87,9 +89,10 @@ def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, tempera
         x = _anode_stoichiometry_at(cell, voltage, temperature)
         soc = (x - empty) / (full - empty)
     assert soc is not None
-    mesh = cell.mesh
+    mesh, own = cell.mesh, {name: each.initial_state() for name, each in cell.mechanisms.items()}
+    having_one = {name: each for name, each in own.items() if each is not None}
     state = State(
-        origin=Origin(x, cathode_stoichiometry(cell, x), soc, capacity(cell)),
+        origin=Origin(x, cathode_stoichiometry(cell, x), soc, capacity(cell), having_one),
         time=0.0,
         current=0.0,
         ambient_temperature=temperature,
@@ -100,14 +103,10 @@ def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, tempera
         electrolyte=(0.0,) * (mesh.anode + mesh.separator + mesh.cathode),
         core_temperature=temperature,
         can_temperature=temperature,
-        damage={},
+        damage={name: Damage(state=jax.tree.map(jnp.zeros_like, each)) for name, each in own.items()},
     )
     # The rates show which effects each mechanism has; only those are carried.
-    new = {name: Damage(state=mechanism.initial_state()) for name, mechanism in cell.mechanisms.items()}
-    damage = {
-        name: dataclasses.replace(jax.tree.map(jnp.zeros_like, rate), state=new[name].state)
-        for name, rate in damage_rates(cell, instant(cell, state).conditions, new).items()
-    }
+    damage = jax.tree.map(jnp.zeros_like, damage_rates(cell, instant(cell, state).conditions, state))
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, x.dtype), dataclasses.replace(state, damage=damage))
 
 

@@ -12,6 +12,7 @@ from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.hints import once
 from spmet_jax.physics.mechanisms import Conditions, Damage
+from spmet_jax.physics.mechanisms.checks import checked_rates
 from spmet_jax.physics.particle import particle
 from spmet_jax.physics.state import Inventory, State, film_thickness, inventories, total
 
@@ -69,6 +70,9 @@ def instant(cell: Cell, state: State) -> Instant:
         anode_capacity=anode.capacity,
         anode_stoichiometry=anode.stoichiometry,
         anode_surface_stoichiometry=x,
+        cathode_potential=cathode_potential,
+        cathode_area=cathode.surface_area,
+        cathode_capacity=cathode.capacity,
         cathode_stoichiometry=cathode.stoichiometry,
         cathode_surface_stoichiometry=y,
         electrolyte_concentration=liquid.anode_concentration,
@@ -95,18 +99,18 @@ def heat_chain(cell: Cell) -> Chain:
     return Chain(capacities, (thermal.core_to_can,), leak=thermal.can_to_ambient)
 
 
-def damage_rates(cell: Cell, conditions: Conditions, done: dict[str, Damage]) -> dict[str, Damage]:
-    """What each mechanism adds per second to the damage `done`, with the lithium that lost material holds."""
+def damage_rates(cell: Cell, conditions: Conditions, state: State) -> dict[str, Damage]:
+    """What each mechanism adds to the damage per second, with the lithium that lost material holds."""
     trapping = (
         ("anode_material", "lithium", cell.anode, conditions.anode_stoichiometry),
         ("cathode_material", "cathode_lithium", cell.cathode, conditions.cathode_stoichiometry),
     )
     result = {}
     for name, mechanism in cell.mechanisms.items():
-        rates = mechanism.rates(conditions, done[name].state)
+        rates = checked_rates(name, mechanism, conditions, state.mechanism_state(name))
         for material, lithium, electrode, stoichiometry in trapping:
             if (share := getattr(rates, material)) is not None:
-                lost = share * (1 - total(done, material))
+                lost = share * (1 - total(state.damage, material))
                 trapped = total({name: rates}, lithium) + lost * electrode.capacity(cell.area) * stoichiometry
                 rates = dataclasses.replace(rates, **{material: lost, lithium: trapped})
         result[name] = rates
@@ -117,7 +121,7 @@ def vector_field(time: Scalar, state: State, cell: Cell) -> State:
     """d(state)/dt, in the form that Diffrax takes. The current and the ambient temperature are held."""
     current, temperature, ambient = state.current, state.core_temperature, state.ambient_temperature
     now = instant(cell, state)
-    damage = damage_rates(cell, now.conditions, state.damage)
+    damage = damage_rates(cell, now.conditions, state)
     anode, cathode = inventories(cell, state)
 
     def filling(inventory: Inventory, inserted: Scalar, lithium: str, material: str, full: Scalar) -> Scalar:

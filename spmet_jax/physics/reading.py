@@ -58,7 +58,7 @@ class Reading(eqx.Module):
     @property
     def sei_loss(self) -> jax.Array:
         """The lithium that the mechanism named "sei" has taken, in C."""
-        return self.lithium_loss.get("sei", jnp.zeros_like(self.time))
+        return self.lithium_loss.get("sei", 0 * self.time)
 
 
 @jax.jit

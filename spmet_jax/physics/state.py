@@ -2,9 +2,10 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 
 from spmet_jax.errors import InputError
@@ -24,6 +25,7 @@ class Origin(eqx.Module):
     cathode_stoichiometry: Scalar
     soc: Scalar
     capacity: Scalar  # C, between SOC 0 and 1
+    mechanism_states: dict[str, Any] = eqx.field(default_factory=dict)  # of those that have one
 
 
 class State(eqx.Module):
@@ -40,12 +42,16 @@ class State(eqx.Module):
     electrolyte: Profile  # mol/m³ above the concentration at rest, anode first
     core_temperature: Scalar  # K
     can_temperature: Scalar  # K
-    damage: dict[str, Damage]  # by mechanism
+    damage: dict[str, Damage]  # by mechanism, since the start; that goes for its own state too
 
     @property
     def soc(self) -> Scalar:
         """The SOC at the start, by OCV, plus the charge passed over the capacity at the start."""
         return self.origin.soc + self.charge / self.origin.capacity
+
+    def mechanism_state(self, name: str) -> Any:
+        """That mechanism's own state now, or None if it has none."""
+        return jax.tree.map(jnp.add, self.origin.mechanism_states.get(name), self.damage[name].state)
 
     def under(self, current: Scalar) -> "State":
         """The same state just after a switch to `current`."""
@@ -78,6 +84,11 @@ def weighted_loss(damage: dict[str, Damage], weights: Mapping[str, Scalar]) -> S
         return lithium_lost(done) if done.penalty is None else lithium_lost(done) + done.penalty
 
     return sum(weight * counted(damage[name]) for name, weight in weights.items())
+
+
+def default_weights(cell: Cell) -> dict[str, float]:
+    """Every mechanism alike, but for plating, which the limits rule out."""
+    return {name: 1.0 for name in cell.mechanisms if name != "plating"}
 
 
 def check_weighable(damage: dict[str, Damage], weights: Mapping[str, float]) -> None:

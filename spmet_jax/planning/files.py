@@ -1,12 +1,14 @@
 """A plan as a Battery Data Format file that holds all that is needed to replay it.
 
-After the trace come constant columns: the cell's health, the limits and the margins. The label of the last
-names the cell, and its value is the version of this layout. So the rows stay purely numeric.
+After the trace come constant columns: the cell's health, the limits, the margins and the objective's weights.
+The label of the last names the cell, and its value is the version of this layout. So the rows stay purely
+numeric.
 """
 
 import os
 import re
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +32,7 @@ VERSION = 1
 MOST_ROWS = 100_000
 
 _FORMAT = "Plan Format for {} / 1"
+_WEIGHT = "Weight on {} / 1"
 _CELL_SUFFIX = ".cell.json"
 # label: (field, what to add to the column's value)
 _LIMITS = {
@@ -55,9 +58,12 @@ class SavedPlan(NamedTuple):
     request: Request
     currents: np.ndarray  # A
     dt: np.ndarray  # s
+    weights: dict[str, float] | None  # None if the file has none for this cell
 
 
-def write_plan(path: str | os.PathLike[str], setup: Setup, state: State, charge: Charge) -> None:
+def write_plan(
+    path: str | os.PathLike[str], setup: Setup, state: State, charge: Charge, weights: Mapping[str, float]
+) -> None:
     """A cell that is not built in is saved beside the plan, as NAME.cell.json."""
     trace, limits = charge.trace, setup.fresh.limits
     # Each row is the start of a step, and the last is the end of the last.
@@ -82,6 +88,7 @@ def write_plan(path: str | os.PathLike[str], setup: Setup, state: State, charge:
         **{label: float(getattr(limits, field)) - offset for label, (field, offset) in _LIMITS.items()},
         _AT_FACE: limits.plating_at_face,
         **{label: getattr(setup, field) for label, field in _SETUP.items()},
+        **{_WEIGHT.format(name): weight for name, weight in weights.items()},
         _FORMAT.format(_name_or_save(setup.fresh, Path(path))): VERSION,
     }
     bdf.write_bdf(path, columns)
@@ -118,7 +125,9 @@ def read_plan(
     state = on_device(beginning.state(setup.cell))
     target = float(state.soc) + log.charge_steps.sum() / float(state.origin.capacity)
     steps = subdivided(log.current[:-1], np.diff(log.time))
-    return SavedPlan(name, setup, state, Request(log.duration, target), *steps)
+    given = {each: firsts.get(_WEIGHT.format(each).casefold()) for each in setup.fresh.mechanisms}
+    weights = {each: weight for each, weight in given.items() if weight is not None}
+    return SavedPlan(name, setup, state, Request(log.duration, target), *steps, weights or None)
 
 
 def _name_or_save(cell: Cell, plan: Path) -> str:

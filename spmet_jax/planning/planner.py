@@ -15,7 +15,7 @@ from spmet_jax.charging.fastest import MOST_STEPS, Ride, charge_to_deliver
 from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, grid
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.state import State, check_weighable
+from spmet_jax.physics.state import State, check_weighable, default_weights
 from spmet_jax.planning.profile import Profile
 from spmet_jax.planning.refine import optimise
 from spmet_jax.planning.replay import Charge, replay
@@ -35,6 +35,7 @@ class Plan(Charge):
     reachable_soc: float  # by the deadline, and no higher than the target
     binding_limit: str | None  # if the request cannot be met, the field of `Margins` that is most to blame
     baselines: dict[str, Charge]  # the same request by CC, CC-CV and wait-then-CC
+    weights: dict[str, float]  # of the objective, by mechanism
 
     @property
     def feasible(self) -> bool:
@@ -45,8 +46,8 @@ class Plan(Charge):
 def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, float] | None = None) -> Plan:
     """The currents that reach the target by the deadline, within `cell.limits`, with the least ageing.
 
-    Ageing is each mechanism's lithium and penalty by the deadline, times its entry in `weights`; by default,
-    the SEI alone. The plan is `feasible` exactly when the deadline is at least `shortest_deadline`.
+    Ageing is each mechanism's lithium and penalty by the deadline, times its entry in `weights`; by default
+    1 for all but plating. The plan is `feasible` exactly when the deadline is at least `shortest_deadline`.
     """
     problem = make_problem(cell, state, request, weights)
     compile_ahead(problem)
@@ -60,9 +61,15 @@ def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, fl
     return _explained(problem, charge, fastest, baselines, can_be_met=best is not None)
 
 
-def charge_by(method: str | Method, cell: Cell, state: State, request: Request) -> Plan:
+def charge_by(
+    method: str | Method,
+    cell: Cell,
+    state: State,
+    request: Request,
+    weights: Mapping[str, float] | None = None,
+) -> Plan:
     """A baseline by its name, or any function of the same form, in the same terms as `plan`."""
-    problem = make_problem(cell, state, request)
+    problem = make_problem(cell, state, request, weights)
     compile_ahead(problem, optimiser=False)
     baselines, fastest = _baselines(problem), fastest_ride(problem)
     charge = baselines[method] if isinstance(method, str) else _follow(problem, method)
@@ -88,7 +95,7 @@ def make_problem(
             f"target_soc={request.target_soc} is outside 0 to 1. Give it as a fraction: 80% is 0.8."
         )
     if weights is None:
-        weights = {"sei": 1.0} if "sei" in cell.mechanisms else dict.fromkeys(cell.mechanisms, 1.0)
+        weights = default_weights(cell)
     else:
         check_weighable(state.damage, weights)
     for name, weight in weights.items():
@@ -177,6 +184,7 @@ def _explained(
         reachable_soc=float(problem.state.soc) + _reached(problem, fastest),
         binding_limit=None if can_be_met else _binding_limit(problem, fastest),
         baselines=baselines,
+        weights=problem.plain_weights,
     )
 
 

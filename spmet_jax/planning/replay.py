@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spmet_jax.charging.fastest import MOST_STEPS
-from spmet_jax.charging.limits import Margins, broken, scaled, step_margins
+from spmet_jax.charging.limits import Margins, broken_names, scaled, step_margins
 from spmet_jax.charging.outcome import Outcome, assess
 from spmet_jax.charging.request import Request, grid
 from spmet_jax.physics.cell import Cell
@@ -37,7 +37,7 @@ class Charge:
     @property
     def broken_limits(self) -> list[str]:
         """Fields of `Margins`."""
-        return [name for name, past in broken(self.outcome.margins)._asdict().items() if past]
+        return broken_names(self.outcome.margins)
 
 
 def replay(
@@ -62,6 +62,7 @@ def judged(cell: Cell, request: Request, currents: np.ndarray, dt: np.ndarray, t
     rows = np.minimum(np.arange(steps + -steps % MOST_STEPS), steps - 1)
     padded = jax.tree.map(lambda leaf: leaf.take(rows), _with_final_state(trace, None))
     padded.onset.time[steps:] = padded.time[-1]
+    padded = _with_final_state(padded, trace.final_state)
     outcome, margins = jax.device_get(_judge(cell, on_device(request), padded))
     return Charge(currents, dt, trace, outcome, jax.tree.map(lambda leaf: leaf[:steps], margins))
 

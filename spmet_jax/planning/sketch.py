@@ -44,6 +44,11 @@ class Problem:
     def deadline(self) -> float:
         return float(self.request.deadline)
 
+    @functools.cached_property
+    def plain_weights(self) -> dict[str, float]:
+        """Those that are not zero."""
+        return {name: float(weight) for name, weight in self.weights.items() if weight}
+
     def variable_bounds(self, time_unit: float) -> tuple[np.ndarray, np.ndarray]:
         """Those of a wait in that unit, and of ln(current in A)."""
         slowest = self.charge / self.deadline / 1e4
@@ -52,7 +57,7 @@ class Problem:
         )
 
     def cost(self, charge: Charge) -> float:
-        return float(weighted_loss(*jax.device_get((charge.trace.final_state.damage, self.weights))))
+        return float(charge.outcome.weighted_loss(self.plain_weights))
 
 
 class Shape(Protocol):

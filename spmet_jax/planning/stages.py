@@ -1,6 +1,7 @@
 """A charge as a rest and a few constant currents, which any cycler can run."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,15 +37,23 @@ def stages_of(charge: Charge) -> list[Stage]:
 
 
 def in_stages(
-    cell: Cell, state: State, request: Request, currents: np.ndarray, dt: np.ndarray, count: int | None = None
+    cell: Cell,
+    state: State,
+    request: Request,
+    currents: np.ndarray,
+    dt: np.ndarray,
+    count: int | None = None,
+    weights: Mapping[str, float] | None = None,
 ) -> tuple[Plan, Charge | None]:
     """The free optimum for a charge's request, and the best rest and `count` currents that meet it, if any.
 
     Without a `count`, it is five, or more where the limits need it. A charge that already has no more than
     that, and keeps the limits, is returned as it is.
     """
-    problem = make_problem(cell, state, Request(request.deadline, float(np.clip(request.target_soc, 0, 1))))
-    free = plan(problem.cell, problem.state, problem.request)
+    problem = make_problem(
+        cell, state, Request(request.deadline, float(np.clip(request.target_soc, 0, 1))), weights
+    )
+    free = plan(problem.cell, problem.state, problem.request, weights=weights)
     counts = _USUAL_COUNTS if count is None else (count,)
     given = replay(problem.cell, problem.state, problem.request, currents, dt)
     if given.feasible and sum(stage.current > 0 for stage in stages_of(given)) <= counts[0]:

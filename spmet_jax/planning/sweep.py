@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,28 +19,32 @@ _HALF_HOURS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40)  # by which to e
 
 
 class SweepRow(NamedTuple):
-    """SEI is in C. A longer deadline has more time in which to form SEI, so two figures are comparable."""
+    """Weighted losses, in C. A longer deadline has more time in which to age, which these allow for."""
 
     deadline: float  # s
     plan: Plan
-    sei_by_longest: float  # if the cell then rests at its target until the longest deadline
+    loss_by_longest: float  # if the cell then rests at its target until the longest deadline
     half_hour_saves: float  # by taking 30 min longer, against resting at the target; NaN in the last
 
 
-def sweep(cell: Cell, state: State, longest: Request) -> list[SweepRow]:
+def sweep(
+    cell: Cell, state: State, longest: Request, weights: Mapping[str, float] | None = None
+) -> list[SweepRow]:
     """Plans from the shortest deadline that works, through whole half hours, to that of `longest`."""
-    problem = make_problem(cell, state, longest)
+    problem = make_problem(cell, state, longest, weights)
     cell, state, horizon = problem.cell, problem.state, float(longest.deadline)
     shortest = min(float(shortest_deadline(cell, state, problem.request.target_soc)), horizon)
     first = math.floor(shortest / _HALF_HOUR)
     between = (_HALF_HOUR * (first + count) for count in _HALF_HOURS)
     deadlines = sorted({each for each in (shortest, *between) if 0 < each < horizon} | {horizon})
-    plans = [plan(cell, state, dataclasses.replace(longest, deadline=each)) for each in deadlines]
+    plans = [
+        plan(cell, state, dataclasses.replace(longest, deadline=each), weights=weights) for each in deadlines
+    ]
 
     def with_rest(one: Plan, deadline: float) -> float:
         rest = grid(horizon - deadline)
         currents, dt = np.pad(one.currents, (0, len(rest))), np.append(one.dt, rest)
-        return float(replay(cell, state, longest, currents, dt).outcome.sei_loss)
+        return problem.cost(replay(cell, state, longest, currents, dt))
 
     totals = [with_rest(*pair) for pair in zip(plans, deadlines, strict=True)]
     savings = np.append(-np.diff(totals) / np.diff(deadlines) * _HALF_HOUR, np.nan)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from spmet_jax.charging.limits import Margins
+from spmet_jax.charging.limits import Margins, broken_names
 from spmet_jax.charging.request import Request
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
@@ -29,8 +29,7 @@ class Verdict(Charge):
     @property
     def broken_limits(self) -> list[str]:
         """Those passed by more than `TOLERANCES`."""
-        margins = self.outcome.margins._asdict()
-        return [name for name, allowed in TOLERANCES._asdict().items() if not margins[name] >= -allowed]
+        return broken_names(self.outcome.margins, TOLERANCES)
 
     @property
     def agrees(self) -> bool:

@@ -137,3 +137,8 @@ def test_drawn_cells_fill_their_ranges_and_each_has_its_own_ageing():
 def test_a_reward_for_a_mechanism_that_the_cell_lacks_is_refused():
     with pytest.raises(sj.InputError, match="'sei' cannot be weighed"):
         Environment.build(dataclasses.replace(CELL, mechanisms={}), Task())
+
+
+def test_a_mechanism_that_the_reward_leaves_out_is_named():
+    with pytest.warns(sj.ModelWarning, match="does not count .*anode_loss"):
+        Environment.build(sj.load_cell("lgm50-storage"), Task(safety_filter=False))

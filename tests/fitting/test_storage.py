@@ -1,8 +1,11 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 import spmet_jax as sj
 from spmet_jax.cells.wear import health
+from spmet_jax.fitting.parameters import choose
 
 DAY = 86400.0
 
@@ -43,3 +46,33 @@ def test_only_ageing_can_be_fitted_to_storage(tmp_path):
         sj.fit_storage(
             sj.load_cell("lgm50"), sj.read_storage(tmp_path / "t.csv"), parameters=["anode.diffusivity"]
         )
+
+
+class Settling(sj.Mechanism):
+    time_constant: float
+    coefficient: float = 1.5
+
+    def initial_state(self):
+        return 0.0
+
+    def rates(self, conditions, settled):
+        return sj.Damage(lithium=1e-5 * settled, state=(1 - settled) / self.time_constant)
+
+
+def settling(*fields):
+    return dataclasses.replace(sj.load_cell("lgm50"), mechanisms={"own": Settling(*fields)})
+
+
+def test_storage_follows_a_state_that_relaxes_quickly_or_says_that_it_cannot():
+    times = np.array([100, 730]) * DAY
+    slow, quick = (1 - sj.simulate_storage(settling(tau), 0.5, 298.15, times) for tau in (60 * DAY, DAY))
+    exact = [times - tau * -np.expm1(-times / tau) for tau in (60 * DAY, DAY)]
+    np.testing.assert_allclose(quick / slow, exact[1] / exact[0], rtol=0.01)
+    with pytest.raises(sj.InputError, match="cannot be followed"):
+        sj.simulate_storage(settling(1.0), 0.5, 298.15, times)
+
+
+@pytest.mark.parametrize("value", [1.5, -2.0])
+def test_a_users_parameter_starts_where_it_is_whatever_its_name(value):
+    [chosen] = choose(settling(DAY, value), "mechanisms.own.coefficient")
+    assert chosen.low < chosen.initial == value < chosen.high

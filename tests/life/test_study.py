@@ -6,7 +6,6 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.cells.wear import health
 from spmet_jax.charging.request import subdivided
-from spmet_jax.life.study import life_gained
 from spmet_scripts.views import life as life_views
 
 CELL = sj.load_cell("lgm50-storage")
@@ -27,9 +26,7 @@ def test_every_method_delivers_the_same_charge_and_waiting_ages_least(lives):
         assert np.all(life.min_anode_potential > 0.011)
     assert np.all(lives["wait-cc"].final_health > lives["cc"].final_health)
     assert np.all(lives["cc"].final_health > lives["at-once"].final_health)
-    assert np.all(
-        life_gained(lives["wait-cc"], lives["at-once"]) > life_gained(lives["cc"], lives["at-once"])
-    )
+    assert np.all(lives["wait-cc"].gain_over(lives["at-once"]) > lives["cc"].gain_over(lives["at-once"]))
 
 
 def test_a_method_whose_charge_had_to_be_made_up_is_named(lives):
@@ -39,6 +36,22 @@ def test_a_method_whose_charge_had_to_be_made_up_is_named(lives):
     ]
     assert life_views.unmet(results[0]) is None
     assert "At once delivered as little as 50.0%" in life_views.unmet(results[1])
+
+
+class Drying(sj.Mechanism):
+    """Its state starts at 1, and moves too slowly for float32 to notice in one step."""
+
+    def initial_state(self):
+        return 1.0
+
+    def rates(self, conditions, left):
+        return sj.Damage(lithium=1e-3 * (1 - left), state=-5e-10)
+
+
+def test_a_mechanisms_own_state_is_carried_from_day_to_day():
+    cell = dataclasses.replace(CELL, mechanisms={"drying": Drying()})
+    life = STUDY.run(cell, days=365, cells=2, only="cc", horizon=365)["cc"]
+    np.testing.assert_allclose(life.lithium_loss["drying"], 1e-3 * 5e-10 * (365 * 86400) ** 2 / 2, rtol=0.01)
 
 
 def test_a_curve_ends_where_it_crosses_80_percent(lives):
@@ -95,7 +108,7 @@ def test_life_gained_is_the_ratio_of_times_to_the_same_health_even_past_the_hori
             lives["cc"], days=days, health=np.where(curve >= 0.8, curve, np.nan), days_to_80=ends
         )
 
-    gains = life_gained(fading(np.array([60.0, 120, 600, 80])), fading(np.array([50.0, 80, 500, 160])))
+    gains = fading(np.array([60.0, 120, 600, 80])).gain_over(fading(np.array([50.0, 80, 500, 160])))
     np.testing.assert_allclose(gains, [0.2, 0.5, 0.2, -0.5])
 
 
@@ -103,6 +116,7 @@ def test_life_gained_is_the_ratio_of_times_to_the_same_health_even_past_the_hori
     ("cell", "options", "message"),
     [
         (CELL, {"days": 10**6}, "50 years"),
+        (CELL, {"horizon": 10**6}, "horizon=1,000,000"),
         (CELL, {"cells": 0}, "1 to 4,096"),
         (CELL, {"only": ["fast"]}, "no method 'fast'"),
         (dataclasses.replace(CELL, mechanisms={}), {}, "no ageing mechanism"),

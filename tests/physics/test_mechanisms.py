@@ -41,8 +41,7 @@ def test_an_outside_mechanism_keeps_its_state_and_its_lithium_is_accounted_for(f
     trace = run(
         cell, start, np.r_[np.full(600, 2.0), 0 * balances.LONG_REST], np.r_[[5.0] * 600, balances.LONG_REST]
     )
-    done = trace.final_state.damage["cracks"]
-    assert done.state["throughput"] == pytest.approx(6100)
+    assert trace.final_state.mechanism_state("cracks")["throughput"] == pytest.approx(6100)
 
     # An electrode that keeps the share k of its material fills as k dx = dq, where k = exp(−loss · q).
     anode, cathode = cell.anode.capacity(cell.area), cell.cathode.capacity(cell.area)
@@ -81,6 +80,54 @@ def test_a_penalty_is_weighed_and_paid_for_but_leaves_the_cell_alone():
     assert sj.observe(cell, state).lithium_loss["wear"] == pytest.approx(0.01)
     assert weighted_loss(state.damage, {"wear": 2.0}) == pytest.approx(0.06)
     assert resting_loss_rate(Reward(mechanisms={"wear": 2}), cell, state) == pytest.approx(6e-5)
+
+
+def test_a_slow_change_of_a_large_state_is_not_rounded_away():
+    class Drying(Mechanism):
+        def initial_state(self):
+            return 1.0
+
+        def rates(self, conditions, left):
+            return Damage(lithium=1 - left, state=-1e-9)
+
+    cell = dataclasses.replace(sj.load_cell("lgm50"), mesh=COARSE, mechanisms={"dry": Drying()})
+    trace = run(cell, sj.equilibrium(cell, soc=0.5), np.zeros(700), 25.0)
+    assert trace.lithium_loss["dry"][-1] == pytest.approx(1e-9 * 17_500**2 / 2, rel=0.01)
+
+
+def slip(rates, start=None):
+    class Slip(Mechanism):
+        def initial_state(self):
+            return start
+
+        def rates(self, conditions, state):
+            return rates
+
+    return Slip()
+
+
+class Labelled(Mechanism):
+    label: str = "A"
+
+    def rates(self, conditions, state):
+        return Damage(lithium=0.0)
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "message"),
+    [
+        (slip(1e-6), "not a Damage"),
+        (slip(Damage(lithium=np.zeros(1))), r"lithium the shape \(1,\)"),
+        (slip(Damage(lithium=0.0), start=0.0), "same form"),
+        (slip(Damage(state=0.0)), "same form"),
+        (Labelled, "an instance"),
+        (Labelled(), r"mine\.label is a str.*static=True"),
+    ],
+)
+def test_a_slip_in_a_mechanism_is_named(mechanism, message):
+    cell = dataclasses.replace(sj.load_cell("lgm50"), mesh=COARSE, mechanisms={"mine": mechanism})
+    with pytest.raises(sj.InputError, match=message):
+        sj.equilibrium(cell, soc=0.5)
 
 
 def test_lithium_plates_only_below_zero_volts():

@@ -16,7 +16,7 @@ CURRENTS = np.repeat([0.0, 2.0, 1.0], 20)
 def write(path, setup):
     state = setup.at_rest(Start(soc=0.2), 285.15)
     charge = replay(setup.cell, state, sj.Request(298.0, 0.2), CURRENTS)
-    write_plan(path, setup, state, charge)
+    write_plan(path, setup, state, charge, {"sei": 1.0})
     return charge
 
 

@@ -63,7 +63,7 @@ def test_a_sweep_runs_from_the_shortest_deadline_and_prices_the_half_hour(spmet,
     assert [row["deadline_s"] for row in rows] == [result["shortest_deadline_s"], 3600, 5400]
     assert all(row["optimal"]["feasible"] for row in rows)
     assert rows[1]["half_hour_saves_mah"] == pytest.approx(
-        rows[1]["sei_by_longest_mah"] - result["sei_loss_mah"]
+        rows[1]["loss_by_longest_mah"] - result["sei_loss_mah"]
     )
     assert rows[1]["half_hour_saves_mah"] > 0
     assert "30 min more saves" in spmet("charge", "--deadline", "1h", "--sweep").stdout

@@ -39,6 +39,16 @@ def test_fewer_steps_cost_more_and_steps_are_exported_again_as_they_are(spmet, p
     assert spmet("export", staged, "--json").json["pybamm_steps"] == three["pybamm_steps"]
 
 
+def test_a_plans_objective_is_reported_and_kept_in_its_export(spmet, tmp_path):
+    asked = "--deadline", "90min", "--weight", "sei=2", "--weight", "plating=1"
+    shown = spmet("charge", *asked, "--out", tmp_path / "plan.csv").stdout
+    assert "Weighted loss, mAh" in shown
+    assert "1 × plating + 2 × sei" in shown
+    result = spmet("export", tmp_path / "plan.csv", "--json").json
+    assert result["weights"] == {"sei": 2, "plating": 1}
+    assert result["weighted_loss_mah"] == pytest.approx(2 * result["sei_loss_mah"])
+
+
 def test_too_few_steps_exit_with_3_and_write_nothing(spmet, tmp_path):
     spmet("charge", "--deadline", "45min", "--out", tmp_path / "plan.csv")
     run = spmet("export", tmp_path / "plan.csv", "--steps", 1, "--out", tmp_path / "steps.txt")

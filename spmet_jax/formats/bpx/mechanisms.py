@@ -12,20 +12,13 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats.bpx import curves
 from spmet_jax.physics.curves import Expression, Table
 from spmet_jax.physics.mechanisms import Mechanism
+from spmet_jax.physics.mechanisms.base import is_built_in
 
 _TEXT = "description"  # the only key under which BPX allows text
 
 
 def write_mechanisms(mechanisms: dict[str, Mechanism]) -> dict[str, Any]:
-    return {
-        name: {_TEXT: type(mechanism).__name__}
-        | {
-            field.name: _write_value(value, f"mechanisms.{name}.{field.name}")
-            for field in dataclasses.fields(mechanism)
-            if field.init and (value := getattr(mechanism, field.name)) is not None
-        }
-        for name, mechanism in mechanisms.items()
-    }
+    return {name: _write_mechanism(name, mechanism) for name, mechanism in mechanisms.items()}
 
 
 def read_mechanisms(section: Any, defaults: dict[str, Mechanism]) -> dict[str, Mechanism]:
@@ -44,7 +37,7 @@ def read_mechanisms(section: Any, defaults: dict[str, Mechanism]) -> dict[str, M
             key: _read_value(entry[key], known[key], f"{where}, {key!r}") for key in known if key in entry
         }
         for key, value in values.items():
-            if kind.__module__.startswith("spmet_jax.") and value < 0:
+            if is_built_in(kind) and value < 0:
                 raise InputError(f"{where}, {key!r} is negative. Check its sign.")
         try:
             mechanisms[name] = dataclasses.replace(base, **values) if base else kind(**values)
@@ -53,11 +46,28 @@ def read_mechanisms(section: Any, defaults: dict[str, Mechanism]) -> dict[str, M
     return mechanisms
 
 
+def _write_mechanism(name: str, mechanism: Mechanism) -> dict[str, Any]:
+    kind, where = type(mechanism), f"mechanisms.{name}"
+    if not is_built_in(kind) and is_built_in(_kind(kind.__name__, where)):
+        raise InputError(
+            f"{where} cannot be saved: the package has a {kind.__name__} too. Rename your class."
+        )
+    entry = {_TEXT: kind.__name__}
+    for field in dataclasses.fields(mechanism):
+        value = getattr(mechanism, field.name)
+        # BPX has no null, so None can only be left out, to be read back as the default.
+        if field.init and not (value is None and field.default is None):
+            entry[field.name] = _write_value(value, f"{where}.{field.name}")
+    return entry
+
+
 def _kind(name: Any, where: str) -> type[Mechanism]:
-    kinds, unvisited = {}, Mechanism.__subclasses__()
+    kinds: dict[str, type[Mechanism]] = {}
+    unvisited = Mechanism.__subclasses__()
     while unvisited:
         kind = unvisited.pop(0)
-        kinds[kind.__name__] = kind
+        if not is_built_in(kinds.get(kind.__name__, object)):  # of the others, the last defined counts
+            kinds[kind.__name__] = kind
         unvisited += kind.__subclasses__()
     if not isinstance(name, str) or name not in kinds:
         raise InputError(
@@ -90,4 +100,4 @@ def _read_value(value: Any, field: dataclasses.Field[Any], where: str) -> Any:
         raise InputError(f"{where} must be a number.")
     if field.type in (bool, "bool"):
         return bool(value)
-    return value if field.metadata.get("static") else float(value)
+    return value if field.metadata.get("static") or field.type in (int, "int") else float(value)

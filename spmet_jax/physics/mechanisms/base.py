@@ -21,6 +21,9 @@ class Conditions(eqx.Module):
     anode_capacity: Scalar  # C, of the active material that is left
     anode_stoichiometry: Scalar  # mean over the particle
     anode_surface_stoichiometry: Scalar
+    cathode_potential: Scalar  # V against lithium; this and the next four as for the anode
+    cathode_area: Scalar
+    cathode_capacity: Scalar
     cathode_stoichiometry: Scalar
     cathode_surface_stoichiometry: Scalar
     electrolyte_concentration: Scalar  # mol/m³, mean over the anode
@@ -48,7 +51,7 @@ class Damage(eqx.Module):
     anode_material: Scalar | None = None  # share of the `Cell`'s; from a mechanism, share of what is left
     cathode_material: Scalar | None = None
     penalty: Scalar | None = None  # C that an objective counts beside the lithium; the cell is untouched
-    state: Any = None  # the mechanism's own state, any pytree of numbers
+    state: Any = None  # the change of the mechanism's own state, any pytree of numbers
 
 
 class Mechanism(eqx.Module):
@@ -61,3 +64,8 @@ class Mechanism(eqx.Module):
     @abc.abstractmethod
     def rates(self, conditions: Conditions, state: Any) -> Damage:
         """The damage per second, with the time derivative of `state` in its `state` field."""
+
+
+def is_built_in(kind: type) -> bool:
+    """Whether a class comes with the package, so that what its fields' names mean is known."""
+    return kind.__module__.startswith("spmet_jax.")

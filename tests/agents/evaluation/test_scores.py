@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -46,3 +48,14 @@ def test_a_figure_with_nothing_to_rest_on_is_none():
     found = score(outcome([1.0]), {"cc": outcome([1.0])}, feasible=np.array([False]))
     assert found["sei_loss_mah"] is None
     assert found["sei_ratio"]["cc"]["mean"] is None
+
+
+def test_a_policy_trained_against_another_mechanism_is_compared_by_that_too():
+    own, other = (
+        dataclasses.replace(
+            outcome([sei]), lithium_loss={"rust": np.array([rust])}, penalty={"rust": np.ones(1)}
+        )
+        for sei, rust in ((2.0, 1.0), (1.0, 7.0))
+    )
+    found = score(own, {"cc": other}, np.array([True]), weights={"rust": 3.0})
+    assert (found["sei_ratio"]["cc"]["mean"], found["weighted_loss_ratio"]["cc"]["mean"]) == (2, 0.25)

@@ -192,3 +192,17 @@ def test_an_ocp_whose_terms_cancel_becomes_accurate_in_float32(text, kind):
 def test_an_unknown_cell_is_refused(source, message):
     with pytest.raises(sj.InputError, match=message):
         sj.load_cell(source)
+
+
+def test_a_mechanism_that_would_load_as_another_is_not_saved():
+    class Plating(SteadyLeak):
+        pass
+
+    class Optional(SteadyLeak):
+        extra: float | None = 1.0
+
+    cell = sj.load_cell("lgm50")
+    for mechanism, message in [(Plating(0.0), "Rename your class"), (Optional(0.0, None), "own.extra")]:
+        with pytest.raises(sj.InputError, match=message):
+            to_bpx(dataclasses.replace(cell, mechanisms={"own": mechanism}))
+    assert from_bpx(to_bpx(cell)).mechanisms["plating"] == cell.mechanisms["plating"]
