@@ -7,6 +7,7 @@ import numpy as np
 
 import spmet_jax as sj
 from spmet_agents import load_policy
+from spmet_jax.fitting.storage import StorageComparison
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import output, runtime
 
@@ -49,17 +50,23 @@ def held_out(tables: list[Path]) -> None:
         f"{kelvin - ZERO_CELSIUS:.0f} °C": [s for s in series if s.temperature == kelvin]
         for kelvin in temperatures
     }
-    rows = []
-    for label, unseen in splits.items():
+    rows, by_soc = [], []
+    for index, (label, unseen) in enumerate(splits.items()):
         done = sj.fit_storage(sj.load_cell("lgm50"), [s for s in series if s not in unseen], held_out=unseen)
         scored = [each for each in done.comparisons if each.held_out and each.series.quantity == "capacity"]
-        errors = (
-            np.concatenate([getattr(c, when) - c.series.loss for c in scored]) for when in ("before", "after")
-        )
-        rows.append([label, len(scored), *(f"{100 * np.sqrt(np.mean(each**2)):.2f}" for each in errors)])
+        rows.append(_scores(label, scored))
+        by_soc += scored if index < _FOLDS else []
+    rows.insert(_FOLDS, _scores("Every SOC once", by_soc))
     output.report(
         {}, output.table(["Held out", "Tests", "The paper's law", "Calibrated"], rows), as_json=False
     )
+
+
+def _scores(label: str, scored: list[StorageComparison]) -> list[object]:
+    errors = (
+        np.concatenate([getattr(c, when) - c.series.loss for c in scored]) for when in ("before", "after")
+    )
+    return [label, len(scored), *(f"{100 * np.sqrt(np.mean(each**2)):.2f}" for each in errors)]
 
 
 def main() -> None:

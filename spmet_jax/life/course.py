@@ -6,7 +6,7 @@ logarithm of time, in which both a film's √t and a steady loss are smooth.
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -24,6 +24,14 @@ _LONGEST_LEAP = math.log(6)  # in the logarithm of time
 _FROZEN = 0.7  # health at which a cell, long past its end, stops ageing so that it stays within the model
 
 
+class _Choice(NamedTuple):
+    """A method's currents for the fleet at some health, and the day that they gave."""
+
+    health: np.ndarray
+    currents: jax.Array | None  # None in a plain run, which uses none twice
+    day: Day
+
+
 class Course:
     """One fleet of new cells under one method."""
 
@@ -37,12 +45,18 @@ class Course:
         )
         self._negligible = negligible(cell, unworn)
         self._in_use = np.ones(len(members.use), bool)  # above 80%, on the day last simulated
-        self._chosen: list[tuple[np.ndarray, jax.Array]] = []  # healths, and the currents for them
-        self.seen: list[tuple[Day, np.ndarray]] = []  # each day with currents of its own, and who was in use
+        self._choices: list[_Choice] = []
         self.simulated_days = 0
 
     def health(self, wear: Wear) -> np.ndarray:
         return np.asarray(self._days.health(self._cell, wear), float)
+
+    def sampled_days(self) -> tuple[Day, np.ndarray]:
+        """Each day that had currents of its own, along a first axis; and which cells were still in use."""
+        days, healths = jax.tree.map(
+            lambda *each: np.stack(each), *((c.day, c.health) for c in self._choices)
+        )
+        return days, healths >= END_OF_LIFE
 
     def follow(self, days: np.ndarray, plain_days: int = 0) -> Iterator[Wear]:
         """The wear after each of `days`, whole numbers from 0 up. The `plain_days` take no short cut."""
@@ -71,23 +85,39 @@ class Course:
         )
         for log_day in np.log(days):
             while solver.t < log_day:
-                if failure := solver.step():
-                    raise InputError(f"The ageing cannot be followed. {failure} Check the cell's mechanisms.")
-                solver.atol = self._tolerances()
+                self._take_step(solver)
             yield self._tree(solver.dense_output()(log_day))
+
+    def _take_step(self, solver: Any) -> None:
+        """A trial that is rejected can lie far from any real cell, so what was chosen there is forgotten."""
+        known, before = len(self._choices), self.health(self._tree(solver.y))
+        if failure := solver.step():
+            raise InputError(f"The ageing cannot be followed. {failure} Check the cell's mechanisms.")
+        after = self.health(self._tree(solver.y))
+        self._in_use = after >= END_OF_LIFE
+        solver.atol = self._tolerances()
+
+        def was_passed(choice: _Choice) -> bool:
+            beyond = np.maximum(choice.health - before, after - choice.health)
+            return np.max(beyond, where=choice.health >= END_OF_LIFE, initial=0) <= _SIMILAR_HEALTH / 2
+
+        self._choices[known:] = filter(was_passed, self._choices[known:])
 
     def _day(self, wear: Wear, health: np.ndarray, plain: bool) -> Day:
         """Choosing currents costs far more than a day, so those chosen at about this health serve again."""
+
+        def gap(choice: _Choice) -> float:
+            return np.max(np.abs(health - choice.health), where=self._in_use, initial=0)
+
         fleet = self._cell, self._members, wear
-        gaps = [np.max(np.abs(health - then), where=self._in_use, initial=0) for then, _ in self._chosen]
-        if not plain and min(gaps, default=np.inf) <= _SIMILAR_HEALTH:
-            day = self._days.live(*fleet, self._chosen[np.argmin(gaps)][1])
+        nearest = min((each for each in self._choices if each.currents is not None), key=gap, default=None)
+        if not plain and nearest and nearest.currents is not None and gap(nearest) <= _SIMILAR_HEALTH:
+            day = self._days.live(*fleet, nearest.currents)
             if not day.fault[self._in_use].any():
                 return day
         currents = self._days.choose(self._method, *fleet)
         day = self._days.live(*fleet, currents, plain)
-        self._chosen = [*([] if plain else self._chosen), (health, currents)]
-        self.seen.append((day, self._in_use))
+        self._choices.append(_Choice(health, None if plain else currents, day))
         return day
 
     def _rate(self, flat: np.ndarray, plain: bool = False) -> np.ndarray:

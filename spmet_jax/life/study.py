@@ -143,7 +143,7 @@ def _follow(
             break
     days, left = days[: len(healths)], np.minimum.accumulate(healths)
     curves, none = np.where(left >= END_OF_LIFE, healths, np.nan), np.zeros_like(left[0])
-    seen, counts = jax.tree.map(lambda *each: np.stack(each), *course.seen)
+    seen, counts = course.sampled_days()
     return Life(
         days=days,
         health=curves,
