@@ -47,11 +47,12 @@ def test_a_pages_examples_run_in_order(page, run, spmet, tmp_path, monkeypatch):
 def assert_is_printed(line, output):
     """The same words, and the same numbers but for a last digit that another CPU may round otherwise."""
 
-    def parts(text):
+    def words_and_numbers(text):
         pieces = re.split(r"(-?\d+\.\d+)", " ".join(text.split()))
-        return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+        return pieces[::2], [float(piece) for piece in pieces[1::2]]
 
-    assert pytest.approx(parts(line), rel=0.01) in [parts(each) for each in output.splitlines()]
+    words, numbers = words_and_numbers(line)
+    assert (words, pytest.approx(numbers, rel=0.01)) in [words_and_numbers(each) for each in output.splitlines()]
 
 
 def test_a_mechanism_from_outside_works_everywhere(run):
