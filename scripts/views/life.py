@@ -68,7 +68,10 @@ def unmet(result: dict[str, Any]) -> str | None:
     if not failures:
         return None
     causes = "; ".join(f"{label} {failure}" for label, failure in failures.items())
-    return f"Not every method can keep this routine: {causes}. Allow more time, or use less."
+    advice = "Allow more time, or use less."
+    if list(failures) == [plotting.LABELS["policy"]]:
+        advice = "The other methods can, and --policy none runs them alone."
+    return f"Not every method can keep this routine: {causes}. {advice}"
 
 
 def warn_of_limits(result: dict[str, Any]) -> None:

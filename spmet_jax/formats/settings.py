@@ -80,7 +80,8 @@ def _explain(section: Any, error: Any) -> str:
         if error["type"] == "tuple_type" and isinstance(error["input"], Mapping):
             problem = f"write each one under [[{key}]], with double brackets"
         shown = "" if isinstance(error["input"], Mapping) else f" = {error['input']!r}"
-        return f"{key}{shown}: {problem}." if key else f"{problem}."
+        sentence = problem if problem.endswith("?") else f"{problem}."
+        return f"{key}{shown}: {sentence}" if key else sentence
     for part in path[:-1]:
         section = section.model_fields[part].annotation
         section = next(iter(typing.get_args(section)), section)  # the item of a list of tables

@@ -80,3 +80,9 @@ def test_times_of_day(text, hours):
 def test_what_is_not_on_the_clock_is_refused(text):
     with pytest.raises(sj.InputError, match="time of day"):
         parse_clock(text)
+
+
+def test_a_slip_in_a_file_is_named_with_the_file(tmp_path):
+    (tmp_path / "day.toml").write_text('plugin = "20:00"')
+    with pytest.raises(sj.InputError, match=r"day\.toml: Unknown key 'plugin'\. Did you mean 'plug_in'\?$"):
+        load_routine(tmp_path / "day.toml")
