@@ -52,7 +52,9 @@ def assert_is_printed(line, output):
         return pieces[::2], [float(piece) for piece in pieces[1::2]]
 
     words, numbers = words_and_numbers(line)
-    assert (words, pytest.approx(numbers, rel=0.01)) in [words_and_numbers(each) for each in output.splitlines()]
+    assert (words, pytest.approx(numbers, rel=0.01)) in [
+        words_and_numbers(each) for each in output.splitlines()
+    ]
 
 
 def test_a_mechanism_from_outside_works_everywhere(run):
