@@ -106,7 +106,7 @@ def draw(folder: Path) -> None:
         axes[0, 0].axhline(100 * GOOD_ENOUGH, color=plotting.COLOURS["limit"], linestyle="--")
         axes[0, 0].set(xscale="log", xlabel="Seconds of training, after compiling")
         axes[0, 0].set(title="Cost above the shipped policy's, %")
-        axes[0, 0].xaxis.set_major_formatter("{x:g}")
+        plotting.label_logarithmic(axes[0, 0].xaxis)
         figure.legend(loc="outside right upper")
         plotting.save(figure, folder / "race.png")
 

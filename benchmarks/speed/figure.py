@@ -34,6 +34,8 @@ def _speed_and_error(axes: Any, results: dict[str, Any]) -> None:
             *points("heat", f"PyBaMM {solver},"), marker, color=_PEER, mfc="none", label=f"PyBaMM {solver}"
         )
     axes.set(xscale="log", yscale="log", xlabel="Voltage error, mV RMS", ylabel="Cell-steps a second")
+    axes.set_xticks([0.02, 0.05, 0.1, 0.2])
+    plotting.label_logarithmic(axes.xaxis, axes.yaxis)
     axes.set_title("Constant-current charges")
     axes.legend(loc="center right")
 
@@ -45,6 +47,7 @@ def _closed_loop(axes: Any, results: dict[str, Any]) -> None:
     bars = axes.bar(["spmet-jax", "PyBaMM's fastest"], heights, 0.5, color=[_OURS, _PEER])
     axes.bar_label(bars, [f"{float(f'{height:.2g}'):,.0f}" for height in heights])
     axes.set(yscale="log", ylabel="Cell-steps a second", ylim=(min(heights) / 10, max(heights) * 4))
+    plotting.label_logarithmic(axes.yaxis)
     axes.set_title("A new current every step")
 
 
@@ -55,6 +58,7 @@ def _scaling(axes: Any, results: dict[str, Any]) -> None:
     axes.plot(sizes, linear, "--", color=plotting.COLOURS["limit"], label="In proportion")
     axes.plot(sizes, seconds, "o-", color=_OURS, label="spmet-jax")
     axes.set(xscale="log", yscale="log", xlabel="Cells", ylabel="Seconds")
+    plotting.label_logarithmic(axes.xaxis, axes.yaxis)
     axes.set_title("Cost of a batch")
     axes.legend()
 

@@ -61,7 +61,5 @@ def draw(path: Path, against_dfn: dict[str, list[Errors]], in_time: dict[str, li
         steps.set(title="Against the reference solver", xlabel="Step, s", ylabel="Largest error")
         steps.set_xticks(STEP_LENGTHS)
         steps.legend()
-        for axis in (spread.xaxis, spread.yaxis, steps.xaxis, steps.yaxis):
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter("")
+        plotting.label_logarithmic(spread.xaxis, spread.yaxis, steps.xaxis, steps.yaxis)
         plotting.save(figure, path)

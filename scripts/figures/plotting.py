@@ -88,6 +88,13 @@ def method_line(method: str) -> dict[str, Any]:
     return {"color": COLOURS[method], "label": LABELS[method]}
 
 
+def label_logarithmic(*axes: Any) -> None:
+    """Plain numbers on each x or y axis: matplotlib's own labels are mathtext, which the style turns off."""
+    for axis in axes:
+        axis.set_major_formatter("{x:,.10g}")
+        axis.set_minor_formatter("")
+
+
 def render(figure: "Figure", image_format: str) -> bytes:
     """The figure as `png`, `svg` or `pdf`."""
     image = io.BytesIO()
