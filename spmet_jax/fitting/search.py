@@ -12,7 +12,8 @@ from spmet_jax.fitting.residuals import VOLTAGE_SCALE, Measurements, residuals_a
 from spmet_jax.fitting.uncertainty import covariance
 from spmet_jax.physics.cell import Cell
 
-_MAX_ROUNDS = 12
+_MAX_ROUNDS = 30
+_MAX_GAIN = 2.5
 _MAX_EMPHASIS = 8.0
 _HEADROOM = 0.975  # of the aim, for the difference between the fit's long steps and a replay's
 
@@ -42,14 +43,16 @@ def search(
     solution = plain = problem.solve(rough.z, pull, even, 1e-4)
     if aim is None or len(even) == 1:
         return plain
-    gain, worst = 2.5, np.inf
+    gain, worst = _MAX_GAIN, np.inf
     for _ in range(_MAX_ROUNDS):
         excess = problem.voltage_errors(solution.z) / (_HEADROOM * aim)
         if excess.max() <= 1.01:
             return solution
         if excess.min() > 1 or solution.emphasis.max() >= _MAX_EMPHASIS:
             break
-        gain, worst = gain if excess.max() < worst else gain / 2, excess.max()
+        # The gain must recover after an overshoot, or the last rounds crawl and never arrive.
+        gain = min(1.5 * gain, _MAX_GAIN) if excess.max() < worst else gain / 2
+        worst = excess.max()
         emphasis = np.clip(solution.emphasis * np.minimum(excess**gain, 2), 1, _MAX_EMPHASIS)
         solution = problem.solve(solution.z, pull, emphasis, 1e-3)
     return solution if problem.voltage_errors(solution.z).max() <= aim else plain
