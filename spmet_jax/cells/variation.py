@@ -1,0 +1,50 @@
+"""Cells of one type as they differ when made."""
+
+import dataclasses
+
+import equinox as eqx
+import jax
+
+from spmet_jax.physics.cell import Cell, Electrode
+from spmet_jax.physics.constants import Scalar
+
+
+class Variation(eqx.Module):
+    """Factors on the rated parameters. The defaults change nothing."""
+
+    anode_reaction: Scalar = 1.0
+    cathode_reaction: Scalar = 1.0
+    anode_diffusivity: Scalar = 1.0
+    cathode_diffusivity: Scalar = 1.0
+    electrolyte_diffusivity: Scalar = 1.0
+    electrolyte_conductivity: Scalar = 1.0
+    cooling: Scalar = 1.0  # from the can to the ambient
+
+
+def vary(cell: Cell, variation: Variation) -> Cell:
+    def varied(electrode: Electrode, reaction: Scalar, diffusivity: Scalar) -> Electrode:
+        return dataclasses.replace(
+            electrode,
+            reaction_rate=electrode.reaction_rate * reaction,
+            diffusivity=electrode.diffusivity * diffusivity,
+        )
+
+    liquid, thermal = cell.electrolyte, cell.thermal
+    return dataclasses.replace(
+        cell,
+        anode=varied(cell.anode, variation.anode_reaction, variation.anode_diffusivity),
+        cathode=varied(cell.cathode, variation.cathode_reaction, variation.cathode_diffusivity),
+        electrolyte=dataclasses.replace(
+            liquid,
+            diffusivity_scale=liquid.diffusivity_scale * variation.electrolyte_diffusivity,
+            conductivity_scale=liquid.conductivity_scale * variation.electrolyte_conductivity,
+        ),
+        thermal=dataclasses.replace(thermal, can_to_ambient=thermal.can_to_ambient * variation.cooling),
+    )
+
+
+def sample_variation(key: jax.Array, reaction: float, transport: float, cooling: float) -> Variation:
+    """Each factor on its own, log-uniform between 1/bound and bound."""
+    bounds = (reaction,) * 2 + (transport,) * 4 + (cooling,)
+    draws = jax.random.uniform(key, (len(bounds),), minval=-1.0, maxval=1.0)
+    return Variation(*(bound**draw for bound, draw in zip(bounds, draws, strict=True)))
