@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from spmet_agents.config import load_config as load_config
+    from spmet_agents.estimate_file import load_estimate as load_estimate
     from spmet_agents.job.run_folder import open_run as open_run
     from spmet_agents.job.training import train as train
     from spmet_agents.policy import Policy as Policy
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "Policy": "spmet_agents.policy",
     "load_config": "spmet_agents.config",
+    "load_estimate": "spmet_agents.estimate_file",
     "load_policy": "spmet_agents.policy_file",
     "open_run": "spmet_agents.job.run_folder",
     "train": "spmet_agents.job.training",

@@ -11,7 +11,16 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats.settings import Settings, lower_case
 from spmet_jax.formats.text import read_toml
 
-_CHOICES = {"algo", "form", "unit", "interface", "plating_potential", "electrolyte_potential"}
+_CHOICES = {
+    "algo",
+    "form",
+    "unit",
+    "interface",
+    "sensors",
+    "ageing",
+    "plating_potential",
+    "electrolyte_potential",
+}
 
 Count = Annotated[int, Field(ge=1, le=2**30)]
 Rate = Annotated[float, Field(gt=0, le=1)]
@@ -20,10 +29,10 @@ Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=8192)], ...], Field(min_l
 
 class SacConfig(Settings):
     form: Literal["twin", "value"] = "twin"  # twin critics and a tuned temperature, or the paper's form
-    hidden: Layers = (128, 128)
+    hidden: Layers = (64, 64)
     iterations: Count = 60  # of: collect one episode from each cell, then update
-    cells: Count = 1024
-    updates: Count = 400  # in an iteration
+    cells: Count = 384
+    updates: Count = 500  # in an iteration
     batch: Count = 256
     buffer: Count = 1_000_000  # transitions
     hindsight_goals: Annotated[int, Field(ge=0, le=64)] = 1  # tried for each episode; 0 switches HER off
@@ -33,15 +42,15 @@ class SacConfig(Settings):
     anneal: bool = True  # the learning rate falls along a cosine
     target_smoothing: Rate = 0.01
     temperature: Annotated[float, Field(gt=0)] = 0.02  # the weight of entropy: first, or for good
-    target_entropy: float = 0.0
+    target_entropy: float = -1.0
     # A larger error of a critic counts linearly, or the few missed targets would drown the rest. 0: never.
     huber_limit: Annotated[float, Field(ge=0)] = 0.05
 
 
 class GradientConfig(Settings):
     hidden: Layers = (64, 64)
-    iterations: Count = 70
-    cells: Count = 128
+    iterations: Count = 40
+    cells: Count = 64
     updates: Count = 10  # in an iteration, each on new episodes
     learning_rate: Rate = 3e-3
     saturation_weight: Annotated[float, Field(ge=0)] = 0.01
@@ -65,9 +74,10 @@ class Config(Settings):
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "quick": {
-        # Compiling the filter and the ageing alone would take most of a minute.
+        # Compiling takes most of the minute, so whatever a fresh cell can do without is left out.
         "task": {
-            "ranges": {"deadline": ["10min", "2h"], "health": 1.0, "aged": False},
+            "ranges": {"deadline": ["45min", "3h"], "feasible_only": False, "health": 1.0, "aged": False},
+            "charger": {"estimator": {"hypotheses": 1}},
             "safety_filter": False,
         },
         "sac": {"hidden": [64, 64], "iterations": 10, "cells": 64, "updates": 200, "buffer": 50_000},
@@ -125,6 +135,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             "anneal": False,
             "target_smoothing": 0.005,
             "temperature": 1.0,
+            "target_entropy": 0,
             "huber_limit": 0,
             # The paper is silent on these.
             "iterations": 60,
@@ -144,14 +155,14 @@ def load_config(preset: str = "default", file: str | Path | None = None, **overr
         raise InputError(f"There is no preset named {preset!r}. Choose one of: {', '.join(PRESETS)}.")
     source = "" if file is None else f"{file}: "
     if file is not None:
-        values = _merged(values, lower_case(read_toml(file), source, _CHOICES))
-    values = _merged(values, lower_case({k: v for k, v in overrides.items() if v is not None}, "", _CHOICES))
+        values = merged(values, lower_case(read_toml(file), source, _CHOICES))
+    values = merged(values, lower_case({k: v for k, v in overrides.items() if v is not None}, "", _CHOICES))
     return Config.parse(values, source)
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = _merged(result[key], value) if both_tables else value
+        result[key] = merged(result[key], value) if both_tables else value
     return result

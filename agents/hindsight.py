@@ -1,12 +1,11 @@
 """From an episode to transitions, under its own goal or under one chosen in hindsight (HER)."""
 
-import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from spmet_agents.replay import Transition
-from spmet_jax.control import interface
 from spmet_jax.control.environment import Aim, Environment, Episode
 
 _SETPOINT_TOLERANCE = 0.002  # relative; the charger's estimate of the capacity is about this uncertain
@@ -15,7 +14,7 @@ _SETPOINT_TOLERANCE = 0.002  # relative; the charger's estimate of the capacity 
 def hindsight_aim(episode: Episode, decisions: jax.Array) -> Aim:
     """The goal that the episode met after that many decisions."""
     soc = episode.moments.view.soc[decisions]
-    return Aim(decisions, jnp.minimum(soc, episode.aim.target_soc), episode.aim.interval)
+    return episode.aim._replace(decisions=decisions, target_soc=jnp.minimum(soc, episode.aim.target_soc))
 
 
 def relabel(env: Environment, episode: Episode, aim: Aim) -> tuple[Episode, jax.Array]:
@@ -28,9 +27,9 @@ def relabel(env: Environment, episode: Episode, aim: Aim) -> tuple[Episode, jax.
     views = jax.tree.map(lambda leaf: leaf[:-1], episode.moments.view)
 
     @jax.vmap
-    def encode(view: interface.View, decision: jax.Array, current: jax.Array) -> tuple[jax.Array, jax.Array]:
-        action = interface.action_for(env.charger, view, aim.at(decision), current)
-        return action, interface.setpoint(env.charger, view, aim.at(decision), action)
+    def encode(view: Any, decision: jax.Array, current: jax.Array) -> tuple[jax.Array, jax.Array]:
+        action = env.charger.action_for(view, aim.at(decision), current)
+        return action, env.charger.setpoint(view, aim.at(decision), action)
 
     actions, asked = encode(views, decisions, episode.setpoints)
     slack = _SETPOINT_TOLERANCE * episode.setpoints + 1e-5 * env.charger.cell.limits.max_current
@@ -41,12 +40,15 @@ def relabel(env: Environment, episode: Episode, aim: Aim) -> tuple[Episode, jax.
 def transitions(
     env: Environment, episode: Episode, return_steps: int = 1, discount: float = 1.0
 ) -> tuple[Transition, jax.Array]:
-    """One transition for each decision, and whether it comes before termination."""
+    """One transition for each decision, and whether it comes before termination.
+
+    An observation ends with the privileged features, which only the critics read.
+    """
     aim, moments = episode.aim, episode.moments
     index = jnp.arange(env.horizon + 1)
     goals = jax.vmap(aim.at)(index)
-    observations = jax.vmap(functools.partial(interface.features, env.charger))(moments.view, goals)
-    terminal = jax.vmap(functools.partial(interface.is_terminal, env.charger))(moments.view, goals)
+    observations = jnp.hstack([jax.vmap(env.charger.features)(moments.view, goals), moments.privileged])
+    terminal = jax.vmap(env.charger.is_terminal)(moments.view, goals)
     end = jnp.argmax(terminal)
 
     # The step that terminates pays for the forced tail as well.

@@ -8,4 +8,5 @@ from spmet_jax.control.environment import Environment
 
 
 def make_learner(config: Config, env: Environment) -> Learner:
+    env = Environment(env.charger.for_training())
     return SacLearner(env, config.sac) if config.algo == "sac" else GradientLearner(env, config.gradient)

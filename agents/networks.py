@@ -31,6 +31,10 @@ class Actor(nnx.Module):
     def __init__(self, observation_size: int, hidden: Sequence[int], rngs: nnx.Rngs) -> None:
         self.body = Perceptron(observation_size, hidden, 2, rngs)
 
+    @property
+    def observation_size(self) -> int:
+        return self.body.hidden[0].in_features
+
     def __call__(self, observation: jax.Array) -> jax.Array:
         """The action that the trained policy takes."""
         return jnp.tanh(self.body(observation)[..., 0])

@@ -2,25 +2,26 @@
 
 import dataclasses
 import functools
-import math
 import warnings
 from collections.abc import Callable
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from spmet_agents.controller import Controller
+from spmet_agents.estimate_file import CellEstimate
 from spmet_agents.networks import Actor
 from spmet_jax.cells.paths import parameters
-from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request
-from spmet_jax.control import loop
+from spmet_jax.charging.request import Request
+from spmet_jax.control.bench import Bench, Gauge, closed_loop, exact_gauge
 from spmet_jax.control.charger import Charger
-from spmet_jax.control.sensors import Measurement
-from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.control.task import Sensors
+from spmet_jax.errors import ModelWarning
 from spmet_jax.formats.quantities import format_duration
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
-from spmet_jax.physics.reading import VALID_TEMPERATURES
 from spmet_jax.physics.state import State
 from spmet_jax.solver.rollout import Trace
 from spmet_jax.units import ZERO_CELSIUS
@@ -46,22 +47,65 @@ class Policy(eqx.Module):
         """The fresh cell that it was trained for."""
         return self.charger.cell
 
-    def controller(self, deadline: float, target_soc: float = 0.8) -> "Controller":
-        """A controller for one charge, for a loop of your own. `deadline` is in seconds."""
-        return Controller(self, Request(deadline, target_soc))
+    def controller(
+        self, deadline: float, target_soc: float = 0.8, *, earlier: CellEstimate | None = None
+    ) -> Controller:
+        """A controller for one charge, for a loop of your own. `deadline` is in seconds.
 
-    def simulate(self, cell: Cell, state: State, request: Request, steps: int, key: jax.Array) -> Trace:
-        """Charge a simulated cell in closed loop. `key` draws the sensor noise."""
-        return loop.closed_loop(self.charger, self.actor, cell, state, request, steps, key)
+        `earlier` is the `estimate` of the controller that last charged this cell.
+        """
+        request = Request(deadline, target_soc)
+        check_start = functools.partial(self._warn_outside_ranges, request)
+        return Controller(self.charger, self.actor, request, earlier, check_start)
+
+    def simulate(
+        self,
+        cell: Cell,
+        state: State,
+        request: Request,
+        steps: int,
+        key: jax.Array,
+        *,
+        sensors: Sensors | None = None,
+        gauge: Gauge | None = None,
+    ) -> Trace:
+        """Charge a simulated cell in closed loop. `key` draws the sensors' errors and noise.
+
+        By default the sensors are those of its training, and there is no gauge unless it cannot do without.
+        """
+        bench = Bench.of(self.charger.task, sensors, gauge)
+        return closed_loop(self.charger, self.actor, cell, state, request, steps, key, bench)
 
     @functools.partial(jax.jit, static_argnames="steps")
     def currents(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
-        """The currents of that charge, in the form in which a baseline gives them."""
-        return self.simulate(cell, state, request, steps, jax.random.key(0)).current
+        """The currents of a charge in the form in which a baseline gives them, and so on target.
+
+        For that, the sensors have only their noise, and an exact gauge says where to stop.
+        """
+        exact, key = Sensors.model_validate("exact"), jax.random.key(0)
+        return self.simulate(cell, state, request, steps, key, sensors=exact, gauge=exact_gauge).current
+
+    @functools.partial(jax.jit, static_argnames="steps")
+    def currents_in_the_field(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
+        """As `currents`, but as `simulate` charges by default, so near the target and not on it.
+
+        The sensors are drawn from the ambient temperature, which in a life study is each cell's own.
+        """
+        number = jax.lax.bitcast_convert_type(jnp.float32(state.ambient_temperature), jnp.uint32)
+        return self.simulate(
+            cell, state, request, steps, jax.random.fold_in(jax.random.key(0), number)
+        ).current
 
     def without_filter(self) -> "Policy":
         """The same policy with its current no longer cut back. Unsafe: it is for comparison."""
         return dataclasses.replace(self, charger=self.charger.without_filter())
+
+    def without_network(self) -> "Policy":
+        """The same charger, always waiting until its floor forces a current. It shows what learning adds."""
+        actor = jax.tree.map(np.zeros_like, self.actor)
+        assert actor.body.last.bias is not None
+        actor.body.last.bias.set_value(np.full(2, -20.0, np.float32))
+        return dataclasses.replace(self, actor=actor)
 
     def was_trained_for(self, cell: Cell) -> bool:
         """Whether that is its own cell, at any age and under any law of ageing."""
@@ -82,11 +126,13 @@ class Policy(eqx.Module):
             other = "this edited one" if other == own else other
             _warn(f"The policy was trained for the cell {own}, not {other}, and its model of it is wrong.")
         else:
-            health = float(state.origin.capacity / self.charger.family.fresh_capacity)
+            health = float(state.origin.capacity / self.charger.fresh_capacity)
             _check("health", health, self.charger.task.ranges.health, _percent, slack=0.002)
         self._warn_outside_ranges(request, float(state.soc), float(state.ambient_temperature))
 
-    def _warn_outside_ranges(self, request: Request, soc: float, ambient: float) -> None:
+    def _warn_outside_ranges(
+        self, request: Request, soc: float, ambient: float, soc_error: float = 0.0
+    ) -> None:
         ranges = self.charger.task.ranges
         _check("deadline", float(request.deadline), ranges.deadline, format_duration, slack=1.0)
         _check("target", float(request.target_soc), ranges.target_soc, _percent, slack=0.002)
@@ -95,63 +141,13 @@ class Policy(eqx.Module):
             ambient,
             ranges.ambient,
             lambda kelvin: f"{round(kelvin - ZERO_CELSIUS, 1):zg} °C",
-            slack=0.5,
+            slack=0.5 + self.charger.task.sensors.temperature_offset_k,
         )
         if ranges.start_voltage is None:
-            _check("start", soc, ranges.start_soc, _percent, slack=0.002)
+            _check("start", soc, ranges.start_soc, _percent, slack=0.002 + soc_error)
         else:
             trained = float(equilibrium(self.cell, voltage=ranges.start_voltage).soc)
             _check("start", soc, (trained, trained), _percent, slack=0.002)
-
-
-class Controller:
-    """Measurements in, current out, once every `period` seconds. Start it on a cell at rest."""
-
-    period = STEP
-
-    def __init__(self, policy: Policy, request: Request) -> None:
-        if not 0 < request.deadline <= MAX_DEADLINE:
-            raise InputError(f"deadline={request.deadline} is not between 0 and 24 h. Give it in seconds.")
-        if not 0 <= request.target_soc <= 1:
-            raise InputError(f"target_soc={request.target_soc} is not between 0 and 1. Give 80% as 0.8.")
-        self._policy, self._request = jax.device_put(policy), request
-        self._memory: loop.Memory | None = None
-        self._steps = 0
-
-    @property
-    def time_left(self) -> float:
-        """Seconds from the next call of `step` to the deadline."""
-        return max(float(self._request.deadline) - self._steps * STEP, 0.0)
-
-    def step(self, *, soc: float, current: float, voltage: float, temperature: float) -> float:
-        """The current to apply for the next period, in A.
-
-        Give the gauge's SOC, and the current (A, positive on charge), voltage (V) and can temperature (K)
-        at the end of the period before. A reading that is refused leaves the controller as it was.
-        """
-        now = Measurement(float(soc), float(current), float(voltage), float(temperature))
-        if not all(map(math.isfinite, now)):
-            raise InputError(f"{now} is not finite. Check the sensors, and apply no current meanwhile.")
-        if not VALID_TEMPERATURES[0] <= temperature <= VALID_TEMPERATURES[1]:
-            raise InputError(
-                f"temperature={temperature} is out of range. Give it in kelvin: 25 °C is 298.15."
-            )
-        if not -0.25 <= soc <= 1.25:
-            raise InputError(f"soc={soc} is out of range. Give it as a fraction: 80% is 0.8.")
-        if self._memory is None:
-            self._policy._warn_outside_ranges(self._request, soc, temperature)
-            self._memory = _begin(self._policy.charger, self._request, now)
-        self._memory, applied = _advance(self._policy, self._memory, now)
-        self._steps += 1
-        return float(applied)
-
-
-_begin = jax.jit(loop.begin)
-
-
-@jax.jit
-def _advance(policy: Policy, memory: loop.Memory, now: Measurement) -> tuple[loop.Memory, jax.Array]:
-    return loop.advance(policy.charger, policy.actor, memory, now)
 
 
 def _check(

@@ -12,18 +12,15 @@ import jax
 import numpy as np
 from flax import nnx
 
+from spmet_agents.charger_file import charger_from, charger_parts
 from spmet_agents.networks import Actor
 from spmet_agents.policy import Policy
-from spmet_jax.cells.ageing import Ageing
-from spmet_jax.control import interface, pace
-from spmet_jax.control.charger import Charger
 from spmet_jax.control.task import Task
-from spmet_jax.control.twin import Family
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_bytes
 from spmet_jax.formats.bpx import from_bpx, to_bpx
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 POLICY_FILE = "policy.npz"
 MAX_POLICY_BYTES = 256 * 1024**2  # unpacked
 
@@ -47,18 +44,16 @@ def find_policy(source: str | os.PathLike[str]) -> Path:
 
 def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
     """Write the policy, with its cell and task, whole or not at all."""
-    charger, family = policy.charger, policy.charger.family
+    charger = policy.charger
+    facts, tables = charger_parts(charger)
     about = {
         "format_version": FORMAT_VERSION,
         "hidden": [layer.out_features for layer in policy.actor.body.hidden],
         "task": charger.task.model_dump(mode="json"),
         "cell": to_bpx(charger.cell),
-        "worst_ageing": {name: float(value) for name, value in vars(family.anchor).items()},
-    }
+    } | facts
     arrays: dict[str, Any] = {name: weight[...] for name, weight in _weights(policy.actor).items()}
-    arrays |= {"fresh_capacity": family.fresh_capacity, "empty_charge": family.empty_charge}
-    if charger.pace_table is not None:
-        arrays["pace_table"] = charger.pace_table
+    arrays |= tables
     archive = io.BytesIO()
     np.savez_compressed(archive, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
     write_bytes(path, archive.getvalue())
@@ -92,10 +87,8 @@ def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], path: Path) 
         return jax.numpy.asarray(arrays[name], float)
 
     task = Task.model_validate(about["task"])
-    family = Family(Ageing(**about["worst_ageing"]), array("fresh_capacity", ()), array("empty_charge", (2,)))
-    table = array("pace_table", pace.TABLE_SHAPE) if task.safety_filter else None
-    charger = Charger(from_bpx(about["cell"], source=str(path)), family, table, task)
-    size = interface.observation_size(charger)
+    charger = charger_from(from_bpx(about["cell"], source=str(path)), task, about, array)
+    size = charger.observation_size
     actor = nnx.eval_shape(lambda: Actor(size, about["hidden"], nnx.Rngs(0)))
     for name, weight in _weights(actor).items():
         weight.set_value(array(name, weight.shape))

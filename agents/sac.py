@@ -35,12 +35,14 @@ class Sac:
 
     config: SacConfig
 
-    def init(self, key: jax.Array, observation_size: int) -> SacState:
+    def init(self, key: jax.Array, observation_size: int, privileged_size: int = 0) -> SacState:
+        """The critics also see `privileged_size` more numbers at the end of each observation."""
         rngs, hidden, twin = nnx.Rngs(key), self.config.hidden, self.config.form == "twin"
+        whole = observation_size + privileged_size
         networks = Networks(
             actor=Actor(observation_size, hidden, rngs),
-            critics=Critics(observation_size, hidden, 2 if twin else 1, rngs),
-            value=None if twin else Perceptron(observation_size, hidden, 1, rngs),
+            critics=Critics(whole, hidden, 2 if twin else 1, rngs),
+            value=None if twin else Perceptron(whole, hidden, 1, rngs),
             log_temperature=jnp.log(self.config.temperature).astype(float),
         )
         return SacState(networks, jax.tree.map(jnp.copy, _tracked(networks)), self._optimiser.init(networks))
@@ -64,11 +66,14 @@ class Sac:
     ) -> tuple[jax.Array, dict[str, jax.Array]]:
         """The sum of the losses. Each reaches only its own network."""
         temperature = frozen(jnp.exp(networks.log_temperature))
-        action, log_density = networks.actor.sample(batch.observation, noise[:, 0])
+        seen = slice(networks.actor.observation_size)
+        action, log_density = networks.actor.sample(batch.observation[:, seen], noise[:, 0])
         soft_value = frozen(networks.critics)(batch.observation, action).min(0) - temperature * log_density
 
         if networks.value is None:
-            next_action, next_density = frozen(networks.actor).sample(batch.next_observation, noise[:, 1])
+            next_action, next_density = frozen(networks.actor).sample(
+                batch.next_observation[:, seen], noise[:, 1]
+            )
             next_value = target(batch.next_observation, next_action).min(0) - temperature * next_density
             own_loss = networks.log_temperature * frozen(-log_density.mean() - self.config.target_entropy)
         else:

@@ -39,9 +39,10 @@ class SacLearner(Learner):
         return model.networks.actor
 
     def initial(self, key: jax.Array) -> tuple[SacState, Ring]:
-        size, capacity = self.env.observation_size, -(-self.config.buffer // self.shards)
-        rings = jax.vmap(lambda: Ring.empty(capacity, size), axis_size=self.shards)()
-        return Sac(self.config).init(key, size), rings
+        sizes = self.env.observation_size, self.env.privileged_size
+        capacity = -(-self.config.buffer // self.shards)
+        rings = jax.vmap(lambda: Ring.empty(capacity, sum(sizes)), axis_size=self.shards)()
+        return Sac(self.config).init(key, *sizes), rings
 
     def improve(self, model: SacState, replay: Ring, keys: jax.Array) -> tuple[SacState, Ring, Metrics]:
         config = self.config

@@ -28,6 +28,11 @@ class Method(enum.StrEnum):
     wait_cc = "wait-cc"
 
 
+class SensorKind(enum.StrEnum):
+    exact = "exact"
+    real = "real"
+
+
 class PlatingAt(enum.StrEnum):
     face = "face"
     average = "average"
@@ -63,6 +68,13 @@ def command(
     out: Annotated[Path | None, _text("FILE", "Write the plan as CSV.")] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    sensors: Annotated[
+        SensorKind,
+        Option(
+            case_sensitive=False,
+            help="real adds a policy's spread of outcomes on real sensors, with no gauge.",
+        ),
+    ] = SensorKind.exact,
 ) -> None:
     """Plan a charge that reaches the target by the deadline, within the cell's limits.
 
@@ -74,6 +86,8 @@ def command(
         raise InputError(f"--deadline: {deadline!r} is outside 1 s to 24 h. Give a time in that range.")
     if policy is not None and method is not None:
         raise InputError("--method and --policy both choose how to charge. Give one of them.")
+    if sensors == SensorKind.real and policy is None:
+        raise InputError("--sensors real needs --policy: the other methods read no sensor.")
     name = "policy" if policy is not None else str(method or Method.optimal)
     if sweep and (name != "optimal" or verify or out):
         raise InputError("--sweep compares every method. Leave out --method, --policy, --verify and --out.")
@@ -118,6 +132,10 @@ def command(
     else:
         if trained is not None:
             trained.warn_outside_training(setup.cell, state, request)
+            if sensors == SensorKind.real:
+                from spmet_agents.evaluation.sensor_spread import sensor_spread
+
+                asked["real_sensors"] = sensor_spread(trained, setup.cell, state, request)
         how = name if trained is None else trained.currents
         _charge(how, setup, state, request, {"method": name} | asked, verify, out, plot, as_json)
 
@@ -148,6 +166,7 @@ def _charge(
     from spmet_jax.planning import planner
     from spmet_jax.planning.cell_setup import warn_of_doubts
     from spmet_scripts.views import charge as views
+    from spmet_scripts.views.sensors import sensor_views
 
     def charge(cell: "Cell") -> "Plan":
         if how == "optimal":
@@ -178,7 +197,9 @@ def _charge(
         from spmet_scripts.figures.charge import save_charge
 
         save_charge(plan, asked["method"], setup.planning_cell.limits, views.title(asked), plot)
-    output.report(result, *views.plan_views(result, plan), as_json=as_json, unmet=unmet)
+    output.report(
+        result, *views.plan_views(result, plan), *sensor_views(result), as_json=as_json, unmet=unmet
+    )
 
 
 def _sweep(

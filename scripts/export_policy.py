@@ -23,7 +23,7 @@ def run(source: Path, out: Path | None, as_json: bool) -> None:
             "plan that `spmet charge --policy` has written."
         )
     runtime.configure()
-    from spmet_agents.export import INPUTS, export_controller
+    from spmet_agents.export import INPUTS, STATUS, export_controller
     from spmet_agents.policy import Controller
     from spmet_agents.policy_file import find_policy, read_policy
 
@@ -39,6 +39,7 @@ def run(source: Path, out: Path | None, as_json: bool) -> None:
         "platforms": exported.platforms,
         "inputs": INPUTS,
         "memory_size": exported.in_avals[0].size,
+        "memory_begins_with": STATUS,
         "period_s": Controller.period,
         "bytes": len(artefact),
     }
@@ -50,4 +51,10 @@ def run(source: Path, out: Path | None, as_json: bool) -> None:
         f"Every {Controller.period:g} s": "memory, amperes, accepted = "
         f"step(memory, {', '.join(f'{name}=...' for name in INPUTS)})",
     }
+    view["Gauge"] = (
+        "soc must be the true SOC, as in this policy's training"
+        if policy.charger.task.is_handed_soc
+        else "soc=float('nan') if there is none"
+    )
+    view["Status"] = f"{', '.join(STATUS)} = memory[:{len(STATUS)}]"
     output.report(result, output.facts(view), as_json=as_json)

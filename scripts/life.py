@@ -15,6 +15,7 @@ from spmet_scripts.figures import plotting
 if TYPE_CHECKING:
     from spmet_agents.policy import Policy
     from spmet_jax import Cell
+    from spmet_jax.charging.baselines import Method
 
 _BOTH_LAWS = {"lgm50-storage": "calibrated to storage data", "lgm50": "the paper's SEI law alone"}
 
@@ -52,7 +53,7 @@ def command(
 
     studied = {name: load_cell(name) for name in ([cell] if cell else _BOTH_LAWS)}
     trained = _policy(policy, next(iter(studied.values())), daily)
-    study, lives = LifeStudy(daily, {} if trained is None else {"policy": trained.currents}), {}
+    study, lives = LifeStudy(daily, {} if trained is None else {"policy": _method(trained)}), {}
     for name, each in studied.items():
         with output.progress(f"Ageing {name}", total=1.0) as update:
             lives[name] = study.run(
@@ -79,6 +80,10 @@ def command(
     output.report(
         result, *life_views.views(result, daily, titles), as_json=as_json, unmet=life_views.unmet(result)
     )
+
+
+def _method(policy: "Policy") -> "Method":
+    return policy.currents if policy.charger.task.is_handed_soc else policy.currents_in_the_field
 
 
 def _policy(source: str | None, cell: "Cell", routine: Routine) -> "Policy | None":

@@ -23,13 +23,12 @@ class LearningCurve:
         self._deadlines = self._standard.spread(_DEADLINES, clearance)
 
     def __call__(self, actor: Actor) -> dict[str, float]:
-        policy = Policy(actor, self._charger)
-        trials = [self._standard.run(policy, deadline) for deadline in self._deadlines]
-        returns = -np.array([trial.cost for trial in trials])
+        charges = self._standard.run(Policy(actor, self._charger), self._deadlines)
+        returns = -charges.cost
         return {
             "return_mean": float(returns.mean()),
             "return_min": float(returns.min()),
             "return_max": float(returns.max()),
-            "sei_loss_mah": float(np.mean([trial.outcome.sei_loss for trial in trials]) / MILLIAMP_HOUR),
-            "violations": float(np.mean([trial.outcome.violations for trial in trials])),
+            "sei_loss_mah": float(np.mean(charges.outcome.sei_loss) / MILLIAMP_HOUR),
+            "violations": float(np.mean(charges.outcome.violations)),
         }

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import jax
 import numpy as np
 
+from spmet_agents.evaluation.charges import Charges
 from spmet_agents.evaluation.fleet import Fleet
 from spmet_jax.charging.outcome import Outcome
 from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
@@ -55,7 +56,40 @@ def score(
     }
 
 
-def breakdown(fleet: Fleet, own: Outcome, others: Mapping[str, Outcome]) -> dict[str, dict[str, Scores]]:
+def score_charger(
+    charges: Charges, roomy: np.ndarray, among: Any = True, planned_variation: np.ndarray | None = None
+) -> Scores:
+    """What only a closed loop has to show.
+
+    The success rate is over the `roomy` requests, and any other on which a limit is broken counts as a
+    failure too. `planned_variation` is that of the planner's current, for the first requests.
+    """
+    own, among = charges.outcome, np.broadcast_to(among, roomy.shape)
+    counted, good = among & (roomy | (own.violations > 0)), among & roomy & np.asarray(own.feasible)
+    planned = np.zeros(0) if planned_variation is None else planned_variation
+    compared = good[: len(planned)]
+    charging = charges.charging_steps[among].sum()
+    return {
+        "roomy": int(np.sum(among & roomy)),
+        "success_rate": _reduced(np.mean, good, counted),
+        "below_0_v": int(np.sum(among & (own.min_anode_potential < 0))),
+        "soc_error_points": {
+            "mean": _reduced(np.mean, 100 * charges.soc_error, among & roomy),
+            "std": _reduced(np.std, 100 * charges.soc_error, among & roomy),
+            "largest": _reduced(np.max, 100 * np.abs(charges.soc_error), among & roomy),
+        },
+        "filtered_step_share": float(charges.filtered_steps[among].sum() / charging) if charging else None,
+        "filtered_charge_share": _reduced(np.mean, charges.filtered_steps > 0, among),
+        "sensor_faults": int(np.sum(among & (charges.sensor_fault > 0))),
+        "variation_ratio": float(
+            charges.total_variation[: len(planned)][compared].sum() / planned[compared].sum()
+        )
+        if compared.any()
+        else None,
+    }
+
+
+def breakdown(fleet: Fleet, charges: Charges, others: Mapping[str, Outcome]) -> dict[str, dict[str, Scores]]:
     """`score` by deadline, by health and by ambient temperature. Empty groups are left out."""
     values = conditions(fleet)
     result = {}
@@ -65,7 +99,11 @@ def breakdown(fleet: Fleet, own: Outcome, others: Mapping[str, Outcome]) -> dict
             (f"below {edges[0]:g}", *between, f"from {edges[-1]:g}"),
             np.digitize(values[name], edges),
         )
-        result[name] = {labels[i]: score(own, others, fleet.feasible, group == i) for i in np.unique(group)}
+        result[name] = {
+            labels[i]: score(charges.outcome, others, fleet.feasible, group == i)
+            | score_charger(charges, fleet.roomy, group == i)
+            for i in np.unique(group)
+        }
     return result
 
 

@@ -1,37 +1,27 @@
 """The paper's request on a fresh cell: from 3.3 V to 80% at 25 °C, by deadlines of up to two hours."""
 
-import functools
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from spmet_agents.evaluation.charges import Charges, charge_all
 from spmet_agents.policy import Policy
-from spmet_jax.charging.outcome import Outcome, assess
-from spmet_jax.charging.request import STEP, Request, step_lengths
-from spmet_jax.control import reward
+from spmet_jax.cells.ageing import Ageing
+from spmet_jax.charging.request import STEP, Request
 from spmet_jax.control.charger import Charger
+from spmet_jax.control.population import rated_variation
+from spmet_jax.control.scenario import Scenario
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
 from spmet_jax.physics.equilibrium import equilibrium
-from spmet_jax.physics.state import State, weighted_loss
+from spmet_jax.physics.state import State
 from spmet_jax.solver.arrays import on_device
-from spmet_jax.solver.rollout import Trace
 
 _START_VOLTAGE = 3.3  # V
 _NEARLY_EMPTY = 0.1  # the start for a cell, such as an LFP one, in which that voltage is further up
 _TARGET_SOC = 0.8
 _DEADLINES = (0.2 * 3600, 2 * 3600.0)  # s
-
-
-class Trial(NamedTuple):
-    """One charge by a policy, with sensor noise, in steps of 5 s."""
-
-    trace: Trace
-    outcome: Outcome
-    cost: jax.Array  # minus the return, under the reward that the policy was trained for
 
 
 @dataclass(frozen=True)
@@ -65,27 +55,22 @@ class Standard:
             np.linspace(np.clip(from_shortest * self.shortest, low, high), high, count) / STEP
         )
 
-    def request(self, deadline: float) -> Request:
-        return on_device(Request(deadline, self.target_soc))
+    def request(self, deadline: float, short: float = 0.0) -> Request:
+        return on_device(Request(deadline, self.target_soc - short))
 
-    def run(self, policy: Policy, deadline: float) -> Trial:
-        """The trace is padded with steps of no length. Each deadline has noise of its own."""
-        steps = math.ceil(max(deadline, self.deadlines[1]) / STEP)
-        return _run(policy, self.cell, self.state, self.request(deadline), steps)
+    def run(self, policy: Policy, deadlines: np.ndarray, traced: bool = False) -> Charges:
+        """Each deadline has sensors of its own."""
+        each = Scenario(
+            Ageing(), self.state, Request(0.0, self.target_soc), rated_variation(policy.charger.task)
+        )
+        scenarios = jax.tree.map(lambda leaf: np.full(len(deadlines), leaf, float), each)
+        scenarios = scenarios._replace(request=Request(deadlines, scenarios.request.target_soc))  # type: ignore[arg-type]
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(
+            jax.random.key(0), np.asarray(deadlines).astype(np.int32)
+        )
+        return charge_all(policy, scenarios, keys, traced=traced)
 
 
 @jax.jit
 def _estimated_time(charger: Charger, state: State, target_soc: float) -> jax.Array:
-    return charger.pace(1.0, state.ambient_temperature, state.soc).time_between(state.soc, target_soc)
-
-
-@functools.partial(jax.jit, static_argnames="steps")
-def _run(policy: Policy, cell: Cell, state: State, request: Request, steps: int) -> Trial:
-    key = jax.random.fold_in(jax.random.key(0), jax.numpy.asarray(request.deadline).astype(int))
-    trace = policy.simulate(cell, state, request, steps, key)
-    terms = policy.charger.task.reward
-    price = reward.ageing_price(terms, cell, state, request.deadline)
-    penalty = reward.safety_cost(terms, cell.limits, trace, step_lengths(request.deadline, steps)).sum()
-    so_far = price * weighted_loss(trace.final_state.damage, terms.mechanisms) + penalty
-    cost = reward.final_cost(terms, so_far, trace.soc[-1], request.target_soc)
-    return Trial(trace, assess(cell, request, trace), cost)
+    return charger.expected_time(1.0, state.ambient_temperature, state.soc, target_soc)

@@ -8,7 +8,7 @@ import platform
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,13 @@ from typing import Any
 import filelock
 
 from spmet_agents.config import Config
+from spmet_agents.job import format_1
 from spmet_agents.policy_file import POLICY_FILE
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable, write_text
 from spmet_jax.formats.text import read_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD_FILE = "run.json"
 MAX_SEEDS = 1000
 
@@ -91,6 +92,16 @@ def locked(path: Path) -> Iterator[None]:
                 (path / _LOCK_FILE).unlink()
                 path.rmdir()
         lock.release()
+
+
+def as_begun(run: Run) -> Run:
+    """With the settings that its folder holds, if those differ only by defaults that have since changed."""
+    if not os.path.isfile(run.path / RECORD_FILE):  # noqa: PTH113
+        return run
+    stored, about = _read_record(run.path)
+    if about["format_version"] > 1 or not format_1.is_same_request(stored.config, run.config):
+        return run
+    return replace(run, config=stored.config.model_copy(update={"cell": run.config.cell}))
 
 
 def check_same_job(run: Run, cell: dict[str, Any]) -> None:

@@ -4,6 +4,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -47,7 +48,15 @@ class Trainer:
         self, learner: Learner, mesh: Mesh, evaluate: Callable[[Actor], Mapping[str, float]]
     ) -> None:
         self.learner, self.shapes = learner, abstract_state(learner, mesh)
-        self.iterate = learner.iterate(mesh).lower(self.shapes).compile()
+        lowered = learner.iterate(mesh).lower(self.shapes)
+        with ThreadPoolExecutor(1) as pool:
+            # The evaluation takes about as long to compile, and a compilation keeps only one core busy.
+            if jax.process_count() == 1:
+                blank = jax.tree.map(
+                    lambda leaf: np.zeros(leaf.shape, leaf.dtype), learner.actor(self.shapes.model)
+                )
+                pool.submit(evaluate, blank)
+            self.iterate = lowered.compile()
         self._init = jax.jit(learner.init, out_shardings=learner.shardings(mesh))
         self._evaluate = evaluate
         self._row_interval = max(

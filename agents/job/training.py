@@ -1,6 +1,7 @@
 """A whole job: check it, take its folder, and train each seed that is not finished."""
 
 import contextlib
+import dataclasses
 import functools
 import os
 import zlib
@@ -56,9 +57,8 @@ def train(
                 cell = load_cell(config.cell)
             else:
                 config = config.model_copy(update={"cell": cell.provenance.name})
-            warm = None if start_from is None else WarmStart.load(start_from, config)
-            numbers = tuple(range(config.seed, config.seed + seeds))
-            run, described = Run(Path(folder), config, numbers, warm.digest if warm else None), to_bpx(cell)
+            run, warm = _settle(config, Path(folder), seeds, start_from, say)
+            config, described = run.config, to_bpx(cell)
             if cluster.is_writer():
                 held.enter_context(run_folder.locked(run.path))
                 run_folder.check_same_job(run, described)
@@ -88,6 +88,25 @@ def train(
             if cluster.is_writer() and seeds > 1:
                 write_bytes(run.path / POLICY_FILE, (run.folders[0] / POLICY_FILE).read_bytes())
     return run
+
+
+def _settle(
+    config: Config,
+    folder: Path,
+    seeds: int,
+    start_from: str | os.PathLike[str] | None,
+    say: Callable[[str], None],
+) -> tuple[Run, WarmStart | None]:
+    """The job, in the terms of the policy that it starts from and of the run that it resumes."""
+    warm = None if start_from is None else WarmStart.load(start_from)
+    numbers = tuple(range(config.seed, config.seed + seeds))
+    run = run_folder.as_begun(Run(folder, config, numbers, warm.digest if warm else None))
+    if warm:
+        run = dataclasses.replace(run, config=warm.adapted(run.config))
+        warm.check_fit(run.config)
+    if run.config.task.is_handed_soc and not config.task.is_handed_soc:
+        say("This job goes on from one that was handed the true SOC. For real sensors, start anew.")
+    return run, warm
 
 
 def _prepare(

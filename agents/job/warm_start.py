@@ -12,10 +12,12 @@ import numpy as np
 from spmet_agents.config import Config
 from spmet_agents.job.array_names import by_name
 from spmet_agents.job.checkpoints import Checkpoints
+from spmet_agents.job.format_1 import TRUE_SOC_SETTINGS
 from spmet_agents.job.run_folder import RECORD_FILE, open_run
 from spmet_agents.learner import TrainState
 from spmet_agents.policy import Policy
 from spmet_agents.policy_file import load_policy
+from spmet_jax.control.task import Task
 from spmet_jax.errors import InputError, ModelWarning
 
 
@@ -27,8 +29,22 @@ class WarmStart:
     policy: Policy
 
     @staticmethod
-    def load(source: str | os.PathLike[str], config: Config) -> "WarmStart":
-        policy = load_policy(source)
+    def load(source: str | os.PathLike[str]) -> "WarmStart":
+        return WarmStart(source, load_policy(source))
+
+    def adapted(self, config: Config) -> Config:
+        """Unless the job names an interface, a policy that was handed the true SOC goes on as it did."""
+        interface = self.policy.charger.task.interface
+        if interface != "relative" or "interface" in config.task.model_fields_set:
+            return config
+        task = Task.parse(config.task.model_dump(exclude_unset=True) | {"interface": interface})
+        sac = config.sac
+        if "hidden" not in sac.model_fields_set:
+            sac = sac.model_copy(update={"hidden": tuple(TRUE_SOC_SETTINGS["sac"]["hidden"])})
+        return config.model_copy(update={"task": task, "sac": sac})
+
+    def check_fit(self, config: Config) -> None:
+        source, policy = self.source, self.policy
         task, hidden = policy.charger.task, [layer.out_features for layer in policy.actor.body.hidden]
         needed: dict[str, tuple[object, object]] = {
             f"{config.algo}.hidden": (hidden, list(getattr(config, config.algo).hidden)),
@@ -42,7 +58,6 @@ class WarmStart:
                     f"The policy {source} does not fit this job, which has {key} = {ours!r}. "
                     f"Set {key} = {theirs!r} in the config."
                 )
-        return WarmStart(source, policy)
 
     @property
     def digest(self) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from spmet_agents import load_policy, open_run
+from spmet_agents.evaluation.rivals import NO_NETWORK
 from spmet_agents.evaluation.scores import score
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.evaluation.sweep import Sweep, sweep
@@ -31,18 +32,17 @@ def main() -> None:
     histories = {name: read_history(folder) for name, folder in folders.items()}
     swept = sweep(policies, Standard.of(policies[0].charger).spread(40, 0.0), optimal=True)
 
-    outcomes = dict(zip(folders, swept.policies, strict=True)) | swept.others
+    others = {name: rival.outcome for name, rival in swept.rivals.items() if name != NO_NETWORK}
+    outcomes = {name: each.outcome for name, each in zip(folders, swept.policies, strict=True)} | others
     rows = []
     for name, outcome in outcomes.items():
-        scores = score(outcome, swept.others, swept.feasible)
-        ratios = [
-            np.mean((outcome.sei_loss / other.sei_loss)[swept.feasible]) for other in swept.others.values()
-        ]
-        lower = np.sum((outcome.sei_loss < swept.others["cc"].sei_loss)[swept.feasible])
+        scores = score(outcome, others, swept.feasible)
+        ratios = [np.mean((outcome.sei_loss / other.sei_loss)[swept.feasible]) for other in others.values()]
+        lower = np.sum((outcome.sei_loss < others["cc"].sei_loss)[swept.feasible])
         rows.append(
             [name, scores["feasible"], scores["succeeded"], lower, *(f"{each:.3f}" for each in ratios)]
         )
-    header = ["", "Feasible", "Safe and on target", "Less SEI than CC", *(f"SEI / {m}" for m in swept.others)]
+    header = ["", "Feasible", "Safe and on target", "Less SEI than CC", *(f"SEI / {m}" for m in others)]
     returns = [
         [name, *(f"{row['return_mean']:.0f}" for row in history)] for name, history in histories.items()
     ]
@@ -58,8 +58,8 @@ def draw(histories: dict[str, list[Row]], swept: Sweep, path: Path) -> None:
     with plotting.style():
         figure, axes = plotting.subplots(1, 3, panel=(3.6, 3.0))
         learning, sei, violations = axes[0]
-        lines = [(plotting.method_line(name), swept.others[name]) for name in ("cc", "optimal")]
-        for (name, rows), outcome in zip(histories.items(), swept.policies, strict=True):
+        lines = [(plotting.method_line(name), swept.rivals[name].outcome) for name in ("cc", "optimal")]
+        for (name, rows), charges in zip(histories.items(), swept.policies, strict=True):
             line = {
                 "color": "#777777" if name.startswith("no") else plotting.COLOURS["policy"],
                 "label": name,
@@ -69,7 +69,7 @@ def draw(histories: dict[str, list[Row]], swept: Sweep, path: Path) -> None:
             )
             learning.plot(episodes, mean, color=line["color"])
             learning.fill_between(episodes, low, high, color=line["color"], alpha=0.12, linewidth=0)
-            lines.append((line, outcome))
+            lines.append((line, charges.outcome))
         for line, outcome in lines:
             sei.plot(swept.deadlines / 60, outcome.sei_loss / MILLIAMP_HOUR, **line)
             violations.plot(swept.deadlines / 60, outcome.violations, color=line["color"])

@@ -1,7 +1,8 @@
 """Time to the same quality: our learners beside SBX's SAC on our Gymnasium environment.
 
-Quality is the mean logarithm of the cost of 512 fixed episodes, without exploration, over that of the policy
-that comes with the package. Scoring is not timed. Needs the `bench` extra for SBX.
+Quality is the mean logarithm of the cost of 512 fixed episodes, without exploration, over that of a
+well-trained policy. The charger is the one that is handed the true SOC. Scoring is not timed.
+Needs the `bench` extra for SBX.
 """
 
 import argparse
@@ -18,7 +19,9 @@ import numpy as np
 import spmet_jax as sj
 from benchmarks.learning import sbx_peer
 from spmet_agents import load_config, load_policy
+from spmet_agents.config import merged
 from spmet_agents.job.cluster import make_mesh
+from spmet_agents.job.format_1 import TRUE_SOC_SETTINGS
 from spmet_agents.learners import make_learner
 from spmet_jax.control.environment import Environment
 from spmet_jax.control.gym import ChargingVectorEnv
@@ -31,13 +34,14 @@ Predict: TypeAlias = Callable[[Any], Any]
 Contender: TypeAlias = Callable[[int], Iterator[Predict]]
 """Given a seed, it yields its policy once it has compiled, and then after each piece of training."""
 
+REFERENCE = Path(__file__).parents[2] / "tests/agents/format-1/policy.npz"
 EPISODES = 512
-GOOD_ENOUGH = 0.01  # above the shipped policy's cost
+GOOD_ENOUGH = 0.01  # above the reference policy's cost
 _GROWTH = 1.25  # of the training time between two scorings
 
 
 def ours(seed: int, **overrides: Any) -> Iterator[Predict]:
-    config = load_config(**overrides)
+    config = load_config(**merged(TRUE_SOC_SETTINGS, overrides))
     learner = make_learner(config, Environment.build(sj.load_cell(config.cell), config.task))
     mesh = make_mesh(learner.shards, None)
     state = jax.jit(learner.init, out_shardings=learner.shardings(mesh))(seed)
@@ -59,7 +63,11 @@ CONTENDERS: dict[str, Contender] = {
 @functools.cache
 def _judge(goal: bool) -> ChargingVectorEnv:
     # Under the terminal reward, an episode's return is minus its whole cost.
-    return ChargingVectorEnv(EPISODES, task=Task.model_validate({"reward": {"form": "terminal"}}), goal=goal)
+    return ChargingVectorEnv(
+        EPISODES,
+        task=Task.model_validate({"interface": "relative", "reward": {"form": "terminal"}}),
+        goal=goal,
+    )
 
 
 def log_cost(predict: Predict, goal: bool = False) -> float:
@@ -105,7 +113,7 @@ def draw(folder: Path) -> None:
             axes[0, 0].plot(seconds, 100 * excess, ".-", color=colours[result["name"]], label=label)
         axes[0, 0].axhline(100 * GOOD_ENOUGH, color=plotting.COLOURS["limit"], linestyle="--")
         axes[0, 0].set(xscale="log", xlabel="Seconds of training, after compiling")
-        axes[0, 0].set(title="Cost above the shipped policy's, %")
+        axes[0, 0].set(title="Cost above the reference policy's, %")
         plotting.label_logarithmic(axes[0, 0].xaxis)
         figure.legend(loc="outside right upper")
         plotting.save(figure, folder / "race.png")
@@ -119,7 +127,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("runs/race"))
     options = parser.parse_args()
     sj.tune_cpu()
-    reference = log_cost(load_policy().actor)
+    reference = log_cost(load_policy(REFERENCE).actor)
     rows = []
     for seed in options.seeds:
         for name in options.only:

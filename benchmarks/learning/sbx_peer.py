@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from spmet_jax.control.gym import ChargingVectorEnv
+from spmet_jax.control.task import Task
 from spmet_jax.errors import import_extra
 
 
@@ -33,7 +34,7 @@ SETTINGS = {
 
 def train(settings: Settings, seed: int) -> Iterator[Callable[[Any], np.ndarray]]:
     sbx, sb3 = import_extra("sbx", "bench"), import_extra("stable_baselines3", "bench")
-    env = _as_sb3(ChargingVectorEnv(settings.cells, goal=settings.her), sb3)
+    env = _as_sb3(ChargingVectorEnv(settings.cells, task=Task(interface="relative"), goal=settings.her), sb3)
     replay: dict[str, Any] = {"n_steps": 3}
     if settings.her:
         keywords = {"n_sampled_goal": settings.goals, "copy_info_dict": True}

@@ -25,12 +25,14 @@ COLOURS = {
     "cccv": "#E69F00",
     "wait-cc": "#CC79A7",
     "at-once": "#222222",
+    "no-network": "#56B4E9",
     "measured": "#222222",
     "model": "#0072B2",
     "limit": "#888888",
 }
 LABELS = {
     "policy": "Policy",
+    "no-network": "No network",
     "optimal": "Optimal",
     "cc": "CC",
     "cccv": "CC-CV",

@@ -77,8 +77,8 @@ def profiles(sweep: Sweep) -> "Figure":
 def deadlines(sweep: Sweep) -> "Figure":
     """SEI and violations against the deadline. A hollow marker is a charge that failed."""
     figure, axes = plotting.subplots(1, 2, panel=(5.0, 3.2))
-    minutes = sweep.deadlines / 60
-    for method, outcome in [*sweep.others.items(), *(("policy", each) for each in sweep.policies)]:
+    minutes, rivals = sweep.deadlines / 60, [(name, each.outcome) for name, each in sweep.rivals.items()]
+    for method, outcome in [*rivals, *(("policy", each.outcome) for each in sweep.policies)]:
         line, failed = _line(method), ~np.asarray(outcome.feasible)
         sei = np.asarray(outcome.sei_loss) / MILLIAMP_HOUR
         axes[0, 0].plot(minutes, sei, **line)
@@ -93,7 +93,7 @@ def deadlines(sweep: Sweep) -> "Figure":
             panel.axvspan(minutes[0], edge, color="#E4E4E4", zorder=0, label="No method is safe")
     handles, labels = axes[0, 0].get_legend_handles_labels()
     unique = dict(zip(labels, handles, strict=True))
-    figure.legend(unique.values(), unique, loc="outside upper center", ncols=6)
+    figure.legend(unique.values(), unique, loc="outside upper center", ncols=7)
     return figure
 
 
@@ -108,7 +108,7 @@ def fleet(against: Mapping[str, np.ndarray], own: Outcome, others: Mapping[str, 
         panel.axhline(1, **_LIMIT_LINE)
         panel.set_xlabel(label)
     axes[0, 0].set_ylabel("Policy's SEI over the method's")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, markerscale=3)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, markerscale=3)
     return figure
 
 

@@ -12,14 +12,15 @@ import jinja2
 
 from spmet_agents.config import Config
 from spmet_agents.evaluation import scores
-from spmet_agents.evaluation.fleet import Fleet
+from spmet_agents.evaluation.comparison import Comparison, unusual_weights
+from spmet_agents.evaluation.fleet import ROOM, Fleet
+from spmet_agents.evaluation.rivals import beside
 from spmet_agents.evaluation.scores import Scores
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.evaluation.sweep import sweep
 from spmet_agents.job.history import Row, read_history
 from spmet_agents.policy import Policy
 from spmet_agents.policy_file import load_policy
-from spmet_jax.charging.baselines import BASELINES
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.formats.quantities import format_duration
 from spmet_jax.units import ZERO_CELSIUS
@@ -98,8 +99,7 @@ def _standard_section(policies: Mapping[str, Policy], optimal: bool) -> _Section
     with output.progress("Comparing on a fresh cell", total=1.0) as update:
         deadlines = standard.spread(_DEADLINES, _FROM_SHORTEST)
         swept = sweep(list(policies.values()), deadlines, optimal=optimal, progress=update)
-    weights = _unusual_weights(policies)
-    by_policy = [scores.score(each, swept.others, swept.feasible, weights=weights) for each in swept.policies]
+    by_policy = swept.scores(unusual_weights(next(iter(policies.values()))))
     result = {
         "start_soc": float(standard.state.soc),
         "target_soc": standard.target_soc,
@@ -116,53 +116,43 @@ def _standard_section(policies: Mapping[str, Policy], optimal: bool) -> _Section
 
 
 def _fleet_section(policies: Mapping[str, Policy], size: int, planned: int) -> _Section:
-    charger = next(iter(policies.values())).charger
-    entrants = dict(policies)
-    if charger.task.safety_filter:
+    first, entrants = next(iter(policies.values())), dict(policies)
+    if first.charger.task.safety_filter:
         entrants |= {f"{name}, no filter": policy.without_filter() for name, policy in policies.items()}
-    with output.progress(f"Comparing on {size:,} cells", total=len(BASELINES) + len(entrants)) as update:
-        fleet, outcomes = Fleet(charger, size), {}
-        for name in (*BASELINES, *entrants):
-            outcomes[name] = fleet.by_baseline(name) if name in BASELINES else fleet.by_policy(entrants[name])
-            update(len(outcomes))
-    others = {name: outcomes[name] for name in BASELINES}
-    if planned := min(planned, size):
-        with output.progress(f"Planning for {planned:,} of them", total=planned) as update:
-            others["optimal"] = fleet.by_planner(planned, update)
+    with output.progress(f"Running the rivals on {size:,} cells", total=1.0) as update:
+        fleet = Fleet(first.charger, size)
+        comparison = Comparison.run(first, fleet, min(planned, size), update)
+    charges = {}
+    with output.progress("Running the policy on them", total=len(entrants)) as update:
+        for name, policy in entrants.items():
+            charges[name] = fleet.by_policy(policy)
+            update(len(charges))
 
-    weights = _unusual_weights(policies)
-    overall = {
-        name: scores.score(outcomes[name], others, fleet.feasible, weights=weights) for name in entrants
-    }
-    groups = [scores.breakdown(fleet, outcomes[name], others) for name in policies]
+    overall = {name: comparison.score(each) for name, each in charges.items()}
+    groups = [comparison.breakdown(charges[name]) for name in policies]
     result: dict[str, Any] = {
         "policies": [overall[name] | {"by": by} for name, by in zip(policies, groups, strict=True)],
         "without_filter": [overall[name] for name in entrants if name not in policies],
-        "baselines": {name: scores.score(outcomes[name], {}, fleet.feasible) for name in BASELINES},
+        "baselines": comparison.baseline_scores(),
     }
     tables = [
         _summary(f"Fleet of {size:,} cells and requests", overall),
-        _summary(
-            "The baselines on that fleet", {plotting.LABELS[k]: v for k, v in result["baselines"].items()}
-        ),
+        _summary("The rivals on that fleet", {plotting.LABELS[k]: v for k, v in result["baselines"].items()}),
         *(_summary(_GROUP_TITLES[name], by) for name, by in groups[0].items()),
     ]
     against = {_GROUP_TITLES[name]: values for name, values in scores.conditions(fleet).items()}
-    figure = report_figures.fleet(against, outcomes[next(iter(policies))], others)
-    return _Section(result, tables, {"fleet": figure})
-
-
-def _unusual_weights(policies: Mapping[str, Policy]) -> dict[str, float] | None:
-    """Those of the reward, unless it counts the SEI alone, which is compared anyway."""
-    weights = next(iter(policies.values())).charger.task.reward.mechanisms
-    return None if [name for name, weight in weights.items() if weight] == ["sei"] else weights
+    own = charges[next(iter(policies))].outcome
+    return _Section(
+        result, tables, {"fleet": report_figures.fleet(against, own, beside(own, comparison.rivals))}
+    )
 
 
 def _summary(title: str, columns: Mapping[str, Scores]) -> _Table:
     """One column for each policy or group."""
 
-    def row(label: str, key: str, style: str) -> list[Any]:
-        return [label, *("–" if each[key] is None else format(each[key], style) for each in columns.values())]
+    def row(label: str, key: str, style: str, part: str | None = None) -> list[Any]:
+        values = (each[key] if part is None else each[key][part] for each in columns.values())
+        return [label, *("–" if value is None else format(value, style) for value in values)]
 
     def success(each: Scores) -> str:
         return (
@@ -176,12 +166,24 @@ def _summary(title: str, columns: Mapping[str, Scores]) -> _Table:
         row("Requests", "requests", ","),
         row("Feasible, by the planner", "feasible", ","),
         ["Of those, on target and safe", *map(success, columns.values())],
-        row("Of those, short of the target", "missed_target", ","),
+        row("Of those, off the target", "missed_target", ","),
         row("Requests with a limit broken", "broke_a_limit", ","),
         row("Least margin to plating, mV", "min_plating_margin_mv", ".1f"),
         row("Least margin to the voltage limit, mV", "min_voltage_margin_mv", ".1f"),
         row("Least margin to the temperature limit, K", "min_temperature_margin_k", ".1f"),
     ]
+    if "success_rate" in next(iter(columns.values())):
+        rows += [
+            row(f"Success, given {ROOM:g} times the shortest deadline", "success_rate", ".2%"),
+            row("Requests with the anode below 0 V", "below_0_v", ","),
+            row("Final SOC less the target, mean, points", "soc_error_points", "+.2f", "mean"),
+            row("Its standard deviation", "soc_error_points", ".2f", "std"),
+            row("Charging steps that the filter cut back", "filtered_step_share", ".2%"),
+            row("Charges in which it acted", "filtered_charge_share", ".1%"),
+            row("Sensor faults reported", "sensor_faults", ","),
+        ]
+        if any(each["variation_ratio"] for each in columns.values()):
+            rows.append(row("Variation of the current, over the planner's", "variation_ratio", ".2f"))
     for key, loss in (("sei_ratio", "SEI"), ("weighted_loss_ratio", "Weighted loss")):
         for method in next(iter(columns.values()))[key]:
             label = f"{loss} against {plotting.LABELS[method]} (requests)"

@@ -4,24 +4,29 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.cells.ageing import Ageing, age
+from spmet_jax.cells.ageing import Ageing
+from spmet_jax.cells.variation import Variation
 from spmet_jax.cells.wear import unworn
 from spmet_jax.charging.request import Request
-from spmet_jax.control import interface, reward
-from spmet_jax.control.charger import Belief, Charger, View
-from spmet_jax.control.interface import Goal
+from spmet_jax.control import reward
+from spmet_jax.control.bench import Bench
+from spmet_jax.control.charger import Charger, Goal
+from spmet_jax.control.chargers import build_charger
+from spmet_jax.control.population import individual
+from spmet_jax.control.privileged import privileged_features
 from spmet_jax.control.reward import Bill
 from spmet_jax.control.scenario import Scenario, draw_training_scenario
-from spmet_jax.control.sensors import draw_errors, measure
+from spmet_jax.control.sensors import Instruments, draw_noise
 from spmet_jax.control.task import Task
 from spmet_jax.errors import ModelWarning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import observe
 from spmet_jax.physics.state import State, check_weighable, default_weights, weighted_loss
 from spmet_jax.solver.rollout import Trace
@@ -29,6 +34,8 @@ from spmet_jax.solver.stepping import step, switch
 
 Act: TypeAlias = Callable[[jax.Array, jax.Array], jax.Array]
 """(observation, key) → an action from −1 to 1."""
+
+_Carry: TypeAlias = tuple[State, Instruments, Any, jax.Array]
 
 
 class Aim(NamedTuple):
@@ -45,17 +52,20 @@ class Aim(NamedTuple):
 class Moment(NamedTuple):
     """An episode between two decisions. Nothing in it depends on the goal."""
 
-    view: View
+    view: Any  # the charger's
     bill: Bill
+    privileged: jax.Array  # the truth, for a critic
 
 
 class EnvState(NamedTuple):
     aim: Aim
     decision: jax.Array
     moment: Moment
-    belief: Belief
+    memory: Any  # the charger's
     ageing: Ageing  # from here on, hidden from the charger
+    variation: Variation | None
     cell_state: State
+    instruments: Instruments
     ageing_price: jax.Array
     penalty: jax.Array  # for the limits broken so far
     noise_key: jax.Array
@@ -90,7 +100,7 @@ class Environment:
                 ModelWarning,
                 stacklevel=2,
             )
-        return Environment(Charger.build(cell, task))
+        return Environment(build_charger(cell, task))
 
     @property
     def task(self) -> Task:
@@ -104,7 +114,16 @@ class Environment:
 
     @property
     def observation_size(self) -> int:
-        return interface.observation_size(self.charger)
+        return self.charger.observation_size
+
+    @property
+    def privileged_size(self) -> int:
+        def of_a_rated_cell() -> jax.Array:
+            cell = self.charger.cell
+            state = equilibrium(cell, soc=0.5)
+            return privileged_features(self.task, cell, cell, state, state.soc, state.soc)
+
+        return jax.eval_shape(of_a_rated_cell).size
 
     def reset(self, key: jax.Array) -> EnvState:
         """A new cell and request, drawn as for training."""
@@ -112,22 +131,35 @@ class Environment:
         return self.start(draw_training_scenario(self.charger, scenario_key), noise_key)
 
     def start(self, scenario: Scenario, noise_key: jax.Array) -> EnvState:
-        ageing, state, request = scenario
-        cell, aim = age(self.charger.cell, ageing), self._aim(request)
+        ageing, state, request, variation = scenario
+        cell, aim, bench = scenario.cell(self.charger.cell), self._aim(request), Bench.of(self.task)
         first_key, noise_key = jax.random.split(noise_key)
-        belief = self.charger.start(
-            measure(cell, self.task.noise, observe(cell, state), draw_errors(first_key))
+        instruments, first = bench.read(
+            cell, state, bench.instruments(cell, state, noise_key), draw_noise(first_key)
         )
+        memory = self.charger.replan(self.charger.correct(self.charger.start(first)))
         price = reward.ageing_price(self.task.reward, cell, state, self.horizon * aim.interval)
         penalty = jnp.zeros_like(price)
-        moment = self._moment(cell, state, belief, price, penalty)
-        return EnvState(aim, jnp.int32(0), moment, belief, ageing, state, price, penalty, noise_key)
+        moment = self._moment(cell, state, memory, price, penalty)
+        return EnvState(
+            aim,
+            jnp.int32(0),
+            moment,
+            memory,
+            ageing,
+            variation,
+            state,
+            instruments,
+            price,
+            penalty,
+            noise_key,
+        )
 
     def observe(self, now: EnvState) -> jax.Array:
-        return interface.features(self.charger, now.moment.view, now.goal)
+        return self.charger.features(now.moment.view, now.goal)
 
     def is_terminal(self, now: EnvState) -> jax.Array:
-        return interface.is_terminal(self.charger, now.moment.view, now.goal)
+        return self.charger.is_terminal(now.moment.view, now.goal)
 
     def step(self, now: EnvState, action: Scalar) -> tuple[EnvState, jax.Array, jax.Array]:
         """The next state, the reward, and whether the episode is over. A terminal step runs the tail too."""
@@ -167,34 +199,43 @@ class Environment:
 
     def _decide(self, now: EnvState, action: Scalar) -> tuple[EnvState, jax.Array]:
         """Hold one setpoint until the next decision."""
-        charger, task = self.charger, self.task
-        cell = age(charger.cell, now.ageing)
-        setpoint = interface.setpoint(charger, now.moment.view, now.goal, action)
+        charger, task, bench = self.charger, self.task, Bench.of(self.task)
+        cell = individual(charger.cell, now.ageing, now.variation)
+        setpoint = charger.setpoint(now.moment.view, now.goal, action)
         dt = jnp.where(now.decision < now.aim.decisions, now.aim.interval / task.substeps, 0.0)
 
-        def substep(
-            carry: tuple[State, Belief, jax.Array], errors: jax.Array
-        ) -> tuple[tuple[State, Belief, jax.Array], None]:
-            state, belief, penalty = carry
-            belief, current = charger.regulate(belief, setpoint, now.aim.target_soc, dt)
-            onset, state = observe(cell, switch(cell, state, current)), step(cell, state, current, dt)
+        def substep(carry: _Carry, noise: jax.Array) -> tuple[_Carry, None]:
+            before, instruments, memory, penalty = carry
+            memory, current, _ = charger.regulate(memory, setpoint, now.aim.target_soc, dt)
+            onset, state = observe(cell, switch(cell, before, current)), step(cell, before, current, dt)
             taken = Trace(**vars(observe(cell, state)), onset=onset, final_state=state)
-            belief = charger.update(belief, measure(cell, task.noise, taken, errors, dt), dt)
-            return (state, belief, penalty + reward.safety_cost(task.reward, cell.limits, taken, dt)), None
+            instruments, measured = bench.read(cell, state, instruments, noise, dt)
+            memory = charger.correct(charger.update(memory, measured, dt))
+            penalty += reward.safety_cost(task.reward, cell.limits, taken, dt)
+            penalty += reward.roughness_cost(task.reward, cell, current - before.current)
+            return (state, instruments, memory, penalty), None
 
-        errors = draw_errors(jax.random.fold_in(now.noise_key, now.decision), task.substeps)
-        carry = (now.cell_state, now.belief, now.penalty)
-        (state, belief, penalty), _ = jax.lax.scan(jax.checkpoint(substep, prevent_cse=False), carry, errors)
-        moment = self._moment(cell, state, belief, now.ageing_price, penalty)
-        then = now._replace(decision=now.decision + 1, moment=moment, belief=belief, cell_state=state)
-        return then._replace(penalty=penalty), setpoint
+        noise = draw_noise(jax.random.fold_in(now.noise_key, now.decision), task.substeps)
+        carry = (now.cell_state, now.instruments, now.memory, now.penalty)
+        carry, _ = jax.lax.scan(jax.checkpoint(substep, prevent_cse=False), carry, noise)
+        state, instruments, memory, penalty = carry
+        memory = charger.replan(memory)
+        then = now._replace(
+            decision=now.decision + 1,
+            moment=self._moment(cell, state, memory, now.ageing_price, penalty),
+            memory=memory,
+            cell_state=state,
+            instruments=instruments,
+            penalty=penalty,
+        )
+        return then, setpoint
 
-    def _moment(
-        self, cell: Cell, state: State, belief: Belief, price: jax.Array, penalty: jax.Array
-    ) -> Moment:
+    def _moment(self, cell: Cell, state: State, memory: Any, price: jax.Array, penalty: jax.Array) -> Moment:
         so_far = price * weighted_loss(state.damage, self.task.reward.mechanisms) + penalty
         resting_rate = price * reward.resting_loss_rate(self.task.reward, cell, state)
-        return Moment(self.charger.view(belief), Bill(so_far, resting_rate))
+        view = self.charger.view(memory)
+        truth = privileged_features(self.task, self.charger.cell, cell, state, view.soc, resting_rate)
+        return Moment(view, Bill(so_far, resting_rate), truth)
 
     def _aim(self, request: Request) -> Aim:
         if (interval := self.task.decision_interval) is None:

@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.control import interface, reward
+from spmet_jax.control import reward
+from spmet_jax.control.charger import REACHED
 from spmet_jax.control.environment import Environment, EnvState
 from spmet_jax.control.reward import Bill
 from spmet_jax.control.task import Task
@@ -74,7 +75,7 @@ class _Batch:
         charger = self.env.charger
         if self.goal:
             current = ((jnp.clip(action, -1.0, 1.0) + 1) / 2) ** 2 * charger.cell.limits.max_current
-            action = interface.action_for(charger, now.moment.view, now.goal, current)
+            action = charger.action_for(now.moment.view, now.goal, current)
         then, paid, over = self.env.step(now, action)
         ledger = jnp.stack([_hours(now), *now.moment.bill, *then.moment.bill])
         return then, (self._observe(then), paid, over, {"ledger": ledger} if self.goal else {})
@@ -84,9 +85,7 @@ class _Batch:
         if self.goal:
             view, aim = now.moment.view, now.aim
             observation = {  # type: ignore[assignment]
-                "observation": jnp.append(
-                    interface.cell_features(self.env.charger, view), jnp.log(aim.interval / 180)
-                ),
+                "observation": jnp.append(self.env.charger.cell_features(view), jnp.log(aim.interval / 180)),
                 "achieved_goal": jnp.stack([_hours(now), view.soc]),
                 "desired_goal": jnp.stack([aim.decisions * aim.interval / 3600, aim.target_soc]),
             }
@@ -120,8 +119,9 @@ class _Goals:
     def compute_terminated(
         self, achieved_goal: np.ndarray, desired_goal: np.ndarray, info: Any
     ) -> np.ndarray:
-        """Whether the deadline has come or the target is met."""
-        return (achieved_goal >= desired_goal - interface.REACHED).any(axis=-1)
+        """Whether the deadline has come or, for a charger that is handed the SOC, the target is met."""
+        reached = achieved_goal >= desired_goal - REACHED
+        return reached.any(axis=-1) if self._batch.env.task.is_handed_soc else reached[..., 0]
 
     def compute_truncated(self, achieved_goal: np.ndarray, desired_goal: np.ndarray, info: Any) -> np.ndarray:
         return np.zeros(np.shape(achieved_goal)[:-1], bool)
@@ -194,8 +194,11 @@ def _only(batch: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[0], batch)
 
 
-gymnasium.register(
-    "spmet_jax/Charging-v1",
-    entry_point=f"{__name__}:ChargingEnv",
-    vector_entry_point=f"{__name__}:ChargingVectorEnv",
-)
+# An environment's name keeps its meaning, so the first version still hands over the true SOC.
+for _version, _defaults in (("v1", {"task": Task(interface="relative")}), ("v2", {})):
+    gymnasium.register(
+        f"spmet_jax/Charging-{_version}",
+        entry_point=f"{__name__}:ChargingEnv",
+        vector_entry_point=f"{__name__}:ChargingVectorEnv",
+        kwargs=_defaults,
+    )

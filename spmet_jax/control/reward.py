@@ -15,8 +15,10 @@ from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.model import vector_field
 from spmet_jax.physics.state import State, lithium_lost, weighted_loss
 from spmet_jax.solver.rollout import Trace
+from spmet_jax.units import AMP_HOUR
 
 _TYPICAL_SOC = 0.8
+_FAR = 0.01  # of SOC short of the target
 
 
 class Bill(NamedTuple):
@@ -65,13 +67,20 @@ def _resting_rates(cell: Cell, state: State) -> State:
 
 def safety_cost(reward: Reward, limits: Limits, step: Trace, dt: Scalar) -> jax.Array:
     """The penalty for one step of the simulator."""
-    depth = sum(jnp.maximum(-margin, 0.0) for margin in scaled(step_margins(limits, step)))
+    depth = sum(jnp.maximum(reward.clearance - margin, 0.0) for margin in scaled(step_margins(limits, step)))
     return (reward.violation_weight * violations(limits, step) + reward.depth_weight * depth) * (dt / STEP)
+
+
+def roughness_cost(reward: Reward, cell: Cell, change: Scalar) -> jax.Array:
+    """The penalty for a change of current, in A."""
+    return reward.roughness_weight * jnp.abs(change) * AMP_HOUR / cell.nominal_capacity
 
 
 def final_cost(reward: Reward, so_far: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:
     """The whole cost, from the costs so far and the SOC at the deadline."""
-    return so_far + reward.miss_weight * jnp.maximum(target_soc - soc - SOC_TOLERANCE / 4, 0.0)
+    short = target_soc - soc
+    near = reward.miss_weight * jnp.maximum(short - SOC_TOLERANCE / 4, 0.0)
+    return so_far + near + reward.far_miss_weight * jnp.maximum(short - _FAR, 0.0)
 
 
 def paid(reward: Reward, bill: Bill, time_left: Scalar) -> jax.Array:

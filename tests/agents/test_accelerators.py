@@ -1,6 +1,5 @@
 """No accelerator is at hand, so these read the programs that CUDA and TPU compilers would be given."""
 
-import dataclasses
 import re
 
 import jax
@@ -14,7 +13,6 @@ from spmet_agents import load_config
 from spmet_agents.job.trainer import abstract_state
 from spmet_agents.learner import AXIS
 from spmet_agents.learners import make_learner
-from spmet_jax.control import pace
 from spmet_jax.control.environment import Environment
 
 HOST_TRAFFIC = re.compile(r"callback|stablehlo\.(?:send|recv|infeed|outfeed)|pinned_host")
@@ -55,16 +53,8 @@ def test_the_simulator_and_its_gradient_lower():
 @pytest.mark.parametrize("algo", ["sac", "gradient"])
 def test_the_whole_training_step_lowers(algo):
     width = 251  # marks the networks' products, which may be rounded
-    # The gradient through the filter takes long to trace, and holds no operation that is not in the others.
-    task = {"safety_filter": algo == "sac"}
-    config = load_config("accelerator", algo=algo, task=task, **{algo: {"hidden": [width] * 2}})
-    bare = Environment.build(sj.load_cell("lgm50"), config.task.model_copy(update={"safety_filter": False}))
-    table = (
-        jnp.zeros(pace.TABLE_SHAPE) if config.task.safety_filter else None
-    )  # its values change no operation
-    learner = make_learner(
-        config, Environment(dataclasses.replace(bare.charger, task=config.task, pace_table=table))
-    )
+    config = load_config("accelerator", algo=algo, **{algo: {"hidden": [width] * 2}})
+    learner = make_learner(config, Environment.build(sj.load_cell("lgm50"), config.task))
     mesh = jax.sharding.AbstractMesh((8,), (AXIS,))
     program = lowered(learner.iterate(mesh), abstract_state(learner, mesh))
     assert set(re.findall(r"stablehlo\.(all_\w+|collective_\w+)", program)) == {"all_reduce"}

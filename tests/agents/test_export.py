@@ -3,16 +3,12 @@ import subprocess
 import sys
 
 import jax
-import numpy as np
 import pytest
-from flax import nnx
 
 import spmet_jax as sj
+from spmet_agents import load_policy
 from spmet_agents.export import export_controller
-from spmet_agents.networks import Actor
-from spmet_agents.policy import Policy
-from spmet_jax.control.environment import Environment
-from spmet_jax.control.task import Task
+from spmet_jax.control.estimating.watchdog import SensorFault
 
 USER = """
 import json, sys
@@ -21,30 +17,57 @@ for name in ("spmet_jax", "spmet_agents", "diffrax", "equinox", "flax"):
 import jax, numpy as np
 
 exported = jax.export.deserialize(bytearray(sys.stdin.buffer.read()))
-step, memory, results = jax.jit(exported.call), np.zeros(exported.in_avals[0].shape, np.float32), []
-for reading in json.loads(sys.argv[1]):
-    memory, current, accepted = step(memory, deadline=3600.0, target_soc=0.8, **reading)
-    results.append([float(current), bool(accepted)])
+step, results = jax.jit(exported.call), []
+for hands_on, readings in json.loads(sys.argv[1]):
+    memory = np.append(np.float32(0), memory[1:]) if hands_on else np.zeros(exported.in_avals[0].shape, "f")
+    steps = []
+    for reading in readings:
+        memory, current, accepted = step(memory, deadline=1800.0, target_soc=0.8, **{"soc": np.nan} | reading)
+        steps.append([float(current), bool(accepted)])
+    results.append([steps, memory[:6].tolist()])
 print(json.dumps([exported.platforms, results]))
 """
 
 
 def test_the_artefact_steps_as_the_controller_does_without_this_package():
-    env = Environment.build(sj.load_cell("lgm50"), Task(safety_filter=False))
-    actor = jax.jit(lambda: Actor(env.observation_size, (8,), nnx.Rngs(0)))()
-    policy = Policy(actor, env.charger)
-    readings = [
-        {"soc": 0.2 + 7e-4 * n, "current": 2.4 * (n > 0), "voltage": 3.5 + 0.003 * n, "temperature": 298.0}
-        for n in range(40)
-    ]
-    controller = policy.controller(3600.0, 0.8)
-    expected = [[pytest.approx(controller.step(**reading), rel=1e-4), True] for reading in readings]
-    assert np.ptp([each[0].expected for each in expected]) > 0.01
-    for place, fault in ((0, {"temperature": 25.0}), (9, {"voltage": float("nan")})):
-        readings.insert(place, readings[place] | fault)
-        expected.insert(place, [0.0, False])
+    policy = load_policy("default")
+    cell = sj.age(policy.cell, sj.typical_ageing(policy.cell, 0.9))
 
-    command = [sys.executable, "-c", USER, json.dumps(readings)]
+    def drive(controller, steps, gauged=False):
+        state, readings, currents = sj.equilibrium(cell, soc=0.2), [], []
+        for _ in range(steps):
+            now = sj.observe(cell, state)
+            reading = {"current": now.current, "voltage": now.voltage, "temperature": now.can_temperature}
+            readings.append(jax.tree.map(float, reading | ({"soc": now.soc + 0.5} if gauged else {})))
+            currents.append(controller.step(**readings[-1]))
+            state = sj.step(cell, state, currents[-1], 5.0)
+        return readings, [[pytest.approx(each, abs=0.02), True] for each in currents]
+
+    first = policy.controller(1800.0)
+    readings, currents = drive(first, 120)
+    for place, refused in ((0, {"temperature": 25.0}), (9, {"voltage": float("nan")})):
+        readings.insert(place, readings[place] | refused)
+        currents.insert(place, [0.0, False])
+    runs, expected = [[False, readings]], [currents]
+    for hands_on, controller, options in (
+        (True, policy.controller(1800.0, earlier=first.estimate), {}),
+        (False, policy.controller(1800.0), {"gauged": True}),
+    ):
+        readings, currents = drive(controller, 14, **options)
+        runs.append([hands_on, readings])
+        expected.append(currents)
+    assert len({round(each[1][0].expected, 1) for each in expected}) == 3
+    runs.append([False, [{"current": 0.0, "voltage": 0.0, "temperature": 298.0}, runs[1][1][0]]])
+    expected.append([[0.0, False]] * 2)
+
+    command = [sys.executable, "-c", USER, json.dumps(runs)]
     done = subprocess.run(command, input=export_controller(policy).serialize(), capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
-    assert json.loads(done.stdout) == [["cpu", "cuda", "tpu"], expected]
+    platforms, results = json.loads(done.stdout)
+    assert platforms == ["cpu", "cuda", "tpu"]
+    assert [steps for steps, _ in results] == expected
+    known = first.estimate
+    assert results[0][1] == pytest.approx(
+        [1, 0, known.soc, known.soc_std, known.capacity, known.capacity_std], rel=0.02
+    )
+    assert results[-1][1][1] == SensorFault.VOLTAGE_OUT_OF_RANGE

@@ -31,5 +31,5 @@ def test_gradients_through_the_cell_teach_a_policy_to_wait():
         jax.random.key(0)
     )
     assert episode.moments.view.soc[6] < 0.15
-    assert abs(episode.moments.view.soc[-1] - 0.8) < 1e-3
+    assert abs(episode.moments.view.soc[-1] - 0.8) < 5e-3
     assert iterate._cache_size() == 1

@@ -12,7 +12,7 @@ from spmet_jax.control.environment import Environment
 @pytest.fixture(scope="module", params=["default", "paper"])
 def world(request):
     if request.param == "default":
-        env = Environment(load_policy().charger)
+        env = Environment(load_policy().charger.for_training())
     else:
         task = load_config("paper", task={"decision_interval": "2min"}).task
         env = Environment.build(sj.load_cell("lco"), task)
@@ -50,11 +50,13 @@ def test_a_relabelled_episode_equals_a_real_rollout_under_the_new_goal(world):
                 state, reward, over = step(state, action)
                 real.append((seen, reward, over))
             observations, rewards, over = map(np.array, zip(*real, strict=True))
-            np.testing.assert_allclose(found.observation[live], observations, atol=2e-3)
+            np.testing.assert_allclose(
+                found.observation[live, : observations.shape[1]], observations, atol=2e-3
+            )
             np.testing.assert_allclose(found.reward[live], rewards, atol=2e-3 * np.abs(rewards).sum())
             np.testing.assert_array_equal(found.discount[live] == 0, over)
             assert over[-1]
-            assert state.cell_state.soc == pytest.approx(aim.target_soc, abs=1e-4)
+            assert state.moment.view.soc == pytest.approx(aim.target_soc, abs=1e-4)
             checked += 1
             ended_early += moment < last
     assert checked >= 12
@@ -80,7 +82,7 @@ def test_several_step_returns_add_up_and_every_goal_comes_from_its_own_episode(w
     np.testing.assert_allclose(found.next_observation[: count - 3], single.observation[3:count], atol=1e-4)
 
     assert keep.sum() > count
-    column = found.observation[keep, 1 if env.task.interface == "paper" else 7]
+    column = found.observation[keep, 1 if env.task.interface == "paper" else 9]
     targets = column if env.task.interface == "paper" else (column + 3) / 4
     visited = np.append(episode.moments.view.soc, episode.aim.target_soc)
     assert np.abs(targets[:, None] - visited).min(axis=1).max() < 1e-6

@@ -69,3 +69,9 @@ def test_the_log_density_is_that_of_the_squashed_action():
     noise = jnp.linspace(-5, 5, 2001)
     action, log_density = Actor(2, (8,), nnx.Rngs(0)).sample(jnp.tile(FIRST, (2001, 1)), noise)
     assert np.trapezoid(np.exp(log_density), action) == pytest.approx(1, abs=1e-3)
+
+
+def test_only_the_critics_see_the_privileged_features():
+    networks = Sac(SacConfig(hidden=(8,))).init(jax.random.key(0), 3, privileged_size=2).networks
+    assert networks.actor.observation_size == 3
+    assert [member.hidden[0].in_features for member in networks.critics.members] == [6, 6]

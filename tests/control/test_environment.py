@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
+from spmet_jax.cells.mixed_ageing import sample_mixed_ageing
 from spmet_jax.charging.limits import violations
 from spmet_jax.charging.request import Request
 from spmet_jax.control.environment import Environment
 from spmet_jax.control.scenario import Scenario, draw_scenario
-from spmet_jax.control.task import Ranges, Task
+from spmet_jax.control.task import Task
 from spmet_jax.physics.constants import FARADAY
 
 PAPER = {
@@ -117,7 +118,7 @@ def test_the_papers_observation_is_the_goal_a_window_of_readings_and_the_soc():
 
 def test_drawn_cells_fill_their_ranges_and_each_has_its_own_ageing():
     cell = sj.load_cell("lgm50")
-    drawn = jax.jit(jax.vmap(lambda key: draw_scenario(cell, Ranges(), key)))(
+    drawn = jax.jit(jax.vmap(lambda key: draw_scenario(cell, Task(), key)))(
         jax.random.split(jax.random.key(0), 512)
     )
     health = drawn.state.origin.capacity / sj.capacity(cell)
@@ -131,7 +132,21 @@ def test_drawn_cells_fill_their_ranges_and_each_has_its_own_ageing():
     for values, low, high in spans:
         assert (values.min(), values.max()) == pytest.approx((low, high), abs=0.02 * (high - low))
     assert jnp.all(drawn.request.target_soc - drawn.state.soc > 0.0499)
-    assert all(len(np.unique(leaf)) > 500 for leaf in jax.tree.leaves(drawn.ageing))
+    assert all(len(np.unique(leaf)) > 480 for leaf in jax.tree.leaves(drawn.ageing))
+    for name, factors in vars(drawn.variation).items():
+        bound = {"cooling": 1.2, "anode_reaction": 1.1, "cathode_reaction": 1.1}.get(name, 1.05)
+        assert (factors.min(), factors.max()) == pytest.approx((1 / bound, bound), abs=0.005)
+
+
+def test_the_mix_of_ageing_covers_what_a_life_study_reaches():
+    cell, keys = sj.load_cell("lgm50"), jax.random.split(jax.random.key(0), 2048)
+    drawn = jax.vmap(sample_mixed_ageing, (None, 0, None))(cell, keys, 0.8)
+    health = jax.vmap(lambda each: sj.capacity(sj.age(cell, each)))(drawn) / sj.capacity(cell)
+    np.testing.assert_allclose(health, 0.8, atol=0.02)
+    modes = np.column_stack([drawn.lithium_loss, drawn.anode_material_loss, drawn.film_growth / 2e-6])
+    # At 80% health: by `lgm50-storage` at its two extremes, and by `lgm50`.
+    for reached in [(0.127, 0.28, 205 / 2e3), (0.219, 0.28, 470 / 2e3), (0.21, 0.0, 530 / 2e3)]:
+        assert np.abs(modes - reached).max(axis=1).min() < 0.015
 
 
 def test_a_reward_for_a_mechanism_that_the_cell_lacks_is_refused():

@@ -9,6 +9,7 @@ from spmet_jax.control.task import Task
 
 TASK = Task(
     ranges={"deadline": ["1h", "2h"], "aged": False, "feasible_only": False},
+    interface="relative",
     decisions=6,
     substeps=2,
     safety_filter=False,
@@ -48,6 +49,20 @@ def test_compute_reward_repeats_each_step_under_its_own_goal(with_goals, action)
     assert with_goals.compute_reward(achieved[0], desired[0], infos[0]) == pytest.approx(rewards[0], abs=1e-5)
     assert with_goals.compute_terminated(achieved, desired, infos).tolist() == list(ended)
     assert with_goals.compute_terminated(achieved, achieved[1], infos)[1]
+
+
+def test_the_second_version_has_real_sensors_and_the_first_keeps_the_true_soc():
+    specs = [gymnasium.spec(f"spmet_jax/Charging-v{version}") for version in (1, 2)]
+    assert [spec.kwargs.get("task", Task()).is_handed_soc for spec in specs] == [True, False]
+    task = Task(ranges=TASK.ranges, decisions=6, substeps=2, safety_filter=False)
+    env = gymnasium.make("spmet_jax/Charging-v2", task=task, goal=True).unwrapped
+    observations, rewards, ended, _, infos = zip(*episode(env, 0.0, seed=3), strict=True)
+    achieved, desired = (
+        np.array([o[key] for o in observations]) for key in ("achieved_goal", "desired_goal")
+    )
+    np.testing.assert_allclose(env.compute_reward(achieved, desired, infos), rewards, rtol=1e-3, atol=1e-4)
+    assert env.compute_terminated(achieved, desired, infos).tolist() == list(ended) == [False] * 5 + [True]
+    assert 0 < abs(achieved[-1, 1] - env._batch.states.cell_state.soc[0]) < 0.02
 
 
 def test_mistakes_are_named(with_goals):

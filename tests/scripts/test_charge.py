@@ -77,6 +77,7 @@ def test_a_sweep_runs_from_the_shortest_deadline_and_prices_the_half_hour(spmet,
         ("--deadline 1h --ambient 5", "C, K or F"),
         ("--deadline 1h --method fast", "fast"),
         ("--deadline 1h --method cc --policy default", "one of them"),
+        ("--deadline 1h --sensors real", "needs --policy"),
         ("--deadline 1h --sweep --method cc", "--sweep"),
         ("--deadline 1h --weight rust=1", "cell's mechanisms are"),
         ("--deadline 1h --weight sei=much", "such as sei=1"),
@@ -91,3 +92,12 @@ def test_bad_input_is_refused(spmet, arguments, message):
     run = spmet("charge", *arguments.split())
     assert run.code == 2
     assert message in run.stderr
+
+
+def test_a_policy_ends_on_target_and_real_sensors_spread_it(spmet):
+    run = spmet("charge", "--deadline", "90min", "--policy", "default", "--sensors", "REAL", "--json")
+    assert run.code == 0
+    assert run.json["final_soc"] == pytest.approx(0.8, abs=1e-3)
+    spread = run.json["real_sensors"]
+    assert 0.78 < spread["final_soc"]["min"] < spread["final_soc"]["max"] - 0.002 < 0.82
+    assert spread["min_anode_potential_mv"]["min"] > 0

@@ -16,17 +16,21 @@ def test_quick_training_writes_a_report_and_evaluate_adds_a_fleet(tmp_path, spme
     )
     curve = [json.loads(line)["return_mean"] for line in (run / "metrics.jsonl").read_text().splitlines()]
     assert len(set(curve)) == len(curve) == 11
+    assert standard["policies"][0]["sei_ratio"]["cc"]["mean"] < 0.9  # a new policy is about CC
+    assert curve[-1] > 0.9 * curve[0]
 
     page = (run / "report.html").read_text()
     assert page.count('src="data:image/png;base64,') == 3
     assert not re.search(r"https?://|<script|<link", page)
     assert "No method can meet a deadline below" in page
+    assert "It has no gauge" in page
 
     evaluated = spmet("evaluate", run, "--fleet", 16, "--planned", 0, "--json").json
     assert evaluated["standard"] == standard
     [own] = evaluated["fleet"]["policies"]
     assert own["requests"] == 16
     assert 0 < own["feasible"] < 16
+    assert list(own["sei_ratio"]) == ["cc", "cccv", "wait-cc", "no-network"]
     for groups in own["by"].values():
         assert sum(group["feasible"] for group in groups.values()) == own["feasible"]
     assert evaluated["fleet"]["baselines"]["cc"]["missed_target"] == 0

@@ -3,7 +3,9 @@ import dataclasses
 import numpy as np
 import pytest
 
-from spmet_agents.evaluation.scores import score
+from spmet_agents.evaluation.charges import Charges
+from spmet_agents.evaluation.rivals import Rival
+from spmet_agents.evaluation.scores import score, score_charger
 from spmet_jax.charging.limits import Margins
 from spmet_jax.charging.outcome import Outcome
 
@@ -59,3 +61,23 @@ def test_a_policy_trained_against_another_mechanism_is_compared_by_that_too():
     )
     found = score(own, {"cc": other}, np.array([True]), weights={"rust": 3.0})
     assert (found["sei_ratio"]["cc"]["mean"], found["weighted_loss_ratio"]["cc"]["mean"]) == (2, 0.25)
+
+
+def test_a_rival_is_compared_at_the_soc_that_the_policy_reached():
+    def ending(soc, sei):
+        return dataclasses.replace(outcome(sei), final_soc=np.full(len(sei), soc))
+
+    on_target = ending(0.8, [1.0, 1.0])
+    rival = Rival(on_target, on_target, ending(0.78, [0.81, 0.81]))
+    np.testing.assert_allclose(rival.at(np.array([0.79, 0.81, 0.5])).sei_loss, [0.9, 1 / 0.9])
+
+
+def test_a_broken_limit_is_a_failure_on_any_deadline_and_a_miss_only_on_a_roomy_one():
+    own = outcome([1.0] * 5, on_target=[True, True, False, False, False], violations=[0, 0, 0, 0, 3])
+    counts, errors = np.full(5, 10), np.array([0.01, -0.01, -0.03, -0.1, -0.1])
+    charges = Charges(own, None, errors, np.full(5, 6.0), counts, np.arange(5), 0 * counts, None, None)
+    found = score_charger(
+        charges, np.array([True, True, True, False, False]), True, np.array([3.0, 5.0, 1.0])
+    )
+    assert (found["success_rate"], found["variation_ratio"], found["filtered_step_share"]) == (0.5, 1.5, 0.2)
+    assert found["soc_error_points"]["mean"] == pytest.approx(-1)

@@ -149,7 +149,7 @@ def test_a_folder_of_other_files_is_refused_untouched(tmp_path):
         (None, "holds no run.json"),
         ("{", "run.json"),
         ("{}", "not a run's"),
-        ('{"format_version": 2}', "Upgrade"),
+        ('{"format_version": 99}', "Upgrade"),
     ],
 )
 def test_what_is_not_a_run_does_not_open(tmp_path, text, message):

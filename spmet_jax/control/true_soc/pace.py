@@ -1,8 +1,7 @@
-"""How fast the charger expects to be able to charge, and so how long it can afford to wait."""
+"""A table of the twin's fastest charges."""
 
 import dataclasses
 import itertools
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,8 @@ import numpy as np
 
 from spmet_jax.charging.fastest import ride
 from spmet_jax.control.task import LEAST_HEALTH
-from spmet_jax.control.twin import Family
+from spmet_jax.control.time_to_charge import TimeToCharge
+from spmet_jax.control.true_soc.twin import Family
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
 
@@ -24,33 +24,6 @@ _RESERVE_PER_KELVIN = 0.003  # below room temperature, where that warmth counts 
 _LAST_START = 0.9
 _PROGRESS = np.sin(np.linspace(0, np.pi / 2, TABLE_SHAPE[-1]))  # towards SOC 1, crowded where it is slow
 _STEP_LENGTHS = np.repeat([5.0, 10.0, 30.0, 120.0], [240, 240, 240, 270])  # s, 12 h in all
-_FLOOR_CHECKS = 8  # instants in a decision at which the charge must not be behind
-
-
-class Pace(NamedTuple):
-    """The fastest charge as a curve: SOC `socs[i]` is reached at `times[i]`."""
-
-    socs: jax.Array
-    times: jax.Array  # s
-
-    @staticmethod
-    def at_current(current: Scalar, capacity: Scalar) -> "Pace":
-        """With nothing but a limit on the current."""
-        socs = jnp.array([-1.0, 2.0])
-        return Pace(socs, socs * capacity / current)
-
-    def time_between(self, soc: Scalar, target: Scalar) -> jax.Array:
-        return jnp.maximum(self._time_at(target) - self._time_at(soc), 0.0)
-
-    def least_rate(self, soc: Scalar, target: Scalar, time_left: Scalar, hold: Scalar) -> jax.Array:
-        """The least SOC a second, held for `hold`, with which the target stays within reach."""
-        later = hold * np.arange(1, _FLOOR_CHECKS + 1) / _FLOOR_CHECKS
-        on_curve = self._time_at(target) - (time_left - later)
-        required = jax.vmap(_interpolate, (0, None, None))(on_curve, self.times, self.socs)
-        return jnp.maximum(jnp.max((required - soc) / later), 0.0)
-
-    def _time_at(self, soc: Scalar) -> jax.Array:
-        return _interpolate(soc, self.socs, self.times)
 
 
 def tabulate(cell: Cell, limits: Limits, family: Family) -> jax.Array:
@@ -74,7 +47,7 @@ def _log_times(cell: Cell, family: Family, health: Scalar, ambient: Scalar, star
     return jnp.log1p(times + jnp.maximum(_PROGRESS - progress[-1], 0.0) * _STEP_LENGTHS.sum())
 
 
-def look_up(table: jax.Array, cell: Cell, health: Scalar, ambient: Scalar, start: Scalar) -> Pace:
+def look_up(table: jax.Array, cell: Cell, health: Scalar, ambient: Scalar, start: Scalar) -> TimeToCharge:
     """The curve for a charge that began, from rest, at SOC `start`."""
     neighbours = []
     for value, (low, high), count in zip(
@@ -87,14 +60,8 @@ def look_up(table: jax.Array, cell: Cell, health: Scalar, ambient: Scalar, start
     start = jnp.minimum(start, 0.99)
     stretch = 1 + _RESERVE + _RESERVE_PER_FADE * jnp.maximum(1 - health, 0.0)
     stretch += _RESERVE_PER_KELVIN * jnp.maximum(ROOM_TEMPERATURE - ambient, 0.0)
-    return Pace(start + (1 - start) * _PROGRESS, stretch * (jnp.exp(log_times) - 1))
+    return TimeToCharge(start + (1 - start) * _PROGRESS, stretch * (jnp.exp(log_times) - 1))
 
 
 def _table_ends(cell: Cell) -> tuple[tuple[Scalar, Scalar], ...]:
     return (LEAST_HEALTH, 1.0), (cell.limits.min_temperature, cell.limits.max_temperature), (0.0, _LAST_START)
-
-
-def _interpolate(x: Scalar, xs: jax.Array, ys: jax.Array) -> jax.Array:
-    # Unlike jnp.interp this has no search loop, and vectorises.
-    passed = jnp.clip((x - xs[:-1]) / jnp.maximum(jnp.diff(xs), 1e-9), 0.0, 1.0)
-    return ys[0] + jnp.sum(passed * jnp.diff(ys))

@@ -5,25 +5,30 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.control.charger import Charger, View
+from spmet_jax.control.charger import REACHED, Charger, Goal
 from spmet_jax.control.sensors import Measurement
+from spmet_jax.control.time_to_charge import TimeToCharge
 from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
 from spmet_jax.units import AMP_HOUR
-
-REACHED = 1e-5
-"""An SOC this close to the target is the target."""
 
 _CEILING = 4.0  # times the constant current that would finish on time, which is then the action 0
 # One current held for long forgoes the warmth of the fastest charge, so the floor aims to finish early.
 _SPARE, _SHORT_INTERVAL = 0.2, 150.0  # by this share of what an interval lasts beyond these seconds
 
 
-class Goal(NamedTuple):
-    """The goal as seen from one decision."""
+class View(NamedTuple):
+    """What a decision rests on, apart from the goal. So a new goal can be put beside it in hindsight."""
 
-    time_left: Scalar  # s
-    target_soc: Scalar
-    interval: Scalar  # s between decisions
+    history: Measurement
+    ambient: Scalar  # K
+    health: jax.Array
+    capacity: jax.Array  # C
+    recent_soc: jax.Array
+    pace: TimeToCharge
+
+    @property
+    def soc(self) -> jax.Array:
+        return jnp.asarray(self.history.soc)[..., -1]
 
 
 def features(charger: Charger, view: View, goal: Goal) -> jax.Array:
@@ -73,20 +78,12 @@ def cell_features(charger: Charger, view: View) -> jax.Array:
     )
 
 
-def observation_size(charger: Charger) -> int:
-    def first_observation() -> jax.Array:
-        view = charger.view(charger.start(Measurement(0.0, 0.0, 0.0, ROOM_TEMPERATURE)))
-        return features(charger, view, Goal(1.0, 1.0, 1.0))
-
-    return jax.eval_shape(first_observation).size
-
-
 def current_range(charger: Charger, view: View, goal: Goal) -> tuple[jax.Array, jax.Array]:
     """The least current that keeps the target within reach, and the most that an action can ask for."""
     most = charger.cell.limits.max_current
     time_left = jnp.maximum(goal.time_left, 1e-3)
     hold = jnp.minimum(goal.interval, time_left)
-    spare = 0.0 if charger.pace_table is None else _SPARE * jnp.maximum(goal.interval - _SHORT_INTERVAL, 0.0)
+    spare = _SPARE * jnp.maximum(goal.interval - _SHORT_INTERVAL, 0.0) if charger.task.safety_filter else 0.0
     rate = view.pace.least_rate(view.soc, goal.target_soc, time_left - spare, hold)
     floor = jnp.minimum(rate * view.capacity, most)
     if charger.task.interface == "paper":

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from spmet_jax.charging.limits import margins
 from spmet_jax.control.task import Noise
-from spmet_jax.control.twin import Twin
+from spmet_jax.control.true_soc.twin import Twin
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.electrolyte import salt_at_anode_collector

@@ -1,0 +1,94 @@
+"""What a controller has learned of a cell, as a small JSON file for the next charge."""
+
+import json
+import os
+from typing import Annotated, Self
+
+import jax.numpy as jnp
+import numpy as np
+from pydantic import Field, model_validator
+
+from spmet_jax.control.estimating.estimator import Estimate
+from spmet_jax.control.estimating.mixture import Gaussian
+from spmet_jax.control.estimating.model import OF_THE_CELL, Unknowns
+from spmet_jax.errors import InputError
+from spmet_jax.formats.atomic import write_text
+from spmet_jax.formats.settings import Settings
+from spmet_jax.formats.text import read_json
+from spmet_jax.physics.cell import Cell
+from spmet_jax.units import AMP_HOUR
+
+FORMAT_VERSION = 1
+_NAMES = Unknowns._fields[OF_THE_CELL]
+_ROUNDING = 1e-6  # of a float32 covariance
+
+Parameter = Annotated[float, Field(ge=-2, le=2)]
+
+
+class CellEstimate(Settings):
+    """A cell's SOC and capacity, each with its standard deviation, and the parameters behind them."""
+
+    soc: float
+    soc_std: float
+    capacity: float  # C
+    capacity_std: float
+    cell: str  # the type's name
+    nominal_capacity: float  # C
+    parameters: dict[str, Parameter]
+    covariance: tuple[tuple[Parameter, ...], ...] = Field(repr=False)
+
+    @model_validator(mode="after")
+    def _is_a_gaussian(self) -> Self:
+        if set(self.parameters) != set(_NAMES):
+            raise ValueError(f"parameters must be {', '.join(_NAMES)}")
+        if [len(row) for row in self.covariance] != [len(_NAMES)] * len(_NAMES):
+            raise ValueError(f"covariance must have {len(_NAMES)} rows and columns")
+        matrix = np.array(self.covariance)
+        if np.abs(matrix - matrix.T).max() > _ROUNDING or np.linalg.eigvalsh(matrix)[0] < -_ROUNDING:
+            raise ValueError("covariance must be symmetric and positive")
+        return self
+
+    @staticmethod
+    def of(cell: Cell, estimate: Estimate) -> "CellEstimate":
+        mean, covariance = map(np.asarray, estimate.unknowns)
+        return CellEstimate(
+            soc=float(estimate.soc),
+            soc_std=float(estimate.soc_std),
+            capacity=float(estimate.capacity),
+            capacity_std=float(estimate.capacity_std),
+            cell=cell.provenance.name,
+            nominal_capacity=float(cell.nominal_capacity),
+            parameters=dict(zip(_NAMES, mean[OF_THE_CELL].tolist(), strict=True)),
+            covariance=covariance[OF_THE_CELL, OF_THE_CELL].tolist(),
+        )
+
+    def unknowns_for(self, cell: Cell) -> Gaussian:
+        """As an estimator of that type of cell takes it."""
+        nominal = float(cell.nominal_capacity)
+        if self.cell != cell.provenance.name or not np.isclose(self.nominal_capacity, nominal, rtol=1e-3):
+            raise InputError(
+                f"The estimate is of the cell {self.cell} ({self.nominal_capacity / AMP_HOUR:.3g} Ah), "
+                f"and the policy is for {cell.provenance.name} ({nominal / AMP_HOUR:.3g} Ah). Leave it out."
+            )
+        size = len(Unknowns._fields)
+        mean, covariance = np.zeros(size), np.zeros((size, size))
+        mean[OF_THE_CELL] = [self.parameters[name] for name in _NAMES]
+        covariance[OF_THE_CELL, OF_THE_CELL] = self.covariance
+        return Gaussian(jnp.asarray(mean), jnp.asarray(covariance))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Whole or not at all."""
+        write_text(path, json.dumps({"format_version": FORMAT_VERSION} | self.model_dump(), indent=1) + "\n")
+
+
+def load_estimate(path: str | os.PathLike[str]) -> CellEstimate:
+    """The estimate that `controller.estimate.save` wrote."""
+    values = read_json(path)
+    if not isinstance(version := values.pop("format_version", None), int) or "covariance" not in values:
+        raise InputError(f"{path} is not a cell's estimate. Name a file that controller.estimate.save wrote.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade spmet-jax."
+        )
+    return CellEstimate.parse(values, f"{path}: ")

@@ -1,0 +1,106 @@
+"""Closed loops with PyBaMM's DFN as the cell: aged, read through real sensors, and with no gauge."""
+
+import argparse
+import functools
+import multiprocessing
+import warnings
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+import spmet_jax as sj
+from benchmarks.learning import trials
+from spmet_agents import Policy, load_policy
+from spmet_agents.evaluation.fleet import Fleet
+from spmet_jax.control.bench import Bench
+from spmet_jax.control.scenario import Scenario
+from spmet_jax.control.sensors import Accuracy, Instruments, Measurement, draw_noise, measure
+from spmet_jax.peer import PeerCell
+from spmet_jax.solver.cpu import usable_cores
+from spmet_scripts import output, runtime
+
+
+class Loop(NamedTuple):
+    least_face_potential: float  # V
+    highest_voltage: float
+    highest_temperature: float  # K
+    soc_error: float
+    filtered_share: float  # of all steps
+    fault: str | None
+
+
+def charge_dfn(policy: Policy, scenario: Scenario, seed: int) -> Loop:
+    cell, state, request = scenario.cell(policy.cell), scenario.state, scenario.request
+    bench, key = Bench.of(policy.charger.task), jax.random.key(seed)
+    controller = policy.controller(float(request.deadline), float(request.target_soc))
+    instruments, dfn = bench.instruments(cell, state, key), PeerCell(cell, state, "dfn")
+    noise = np.asarray(draw_noise(key, int(request.deadline / controller.period) + 1))
+    reading, steps = sj.observe(cell, state), []
+    while controller.time_left > 0:
+        plain = sj.Reading(**{name: getattr(reading, name) for name in sj.Reading.__annotations__})
+        instruments, now = _read(cell, bench.accuracy, instruments, plain, noise[len(steps)])
+        reading = dfn.step(
+            controller.step(current=now.current, voltage=now.voltage, temperature=now.temperature)
+        )
+        steps.append(reading)
+    trace = jax.tree.map(lambda *values: np.array(values), *steps)
+    return Loop(
+        float(min(trace.face_potential.min(), trace.onset.face_potential.min())),
+        float(max(trace.voltage.max(), trace.onset.voltage.max())),
+        float(trace.core_temperature.max()),
+        float(trace.soc[-1] - request.target_soc),
+        controller.filtered_steps / len(steps),
+        "PyBaMM's solver gave up" if trace.fault.any() else controller.fault,
+    )
+
+
+@jax.jit
+def _read(
+    cell: sj.Cell, accuracy: Accuracy, instruments: Instruments, reading: sj.Reading, noise: jax.Array
+) -> tuple[Instruments, Measurement]:
+    instruments = instruments.after(reading.can_temperature, 5.0)
+    return instruments, measure(cell, accuracy, instruments, reading, noise)
+
+
+@functools.cache
+def _setting(source: str, count: int, seed: int) -> tuple[Policy, Scenario]:
+    runtime.configure()
+    warnings.simplefilter("ignore", sj.ModelWarning)
+    policy = load_policy(source)
+    return policy, trials.hurried(Fleet(policy.charger, count, seed), 1.0, 3.0)
+
+
+def _one(source: str, count: int, seed: int, index: int) -> Loop:
+    policy, scenarios = _setting(source, count, seed)
+    return charge_dfn(policy, jax.tree.map(lambda leaf: leaf[index], scenarios), index)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.learning.dfn", description=__doc__)
+    parser.add_argument("policy", nargs="?", default="default")
+    parser.add_argument("--loops", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=trials.SEED)
+    parser.add_argument("--processes", type=int, default=usable_cores())
+    options = parser.parse_args()
+    one = functools.partial(_one, options.policy, options.loops, options.seed)
+    with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
+        loops = pool.map(one, range(options.loops), chunksize=1)
+    face, voltage, temperature, error, filtered = np.array([each[:-1] for each in loops]).T
+    facts = {
+        "Face potential, mV": "least {:.1f}, 5% {:.1f}, median {:.1f}".format(
+            *np.percentile(1e3 * face, [0, 5, 50])
+        ),
+        "Below −1 mV": f"{np.sum(face < -1e-3)} of {len(loops)}",
+        "Highest voltage": f"{voltage.max():.4f} V",
+        "Highest temperature": f"{temperature.max() - 273.15:.1f} °C",
+        "SOC error": f"{100 * error.mean():+.2f} ± {100 * error.std():.2f} points",
+        "Within 2 points": f"{np.mean(np.abs(error) <= 0.02):.1%}",
+        "Steps filtered": f"{filtered.mean():.1%}",
+        "Faults": ", ".join(each.fault for each in loops if each.fault) or "none",
+    }
+    output.report({}, output.facts(facts), as_json=False)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+"""A policy beyond its specification: worse sensors, a relaxing cell, bad gauges, and earlier estimates."""
+
+import argparse
+
+import jax
+import numpy as np
+
+from benchmarks.learning import trials
+from spmet_agents import load_policy
+from spmet_agents.evaluation.charges import Charges, charge_all
+from spmet_agents.evaluation.fleet import ROOM, Fleet
+from spmet_jax.control.bench import Bench
+from spmet_jax.control.sensors import Accuracy
+from spmet_scripts import output, runtime
+
+_DOUBLED = {
+    "voltage offset": ["voltage_offset_v"],
+    "current gain": ["current_gain"],
+    "current offset": ["current_offset_c_rate"],
+    "temperature offset": ["temperature_offset_k"],
+    "temperature lag": ["temperature_lag_s"],
+    "steps": ["voltage_step_v", "temperature_step_k"],
+    "noise": ["current_c_rate", "voltage_v", "temperature_k"],
+    "every error at once": Accuracy._fields,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.learning.robustness", description=__doc__)
+    parser.add_argument("policy", nargs="?", default="default")
+    parser.add_argument("--cells", type=int, default=1024)
+    options = parser.parse_args()
+    runtime.configure()
+    policy = load_policy(options.policy)
+    fleet, usual = Fleet(policy.charger, options.cells, trials.SEED), Bench.of(policy.charger.task)
+    scenarios, keys = trials.hurried(fleet, ROOM, 4.0), fleet.sensor_keys
+
+    results = {"As specified": charge_all(policy, scenarios, keys)}
+    for name, errors in _DOUBLED.items():
+        worse = usual.accuracy._replace(**{each: 2 * getattr(usual.accuracy, each) for each in errors})
+        results[f"Twice the {name}"] = charge_all(policy, scenarios, keys, bench=Bench(worse, None))
+    results["Twice the spread as made"] = charge_all(
+        policy, scenarios._replace(variation=jax.tree.map(np.square, scenarios.variation)), keys
+    )
+    for minutes in (1, 10):
+        relaxing = trials.lately_used(policy.cell, scenarios, 60.0 * minutes)
+        results[f"{minutes} min after a 1C discharge"] = charge_all(policy, relaxing, keys)
+    gauges = {
+        "exact": trials.gauge(),
+        "10 points high": trials.gauge(offset=0.1),
+        "10 points low": trials.gauge(offset=-0.1),
+        "on the rated capacity": trials.gauge(capacity=float(policy.cell.nominal_capacity)),
+        "in steps of 1%": trials.gauge(step=0.01),
+        "stuck": trials.gauge(capacity=np.inf),
+    }
+    for name, gauge in gauges.items():
+        results[f"Gauge {name}"] = charge_all(policy, scenarios, keys, bench=usual._replace(gauge=gauge))
+
+    # The earlier charge is a long one, and its sensors' errors are not the later one's.
+    empty = jax.vmap(lambda each: trials.emptied(policy.cell, each))(scenarios)
+    known = charge_all(policy, empty, keys[::-1]).estimate.unknowns
+    results["Estimate from an earlier charge"] = charge_all(policy, scenarios, keys, earlier=known)
+    others = jax.tree.map(lambda leaf: np.roll(leaf, 1, axis=0), known)
+    results["Estimate of another cell"] = charge_all(policy, scenarios, keys, earlier=others)
+
+    header = ["", "Broke a limit", "Below 0 V", "Least mV", "Within 2 points", "SOC error", "Faults"]
+    output.report({}, output.table(header, [row(*each) for each in results.items()]), as_json=False)
+
+
+def row(name: str, charges: Charges) -> list[object]:
+    outcome, error = charges.outcome, 100 * charges.soc_error
+    return [
+        name,
+        int(np.sum(outcome.violations > 0)),
+        int(np.sum(outcome.min_anode_potential < 0)),
+        f"{1e3 * outcome.min_anode_potential.min():.1f}",
+        f"{outcome.on_target.mean():.1%}",
+        f"{error.mean():+.1f} ± {error.std():.1f}",
+        int(np.sum(charges.sensor_fault > 0)),
+    ]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,191 @@
+"""The parts of a charger that has only its sensors, joined up. Replace one with `dataclasses.replace`."""
+
+import dataclasses
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.control.charger import Charger, Goal
+from spmet_jax.control.estimating import features
+from spmet_jax.control.estimating.estimator import Belief, Estimator, Forecast
+from spmet_jax.control.estimating.mixture import Gaussian
+from spmet_jax.control.estimating.model import Track, Unknowns, modelled, one_c
+from spmet_jax.control.estimating.prior import Prior, fit_prior
+from spmet_jax.control.estimating.safety_filter import SafetyFilter
+from spmet_jax.control.estimating.schedule import Schedule
+from spmet_jax.control.estimating.view import Outlook, View
+from spmet_jax.control.estimating.watchdog import Expected, SensorFault, Watch, Watchdog
+from spmet_jax.control.sensors import Measurement
+from spmet_jax.control.task import Task
+from spmet_jax.control.tuning import Margins
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
+
+frozen = jax.lax.stop_gradient
+
+
+class Guard(NamedTuple):
+    """What the safety filter carries from step to step."""
+
+    cautious: Unknowns
+    allowance: jax.Array  # A
+
+
+class ChargerMemory(NamedTuple):
+    belief: Belief
+    outlook: Outlook
+    guard: Guard | None
+    watch: Watch | None
+    gauge: jax.Array  # its last reading, or NaN
+    command: jax.Array  # A, the last
+    temperature: jax.Array  # K, the last reading
+    # Zero in value. An estimate should not be steered, so this count alone carries gradients to the SOC.
+    soc_tangent: jax.Array
+
+
+class EstimatingCharger(Charger):
+    """A gauge, if there is one, says only where the target is. Every limit rests on the estimator."""
+
+    estimator: Estimator
+    schedule: Schedule
+    filter: SafetyFilter | None
+    watchdog: Watchdog | None
+    cuts_back: bool | jax.Array = True  # False lets the filter only watch, to show its worth
+
+    @staticmethod
+    def build(cell: Cell, task: Task, prior: Prior | None = None) -> "EstimatingCharger":
+        tuning = task.charger
+        return EstimatingCharger(
+            cell,
+            task,
+            Estimator(cell, fit_prior(cell, task) if prior is None else prior, tuning.estimator),
+            Schedule(tuning.schedule),
+            SafetyFilter(tuning.filter) if task.safety_filter else None,
+            Watchdog(cell, tuning.watchdog),
+        )
+
+    @property
+    def fresh_capacity(self) -> jax.Array:
+        return self.estimator.prior.fresh_capacity
+
+    def start(self, first: Measurement, earlier: Gaussian | None = None) -> ChargerMemory:
+        first = Measurement(*(frozen(jnp.asarray(value, float)) for value in first))
+        belief, zero = self.estimator.start(first, earlier), jnp.zeros_like(first.voltage)
+        outlook = jax.tree.map(jnp.zeros_like, jax.eval_shape(self._outlook, belief))
+        guard = None if self.filter is None else Guard(belief.mean, zero + one_c(self.cell))
+        watch = None if self.watchdog is None else self.watchdog.start(first)
+        return ChargerMemory(belief, outlook, guard, watch, first.soc, zero, first.temperature, zero)  # type: ignore[arg-type]
+
+    def update(self, memory: ChargerMemory, now: Measurement, dt: Scalar) -> ChargerMemory:
+        # With the current switched off, what the sensor shows is its own offset.
+        current = jnp.where(memory.command == 0, 0.0, now.current)
+        counted = current * dt / memory.belief.capacity
+        before, watch = memory.belief, memory.watch
+        belief = self.estimator.predict(before, *frozen((now._replace(current=current), dt)))
+        if watch is not None and self.watchdog is not None:
+            change = belief.model_voltage - before.model_voltage
+            expected = Expected(memory.command, belief.model_voltage, change, belief.heat)
+            watch = self.watchdog.check(watch, *frozen((now, expected, dt)))
+        return memory._replace(
+            belief=belief,
+            watch=watch,
+            gauge=jnp.asarray(now.soc),
+            temperature=jnp.asarray(now.temperature),
+            soc_tangent=memory.soc_tangent + (counted - frozen(counted)),
+        )
+
+    def correct(self, memory: ChargerMemory) -> ChargerMemory:
+        belief, guard = self.estimator.correct(memory.belief), memory.guard
+        if guard is not None and self.filter is not None:
+            guard = guard._replace(cautious=self._cautious(belief, self.filter.tuning))
+        return memory._replace(belief=belief, guard=guard)
+
+    def replan(self, memory: ChargerMemory) -> ChargerMemory:
+        return memory._replace(outlook=self._outlook(memory.belief))
+
+    def view(self, memory: ChargerMemory) -> View:
+        belief, outlook, soc = memory.belief, memory.outlook, self._soc(memory)
+        estimate, to_gauge = self.estimator.estimate(belief), frozen(soc - belief.soc)
+        curve = outlook.time_to_charge
+        return View(
+            soc=soc,
+            gauged=~jnp.isnan(memory.gauge),
+            soc_std=estimate.soc_std,
+            capacity=estimate.capacity,
+            capacity_std=estimate.capacity_std,
+            unknowns=Unknowns(*estimate.unknowns.mean),
+            deviations=Unknowns(*jnp.sqrt(jnp.maximum(jnp.diag(estimate.unknowns.covariance), 0.0))),
+            current=memory.command,
+            voltage=belief.voltage,
+            temperature=memory.temperature,
+            ambient=jnp.asarray(belief.track.state.ambient_temperature),
+            outlook=outlook._replace(time_to_charge=curve._replace(socs=curve.socs + to_gauge)),
+        )
+
+    def features(self, view: View, goal: Goal) -> jax.Array:
+        of_goal = features.goal_features(self.cell, view, goal, *self.schedule.current_range(view, goal))
+        return jnp.concatenate([of_goal, self.cell_features(view)])
+
+    def cell_features(self, view: View) -> jax.Array:
+        return features.cell_features(self.cell, view)
+
+    def setpoint(self, view: View, goal: Goal, action: Scalar) -> jax.Array:
+        floor, ceiling = self.schedule.current_range(view, goal)
+        share = (jnp.clip(action, -1.0, 1.0) + 1) / 2
+        # Squared, so that it is easy to rest.
+        return jnp.where(goal.time_left > 0, floor + share**2 * (ceiling - floor), 0.0)
+
+    def action_for(self, view: View, goal: Goal, current: Scalar) -> jax.Array:
+        floor, ceiling = self.schedule.current_range(view, goal)
+        return 2 * jnp.sqrt(jnp.clip((current - floor) / jnp.maximum(ceiling - floor, 1e-9), 0.0, 1.0)) - 1
+
+    def is_terminal(self, view: View, goal: Goal) -> jax.Array:
+        """Only at the deadline: an estimate that has reached the target can fall again."""
+        return jnp.asarray(goal.time_left <= 0)
+
+    def regulate(
+        self, memory: ChargerMemory, setpoint: Scalar, target_soc: Scalar, dt: Scalar
+    ) -> tuple[ChargerMemory, jax.Array, jax.Array]:
+        belief, guard, dt = memory.belief, memory.guard, jnp.maximum(dt, 1e-3)
+        wanted = self.schedule.tapered(memory.outlook, belief.track.state.charge, setpoint)
+        to_target = jnp.maximum(target_soc - self._soc(memory), 0.0) * belief.capacity / dt
+        current = wanted = jnp.minimum(jnp.minimum(wanted, to_target), self.cell.limits.max_current)
+        if guard is not None and self.filter is not None:
+            most = self.filter.allowance(self.estimator.forecast(belief, guard.cautious), guard.allowance, dt)
+            guard = guard._replace(allowance=jnp.maximum(most, guard.allowance / 2))
+            current = jnp.where(self.cuts_back, jnp.minimum(wanted, most), wanted)
+        # Wild readings may have left the model without a number.
+        flows = (self.fault(memory) == SensorFault.NONE) & jnp.isfinite(current)
+        current, cut = jnp.where(flows, current, 0.0), jnp.where(flows, wanted - current, 0.0)
+        return memory._replace(guard=guard, command=current), current, cut
+
+    def fault(self, memory: ChargerMemory) -> jax.Array:
+        return super().fault(memory) if memory.watch is None else memory.watch.fault
+
+    def expected_time(self, health: Scalar, ambient: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:
+        prior, fade = self.estimator.prior, 1 - health
+        charge = prior.window.empty_anode * self.cell.anode.capacity(self.cell.area) * health
+        charge += soc * health * prior.fresh_capacity
+        typical = Unknowns(charge / self.cell.nominal_capacity, fade, fade, log_kinetics=-fade)
+        track = Track.at_rest(self.cell, jnp.asarray(ambient, float))
+        forecast = Forecast(*modelled(self.cell, typical, track), jnp.zeros(()))
+        outlook = self.schedule.outlook(forecast, soc, health * prior.fresh_capacity)
+        return outlook.time_to_charge.time_between(soc, target_soc)
+
+    def without_filter(self) -> Self:
+        return dataclasses.replace(self, cuts_back=False)
+
+    def for_training(self) -> Self:
+        """Without the filter, so that the policy has to keep the limits itself."""
+        return dataclasses.replace(self, filter=None, watchdog=None)
+
+    def _outlook(self, belief: Belief) -> Outlook:
+        cautious = self._cautious(belief, self.schedule.tuning)
+        return self.schedule.outlook(self.estimator.forecast(belief, cautious), belief.soc, belief.capacity)
+
+    def _cautious(self, belief: Belief, margins: Margins) -> Unknowns:
+        return self.estimator.cautious(belief, margins.anode_caution, margins.caution)
+
+    def _soc(self, memory: ChargerMemory) -> jax.Array:
+        return jnp.where(jnp.isnan(memory.gauge), memory.belief.soc + memory.soc_tangent, memory.gauge)

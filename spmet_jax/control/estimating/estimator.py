@@ -1,0 +1,243 @@
+"""SOC, capacity and their uncertainty, from current, voltage and temperature alone.
+
+A bank of extended Kalman filters fits the SPMeT to the voltage. Each starts from another guess of how
+the cell has aged, and is believed as far as it foresees the readings.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spmet_jax.control.estimating.mixture import Gaussian, Mixture
+from spmet_jax.control.estimating.model import (
+    INDEX,
+    OF_THE_CELL,
+    Track,
+    Unknowns,
+    Window,
+    modelled,
+    one_c,
+    soc_and_capacity,
+)
+from spmet_jax.control.estimating.prior import Prior
+from spmet_jax.control.sensors import Measurement
+from spmet_jax.control.tuning import EstimatorTuning
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.model import instant, open_circuit_voltage
+from spmet_jax.physics.reaction import within_range
+from spmet_jax.physics.roots import bisect
+from spmet_jax.physics.state import State, inventories
+
+_AXES = Unknowns(*np.eye(len(INDEX), dtype=np.float32))
+# Far outside any spread. Wild readings could otherwise take the model to where it has no meaning.
+_LOWEST = np.array(Unknowns(0.0, -0.1, -0.1, -0.1, -2.0, -1.0, -1.0, -1.0, -0.1, -0.05, -0.02), np.float32)
+_HIGHEST = np.array(Unknowns(3.0, 0.6, 0.6, 0.6, 2.0, 1.0, 1.0, 1.0, 1.0, 0.05, 0.02), np.float32)
+
+
+class Estimate(NamedTuple):
+    """The state of a cell, with one standard deviation of each figure."""
+
+    soc: jax.Array
+    soc_std: jax.Array
+    capacity: jax.Array  # C
+    capacity_std: jax.Array
+    unknowns: Gaussian
+
+
+class Forecast(NamedTuple):
+    """One cell to plan with."""
+
+    cell: Cell
+    state: State
+    voltage_error: jax.Array  # V, the real cell's less this one's
+
+
+class Belief(NamedTuple):
+    """All that the estimator remembers."""
+
+    mixture: Mixture
+    window: Window
+    track: Track
+    voltage: jax.Array  # V, the last reading
+    model_voltage: jax.Array  # V, what it should have been
+    heat: jax.Array  # W
+    voltage_error: jax.Array  # V, the readings less the model, averaged
+    uncorrected_time: jax.Array  # s
+    # As of the last correction. Until the next, the SOC is counted on from there.
+    corrected_voltage: jax.Array  # V, the model's
+    mean: Unknowns
+    start_soc: jax.Array
+    capacity: jax.Array  # C
+
+    @property
+    def soc(self) -> jax.Array:
+        return self.start_soc + self.track.state.charge / self.capacity
+
+
+class Estimator(eqx.Module):
+    cell: Cell  # as rated
+    prior: Prior
+    tuning: EstimatorTuning = eqx.field(static=True)
+
+    def start(self, first: Measurement, earlier: Gaussian | None = None) -> Belief:
+        """From one reading at rest. `earlier` is an estimate's `unknowns`; it is ignored if all zero."""
+        voltage, track = jnp.asarray(first.voltage), Track.at_rest(self.cell, jnp.asarray(first.temperature))
+        mixture = self.prior.mixture if earlier is None else self._with(earlier)
+
+        def matching(mean: jax.Array) -> jax.Array:
+            def error(charge: jax.Array) -> Scalar:
+                return self._rest_voltage(Unknowns(*mean)._replace(anode_charge=charge), track) - voltage
+
+            anode = self.cell.anode.capacity(self.cell.area) * (1 - mean[INDEX.anode_loss])
+            return bisect(error, 0.0, anode / self.cell.nominal_capacity, halvings=14)
+
+        means = mixture.means.at[INDEX.anode_charge].set(jax.vmap(matching, -1)(mixture.means))
+        mixture, zero = mixture._replace(means=means), jnp.zeros_like(voltage)
+        mean = Unknowns(*mixture.mean)
+        window = jax.lax.fori_loop(0, 4, lambda _, each: each.refined(self.cell, mean), self.prior.window)
+        waited = zero + self.tuning.model_error_time_s
+        soc, capacity = soc_and_capacity(self.cell, mean, track, window)
+        return Belief(
+            mixture, window, track, voltage, voltage, zero, zero, waited, voltage, mean, soc, capacity
+        )
+
+    def predict(self, belief: Belief, now: Measurement, dt: Scalar) -> Belief:
+        """Run the model on the measured current, and lean its temperature towards the measured one."""
+        track = belief.track.after(self.cell, belief.mean, now.current, dt)
+        state = track.state
+        warming = dt / (dt + self.tuning.temperature_averaging_s) * (now.temperature - state.can_temperature)
+        state = dataclasses.replace(
+            state,
+            core_temperature=state.core_temperature + warming,
+            can_temperature=state.can_temperature + warming,
+        )
+        track = track._replace(state=state)
+        model = instant(*modelled(self.cell, belief.mean, track))
+        expected = jnp.asarray(model.voltage + belief.mean.voltage_offset)
+        surprise = now.voltage - expected - belief.voltage_error
+        return belief._replace(
+            track=track,
+            voltage=jnp.asarray(now.voltage),
+            model_voltage=expected,
+            heat=jnp.asarray(model.heat),
+            voltage_error=belief.voltage_error + dt / (dt + self.tuning.voltage_averaging_s) * surprise,
+            uncorrected_time=belief.uncorrected_time + dt,
+        )
+
+    @jax.jit
+    def correct(self, belief: Belief) -> Belief:
+        """Fit the unknowns to the last voltage."""
+        tuning, track, elapsed = self.tuning, belief.track, belief.uncorrected_time
+        # A cell that was lately in use still relaxes. So until charge flows, a reading moves only the start.
+        uncharged = jnp.abs(track.state.charge) < tuning.no_charge * self.cell.nominal_capacity
+        passed = jnp.abs(track.state.current) * elapsed / self.cell.nominal_capacity
+        drift = jnp.where(uncharged, tuning.start_drift**2, 0.0) * _AXES.anode_charge
+        drift += tuning.forgetting * passed * self.prior.mixture.variances
+
+        before = belief.mixture
+        voltages, slopes = _at_each(lambda unknowns: self.voltage(unknowns, track), before)
+        overpotential = belief.voltage - self._rest_voltage(belief.mean, track)
+        variance = tuning.model_error_v**2 + (tuning.model_error_share * overpotential) ** 2
+        # The model's error stays the same while the cell does, so reading it again tells nothing new. Small
+        # moves do not count: they are the current sensor's noise, and would make the cell seem fresh.
+        moved = jnp.abs(belief.model_voltage - belief.corrected_voltage) / tuning.model_error_span_v
+        novelty = jnp.where(
+            uncharged, 1.0, jnp.maximum(moved - 1, 0.0) + passed / tuning.model_error_span_soc
+        )
+        variance /= jnp.clip(jnp.minimum(elapsed / tuning.model_error_time_s, novelty), 1e-6, 1.0)
+        mixture = before.updated(belief.voltage - voltages, slopes, variance, drift, tuning.gate)
+        mixture = mixture._replace(log_weights=jnp.where(uncharged, before.log_weights, mixture.log_weights))
+        mixture = mixture._replace(means=jnp.clip(mixture.means, _LOWEST[:, None], _HIGHEST[:, None]))
+
+        mean = Unknowns(*mixture.mean)
+        window = belief.window.refined(self.cell, mean)
+        each = jax.vmap(lambda means: soc_and_capacity(self.cell, Unknowns(*means), track, window), -1, -1)
+        soc, capacity = (each(mixture.means) * mixture.weights).sum(-1)
+        expected = jnp.asarray(self.voltage(mean, track))
+        return belief._replace(
+            mixture=mixture,
+            window=window,
+            model_voltage=expected,
+            voltage_error=belief.voltage_error - (expected - belief.model_voltage),
+            uncorrected_time=jnp.zeros_like(elapsed),
+            corrected_voltage=expected,
+            mean=mean,
+            start_soc=soc - track.state.charge / capacity,
+            capacity=capacity,
+        )
+
+    @jax.jit
+    def estimate(self, belief: Belief) -> Estimate:
+        def deviation(part: int) -> jax.Array:
+            def quantity(unknowns: Unknowns) -> jax.Array:
+                return soc_and_capacity(self.cell, unknowns, belief.track, belief.window)[part]
+
+            return belief.mixture.moments(*_at_each(quantity, belief.mixture))[1]
+
+        return Estimate(belief.soc, deviation(0), belief.capacity, deviation(1), belief.mixture.collapsed())
+
+    @jax.jit
+    def cautious(self, belief: Belief, anode_caution: float, caution: float) -> Unknowns:
+        """A cell that explains the readings, yet plates sooner and has more resistance.
+
+        One after the other, it has a fuller anode, a lower face potential and more resistance, each by so
+        many standard deviations of what is still open. The first reaches the stages of the anode's OCP, which
+        a gradient cannot see from a plateau.
+        """
+        state, nominal = belief.track.state, self.cell.nominal_capacity
+        charge = state.charge + self.tuning.look_ahead * nominal
+        loaded = dataclasses.replace(
+            state, charge=charge, current=jnp.maximum(state.current, one_c(self.cell))
+        )
+
+        def face_potential(unknowns: Unknowns) -> Scalar:
+            later = modelled(self.cell, unknowns, belief.track._replace(state=loaded))
+            return instant(*later).conditions.face_potential
+
+        held = belief.mean.anode_charge + charge / nominal
+        fuller = jnp.asarray(_AXES.anode_charge + held / (1 - belief.mean.anode_loss) * _AXES.anode_loss)
+        gaussian = belief.mixture.collapsed().given(fuller, belief.mixture.upper_bound(fuller, anode_caution))
+        lower = -jnp.stack(jax.grad(face_potential)(Unknowns(*gaussian.mean)))
+        for direction in (lower, jnp.asarray(_AXES.resistance)):
+            gaussian = gaussian.given(direction, caution * gaussian.deviation(direction))
+        return Unknowns(*jnp.clip(gaussian.mean, _LOWEST, _HIGHEST))
+
+    def forecast(self, belief: Belief, unknowns: Unknowns) -> Forecast:
+        # It is of the voltage as read. The offset is poorly known, and the margins allow for all of it.
+        error = belief.voltage_error + unknowns.voltage_offset
+        return Forecast(*modelled(self.cell, unknowns, belief.track), error)
+
+    def voltage(self, unknowns: Unknowns, track: Track) -> Scalar:
+        """What the sensor should read."""
+        return instant(*modelled(self.cell, unknowns, track)).voltage + unknowns.voltage_offset
+
+    def _rest_voltage(self, unknowns: Unknowns, track: Track) -> Scalar:
+        cell, state = modelled(self.cell, unknowns, track)
+        x, y = (within_range(each.stoichiometry) for each in inventories(cell, state))
+        return open_circuit_voltage(cell, x, y, state.core_temperature) + unknowns.voltage_offset
+
+    def _with(self, earlier: Gaussian) -> Mixture:
+        """The prior, and one more component. The rest stay, in case this is another cell."""
+        prior, own, share = self.prior.mixture, OF_THE_CELL, self.tuning.earlier_weight
+        anyone, known = prior.collapsed(), earlier.covariance.any()
+        drift = self.tuning.earlier_drift**2 * jnp.diag(jnp.diag(anyone.covariance))
+        covariance = jnp.diag(jnp.diag(anyone.covariance))
+        covariance = covariance.at[own, own].set((earlier.covariance + drift)[own, own])
+        extra = Mixture(
+            jnp.where(known, jnp.log(share / (1 - share) + 1e-30), -1e30),
+            anyone.mean.at[own].set(earlier.mean[own]),
+            covariance,
+        )
+        return jax.tree.map(lambda many, one: jnp.concatenate([many, one[..., None]], -1), prior, extra)
+
+
+def _at_each(function: Callable[[Unknowns], Scalar], mixture: Mixture) -> tuple[jax.Array, jax.Array]:
+    """The value and the gradient at each component's mean."""
+    values, slopes = jax.vmap(jax.value_and_grad(function))(Unknowns(*mixture.means))
+    return values, jnp.stack(slopes)

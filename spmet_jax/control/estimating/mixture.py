@@ -1,0 +1,108 @@
+"""A weighted sum of Gaussians, and its update by one reading. It knows nothing of batteries."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.hints import once
+from spmet_jax.physics.roots import bisect
+
+
+class Gaussian(NamedTuple):
+    mean: jax.Array
+    covariance: jax.Array
+
+    def deviation(self, direction: jax.Array) -> jax.Array:
+        """The standard deviation of direction · value."""
+        return jnp.sqrt(jnp.maximum(_dot(direction, _dot(self.covariance, direction)), 0.0) + 1e-10)
+
+    def given(self, direction: jax.Array, shift: Scalar) -> "Gaussian":
+        """Once direction · value is known to lie that far above its mean.
+
+        The other entries follow by their correlation, so the result still explains the readings.
+        """
+        deviation = self.deviation(direction)
+        along = once(_dot(self.covariance, direction) / deviation)
+        return Gaussian(self.mean + along * shift / deviation, self.covariance - along[:, None] * along)
+
+
+class Mixture(NamedTuple):
+    """The components lie along the last axis, which is the one that the compiler vectorises."""
+
+    log_weights: jax.Array
+    means: jax.Array
+    covariances: jax.Array
+
+    @property
+    def weights(self) -> jax.Array:
+        return once(jax.nn.softmax(self.log_weights))
+
+    @property
+    def mean(self) -> jax.Array:
+        return (self.means * self.weights).sum(-1)
+
+    @property
+    def variances(self) -> jax.Array:
+        within = self.covariances.diagonal().T
+        return ((within + (self.means - self.mean[:, None]) ** 2) * self.weights).sum(-1)
+
+    def collapsed(self) -> Gaussian:
+        """The one Gaussian with the same mean and covariance."""
+        apart = self.means - self.mean[:, None]
+        about_mean = self.covariances + apart[:, None] * apart
+        return Gaussian(self.mean, jnp.matmul(about_mean, self.weights, precision="highest"))
+
+    def moments(self, values: jax.Array, slopes: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The mean and standard deviation of a quantity, from its value and gradient at each component."""
+        mean = (values * self.weights).sum()
+        within = _dot(slopes, _times(self.covariances, slopes))
+        return mean, jnp.sqrt(((jnp.maximum(within, 0.0) + (values - mean) ** 2) * self.weights).sum())
+
+    def upper_bound(self, direction: jax.Array, deviations: Scalar) -> jax.Array:
+        """How far above its mean direction · value may lie, with the risk of so many normal deviations."""
+        column, weights = direction[:, None], self.weights
+        centres = _dot(column, self.means - self.mean[:, None])
+        widths = jnp.sqrt(jnp.maximum(_dot(column, _times(self.covariances, column)), 0.0) + 1e-10)
+        return bisect(
+            lambda bound: ndtr(-deviations) - (weights * ndtr((centres - bound) / widths)).sum(),
+            0.0,
+            jnp.max(centres + deviations * widths),
+            halvings=10,
+        )
+
+    def updated(
+        self, surprises: jax.Array, slopes: jax.Array, variance: Scalar, drift: jax.Array, gate: float
+    ) -> "Mixture":
+        """A Kalman update of each component, which gains weight as it foresaw the reading.
+
+        `drift` is the variance that each entry has gained since the last.
+        After Alspach and Sorenson 1972 (IEEE Trans. Autom. Control 17, 439). A surprise of more than `gate`
+        standard deviations means that the slopes do not hold that far, so it moves the component less.
+        """
+        slopes, drift = once(slopes), once(drift)[:, None]
+        along = once(_times(self.covariances, slopes) + drift * slopes)
+        expected = jnp.maximum(_dot(slopes, along), 0.0) + variance
+        expected = once(jnp.maximum(expected, (surprises / gate) ** 2))
+        log_weights = self.log_weights - (surprises**2 / expected + jnp.log(expected)) / 2
+        scaled = once(along / jnp.sqrt(expected))
+        return Mixture(
+            log_weights - log_weights.max(),
+            self.means + along * (surprises / expected),
+            self.covariances
+            + np.eye(len(drift), dtype=drift.dtype)[..., None] * drift
+            - scaled[:, None] * scaled,
+        )
+
+
+# Written out, these short sums fuse into vectorised loops. As reductions they take several times as long.
+def _dot(left: jax.Array, right: jax.Array) -> jax.Array:
+    return functools.reduce(jnp.add, (a * b for a, b in zip(left, right, strict=True)))
+
+
+def _times(symmetric: jax.Array, vector: jax.Array) -> jax.Array:
+    return once(_dot(symmetric, vector))

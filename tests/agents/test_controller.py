@@ -1,0 +1,154 @@
+import json
+
+import jax
+import numpy as np
+import pytest
+
+import spmet_jax as sj
+from benchmarks.learning.dfn import charge_dfn
+from spmet_agents import load_estimate, load_policy
+from spmet_jax.cells.variation import Variation
+from spmet_jax.control.scenario import Scenario
+from spmet_jax.peer import PeerCell
+
+REST = {"current": 0.0, "voltage": 3.4, "temperature": 298.15}
+
+
+@pytest.fixture(scope="module")
+def policy():
+    return load_policy("default")
+
+
+@pytest.fixture(scope="module")
+def aged(policy):
+    return sj.age(policy.cell, sj.typical_ageing(policy.cell, 0.85))
+
+
+def drive(controller, cell, soc, spoil=lambda step, reading: reading):
+    """A user's own loop, with no gauge. Returns the whole charge, simulated."""
+    state = start = sj.equilibrium(cell, soc=soc)
+    currents = []
+    while controller.time_left > 0:
+        now = sj.observe(cell, state)
+        reading = {"current": now.current, "voltage": now.voltage, "temperature": now.can_temperature}
+        currents.append(controller.step(**spoil(len(currents), reading)))
+        state = sj.step(cell, state, currents[-1], controller.period)
+    return sj.simulate(cell, start, currents)
+
+
+def test_with_a_gauge_it_charges_pybamms_dfn_on_time_without_plating(policy):
+    state = sj.equilibrium(policy.cell, voltage=3.3)
+    dfn, controller = PeerCell(policy.cell, state, "dfn"), policy.controller(5400.0, 0.8)
+    readings = [sj.observe(policy.cell, state)]
+    while controller.time_left > 0:
+        now = readings[-1]
+        current = controller.step(
+            soc=now.soc, current=now.current, voltage=now.voltage, temperature=now.can_temperature
+        )
+        readings.append(dfn.step(current))
+    trace = jax.tree.map(lambda *values: np.array(values), *readings[1:])
+    assert trace.time[-1] == pytest.approx(5400)
+    assert trace.soc[-1] == pytest.approx(0.8, abs=1e-3)
+    assert min(trace.face_potential.min(), trace.onset.face_potential.min()) > -0.001
+    assert trace.voltage.max() < 4.2
+    assert trace.core_temperature.max() < 318.15
+
+
+def test_on_real_sensors_it_hurries_an_aged_dfn_without_plating(policy):
+    ageing = sj.Ageing(film_growth=200e-9, lithium_loss=0.15, anode_material_loss=0.2, anode_kinetics=0.85)
+    state = sj.equilibrium(sj.age(policy.cell, ageing), soc=0.1, temperature=288.15)
+    loop = charge_dfn(
+        policy, Scenario(ageing, state, sj.Request(3600.0, 0.7), Variation(anode_reaction=0.95)), 0
+    )
+    assert loop.fault is None
+    assert loop.least_face_potential > -0.001
+    assert loop.highest_voltage < 4.2
+    assert abs(loop.soc_error) < 0.03
+
+
+def test_an_estimate_is_saved_and_sharpens_the_next_charge(policy, aged, tmp_path):
+    first = policy.controller(5400.0, 0.8)
+    trace = drive(first, aged, 0.1)
+    found = first.estimate
+    assert found.soc == pytest.approx(float(trace.soc[-1]), abs=3 * found.soc_std)
+    assert found.capacity == pytest.approx(float(sj.capacity(aged)), abs=3 * found.capacity_std)
+    assert found.capacity_std < 0.015 * found.capacity
+    found.save(tmp_path / "cell.json")
+    assert load_estimate(tmp_path / "cell.json") == found
+
+    errors = []
+    for earlier in (None, load_estimate(tmp_path / "cell.json")):
+        controller = policy.controller(1200.0, 0.55, earlier=earlier)
+        end = drive(controller, aged, 0.45).soc[-1]
+        errors.append((abs(end - 0.55), controller.estimate.soc_std))
+    assert errors[1][0] < 0.006
+    assert errors[1][1] < errors[0][1] / 2
+
+
+def test_a_bad_estimate_is_refused_by_its_cause(policy, tmp_path):
+    controller, path = policy.controller(3600.0), tmp_path / "cell.json"
+    with pytest.raises(sj.InputError, match="Call step first"):
+        controller.estimate.save(path)
+    controller.step(**REST)
+    controller.estimate.save(path)
+    good = json.loads(path.read_text())
+    cases = {
+        "Upgrade": good | {"format_version": 99},
+        "not a cell's estimate": {"soc": 0.5},
+        "symmetric and positive": good | {"covariance": (-np.eye(8)).tolist()},
+        "8 rows": good | {"covariance": [[1.0]]},
+        "of the cell lco": good | {"cell": "lco"},
+    }
+    for message, content in cases.items():
+        path.write_text(json.dumps(content))
+        with pytest.raises(sj.InputError, match=message):
+            policy.controller(3600.0, earlier=load_estimate(path))
+
+
+@pytest.mark.parametrize("dies_at", [0, 20])
+@pytest.mark.parametrize(
+    ("sensor", "shows"),
+    [
+        ("voltage", "its last value"),
+        ("voltage", 0.0),
+        ("voltage", 65.5),
+        ("current", 0.0),
+        ("current", -500.0),
+        ("temperature", "its last value"),
+        ("temperature", 273.15),
+        ("temperature", 400.0),
+    ],
+)
+def test_a_dead_sensor_ends_in_no_current_and_a_stated_fault(policy, aged, sensor, shows, dies_at):
+    last = {}
+
+    def spoil(step, reading):
+        if step <= dies_at:
+            last.update(reading)
+        return (
+            reading
+            if step < dies_at
+            else reading | {sensor: last[sensor] if isinstance(shows, str) else shows}
+        )
+
+    controller = policy.controller(1800.0, 0.8)
+    with pytest.warns(sj.ModelWarning) as caught:
+        trace = drive(controller, aged, 0.1, spoil)
+    assert sensor in controller.fault
+    assert sum("Sensor fault" in str(each.message) for each in caught) == 1
+    assert not trace.current[dies_at + 120 :].any()
+    assert trace.soc[-1] < 0.25
+    assert trace.face_potential.min() > 0.012
+    with pytest.raises(sj.InputError, match="sensor has failed"):
+        controller.estimate.save("never.json")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"temperature": 25}, "kelvin"), ({"soc": 80}, "fraction"), ({"voltage": np.nan}, "not finite")],
+)
+def test_the_controller_refuses_a_bad_reading_and_stays_as_it_was(policy, change, message):
+    controller = policy.controller(3600.0)
+    with pytest.raises(sj.InputError, match=message):
+        controller.step(**REST | change)
+    assert controller.time_left == 3600

@@ -1,0 +1,74 @@
+"""Nothing but the sensors' readings passes from the cell to the charger."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.interpreters import partial_eval
+
+import spmet_jax as sj
+from spmet_jax.control.bench import Bench
+from spmet_jax.control.environment import Environment
+from spmet_jax.control.scenario import draw_scenario
+from spmet_jax.control.sensors import measure
+from spmet_jax.control.task import Task
+
+CELL = sj.load_cell("lgm50")
+
+
+def test_with_its_sensors_cut_off_no_truth_reaches_the_observation_or_the_current(monkeypatch):
+    """By the data flow of the program itself, and so for any cell."""
+
+    def truths_read(task):
+        env = Environment.build(CELL, task)
+
+        def seen_and_done(truth, request):
+            ageing, variation, state = truth
+            scenario = shapes._replace(ageing=ageing, variation=variation, state=state, request=request)
+            then, setpoint = env._decide(env.start(scenario, jax.random.key(0)), 0.0)
+            return env.observe(then), setpoint
+
+        shapes = jax.eval_shape(lambda: draw_scenario(CELL, task, jax.random.key(0)))
+        truth = shapes.ageing, shapes.variation, shapes.state
+        program = jax.make_jaxpr(seen_and_done)(truth, shapes.request).jaxpr
+        _, used = partial_eval.dce_jaxpr(program, [True] * len(program.outvars))
+        return sum(used[: len(jax.tree.leaves(truth))])
+
+    def blind(*arguments):
+        return measure(*arguments)._replace(
+            current=jnp.zeros(()), voltage=3.6 + jnp.zeros(()), temperature=298.0 + jnp.zeros(())
+        )
+
+    monkeypatch.setattr("spmet_jax.control.bench.measure", blind)
+    assert truths_read(Task()) == 0
+    assert truths_read(Task(interface="relative", safety_filter=False)) > 0
+
+
+def test_a_reading_has_no_soc_and_every_error_that_the_settings_name():
+    bench, state = Bench.of(Task()), sj.equilibrium(CELL, soc=0.5).under(10.0)
+    warmed = dataclasses.replace(state, can_temperature=state.can_temperature + 6)
+
+    def read(key, state_now):
+        return bench.read(CELL, state_now, bench.instruments(CELL, state, key), jnp.zeros(3))[1]
+
+    keys = jax.random.split(jax.random.key(0), 2000)
+    steady, lagging = (jax.vmap(read, (0, None))(keys, each) for each in (state, warmed))
+    true = sj.observe(CELL, state)
+    assert np.isnan(steady.soc).all()
+    spans = [
+        (steady.voltage - true.voltage, 0.005, 0.0006),
+        (steady.current - 10, 0.005 * 10 + 0.001 * 4.982, 0.002),
+        (steady.temperature - true.can_temperature, 1.0, 0.06),
+    ]
+    for errors, bound, slack in spans:
+        assert (errors.min(), errors.max()) == pytest.approx((-bound, bound), abs=slack)
+    assert len(np.unique(steady.voltage)) == 11
+    assert len(np.unique(steady.temperature)) in (20, 21)
+    rise = lagging.temperature - steady.temperature
+    assert (rise.min(), rise.max()) == pytest.approx((2, 6), abs=0.11)  # in 5 s, with lags of 10 s and 0
+
+    exact = Bench.of(Task(sensors="exact"))
+    now = exact.read(CELL, warmed, exact.instruments(CELL, state, keys[0]), jnp.zeros(3))[1]
+    assert now[1:] == (10, true.voltage, warmed.can_temperature)
