@@ -76,7 +76,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "quick": {
         # Compiling takes most of the minute, so whatever a fresh cell can do without is left out.
         "task": {
-            "ranges": {"deadline": ["45min", "3h"], "feasible_only": False, "health": 1.0, "aged": False},
+            "ranges": {"deadline": ["25min", "2h"], "feasible_only": False, "health": 1.0, "aged": False},
             "charger": {"estimator": {"hypotheses": 1}},
             "safety_filter": False,
         },

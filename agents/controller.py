@@ -22,7 +22,7 @@ GAUGE_RANGE = (-0.25, 1.25)
 
 
 class Controller:
-    """Measurements in, current out, once every `period` seconds. Start it on a cell at rest."""
+    """Measurements in, current out, once every `period` seconds. Start it on a cell that has rested."""
 
     period = STEP
 

@@ -21,7 +21,7 @@ _DOUBLED = {
     "temperature lag": ["temperature_lag_s"],
     "steps": ["voltage_step_v", "temperature_step_k"],
     "noise": ["current_c_rate", "voltage_v", "temperature_k"],
-    "every error at once": Accuracy._fields,
+    "errors, all at once": Accuracy._fields,
 }
 
 
@@ -42,7 +42,7 @@ def main() -> None:
     results["Twice the spread as made"] = charge_all(
         policy, scenarios._replace(variation=jax.tree.map(np.square, scenarios.variation)), keys
     )
-    for minutes in (1, 10):
+    for minutes in (1, 10, 30):
         relaxing = trials.lately_used(policy.cell, scenarios, 60.0 * minutes)
         results[f"{minutes} min after a 1C discharge"] = charge_all(policy, relaxing, keys)
     gauges = {

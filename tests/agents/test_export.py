@@ -38,7 +38,7 @@ def test_the_artefact_steps_as_the_controller_does_without_this_package():
         for _ in range(steps):
             now = sj.observe(cell, state)
             reading = {"current": now.current, "voltage": now.voltage, "temperature": now.can_temperature}
-            readings.append(jax.tree.map(float, reading | ({"soc": now.soc + 0.5} if gauged else {})))
+            readings.append(jax.tree.map(float, reading | ({"soc": now.soc + 0.39} if gauged else {})))
             currents.append(controller.step(**readings[-1]))
             state = sj.step(cell, state, currents[-1], 5.0)
         return readings, [[pytest.approx(each, abs=0.02), True] for each in currents]

@@ -50,13 +50,18 @@ def test_a_relabelled_episode_equals_a_real_rollout_under_the_new_goal(world):
                 state, reward, over = step(state, action)
                 real.append((seen, reward, over))
             observations, rewards, over = map(np.array, zip(*real, strict=True))
-            np.testing.assert_allclose(
-                found.observation[live, : observations.shape[1]], observations, atol=2e-3
-            )
-            np.testing.assert_allclose(found.reward[live], rewards, atol=2e-3 * np.abs(rewards).sum())
+            # Close to the target an estimate can pass it before it settles, and a real charge is cut off.
+            clear = env.task.is_handed_soc | (np.asarray(episode.moments.view.soc) < aim.target_soc - 0.005)
+            before, after, scale = clear[:-1][live], clear[1:][live], np.abs(rewards).sum()
+            seen = found.observation[live, : observations.shape[1]]
+            np.testing.assert_allclose(seen[before], observations[before], atol=2e-3)
+            np.testing.assert_allclose(found.reward[live][after], rewards[after], atol=2e-3 * scale)
+            np.testing.assert_allclose(found.reward[live], rewards, atol=2e-2 * scale)
             np.testing.assert_array_equal(found.discount[live] == 0, over)
             assert over[-1]
-            assert state.moment.view.soc == pytest.approx(aim.target_soc, abs=1e-4)
+            assert state.moment.view.soc == pytest.approx(
+                aim.target_soc, abs=1e-4 if env.task.is_handed_soc else 2e-3
+            )
             checked += 1
             ended_early += moment < last
     assert checked >= 12
@@ -64,10 +69,13 @@ def test_a_relabelled_episode_equals_a_real_rollout_under_the_new_goal(world):
 
 
 def test_a_goal_that_would_have_forced_other_currents_is_refused(world):
-    env, [(_, episode), *_] = world
-    possible = jax.jit(lambda aim: relabel(env, episode, aim)[1])
-    assert possible(episode.aim)
-    assert not possible(episode.aim._replace(decisions=jnp.int32(2)))
+    env, played = world
+    possible = jax.jit(lambda episode, aim: relabel(env, episode, aim)[1])
+    for _, episode in played:
+        assert possible(episode, episode.aim)
+        assert not possible(episode, episode.aim._replace(target_soc=episode.moments.view.soc[0] + 0.01))
+    if env.task.is_handed_soc:  # an estimating charger's first currents may be the most that it dares anyway
+        assert not possible(played[0][1], played[0][1].aim._replace(decisions=jnp.int32(2)))
 
 
 def test_several_step_returns_add_up_and_every_goal_comes_from_its_own_episode(world):

@@ -123,12 +123,13 @@ def test_drawn_cells_fill_their_ranges_and_each_has_its_own_ageing():
     )
     health = drawn.state.origin.capacity / sj.capacity(cell)
     spans = [
-        (health, 0.8, 1.0),
         (drawn.state.soc, 0.0, 0.6),
         (drawn.request.target_soc, 0.5, 0.95),
         (drawn.state.ambient_temperature, 283.15, 308.15),
         (drawn.request.deadline, 600, 43200),
     ]
+    # A cell that its anode limits ends up to half a point below the health that was drawn.
+    assert (health.min(), health.max()) == pytest.approx((0.7975, 1.0), abs=0.004)
     for values, low, high in spans:
         assert (values.min(), values.max()) == pytest.approx((low, high), abs=0.02 * (high - low))
     assert jnp.all(drawn.request.target_soc - drawn.state.soc > 0.0499)

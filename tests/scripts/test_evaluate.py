@@ -17,7 +17,7 @@ def test_quick_training_writes_a_report_and_evaluate_adds_a_fleet(tmp_path, spme
     curve = [json.loads(line)["return_mean"] for line in (run / "metrics.jsonl").read_text().splitlines()]
     assert len(set(curve)) == len(curve) == 11
     assert standard["policies"][0]["sei_ratio"]["cc"]["mean"] < 0.9  # a new policy is about CC
-    assert curve[-1] > 0.9 * curve[0]
+    assert curve[-1] > curve[0]
 
     page = (run / "report.html").read_text()
     assert page.count('src="data:image/png;base64,') == 3
