@@ -21,7 +21,6 @@ class EstimatorTuning(Settings):
     forgetting: Amount = 0.001  # share of the prior's variance that a full charge adds back
     no_charge: Amount = 5e-4  # of the capacity; until this much is in, the cell may still be relaxing
     start_drift: Amount = 0.01  # by which its charge may then seem to move between corrections
-    look_ahead: Amount = 0.1  # of the capacity: a cautious cell's anode is judged after this much more
     temperature_averaging_s: Positive = 20.0
     voltage_averaging_s: Positive = 15.0
     earlier_weight: Annotated[float, Field(ge=0, lt=1)] = 0.8  # the chance that it is the same cell
@@ -60,9 +59,9 @@ class ScheduleTuning(Margins):
     nodes: Annotated[int, Field(ge=4, le=256)] = 16  # of the forecast, from now to a full cell
     warm_up: Annotated[int, Field(ge=0, le=64)] = 3  # secant steps for the first node, which has no neighbour
     slowest_c_rate: Positive = 0.18  # counted on even where the cautious cell takes nothing
-    reserve: Amount = 0.03  # share added to the forecast's time
+    reserve: Amount = 0.1  # share added to the forecast's time
     floor_checks: Annotated[int, Field(ge=1, le=64)] = 2  # in a decision; more make the floor overreact
-    ramp: Positive = 0.15  # with less than this share of the time to spare, a current falls only gradually
+    ramp: Positive = 0.3  # with less than this share of the time to spare, a current falls only gradually
     shortfall: Amount = 0.003  # of SOC, that the floor lets pass: an estimate moves by about this much
     soc_caution: Amount = 1.0  # standard deviations of SOC for which it leaves time
     gauge_lead: Amount = 0.3  # decisions by which it finishes early on a gauge, whose scale it does not know

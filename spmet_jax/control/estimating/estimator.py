@@ -191,16 +191,13 @@ class Estimator(eqx.Module):
         a gradient cannot see from a plateau.
         """
         state, nominal = belief.track.state, self.cell.nominal_capacity
-        charge = state.charge + self.tuning.look_ahead * nominal
-        loaded = dataclasses.replace(
-            state, charge=charge, current=jnp.maximum(state.current, one_c(self.cell))
-        )
+        loaded = dataclasses.replace(state, current=jnp.maximum(state.current, one_c(self.cell)))
 
         def face_potential(unknowns: Unknowns) -> Scalar:
-            later = modelled(self.cell, unknowns, belief.track._replace(state=loaded))
-            return instant(*later).conditions.face_potential
+            charging = modelled(self.cell, unknowns, belief.track._replace(state=loaded))
+            return instant(*charging).conditions.face_potential
 
-        held = belief.mean.anode_charge + charge / nominal
+        held = belief.mean.anode_charge + state.charge / nominal
         fuller = jnp.asarray(_AXES.anode_charge + held / (1 - belief.mean.anode_loss) * _AXES.anode_loss)
         gaussian = belief.mixture.collapsed().given(fuller, belief.mixture.upper_bound(fuller, anode_caution))
         lower = -jnp.stack(jax.grad(face_potential)(Unknowns(*gaussian.mean)))

@@ -12,7 +12,7 @@ from spmet_jax.physics.constants import ROOM_TEMPERATURE
 
 def goal_features(cell: Cell, view: View, goal: Goal, floor: jax.Array, ceiling: jax.Array) -> jax.Array:
     needed = view.outlook.time_to_charge.time_between(view.soc, goal.target_soc)
-    small = 1e-3 * one_c(cell)
+    small = 0.02 * one_c(cell)
     span, safe = ceiling - floor + small, view.outlook.currents[0] + small
     return jnp.hstack(
         [
