@@ -30,21 +30,21 @@ Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=8192)], ...], Field(min_l
 class SacConfig(Settings):
     form: Literal["twin", "value"] = "twin"  # twin critics and a tuned temperature, or the paper's form
     hidden: Layers = (64, 64)
-    iterations: Count = 60  # of: collect one episode from each cell, then update
+    iterations: Count = 100  # of: collect one episode from each cell, then update
     cells: Count = 384
     updates: Count = 500  # in an iteration
     batch: Count = 256
     buffer: Count = 1_000_000  # transitions
     hindsight_goals: Annotated[int, Field(ge=0, le=64)] = 1  # tried for each episode; 0 switches HER off
-    return_steps: Annotated[int, Field(ge=1, le=64)] = 3
+    return_steps: Annotated[int, Field(ge=1, le=64)] = 8
     discount: Rate = 1.0
     learning_rate: Rate = 1e-3
     anneal: bool = True  # the learning rate falls along a cosine
     target_smoothing: Rate = 0.01
     temperature: Annotated[float, Field(gt=0)] = 0.02  # the weight of entropy: first, or for good
-    target_entropy: float = -1.0
+    target_entropy: float = -2.0
     # A larger error of a critic counts linearly, or the few missed targets would drown the rest. 0: never.
-    huber_limit: Annotated[float, Field(ge=0)] = 0.05
+    huber_limit: Annotated[float, Field(ge=0)] = 0.2
 
 
 class GradientConfig(Settings):

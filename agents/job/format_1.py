@@ -8,7 +8,15 @@ from spmet_agents.config import PRESETS, Config, load_config, merged
 # What the settings were where they now differ, by preset. The interface brings its own defaults with it.
 TRUE_SOC_SETTINGS: dict[str, Any] = {
     "task": {"interface": "relative"},
-    "sac": {"hidden": [128, 128], "iterations": 60, "cells": 1024, "updates": 400, "target_entropy": 0},
+    "sac": {
+        "hidden": [128, 128],
+        "iterations": 60,
+        "cells": 1024,
+        "updates": 400,
+        "return_steps": 3,
+        "target_entropy": 0,
+        "huber_limit": 0.05,
+    },
     "gradient": {"hidden": [64, 64], "iterations": 70, "cells": 128, "updates": 10, "learning_rate": 3e-3},
     "evaluation": {"fleet": 1024},
 }
