@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,11 +10,21 @@ from spmet_agents import load_config, load_policy
 from spmet_agents.hindsight import experience, hindsight_aim, relabel, transitions
 from spmet_jax.control.environment import Environment
 
+# The estimator magnifies float32's rounding, in which a replay differs.
+pytestmark = pytest.mark.usefixtures("float64")
+
 
 @pytest.fixture(scope="module", params=["default", "paper"])
 def world(request):
-    if request.param == "default":
-        env = Environment(load_policy().charger.for_training())
+    with jax.enable_x64(True):
+        return played_episodes(request.param)
+
+
+def played_episodes(preset):
+    if preset == "default":
+        # A sensor's steps would turn the least difference in a replay into a whole millivolt.
+        task = load_config(task={"sensors": {"voltage_step_v": 0, "temperature_step_k": 0}}).task
+        env = Environment(dataclasses.replace(load_policy().charger, task=task).for_training())
     else:
         task = load_config("paper", task={"decision_interval": "2min"}).task
         env = Environment.build(sj.load_cell("lco"), task)
@@ -48,20 +60,20 @@ def test_a_relabelled_episode_equals_a_real_rollout_under_the_new_goal(world):
             for action in found.action[live]:
                 seen = observe(state)
                 state, reward, over = step(state, action)
-                real.append((seen, reward, over))
-            observations, rewards, over = map(np.array, zip(*real, strict=True))
-            # Close to the target an estimate can pass it before it settles, and a real charge is cut off.
-            clear = env.task.is_handed_soc | (np.asarray(episode.moments.view.soc) < aim.target_soc - 0.005)
-            before, after, scale = clear[:-1][live], clear[1:][live], np.abs(rewards).sum()
-            seen = found.observation[live, : observations.shape[1]]
-            np.testing.assert_allclose(seen[before], observations[before], atol=2e-3)
-            np.testing.assert_allclose(found.reward[live][after], rewards[after], atol=2e-3 * scale)
-            np.testing.assert_allclose(found.reward[live], rewards, atol=2e-2 * scale)
+                real.append((seen, reward, over, state.moment.view.soc))
+            observations, rewards, over, socs = map(np.array, zip(*real, strict=True))
             np.testing.assert_array_equal(found.discount[live] == 0, over)
             assert over[-1]
-            assert state.moment.view.soc == pytest.approx(
-                aim.target_soc, abs=1e-4 if env.task.is_handed_soc else 2e-3
-            )
+            if not env.task.is_handed_soc:
+                stored = np.asarray(episode.moments.view.soc)[1:][live]
+                if np.any(apart := np.abs(socs - stored) > 1e-4):
+                    # An estimate passed the new target before it settled, which cuts a real charge off.
+                    assert stored[apart][0] > aim.target_soc - 0.005
+                    continue
+            seen = found.observation[live, : observations.shape[1]]
+            np.testing.assert_allclose(seen, observations, atol=2e-3)
+            np.testing.assert_allclose(found.reward[live], rewards, atol=2e-3 * np.abs(rewards).sum())
+            assert socs[-1] == pytest.approx(aim.target_soc, abs=1e-4)
             checked += 1
             ended_early += moment < last
     assert checked >= 12
