@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from spmet_agents.config import load_config as load_config
     from spmet_agents.estimate_file import load_estimate as load_estimate
+    from spmet_agents.job.adaptation import adapt as adapt
+    from spmet_agents.job.adaptation import adaptation_config as adaptation_config
     from spmet_agents.job.run_folder import open_run as open_run
     from spmet_agents.job.training import train as train
     from spmet_agents.policy import Policy as Policy
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
 # Each name is imported on first use: running a policy does not wait for Orbax.
 _MODULES = {
     "Policy": "spmet_agents.policy",
+    "adapt": "spmet_agents.job.adaptation",
+    "adaptation_config": "spmet_agents.job.adaptation",
     "load_config": "spmet_agents.config",
     "load_estimate": "spmet_agents.estimate_file",
     "load_policy": "spmet_agents.policy_file",

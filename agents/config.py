@@ -1,5 +1,6 @@
 """The settings of a training job: presets, overridden by a TOML file, overridden by flags."""
 
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -16,6 +17,8 @@ _CHOICES = {
     "form",
     "unit",
     "interface",
+    "scaling",
+    "hindsight",
     "sensors",
     "ageing",
     "plating_potential",
@@ -25,6 +28,9 @@ _CHOICES = {
 Count = Annotated[int, Field(ge=1, le=2**30)]
 Rate = Annotated[float, Field(gt=0, le=1)]
 Layers = Annotated[tuple[Annotated[int, Field(ge=1, le=8192)], ...], Field(min_length=1, max_length=16)]
+Hindsight = Literal[
+    "moment", "deadline"
+]  # a later moment as the goal, or the same target by another deadline
 
 
 class SacConfig(Settings):
@@ -36,13 +42,17 @@ class SacConfig(Settings):
     batch: Count = 256
     buffer: Count = 1_000_000  # transitions
     hindsight_goals: Annotated[int, Field(ge=0, le=64)] = 1  # tried for each episode; 0 switches HER off
+    hindsight: Hindsight = "moment"
     return_steps: Annotated[int, Field(ge=1, le=64)] = 8
     discount: Rate = 1.0
+    reward_scale: Annotated[float, Field(gt=0)] = 1.0  # the critics learn the returns times this
     learning_rate: Rate = 1e-3
     anneal: bool = True  # the learning rate falls along a cosine
     target_smoothing: Rate = 0.01
     temperature: Annotated[float, Field(gt=0)] = 0.02  # the weight of entropy: first, or for good
     target_entropy: float = -2.0
+    # The share of the tanh's loss of entropy that counts. At 1, resting costs entropy, so a policy trickles.
+    squashing: Annotated[float, Field(ge=0, le=1)] = 1.0
     # A larger error of a critic counts linearly, or the few missed targets would drown the rest. 0: never.
     huber_limit: Annotated[float, Field(ge=0)] = 0.2
 
@@ -59,6 +69,7 @@ class GradientConfig(Settings):
 class EvaluationConfig(Settings):
     fleet: Annotated[int, Field(ge=0, le=2**20)] = 1024  # cells and requests in the report after training
     planned: Annotated[int, Field(ge=0, le=2**16)] = 0  # of those, how many the planner also solves
+    keep_best: bool = False  # the policy is that of the learning curve's best point, and not its last
 
 
 class Config(Settings):
@@ -69,6 +80,14 @@ class Config(Settings):
     sac: SacConfig = SacConfig()
     gradient: GradientConfig = GradientConfig()
     evaluation: EvaluationConfig = EvaluationConfig()
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_tables else value
+    return result
 
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -148,21 +167,46 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 
+# What `paper-revised` changes, by the names under which docs/paper.md leaves each out.
+REVISIONS: dict[str, dict[str, Any]] = {
+    "stepwise reward": {"task": {"reward": {"form": "stepwise"}}},
+    "long returns": {"sac": {"return_steps": 32}},
+    "Huber loss": {"sac": {"huber_limit": 0.1}},
+    "annealed rate": {"sac": {"learning_rate": 1e-3, "anneal": True}},
+    "short replay": {"sac": {"buffer": 200_000}},
+    "free rest": {"sac": {"squashing": 0.2}},
+    "small networks": {"sac": {"hidden": [64, 64]}},
+    # The paper is silent on the rest.
+    "reward scale": {"sac": {"reward_scale": 0.01, "temperature": 0.003}},
+    "logarithms": {"task": {"scaling": "logarithmic"}},
+    "best point": {"evaluation": {"keep_best": True}},
+}
+_REVISED_SCHEDULE = {
+    "iterations": 360,
+    "cells": 2,
+    "updates": 333,
+    "hindsight_goals": 1,
+    "hindsight": "deadline",
+}
+PRESETS["paper-revised"] = functools.reduce(
+    merged, [*REVISIONS.values(), {"sac": _REVISED_SCHEDULE}], PRESETS["paper"]
+)
+
 
 def load_config(preset: str = "default", file: str | Path | None = None, **overrides: Any) -> Config:
     """The preset, with what the file sets, then with the overrides that are not None."""
-    if (values := PRESETS.get(preset.strip().lower())) is None:
-        raise InputError(f"There is no preset named {preset!r}. Choose one of: {', '.join(PRESETS)}.")
+    return overridden(preset_values(preset), file, **overrides)
+
+
+def preset_values(name: str) -> dict[str, Any]:
+    if (values := PRESETS.get(name.strip().lower())) is None:
+        raise InputError(f"There is no preset named {name!r}. Choose one of: {', '.join(PRESETS)}.")
+    return values
+
+
+def overridden(values: dict[str, Any], file: str | Path | None, **overrides: Any) -> Config:
     source = "" if file is None else f"{file}: "
     if file is not None:
         values = merged(values, lower_case(read_toml(file), source, _CHOICES))
     values = merged(values, lower_case({k: v for k, v in overrides.items() if v is not None}, "", _CHOICES))
     return Config.parse(values, source)
-
-
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    result = dict(base)
-    for key, value in changes.items():
-        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = merged(result[key], value) if both_tables else value
-    return result

@@ -1,20 +1,35 @@
 """From an episode to transitions, under its own goal or under one chosen in hindsight (HER)."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
+from spmet_agents.config import Hindsight
 from spmet_agents.replay import Transition
+from spmet_jax.control.charger import REACHED
 from spmet_jax.control.environment import Aim, Environment, Episode
 
 _SETPOINT_TOLERANCE = 0.002  # relative; the charger's estimate of the capacity is about this uncertain
+_LONGEST_DELAY = 20.0  # decisions; short ones are drawn most
 
 
 def hindsight_aim(episode: Episode, decisions: jax.Array) -> Aim:
     """The goal that the episode met after that many decisions."""
     soc = episode.moments.view.soc[decisions]
     return episode.aim._replace(decisions=decisions, target_soc=jnp.minimum(soc, episode.aim.target_soc))
+
+
+def aim_after_arrival(episode: Episode, delay: jax.Array) -> Aim:
+    """The episode's own target, due that many decisions after it was reached.
+
+    Where users always ask for one target, a goal at a lower SOC teaches what is never needed. This one shows
+    the critic the same charge with more or less time to spare, which exploration step by step hardly varies.
+    """
+    aim, arrived = episode.aim, episode.moments.view.soc >= episode.aim.target_soc - REACHED
+    arrival = jnp.where(arrived.any(), jnp.argmax(arrived), aim.decisions)
+    return aim._replace(decisions=jnp.clip(arrival + delay, 1, len(episode.actions)).astype(jnp.int32))
 
 
 def relabel(env: Environment, episode: Episode, aim: Aim) -> tuple[Episode, jax.Array]:
@@ -67,13 +82,23 @@ def transitions(
 
 
 def experience(
-    env: Environment, episode: Episode, key: jax.Array, goals: int, return_steps: int, discount: float
+    env: Environment,
+    episode: Episode,
+    key: jax.Array,
+    goals: int,
+    return_steps: int,
+    discount: float,
+    strategy: Hindsight = "moment",
 ) -> tuple[Transition, jax.Array]:
-    """The episode's transitions, then those under each of `goals` later moments; and which to keep."""
+    """The episode's transitions, then those under each of `goals` other goals; and which to keep."""
     episodes, possible = jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], (episode, True))
     if goals:
-        moments = jax.random.randint(key, (goals,), 1, episode.aim.decisions + 1)
-        relabelled = jax.vmap(lambda moment: relabel(env, episode, hindsight_aim(episode, moment)))(moments)
+        aim: Callable[[Episode, jax.Array], Aim]
+        if strategy == "moment":
+            aim, draws = hindsight_aim, jax.random.randint(key, (goals,), 1, episode.aim.decisions + 1)
+        else:
+            aim, draws = aim_after_arrival, jnp.int32(_LONGEST_DELAY ** jax.random.uniform(key, (goals,))) - 1
+        relabelled = jax.vmap(lambda draw: relabel(env, episode, aim(episode, draw)))(draws)
         episodes, possible = jax.tree.map(
             lambda *both: jnp.concatenate(both), (episodes, possible), relabelled
         )

@@ -35,19 +35,25 @@ class Actor(nnx.Module):
     def observation_size(self) -> int:
         return self.body.hidden[0].in_features
 
+    @property
+    def hidden_sizes(self) -> list[int]:
+        return [layer.out_features for layer in self.body.hidden]
+
     def __call__(self, observation: jax.Array) -> jax.Array:
         """The action that the trained policy takes."""
         return jnp.tanh(self.body(observation)[..., 0])
 
-    def sample(self, observation: jax.Array, noise: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """An action and its log-density, from standard normal `noise`."""
+    def sample(
+        self, observation: jax.Array, noise: jax.Array, squashing: float = 1.0
+    ) -> tuple[jax.Array, jax.Array]:
+        """An action from standard normal `noise`, and its log-density with that share of the tanh's part."""
         output = self.body(observation)
         low, high = _LOG_STD_RANGE
         log_std = low + (high - low) * nnx.sigmoid(output[..., 1] + 1)
         unsquashed = output[..., 0] + jnp.exp(log_std) * noise
         log_gaussian = -(noise**2 + math.log(2 * math.pi)) / 2 - log_std
         log_slope = 2 * (math.log(2) - unsquashed - nnx.softplus(-2 * unsquashed))
-        return jnp.tanh(unsquashed), log_gaussian - log_slope
+        return jnp.tanh(unsquashed), log_gaussian - squashing * log_slope
 
 
 class Critics(nnx.Module):

@@ -48,7 +48,7 @@ def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
     facts, tables = charger_parts(charger)
     about = {
         "format_version": FORMAT_VERSION,
-        "hidden": [layer.out_features for layer in policy.actor.body.hidden],
+        "hidden": policy.actor.hidden_sizes,
         "task": charger.task.model_dump(mode="json"),
         "cell": to_bpx(charger.cell),
     } | facts

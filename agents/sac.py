@@ -66,13 +66,13 @@ class Sac:
     ) -> tuple[jax.Array, dict[str, jax.Array]]:
         """The sum of the losses. Each reaches only its own network."""
         temperature = frozen(jnp.exp(networks.log_temperature))
-        seen = slice(networks.actor.observation_size)
-        action, log_density = networks.actor.sample(batch.observation[:, seen], noise[:, 0])
+        seen, squashing = slice(networks.actor.observation_size), self.config.squashing
+        action, log_density = networks.actor.sample(batch.observation[:, seen], noise[:, 0], squashing)
         soft_value = frozen(networks.critics)(batch.observation, action).min(0) - temperature * log_density
 
         if networks.value is None:
             next_action, next_density = frozen(networks.actor).sample(
-                batch.next_observation[:, seen], noise[:, 1]
+                batch.next_observation[:, seen], noise[:, 1], squashing
             )
             next_value = target(batch.next_observation, next_action).min(0) - temperature * next_density
             own_loss = networks.log_temperature * frozen(-log_density.mean() - self.config.target_entropy)
@@ -80,7 +80,7 @@ class Sac:
             next_value = target(batch.next_observation)[:, 0]
             own_loss = optax.l2_loss(networks.value(batch.observation)[:, 0], frozen(soft_value)).mean()
 
-        wanted = batch.reward + batch.discount * next_value
+        wanted = self.config.reward_scale * batch.reward + batch.discount * next_value
         errors, limit = networks.critics(batch.observation, batch.action) - wanted, self.config.huber_limit
         critic_loss = (
             (optax.huber_loss(errors, delta=limit) if limit else optax.l2_loss(errors)).mean(1).sum()
@@ -96,11 +96,12 @@ class Sac:
 
     @property
     def _optimiser(self) -> Any:
-        config = self.config
-        steps = config.iterations * config.updates
-        return optax.adam(
-            optax.cosine_decay_schedule(config.learning_rate, steps, 0.02 if config.anneal else 1)
-        )
+        return optax.adam(learning_rates(self.config))
+
+
+def learning_rates(config: SacConfig) -> optax.Schedule:
+    steps = config.iterations * config.updates
+    return optax.cosine_decay_schedule(config.learning_rate, steps, 0.02 if config.anneal else 1)
 
 
 def _tracked(networks: Networks) -> Critics | Perceptron:

@@ -13,7 +13,7 @@ from spmet_agents.learner import Learner, Metrics, average
 from spmet_agents.networks import Actor
 from spmet_agents.replay import Ring, Transition
 from spmet_agents.sac import Sac, SacState
-from spmet_jax.control.environment import Environment
+from spmet_jax.control.environment import Environment, Episode
 
 
 @dataclass(frozen=True)
@@ -70,15 +70,23 @@ class SacLearner(Learner):
         }
         return model, replay, jax.tree.map(jnp.mean, losses | collected)
 
+    def explore(self, actor: Actor, reset_key: jax.Array, action_key: jax.Array) -> Episode:
+        def act(observation: jax.Array, key: jax.Array) -> jax.Array:
+            return actor.sample(observation, jax.random.normal(key))[0]
+
+        return self.env.play(self.env.reset(reset_key), act, action_key)
+
     def _collect(self, actor: Actor, key: jax.Array) -> tuple[Transition, jax.Array, jax.Array]:
         env, config = self.env, self.config
         reset_key, action_key, goal_key = jax.random.split(key, 3)
-
-        def explore(observation: jax.Array, key: jax.Array) -> jax.Array:
-            return actor.sample(observation, jax.random.normal(key))[0]
-
-        episode = env.play(env.reset(reset_key), explore, action_key)
+        episode = self.explore(actor, reset_key, action_key)
         found = experience(
-            env, episode, goal_key, config.hindsight_goals, config.return_steps, config.discount
+            env,
+            episode,
+            goal_key,
+            config.hindsight_goals,
+            config.return_steps,
+            config.discount,
+            config.hindsight,
         )
         return *found, env.cost(episode)

@@ -1,28 +1,33 @@
 """`spmet train`: train a charging policy, and report what it saves."""
 
 import contextlib
+import functools
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
+from spmet_jax.errors import InputError
 from spmet_jax.formats.quantities import parse_duration
-from spmet_scripts import cli, options, output, runtime
+from spmet_scripts import cli, log_options, options, output, runtime
 
 if TYPE_CHECKING:
     from spmet_agents.job.run_folder import Run
+    from spmet_jax.formats.logs import Log, LogOptions
 
 _EXIT_FAILED = 1
 _EXIT_SIGNAL = 128  # plus the signal's number, as a shell reports it
 
 
 def command(
-    preset: Annotated[str, Option(metavar="NAME", help="default, quick, paper or accelerator.")] = "default",
+    preset: Annotated[
+        str, Option(metavar="NAME", help="default, quick, paper, paper-revised or accelerator.")
+    ] = "default",
     algo: Annotated[str | None, Option(metavar="NAME", help="sac or gradient.")] = None,
     config: Annotated[Path | None, Option(metavar="FILE", help="TOML that overrides the preset.")] = None,
     cell: options.Cell = None,
@@ -46,6 +51,16 @@ def command(
         str, Option(metavar="TIME", help="Exit when another process has been silent this long.")
     ] = "100s",
     as_json: options.Json = False,
+    logs: Annotated[
+        list[Path] | None,
+        Option(metavar="LOG...", help="Adapt the policy of --from to these logged charges of one cell."),
+    ] = None,
+    # An option takes one value, so the rest of what a wildcard matches arrives here.
+    more_logs: Annotated[list[Path] | None, Argument(metavar="", hidden=True)] = None,
+    column: log_options.Columns = None,
+    unit: log_options.Units = None,
+    positive: log_options.Positive = None,
+    decimal: log_options.Decimal = None,
 ) -> None:
     """Train a charging policy, evaluate it, and write RUN/report.html.
 
@@ -53,18 +68,31 @@ def command(
     """
     interval = parse_duration(checkpoint_every, "--checkpoint-every")
     patience = parse_duration(peer_timeout, "--peer-timeout")
+    if not logs and more_logs:
+        raise InputError(f"{more_logs[0]} belongs to no option. To adapt a policy, write --logs before it.")
+    if not logs and any([column, unit, positive, decimal]):
+        raise InputError("--column, --unit, --positive and --decimal are for --logs. Leave them out.")
+    if logs and (start_from is None or cell is not None):
+        raise InputError("--logs adapts a policy and its own cell. Name one with --from, and give no --cell.")
     runtime.configure()
     from spmet_agents.config import load_config
 
     settings = load_config(preset, config, algo=algo, cell=cell, seed=seed)
+    folder = out or _default_folder(preset, config, algo, cell, seed, "adapted" if logs else None)
 
     import jax
 
-    from spmet_agents.job import cluster, signals, trainer, training
+    from spmet_agents.job import adaptation, cluster, signals, trainer, training
 
     _ignore_abandoned_reads()
     cluster.join(coordinator, processes, process_id, patience)
     is_writer = cluster.is_writer()
+    job: Callable[..., Run] = functools.partial(training.train, settings, folder, start_from=start_from)
+    if logs and start_from is not None:
+        reading = log_options.collect(column, unit, positive, decimal)
+        measured = _read_logs([*logs, *(more_logs or ())], reading)
+        settings = adaptation.adaptation_config(start_from, preset, config, algo=algo, seed=seed)
+        job = functools.partial(adaptation.adapt, start_from, measured, folder, settings)
     try:
         with _results_only(jax.process_count() > 1), output.progress("Training", total=1.0) as update:
 
@@ -72,11 +100,8 @@ def command(
                 if is_writer:
                     update(share, f"mean return {metrics['return_mean']:.4g}")
 
-            run = training.train(
-                settings,
-                out or _default_folder(preset, config, algo, cell, seed),
+            run = job(
                 seeds=seeds,
-                start_from=start_from,
                 devices=devices,
                 checkpoint_every=interval,
                 say=output.note if is_writer else lambda message: None,
@@ -99,6 +124,15 @@ def command(
     jax.distributed.shutdown()
     if is_writer:
         _finish(run, with_report=not no_report, as_json=as_json)
+
+
+def _read_logs(paths: list[Path], reading: "LogOptions") -> list["Log"]:
+    from spmet_agents.job.logged_charges import check_count
+    from spmet_jax.formats.logs import read_log
+
+    distinct = {path.resolve(): path for path in paths}
+    check_count(len(distinct))
+    return [read_log(distinct[place], reading) for place in sorted(distinct)]
 
 
 def _finish(run: "Run", *, with_report: bool, as_json: bool) -> None:
@@ -144,10 +178,10 @@ def _abandon(error: Exception, *, as_json: bool) -> None:
 
 
 def _default_folder(
-    preset: str, config: Path | None, algo: str | None, cell: str | None, seed: int | None
+    preset: str, config: Path | None, algo: str | None, cell: str | None, seed: int | None, kind: str | None
 ) -> Path:
     """Named by the options, so that the same command finds it again and another does not."""
-    parts = [preset, config and config.stem, algo, cell and Path(cell).stem, seed and f"seed{seed}"]
+    parts = [preset, config and config.stem, algo, cell and Path(cell).stem, seed and f"seed{seed}", kind]
     return Path(
         "runs", re.sub(r"[^\w.-]+", "-", "-".join(str(part).strip() for part in parts if part).lower())
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
@@ -22,6 +23,7 @@ from spmet_agents.networks import Actor
 Progress: TypeAlias = Callable[[int, Row], None]
 """(iterations done, the newest row of metrics)."""
 
+_BEST = "best."
 _ROWS = 25  # about this many on a learning curve
 _LEAST_EPISODES_BETWEEN_ROWS = 60  # as in the paper
 
@@ -45,7 +47,11 @@ class Trainer:
     """The iteration is compiled once, ahead of time, so nothing in the loop can compile it again."""
 
     def __init__(
-        self, learner: Learner, mesh: Mesh, evaluate: Callable[[Actor], Mapping[str, float]]
+        self,
+        learner: Learner,
+        mesh: Mesh,
+        evaluate: Callable[[Actor], Mapping[str, float]],
+        keep_best: bool = False,
     ) -> None:
         self.learner, self.shapes = learner, abstract_state(learner, mesh)
         lowered = learner.iterate(mesh).lower(self.shapes)
@@ -58,7 +64,7 @@ class Trainer:
                 pool.submit(evaluate, blank)
             self.iterate = lowered.compile()
         self._init = jax.jit(learner.init, out_shardings=learner.shardings(mesh))
-        self._evaluate = evaluate
+        self._evaluate, self._keep_best = evaluate, keep_best
         self._row_interval = max(
             math.ceil(learner.iterations / _ROWS),
             math.ceil(_LEAST_EPISODES_BETWEEN_ROWS / learner.episodes_per_iteration),
@@ -76,26 +82,33 @@ class Trainer:
         """Go on from the folder's newest checkpoint, or else begin with the named arrays of `start`."""
         checkpoints = Checkpoints(folder)
         notes: dict[str, Any]
-        if (saved := checkpoints.restore(by_name(self.shapes))) is None:
+        shapes = by_name(self.shapes) | self._as_best(self.shapes)
+        if (saved := checkpoints.restore(shapes)) is None:
             state, notes = self._first_state(seed, start), {"seconds": 0.0, "rows": []}
+            best = jax.tree.map(jnp.copy, self._as_best(state))
         else:
             state, notes = with_arrays(self.shapes, saved.arrays), saved.notes
+            best = {name: saved.arrays[name] for name in self._as_best(state)}
             say(f"Resuming seed {seed} after iteration {int(state.iteration)} of {self.learner.iterations}.")
         with contextlib.closing(History(folder, notes["rows"], writes=cluster.is_writer())) as history:
             if not history.rows:
                 history.add(self._row(state, 0.0, {}))
-            state = self._loop(state, notes["seconds"], checkpoints, checkpoint_every, history, progress)
-        return self._local_actor(state)
+            state, best = self._loop(
+                state, best, notes["seconds"], checkpoints, checkpoint_every, history, progress
+            )
+        kept = {name.removeprefix(_BEST): array for name, array in best.items()}
+        return _local(with_arrays(self.learner.actor(state.model), kept))
 
     def _loop(
         self,
         state: TrainState,
+        best: dict[str, jax.Array],
         seconds_before: float,
         checkpoints: Checkpoints,
         checkpoint_every: float,
         history: History,
         progress: Progress,
-    ) -> TrainState:
+    ) -> tuple[TrainState, dict[str, jax.Array]]:
         began = last_save = time.monotonic()
         last = self.learner.iterations
         with signals.deferred() as received:
@@ -107,13 +120,16 @@ class Trainer:
                 seconds = seconds_before + time.monotonic() - began
                 if iteration % self._row_interval == 0 or iteration == last:
                     history.add(self._row(state, seconds, metrics))
+                    returns = [row["return_mean"] for row in history.rows]
+                    if best and cluster.largest(returns[-1] == max(returns))[0]:
+                        best = jax.tree.map(jnp.copy, self._as_best(state))
                 progress(iteration, history.rows[-1])
 
                 stop, due = cluster.largest(received(), time.monotonic() - last_save >= checkpoint_every)
                 if stop or due or iteration == last:
                     notes = {"seconds": seconds, "rows": history.rows}
                     try:
-                        checkpoints.save(iteration, Checkpoint(by_name(state), notes))
+                        checkpoints.save(iteration, Checkpoint(by_name(state) | best, notes))
                     except FloatingPointError as error:
                         raise _diverged(str(error), iteration, checkpoints) from None
                     last_save = time.monotonic()
@@ -124,7 +140,12 @@ class Trainer:
                         "Run the same command to resume.",
                         stop,
                     )
-        return state
+        return state, best
+
+    def _as_best(self, state: TrainState) -> dict[str, Any]:
+        """The actor's arrays, named for a checkpoint; none unless the best is kept."""
+        arrays = by_name(self.learner.actor(state.model)) if self._keep_best else {}
+        return {_BEST + name: array for name, array in arrays.items()}
 
     def _first_state(self, seed: int, start: Mapping[str, np.ndarray]) -> TrainState:
         shapes = by_name(self.shapes)
@@ -136,12 +157,16 @@ class Trainer:
     def _row(self, state: TrainState, seconds: float, metrics: Row) -> Row:
         iteration = int(state.iteration)
         counts = {"iteration": iteration, "episodes": iteration * self.learner.episodes_per_iteration}
-        scores = {name: float(value) for name, value in self._evaluate(self._local_actor(state)).items()}
+        scores = {
+            name: float(value)
+            for name, value in self._evaluate(_local(self.learner.actor(state.model))).items()
+        }
         return counts | {"seconds": round(seconds, 3)} | scores | metrics
 
-    def _local_actor(self, state: TrainState) -> Actor:
-        """A copy on this process's first device, which outlives the state."""
-        return jax.device_put(jax.tree.map(np.array, jax.device_get(self.learner.actor(state.model))))
+
+def _local(actor: Actor) -> Actor:
+    """A copy on this process's first device, which outlives the state."""
+    return jax.device_put(jax.tree.map(np.array, jax.device_get(actor)))
 
 
 def _diverged(what: str, iteration: int, checkpoints: Checkpoints) -> DivergedError:

@@ -114,7 +114,7 @@ def _prepare(
 ) -> tuple[Environment, Trainer]:
     mesh = _choose_devices(config, cell, devices, say)
     env = Environment(cluster.from_writer(Environment.build(cell, config.task).charger))
-    trainer = Trainer(make_learner(config, env), mesh, LearningCurve(env))
+    trainer = Trainer(make_learner(config, env), mesh, LearningCurve(env), config.evaluation.keep_best)
     stored, present = memory.stored_bytes(trainer.shapes), memory.device_bytes(mesh)
     needed = max(memory.compiled_bytes(trainer.iterate), stored)
     with cluster.together():

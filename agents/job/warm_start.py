@@ -45,13 +45,14 @@ class WarmStart:
 
     def check_fit(self, config: Config) -> None:
         source, policy = self.source, self.policy
-        task, hidden = policy.charger.task, [layer.out_features for layer in policy.actor.body.hidden]
+        task, hidden = policy.charger.task, policy.actor.hidden_sizes
         needed: dict[str, tuple[object, object]] = {
             f"{config.algo}.hidden": (hidden, list(getattr(config, config.algo).hidden)),
             "task.interface": (task.interface, config.task.interface),
         }
         if task.interface == "paper":
             needed["task.window"] = (task.window, config.task.window)
+            needed["task.scaling"] = (task.scaling, config.task.scaling)
         for key, (theirs, ours) in needed.items():
             if theirs != ours:
                 raise InputError(

@@ -27,16 +27,23 @@ class Loop(NamedTuple):
     highest_temperature: float  # K
     soc_error: float
     filtered_share: float  # of all steps
+    sei_loss: float  # C
     fault: str | None
+    readings: Measurement  # all that the charger was given
 
 
-def charge_dfn(policy: Policy, scenario: Scenario, seed: int) -> Loop:
-    cell, state, request = scenario.cell(policy.cell), scenario.state, scenario.request
+def charge_dfn(
+    policy: Policy, cell: sj.Cell, state: sj.State, request: sj.Request, seed: int, sensor_seed: int
+) -> Loop:
+    """`seed` draws the noise, and `sensor_seed` the sensors' fixed errors."""
     bench, key = Bench.of(policy.charger.task), jax.random.key(seed)
     controller = policy.controller(float(request.deadline), float(request.target_soc))
-    instruments, dfn = bench.instruments(cell, state, key), PeerCell(cell, state, "dfn")
+    instruments, dfn = (
+        bench.instruments(cell, state, jax.random.key(sensor_seed)),
+        PeerCell(cell, state, "dfn"),
+    )
     noise = np.asarray(draw_noise(key, int(request.deadline / controller.period) + 1))
-    reading, steps = sj.observe(cell, state), []
+    reading, steps, readings = sj.observe(cell, state), [], []
     while controller.time_left > 0:
         plain = sj.Reading(**{name: getattr(reading, name) for name in sj.Reading.__annotations__})
         instruments, now = _read(cell, bench.accuracy, instruments, plain, noise[len(steps)])
@@ -44,14 +51,17 @@ def charge_dfn(policy: Policy, scenario: Scenario, seed: int) -> Loop:
             controller.step(current=now.current, voltage=now.voltage, temperature=now.temperature)
         )
         steps.append(reading)
-    trace = jax.tree.map(lambda *values: np.array(values), *steps)
+        readings.append(now)
+    trace, log = (jax.tree.map(lambda *values: np.array(values), *each) for each in (steps, readings))
     return Loop(
         float(min(trace.face_potential.min(), trace.onset.face_potential.min())),
         float(max(trace.voltage.max(), trace.onset.voltage.max())),
         float(trace.core_temperature.max()),
         float(trace.soc[-1] - request.target_soc),
         controller.filtered_steps / len(steps),
+        float(trace.sei_loss[-1]),
         "PyBaMM's solver gave up" if trace.fault.any() else controller.fault,
+        log,
     )
 
 
@@ -73,7 +83,8 @@ def _setting(source: str, count: int, seed: int) -> tuple[Policy, Scenario]:
 
 def _one(source: str, count: int, seed: int, index: int) -> Loop:
     policy, scenarios = _setting(source, count, seed)
-    return charge_dfn(policy, jax.tree.map(lambda leaf: leaf[index], scenarios), index)
+    each = jax.tree.map(lambda leaf: leaf[index], scenarios)
+    return charge_dfn(policy, each.cell(policy.cell), each.state, each.request, index, index)
 
 
 def main() -> None:
@@ -86,7 +97,7 @@ def main() -> None:
     one = functools.partial(_one, options.policy, options.loops, options.seed)
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
         loops = pool.map(one, range(options.loops), chunksize=1)
-    face, voltage, temperature, error, filtered = np.array([each[:-1] for each in loops]).T
+    face, voltage, temperature, error, filtered = np.array([each[:5] for each in loops]).T
     facts = {
         "Face potential, mV": "least {:.1f}, 5% {:.1f}, median {:.1f}".format(
             *np.percentile(1e3 * face, [0, 5, 50])

@@ -76,7 +76,7 @@ class EnvState(NamedTuple):
 
 
 class Episode(NamedTuple):
-    """A charge to its deadline, forced tail included, padded to the environment's horizon."""
+    """A charge to its deadline, forced tail included, and then rest until the environment's horizon."""
 
     aim: Aim
     moments: Moment  # before each decision, and after the last
@@ -183,7 +183,7 @@ class Environment:
 
         def decide(now: EnvState, key: jax.Array) -> tuple[EnvState, tuple[Moment, jax.Array, jax.Array]]:
             action = act(self.observe(now), key)
-            then, setpoint = self._decide(now, action)
+            then, setpoint = self._decide(now, action, rests_on=True)
             return then, (then.moment, action, setpoint)
 
         keys = jax.random.split(key, self.horizon)
@@ -197,12 +197,12 @@ class Environment:
         last = jax.tree.map(lambda leaf: leaf[episode.aim.decisions], episode.moments)
         return self.paid(last, episode.aim.at(episode.aim.decisions), at_deadline=True)
 
-    def _decide(self, now: EnvState, action: Scalar) -> tuple[EnvState, jax.Array]:
-        """Hold one setpoint until the next decision."""
+    def _decide(self, now: EnvState, action: Scalar, rests_on: bool = False) -> tuple[EnvState, jax.Array]:
+        """Hold one setpoint until the next decision. Time stops at the deadline, unless `rests_on`."""
         charger, task, bench = self.charger, self.task, Bench.of(self.task)
         cell = individual(charger.cell, now.ageing, now.variation)
         setpoint = charger.setpoint(now.moment.view, now.goal, action)
-        dt = jnp.where(now.decision < now.aim.decisions, now.aim.interval / task.substeps, 0.0)
+        dt = jnp.where(rests_on | (now.decision < now.aim.decisions), now.aim.interval / task.substeps, 0.0)
 
         def substep(carry: _Carry, noise: jax.Array) -> tuple[_Carry, None]:
             before, instruments, memory, penalty = carry

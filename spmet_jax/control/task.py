@@ -138,6 +138,7 @@ class Task(Settings):
     interface: Literal["estimated", "relative", "paper"] = "estimated"
     charger: Tuning = Tuning()  # under the first
     window: Annotated[int, Field(ge=1, le=256)] = 4  # readings in the paper's observation
+    scaling: Literal["linear", "logarithmic"] = "linear"  # of its time left, and of its SOC
     decisions: Annotated[int, Field(ge=1, le=2000)] = 48  # in a charge, however long
     decision_interval: Duration | None = None  # if given, in place of `decisions`
     substeps: Annotated[int, Field(ge=1, le=1000)] = 8  # of the simulator in a decision, in training

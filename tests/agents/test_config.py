@@ -59,6 +59,13 @@ def test_a_mistake_is_named(tmp_path, text, message):
         from_text(tmp_path, text)
 
 
+def test_the_revised_preset_keeps_the_papers_problem():
+    printed, revised = load_config("paper"), load_config("paper-revised")
+    paid_at_the_end = revised.task.reward.model_copy(update={"form": "terminal"})
+    assert revised.task.model_copy(update={"reward": paid_at_the_end, "scaling": "linear"}) == printed.task
+    assert (revised.cell, revised.sac.iterations * revised.sac.cells) == (printed.cell, 720)
+
+
 def test_the_paper_preset_has_the_papers_settings():
     config = load_config("paper")
     sac, cell = config.sac, config.task.applied_to(sj.load_cell(config.cell))

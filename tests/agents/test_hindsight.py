@@ -7,7 +7,7 @@ import pytest
 
 import spmet_jax as sj
 from spmet_agents import load_config, load_policy
-from spmet_agents.hindsight import experience, hindsight_aim, relabel, transitions
+from spmet_agents.hindsight import aim_after_arrival, experience, hindsight_aim, relabel, transitions
 from spmet_jax.control.environment import Environment
 
 # The estimator magnifies float32's rounding, in which a replay differs.
@@ -78,6 +78,31 @@ def test_a_relabelled_episode_equals_a_real_rollout_under_the_new_goal(world):
             ended_early += moment < last
     assert checked >= 12
     assert ended_early >= 8
+
+
+def test_an_episode_with_its_deadline_moved_equals_a_real_rollout_to_that_deadline():
+    task = load_config("paper-revised", task={"decision_interval": "1min"}).task
+    env = Environment.build(sj.load_cell("lco"), task)
+    start = jax.jit(env.reset)(jax.random.key(0))
+    play = jax.jit(
+        lambda aim: env.play(start._replace(aim=aim), lambda *_: jnp.asarray(-0.2), start.noise_key)
+    )
+    found = jax.jit(lambda episode: transitions(env, episode, 4))
+    episode = play(start.aim._replace(decisions=jnp.int32(30)))  # at 2C it arrives after 24 min
+    arrival = int(aim_after_arrival(episode, jnp.int32(0)).decisions)
+    assert episode.moments.view.soc[arrival - 1] < 0.799 < episode.moments.view.soc[arrival]
+    costs = []
+    for delay in (1, 15):  # before the first deadline, and after it
+        moved, possible = relabel(env, episode, aim_after_arrival(episode, jnp.int32(delay)))
+        assert possible
+        (ours, live), (real, real_live) = found(moved), found(play(moved.aim))
+        np.testing.assert_array_equal(live, real_live)
+        jax.tree.map(
+            lambda a, b, live=live: np.testing.assert_allclose(a[live], b[live], atol=1e-6), ours, real
+        )
+        last = jax.tree.map(lambda leaf, delay=delay: leaf[arrival + delay], moved.moments.bill)
+        costs.append(last.so_far)
+    assert costs[1] - costs[0] == pytest.approx(14 * 60 * last.resting_rate, rel=0.2)
 
 
 def test_a_goal_that_would_have_forced_other_currents_is_refused(world):

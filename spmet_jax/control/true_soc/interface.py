@@ -35,7 +35,7 @@ def features(charger: Charger, view: View, goal: Goal) -> jax.Array:
     """The observation, scaled to about ±1."""
     cell, hours = charger.cell, goal.time_left / 3600
     if charger.task.interface == "paper":
-        return jnp.hstack([hours, goal.target_soc, cell_features(charger, view)])
+        return _paper_features(charger, view, goal)
     needed = view.pace.time_between(view.soc, goal.target_soc)
     floor, ceiling = current_range(charger, view, goal)
     return jnp.hstack(
@@ -52,6 +52,15 @@ def features(charger: Charger, view: View, goal: Goal) -> jax.Array:
             cell_features(charger, view),
         ]
     )
+
+
+def _paper_features(charger: Charger, view: View, goal: Goal) -> jax.Array:
+    hours, of_cell = goal.time_left / 3600, cell_features(charger, view)
+    if charger.task.scaling == "linear":
+        return jnp.hstack([hours, goal.target_soc, of_cell])
+    # The same numbers, spread out near the goal: the last seconds decide whether a charge is safe.
+    to_go = jnp.maximum(goal.target_soc - view.soc, 0.0)
+    return jnp.hstack([jnp.log(hours + 0.005) + 2, goal.target_soc, of_cell[:-1], jnp.log(to_go + 0.015) + 1])
 
 
 def cell_features(charger: Charger, view: View) -> jax.Array:

@@ -224,3 +224,24 @@ def test_the_devices_share_the_shards_evenly(monkeypatch, present, shards, used)
     assert len(cluster.make_mesh(shards)) == used
     with pytest.raises(InputError, match="cannot share evenly"):
         cluster.make_mesh(shards | 1, asked=2)
+
+
+def test_the_best_point_of_the_curve_is_kept_across_a_restart(tmp_path, monkeypatch):
+    seen = []
+
+    def peaks_early(actor):
+        if np.any(kernel := np.asarray(actor.body.last.kernel[...])):  # not the blank one that compiles
+            seen.append(kernel)
+        return {"return_mean": -abs(len(seen) - 3)}
+
+    def crash(share, _):
+        if share > 0.5:
+            raise ZeroDivisionError
+
+    monkeypatch.setattr(training, "LearningCurve", lambda env: peaks_early)
+    config = settings(evaluation={"keep_best": True})
+    with pytest.raises(ZeroDivisionError):
+        train(config, tmp_path, checkpoint_every=0, progress=crash)
+    kept = load_policy(train(config, tmp_path).path).actor.body.last.kernel[...]
+    np.testing.assert_array_equal(kept, seen[2])
+    assert not np.array_equal(kept, seen[-1])

@@ -1,0 +1,69 @@
+"""Adapt a policy to one cell: fit its model to logged charges, then go on training on that model."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from spmet_agents.config import Config, merged, overridden, preset_values
+from spmet_agents.job import cluster, logged_charges
+from spmet_agents.job.run_folder import RECORD_FILE, Run, open_run
+from spmet_agents.job.training import train
+from spmet_agents.policy_file import load_policy
+from spmet_jax.errors import InputError
+from spmet_jax.formats.atomic import check_writable
+from spmet_jax.formats.bpx import save_cell
+from spmet_jax.formats.logs import Log
+
+CELL_FILE = "cell.json"
+
+_LEAST_HEALTH = 0.97  # of the fitted cell's capacity: it goes on ageing
+_SHARE_OF_TRAINING = 0.3
+
+
+def adapt(
+    source: str | os.PathLike[str],
+    logs: Sequence[Log],
+    folder: str | os.PathLike[str],
+    config: Config | None = None,
+    *,
+    say: Callable[[str], None] = lambda message: None,
+    **options: Any,
+) -> Run:
+    """Adapt the policy `source` to `logs` of one cell's charges, as a new run in `folder`.
+
+    `source` is only read. `config` is by default `adaptation_config(source)`, and `options` are `train`'s.
+    """
+    rated, config = load_policy(source).cell, config or adaptation_config(source)
+    if Path(source).is_dir() and Path(folder).resolve().is_relative_to(Path(source).resolve()):
+        raise InputError(
+            f"{folder} would change the run that it starts from. Name another folder with --out."
+        )
+    check_writable(Path(folder) / RECORD_FILE)
+    logged_charges.check_charges(rated, logs)
+    say(f"Fitting {rated.provenance.name} to the logs.")
+    cell = logged_charges.cell_of_charges(rated, logs, say)
+    run = train(config, folder, cell, start_from=source, say=say, **options)
+    if cluster.is_writer():
+        save_cell(cell, run.path / CELL_FILE)
+    return run
+
+
+def adaptation_config(
+    source: str | os.PathLike[str], preset: str = "default", file: str | Path | None = None, **overrides: Any
+) -> Config:
+    """The source's task for a cell whose health is known, and a shorter spell of the source's training.
+
+    Of a preset, only the learner and the evaluation count. `file` and `overrides` are as in `load_config`.
+    """
+    policy = load_policy(source)
+    base = open_run(source).config if (Path(source) / RECORD_FILE).is_file() else Config()
+    values = base.model_dump(mode="json")
+    for learner in ("sac", "gradient"):
+        values[learner]["iterations"] = math.ceil(_SHARE_OF_TRAINING * values[learner]["iterations"])
+    values = merged(values, preset_values(preset))
+    values["sac"]["hidden"] = values["gradient"]["hidden"] = policy.actor.hidden_sizes
+    values["task"] = policy.charger.task.model_dump(mode="json")
+    values["task"]["ranges"]["health"] = (_LEAST_HEALTH, 1.0)
+    return overridden(values, file, **overrides)
