@@ -102,7 +102,7 @@ def test_an_episode_with_its_deadline_moved_equals_a_real_rollout_to_that_deadli
         )
         last = jax.tree.map(lambda leaf, delay=delay: leaf[arrival + delay], moved.moments.bill)
         costs.append(last.so_far)
-    assert costs[1] - costs[0] == pytest.approx(14 * 60 * last.resting_rate, rel=0.2)
+    assert costs[1] - costs[0] == pytest.approx(14 * 60 * float(last.resting_rate), rel=0.2)
 
 
 def test_a_goal_that_would_have_forced_other_currents_is_refused(world):

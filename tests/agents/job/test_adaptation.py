@@ -51,7 +51,7 @@ def test_a_policy_is_adapted_to_its_logs_and_the_source_is_only_read(spmet, slow
     assert contents(source) == before
 
     policy = load_policy(out)
-    assert sj.capacity(policy.cell) == pytest.approx(sj.capacity(slow_cell), rel=0.02)
+    assert sj.capacity(policy.cell) == pytest.approx(float(sj.capacity(slow_cell)), rel=0.02)
     assert (
         0.75 < policy.cell.anode.reaction_rate / slow_cell.anode.reaction_rate < 1
     )  # it errs to the safe side
