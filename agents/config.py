@@ -175,7 +175,6 @@ REVISIONS: dict[str, dict[str, Any]] = {
     "annealed rate": {"sac": {"learning_rate": 1e-3, "anneal": True}},
     "short replay": {"sac": {"buffer": 200_000}},
     "free rest": {"sac": {"squashing": 0.2}},
-    "small networks": {"sac": {"hidden": [64, 64]}},
     # The paper is silent on the rest.
     "reward scale": {"sac": {"reward_scale": 0.01, "temperature": 0.003}},
     "logarithms": {"task": {"scaling": "logarithmic"}},
@@ -184,7 +183,7 @@ REVISIONS: dict[str, dict[str, Any]] = {
 _REVISED_SCHEDULE = {
     "iterations": 360,
     "cells": 2,
-    "updates": 333,
+    "updates": 55,
     "hindsight_goals": 1,
     "hindsight": "deadline",
 }

@@ -4,9 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spmet_agents import load_config
-from spmet_agents.config import PRESETS, REVISIONS, Config, merged
+from spmet_agents.config import REVISIONS, Config, merged
 
 SEEDS = 3
+_UPDATES = 333
+# A run with these takes a quarter of the time, so every comparison is made on them.
+_SMALL = {"sac": {"hidden": [64, 64], "updates": _UPDATES}}
 
 
 @dataclass(frozen=True)
@@ -15,14 +18,15 @@ class Variant:
     changes: dict[str, Any] = field(default_factory=dict)
     preset: str = "paper-revised"
     seeds: int = SEEDS
+    small: bool = True
     logged: bool = False  # it learns from a fixed set of charges, and plays none of its own
 
     @property
     def config(self) -> Config:
-        return load_config(self.preset, **self.changes)
+        return load_config(self.preset, **merged(_SMALL if self.small else {}, self.changes))
 
 
-def _left_out(name: str, **sac: Any) -> Variant:
+def _left_out(name: str) -> Variant:
     """The revised preset, with that change back as the `paper` preset has it."""
 
     def printed(changed: Any, values: Any) -> Any:
@@ -33,7 +37,7 @@ def _left_out(name: str, **sac: Any) -> Variant:
         )
 
     values = printed(REVISIONS[name], load_config("paper").model_dump(mode="json"))
-    return Variant(f"without {name}", merged(values, {"sac": sac}))
+    return Variant(f"without {name}", values)
 
 
 def _with_each_hindsight(name: str, changes: dict[str, Any], logged: bool = False) -> dict[str, Variant]:
@@ -45,21 +49,23 @@ def _with_each_hindsight(name: str, changes: dict[str, Any], logged: bool = Fals
 
 
 MANY_TARGETS = (0.3, 0.45, 0.6, 0.75, 0.9)
-_UPDATES = PRESETS["paper-revised"]["sac"]["updates"]
 
 PRESET_RUNS = {
-    "revised": Variant("paper-revised"),
-    "printed": Variant("paper", preset="paper", seeds=1),
+    "revised": Variant("paper-revised", {"seed": 3}, small=False),
+    "revised-first": Variant("paper-revised, on the seeds that chose its networks", small=False),
+    "printed": Variant("paper", preset="paper", seeds=1, small=False),
     # Its episodes last about 250 decisions. An update of its networks takes 12 ms, so it has fewer episodes.
     "printed-every-step": Variant(
-        "paper, an update a step", {"sac": {"iterations": 240, "cells": 1, "updates": 250}}, "paper", seeds=1
+        "paper, an update a step",
+        {"sac": {"iterations": 240, "cells": 1, "updates": 250}},
+        "paper",
+        seeds=1,
+        small=False,
     ),
 }
 LEFT_OUT = {
+    "small": Variant("small networks"),
     **{name.lower().replace(" ", "-"): _left_out(name) for name in REVISIONS},
-    # As many updates of the paper's networks would take half an hour a seed.
-    "small-networks": _left_out("small networks", updates=_UPDATES // 6),
-    "fewer-updates": Variant("as few updates as that", {"sac": {"updates": _UPDATES // 6}}),
 }
 HINDSIGHT = {
     "her-off": Variant("one target: HER off", {"sac": {"hindsight_goals": 0}}),

@@ -33,6 +33,7 @@ class Setting(NamedTuple):
         updates = 256
         sac = {
             "form": "twin",
+            "hidden": [64, 64],
             "target_entropy": -3.0,
             "squashing": 1.0,
             "learning_rate": self.learning_rate,

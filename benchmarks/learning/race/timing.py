@@ -4,17 +4,19 @@ import functools
 import json
 import multiprocessing
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jax.experimental.compilation_cache import compilation_cache
 
 import spmet_jax as sj
 from benchmarks.learning.race import ours, sbx_peer
 from benchmarks.learning.race.problem import Judge, Predict, Setting
 from spmet_jax.formats.atomic import write_text
-from spmet_scripts import output
+from spmet_scripts import output, runtime
 
 # Each yields its policy once it has compiled, and then after every 256 updates.
 CONTENDERS: dict[str, Callable[[Setting, int], Iterator[Predict]]] = {
@@ -37,6 +39,7 @@ def run(name: str, setting: Setting, seed: int) -> dict[str, Any]:
     policies, began = CONTENDERS[name](setting, seed), time.perf_counter()
     next(policies)
     setup, trained, curve = time.perf_counter() - began, 0.0, []
+    _cache_compilations()
     began = time.perf_counter()
     for count, predict in enumerate(policies, 1):
         if count % _SCORED_EVERY == 0:
@@ -44,6 +47,13 @@ def run(name: str, setting: Setting, seed: int) -> dict[str, Any]:
             curve.append((trained, judge().excess(predict)))
             began = time.perf_counter()
     return {"name": name, "setting": setting, "seed": seed, "setup_s": setup, "curve": curve}
+
+
+def _cache_compilations() -> None:
+    """Once the set-up is timed, the judge need not compile anew for each run."""
+    compilation_cache.reset_cache()
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # JAX is tuned already
+        runtime.configure()
 
 
 def result_of(name: str, setting: Setting, seed: int, folder: Path) -> dict[str, Any]:
