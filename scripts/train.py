@@ -56,7 +56,7 @@ def command(
         Option(metavar="LOG...", help="Adapt the policy of --from to these logged charges of one cell."),
     ] = None,
     # An option takes one value, so the rest of what a wildcard matches arrives here.
-    more_logs: Annotated[list[Path] | None, Argument(metavar="", hidden=True)] = None,
+    more_logs: Annotated[list[Path] | None, Argument(metavar="LOG", hidden=True)] = None,
     column: log_options.Columns = None,
     unit: log_options.Units = None,
     positive: log_options.Positive = None,
