@@ -1,4 +1,4 @@
-"""The same jobs in PyBaMM's SPMe, in each of the configurations that might be its fastest."""
+"""The same jobs in PyBaMM's SPMe or DFN, in each of the configurations that might be its fastest."""
 
 import time
 from dataclasses import dataclass
@@ -56,8 +56,10 @@ class Peer:
         self, cell: sj.Cell, state: sj.State, setting: Setting, threads: int = 1, stepping: bool = False
     ) -> None:
         pybamm = import_pybamm()
-        # One rate of SEI growth for the whole anode, as in ours, is also PyBaMM's fastest form.
-        model = pybamm.lithium_ion.SPMe({**build_model(cell).options, "x-average side reactions": "true"})
+        if cell.model.resolves_electrodes:
+            model = build_model(cell, "dfn")
+        else:  # one rate of SEI growth for the whole anode, as in ours, is also PyBaMM's fastest form
+            model = pybamm.lithium_ion.SPMe({**build_model(cell).options, "x-average side reactions": "true"})
         model.events = []
         values = parameter_values(cell, state)
         values.update({_CURRENT: "[input]"})

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import spmet_jax as sj
 from benchmarks.validation.cases import STEPS, one_c, run, scale_mechanisms
 from spmet_jax.physics.constants import FARADAY
-from spmet_jax.physics.model import open_circuit_voltage
+from spmet_jax.physics.reaction import open_circuit_voltage
 
 LONG_REST = np.full(40, 5000.0)  # s, the steps after which every gradient has relaxed
 

@@ -11,7 +11,7 @@ import spmet_jax as sj
 from benchmarks.validation.cases import brief_jit, one_c, run
 from spmet_jax.physics.cell import Mesh
 from spmet_jax.physics.curves import Expression
-from spmet_jax.physics.model import surface_stoichiometries
+from spmet_jax.physics.spme.model import surface_stoichiometries
 
 STEP_LENGTHS = (20.0, 10.0, 5.0, 2.5, 1.25)  # s
 VOLUMES = (2, 4, 8)  # in each electrode

@@ -12,10 +12,10 @@ from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, step_lengths
 from spmet_jax.charging.search import Found, first_guess, largest_passing
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.electrolyte import DEPLETED, salt_at_anode_collector
-from spmet_jax.physics.reading import Fault, observe
+from spmet_jax.physics.electrolyte import DEPLETED
+from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
-from spmet_jax.solver.stepping import step, switch
+from spmet_jax.solver.stepping import step_and_read
 from spmet_jax.units import AMP_HOUR
 
 MOST_STEPS = round(MAX_DEADLINE / STEP)
@@ -63,10 +63,9 @@ def ride(cell: Cell, state: State, limits: Limits, charge: Scalar, lengths: jax.
         now, _ = last.result
 
         def trial(current: jax.Array) -> tuple[jax.Array, tuple[State, jax.Array]]:
-            after = step(cell, now, current, dt)
-            onset, end = observe(cell, switch(cell, now, current)), observe(cell, after)
+            after, onset, end = step_and_read(cell, now, current, dt)
             least = jax.tree.map(jnp.minimum, margins(limits, onset), margins(limits, end))
-            salt = salt_at_anode_collector(cell, after.electrolyte)
+            salt = cell.model.reserves(cell, after).anode_salt
             valid = (end.fault == Fault.NONE) & (salt > _LEAST_SALT)
             safe = valid & ~jnp.stack(broken(least)).any()
             return jnp.where(valid, headroom(least), -1.0), (after, safe)

@@ -1,6 +1,7 @@
 """What the closed loop, the environment and the learners need of a charger."""
 
 import abc
+import dataclasses
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -21,6 +22,11 @@ class Goal(NamedTuple):
     time_left: Scalar  # s
     target_soc: Scalar
     interval: Scalar  # s between decisions
+
+
+def on_board(cell: Cell) -> Cell:
+    """The cell as a charger runs it for itself: in a model quick enough for that, and not ageing."""
+    return dataclasses.replace(cell, mechanisms={}, model=cell.model.reduced)
 
 
 class Charger(eqx.Module):

@@ -27,10 +27,9 @@ from spmet_jax.errors import ModelWarning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.equilibrium import equilibrium
-from spmet_jax.physics.reading import observe
 from spmet_jax.physics.state import State, check_weighable, default_weights, weighted_loss
 from spmet_jax.solver.rollout import Trace
-from spmet_jax.solver.stepping import step, switch
+from spmet_jax.solver.stepping import step_and_read
 
 Act: TypeAlias = Callable[[jax.Array, jax.Array], jax.Array]
 """(observation, key) → an action from −1 to 1."""
@@ -207,8 +206,8 @@ class Environment:
         def substep(carry: _Carry, noise: jax.Array) -> tuple[_Carry, None]:
             before, instruments, memory, penalty = carry
             memory, current, _ = charger.regulate(memory, setpoint, now.aim.target_soc, dt)
-            onset, state = observe(cell, switch(cell, before, current)), step(cell, before, current, dt)
-            taken = Trace(**vars(observe(cell, state)), onset=onset, final_state=state)
+            state, onset, end = step_and_read(cell, before, current, dt)
+            taken = Trace(**vars(end), onset=onset, final_state=state)
             instruments, measured = bench.read(cell, state, instruments, noise, dt)
             memory = charger.correct(charger.update(memory, measured, dt))
             penalty += reward.safety_cost(task.reward, cell.limits, taken, dt)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from spmet_jax.control.task import Task
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.model import instant
+from spmet_jax.physics.reading import instant
 from spmet_jax.physics.state import State
 
 

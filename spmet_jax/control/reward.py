@@ -12,7 +12,7 @@ from spmet_jax.charging.request import STEP
 from spmet_jax.control.task import Reward
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import FARADAY, Scalar
-from spmet_jax.physics.model import vector_field
+from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.state import State, lithium_lost, weighted_loss
 from spmet_jax.solver.rollout import Trace
 from spmet_jax.units import AMP_HOUR
@@ -37,10 +37,10 @@ def ageing_price(reward: Reward, cell: Cell, state: State, deadline: Scalar) -> 
     if reward.unit == "mol/m2":
         return jnp.asarray(reward.ageing_weight / (FARADAY * cell.anode.surface_area(cell.area)))
     typical = dataclasses.replace(state, charge=(_TYPICAL_SOC - state.origin.soc) * state.origin.capacity)
-    rates = _resting_rates(cell, typical)
-    weighted = weighted_loss(rates.damage, reward.mechanisms)
+    rates = resting_damage_rates(cell, typical)
+    weighted = weighted_loss(rates, reward.mechanisms)
     # Mechanisms that act only under current give no unit, so the cell's whole loss at rest stands in.
-    unit = jnp.where(weighted > 0, weighted, sum(map(lithium_lost, rates.damage.values()))) * jnp.sqrt(
+    unit = jnp.where(weighted > 0, weighted, sum(map(lithium_lost, rates.values()))) * jnp.sqrt(
         deadline * 3600
     )
     return reward.ageing_weight / jnp.maximum(unit, 1e-12 * cell.nominal_capacity)
@@ -48,21 +48,7 @@ def ageing_price(reward: Reward, cell: Cell, state: State, deadline: Scalar) -> 
 
 def resting_loss_rate(reward: Reward, cell: Cell, state: State) -> Scalar:
     """`weighted_loss` a second, once the cell has relaxed and cooled."""
-    return weighted_loss(_resting_rates(cell, state).damage, reward.mechanisms)
-
-
-def _resting_rates(cell: Cell, state: State) -> State:
-    anode, cathode, electrolyte = jax.tree.map(
-        jnp.zeros_like, (state.anode, state.cathode, state.electrolyte)
-    )
-    relaxed = dataclasses.replace(
-        state.under(0.0),
-        anode=anode,
-        cathode=cathode,
-        electrolyte=electrolyte,
-        core_temperature=state.ambient_temperature,
-    )
-    return vector_field(0.0, relaxed, cell)
+    return weighted_loss(resting_damage_rates(cell, state), reward.mechanisms)
 
 
 def safety_cost(reward: Reward, limits: Limits, step: Trace, dt: Scalar) -> jax.Array:

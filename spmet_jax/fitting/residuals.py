@@ -17,8 +17,7 @@ from spmet_jax.fitting.tails import with_values
 from spmet_jax.formats.logs import Log
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
-from spmet_jax.physics.model import instant, surface_stoichiometries
-from spmet_jax.physics.reading import observe
+from spmet_jax.physics.reading import instant, observe
 from spmet_jax.physics.state import State
 from spmet_jax.solver.batch import batched
 from spmet_jax.solver.stepping import fixed_step
@@ -101,7 +100,7 @@ def _predict(cell: Cell, log: Measurements) -> jax.Array:
         state = dataclasses.replace(state.under(current), ambient_temperature=ambient)
         excess = sum(
             jnp.abs(x - 0.5).clip(min=0.5 - _SURFACE_MARGIN) - (0.5 - _SURFACE_MARGIN)
-            for x in surface_stoichiometries(cell, state)
+            for x in cell.model.reserves(cell, state)[:2]
         )
         return fixed_step(cell, state, dt), (instant(cell, state).voltage, state.can_temperature, excess)
 

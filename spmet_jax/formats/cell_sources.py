@@ -10,6 +10,8 @@ from spmet_jax.cells.lco import lco
 from spmet_jax.cells.lgm50 import lgm50
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.model import Model
+from spmet_jax.physics.models import as_model, with_model
 
 _PYBAMM = "pybamm:"
 _SHIPPED = Path(cells.__file__).parent
@@ -22,11 +24,17 @@ _BUILT_IN: dict[str, Callable[[], Cell]] = {
 }
 
 
-def load_cell(source: str | os.PathLike[str] | Any) -> Cell:
+def load_cell(source: str | os.PathLike[str] | Any, model: str | Model = "spme") -> Cell:
     """A built-in cell by name, a BPX file, `"pybamm:Chen2020"`, or a `pybamm.ParameterValues`.
 
-    Warns with `ModelWarning` of what the source leaves to a default, or has and the model does not use.
+    `model` is "spme", "dfn", or an instance of `Model`. Warns with `ModelWarning` of what the source leaves
+    to a default, or has and the model does not use.
     """
+    model = as_model(model)
+    return with_model(_read(source), model)
+
+
+def _read(source: Any) -> Cell:
     # The readers are imported when needed: they are slow to load.
     if type(source).__name__ == "ParameterValues":
         from spmet_jax.formats.pybamm_sets import from_pybamm

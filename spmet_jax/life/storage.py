@@ -11,8 +11,8 @@ from spmet_jax.cells.wear import Wear, health, negligible, resumed, unworn, worn
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.equilibrium import check_rest
-from spmet_jax.physics.model import vector_field
 
 _LEAST_STEPS = 40  # even in the logarithm of time, since a film grows fastest when it is new
 _FIRST_TIME = 3600.0  # s, the scale below which those steps are even in time
@@ -60,7 +60,7 @@ def in_storage(cell: Cell, soc: Any, temperature: Any, times: Any) -> Wear:
     def rate(log_time: jax.Array, scaled: Wear, _: None) -> Wear:
         wear = jax.tree.map(jnp.multiply, scaled, units)
         aged = worn(cell, wear)
-        damage = vector_field(0.0, resumed(aged, wear, soc, temperature), aged).damage
+        damage = resting_damage_rates(aged, resumed(aged, wear, soc, temperature))
         return jax.tree.map(lambda each, unit: each / unit * _FIRST_TIME * jnp.exp(log_time), damage, units)
 
     log_times = jnp.log1p(times / _FIRST_TIME)

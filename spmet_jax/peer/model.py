@@ -37,6 +37,14 @@ def build_model(cell: Cell, model: str = "spme", *, plating: bool = False) -> An
     return built
 
 
+def without_stripping(model: Any, values: Any) -> None:
+    """Switch the DFN's plating off wherever the potential is positive, which makes its law ours."""
+    negative = model.variables["Negative electrode lithium plating reaction overpotential [V]"] < 0
+    for process in ("plating", "stripping"):
+        key = f"Exchange-current density for {process} [A.m-2]"
+        values.update({key: lambda *arguments, law=values[key]: law(*arguments) * negative})
+
+
 def _measure_heat_from_bulk(model: Any) -> None:
     """Add ∫ a j (H(x_surface) − H(x̄)) dV to the heat, where H = U − T ∂U/∂T.
 

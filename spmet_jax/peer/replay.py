@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from spmet_jax.errors import InputError
 from spmet_jax.peer.library import import_pybamm
-from spmet_jax.peer.model import build_model
+from spmet_jax.peer.model import build_model, without_stripping
 from spmet_jax.peer.parameters import parameter_values, start_values
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY
@@ -201,6 +201,8 @@ def _prepare(keyed: _Keyed, setup: _Setup) -> tuple[Any, Any]:
     inputs = [*start_values(keyed.cell, keyed.state), _CURRENT]
     values = parameter_values(keyed.cell, keyed.state)
     values.update(dict.fromkeys(inputs, "[input]"))
+    if setup.plating and setup.model == "dfn":
+        without_stripping(model, values)
     values.update({"Lower voltage cut-off [V]": _VOLTAGES[0], "Upper voltage cut-off [V]": _VOLTAGES[1]})
 
     points = {"x_n": 20, "x_s": 5, "x_p": 20, "r_n": 8, "r_p": 8}

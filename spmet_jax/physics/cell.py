@@ -1,143 +1,40 @@
-"""The parameters of a cell. Every number is a pytree leaf, in SI units."""
-
-from dataclasses import dataclass
+"""A cell: its parameters, and the model that they are put into."""
 
 import equinox as eqx
 
-from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
-from spmet_jax.physics.curves import Curve
-from spmet_jax.physics.mechanisms.base import Mechanism
+from spmet_jax.physics.model import Model
+from spmet_jax.physics.parameters import (
+    Electrode,
+    Electrolyte,
+    Equations,
+    Film,
+    Layer,
+    Limits,
+    Mesh,
+    Parameters,
+    Provenance,
+    Thermal,
+)
+from spmet_jax.physics.spme.model import SPMe
+
+__all__ = [
+    "Cell",
+    "Electrode",
+    "Electrolyte",
+    "Equations",
+    "Film",
+    "Layer",
+    "Limits",
+    "Mesh",
+    "Provenance",
+    "Thermal",
+]
 
 
-class Layer(eqx.Module):
-    """A porous layer that electrolyte fills."""
-
-    thickness: Scalar  # m
-    porosity: Scalar  # electrolyte volume fraction
-    transport_efficiency: Scalar  # effective over free transport: porosity^b for a Bruggeman exponent b
-
-
-class Electrode(Layer):
-    """A layer of spherical particles. Its curves are functions of stoichiometry."""
-
-    active_fraction: Scalar  # active material volume fraction
-    particle_radius: Scalar  # m
-    max_concentration: Scalar  # mol/m³
-    conductivity: Scalar  # S/m, already the effective value
-    ocp: Curve  # V, at the reference temperature
-    diffusivity: Scalar  # m²/s
-    diffusivity_activation_energy: Scalar  # J/mol
-    reaction_rate: Scalar  # (A/m²)(m³/mol)^1.5: k in i₀ = k √(c_e c_s (c_max − c_s))
-    reaction_activation_energy: Scalar  # J/mol
-    film_resistance: Scalar = 0.0  # Ω m², the part that does not grow
-    entropic_change: Curve | None = None  # V/K
-    diffusivity_shape: Curve | None = None  # factor on `diffusivity`; None if that is constant
-
-    def capacity(self, area: Scalar) -> Scalar:
-        """F ε_s L A c_max: the charge between stoichiometry 0 and 1, in C."""
-        return FARADAY * self.active_fraction * self.thickness * area * self.max_concentration
-
-    def surface_area(self, area: Scalar) -> Scalar:
-        """3 ε_s L A / R: the surface of all particles, in m²."""
-        return 3 * self.active_fraction * self.thickness * area / self.particle_radius
-
-
-class Electrolyte(eqx.Module):
-    """The liquid phase. Its curves are functions of concentration in mol/m³."""
-
-    concentration: Scalar  # mol/m³, at rest
-    transference_number: Scalar
-    diffusivity: Curve  # m²/s
-    diffusivity_activation_energy: Scalar  # J/mol
-    conductivity: Curve  # S/m
-    conductivity_activation_energy: Scalar  # J/mol
-    diffusivity_scale: Scalar = 1.0  # factors on the curves, for gradients and fits to reach
-    conductivity_scale: Scalar = 1.0
-    thermodynamic_factor: Curve | None = None  # 1 + dln f/dln c; None for an ideal solution
-    thermodynamic_factor_slope: Curve | None = None  # 1/K, its change with temperature
-
-
-class Thermal(eqx.Module):
-    """A core (the jelly roll) inside a can."""
-
-    core_heat_capacity: Scalar  # J/K
-    can_heat_capacity: Scalar  # J/K
-    core_to_can: Scalar  # W/K
-    can_to_ambient: Scalar  # W/K
-
-
-class Film(eqx.Module):
-    """The film of SEI and plated lithium on the anode's particles."""
-
-    thickness: Scalar  # m, at the start of a simulation
-    resistivity: Scalar  # Ω m
-
-
-class Limits(eqx.Module):
-    """What a safe charge keeps to. The simulator itself does not enforce them."""
-
-    max_current: Scalar  # A
-    min_voltage: Scalar  # V
-    max_voltage: Scalar  # V
-    min_temperature: Scalar  # K, of the core
-    max_temperature: Scalar  # K, of the core
-    plating_margin: Scalar = 0.012  # V, the least anode potential
-    plating_at_face: bool = eqx.field(static=True, default=True)  # False: the electrode's average
-
-
-@dataclass(frozen=True)
-class Mesh:
-    """The resolution in space."""
-
-    anode: int = 5  # finite volumes of electrolyte
-    separator: int = 2
-    cathode: int = 5
-    modes: int = 6  # of a particle whose diffusivity is constant
-    shells: int = 16  # of a particle whose diffusivity varies
-
-
-@dataclass(frozen=True)
-class Equations:
-    """The two places where Kim, Baek and Han's model and PyBaMM's SPMe differ."""
-
-    # True is the paper's electrolyte potential between the collectors; False, PyBaMM's electrode averages.
-    collector_drop: bool = False
-    # True is the paper's heat, measured from the OCV of the mean concentrations, which includes the heat
-    # of mixing; False is measured from the OCV of the surfaces, as in PyBaMM with that heat switched off.
-    bulk_heat: bool = True
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """Where the parameters come from and, for a calibrated cell, what its data covered."""
-
-    name: str = ""
-    description: str = ""
-    current_range: tuple[float, float] | None = None  # A
-    temperature_range: tuple[float, float] | None = None  # K, of the can
-
-
-class Cell(eqx.Module):
+class Cell(Parameters):
     """Everything about a cell that stays fixed during a simulation.
 
     Change a part with `dataclasses.replace` or `equinox.tree_at`.
     """
 
-    anode: Electrode
-    separator: Layer
-    cathode: Electrode
-    electrolyte: Electrolyte
-    thermal: Thermal
-    film: Film
-    mechanisms: dict[str, Mechanism]
-    limits: Limits
-    area: Scalar  # m², of all electrode pairs
-    lithium: Scalar  # mol, in both electrodes together
-    nominal_capacity: Scalar  # C, as rated when fresh; it defines 1C
-    empty_voltage: Scalar  # V, the OCV at SOC 0
-    full_voltage: Scalar  # V, the OCV at SOC 1
-    contact_resistance: Scalar = 0.0  # Ω
-    reference_temperature: Scalar = ROOM_TEMPERATURE  # K
-    mesh: Mesh = eqx.field(static=True, default=Mesh())
-    equations: Equations = eqx.field(static=True, default=Equations())
-    provenance: Provenance = eqx.field(static=True, default=Provenance())
+    model: Model = eqx.field(static=True, default=SPMe())

@@ -9,10 +9,10 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
+from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.mechanisms.checks import check_mechanisms
-from spmet_jax.physics.model import damage_rates, instant, open_circuit_voltage
-from spmet_jax.physics.particle import particle
+from spmet_jax.physics.reaction import open_circuit_voltage
 from spmet_jax.physics.reading import VALID_TEMPERATURES
 from spmet_jax.physics.roots import bisect
 from spmet_jax.physics.state import Origin, State
@@ -89,7 +89,7 @@ def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, tempera
         x = _anode_stoichiometry_at(cell, voltage, temperature)
         soc = (x - empty) / (full - empty)
     assert soc is not None
-    mesh, own = cell.mesh, {name: each.initial_state() for name, each in cell.mechanisms.items()}
+    own = {name: each.initial_state() for name, each in cell.mechanisms.items()}
     having_one = {name: each for name, each in own.items() if each is not None}
     state = State(
         origin=Origin(x, cathode_stoichiometry(cell, x), soc, capacity(cell), having_one),
@@ -98,16 +98,17 @@ def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, tempera
         ambient_temperature=temperature,
         charge=0.0,
         charge_roundoff=0.0,
-        anode=(0.0,) * particle(cell, cell.anode, temperature).size,
-        cathode=(0.0,) * particle(cell, cell.cathode, temperature).size,
-        electrolyte=(0.0,) * (mesh.anode + mesh.separator + mesh.cathode),
+        anode=None,
+        cathode=None,
+        electrolyte=None,
         core_temperature=temperature,
         can_temperature=temperature,
         damage={name: Damage(state=jax.tree.map(jnp.zeros_like, each)) for name, each in own.items()},
     )
     # The rates show which effects each mechanism has; only those are carried.
-    damage = jax.tree.map(jnp.zeros_like, damage_rates(cell, instant(cell, state).conditions, state))
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, x.dtype), dataclasses.replace(state, damage=damage))
+    damage = jax.tree.map(jnp.zeros_like, resting_damage_rates(cell, state))
+    state = cell.model.at_rest(cell, dataclasses.replace(state, damage=damage))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, x.dtype), state)
 
 
 def _check(name: str, value: Scalar | None, low: Scalar, high: Scalar, hint: str) -> None:

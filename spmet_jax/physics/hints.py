@@ -1,4 +1,4 @@
-"""A hint to the compiler. It changes no result."""
+"""Hints to the compiler. They change no result."""
 
 import jax
 import jax.numpy as jnp
@@ -17,3 +17,9 @@ def once(value: Scalar) -> jax.Array:
     fixed = jax.lax.stop_gradient(value)
     one = jnp.where(True, 1.0, fixed)  # has a batch axis whenever `value` does
     return value / jax.lax.optimization_barrier((one, fixed))[0]
+
+
+@jax.jit
+def batch_last(value: jax.Array) -> jax.Array:
+    """`value`, marked as a short array: `solver.column_major` then makes the batch the innermost axis."""
+    return jnp.copy(value)

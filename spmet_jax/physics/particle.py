@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import legendre
 
-from spmet_jax.physics.cell import Cell, Electrode
 from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import Scalar, arrhenius
 from spmet_jax.physics.curves import Curve
+from spmet_jax.physics.parameters import Electrode, Parameters
 from spmet_jax.physics.state import Profile
 
 
@@ -32,14 +32,14 @@ class Modes(NamedTuple):
     def rates(self, profile: Profile, mean: Scalar, filling: Scalar) -> Profile:
         return tuple(
             weight * filling - decay * self.speed * mode
-            for mode, (decay, weight) in zip(profile, _galerkin_modes(self.size), strict=True)
+            for mode, (decay, weight) in zip(profile, galerkin_modes(self.size), strict=True)
         )
 
     def mean_rates(self, profile: Profile, mean: Scalar, rates: Profile, dt: Scalar) -> Profile:
         """The exact mean of each rate over a step."""
         return tuple(
-            rate * _mean_of_decay(decay * self.speed * dt)
-            for rate, (decay, _) in zip(rates, _galerkin_modes(self.size), strict=True)
+            rate * mean_of_decay(decay * self.speed * dt)
+            for rate, (decay, _) in zip(rates, galerkin_modes(self.size), strict=True)
         )
 
 
@@ -60,6 +60,11 @@ class Shells(NamedTuple):
     def mean_rates(self, profile: Profile, mean: Scalar, rates: Profile, dt: Scalar) -> Profile:
         return self._chain(profile, mean).second_order_mean(rates, dt)
 
+    @property
+    def unit_rates(self) -> Profile:
+        """What one unit of filling adds to the rates."""
+        return (-1.0,) * (self.size - 1) + (1 / _shell_geometry(self.size)[0][-1] - 1,)
+
     def _chain(self, profile: Profile, mean: Scalar) -> Chain:
         volumes, links = _shell_geometry(self.size)
         between = (jnp.clip(mean + (a + b) / 2, 0.0, 1.0) for a, b in itertools.pairwise(profile))
@@ -67,7 +72,7 @@ class Shells(NamedTuple):
         return Chain(volumes, tuple(conductances))
 
 
-def particle(cell: Cell, electrode: Electrode, temperature: Scalar) -> Modes | Shells:
+def particle(cell: Parameters, electrode: Electrode, temperature: Scalar) -> Modes | Shells:
     """The discretisation that suits the electrode's diffusivity."""
     warmth = arrhenius(electrode.diffusivity_activation_energy, temperature, cell.reference_temperature)
     # In micrometres: derivatives take powers of the divisor that would underflow float32.
@@ -78,7 +83,7 @@ def particle(cell: Cell, electrode: Electrode, temperature: Scalar) -> Modes | S
 
 
 @jax.jit
-def _mean_of_decay(z: Scalar) -> Scalar:
+def mean_of_decay(z: Scalar) -> Scalar:
     """(1 − e^−z)/z, through tanh: accurate near 0, and vectorised where expm1 is not."""
     half = z / 2 + 1e-9
     t = jnp.tanh(half)
@@ -86,7 +91,7 @@ def _mean_of_decay(z: Scalar) -> Scalar:
 
 
 @functools.cache
-def _galerkin_modes(size: int) -> tuple[tuple[float, float], ...]:
+def galerkin_modes(size: int) -> tuple[tuple[float, float], ...]:
     """(λₖ, wₖ) of the even polynomials up to degree 2·size.
 
     The slow ones are the sphere's own eigenmodes. The fast ones stand in for all the rest, so that the

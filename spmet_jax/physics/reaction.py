@@ -3,9 +3,9 @@
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.physics.cell import Cell, Electrode
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius_exponent
 from spmet_jax.physics.hints import once
+from spmet_jax.physics.parameters import Electrode, Parameters
 
 _EDGE = 1e-6
 
@@ -21,7 +21,7 @@ def entropic_change(electrode: Electrode, stoichiometry: Scalar) -> Scalar:
 
 
 def open_circuit_potential(
-    cell: Cell, electrode: Electrode, stoichiometry: Scalar, temperature: Scalar
+    cell: Parameters, electrode: Electrode, stoichiometry: Scalar, temperature: Scalar
 ) -> Scalar:
     """U(x) + (T − T_ref) ∂U/∂T."""
     potential = once(electrode.ocp(stoichiometry))
@@ -30,8 +30,14 @@ def open_circuit_potential(
     return potential + (temperature - cell.reference_temperature) * electrode.entropic_change(stoichiometry)
 
 
+def open_circuit_voltage(cell: Parameters, x: Scalar, y: Scalar, temperature: Scalar) -> Scalar:
+    """U₊(y) − U₋(x)."""
+    cathode = open_circuit_potential(cell, cell.cathode, y, temperature)
+    return cathode - open_circuit_potential(cell, cell.anode, x, temperature)
+
+
 def overpotential(
-    cell: Cell,
+    cell: Parameters,
     electrode: Electrode,
     stoichiometry: Scalar,
     log_salt_ratio: Scalar,
@@ -45,13 +51,13 @@ def overpotential(
     warmth = arrhenius_exponent(electrode.reaction_activation_energy, temperature, cell.reference_temperature)
     scale = 2 * electrode.reaction_rate * electrode.max_concentration * cell.electrolyte.concentration**0.5
     slowness = jnp.exp(-warmth - log_salt_ratio / 2) / (scale * jnp.sqrt(stoichiometry * (1 - stoichiometry)))
-    return 2 * GAS_CONSTANT / FARADAY * temperature * _asinh(current_density * slowness)
+    return 2 * GAS_CONSTANT / FARADAY * temperature * asinh(current_density * slowness)
 
 
 @jax.custom_jvp
-def _asinh(x: jax.Array) -> jax.Array:
+def asinh(x: jax.Array) -> jax.Array:
     # jnp.arcsinh goes through log1p and is several times slower on a CPU.
     return jnp.copysign(jnp.log(jnp.abs(x) + jnp.sqrt(1 + x * x)), x)
 
 
-_asinh.defjvps(lambda tangent, _, x: tangent * jax.lax.rsqrt(1 + x * x))
+asinh.defjvps(lambda tangent, _, x: tangent * jax.lax.rsqrt(1 + x * x))

@@ -1,7 +1,6 @@
 """What can be read off a state, and whether the model still holds for it."""
 
 import enum
-import functools
 
 import equinox as eqx
 import jax
@@ -11,7 +10,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.electrolyte import DEPLETED
 from spmet_jax.physics.hints import once
-from spmet_jax.physics.model import instant, surface_stoichiometries
+from spmet_jax.physics.model import Instant
 from spmet_jax.physics.state import State, lithium_lost
 
 VALID_TEMPERATURES = (200.0, 450.0)  # K
@@ -61,6 +60,11 @@ class Reading(eqx.Module):
         return self.lithium_loss.get("sei", 0 * self.time)
 
 
+def instant(cell: Cell, state: State) -> Instant:
+    """The voltage, the heat, and the conditions in which the cell ages."""
+    return cell.model.instant(cell, state)
+
+
 @jax.jit
 def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
     """Read the cell under the current now flowing, or just after a switch to `current`."""
@@ -86,8 +90,7 @@ def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
 @jax.jit
 def fault(cell: Cell, state: State) -> jax.Array:
     """The first `Fault` that applies."""
-    x, y = surface_stoichiometries(cell, state)
-    salt = functools.reduce(jnp.minimum, state.electrolyte) / cell.electrolyte.concentration + 1
+    x, y, salt, _ = cell.model.reserves(cell, state)
     temperature = state.core_temperature
     coldest, hottest = VALID_TEMPERATURES
     checks = {

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.errors import InputError
-from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.physics.parameters import Parameters
 
 Profile: TypeAlias = tuple[Scalar, ...]
 """Values along a mesh. As separate numbers, not an array, they leave the batch as the innermost axis
@@ -37,9 +37,9 @@ class State(eqx.Module):
     ambient_temperature: Scalar  # K
     charge: Scalar  # C, ∫I dt
     charge_roundoff: Scalar  # C, what rounding has added to `charge`
-    anode: Profile  # departure from the particle's mean stoichiometry, by mode or shell
-    cathode: Profile
-    electrolyte: Profile  # mol/m³ above the concentration at rest, anode first
+    anode: Any  # this and the next two are the model's own: departures from rest, in the form it chooses
+    cathode: Any
+    electrolyte: Any
     core_temperature: Scalar  # K
     can_temperature: Scalar  # K
     damage: dict[str, Damage]  # by mechanism, since the start; that goes for its own state too
@@ -86,7 +86,7 @@ def weighted_loss(damage: dict[str, Damage], weights: Mapping[str, Scalar]) -> S
     return sum(weight * counted(damage[name]) for name, weight in weights.items())
 
 
-def default_weights(cell: Cell) -> dict[str, float]:
+def default_weights(cell: Parameters) -> dict[str, float]:
     """Every mechanism alike, but for plating, which the limits rule out."""
     return {name: 1.0 for name in cell.mechanisms if name != "plating"}
 
@@ -105,7 +105,7 @@ def check_weighable(damage: dict[str, Damage], weights: Mapping[str, float]) -> 
             )
 
 
-def inventories(cell: Cell, state: State) -> tuple[Inventory, Inventory]:
+def inventories(cell: Parameters, state: State) -> tuple[Inventory, Inventory]:
     """The anode and the cathode after the charge passed and the damage done."""
     damage, origin = state.damage, state.origin
     electrodes = (
@@ -120,6 +120,6 @@ def inventories(cell: Cell, state: State) -> tuple[Inventory, Inventory]:
     return result[0], result[1]
 
 
-def film_thickness(cell: Cell, state: State) -> Scalar:
+def film_thickness(cell: Parameters, state: State) -> Scalar:
     """The thickness of the anode's film, in m."""
     return cell.film.thickness + total(state.damage, "film")

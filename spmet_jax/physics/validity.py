@@ -27,7 +27,7 @@ def potential_spread(reading: Reading) -> np.ndarray:
 def warn_if_unreliable(cell: Cell, reading: Reading) -> None:
     """Raise a `ModelWarning` if a trace, or any of a batch, passes `MAX_SPREAD`. Silent inside `jax.jit`."""
     needed = (reading.face_potential, reading.current, cell.nominal_capacity)
-    if any(isinstance(value, jax.core.Tracer) for value in needed):
+    if cell.model.resolves_electrodes or any(isinstance(value, jax.core.Tracer) for value in needed):
         return
     spread = np.nan_to_num(potential_spread(reading))
     if spread.max() <= MAX_SPREAD:

@@ -20,6 +20,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State, weighted_loss
 from spmet_jax.planning.replay import Charge
+from spmet_jax.solver.column_major import column_major
 from spmet_jax.solver.rollout import simulate
 
 CHARGING_STEPS = 120
@@ -134,4 +135,4 @@ def _linearise(
     def along(tangent: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
         return jax.jvp(simulated, (steps,), (tangent,), has_aux=True)
 
-    return jax.vmap(along, out_axes=(None, 0, None))(tangents)
+    return column_major(jax.vmap(along, out_axes=(None, 0, None)))(tangents)

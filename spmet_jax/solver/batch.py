@@ -11,6 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from spmet_jax.errors import InputError
+from spmet_jax.solver.column_major import column_major
 
 _BLOCK = 256  # cells that a CPU core runs at a time, so that their state stays in its cache
 
@@ -41,7 +42,7 @@ def batched(function: Callable[..., Any], in_axes: int | Sequence[int | None] = 
             return function(*(own.get(index, shared) for index, shared in enumerate(arguments)))
 
         pieces = {index: jax.tree.map(cut, arguments[index]) for index, axis in enumerate(axes) if axis == 0}
-        results = jax.vmap(functools.partial(jax.lax.map, jax.vmap(for_one)))(pieces)
+        results = jax.vmap(functools.partial(jax.lax.map, column_major(jax.vmap(for_one))))(pieces)
         return jax.tree.map(lambda leaf: leaf.reshape(math.prod(shape), *leaf.shape[3:])[:size], results)
 
     return jax.jit(mapped)

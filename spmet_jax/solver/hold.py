@@ -8,9 +8,9 @@ import jax.numpy as jnp
 
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.reading import Reading, observe
+from spmet_jax.physics.reading import Reading
 from spmet_jax.physics.state import State
-from spmet_jax.solver.stepping import step
+from spmet_jax.solver.stepping import step_and_read
 from spmet_jax.units import AMP_HOUR
 
 _MOST_ITERATIONS = 24
@@ -36,8 +36,7 @@ def hold(
     guess = jnp.clip(state.current, low, high)
 
     def outermost(current: jax.Array) -> jax.Array:
-        onset = excess(observe(cell, state, current))
-        end = excess(observe(cell, step(cell, state, current, dt)))
+        onset, end = map(excess, step_and_read(cell, state, current, dt)[1:])
         return jnp.where((end >= onset) == (current >= 0), end, onset)
 
     # Newton's error is about the square of its last correction.

@@ -13,19 +13,18 @@ from jax.flatten_util import ravel_pytree
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.hints import once
-from spmet_jax.physics.model import vector_field
-from spmet_jax.physics.reading import Fault, fault
+from spmet_jax.physics.reading import Fault, Reading, fault, observe
 from spmet_jax.physics.state import State
-from spmet_jax.solver.exponential import ExponentialEuler
+from spmet_jax.solver.model_step import ModelStep, vector_field
 
 Solver: TypeAlias = Callable[[Cell, State, Scalar], State]
 """Advances a state by dt under the current that it holds."""
 
 
 def fixed_step(cell: Cell, state: State, dt: Scalar) -> State:
-    """One step of `ExponentialEuler`, through Diffrax's stepping interface."""
+    """One step of the model's own scheme, through Diffrax's stepping interface."""
     term = diffrax.ODETerm(vector_field)  # type: ignore[arg-type]
-    return ExponentialEuler().step(term, 0.0, dt, state, cell, None, made_jump=True)[0]
+    return ModelStep().step(term, 0.0, dt, state, cell, None, made_jump=True)[0]
 
 
 @dataclass(frozen=True)
@@ -70,3 +69,11 @@ def step(cell: Cell, state: State, current: Scalar, dt: Scalar = 5.0, solver: So
     """
     dt = jnp.where(fault(cell, state) == Fault.NONE, jnp.asarray(dt, jnp.result_type(state.time)), 0.0)
     return solver(cell, switch(cell, state, current), once(dt))
+
+
+def step_and_read(
+    cell: Cell, state: State, current: Scalar, dt: Scalar, solver: Solver = fixed_step
+) -> tuple[State, Reading, Reading]:
+    """`step`, with the readings at its onset, just after the switch, and at its end. Limits hold at both."""
+    after = step(cell, state, current, dt, solver)
+    return after, observe(cell, switch(cell, state, current)), observe(cell, after)

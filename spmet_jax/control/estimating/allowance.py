@@ -8,8 +8,7 @@ import jax.numpy as jnp
 from spmet_jax.control.estimating.estimator import Forecast
 from spmet_jax.control.tuning import Margins
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.electrolyte import salt_at_anode_collector
-from spmet_jax.physics.model import instant
+from spmet_jax.physics.reading import instant
 from spmet_jax.physics.state import State
 from spmet_jax.solver.stepping import fixed_step
 
@@ -43,7 +42,7 @@ def allowance(
             *electrical_room(onset),
             *electrical_room(end),
             limits.max_temperature - margins.temperature_k - onset.core_temperature - warming,
-            salt_at_anode_collector(cell, end.electrolyte) - margins.least_salt,
+            cell.model.reserves(cell, end).anode_salt - margins.least_salt,
         ], end
 
     # Both trials in one batch compile in a third of the time that a derivative takes.

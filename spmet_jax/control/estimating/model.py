@@ -1,19 +1,19 @@
 """The charger's own model: the rated cell, bent by the few numbers that it cannot know beforehand."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from spmet_jax.cells.ageing import Ageing, age
 from spmet_jax.cells.variation import Variation, vary
+from spmet_jax.control.charger import on_board
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.equilibrium import cathode_stoichiometry, equilibrium
-from spmet_jax.physics.model import open_circuit_voltage
-from spmet_jax.physics.reaction import within_range
-from spmet_jax.physics.state import Origin, Profile, State
+from spmet_jax.physics.reaction import open_circuit_voltage, within_range
+from spmet_jax.physics.state import Origin, State
 from spmet_jax.solver.stepping import fixed_step
 from spmet_jax.units import AMP_HOUR
 
@@ -51,7 +51,7 @@ class Track(NamedTuple):
 
     @staticmethod
     def at_rest(cell: Cell, temperature: jax.Array) -> "Track":
-        shapes = jax.eval_shape(lambda cell: equilibrium(_unageing(cell), soc=0.5), cell)
+        shapes = jax.eval_shape(lambda cell: equilibrium(on_board(cell), soc=0.5), cell)
         state = dataclasses.replace(
             jax.tree.map(jnp.zeros_like, shapes),
             ambient_temperature=temperature,
@@ -117,7 +117,7 @@ def modelled_cell(cell: Cell, unknowns: Unknowns) -> Cell:
         electrolyte_diffusivity=jnp.exp(unknowns.log_salt_diffusivity),
     )
     resistance = cell.contact_resistance + unknowns.resistance / one_c(cell)
-    return dataclasses.replace(vary(age(_unageing(cell), ageing), variation), contact_resistance=resistance)
+    return dataclasses.replace(vary(age(on_board(cell), ageing), variation), contact_resistance=resistance)
 
 
 def modelled(cell: Cell, unknowns: Unknowns, track: Track) -> tuple[Cell, State]:
@@ -153,14 +153,10 @@ def _charge_passed(cell: Cell, unknowns: Unknowns, track: Track) -> Scalar:
     return track.state.charge - unknowns.current_offset * one_c(cell) * track.flowing_time
 
 
-def _unageing(cell: Cell) -> Cell:
-    return dataclasses.replace(cell, mechanisms={})
-
-
 def _scaled(state: State, unknowns: Unknowns, power: int) -> State:
-    def scaled(profile: Profile, log_diffusivity: Scalar, material_loss: Scalar) -> Profile:
+    def scaled(gradients: Any, log_diffusivity: Scalar, material_loss: Scalar) -> Any:
         factor = (jnp.exp(-log_diffusivity) / (1 - material_loss)) ** power
-        return tuple(factor * value for value in profile)
+        return jax.tree.map(lambda value: factor * value, gradients)
 
     return dataclasses.replace(
         state,

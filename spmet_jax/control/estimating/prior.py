@@ -17,7 +17,7 @@ from spmet_jax.control.task import Task
 from spmet_jax.physics.cell import Cell, Electrode, Electrolyte
 from spmet_jax.physics.constants import Scalar, arrhenius_exponent
 from spmet_jax.physics.equilibrium import cathode_stoichiometry, equilibrium, soc_window
-from spmet_jax.physics.model import instant
+from spmet_jax.physics.reading import instant
 
 _SAMPLES = 4096
 _LEAST_DEVIATION = Unknowns(0.05, 0.003, 0.003, 0.003, 0.01, 0.01, 0.01, 0.01, 0.001, 0.0005, 1e-5)

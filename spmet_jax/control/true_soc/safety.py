@@ -10,9 +10,8 @@ from spmet_jax.control.task import Noise
 from spmet_jax.control.true_soc.twin import Twin
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.electrolyte import salt_at_anode_collector
-from spmet_jax.physics.reading import Fault, observe
-from spmet_jax.solver.stepping import step
+from spmet_jax.physics.reading import Fault
+from spmet_jax.solver.stepping import step_and_read
 
 _CAUTION = 0.3  # share of a Newton step by which the allowance stays below it
 _LEAST_SALT = 0.05  # share left at the anode's collector; below it, potentials fall too steeply to foresee
@@ -37,8 +36,7 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
     """
 
     def room(current: jax.Array) -> tuple[list[Scalar], jax.Array]:
-        after = step(cell, twin.state, current, dt)
-        onset, end = observe(cell, twin.state, current), observe(cell, after)
+        after, onset, end = step_and_read(cell, twin.state, current, dt)
         first, last = margins(limits, onset), margins(limits, end)
         warming = (first.max_temperature - last.max_temperature) * _TEMPERATURE_FORESIGHT / dt
         rooms = [
@@ -47,7 +45,7 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
             first.max_voltage - twin.voltage_error,
             last.max_voltage - twin.voltage_error,
             last.max_temperature - warming,
-            salt_at_anode_collector(cell, after.electrolyte) - _LEAST_SALT,
+            cell.model.reserves(cell, after).anode_salt - _LEAST_SALT,
         ]
         return rooms, end.fault
 

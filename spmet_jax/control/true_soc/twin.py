@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.cells.ageing import Ageing, age, worst_ageing
+from spmet_jax.control.charger import on_board
 from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.task import LEAST_HEALTH
 from spmet_jax.physics.cell import Cell
@@ -55,7 +56,7 @@ class Family(eqx.Module):
         """The cell of that health, and its equilibrium at `soc`. It does not age further."""
         share = (1 - health) / _ANCHOR_FADE
         ageing = jax.tree.map(lambda none, full: none + share * (full - none), Ageing(), self.anchor)
-        aged = age(dataclasses.replace(cell, mechanisms={}), ageing)
+        aged = age(on_board(cell), ageing)
         capacity = health * self.fresh_capacity
         empty = self.empty_charge[0] + share * (self.empty_charge[1] - self.empty_charge[0])
         x = (empty + soc * capacity) / aged.anode.capacity(aged.area)

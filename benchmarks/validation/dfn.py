@@ -1,0 +1,86 @@
+"""Our DFN beside a converged one of PyBaMM's."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import spmet_jax as sj
+from benchmarks.validation.cases import Case, case, one_c, run
+from benchmarks.validation.peers import rms
+from spmet_jax.peer import replay
+from spmet_jax.units import ZERO_CELSIUS
+
+REFINE = 3  # 60, 15 and 60 volumes; 40, 10 and 40 are within 0.15 mV of it on a cold 3C charge
+CELSIUS = (0, 10, 25, 40)
+PROFILES = ("charge", "discharge", "steps", "random")
+_TELLING_PLATING = 1e-4  # of the capacity; less than this is set by the last microvolt
+
+
+class Errors(NamedTuple):
+    voltage_mv: float  # RMS, over both ends of every step
+    face_mv: float
+    temperature_k: float  # the largest
+    sei_percent: float
+    plating_percent: float  # NaN if hardly any plates
+
+
+def comparable(cell: sj.Cell) -> sj.Cell:
+    """With plated lithium that adds nothing to the film, as in PyBaMM."""
+    law: Any = cell.mechanisms["plating"]
+    plating = dataclasses.replace(law, molar_volume=1e-12)
+    return dataclasses.replace(cell, mechanisms=cell.mechanisms | {"plating": plating})
+
+
+def cells(model: Any = "dfn") -> dict[str, sj.Cell]:
+    fresh = comparable(sj.load_cell("lgm50", model=model))
+    aged = sj.age(fresh, sj.typical_ageing(fresh, 0.8))
+    return {"lgm50": fresh, "lgm50 at 80%": aged, "lco": comparable(sj.load_cell("lco", model=model))}
+
+
+def dfn_case(cell: sj.Cell, profile: str, rate: float, celsius: float) -> Case:
+    """`case`, and "steps": a charge at half the rate, at the rate, and a rest, of four minutes each."""
+    if profile != "steps":
+        return case(cell, profile, rate, celsius)
+    state = sj.equilibrium(cell, soc=0.07, temperature=ZERO_CELSIUS + celsius)
+    return Case(state, rate * one_c(cell) * np.repeat([0.5, 1.0, 0.0], 48), np.full(144, 5.0))
+
+
+def converged(cell: sj.Cell, given: Case, refine: int = REFINE) -> sj.Trace:
+    return replay(cell, *given, model="dfn", plating=True, refine=refine)
+
+
+def errors(cell: sj.Cell, given: Case, theirs: sj.Trace) -> Errors:
+    """As far as PyBaMM got."""
+    ours, solved = run(cell, *given), theirs.fault == sj.Fault.NONE
+    last = np.flatnonzero(solved)[-1]
+
+    def difference(name: str) -> np.ndarray:
+        ends = ((ours, theirs), (ours.onset, theirs.onset))
+        return np.concatenate([(getattr(a, name) - getattr(b, name))[solved] for a, b in ends])
+
+    def percent(name: str, least: float = 0.0) -> float:
+        own, other = (float(trace.lithium_loss[name][last]) for trace in (ours, theirs))
+        return 100 * abs(own / other - 1) if other > least * cell.nominal_capacity else np.nan
+
+    return Errors(
+        1e3 * rms(difference("voltage")),
+        1e3 * rms(difference("face_potential")),
+        float(np.abs(difference("core_temperature")).max()),
+        percent("sei"),
+        percent("plating", _TELLING_PLATING),
+    )
+
+
+def table() -> Iterator[list[Any]]:
+    """The worst of each error over the temperatures and profiles, and the runs that PyBaMM finished."""
+    for (name, cell), rate in itertools.product(cells().items(), (1, 2, 3)):
+        found, finished = [], 0
+        for celsius, profile in itertools.product(CELSIUS, PROFILES):
+            given = dfn_case(cell, profile, rate, celsius)
+            theirs = converged(cell, given)
+            found.append(errors(cell, given, theirs))
+            finished += not theirs.fault.any()
+        yield [name, f"{rate}C", *np.fmax.reduce(found), f"{finished} of {len(found)}"]

@@ -1,0 +1,1 @@
+"""The Doyle-Fuller-Newman model."""

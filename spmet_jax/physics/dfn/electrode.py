@@ -1,0 +1,84 @@
+"""An electrode's nodes: their state, and the network that they form at one instant."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.physics import electrolyte, reaction
+from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
+from spmet_jax.physics.dfn import salt
+from spmet_jax.physics.dfn.distribution import Network
+from spmet_jax.physics.dfn.element import Element, element
+from spmet_jax.physics.dfn.particles import particles
+from spmet_jax.physics.hints import once
+from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.physics.parameters import Electrode, Parameters
+from spmet_jax.physics.state import Inventory
+
+
+class Nodes(NamedTuple):
+    """The state of an electrode, by node. Amounts are those of a whole electrode in the node's condition."""
+
+    charge: jax.Array  # C inserted, above the electrode's mean
+    particles: jax.Array  # departure from the mean stoichiometry, by mode or shell and by node
+    damage: dict[str, Damage]  # above the mean; the anode's only
+    last_overpotential: jax.Array  # this and the next only start the search for the currents
+    last_current: Scalar
+
+    @property
+    def mesh(self) -> Element:
+        return element(len(self.charge))
+
+
+class Porous(NamedTuple):
+    """An electrode at one instant."""
+
+    material: Electrode
+    nodes: Nodes
+    inventory: Inventory  # by node
+    salt: jax.Array
+    temperature: Scalar  # K
+    film_resistance: Scalar  # Ω m²
+
+    def surface(self, cell: Parameters) -> jax.Array:
+        """The particles' surface stoichiometries."""
+        excess = particles(cell, self.material, self.temperature).surface_excess(self.nodes.particles)
+        return once(self.inventory.stoichiometry + excess)
+
+    def ocp(self, cell: Parameters, surface: Scalar) -> Scalar:
+        return reaction.open_circuit_potential(cell, self.material, surface, self.temperature)
+
+    def network(self, cell: Parameters, current: Scalar, surface: jax.Array, ocp: jax.Array) -> Network:
+        """Without side reactions, and with nothing yielding."""
+        material, temperature, mesh = self.material, self.temperature, self.nodes.mesh
+        ratio = salt.ratio(self.salt)
+        between = once(salt.transport_concentration(cell, mesh.between(self.salt)))
+        length = material.thickness / cell.area
+        solid = length / material.conductivity
+        liquid = length / material.transport_efficiency * electrolyte.resistivity(cell, between, temperature)
+        nu = electrolyte.diffusion_potential(cell, between, temperature)
+        warmth = arrhenius(material.reaction_activation_energy, temperature, cell.reference_temperature)
+        rate = 2 * material.reaction_rate * material.max_concentration * cell.electrolyte.concentration**0.5
+        return Network(
+            current=current,
+            level=ocp[-1],
+            ocp=ocp - ocp[-1],
+            surface=surface,
+            exchange=rate * warmth * self.inventory.surface_area * jnp.sqrt(ratio),
+            kinetic_voltage=2 * GAS_CONSTANT / FARADAY * temperature,
+            film=jnp.asarray(self.film_resistance / self.inventory.surface_area),
+            solid=solid,
+            conductance=1 / (solid + liquid),
+            diffusion_slope=nu * mesh.slope(once(jnp.log(ratio))),
+            side_current=None,
+            yielding=None,
+        )
+
+    def guess(self, network: Network) -> jax.Array:
+        """The last overpotentials, scaled down if the current has fallen, or raised evenly if it has grown."""
+        current, last = network.current, self.nodes.last_current
+        kept = jnp.clip((current * last + 1e-12) / (last**2 + 1e-12), 0.0, 1.0)
+        exchange = self.nodes.mesh.mean(network.exchange * jnp.sqrt(network.surface * (1 - network.surface)))
+        growth = jnp.exp(self.nodes.last_overpotential)
+        return reaction.asinh(kept * (growth - 1 / growth) / 2 + once((current - kept * last) / exchange))

@@ -1,0 +1,116 @@
+"""Porous electrodes, with a particle and the ageing mechanisms at every node."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.errors import InputError
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.dfn import salt, step
+from spmet_jax.physics.dfn.electrode import Nodes
+from spmet_jax.physics.dfn.particles import particles
+from spmet_jax.physics.dfn.salt import Diffusion, Salt
+from spmet_jax.physics.dfn.snapshot import Side, by_anode_node, electrodes, over_anode, snapshot
+from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.physics.model import ElectrodeProfile, Instant, Model, Profiles, Reserves, whole_cell_rates
+from spmet_jax.physics.parameters import Electrode, Parameters
+from spmet_jax.physics.particle import particle
+from spmet_jax.physics.spme.model import SPMe
+from spmet_jax.physics.state import State, film_thickness, lithium_lost
+
+MOST_NODES = 24
+_UNDERSHOOT = 0.1  # share of the concentration at rest by which one node may pass zero
+
+
+@dataclass(frozen=True)
+class DFN(Model):
+    """The Doyle-Fuller-Newman model. `Cell.mesh` sets the particles' and the separator's resolution."""
+
+    anode_nodes: int = 10
+    cathode_nodes: int = 6
+
+    resolves_electrodes: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        for name, count in vars(self).items():
+            if not isinstance(count, int) or not 3 <= count <= MOST_NODES:
+                raise InputError(f"{name}={count!r} must be a whole number from 3 to {MOST_NODES}.")
+
+    @property
+    def reduced(self) -> Model:
+        return SPMe()
+
+    def at_rest(self, cell: Parameters, state: State) -> State:
+        def nodes(material: Electrode, count: int, damage: dict[str, Damage]) -> Nodes:
+            zeros = jnp.zeros(count)
+            profiles = jnp.zeros((particle(cell, material, state.core_temperature).size, count))
+            damage = jax.tree.map(lambda leaf: jnp.zeros((count, *jnp.shape(leaf))), damage)
+            return Nodes(zeros, profiles, damage, zeros, 0.0)
+
+        anode = nodes(cell.anode, self.anode_nodes, state.damage)
+        cathode = nodes(cell.cathode, self.cathode_nodes, {})
+        salts = Salt(anode.charge, (0.0,) * (cell.mesh.separator - 1), cathode.charge)
+        return dataclasses.replace(state, anode=anode, cathode=cathode, electrolyte=salts)
+
+    def instant(self, cell: Parameters, state: State) -> Instant:
+        return snapshot(cell, state).instant
+
+    def rates(self, cell: Parameters, state: State) -> State:
+        now, temperature = snapshot(cell, state), state.core_temperature
+        rates = whole_cell_rates(cell, state, now.instant)
+
+        def of_nodes(side: Side, still: Nodes) -> Nodes:
+            porous = side.porous
+            within = particles(cell, porous.material, temperature).rates(
+                porous.nodes.particles, porous.inventory.stoichiometry, side.filling
+            )
+            return still._replace(charge=side.reactions.current - side.network.current, particles=within)
+
+        damage = over_anode(state.anode.mesh, now.damage_rates)
+        uneven = jax.tree.map(jnp.subtract, now.damage_rates, damage)
+        currents = now.anode.reactions.current, now.cathode.reactions.current
+        diffusion = Diffusion.of(cell, state.electrolyte, temperature)
+        return dataclasses.replace(
+            rates,
+            anode=of_nodes(now.anode, rates.anode)._replace(damage=uneven),
+            cathode=of_nodes(now.cathode, rates.cathode),
+            electrolyte=diffusion.rates(cell, state.electrolyte, *currents),
+            damage=damage,
+        )
+
+    def advance(self, cell: Parameters, state: State, dt: Scalar) -> State:
+        return step.advance(cell, state, dt)
+
+    def reserves(self, cell: Parameters, state: State) -> Reserves:
+        """Of each electrode as a whole: a node that is full, or has no salt, passes its current on."""
+        both = electrodes(cell, state)
+        x, y = (each.nodes.mesh.mean(each.surface(cell)) for each in both)
+        anode, cathode = (
+            1 + jnp.minimum(each.nodes.mesh.mean(each.salt), each.salt.min() + _UNDERSHOOT) for each in both
+        )
+        return Reserves(x, y, jnp.minimum(anode, cathode), anode)
+
+    def profiles(self, cell: Parameters, state: State) -> Profiles:
+        now, local = snapshot(cell, state), by_anode_node(state)
+
+        def through(side: Side, collector: Scalar, thickness: Scalar) -> ElectrodeProfile:
+            return ElectrodeProfile(
+                position=collector + thickness * jnp.asarray(side.porous.nodes.mesh.nodes),
+                concentration=cell.electrolyte.concentration * salt.ratio(side.porous.salt),
+                potential=side.reactions.potential,
+                stoichiometry=jnp.asarray(side.porous.inventory.stoichiometry),
+                surface_stoichiometry=side.reactions.surface,
+                current=side.reactions.current,
+            )
+
+        whole = cell.anode.thickness + cell.separator.thickness + cell.cathode.thickness
+        even = jnp.ones_like(state.anode.charge)
+        return Profiles(
+            through(now.anode, 0.0, cell.anode.thickness),
+            through(now.cathode, whole, -cell.cathode.thickness),
+            film_thickness(cell, local) * even,
+            {name: lithium_lost(done) * even for name, done in local.damage.items()},
+        )

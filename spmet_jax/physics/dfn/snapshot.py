@@ -1,0 +1,195 @@
+"""Everything that follows at once from a DFN's state: currents, potentials, heat and the rates of ageing."""
+
+import dataclasses
+import itertools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.tree_util import Partial
+
+from spmet_jax.physics import electrolyte, reaction
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.damage import anode_filling, cathode_filling, damage_rates
+from spmet_jax.physics.dfn import salt
+from spmet_jax.physics.dfn.distribution import Network, Reactions, distribute
+from spmet_jax.physics.dfn.electrode import Porous
+from spmet_jax.physics.dfn.element import Element
+from spmet_jax.physics.hints import once
+from spmet_jax.physics.mechanisms import Conditions, Damage, Mechanism
+from spmet_jax.physics.mechanisms.checks import checked_rates
+from spmet_jax.physics.model import Instant
+from spmet_jax.physics.parameters import Parameters
+from spmet_jax.physics.state import State, film_thickness, inventories, total
+from spmet_jax.physics.thermal import heat_at
+
+_LOCAL = (
+    "anode_potential",
+    "anode_area",
+    "anode_capacity",
+    "anode_stoichiometry",
+    "anode_surface_stoichiometry",
+    "electrolyte_concentration",
+    "film_thickness",
+)
+
+
+class Side(NamedTuple):
+    """An electrode, and what happens in it."""
+
+    porous: Porous
+    network: Network
+    reactions: Reactions
+    filling: jax.Array  # 1/s, of each particle's mean stoichiometry
+
+
+class Snapshot(NamedTuple):
+    anode: Side
+    cathode: Side
+    instant: Instant
+    damage_rates: dict[str, Damage]  # at each of the anode's nodes
+
+
+def electrodes(cell: Parameters, state: State) -> tuple[Porous, Porous]:
+    local, temperature = by_anode_node(state), state.core_temperature
+    anode = inventories(cell, local)[0]
+    cathode = inventories(cell, dataclasses.replace(state, charge=state.charge - state.cathode.charge))[1]
+    film = cell.anode.film_resistance + cell.film.resistivity * film_thickness(cell, local)
+    salts = state.electrolyte
+    return (
+        Porous(cell.anode, state.anode, anode, salts.anode, temperature, film),
+        Porous(
+            cell.cathode, state.cathode, cathode, salts.cathode, temperature, cell.cathode.film_resistance
+        ),
+    )
+
+
+def by_anode_node(state: State) -> State:
+    """With the charge and the damage of each of the anode's nodes, along a first axis."""
+    damage = jax.tree.map(jnp.add, state.damage, state.anode.damage)
+    return dataclasses.replace(state, charge=state.charge + state.anode.charge, damage=damage)
+
+
+@jax.jit
+def snapshot(cell: Parameters, state: State) -> Snapshot:
+    problems = []
+    for porous, current in zip(electrodes(cell, state), (state.current, -state.current), strict=True):
+        surface = reaction.within_range(porous.surface(cell))
+        network = porous.network(cell, current, surface, jnp.asarray(porous.ocp(cell, surface)))
+        problems.append((porous, network, porous.guess(network)))
+    return solved(cell, state, *problems)
+
+
+def solved(
+    cell: Parameters,
+    state: State,
+    anode_problem: tuple[Porous, Network, jax.Array],
+    cathode_problem: tuple[Porous, Network, jax.Array],
+) -> Snapshot:
+    """Each problem is an electrode, its network, and a guess at its overpotentials."""
+    (anode, anode_network, guess), (cathode, cathode_network, _) = anode_problem, cathode_problem
+    mesh, local = anode.nodes.mesh, by_anode_node(state)
+    positive = distribute(*cathode_problem[1:])
+
+    conditions = _conditions(cell, local, anode, anode_network, cathode, positive)
+    if cell.mechanisms:
+        own = {name: local.mechanism_state(name) for name in cell.mechanisms}
+        side_current = Partial(_side_current, cell.mechanisms, conditions, own)
+        anode_network = anode_network._replace(side_current=side_current)
+    negative = distribute(anode_network, guess)
+    conditions = dataclasses.replace(
+        conditions,
+        anode_potential=negative.potential,
+        face_potential=negative.potential[-1],
+        anode_surface_stoichiometry=negative.surface,
+    )
+
+    def at_node(conditions: Conditions, damage: dict[str, Damage]) -> dict[str, Damage]:
+        return damage_rates(cell, conditions, dataclasses.replace(state, damage=damage))
+
+    rates = jax.vmap(at_node, (_node_axes(conditions), 0))(conditions, local.damage)
+    rates = jax.tree.map(once, rates)
+    fillings = (
+        anode_filling(cell, anode.inventory, negative.current, rates),
+        cathode_filling(cell, cathode.inventory, positive.current, over_anode(mesh, rates)),
+    )
+    sides = (
+        Side(anode, anode_network, negative, jnp.asarray(fillings[0])),
+        Side(cathode, cathode_network, positive, jnp.asarray(fillings[1])),
+    )
+    voltage = positive.terminal - negative.terminal + _across_separator(cell, state)
+    voltage += state.current * cell.contact_resistance
+    means = dataclasses.replace(conditions, **{name: mesh.mean(getattr(conditions, name)) for name in _LOCAL})
+    return Snapshot(*sides, Instant(voltage, once(_heat(cell, state, voltage, sides)), means), rates)
+
+
+def over_anode(mesh: Element, damage: dict[str, Damage]) -> dict[str, Damage]:
+    return jax.tree.map(mesh.mean, damage)
+
+
+def _conditions(
+    cell: Parameters, local: State, anode: Porous, network: Network, cathode: Porous, positive: Reactions
+) -> Conditions:
+    """Each of the anode's nodes, still at its OCP, beside the cathode's average."""
+    mean, even = cathode.nodes.mesh.mean, jnp.ones_like(anode.salt)
+    return Conditions(
+        current=local.current,
+        temperature=local.core_temperature,
+        reference_temperature=cell.reference_temperature,
+        anode_potential=network.level + network.ocp,
+        face_potential=network.level,
+        anode_area=anode.inventory.surface_area * even,
+        anode_capacity=anode.inventory.capacity * even,
+        anode_stoichiometry=anode.inventory.stoichiometry,
+        anode_surface_stoichiometry=network.surface,
+        cathode_potential=mean(positive.potential),
+        cathode_area=cathode.inventory.surface_area,
+        cathode_capacity=cathode.inventory.capacity,
+        cathode_stoichiometry=mean(cathode.inventory.stoichiometry),
+        cathode_surface_stoichiometry=mean(positive.surface),
+        electrolyte_concentration=cell.electrolyte.concentration * salt.ratio(anode.salt),
+        film_thickness=film_thickness(cell, local) * even,
+    )
+
+
+def _node_axes(conditions: Conditions) -> Any:
+    axes: dict[str, Any] = {name: 0 if name in _LOCAL else None for name in vars(conditions)}
+    return Conditions(**axes)
+
+
+def _side_current(
+    mechanisms: dict[str, Mechanism], conditions: Conditions, own: dict[str, Any], potential: jax.Array
+) -> jax.Array:
+    """The current that passes the particles by. Here each node is its own face, so that it stands alone."""
+
+    def at_node(conditions: Conditions, own: dict[str, Any]) -> Scalar:
+        conditions = dataclasses.replace(conditions, face_potential=conditions.anode_potential)
+        rates = {name: checked_rates(name, each, conditions, own[name]) for name, each in mechanisms.items()}
+        return total(rates, "lithium")
+
+    conditions = dataclasses.replace(conditions, anode_potential=potential)
+    return jnp.asarray(jax.vmap(at_node, (_node_axes(conditions), 0))(conditions, own))
+
+
+def _across_separator(cell: Parameters, state: State) -> Scalar:
+    """The electrolyte's potential at the cathode's face above that at the anode's."""
+    profile, temperature = state.electrolyte.across_separator, state.core_temperature
+    length = cell.separator.thickness / (cell.separator.transport_efficiency * cell.area * (len(profile) - 1))
+    rise: Scalar = 0.0
+    for a, b in itertools.pairwise(profile):
+        between = salt.transport_concentration(cell, (a + b) / 2)
+        nu = electrolyte.diffusion_potential(cell, between, temperature)
+        rise += state.current * length * electrolyte.resistivity(cell, between, temperature)
+        rise += nu * jnp.log(salt.ratio(b) / salt.ratio(a))
+    return rise
+
+
+def _heat(cell: Parameters, state: State, voltage: Scalar, sides: tuple[Side, Side]) -> Scalar:
+    if cell.equations.bulk_heat:
+        return heat_at(cell, state, voltage, *(each.stoichiometry for each in inventories(cell, state)))
+    heat = state.current * voltage
+    for porous, network, reactions, _ in sides:
+        ocp = reactions.potential + network.kinetic_voltage * reactions.overpotential
+        entropic = state.core_temperature * reaction.entropic_change(porous.material, reactions.surface)
+        heat += porous.nodes.mesh.mean(reactions.current * (ocp - entropic))
+    return heat

@@ -1,0 +1,171 @@
+"""One step of the DFN: of second order, and stable at any length.
+
+The currents are solved for at the start, carried to a predicted end, and solved for again there, with the
+particles and the salt giving way to them. The end's currents then count for the last share θ of the step.
+θ = (1 + z)/(2 + z), where z is the step's length over the time in which the nodes even out. A decay is then
+followed as 1/(1 + z + z²/2): the trapezoidal rule for slow ones, and backward Euler for fast ones.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.physics import electrolyte, reaction
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.dfn import salt
+from spmet_jax.physics.dfn.distribution import Network, Yielding
+from spmet_jax.physics.dfn.electrode import Nodes, Porous
+from spmet_jax.physics.dfn.particles import particles
+from spmet_jax.physics.dfn.salt import Diffusion
+from spmet_jax.physics.dfn.snapshot import Side, electrodes, over_anode, snapshot, solved
+from spmet_jax.physics.hints import once
+from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.physics.model import moved
+from spmet_jax.physics.parameters import Parameters
+from spmet_jax.physics.state import Profile, State
+from spmet_jax.physics.thermal import heat_chain, warming
+
+_MOST_FALL = 0.3  # share of a node's salt below which its logarithm is continued as a straight line
+
+
+class _Lateness(NamedTuple):
+    """How much of a step the currents at its end count for, and what they do in that time."""
+
+    share: Scalar
+    particles: jax.Array  # their change, for a unit change of the filling
+
+
+def advance(cell: Parameters, state: State, dt: Scalar) -> State:
+    start, temperature = snapshot(cell, state), state.core_temperature
+    sides = start.anode, start.cathode
+    core, _ = _warmed(cell, state, start.instant.heat, dt)
+    midway = once((temperature + core) / 2)
+    diffusion = Diffusion.of(cell, state.electrolyte, midway)
+    profiles = [_particles_after(cell, side, midway, dt) for side in sides]
+    currents = [side.reactions.current for side in sides]
+    averaged = diffusion.averaging(dt)
+    salt_rates = averaged(diffusion.rates(cell, state.electrolyte, *currents))
+    predicted = dataclasses.replace(
+        _reacted(state, profiles, currents, start.damage_rates, dt),
+        electrolyte=jax.tree.map(once, moved(state.electrolyte, salt_rates, dt)),
+        core_temperature=core,
+    )
+
+    links = diffusion.links.anode, diffusion.links.cathode
+    late, problems = [], []
+    for side, porous, link in zip(sides, electrodes(cell, predicted), links, strict=True):
+        lateness, network = _at_end(cell, side, porous, link, dt)
+        late.append(lateness)
+        problems.append((porous, network, side.reactions.overpotential))
+    end = solved(cell, predicted, *problems)
+
+    for index, (before, after) in enumerate(zip(sides, (end.anode, end.cathode), strict=True)):
+        profiles[index] += late[index].particles * (after.filling - before.filling)
+        currents[index] = _blend(currents[index], after.reactions.current, late[index].share)
+    result = _reacted(state, profiles, currents, _blend(start.damage_rates, end.damage_rates, 0.5), dt)
+    # The salt makes up for what its prediction held fixed: the currents, and its own diffusivity.
+    halfway = _blend(state.electrolyte, predicted.electrolyte, 0.5)
+    missed = diffusion.change_to(Diffusion.of(cell, halfway, midway)).rates(
+        cell,
+        halfway,
+        *(current - side.reactions.current for current, side in zip(currents, sides, strict=True)),
+    )
+    core, can = _warmed(cell, state, (start.instant.heat + end.instant.heat) / 2, dt)
+    return dataclasses.replace(
+        result,
+        anode=_remembering(result.anode, end.anode, dt),
+        cathode=_remembering(result.cathode, end.cathode, dt),
+        electrolyte=moved(predicted.electrolyte, averaged(missed), dt),
+        core_temperature=core,
+        can_temperature=can,
+    )
+
+
+def _at_end(
+    cell: Parameters, start: Side, end: Porous, links: jax.Array, dt: Scalar
+) -> tuple[_Lateness, Network]:
+    """The network at the step's end, in which each node moves from its prediction as its current changes."""
+    material, mesh, capacity = end.material, end.nodes.mesh, end.inventory.capacity
+    sphere, mean = particles(cell, material, end.temperature), start.porous.inventory.stoichiometry
+
+    def response(duration: Scalar) -> tuple[jax.Array, ...]:
+        change = sphere.response(start.porous.nodes.particles, mean, duration)
+        surface = once((duration + sphere.surface_excess(change)) / capacity)
+        return change, surface, once(salt.uptake(cell, material, mesh, links, duration))
+
+    predicted = end.surface(cell)
+    anchor = reaction.within_range(predicted)
+    ocp, ocp_slope = jax.jvp(lambda x: end.ocp(cell, x), (anchor,), (jnp.ones_like(anchor),))
+    steepness = once(jnp.maximum(-ocp_slope, 0.0))
+    held = jnp.maximum(end.salt, _MOST_FALL * salt.ratio(start.porous.salt) - 1)
+    nu = electrolyte.diffusion_potential(cell, salt.transport_concentration(cell, held), end.temperature)
+    salt_steepness = once(nu / salt.ratio(held))
+
+    _, surface, fall = response(dt)
+    stiffness = _stiffness(start, surface, surface * steepness + fall * salt_steepness)
+    share = once((1 + stiffness) / (2 + stiffness))
+    change, surface, fall = response(share * dt)
+
+    idle = once(reaction.within_range(predicted - surface * start.filling * capacity))
+    ocp = once(ocp - steepness * (idle - anchor))
+    network = end._replace(salt=held).network(cell, start.network.current, idle, ocp)
+    offset = salt_steepness * (end.salt - held + fall * start.reactions.current)
+    yielding = Yielding(surface * jnp.ones_like(idle), steepness * surface, salt_steepness * fall, offset)
+    return _Lateness(share, change), network._replace(yielding=yielding)
+
+
+def _stiffness(start: Side, surface: jax.Array, resistance: jax.Array) -> jax.Array:
+    """z, for the quickest node: how much of its current a step of that current would take away."""
+    network, overpotential = start.network, start.reactions.overpotential
+    x, growth = network.surface, jnp.exp(overpotential)
+    exchange = network.exchange * jnp.sqrt(x * (1 - x)) / 2
+    kinetic = network.kinetic_voltage / (exchange * (growth + 1 / growth))
+    filling = exchange * (growth - 1 / growth) * surface
+    each = once(resistance / (kinetic + network.film) + jnp.maximum(filling / (1 - x), -filling / x))
+    return jnp.max(each)
+
+
+def _particles_after(cell: Parameters, side: Side, temperature: Scalar, dt: Scalar) -> jax.Array:
+    profiles, mean = side.porous.nodes.particles, side.porous.inventory.stoichiometry
+    return profiles + particles(cell, side.porous.material, temperature).change(
+        profiles, mean, side.filling, dt
+    )
+
+
+def _reacted(
+    state: State, profiles: list[jax.Array], currents: list[jax.Array], damage: dict[str, Damage], dt: Scalar
+) -> State:
+    """With those particles, after those currents and rates of damage at the nodes."""
+    anode, cathode = (
+        nodes._replace(charge=nodes.charge + dt * (current - whole), particles=profile)
+        for nodes, profile, current, whole in zip(
+            (state.anode, state.cathode), profiles, currents, (state.current, -state.current), strict=True
+        )
+    )
+    mean = jax.tree.map(once, over_anode(anode.mesh, damage))
+    return dataclasses.replace(
+        state,
+        charge=state.charge + dt * state.current,
+        anode=anode._replace(damage=moved(anode.damage, jax.tree.map(jnp.subtract, damage, mean), dt)),
+        cathode=cathode,
+        damage=moved(state.damage, mean, dt),
+    )
+
+
+def _warmed(cell: Parameters, state: State, heat: Scalar, dt: Scalar) -> Profile:
+    rates = heat_chain(cell).second_order_mean(warming(cell, state, heat), dt)
+    return moved((state.core_temperature, state.can_temperature), rates, dt)
+
+
+def _remembering(nodes: Nodes, end: Side, dt: Scalar) -> Nodes:
+    found = jax.lax.stop_gradient((end.reactions.overpotential, end.network.current))
+    return nodes._replace(
+        last_overpotential=jnp.where(dt > 0, found[0], nodes.last_overpotential),
+        last_current=jnp.where(dt > 0, found[1], nodes.last_current),
+    )
+
+
+def _blend(first: Any, second: Any, share: Scalar) -> Any:
+    return jax.tree.map(lambda a, b: once(a + share * (b - a)), first, second)

@@ -1,0 +1,1 @@
+"""The single-particle model with electrolyte."""
