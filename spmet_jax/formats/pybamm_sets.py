@@ -1,32 +1,31 @@
 """PyBaMM's parameter sets as cells, by way of a BPX document."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.bpx import curves, fields, from_bpx
+from spmet_jax.formats.bpx import fields, from_bpx, materials
+from spmet_jax.formats.pybamm_values import Property, Values
 from spmet_jax.peer import import_pybamm
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT
+from spmet_jax.physics.curves import Correction
 from spmet_jax.units import ZERO_CELSIUS
 
-_OPERATORS = {"Addition": "+", "Subtraction": "-", "Multiplication": "*", "Division": "/", "Power": "**"}
-_FUNCTIONS = ("Exp", "Tanh", "Cosh")
 _STOICHIOMETRIES = np.sin(np.linspace(0.002, np.pi / 2 - 0.002, 801)) ** 2
 _COLD, _HOT = ZERO_CELSIUS, ZERO_CELSIUS + 45
+_ENDS = np.array([[_COLD], [_HOT]])
+_NEAR = np.array([0.5, 1.0, 1.5])  # times a typical concentration
 _TOLERATED = 0.1  # relative error of a property, in the form that the model gives it
+_EXACT = 1e-3
 _LAYERS = (
     "Negative current collector",
     *fields.ELECTRODES.values(),
     "Separator",
     "Positive current collector",
 )
-
-_Property = Callable[[Any, Any], Any]
-"""A PyBaMM symbol, from a concentration or stoichiometry and a temperature."""
 
 
 def load_pybamm_set(name: str) -> Cell:
@@ -63,9 +62,10 @@ def from_pybamm(values: Any, name: str = "PyBaMM") -> Cell:
     return from_bpx(document, source=source)
 
 
-class _Translator:
+class _Translator(Values):
     def __init__(self, values: Any) -> None:
-        self.pybamm, self.values = import_pybamm(), values
+        super().__init__(values)
+        self.ours: dict[str, Any] = {}  # what BPX has no field for
         self.approximated: list[str] = []
 
     def document(self, name: str) -> dict[str, Any]:
@@ -77,10 +77,10 @@ class _Translator:
             fields.PAIRS.key: round(number("Number of electrodes connected in parallel to make a cell")),
             fields.SURFACE.key: self.optional("Cell cooling surface area [m2]"),
         }
-        sections = {key: self.electrode(key, salt) for key in fields.ELECTRODES.values()}
-        electrolyte, activity = self.electrolyte(salt)
+        sections = {key: self.electrode(side, salt) for side, key in fields.ELECTRODES.items()}
+        electrolyte = self.electrolyte(salt)
         shared = [fields.EMPTY_VOLTAGE, fields.FULL_VOLTAGE, fields.CONTACT_RESISTANCE]
-        ours = activity | {fields.HEAT_CAPACITY.key: self.heat_capacity()}
+        ours = self.ours | {fields.HEAT_CAPACITY.key: self.heat_capacity()}
         return {
             "Header": {"BPX": "1.1.0", "Model": "DFN", "Title": name, "Description": f"PyBaMM's {name} set"},
             "Parameterisation": {
@@ -107,29 +107,19 @@ class _Translator:
             "Transport efficiency": porosity ** self.number(f"{name} Bruggeman coefficient (electrolyte)"),
         }
 
-    def electrode(self, name: str, salt: float) -> dict[str, Any]:
-        side, number = name.split()[0], self.number
+    def electrode(self, which: str, salt: float) -> dict[str, Any]:
+        name, number = fields.ELECTRODES[which], self.number
+        side = name.split()[0]
         most = number(f"Maximum concentration in {name.lower()} [mol.m-3]")
         start = number(f"Initial concentration in {name.lower()} [mol.m-3]") / most
         active, radius = (
             number(f"{name} active material volume fraction"),
             number(f"{side} particle radius [m]"),
         )
-        diffusivity, diffusion_energy = self.arrhenius(
-            f"{side} particle diffusivity [m2.s-1]", _STOICHIOMETRIES
-        )
-
-        def exchange(x: Any, temperature: Any, ratio: float = 1.0) -> Any:
-            key = f"{name} exchange-current density [A.m-2]"
-            current = self.symbol(key, ratio * salt, x * most, most, temperature)
-            return current / (FARADAY * (ratio * x * (1 - x)) ** 0.5)
-
-        rate = float(self.evaluate(exchange, [0.5], self.reference)[0])
-        other_state = self.evaluate(
-            lambda x, temperature: exchange(x, temperature, 0.5), [0.2, 0.8], self.reference
-        )
-        self.compare(f"the {name.lower()}'s exchange current", other_state, rate)
-        return self.layer(name) | {
+        key = f"{side} particle diffusivity [m2.s-1]"
+        diffusion_energy = self.energy(self.of(key), 0.5)
+        self.compare(f"the change of {key!r} with temperature", self.arrhenius_error(self.of(key), 0.5))
+        return self.layer(name) | self.kinetics(which, salt, most) | {
             fields.CONDUCTIVITY: number(f"{name} conductivity [S.m-1]", 0.5, self.reference)
             * active ** number(f"{name} Bruggeman coefficient (electrode)"),
             "Particle radius [m]": radius,
@@ -138,34 +128,74 @@ class _Translator:
             # The reader takes the lithium from the charged ends, and the SOC window from its own entries.
             fields.MIN_STOICHIOMETRY.key: start / 2 if side == "Negative" else start,
             fields.MAX_STOICHIOMETRY.key: start if side == "Negative" else (1 + start) / 2,
-            fields.DIFFUSIVITY: diffusivity,
+            fields.DIFFUSIVITY: self.curve(self.of(key), _STOICHIOMETRIES),
             "Diffusivity activation energy [J.mol-1]": diffusion_energy,
-            fields.REACTION_RATE.key: rate,
-            "Reaction rate constant activation energy [J.mol-1]": self.energy(exchange, 0.5),
             fields.OCP: self.curve(lambda x, _: self.symbol(f"{name} OCP [V]", x), _STOICHIOMETRIES),
             fields.ENTROPIC_CHANGE: self.curve(
                 lambda x, _: self.symbol(f"{name} OCP entropic change [V.K-1]", x), _STOICHIOMETRIES
             ),
         }
 
-    def electrolyte(self, salt: float) -> tuple[dict[str, Any], dict[str, Any]]:
-        grid = salt * np.linspace(0.01, 3.99, 399)
+    def kinetics(self, which: str, salt: float, most: float) -> dict[str, Any]:
+        """BPX has i₀ = F k √(x (1 − x) c/c_rest). Another power of c, or another shape in x, is ours."""
+        name, reference = fields.ELECTRODES[which], self.reference
+
+        def constant(x: Any, temperature: Any, ratio: float = 1.0) -> Any:
+            key = f"{name} exchange-current density [A.m-2]"
+            return self.symbol(key, ratio * salt, x * most, most, temperature) / (FARADAY * (x * (1 - x)) ** 0.5)
+
+        rate = float(self.evaluate(constant, [0.5], reference)[0])
+        near = np.array([0.2, 0.5, 0.8])
+        at_rest = self.evaluate(constant, near, reference)
+        diluted = self.evaluate(lambda x, temperature: constant(x, temperature, 0.5), near, reference)
+        order = round(float(np.log2(at_rest[1] / diluted[1])), 6)
+        if order != 0.5:
+            self.ours[fields.SALT_ORDER[which].key] = order
+        if _error(rate, self.evaluate(constant, _STOICHIOMETRIES, reference)) > _EXACT:
+            shape = self.curve(lambda x, temperature: constant(x, temperature) / rate, _STOICHIOMETRIES)
+            self.ours[fields.REACTION_SHAPE[which]] = shape
+        error = max(_error(at_rest * 0.5**order, diluted), self.arrhenius_error(constant, 0.5))
+        self.compare(f"the {name.lower()}'s exchange current", error)
+        return {
+            fields.REACTION_RATE.key: rate,
+            "Reaction rate constant activation energy [J.mol-1]": self.energy(constant, 0.5),
+        }
+
+    def electrolyte(self, salt: float) -> dict[str, Any]:
+        grid, near = salt * np.linspace(0.01, 3.99, 399), salt * _NEAR
         key = "Cation transference number"
-        section: dict[str, Any] = {key: self.number(key, salt, self.reference)}
-        self.compare(
-            "the transference number", self.evaluate(self.of(key), [salt / 2, 1.5 * salt], _HOT), section[key]
-        )
-        for bpx_key in (fields.DIFFUSIVITY, fields.CONDUCTIVITY):
-            curve, energy = self.arrhenius(f"Electrolyte {bpx_key[0].lower()}{bpx_key[1:]}", grid, salt)
-            section |= {bpx_key: curve, f"{bpx_key.split()[0]} activation energy [J.mol-1]": energy}
+        nominal = self.number(key, salt, self.reference)
+        section: dict[str, Any] = {key: nominal}
+        error = _error(nominal, self.cold_and_hot(self.of(key), near))
+        self.correct("transference_number", error, lambda c, temperature: self.of(key)(c, temperature) / nominal)
+        for name, bpx_key in (("diffusivity", fields.DIFFUSIVITY), ("conductivity", fields.CONDUCTIVITY)):
+            law = self.of(f"Electrolyte {name} {bpx_key.split()[1]}")
+            energy = self.energy(law, salt)
+            section |= {bpx_key: self.curve(law, grid), f"{name.title()} activation energy [J.mol-1]": energy}
+            self.correct(name, self.arrhenius_error(law, salt), self.beyond_arrhenius(law, energy))
+
         factor = self.of("Thermodynamic factor")
         value, slope = fields.THERMODYNAMIC_CURVES.values()
-        activity = {
-            value: self.curve(factor, grid),
-            slope: self.curve(lambda c, _: (factor(c, _HOT) - factor(c, _COLD)) / (_HOT - _COLD), grid),
-        }
+
+        def mean_slope(c: Any, _: Any) -> Any:
+            return (factor(c, _HOT) - factor(c, _COLD)) / (_HOT - _COLD)
+
+        at_reference, rising = (self.evaluate(each, near, self.reference) for each in (factor, mean_slope))
+        error = _error(at_reference + rising * (_ENDS - self.reference), self.cold_and_hot(factor, near))
+        activity = {value: self.curve(factor, grid)}
+        if not self.correct("thermodynamic_factor", error, self.beyond_arrhenius(factor, 0.0)):
+            activity[slope] = self.curve(mean_slope, grid)
         ideal = {value: 1.0, slope: 0.0}
-        return section, {key: curve for key, curve in activity.items() if curve != ideal[key]}
+        self.ours |= {key: curve for key, curve in activity.items() if curve != ideal[key]}
+        return section
+
+    def correct(self, name: str, error: float, factor: Property) -> bool:
+        """Keep the factor that removes `error` from a property of the electrolyte, if it is needed."""
+        if error > _EXACT and (text := self.formula(factor)) is not None:
+            self.ours[fields.CORRECTIONS[name]] = materials.write_correction(Correction(text))
+            return True
+        self.compare(f"the electrolyte's {name.replace('_', ' ')}", error)
+        return False
 
     def heat_capacity(self) -> float | None:
         """As PyBaMM's lumped model has it: the layers' mean ρ c_p, times the cell's volume."""
@@ -180,81 +210,30 @@ class _Translator:
         except KeyError:
             return None
 
-    def arrhenius(self, key: str, grid: np.ndarray, typical: float = 0.5) -> tuple[Any, float]:
-        """A curve at the reference temperature, and one activation energy."""
-        function, near = self.of(key), typical * np.array([0.5, 1.0, 1.5])
-        energy = self.energy(function, typical)
-        at_reference = self.evaluate(function, near, self.reference)
-        warmth = np.exp(energy / GAS_CONSTANT * (1 / self.reference - 1 / np.array([[_COLD], [_HOT]])))
-        actual = np.stack([self.evaluate(function, near, temperature) for temperature in (_COLD, _HOT)])
-        self.compare(f"the change of {key!r} with temperature", actual, at_reference * warmth)
-        return self.curve(function, grid), energy
+    def beyond_arrhenius(self, law: Property, energy: float) -> Property:
+        def factor(x: Any, temperature: Any) -> Any:
+            cooling = self.pybamm.exp(energy / GAS_CONSTANT * (1 / temperature - 1 / self.reference))
+            return law(x, temperature) / law(x, self.reference) * cooling
 
-    def energy(self, function: _Property, at: float) -> float:
+        return factor
+
+    def arrhenius_error(self, law: Property, typical: float) -> float:
+        """That of a curve at the reference temperature with one activation energy."""
+        warmth = np.exp(self.energy(law, typical) / GAS_CONSTANT * (1 / self.reference - 1 / _ENDS))
+        near = typical * _NEAR
+        return _error(self.evaluate(law, near, self.reference) * warmth, self.cold_and_hot(law, near))
+
+    def cold_and_hot(self, law: Property, x: np.ndarray) -> np.ndarray:
+        return np.stack([self.evaluate(law, x, temperature) for temperature in (_COLD, _HOT)])
+
+    def energy(self, function: Property, at: float) -> float:
         cold, hot = (self.evaluate(function, [at], temperature)[0] for temperature in (_COLD, _HOT))
         return round(float(GAS_CONSTANT * np.log(hot / cold) / (1 / _COLD - 1 / _HOT)), 1)
 
-    def compare(self, what: str, actual: np.ndarray, modelled: Any) -> None:
-        if (error := np.abs(modelled / actual - 1).max()) > _TOLERATED:
+    def compare(self, what: str, error: float) -> None:
+        if error > _TOLERATED:
             self.approximated.append(f"{what} is approximated, to within {error:.0%}")
 
-    def curve(self, function: _Property, grid: np.ndarray) -> Any:
-        """A number or an expression where BPX has the operations, and otherwise a table."""
-        y = self.evaluate(function, grid, self.reference)
-        if np.ptp(y) == 0:
-            return float(y[0])
-        try:
-            text = _formula(function(self.pybamm.InputParameter("x"), self.reference))
-            curves.read_curve(text, "")
-        except (InputError, NotImplementedError):
-            return {"x": grid[np.isfinite(y)].tolist(), "y": y[np.isfinite(y)].tolist()}
-        return text
 
-    def evaluate(self, function: _Property, x: Any, temperature: float) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            result = function(self.pybamm.Vector(np.asarray(x, float)), temperature).evaluate()
-        return np.broadcast_to(np.ravel(result), len(x))
-
-    def of(self, key: str) -> _Property:
-        return lambda x, temperature: self.symbol(key, x, temperature)
-
-    def symbol(self, key: str, *arguments: Any) -> Any:
-        inputs = {
-            str(index): self.pybamm.Scalar(value) if isinstance(value, float) else value
-            for index, value in enumerate(arguments)
-        }
-        return self.values.process_symbol(self.pybamm.FunctionParameter(key, inputs))
-
-    def number(self, key: str, *arguments: float) -> float:
-        value = self.values[key]
-        if isinstance(value, int | float):
-            return float(value)
-        if callable(value) and not arguments:
-            raise InputError(
-                f"{key!r} varies through the cell, and the model needs one number. Set it to one."
-            )
-        return float(np.ravel(self.symbol(key, *arguments).evaluate())[0])
-
-    def optional(self, key: str) -> float | None:
-        return self.number(key, self.reference) if key in self.values else None
-
-    @property
-    def reference(self) -> float:
-        return self.number(fields.REFERENCE_TEMPERATURE.key)
-
-
-def _formula(symbol: Any) -> str:
-    kind = type(symbol).__name__
-    if kind == "InputParameter":
-        return "x"
-    if kind == "Constant" or symbol.is_constant():
-        number = float(np.ravel(symbol.evaluate())[0])
-        return f"({number!r})" if number < 0 else repr(number)
-    parts = [_formula(child) for child in symbol.children]
-    if kind in _OPERATORS:
-        return f"({parts[0]} {_OPERATORS[kind]} {parts[1]})"
-    if kind in _FUNCTIONS:
-        return f"{kind.lower()}({parts[0]})"
-    if kind in ("Negate", "Sqrt"):
-        return f"(-{parts[0]})" if kind == "Negate" else f"({parts[0]} ** 0.5)"
-    raise NotImplementedError(kind)
+def _error(modelled: Any, actual: np.ndarray) -> float:
+    return float(np.abs(modelled / actual - 1).max())

@@ -102,7 +102,10 @@ def _electrode(cell: Cell, electrode: Electrode, side: str) -> dict[str, Any]:
 
     def exchange_current(salt: Any, surface: Any, full: Any, temperature: Any) -> Any:
         warmth = _warmth(cell, electrode.reaction_activation_energy, temperature)
-        return electrode.reaction_rate * warmth * salt**0.5 * surface**0.5 * (full - surface) ** 0.5
+        rate = electrode.reaction_rate * warmth * evaluate(electrode.reaction_shape, surface / full, 1.0)
+        if electrode.reaction_salt_order is not None:
+            rate *= (salt / cell.electrolyte.concentration) ** (electrode.reaction_salt_order - 0.5)
+        return rate * salt**0.5 * surface**0.5 * (full - surface) ** 0.5
 
     return {
         **_layer(electrode, f"{side} electrode"),
@@ -136,12 +139,18 @@ def _electrolyte(cell: Cell) -> dict[str, Any]:
         change = evaluate(liquid.thermodynamic_factor_slope, c) * (temperature - cell.reference_temperature)
         return evaluate(liquid.thermodynamic_factor, c, 1.0) + change
 
+    def corrected(name: str, law: Any) -> Any:
+        if (factor := liquid.corrections.get(name)) is None:
+            return law
+        base = law if callable(law) else lambda *_: law
+        return lambda c, temperature: base(c, temperature) * factor(c, temperature, import_pybamm())
+
     return {
         "Initial concentration in electrolyte [mol.m-3]": liquid.concentration,
-        "Cation transference number": liquid.transference_number,
-        "Electrolyte diffusivity [m2.s-1]": diffusivity,
-        "Electrolyte conductivity [S.m-1]": conductivity,
-        "Thermodynamic factor": thermodynamic_factor,
+        "Cation transference number": corrected("transference_number", liquid.transference_number),
+        "Electrolyte diffusivity [m2.s-1]": corrected("diffusivity", diffusivity),
+        "Electrolyte conductivity [S.m-1]": corrected("conductivity", conductivity),
+        "Thermodynamic factor": corrected("thermodynamic_factor", thermodynamic_factor),
     }
 
 

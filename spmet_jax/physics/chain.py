@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
 
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.hints import once
 from spmet_jax.physics.state import Profile
 
-_GAMMA = 1 - math.sqrt(0.5)
+GAMMA = 1 - math.sqrt(0.5)
+"""Of the two-stage Rosenbrock method that is L-stable."""
 
 
 class Chain(NamedTuple):
@@ -33,9 +37,9 @@ class Chain(NamedTuple):
 
     def second_order_mean(self, rates: Profile, dt: Scalar) -> Profile:
         """The mean rate over an L-stable two-stage Rosenbrock step, with the conductances held."""
-        solve = self._resolvent(_GAMMA * dt)
+        solve = self._resolvent(GAMMA * dt)
         stage = solve(rates)
-        return solve(tuple(_GAMMA * f + (1 - _GAMMA) * k for f, k in zip(rates, stage, strict=True)))
+        return solve(tuple(GAMMA * f + (1 - GAMMA) * k for f, k in zip(rates, stage, strict=True)))
 
     def _resolvent(self, dt: Scalar) -> Callable[[Profile], Profile]:
         """Factorise 1 − dt J. This form of Thomas's algorithm never subtracts, so any dt suits float32."""
@@ -59,6 +63,35 @@ class Chain(NamedTuple):
             return tuple(reversed(solution))
 
         return solve
+
+
+@jax.jit
+def stacked_second_order_mean(
+    masses: jax.Array, conductances: jax.Array, rates: jax.Array, dt: Scalar
+) -> jax.Array:
+    """`Chain.second_order_mean` without a leak, for many chains whose stores lie along the first axis."""
+    links = jnp.concatenate([GAMMA * dt * conductances, jnp.zeros_like(conductances[:1])])
+    zero = jnp.zeros_like(rates[0])
+
+    def eliminate(behind: jax.Array, store: Any) -> Any:
+        mass, link = store
+        inverse_pivot = 1 / (mass + behind + link)
+        return link * inverse_pivot * (mass + behind), inverse_pivot
+
+    inverse_pivots = jax.lax.scan(eliminate, zero, (masses, links))[1]
+    shares = links * inverse_pivots
+
+    def solve(rates: jax.Array) -> jax.Array:
+        def forward(passed: jax.Array, store: Any) -> Any:
+            return store[1] * (store[0] + passed), store[0] + passed
+
+        def backward(ahead: jax.Array, store: Any) -> Any:
+            return (store[0] + store[1] * ahead,) * 2
+
+        swept = jax.lax.scan(forward, zero, (masses * rates, shares))[1]
+        return jax.lax.scan(backward, zero, (swept * inverse_pivots, shares), reverse=True)[1]
+
+    return solve(GAMMA * rates + (1 - GAMMA) * solve(rates))
 
 
 def _sweep(index: int, value: Scalar) -> Scalar:

@@ -29,7 +29,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 
 _Formula: TypeAlias = float | Callable[[Any, Any], Any]
-"""A constant, or a function of x and of the library that supplies exp, tanh and the rest."""
+"""A constant, or a function of the variables and of the library that supplies exp, tanh and the rest."""
 
 
 class Expression(eqx.Module):
@@ -41,11 +41,23 @@ class Expression(eqx.Module):
     text: str = eqx.field(static=True)
 
     def __check_init__(self) -> None:
-        _parse(self.text)
+        _parse(self.text, ("x",))
 
     def __call__(self, x: Any, library: Any = jnp) -> Any:
         """Evaluate at `x`. With `library=numpy` or `pybamm`, the result is of that library's kind."""
-        return _evaluate(_parse(self.text), x, library)
+        return _evaluate(_parse(self.text, ("x",)), (x,), library)
+
+
+class Correction(eqx.Module):
+    """A factor on a property: a formula like an `Expression`, in `x` and the temperature `T` in kelvin."""
+
+    text: str = eqx.field(static=True)
+
+    def __check_init__(self) -> None:
+        _parse(self.text, ("x", "T"))
+
+    def __call__(self, x: Any, temperature: Any, library: Any = jnp) -> Any:
+        return _evaluate(_parse(self.text, ("x", "T")), (x, temperature), library)
 
 
 class Table(eqx.Module):
@@ -66,39 +78,39 @@ def _evaluate(formula: _Formula, x: Any, library: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def _parse(text: str) -> _Formula:
+def _parse(text: str, variables: tuple[str, ...]) -> _Formula:
     if len(text) > MAX_EXPRESSION_LENGTH:
         raise InputError(
             f"An expression has {len(text):,} characters; the limit is {MAX_EXPRESSION_LENGTH:,}. "
             "Give the curve as a table."
         )
     try:
-        return _translate(ast.parse(" ".join(text.split()), mode="eval").body, depth=0)
+        return _translate(ast.parse(" ".join(text.split()), mode="eval").body, variables, depth=0)
     except (SyntaxError, ValueError, ArithmeticError, RecursionError, MemoryError) as error:
         reason = error.msg if isinstance(error, SyntaxError) else str(error)
         raise InputError(
             f"Cannot read the expression {text[:60]!r}: {reason}. "
-            f"Use numbers, x, + - * / ** and the functions {', '.join(_FUNCTIONS)}."
+            f"Use numbers, {', '.join(variables)}, + - * / ** and the functions {', '.join(_FUNCTIONS)}."
         ) from None
 
 
-def _translate(node: ast.expr, depth: int) -> _Formula:
+def _translate(node: ast.expr, variables: tuple[str, ...], depth: int) -> _Formula:
     if depth > MAX_EXPRESSION_DEPTH:
         raise ValueError(f"it is nested more than {MAX_EXPRESSION_DEPTH} deep")
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             return float(number)
-        case ast.Name(id="x"):
-            return lambda x, library: x
+        case ast.Name(id=name) if name in variables:
+            return lambda x, library: x[variables.index(name)]
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-            return _apply(_OPERATORS[type(op)], _translate(operand, depth + 1))
+            return _apply(_OPERATORS[type(op)], _translate(operand, variables, depth + 1))
         case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
-            first, second = _translate(left, depth + 1), _translate(right, depth + 1)
+            first, second = _translate(left, variables, depth + 1), _translate(right, variables, depth + 1)
             if isinstance(op, ast.Pow) and (callable(first) or callable(second)):
                 return _power(first, second)
             return _apply(_OPERATORS[type(op)], first, second)
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
-            inner = _translate(argument, depth + 1)
+            inner = _translate(argument, variables, depth + 1)
             if not callable(inner):
                 return getattr(math, name)(inner)
             return lambda x, library: getattr(library, name)(inner(x, library))

@@ -10,18 +10,29 @@ MICROMETRE = 1e-6
 """The unit of length for the transport of salt, so that derivatives stay within float32's range."""
 
 
-def diffusivity_factor(cell: Parameters, temperature: Scalar) -> Scalar:
-    """What turns the curve of the diffusivity into µm²/s at this temperature."""
+def diffusivity(cell: Parameters, concentration: Scalar, temperature: Scalar) -> Scalar:
+    """In µm²/s."""
     electrolyte = cell.electrolyte
     warmth = arrhenius(electrolyte.diffusivity_activation_energy, temperature, cell.reference_temperature)
-    return electrolyte.diffusivity_scale / MICROMETRE**2 * warmth
+    value = electrolyte.diffusivity_scale / MICROMETRE**2 * warmth * electrolyte.diffusivity(concentration)
+    return _corrected(cell, "diffusivity", value, concentration, temperature)
 
 
 def resistivity(cell: Parameters, concentration: Scalar, temperature: Scalar) -> Scalar:
     """1/κ, in Ω m."""
     electrolyte = cell.electrolyte
     warmth = arrhenius(electrolyte.conductivity_activation_energy, temperature, cell.reference_temperature)
-    return 1 / (electrolyte.conductivity_scale * warmth * electrolyte.conductivity(concentration))
+    value = electrolyte.conductivity_scale * warmth * electrolyte.conductivity(concentration)
+    return 1 / _corrected(cell, "conductivity", value, concentration, temperature)
+
+
+def transference_varies(cell: Parameters) -> bool:
+    return "transference_number" in cell.electrolyte.corrections
+
+
+def transference_number(cell: Parameters, concentration: Scalar, temperature: Scalar) -> Scalar:
+    value = cell.electrolyte.transference_number
+    return _corrected(cell, "transference_number", value, concentration, temperature)
 
 
 def diffusion_potential(cell: Parameters, concentration: Scalar, temperature: Scalar) -> Scalar:
@@ -33,4 +44,11 @@ def diffusion_potential(cell: Parameters, concentration: Scalar, temperature: Sc
     if electrolyte.thermodynamic_factor_slope is not None:
         slope = electrolyte.thermodynamic_factor_slope(concentration)
         factor = factor + slope * (temperature - cell.reference_temperature)
-    return 2 * GAS_CONSTANT / FARADAY * (1 - electrolyte.transference_number) * temperature * factor
+    factor = _corrected(cell, "thermodynamic_factor", factor, concentration, temperature)
+    anions = 1 - transference_number(cell, concentration, temperature)
+    return 2 * GAS_CONSTANT / FARADAY * anions * temperature * factor
+
+
+def _corrected(cell: Parameters, name: str, value: Scalar, concentration: Scalar, temperature: Scalar) -> Scalar:
+    correction = cell.electrolyte.corrections.get(name)
+    return value if correction is None else value * correction(concentration, temperature)

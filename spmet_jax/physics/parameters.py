@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import equinox as eqx
 
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
-from spmet_jax.physics.curves import Curve
+from spmet_jax.physics.curves import Correction, Curve
 from spmet_jax.physics.mechanisms.base import Mechanism
 
 
@@ -32,6 +32,8 @@ class Electrode(Layer):
     film_resistance: Scalar = 0.0  # Ω m², the part that does not grow
     entropic_change: Curve | None = None  # V/K
     diffusivity_shape: Curve | None = None  # factor on `diffusivity`; None if that is constant
+    reaction_shape: Curve | None = None  # factor on i₀ at the surface's stoichiometry
+    reaction_salt_order: Scalar | None = None  # the power of c_e/c_rest in i₀, if it is not ½
 
     def capacity(self, area: Scalar) -> Scalar:
         """F ε_s L A c_max: the charge between stoichiometry 0 and 1, in C."""
@@ -55,6 +57,11 @@ class Electrolyte(eqx.Module):
     conductivity_scale: Scalar = 1.0
     thermodynamic_factor: Curve | None = None  # 1 + dln f/dln c; None for an ideal solution
     thermodynamic_factor_slope: Curve | None = None  # 1/K, its change with temperature
+    corrections: dict[str, Correction] = eqx.field(default_factory=dict)  # by name, of `CORRECTABLE`
+
+
+CORRECTABLE = ("diffusivity", "conductivity", "transference_number", "thermodynamic_factor")
+"""The electrolyte's properties that a `Correction` can give any form in concentration and temperature."""
 
 
 class Thermal(eqx.Module):

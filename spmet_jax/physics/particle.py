@@ -5,7 +5,6 @@ The mean stoichiometry follows from the charge passed, so only the departure fro
 """
 
 import functools
-import itertools
 from typing import NamedTuple
 
 import jax
@@ -16,6 +15,7 @@ from numpy.polynomial import legendre
 from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import Scalar, arrhenius
 from spmet_jax.physics.curves import Curve
+from spmet_jax.physics.hints import once
 from spmet_jax.physics.parameters import Electrode, Parameters
 from spmet_jax.physics.state import Profile
 
@@ -60,16 +60,20 @@ class Shells(NamedTuple):
     def mean_rates(self, profile: Profile, mean: Scalar, rates: Profile, dt: Scalar) -> Profile:
         return self._chain(profile, mean).second_order_mean(rates, dt)
 
-    @property
-    def unit_rates(self) -> Profile:
-        """What one unit of filling adds to the rates."""
-        return (-1.0,) * (self.size - 1) + (1 / _shell_geometry(self.size)[0][-1] - 1,)
+    def conductances(self, profile: jax.Array, mean: Scalar) -> jax.Array:
+        """Between neighbours along the first axis.
+
+        The diffusivity is the mean over the stoichiometries between two nodes (Kirchhoff's transform). Its
+        value halfway would miss the narrow peaks of graphite's, which costs tens of millivolts.
+        """
+        inner, rise = mean + profile[:-1], profile[1:] - profile[:-1]
+        points, weights = (each.reshape(-1, *[1] * profile.ndim) for each in legendre.leggauss(3))
+        shapes = once(self.shape(jnp.clip(inner + (1 + points) / 2 * rise, 0.0, 1.0)))
+        links = np.reshape(shell_geometry(self.size)[1], (-1, *[1] * (profile.ndim - 1)))
+        return self.speed * once(links * jnp.sum(weights / 2 * shapes, axis=0))
 
     def _chain(self, profile: Profile, mean: Scalar) -> Chain:
-        volumes, links = _shell_geometry(self.size)
-        between = (jnp.clip(mean + (a + b) / 2, 0.0, 1.0) for a, b in itertools.pairwise(profile))
-        conductances = (link * self.speed * self.shape(x) for link, x in zip(links, between, strict=True))
-        return Chain(volumes, tuple(conductances))
+        return Chain(shell_geometry(self.size)[0], tuple(self.conductances(jnp.stack(profile), mean)))
 
 
 def particle(cell: Parameters, electrode: Electrode, temperature: Scalar) -> Modes | Shells:
@@ -108,7 +112,7 @@ def galerkin_modes(size: int) -> tuple[tuple[float, float], ...]:
 
 
 @functools.cache
-def _shell_geometry(size: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def shell_geometry(size: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Each shell's share of the volume, and area over distance between neighbours, for R = 1."""
     nodes = np.sin(np.linspace(0, np.pi / 2, size))
     faces = (nodes[1:] + nodes[:-1]) / 2

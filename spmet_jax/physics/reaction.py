@@ -50,7 +50,10 @@ def overpotential(
     """
     warmth = arrhenius_exponent(electrode.reaction_activation_energy, temperature, cell.reference_temperature)
     scale = 2 * electrode.reaction_rate * electrode.max_concentration * cell.electrolyte.concentration**0.5
-    slowness = jnp.exp(-warmth - log_salt_ratio / 2) / (scale * jnp.sqrt(stoichiometry * (1 - stoichiometry)))
+    if electrode.reaction_shape is not None:
+        scale = scale * electrode.reaction_shape(stoichiometry)
+    order = 0.5 if electrode.reaction_salt_order is None else electrode.reaction_salt_order
+    slowness = jnp.exp(-warmth - order * log_salt_ratio) / (scale * jnp.sqrt(stoichiometry * (1 - stoichiometry)))
     return 2 * GAS_CONSTANT / FARADAY * temperature * asinh(current_density * slowness)
 
 

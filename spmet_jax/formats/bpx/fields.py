@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from spmet_jax.errors import InputError
+from spmet_jax.physics.parameters import CORRECTABLE
 from spmet_jax.physics.reading import VALID_TEMPERATURES
 
 FORMAT_VERSION = 1
@@ -125,6 +126,9 @@ THERMODYNAMIC_CURVES = {
     "thermodynamic_factor": "Thermodynamic factor",
     "thermodynamic_factor_slope": "Thermodynamic factor slope [K-1]",
 }
+REACTION_SHAPE = {side: f"{name} exchange-current factor" for side, name in ELECTRODES.items()}
+SALT_ORDER = {side: Field(f"{name} reaction order in salt", -2, 2) for side, name in ELECTRODES.items()}
+CORRECTIONS = {name: f"Electrolyte {name.replace('_', ' ')} correction" for name in CORRECTABLE}
 DATA_RANGES = {
     "current_range": tuple(Field(f"{end} current fitted [A]", -1e6, 1e6) for end in ("Lowest", "Highest")),
     "temperature_range": tuple(
@@ -142,11 +146,13 @@ OUR_KEYS = [
     ),
     *(
         field.key
-        for group in (CHARGE_LIMITS, FILM_RESISTANCE, DIFFUSIVITY_SCALE, ELECTROLYTE_SCALES)
+        for group in (CHARGE_LIMITS, FILM_RESISTANCE, DIFFUSIVITY_SCALE, SALT_ORDER, ELECTROLYTE_SCALES)
         for field in group.values()
     ),
     *(field.key for ends in DATA_RANGES.values() for field in ends),
     *THERMODYNAMIC_CURVES.values(),
+    *REACTION_SHAPE.values(),
+    *CORRECTIONS.values(),
     AGEING,
     MESH,
     EQUATIONS,

@@ -9,8 +9,8 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats.bpx import curves, fields
 from spmet_jax.formats.bpx.conditioning import fit_for_float32
 from spmet_jax.physics.cell import Electrode, Electrolyte
-from spmet_jax.physics.constants import FARADAY
-from spmet_jax.physics.curves import Curve
+from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE
+from spmet_jax.physics.curves import Correction, Curve
 
 Section = Mapping[str, Any]
 
@@ -39,6 +39,7 @@ def read_electrode(side: str, section: Section, ours: Section, salt: float) -> E
         ours, fields.OURS, float(curves.evaluate(diffusivity, in_use)[49])
     )
     is_constant = np.ptp(values) == 0 and fields.DIFFUSIVITY_SCALE[side].key not in ours
+    shape, order = fields.REACTION_SHAPE[side], fields.SALT_ORDER[side]
     return Electrode(
         **plain,
         active_fraction=active_fraction,
@@ -50,6 +51,8 @@ def read_electrode(side: str, section: Section, ours: Section, salt: float) -> E
         * fields.REACTION_RATE.read(section, where)
         / (plain["max_concentration"] * salt**0.5),
         film_resistance=fields.FILM_RESISTANCE[side].read(ours, fields.OURS),
+        reaction_shape=_checked(ours, shape, fields.OURS, in_use, 1e-9, 1e9) if shape in ours else None,
+        reaction_salt_order=order.read(ours, fields.OURS) if order.key in ours else None,
     )
 
 
@@ -83,6 +86,11 @@ def read_electrolyte(section: Section, ours: Section, salt: float) -> Electrolyt
         **fields.read_all(fields.ELECTROLYTE, section, "Electrolyte"),
         **scales,
         **activity,  # type: ignore[arg-type]
+        corrections={
+            name: _read_correction(ours[key], key, near_rest)
+            for name, key in fields.CORRECTIONS.items()
+            if key in ours
+        },
         concentration=salt,
         diffusivity=curves.unscaled(diffusivity, scales["diffusivity_scale"]),
         conductivity=curves.unscaled(conductivity, scales["conductivity_scale"]),
@@ -96,6 +104,22 @@ def write_electrolyte(electrolyte: Any) -> dict[str, Any]:
         fields.DIFFUSIVITY: curves.write_curve(diffusivity),
         fields.CONDUCTIVITY: curves.write_curve(conductivity),
     }
+
+
+def write_correction(correction: Correction) -> dict[str, str]:
+    """BPX's expressions have no T, and its parser passes over a description."""
+    return {"description": correction.text}
+
+
+def _read_correction(entry: Any, key: str, near_rest: np.ndarray) -> Correction:
+    if not isinstance(entry, dict) or not isinstance(entry.get("description"), str):
+        raise InputError(f'{key!r} must be {{"description": "a formula in x and T"}}.')
+    correction = Correction(entry["description"])
+    with np.errstate(all="ignore"):
+        values = np.asarray(correction(near_rest, np.float64(ROOM_TEMPERATURE), np))
+    if not np.all((values > 1e-3) & (values < 1e3)):
+        raise InputError(f"{key!r} is a factor, and near rest it must be between 0.001 and 1000.")
+    return correction
 
 
 def stoichiometry_limits(section: Section, where: str) -> tuple[float, float]:

@@ -76,9 +76,20 @@ def _check_supported(sections: dict[str, Any]) -> None:
         )
     if "Electrolyte" not in sections or "Separator" not in sections:
         raise InputError(
-            "It has no electrolyte or separator data, as in a file for the SPM. The model needs both: "
-            "use the cell's SPMe or DFN file."
+            "It has no electrolyte or separator data, as in a file for the SPM. The SPMe and the DFN need "
+            f"these values: {_missing_transport(sections)}. Use the cell's SPMe or DFN file."
         )
+
+
+def _missing_transport(sections: dict[str, Any]) -> str:
+    layer = [field.key for field in fields.LAYER.values()]
+    needed = {
+        "Electrolyte": [fields.ELECTROLYTE["transference_number"].key, fields.DIFFUSIVITY, fields.CONDUCTIVITY],
+        "Separator": layer,
+        **{name: [*layer, fields.CONDUCTIVITY] for name in fields.ELECTRODES.values()},
+    }
+    missing = {name: [key for key in keys if key not in sections.get(name, {})] for name, keys in needed.items()}
+    return "; ".join(f"{name}: {', '.join(map(repr, keys))}" for name, keys in missing.items() if keys)
 
 
 def _tidied(value: Any, depth: int, key: str = "") -> Any:

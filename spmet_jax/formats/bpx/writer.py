@@ -110,6 +110,12 @@ def _our_section(cell: Any) -> dict[str, Any]:
         ours[fields.FILM_RESISTANCE[side].key] = electrode.film_resistance
         if electrode.diffusivity_shape is not None:
             ours[fields.DIFFUSIVITY_SCALE[side].key] = electrode.diffusivity
+        if electrode.reaction_shape is not None:
+            ours[fields.REACTION_SHAPE[side]] = curves.write_curve(electrode.reaction_shape)
+        if electrode.reaction_salt_order is not None:
+            ours[fields.SALT_ORDER[side].key] = electrode.reaction_salt_order
+    for name, correction in cell.electrolyte.corrections.items():
+        ours[fields.CORRECTIONS[name]] = materials.write_correction(correction)
     ours |= fields.write_all(fields.ELECTROLYTE_SCALES, cell.electrolyte)
     for attribute, key in fields.THERMODYNAMIC_CURVES.items():
         if (curve := getattr(cell.electrolyte, attribute)) is not None:

@@ -60,12 +60,16 @@ class Porous(NamedTuple):
         nu = electrolyte.diffusion_potential(cell, between, temperature)
         warmth = arrhenius(material.reaction_activation_energy, temperature, cell.reference_temperature)
         rate = 2 * material.reaction_rate * material.max_concentration * cell.electrolyte.concentration**0.5
+        if material.reaction_shape is not None:
+            rate = rate * material.reaction_shape(reaction.within_range(self.surface(cell)))
+        order = material.reaction_salt_order
+        salt_factor = jnp.sqrt(ratio) if order is None else jnp.exp(order * jnp.log(ratio))
         return Network(
             current=current,
             level=ocp[-1],
             ocp=ocp - ocp[-1],
             surface=surface,
-            exchange=rate * warmth * self.inventory.surface_area * jnp.sqrt(ratio),
+            exchange=rate * warmth * self.inventory.surface_area * salt_factor,
             kinetic_voltage=2 * GAS_CONSTANT / FARADAY * temperature,
             film=jnp.asarray(self.film_resistance / self.inventory.surface_area),
             solid=solid,
@@ -76,7 +80,7 @@ class Porous(NamedTuple):
         )
 
     def guess(self, network: Network) -> jax.Array:
-        """The last overpotentials, scaled down if the current has fallen, or raised evenly if it has grown."""
+        """The last overpotentials: scaled down if the current has fallen, raised evenly if it has grown."""
         current, last = network.current, self.nodes.last_current
         kept = jnp.clip((current * last + 1e-12) / (last**2 + 1e-12), 0.0, 1.0)
         exchange = self.nodes.mesh.mean(network.exchange * jnp.sqrt(network.surface * (1 - network.surface)))

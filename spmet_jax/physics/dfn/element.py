@@ -44,6 +44,11 @@ class Element(NamedTuple):
         """What each node receives of flows towards the separator, none of which leaves the element."""
         return product(self.differentiation.T * self.point_weights, flows)
 
+    def accumulated(self, taken: jax.Array) -> jax.Array:
+        """The flows from the separator that bring each node what it takes: ∫ from the collector, at the points."""
+        gathering = self.differentiation.T[:-1] * self.point_weights
+        return product(-np.linalg.inv(gathering) * self.weights[:-1], taken[:-1])
+
     def condensed(self, masses: jax.Array, conductances: jax.Array) -> "Condensed":
         """(M + K) v = b, with K v = `gathered(conductances * slope(v))`, reduced to the face."""
         slopes = self.differentiation

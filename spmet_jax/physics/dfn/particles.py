@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spmet_jax.physics.chain import stacked_second_order_mean
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.hints import once
 from spmet_jax.physics.parameters import Electrode, Parameters
-from spmet_jax.physics.particle import Modes, Shells, galerkin_modes, mean_of_decay, particle
+from spmet_jax.physics.particle import Modes, Shells, galerkin_modes, mean_of_decay, particle, shell_geometry
 
 
 class ModalParticles(NamedTuple):
@@ -34,20 +35,36 @@ class ModalParticles(NamedTuple):
 
 
 class ShellParticles(NamedTuple):
+    """`Shells` with its recurrences as loops, for the same reason."""
+
     shells: Shells
 
     def surface_excess(self, profiles: jax.Array) -> jax.Array:
         return profiles[-1]
 
     def rates(self, profiles: jax.Array, mean: Scalar, filling: Scalar) -> jax.Array:
-        return jnp.stack(self.shells.rates(tuple(profiles), mean, filling))
+        flows = self.shells.conductances(profiles, mean) * (profiles[1:] - profiles[:-1])
+        flows = jnp.pad(flows, ((1, 1), (0, 0)))
+        return (flows[1:] - flows[:-1]) / self._volumes + self._unit_rates * filling
 
     def change(self, profiles: jax.Array, mean: Scalar, filling: Scalar, dt: Scalar) -> jax.Array:
-        rates = self.shells.rates(tuple(profiles), mean, filling)
-        return dt * jnp.stack(self.shells.mean_rates(tuple(profiles), mean, rates, dt))
+        return self._over(profiles, mean, self.rates(profiles, mean, filling), dt)
 
     def response(self, profiles: jax.Array, mean: Scalar, dt: Scalar) -> jax.Array:
-        return dt * jnp.stack(self.shells.mean_rates(tuple(profiles), mean, self.shells.unit_rates, dt))
+        return self._over(profiles, mean, self._unit_rates * jnp.ones_like(profiles), dt)
+
+    @property
+    def _volumes(self) -> np.ndarray:
+        return np.array(shell_geometry(self.shells.size)[0])[:, None]
+
+    @property
+    def _unit_rates(self) -> np.ndarray:
+        """What one unit of filling adds to the rates."""
+        return np.eye(self.shells.size)[:, -1:] / self._volumes - 1
+
+    def _over(self, profiles: jax.Array, mean: Scalar, rates: jax.Array, dt: Scalar) -> jax.Array:
+        volumes = jnp.broadcast_to(self._volumes, rates.shape)
+        return dt * stacked_second_order_mean(volumes, self.shells.conductances(profiles, mean), rates, dt)
 
 
 def particles(cell: Parameters, electrode: Electrode, temperature: Scalar) -> ModalParticles | ShellParticles:

@@ -9,15 +9,15 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics import electrolyte
-from spmet_jax.physics.chain import Chain
+from spmet_jax.physics.chain import GAMMA, Chain
 from spmet_jax.physics.constants import FARADAY, Scalar
-from spmet_jax.physics.dfn.element import Element, element
+from spmet_jax.physics.dfn.element import Element, element, product
 from spmet_jax.physics.electrolyte import DEPLETED, MICROMETRE
 from spmet_jax.physics.hints import once
 from spmet_jax.physics.parameters import Electrode, Parameters
+from spmet_jax.physics.particle import mean_of_decay
 from spmet_jax.physics.state import Profile
 
-_GAMMA = 1 - math.sqrt(0.5)
 _THINNEST = 0.01  # share of the concentration at rest at which transport is held, as in PyBaMM
 
 
@@ -38,14 +38,15 @@ class Diffusion(NamedTuple):
 
     pores: Salt
     links: Salt  # at the points between the nodes
+    spared: Salt | None  # there, how far t₊ is above its nominal value, if it varies
 
     @staticmethod
     def of(cell: Parameters, salt: Salt, temperature: Scalar) -> "Diffusion":
-        factor, separator = electrolyte.diffusivity_factor(cell, temperature), cell.separator
+        separator = cell.separator
         width = separator.thickness / (MICROMETRE * (len(salt.separator) + 1))
 
         def diffusivity(excess: Scalar) -> Scalar:
-            return factor * cell.electrolyte.diffusivity(transport_concentration(cell, excess))
+            return electrolyte.diffusivity(cell, transport_concentration(cell, excess), temperature)
 
         def in_electrode(electrode: Electrode, excess: jax.Array) -> tuple[jax.Array, jax.Array]:
             mesh, thickness = element(len(excess)), electrode.thickness / MICROMETRE
@@ -58,7 +59,7 @@ class Diffusion(NamedTuple):
             for a, b in itertools.pairwise(salt.across_separator)
         )
         pores = (separator.porosity * width,) * len(salt.separator)
-        return Diffusion(Salt(anode[0], pores, cathode[0]), Salt(anode[1], links, cathode[1]))
+        return Diffusion(Salt(anode[0], pores, cathode[0]), Salt(anode[1], links, cathode[1]), _spared(cell, salt, temperature))
 
     def rates(
         self, cell: Parameters, salt: Salt, anode_current: jax.Array, cathode_current: jax.Array
@@ -79,6 +80,8 @@ class Diffusion(NamedTuple):
             tuple(b - a for a, b in itertools.pairwise(flows)),
             gained(salt.cathode, self.links.cathode, cathode_current, -flows[-1]),
         )
+        if self.spared is not None:
+            gains = jax.tree.map(jnp.add, gains, _drift(cell, self.spared, anode_current, cathode_current))
         return jax.tree.map(lambda gain, pore: once(gain / pore), gains, self.pores)
 
     def change_to(self, other: "Diffusion") -> "Diffusion":
@@ -86,14 +89,14 @@ class Diffusion(NamedTuple):
 
     def averaging(self, dt: Scalar) -> Callable[[Salt], Salt]:
         """From rates to their mean over an L-stable two-stage Rosenbrock step, with the conductances held."""
-        solve = self._resolvent(_GAMMA * dt)
+        solve = self._resolvent(GAMMA * dt)
         return lambda rates: solve(
-            jax.tree.map(lambda f, k: _GAMMA * f + (1 - _GAMMA) * k, rates, solve(rates))
+            jax.tree.map(lambda f, k: GAMMA * f + (1 - GAMMA) * k, rates, solve(rates))
         )
 
     def _resolvent(self, dt: Scalar) -> Callable[[Salt], Salt]:
         """(1 − dt J)⁻¹. With each electrode reduced to its face, a short chain is left."""
-        pores, links = self
+        pores, links, _ = self
         anode = element(len(pores.anode)).condensed(pores.anode, dt * links.anode)
         cathode = element(len(pores.cathode)).condensed(pores.cathode, dt * links.cathode)
         chain = Chain((once(anode.mass), *pores.separator, once(cathode.mass)), links.separator)
@@ -109,6 +112,36 @@ class Diffusion(NamedTuple):
         return solve
 
 
+def _spared(cell: Parameters, salt: Salt, temperature: Scalar) -> Salt | None:
+    if not electrolyte.transference_varies(cell):
+        return None
+    anode, cathode = (element(len(each)).between(each) for each in (salt.anode, salt.cathode))
+    between = Salt(anode, tuple((a + b) / 2 for a, b in itertools.pairwise(salt.across_separator)), cathode)
+
+    def above_nominal(excess: Scalar) -> Scalar:
+        share = electrolyte.transference_number(cell, transport_concentration(cell, excess), temperature)
+        return once(share - cell.electrolyte.transference_number)
+
+    return jax.tree.map(above_nominal, between)
+
+
+def _drift(cell: Parameters, spared: Salt, anode_current: jax.Array, cathode_current: jax.Array) -> Salt:
+    """The gains from the flux t₊ i/F, beyond those that the nominal t₊ accounts for."""
+    molar = 1 / (FARADAY * MICROMETRE * cell.area * cell.electrolyte.concentration)
+    whole = molar * element(len(anode_current)).mean(anode_current)
+    flows = [share * whole for share in spared.separator]
+
+    def gained(shares: jax.Array, current: jax.Array, through_face: Scalar) -> jax.Array:
+        mesh = element(len(current))
+        return through_face * mesh.face - mesh.gathered(once(molar * shares * mesh.accumulated(current)))
+
+    return Salt(
+        gained(spared.anode, anode_current, flows[0]),
+        tuple(b - a for a, b in itertools.pairwise(flows)),
+        gained(spared.cathode, cathode_current, -flows[-1]),
+    )
+
+
 def consumption(cell: Parameters) -> Scalar:
     """The salt that one coulomb of insertion takes, in µm of electrolyte at rest."""
     liquid = cell.electrolyte
@@ -116,11 +149,10 @@ def consumption(cell: Parameters) -> Scalar:
 
 
 def uptake(cell: Parameters, electrode: Electrode, mesh: Element, links: jax.Array, dt: Scalar) -> jax.Array:
-    """At most how far a node's salt falls in `dt` for each ampere moved to it from the others."""
-    slowest_decay = math.pi**2 * jnp.sum(mesh.point_weights * links)
-    return (
-        consumption(cell) * dt / (electrode.porosity * electrode.thickness / MICROMETRE + dt * slowest_decay)
-    )
+    """How far the salt falls in `dt` for each ampere moved from one side of the electrode to the other."""
+    pores = electrode.porosity * electrode.thickness / MICROMETRE
+    slowest_decay = math.pi**2 * product(mesh.point_weights, links) / pores
+    return once(consumption(cell) * dt / pores * mean_of_decay(slowest_decay * dt))
 
 
 def ratio(excess: Scalar) -> jax.Array:

@@ -7,6 +7,7 @@ followed as 1/(1 + z + z²/2): the trapezoidal rule for slow ones, and backward 
 """
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -92,8 +93,7 @@ def _at_end(
 
     def response(duration: Scalar) -> tuple[jax.Array, ...]:
         change = sphere.response(start.porous.nodes.particles, mean, duration)
-        surface = once((duration + sphere.surface_excess(change)) / capacity)
-        return change, surface, once(salt.uptake(cell, material, mesh, links, duration))
+        return change, once((duration + sphere.surface_excess(change)) / capacity)
 
     predicted = end.surface(cell)
     anchor = reaction.within_range(predicted)
@@ -102,29 +102,41 @@ def _at_end(
     held = jnp.maximum(end.salt, _MOST_FALL * salt.ratio(start.porous.salt) - 1)
     nu = electrolyte.diffusion_potential(cell, salt.transport_concentration(cell, held), end.temperature)
     salt_steepness = once(nu / salt.ratio(held))
+    by_salt = salt_steepness * salt.uptake(cell, material, mesh, links, dt)
 
-    _, surface, fall = response(dt)
-    stiffness = _stiffness(start, surface, surface * steepness + fall * salt_steepness)
+    _, surface = response(dt)
+    own = _reaction_resistance(start)
+    stiffness = _stiffness(start, surface, (surface * steepness + by_salt) / own)
     share = once((1 + stiffness) / (2 + stiffness))
-    change, surface, fall = response(share * dt)
+    change, surface = response(share * dt)
 
     idle = once(reaction.within_range(predicted - surface * start.filling * capacity))
     ocp = once(ocp - steepness * (idle - anchor))
     network = end._replace(salt=held).network(cell, start.network.current, idle, ocp)
-    offset = salt_steepness * (end.salt - held + fall * start.reactions.current)
-    yielding = Yielding(surface * jnp.ones_like(idle), steepness * surface, salt_steepness * fall, offset)
-    return _Lateness(share, change), network._replace(yielding=yielding)
+    # Salt yields less to a narrow change of current than to a broad one. A node that counts on more than it
+    # gets, by more than its own resistance, would oscillate. So the rest is put between the nodes.
+    at_node = once(jnp.minimum(share * by_salt, own / 2))
+    rest = share * by_salt - at_node
+    between = once(math.pi**2 * (rest[1:] + rest[:-1]) / 2)
+    offset = salt_steepness * (end.salt - held) + at_node * start.reactions.current
+    return _Lateness(share, change), network._replace(
+        conductance=network.conductance / (1 + between * network.conductance),
+        diffusion_slope=once(network.diffusion_slope - between * mesh.accumulated(start.reactions.current)),
+        yielding=Yielding(surface * jnp.ones_like(idle), steepness * surface, at_node, offset),
+    )
 
 
-def _stiffness(start: Side, surface: jax.Array, resistance: jax.Array) -> jax.Array:
+def _reaction_resistance(start: Side) -> jax.Array:
+    """Of each node's kinetics and film, in Ω."""
+    network, growth = start.network, jnp.exp(start.reactions.overpotential)
+    exchange = network.exchange * jnp.sqrt(network.surface * (1 - network.surface)) / 2
+    return once(network.kinetic_voltage / (exchange * (growth + 1 / growth)) + network.film)
+
+
+def _stiffness(start: Side, surface: jax.Array, by_potential: jax.Array) -> jax.Array:
     """z, for the quickest node: how much of its current a step of that current would take away."""
-    network, overpotential = start.network, start.reactions.overpotential
-    x, growth = network.surface, jnp.exp(overpotential)
-    exchange = network.exchange * jnp.sqrt(x * (1 - x)) / 2
-    kinetic = network.kinetic_voltage / (exchange * (growth + 1 / growth))
-    filling = exchange * (growth - 1 / growth) * surface
-    each = once(resistance / (kinetic + network.film) + jnp.maximum(filling / (1 - x), -filling / x))
-    return jnp.max(each)
+    x, filling = start.network.surface, start.reactions.current * surface
+    return jnp.max(once(by_potential + jnp.maximum(filling / (1 - x), -filling / x)))
 
 
 def _particles_after(cell: Parameters, side: Side, temperature: Scalar, dt: Scalar) -> jax.Array:

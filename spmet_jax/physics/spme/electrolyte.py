@@ -39,10 +39,9 @@ class Liquid(NamedTuple):
 @jax.jit
 def salt_chain(cell: Parameters, profile: Profile, temperature: Scalar) -> Chain:
     """The finite volumes, with the diffusivity that the present concentration gives."""
-    scale, curve = electrolyte.diffusivity_factor(cell, temperature), cell.electrolyte.diffusivity
     halves = _half_resistances(cell)
     conductances = tuple(
-        once(scale * curve(_concentration(cell, (a + b) / 2)) * (1 / (left[1] + right[0])))
+        once(electrolyte.diffusivity(cell, _concentration(cell, (a + b) / 2), temperature) * (1 / (left[1] + right[0])))
         for (a, left), (b, right) in itertools.pairwise(zip(profile, halves, strict=True))
     )
     masses = tuple(
@@ -55,12 +54,22 @@ def salt_chain(cell: Parameters, profile: Profile, temperature: Scalar) -> Chain
 
 def salt_rates(cell: Parameters, profile: Profile, temperature: Scalar, current: Scalar) -> Profile:
     """∂c/∂t in each volume. Charging draws salt from the anode and releases it in the cathode."""
-    mesh = cell.mesh
-    flow = (1 - cell.electrolyte.transference_number) / (FARADAY * cell.area * MICROMETRE) * current
-    sources = (
-        (-flow / mesh.anode,) * mesh.anode + (0.0,) * mesh.separator + (flow / mesh.cathode,) * mesh.cathode
+    return salt_chain(cell, profile, temperature).rates(profile, _migration(cell, profile, temperature, current))
+
+
+def _migration(cell: Parameters, profile: Profile, temperature: Scalar, current: Scalar) -> Profile:
+    """What each volume gains of the anions, which carry the share 1 − t₊ of the ionic current."""
+    mesh, molar = cell.mesh, 1 / (FARADAY * cell.area * MICROMETRE)
+    shares = (1 / mesh.anode,) * mesh.anode + (0.0,) * mesh.separator + (-1 / mesh.cathode,) * mesh.cathode
+    if not electrolyte.transference_varies(cell):
+        flow = (1 - cell.electrolyte.transference_number) * molar * current
+        return tuple(-flow * share if share else 0.0 for share in shares)
+    between = (_concentration(cell, (a + b) / 2) for a, b in itertools.pairwise(profile))
+    flows = (
+        once((1 - electrolyte.transference_number(cell, c, temperature)) * share * molar * current)
+        for c, share in zip(between, itertools.accumulate(shares), strict=False)
     )
-    return salt_chain(cell, profile, temperature).rates(profile, sources)
+    return tuple(a - b for a, b in itertools.pairwise((0.0, *flows, 0.0)))
 
 
 def liquid(cell: Parameters, profile: Profile, temperature: Scalar) -> Liquid:
