@@ -13,8 +13,8 @@ from spmet_jax.control.estimating.model import Unknowns, Window
 from spmet_jax.control.estimating.prior import Prior
 from spmet_jax.control.task import Task
 from spmet_jax.control.true_soc.charger import TrueSocCharger
-from spmet_jax.control.true_soc.pace import TABLE_SHAPE
-from spmet_jax.control.true_soc.twin import Family
+from spmet_jax.control.true_soc.observer import Family
+from spmet_jax.control.true_soc.time_table import TABLE_SHAPE
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 
@@ -27,8 +27,8 @@ def charger_parts(charger: Charger) -> tuple[dict[str, Any], dict[str, Any]]:
     if isinstance(charger, TrueSocCharger):
         family = charger.family
         arrays = {"fresh_capacity": family.fresh_capacity, "empty_charge": family.empty_charge}
-        if charger.pace_table is not None:
-            arrays["pace_table"] = charger.pace_table
+        if charger.time_table is not None:
+            arrays["pace_table"] = charger.time_table
         return {"worst_ageing": {name: float(value) for name, value in vars(family.anchor).items()}}, arrays
     if not isinstance(charger, EstimatingCharger) or not _is_as_built(charger):
         raise InputError(

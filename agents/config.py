@@ -9,11 +9,12 @@ from pydantic import Field
 
 from spmet_jax.control.task import Task
 from spmet_jax.errors import InputError
-from spmet_jax.formats.settings import Settings, lower_case
 from spmet_jax.formats.text import read_toml
+from spmet_jax.settings import Settings, lower_case
 
 _CHOICES = {
     "algo",
+    "model",
     "form",
     "unit",
     "interface",
@@ -80,6 +81,7 @@ class Config(Settings):
     sac: SacConfig = SacConfig()
     gradient: GradientConfig = GradientConfig()
     evaluation: EvaluationConfig = EvaluationConfig()
+    model: str = "spme"  # of the cells that it learns on; "dfn" is slower, and better at high currents
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -68,7 +68,7 @@ class Controller:
             raise InputError("There is no estimate before the first reading. Call step first.")
         if self._fault:
             raise InputError(f"There is no estimate, as a sensor has failed: {self.fault}.")
-        return CellEstimate.of(charger.cell, charger.estimator.estimate(self._memory.charger.belief))
+        return CellEstimate.of(charger.cell, charger.estimator.estimate(self._memory.charger.posterior))
 
     def step(self, *, current: float, voltage: float, temperature: float, soc: float | None = None) -> float:
         """The current to apply for the next period, in A.
@@ -110,7 +110,7 @@ class Controller:
 
     def _estimated_start(self, memory: loop.Memory) -> tuple[float, float]:
         """The SOC, and by how much it may be off."""
-        estimate = self._estimating().estimator.estimate(memory.charger.belief)
+        estimate = self._estimating().estimator.estimate(memory.charger.posterior)
         return float(estimate.soc), 3 * float(estimate.soc_std)
 
     def _estimating(self) -> EstimatingCharger:

@@ -13,9 +13,9 @@ from spmet_jax.control.estimating.mixture import Gaussian
 from spmet_jax.control.estimating.model import OF_THE_CELL, Unknowns
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_text
-from spmet_jax.formats.settings import Settings
 from spmet_jax.formats.text import read_json
 from spmet_jax.physics.cell import Cell
+from spmet_jax.settings import Settings
 from spmet_jax.units import AMP_HOUR
 
 FORMAT_VERSION = 1

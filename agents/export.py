@@ -73,14 +73,14 @@ def _learned(charger: Charger, memory: loop.Memory) -> Gaussian | None:
     if not isinstance(charger, EstimatingCharger):
         return None
     usable = (memory.steps > 0) & (charger.fault(memory.charger) == 0)
-    unknowns = charger.estimator.estimate(memory.charger.belief).unknowns
+    unknowns = charger.estimator.estimate(memory.charger.posterior).unknowns
     return jax.tree.map(lambda values: jnp.where(usable, values, 0.0), unknowns)
 
 
 def _status(charger: Charger, memory: loop.Memory) -> jax.Array:
     figures: Sequence[jax.Array | float] = [0.0] * 4
     if isinstance(charger, EstimatingCharger):
-        estimate = charger.estimator.estimate(memory.charger.belief)
+        estimate = charger.estimator.estimate(memory.charger.posterior)
         figures = [estimate.soc, estimate.soc_std, estimate.capacity, estimate.capacity_std]
     return jnp.array([1.0, charger.fault(memory.charger), *figures], jnp.float32)
 

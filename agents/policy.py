@@ -19,10 +19,10 @@ from spmet_jax.control.bench import Bench, Gauge, closed_loop, exact_gauge
 from spmet_jax.control.charger import Charger
 from spmet_jax.control.task import Sensors
 from spmet_jax.errors import ModelWarning
-from spmet_jax.formats.quantities import format_duration
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.state import State
+from spmet_jax.quantities import format_duration
 from spmet_jax.solver.rollout import Trace
 from spmet_jax.units import ZERO_CELSIUS
 

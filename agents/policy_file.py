@@ -19,15 +19,21 @@ from spmet_jax.control.task import Task
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_bytes
 from spmet_jax.formats.bpx import from_bpx, to_bpx
+from spmet_jax.physics.model import Model
+from spmet_jax.physics.models import MODELS, as_model, model_name, with_model
 
 FORMAT_VERSION = 2
 POLICY_FILE = "policy.npz"
 MAX_POLICY_BYTES = 256 * 1024**2  # unpacked
 
 
-def load_policy(source: str | os.PathLike[str] = "default") -> Policy:
-    """The policy that comes with the package, that of a run folder, or one in a policy file."""
-    return read_policy(find_policy(source))
+def load_policy(source: str | os.PathLike[str] = "default", model: str | Model | None = None) -> Policy:
+    """The policy that comes with the package, that of a run folder, or one in a policy file.
+
+    `model` takes the place of the one that it was trained on. A file holds no code, so a policy that was
+    trained on a model of your own needs it.
+    """
+    return read_policy(find_policy(source), None if model is None else as_model(model))
 
 
 def find_policy(source: str | os.PathLike[str]) -> Path:
@@ -51,6 +57,7 @@ def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
         "hidden": policy.actor.hidden_sizes,
         "task": charger.task.model_dump(mode="json"),
         "cell": to_bpx(charger.cell),
+        "model": model_name(charger.cell.model),
     } | facts
     arrays: dict[str, Any] = {name: weight[...] for name, weight in _weights(policy.actor).items()}
     arrays |= tables
@@ -59,7 +66,7 @@ def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
     write_bytes(path, archive.getvalue())
 
 
-def read_policy(path: Path) -> Policy:
+def read_policy(path: Path, model: Model | None = None) -> Policy:
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_POLICY_BYTES:
@@ -67,27 +74,33 @@ def read_policy(path: Path) -> Policy:
         with np.load(path, allow_pickle=False) as stored:
             arrays = dict(stored)
         about = json.loads(arrays.pop("about").tobytes())
-        if about["format_version"] <= FORMAT_VERSION:
-            return _assemble(about, arrays, path)
+        model = model or MODELS.get(about.get("model", "spme"))
+        if about["format_version"] <= FORMAT_VERSION and model is not None:
+            return _assemble(about, arrays, path, model)
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError) as error:
         reason = f"it has no {error}" if isinstance(error, KeyError) else str(error).splitlines()[0]
         raise InputError(
             f"{path} is not a policy, or is damaged: {reason}. Copy it again, or train a new one."
         ) from None
+    if about["format_version"] <= FORMAT_VERSION:
+        raise InputError(
+            f"{path} was trained on the model {str(about['model'])[:100]}, which a file cannot hold. "
+            "Open it with load_policy(path, model=...)."
+        )
     raise InputError(
         f"{path} has format version {about['format_version']}, and this release reads up to "
         f"{FORMAT_VERSION}. Upgrade spmet-jax."
     )
 
 
-def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], path: Path) -> Policy:
+def _assemble(about: dict[str, Any], arrays: dict[str, np.ndarray], path: Path, model: Model) -> Policy:
     def array(name: str, shape: tuple[int, ...]) -> jax.Array:
         if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
             raise ValueError(f"{name} is not a finite array of shape {shape}")
         return jax.numpy.asarray(arrays[name], float)
 
     task = Task.model_validate(about["task"])
-    charger = charger_from(from_bpx(about["cell"], source=str(path)), task, about, array)
+    charger = charger_from(with_model(from_bpx(about["cell"], source=str(path)), model), task, about, array)
     size = charger.observation_size
     actor = nnx.eval_shape(lambda: Actor(size, about["hidden"], nnx.Rngs(0)))
     for name, weight in _weights(actor).items():

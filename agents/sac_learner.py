@@ -14,6 +14,7 @@ from spmet_agents.networks import Actor
 from spmet_agents.replay import Ring, Transition
 from spmet_agents.sac import Sac, SacState
 from spmet_jax.control.environment import Environment, Episode
+from spmet_jax.solver.column_major import column_major
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,9 @@ class SacLearner(Learner):
             keys
         )
         cell_keys = jax.vmap(lambda key: jax.random.split(key, config.cells // self.shards))(collect_keys)
-        found, keep, costs = jax.vmap(lambda key: self._collect(self.actor(model), key))(cell_keys.ravel())
+        found, keep, costs = column_major(jax.vmap(lambda key: self._collect(self.actor(model), key)))(
+            cell_keys.ravel()
+        )
         by_shard = jax.tree.map(lambda leaf: leaf.reshape(len(keys), -1, *leaf.shape[2:]), (found, keep))
         replay = jax.vmap(Ring.add)(replay, *by_shard)
 

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from spmet_jax import quantities
 from spmet_jax.errors import InputError
-from spmet_jax.formats import quantities
 from spmet_jax.formats.atomic import check_writable
 from spmet_jax.units import AMP_HOUR
 from spmet_scripts import cli, options, output, runtime
 from spmet_scripts.figures import plotting
 
 if TYPE_CHECKING:
-    from spmet_jax import Cell, Plan, Request, State
+    from spmet_jax import Request, State
     from spmet_jax.planning.cell_setup import Setup
 
 _LONGEST = 24 * 3600.0  # s
@@ -63,7 +63,7 @@ def command(
     weight: Annotated[
         list[str] | None, _text("NAME=W", "Minimise this mechanism's loss times W. May be repeated.")
     ] = None,
-    verify: Annotated[bool, Option("--verify", help="Widen the margins until PyBaMM's DFN agrees.")] = False,
+    verify: Annotated[bool, Option("--verify", help="Widen the margins until a DFN agrees.")] = False,
     sweep: Annotated[bool, Option("--sweep", help="Plan for deadlines from the shortest to this.")] = False,
     out: Annotated[Path | None, _text("FILE", "Write the plan as CSV.")] = None,
     plot: options.Plot = None,
@@ -75,6 +75,7 @@ def command(
             help="real adds a policy's spread of outcomes on real sensors, with no gauge.",
         ),
     ] = SensorKind.exact,
+    model: options.Model = None,
 ) -> None:
     """Plan a charge that reaches the target by the deadline, within the cell's limits.
 
@@ -105,23 +106,19 @@ def command(
     plotting.check_path(plot)
 
     runtime.configure()
-    from spmet_jax import Request, load_cell
+    from spmet_jax import Request, load_cell, with_model
     from spmet_jax.planning.cell_setup import Setup, with_limits
     from spmet_scripts.views import charge as charge_views
 
-    if verify:
-        from spmet_jax.peer import import_pybamm
-
-        import_pybamm()
     trained = None
     if policy is not None:
         from spmet_agents.policy_file import load_policy
 
         trained = load_policy(policy)
     if trained is not None and cell is None:
-        fresh = trained.cell
+        fresh = with_model(trained.cell, model or trained.cell.model)
     else:
-        fresh = load_cell(options.DEFAULT_CELL if cell is None else cell)
+        fresh = load_cell(options.DEFAULT_CELL if cell is None else cell, model or options.DEFAULT_MODEL)
     limits["max_current"] = amperes and amperes.amperes(float(fresh.nominal_capacity) / AMP_HOUR)
     setup, request = Setup(with_limits(fresh, **limits), left), Request(seconds, soc)
     state = setup.at_rest(rest, kelvin)
@@ -165,22 +162,18 @@ def _charge(
 ) -> None:
     from spmet_jax.planning import planner
     from spmet_jax.planning.cell_setup import warn_of_doubts
+    from spmet_jax.planning.verification import plan_verified
     from spmet_scripts.views import charge as views
     from spmet_scripts.views.sensors import sensor_views
 
-    def charge(cell: "Cell") -> "Plan":
-        if how == "optimal":
-            return planner.plan(cell, state, request, weights=asked["weights"])
-        return planner.charge_by(how, cell, state, request, asked["weights"])
-
     checked = None
     if verify:
-        from spmet_jax.planning.verification import tighten_until_verified
-
-        setup, plan, verdict, replays = tighten_until_verified(setup, state, request, charge)
+        plan, verdict, setup, replays = plan_verified(
+            setup, state, request, weights=asked["weights"], method=how
+        )
         checked = views.verdict_summary(verdict) | {"replays": replays}
     else:
-        plan = charge(setup.planning_cell)
+        plan = planner.charge_by(how, setup.planning_cell, state, request, asked["weights"])
     warn_of_doubts(setup.cell, plan, model=not verify)
     result = asked | views.plan_summary(setup, plan) | {"dfn": checked, "plot": plot}
     result["feasible"] = plan.feasible and (checked is None or checked["verified"])
@@ -190,7 +183,7 @@ def _charge(
         out, unmet = None, f"{unmet} No plan was written."
     result["out"] = out
     if out is not None:
-        from spmet_jax.planning.files import write_plan
+        from spmet_jax.formats.plan_file import write_plan
 
         write_plan(out, setup, state, plan, plan.weights)
     if plot is not None:

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from spmet_jax.errors import InputError
+from spmet_jax.formats import cyclers
 from spmet_jax.formats.atomic import check_writable
 from spmet_scripts import cli, export_plan, export_policy, log_options, options
 from spmet_scripts.plan_options import open_plan
@@ -24,7 +25,7 @@ def command(
         Option(metavar="FILE", help="By its ending: .txt PyBaMM, .mps BioLogic, .xml Neware, .json, .csv."),
     ] = None,
     form: Annotated[
-        export_plan.Format | None,
+        cyclers.Format | None,
         Option("--format", case_sensitive=False, help="What to write, whatever the file's ending."),
     ] = None,
     steps: Annotated[
@@ -39,6 +40,7 @@ def command(
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
+    model: options.Model = None,
 ) -> None:
     """Turn a plan into a rest and a few constant currents, each with a voltage cut-off.
 
@@ -47,13 +49,15 @@ def command(
     A policy becomes its controller step, as a jax.export artefact for CPU, CUDA and TPU.
     """
     if export_policy.is_policy(source):
-        if any((form, steps, cell, start, ambient, column, unit, positive, decimal)):
+        if any((form, steps, cell, model, start, ambient, column, unit, positive, decimal)):
             raise InputError("A policy takes only --out and --json. Leave out the options for plans.")
         export_policy.run(source, out, as_json)
         return
     check_writable(out, inputs=[source, *([cell] if cell else [])])
-    form = export_plan.choose_format(form, out)
-    saved = open_plan(source, cell, start, ambient, log_options.collect(column, unit, positive, decimal))
+    form = cyclers.choose_format(form, out)
+    saved = open_plan(
+        source, cell, start, ambient, log_options.collect(column, unit, positive, decimal), model
+    )
     export_plan.run(source, saved, steps, form, out, as_json)
 
 

@@ -1,58 +1,29 @@
 """The part of `spmet export` that handles a plan."""
 
-import enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spmet_jax.errors import InputError, import_extra
 from spmet_jax.formats import cyclers
-from spmet_jax.formats.atomic import write_bytes
-from spmet_jax.formats.quantities import format_duration
+from spmet_jax.quantities import format_duration
 from spmet_scripts import output
 
 if TYPE_CHECKING:
-    from spmet_jax.planning.files import SavedPlan
-
-
-class Format(enum.StrEnum):
-    pybamm = "pybamm"
-    biologic = "biologic"
-    neware = "neware"
-    unicycler = "unicycler"
-    csv = "csv"
-
-
-def choose_format(asked: Format | None, out: Path | None) -> Format:
-    suffixes = cyclers.SUFFIXES | {".csv": "csv"}
-    if out is None and asked not in (None, Format.pybamm):
-        raise InputError(f"--format {asked} writes a file. Name it with --out.")
-    if asked is None and out is not None and out.suffix.lower() not in suffixes:
-        raise InputError(f"{out}: end the name in one of {', '.join(suffixes)}, or give --format.")
-    chosen = asked or (Format.pybamm if out is None else Format(suffixes[out.suffix.lower()]))
-    if chosen not in (Format.pybamm, Format.csv):
-        import_extra("aurora_unicycler", "cyclers")
-    return chosen
+    from spmet_jax.formats.plan_file import SavedPlan
 
 
 def run(
-    source: Path, saved: "SavedPlan", count: int | None, form: Format, out: Path | None, as_json: bool
+    source: Path, saved: "SavedPlan", count: int | None, form: cyclers.Format, out: Path | None, as_json: bool
 ) -> None:
-    from spmet_jax.planning.cell_setup import warn_of_doubts
-    from spmet_jax.planning.files import write_plan
-    from spmet_jax.planning.stages import MOST_STAGES, in_stages, stages_of
+    from spmet_jax.formats.protocol_file import export_saved
+    from spmet_jax.planning.stages import MOST_STAGES
     from spmet_scripts.views import charge as views
 
-    if saved.currents.min() < 0 or saved.request.target_soc > 1.001:
-        problem = "discharges the cell" if saved.currents.min() < 0 else "charges the cell past 100%"
-        raise InputError(f"{source} {problem}, so it is not a charge to export. Check --cell and --start.")
     setup, state = saved.setup, saved.state
-    free, staged = in_stages(
-        setup.planning_cell, state, saved.request, saved.currents, saved.dt, count, saved.weights
-    )
+    free, staged, recipe = export_saved(saved, source, count, form, out)
     result: dict[str, Any] = {"plan": source} | views.request_summary(
         saved.cell_name, setup, state, saved.request
     )
-    if staged is None:
+    if staged is None or recipe is None:
         result |= views.plan_summary(setup, free)
         tried = count or MOST_STAGES
         advice = "Allow more with --steps, or plan" if tried < MOST_STAGES else "Plan"
@@ -65,13 +36,6 @@ def run(
         )
         return
 
-    warn_of_doubts(setup.cell, staged)
-    limits, stages = setup.fresh.limits, stages_of(staged)
-    recipe = cyclers.Recipe(source.stem, stages, float(limits.min_voltage), float(limits.max_voltage))
-    if out is not None and form == Format.csv:
-        write_plan(out, setup, state, staged, free.weights)
-    elif out is not None:
-        write_bytes(out, cyclers.render(recipe, form))
     result |= views.weighed_summary(staged, free.weights)
     least = views.weighed_summary(free, free.weights)["weighted_loss_mah"]
     result |= {
@@ -79,7 +43,7 @@ def run(
         "optimal_weighted_loss_mah": least,
         "cost_over_optimum": result["weighted_loss_mah"] / least - 1 if least else 0.0,
         "limits": views.limits_summary(setup),
-        "steps": [{"current_a": current, "duration_s": duration} for current, duration in stages],
+        "steps": [{"current_a": current, "duration_s": duration} for current, duration in recipe.stages],
         "cut_off_v": recipe.max_voltage,
         "pybamm_steps": cyclers.pybamm_steps(recipe),
         "format": form,

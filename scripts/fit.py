@@ -1,7 +1,6 @@
 """`spmet fit`: calibrate a cell to measured logs, or its ageing to storage tests."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -10,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import spmet_jax as sj
-from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable
-from spmet_jax.formats.quantities import parse_potential, parse_temperature
+from spmet_jax.quantities import parse_potential, parse_temperature
 from spmet_scripts import cli, log_options, options, output, runtime
 from spmet_scripts.figures import plotting
 
@@ -54,6 +53,7 @@ def command(
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
+    model: options.Model = None,
 ) -> None:
     """Calibrate a cell to the voltage and temperature of many logs, or its ageing to storage tests."""
     from spmet_jax.formats.storage import is_storage
@@ -84,7 +84,7 @@ def command(
         kind, fit = fit_logs, fit_logs.prepare(files, hold_out or (), reading, given_ambient, aimed_at)
 
     runtime.configure()
-    initial = sj.load_cell(cell)
+    initial = sj.load_cell(cell, model or options.DEFAULT_MODEL)
     with output.progress("Fitting") as update:
         done = fit(initial, parameters=names, bounds=bounds, progress=lambda n: update(n, "evaluations"))
     origin = done.cell.provenance
@@ -92,10 +92,6 @@ def command(
     sj.save_cell(dataclasses.replace(done.cell, provenance=origin), out)
     if plot is not None:
         kind.save_figure(done, plot)
-    if not done.converged:
-        warnings.warn(
-            "The fit had not converged. Fit again, with its result as --cell.", ModelWarning, stacklevel=1
-        )
     result = {"cell": cell, "out": out, "converged": done.converged} | kind.scores(done)
     result["parameters"] = [_entry(estimate) for estimate in done.estimates]
     result["undetermined"] = [each.parameter.path for each in done.estimates if not each.determined]

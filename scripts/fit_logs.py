@@ -1,12 +1,10 @@
 """`spmet fit`, given logs."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import spmet_jax as sj
-from spmet_jax.errors import ModelWarning
 from spmet_jax.formats.logs import LogOptions, read_log
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import output
@@ -14,8 +12,6 @@ from spmet_scripts.figures.replay import save_fit
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.calibrate import Comparison, Fit
-
-_POOR_FIT_MV = 50.0
 
 
 def prepare(
@@ -40,19 +36,7 @@ def save_figure(done: "Fit", path: Path) -> None:
 
 
 def scores(done: "Fit") -> dict[str, Any]:
-    """Also warns of each log that the fitted cell still misses."""
     logs, origin = [_scores(comparison) for comparison in done.comparisons], done.cell.provenance
-    for score in logs:
-        if score["fault"]:
-            message = f"{score['log']}: the fitted cell stops ({score['fault']}), and is scored until then."
-        elif not score["held_out"] and (score["voltage_rmse_mv"] or 0) > _POOR_FIT_MV:
-            message = (
-                f"{score['log']} is still missed by {score['voltage_rmse_mv']:.0f} mV RMS. "
-                "Check that --cell has the right chemistry and size."
-            )
-        else:
-            continue
-        warnings.warn(message, ModelWarning, stacklevel=2)
     return {
         "logs": logs,
         "current_range_a": origin.current_range,

@@ -9,8 +9,8 @@ import numpy as np
 
 import spmet_jax as sj
 from spmet_jax.errors import InputError
-from spmet_jax.formats.quantities import parse_soc, parse_temperature
 from spmet_jax.formats.storage import QUANTITIES, StorageSeries, read_storage
+from spmet_jax.quantities import parse_soc, parse_temperature
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import output
 

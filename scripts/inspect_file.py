@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable
-from spmet_jax.formats.quantities import format_duration
 from spmet_jax.formats.text import starts_as_json
+from spmet_jax.quantities import format_duration
 from spmet_jax.units import DAY, ZERO_CELSIUS
 from spmet_scripts import cli, log_options, options, output, runtime
 
@@ -35,15 +35,18 @@ def command(
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
+    model: options.Model = None,
 ) -> None:
     """Say how a log or a cell file was understood."""
     from spmet_jax.formats.storage import is_storage
 
     check_writable(out, inputs=[file])
+    if model is not None and not _is_cell(file):
+        raise InputError(f"{file} is not a cell. --model checks that a cell has what that model needs.")
     if _is_cell(file):
         if any([column, unit, positive, decimal]):
             raise InputError(f"{file} is a cell. --column, --unit, --positive and --decimal are for logs.")
-        result, views = _describe_cell(file, out)
+        result, views = _describe_cell(file, out, model or options.DEFAULT_MODEL)
     elif not column and is_storage(file):
         if any([out, unit, positive, decimal]):
             raise InputError(f"{file} is a table of storage tests, which takes no option but --json.")
@@ -143,13 +146,13 @@ def _describe_storage(file: str) -> _Description:
     ]
 
 
-def _describe_cell(source: str, out: Path | None) -> _Description:
+def _describe_cell(source: str, out: Path | None, model: str) -> _Description:
     runtime.configure()
     from spmet_jax import capacity, load_cell, save_cell
     from spmet_jax.cells.paths import parameters
     from spmet_jax.units import AMP_HOUR
 
-    cell: Any = load_cell(source)
+    cell: Any = load_cell(source, model)
     if out is not None:
         save_cell(cell, out)
     limits, thermal, origin = cell.limits, cell.thermal, cell.provenance

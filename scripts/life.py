@@ -8,7 +8,8 @@ from typer import Option
 
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable
-from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine, load_routine
+from spmet_jax.formats.routine_file import load_routine
+from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine
 from spmet_scripts import cli, options, output, runtime
 from spmet_scripts.figures import plotting
 
@@ -38,6 +39,7 @@ def command(
     out: Annotated[Path | None, Option(metavar="FILE", help="Write capacity against time as CSV.")] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    model: options.Model = None,
 ) -> None:
     """Repeat a daily routine over a varied fleet, and compare the life that each way of charging gives.
 
@@ -51,7 +53,9 @@ def command(
     from spmet_jax import LifeStudy, load_cell
     from spmet_scripts.views import life as life_views
 
-    studied = {name: load_cell(name) for name in ([cell] if cell else _BOTH_LAWS)}
+    studied = {
+        name: load_cell(name, model or options.DEFAULT_MODEL) for name in ([cell] if cell else _BOTH_LAWS)
+    }
     trained = _policy(policy, next(iter(studied.values())), daily)
     study, lives = LifeStudy(daily, {} if trained is None else {"policy": _method(trained)}), {}
     for name, each in studied.items():

@@ -1,4 +1,4 @@
-"""Options that several commands share. Quantities arrive as text: see `spmet_jax.formats.quantities`."""
+"""Options that several commands share. Quantities arrive as text: see `spmet_jax.quantities`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,10 +6,14 @@ from typing import Annotated
 from typer import Option
 
 DEFAULT_CELL = "lgm50"
+DEFAULT_MODEL = "spme"
 
 Cell = Annotated[
     str | None,
     Option("--cell", metavar="CELL", help="A built-in cell such as lgm50, a BPX file, or pybamm:SET."),
+]
+Model = Annotated[
+    str | None, Option("--model", metavar="NAME", help="spme, or dfn: slower, and better at high currents.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 Start = Annotated[

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from spmet_jax.formats.atomic import check_writable
-from spmet_jax.formats.quantities import format_duration, parse_start, parse_temperature
+from spmet_jax.quantities import format_duration, parse_start, parse_temperature
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import cli, log_options, options, output, runtime
 from spmet_scripts.figures import plotting
@@ -27,6 +27,7 @@ def command(
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
+    model: options.Model = None,
 ) -> None:
     """Replay a current profile, and score the model where the log has voltage or temperature.
 
@@ -44,19 +45,25 @@ def command(
     runtime.configure()
     from spmet_jax import load_cell
     from spmet_jax.fitting.replay import replay
-    from spmet_jax.fitting.start import find_beginning
+    from spmet_jax.measured.beginning import find_beginning
+    from spmet_jax.physics.models import model_name
     from spmet_jax.physics.validity import warn_if_unreliable
 
-    model = load_cell(cell)
-    run = replay(model, measured, find_beginning(model, measured, given_start, given_ambient))
-    warn_if_unreliable(model, run.course)
+    loaded = load_cell(cell, model or options.DEFAULT_MODEL)
+    beginning = find_beginning(loaded, measured, given_start, given_ambient)
+    run = replay(loaded, measured, beginning, profiles=plot is not None and loaded.model.resolves_electrodes)
+    warn_if_unreliable(loaded, run.trajectory)
     if out is not None:
         _write_trace(run, out)
     if plot is not None:
         from spmet_scripts.figures.replay import save_replay
 
         save_replay(run, f"{log.name} on {Path(cell).name}", plot)
-    result = {"log": log, "cell": cell} | _summary(run) | {"out": out, "plot": plot}
+    result = (
+        {"log": log, "cell": cell, "model": model_name(loaded.model)}
+        | _summary(run)
+        | {"out": out, "plot": plot}
+    )
     stopped = f"The cell left the model's valid range at {run.end_time:.0f} s: {run.fault.description}."
     output.report(result, _view(result), as_json=as_json, unmet=stopped if run.fault else None)
 
@@ -65,7 +72,7 @@ def _summary(run: "Replay") -> dict[str, Any]:
     from spmet_jax.fitting.replay import rms
     from spmet_jax.units import MILLIAMP_HOUR
 
-    model, voltage_rmse = run.course, rms(run.voltage_error)
+    model, voltage_rmse = run.trajectory, rms(run.voltage_error)
     return {
         "rows": run.rows,
         "duration_s": run.end_time,

@@ -13,7 +13,7 @@ import typer
 from typer import Argument, Option
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.quantities import parse_duration
+from spmet_jax.quantities import parse_duration
 from spmet_scripts import cli, log_options, options, output, runtime
 
 if TYPE_CHECKING:
@@ -61,6 +61,7 @@ def command(
     unit: log_options.Units = None,
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
+    model: options.Model = None,
 ) -> None:
     """Train a charging policy, evaluate it, and write RUN/report.html.
 
@@ -77,8 +78,8 @@ def command(
     runtime.configure()
     from spmet_agents.config import load_config
 
-    settings = load_config(preset, config, algo=algo, cell=cell, seed=seed)
-    folder = out or _default_folder(preset, config, algo, cell, seed, "adapted" if logs else None)
+    settings = load_config(preset, config, algo=algo, cell=cell, seed=seed, model=model)
+    folder = out or _default_folder(preset, config, algo, cell, seed, model, "adapted" if logs else None)
 
     import jax
 
@@ -91,7 +92,7 @@ def command(
     if logs and start_from is not None:
         reading = log_options.collect(column, unit, positive, decimal)
         measured = _read_logs([*logs, *(more_logs or ())], reading)
-        settings = adaptation.adaptation_config(start_from, preset, config, algo=algo, seed=seed)
+        settings = adaptation.adaptation_config(start_from, preset, config, algo=algo, seed=seed, model=model)
         job = functools.partial(adaptation.adapt, start_from, measured, folder, settings)
     try:
         with _results_only(jax.process_count() > 1), output.progress("Training", total=1.0) as update:
@@ -178,10 +179,10 @@ def _abandon(error: Exception, *, as_json: bool) -> None:
 
 
 def _default_folder(
-    preset: str, config: Path | None, algo: str | None, cell: str | None, seed: int | None, kind: str | None
+    preset: str, config: Path | None, algo: str | None, cell: str | None, seed: int | None, *kinds: str | None
 ) -> Path:
     """Named by the options, so that the same command finds it again and another does not."""
-    parts = [preset, config and config.stem, algo, cell and Path(cell).stem, seed and f"seed{seed}", kind]
+    parts = [preset, config and config.stem, algo, cell and Path(cell).stem, seed and f"seed{seed}", *kinds]
     return Path(
         "runs", re.sub(r"[^\w.-]+", "-", "-".join(str(part).strip() for part in parts if part).lower())
     )

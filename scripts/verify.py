@@ -1,4 +1,4 @@
-"""`spmet verify`: replay a plan in PyBaMM's DFN."""
+"""`spmet verify`: replay a plan in a DFN."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -24,22 +24,23 @@ def command(
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
+    model: options.Model = None,
 ) -> None:
-    """Replay a plan in PyBaMM's DFN, with the same cell and starting state.
+    """Replay a plan in a DFN, with the same cell and starting state: PyBaMM's if it is installed, or ours.
 
     Exits with 3 if the anode's separator face falls below -1 mV, or if the voltage passes a limit by more
     than 10 mV, or the temperature by more than 0.5 K. Options overrule what the plan's file records.
     """
     plotting.check_path(plot)
-    saved = open_plan(plan, cell, start, ambient, log_options.collect(column, unit, positive, decimal))
+    saved = open_plan(plan, cell, start, ambient, log_options.collect(column, unit, positive, decimal), model)
     from spmet_jax.planning.cell_setup import with_limits
-    from spmet_jax.planning.replay import replay
-    from spmet_jax.planning.verification import TOLERANCES, verify
+    from spmet_jax.planning.charge import run_charge
+    from spmet_jax.planning.verification import JUDGES, TOLERANCES, verify
     from spmet_scripts.views import charge as views
 
     bare = with_limits(saved.setup.cell, plating_margin=0.0, plating_at_face=True)
-    run = (saved.state, saved.request, saved.currents, saved.dt)
-    verdict, ours = verify(saved.setup.cell, *run), replay(bare, *run)
+    verdict = verify(saved.setup.cell, saved.state, saved.currents, saved.dt)
+    ours = run_charge(bare, saved.state, saved.request, saved.currents, saved.dt)
     asked = views.request_summary(saved.cell_name, saved.setup, saved.state, saved.request)
     result = {"plan": plan} | asked | views.verdict_summary(verdict)
     result |= {"spmet": views.charge_summary(ours), "tolerances": TOLERANCES, "plot": plot}
@@ -47,8 +48,17 @@ def command(
         from spmet_scripts.figures.charge import save_traces
 
         lines: list[tuple[Any, dict[str, Any]]] = [
-            (ours, {"label": "spmet-jax SPMeT", "color": plotting.COLOURS["model"]}),
-            (verdict, {"label": "PyBaMM DFN", "color": plotting.COLOURS["measured"], "linewidth": 1.0}),
+            (
+                ours,
+                {
+                    "label": f"As planned, by the {type(bare.model).__name__}",
+                    "color": plotting.COLOURS["model"],
+                },
+            ),
+            (
+                verdict,
+                {"label": JUDGES[verdict.judge], "color": plotting.COLOURS["measured"], "linewidth": 1.0},
+            ),
         ]
         save_traces(lines, bare.limits, views.title(asked), plot)
     conclusion = views.dfn_line(result)
@@ -74,7 +84,7 @@ def _view(result: dict[str, Any], limits: Any, title: str) -> Any:
         ("Lithium lost to SEI, mAh", "sei_loss_mah", ".4g", None, None),
     )
     return output.table(
-        ["", "DFN", "SPMeT", "Limit", "Tolerance"],
+        ["", "DFN", "As planned", "Limit", "Tolerance"],
         (
             [
                 label,

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from spmet_jax.cells.ageing import age as age
     from spmet_jax.cells.ageing import sample_ageing as sample_ageing
     from spmet_jax.cells.ageing import typical_ageing as typical_ageing
+    from spmet_jax.cells.storage import simulate_storage as simulate_storage
     from spmet_jax.charging.fastest import shortest_deadline as shortest_deadline
     from spmet_jax.charging.request import Request as Request
     from spmet_jax.errors import InputError as InputError
@@ -17,25 +18,34 @@ if TYPE_CHECKING:
     from spmet_jax.formats.bpx import save_cell as save_cell
     from spmet_jax.formats.cell_sources import load_cell as load_cell
     from spmet_jax.formats.logs import read_log as read_log
+    from spmet_jax.formats.protocol_file import export_plan as export_plan
+    from spmet_jax.formats.routine_file import load_routine as load_routine
     from spmet_jax.formats.storage import read_storage as read_storage
     from spmet_jax.life.routine import Routine as Routine
-    from spmet_jax.life.routine import load_routine as load_routine
-    from spmet_jax.life.storage import simulate_storage as simulate_storage
     from spmet_jax.life.study import Life as Life
     from spmet_jax.life.study import LifeStudy as LifeStudy
     from spmet_jax.physics.cell import Cell as Cell
+    from spmet_jax.physics.dfn.model import DFN as DFN
     from spmet_jax.physics.equilibrium import capacity as capacity
     from spmet_jax.physics.equilibrium import equilibrium as equilibrium
     from spmet_jax.physics.mechanisms import Conditions as Conditions
     from spmet_jax.physics.mechanisms import Damage as Damage
     from spmet_jax.physics.mechanisms import Mechanism as Mechanism
+    from spmet_jax.physics.model import Model as Model
+    from spmet_jax.physics.model import Profiles as Profiles
+    from spmet_jax.physics.models import with_model as with_model
+    from spmet_jax.physics.quantity import Quantity as Quantity
     from spmet_jax.physics.reading import Fault as Fault
     from spmet_jax.physics.reading import Reading as Reading
     from spmet_jax.physics.reading import observe as observe
+    from spmet_jax.physics.spme.model import SPMe as SPMe
     from spmet_jax.physics.state import State as State
     from spmet_jax.planning.many import plan_many as plan_many
     from spmet_jax.planning.planner import Plan as Plan
     from spmet_jax.planning.planner import plan as plan
+    from spmet_jax.planning.sweep import sweep as sweep
+    from spmet_jax.planning.verification import plan_verified as plan_verified
+    from spmet_jax.planning.verification import verify as verify
     from spmet_jax.solver.batch import batched as batched
     from spmet_jax.solver.cpu import tune_cpu as tune_cpu
     from spmet_jax.solver.rollout import Trace as Trace
@@ -48,47 +58,57 @@ _MODULES = {
     "Ageing": "spmet_jax.cells.ageing",
     "Cell": "spmet_jax.physics.cell",
     "Conditions": "spmet_jax.physics.mechanisms",
+    "DFN": "spmet_jax.physics.dfn.model",
     "Damage": "spmet_jax.physics.mechanisms",
     "Fault": "spmet_jax.physics.reading",
     "InputError": "spmet_jax.errors",
     "Life": "spmet_jax.life.study",
     "LifeStudy": "spmet_jax.life.study",
     "Mechanism": "spmet_jax.physics.mechanisms",
+    "Model": "spmet_jax.physics.model",
     "ModelWarning": "spmet_jax.errors",
     "Plan": "spmet_jax.planning.planner",
+    "Profiles": "spmet_jax.physics.model",
+    "Quantity": "spmet_jax.physics.quantity",
     "Reading": "spmet_jax.physics.reading",
     "ReferenceSolver": "spmet_jax.solver.stepping",
     "Request": "spmet_jax.charging.request",
     "Routine": "spmet_jax.life.routine",
+    "SPMe": "spmet_jax.physics.spme.model",
     "State": "spmet_jax.physics.state",
     "Trace": "spmet_jax.solver.rollout",
     "age": "spmet_jax.cells.ageing",
     "batched": "spmet_jax.solver.batch",
     "capacity": "spmet_jax.physics.equilibrium",
     "equilibrium": "spmet_jax.physics.equilibrium",
+    "export_plan": "spmet_jax.formats.protocol_file",
     "fit": "spmet_jax.fitting.calibrate",
     "fit_storage": "spmet_jax.fitting.storage",
     "load_cell": "spmet_jax.formats.cell_sources",
-    "load_routine": "spmet_jax.life.routine",
+    "load_routine": "spmet_jax.formats.routine_file",
     "observe": "spmet_jax.physics.reading",
     "plan": "spmet_jax.planning.planner",
     "plan_many": "spmet_jax.planning.many",
+    "plan_verified": "spmet_jax.planning.verification",
     "read_log": "spmet_jax.formats.logs",
     "read_storage": "spmet_jax.formats.storage",
     "sample_ageing": "spmet_jax.cells.ageing",
     "save_cell": "spmet_jax.formats.bpx",
     "shortest_deadline": "spmet_jax.charging.fastest",
     "simulate": "spmet_jax.solver.rollout",
-    "simulate_storage": "spmet_jax.life.storage",
+    "simulate_storage": "spmet_jax.cells.storage",
     "step": "spmet_jax.solver.stepping",
+    "sweep": "spmet_jax.planning.sweep",
     "tune_cpu": "spmet_jax.solver.cpu",
     "typical_ageing": "spmet_jax.cells.ageing",
+    "verify": "spmet_jax.planning.verification",
+    "with_model": "spmet_jax.physics.models",
 }
 __all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("peer", "protocols"):
+    if name in ("modelling", "peer", "protocols"):
         return importlib.import_module(f"{__name__}.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -11,7 +11,7 @@ import typer
 from spmet_scripts import cli
 
 RECORD = Path(__file__).with_suffix(".json")
-MODULES = ("spmet_jax", "spmet_jax.protocols", "spmet_jax.peer", "spmet_agents")
+MODULES = ("spmet_jax", "spmet_jax.protocols", "spmet_jax.peer", "spmet_jax.modelling", "spmet_agents")
 
 
 def options_of(name):

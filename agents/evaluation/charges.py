@@ -19,6 +19,7 @@ from spmet_jax.control.estimating.estimator import Estimate
 from spmet_jax.control.estimating.mixture import Gaussian
 from spmet_jax.control.scenario import Scenario
 from spmet_jax.physics.state import State, weighted_loss
+from spmet_jax.solver.column_major import column_major
 from spmet_jax.solver.cpu import usable_cores
 from spmet_jax.solver.rollout import Trace
 
@@ -179,10 +180,10 @@ def _finish_one(
     so_far = price * weighted_loss(state.damage, terms.mechanisms) + penalty
     own, estimate = wiring.memory.charger, None
     if isinstance(charger, EstimatingCharger):
-        estimate = charger.estimator.estimate(own.belief)
+        estimate = charger.estimator.estimate(own.posterior)
     return reward.final_cost(terms, so_far, state.soc, request.target_soc), charger.fault(own), estimate
 
 
 _plug_in = jax.jit(jax.vmap(_plug_in_one, (None, None, 0, 0, 0)))
-_run = jax.jit(jax.vmap(_run_one, (None, None, None, 0, 0, 0, 0)))
+_run = jax.jit(column_major(jax.vmap(_run_one, (None, None, None, 0, 0, 0, 0))))
 _finish = jax.jit(jax.vmap(_finish_one, (None, 0, 0, 0, 0)))

@@ -80,8 +80,6 @@ def sweep(
     for index, (deadline, shown) in enumerate(zip(deadlines, traces, strict=True)):
         rows = (index, slice(int(np.ceil(deadline / STEP))))
         shown["policy"] = jax.tree.map(lambda leaf, rows=rows: leaf[rows], charges[0].trace)
-    fastest = planner.fastest_ride(
-        planner.make_problem(cell, state, standard.request(deadlines[-1]), weights)
-    )
+    fastest = planner.fastest_for(planner.make_problem(cell, state, standard.request(deadlines[-1]), weights))
     shortest = np.inf if fastest.shortfall > 0 else float(fastest.finish)
     return Sweep(standard, deadlines, shortest, charges, rivals, traces)

@@ -15,6 +15,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable
 from spmet_jax.formats.bpx import save_cell
 from spmet_jax.formats.logs import Log
+from spmet_jax.physics.models import model_name
 
 CELL_FILE = "cell.json"
 
@@ -35,7 +36,8 @@ def adapt(
 
     `source` is only read. `config` is by default `adaptation_config(source)`, and `options` are `train`'s.
     """
-    rated, config = load_policy(source).cell, config or adaptation_config(source)
+    config = config or adaptation_config(source)
+    rated = load_policy(source, config.model).cell
     if Path(source).is_dir() and Path(folder).resolve().is_relative_to(Path(source).resolve()):
         raise InputError(
             f"{folder} would change the run that it starts from. Name another folder with --out."
@@ -64,6 +66,7 @@ def adaptation_config(
         values[learner]["iterations"] = math.ceil(_SHARE_OF_TRAINING * values[learner]["iterations"])
     values = merged(values, preset_values(preset))
     values["sac"]["hidden"] = values["gradient"]["hidden"] = policy.actor.hidden_sizes
+    values["model"] = model_name(policy.cell.model)
     values["task"] = policy.charger.task.model_dump(mode="json")
     values["task"]["ranges"]["health"] = (_LEAST_HEALTH, 1.0)
     return overridden(values, file, **overrides)

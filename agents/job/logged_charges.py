@@ -7,10 +7,10 @@ import numpy as np
 from spmet_jax.cells.paths import parameters
 from spmet_jax.errors import InputError
 from spmet_jax.fitting.calibrate import Fit, fit
+from spmet_jax.fitting.knee import with_values
 from spmet_jax.fitting.replay import Replay, rms
-from spmet_jax.fitting.start import find_beginning
-from spmet_jax.fitting.tails import with_values
 from spmet_jax.formats.logs import Log
+from spmet_jax.measured.beginning import find_beginning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import observe

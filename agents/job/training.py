@@ -26,6 +26,8 @@ from spmet_jax.formats.atomic import write_bytes
 from spmet_jax.formats.bpx import to_bpx
 from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.models import model_name, with_model
+from spmet_jax.physics.spme.model import SPMe
 
 
 def train(
@@ -42,9 +44,10 @@ def train(
 ) -> Run:
     """Train a policy into `folder`, or resume the unfinished run there. A finished run is left as it is.
 
-    `cell` takes the place of `config.cell`. `seeds` counts up from `config.seed`. `start_from` is a policy
-    to continue from, `devices` how many each process uses, and `checkpoint_every` is in seconds. `say` gets
-    each message, and `progress` the share that is done with the newest metrics.
+    `cell` takes the place of `config.cell` and, unless it is an SPMe, of `config.model`. `seeds` counts up
+    from `config.seed`. `start_from` is a policy to continue from,
+    `devices` how many each process uses, and `checkpoint_every` is in seconds. `say` gets each message, and
+    `progress` the share that is done with the newest metrics.
 
     SIGTERM and Ctrl-C save, then raise `KeyboardInterrupt`. A loss that is not finite raises
     `FloatingPointError`. On several hosts, each process calls `jax.distributed.initialize`, then this.
@@ -54,9 +57,12 @@ def train(
             if not 1 <= seeds <= min(MAX_SEEDS, 2**32 - config.seed):
                 raise InputError(f"{seeds} seeds cannot be run. Ask for 1 to {MAX_SEEDS}, all below 2**32.")
             if cell is None:
-                cell = load_cell(config.cell)
+                cell = load_cell(config.cell, config.model)
             else:
-                config = config.model_copy(update={"cell": cell.provenance.name})
+                cell = with_model(cell, config.model) if cell.model == SPMe() else cell
+                config = config.model_copy(
+                    update={"cell": cell.provenance.name, "model": model_name(cell.model)}
+                )
             run, warm = _settle(config, Path(folder), seeds, start_from, say)
             config, described = run.config, to_bpx(cell)
             if cluster.is_writer():
@@ -130,13 +136,13 @@ def _prepare(
 def _choose_devices(config: Config, cell: Cell, devices: int | None, say: Callable[[str], None]) -> Mesh:
     """Also refuses what is plainly too large, before anything slow is compiled."""
     # The filter's table takes seconds to build, and changes no shape of the state.
-    sketch = Environment.build(cell, config.task.model_copy(update={"safety_filter": False}))
-    learner = make_learner(config, sketch)
+    unfiltered = Environment.build(cell, config.task.model_copy(update={"safety_filter": False}))
+    learner = make_learner(config, unfiltered)
     mesh = cluster.make_mesh(learner.shards, devices)
     say(f"Devices: {cluster.describe(mesh)}. Compiling.")
     with cluster.together():
         stored = memory.stored_bytes(abstract_state(learner, mesh))
-        memory.check_fit(stored + memory.least_working_bytes(config, sketch, mesh.size), mesh)
+        memory.check_fit(stored + memory.least_working_bytes(config, unfiltered, mesh.size), mesh)
     return mesh
 
 

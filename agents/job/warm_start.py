@@ -30,7 +30,8 @@ class WarmStart:
 
     @staticmethod
     def load(source: str | os.PathLike[str]) -> "WarmStart":
-        return WarmStart(source, load_policy(source))
+        # Only the network and the task carry over, so the model that it was trained on does not matter.
+        return WarmStart(source, load_policy(source, "spme"))
 
     def adapted(self, config: Config) -> Config:
         """Unless the job names an interface, a policy that was handed the true SOC goes on as it did."""

@@ -9,7 +9,7 @@ import spmet_jax as sj
 from spmet_jax.formats.atomic import write_text
 from spmet_scripts import output
 
-PARTS = ("table", "starts", "shortest", "dfn", "criteria", "times", "command", "rival")
+PARTS = ("table", "starts", "shortest", "dfn", "on-dfn", "criteria", "times", "command", "rival")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -18,13 +18,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--out", type=Path, default=Path("runs/planning"), help="the folder for the results")
     options = parser.parse_args(arguments)
     sj.tune_cpu()
-    from benchmarks.planning import picture, quality, rival, times
+    from benchmarks.planning import on_dfn, picture, quality, rival, times
 
     parts = {
         "table": quality.table,
         "starts": quality.starts,
         "shortest": quality.shortest,
         "dfn": quality.dfn,
+        "on-dfn": on_dfn.plans,
         "criteria": lambda: picture.criteria(options.out / "plating-criteria.png"),
         "times": times.plans,
         "command": times.command,

@@ -7,10 +7,10 @@ import numpy as np
 import spmet_jax as sj
 from benchmarks.planning.requests import Case, seeded, standard
 from spmet_jax.planning.cell_setup import with_limits
-from spmet_jax.planning.planner import fastest_ride, make_problem
-from spmet_jax.planning.profile import Profile
+from spmet_jax.planning.charge import Charge
+from spmet_jax.planning.current_curve import CurrentCurve
+from spmet_jax.planning.planner import fastest_for, make_problem
 from spmet_jax.planning.refine import optimise
-from spmet_jax.planning.replay import Charge
 from spmet_jax.planning.stages import in_stages
 from spmet_jax.planning.verification import verify
 from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
@@ -46,8 +46,8 @@ def starts(count: int = 20) -> Rows:
     for seed in range(count):
         case, random = seeded(seed), np.random.default_rng(seed)
         problem, plan = make_problem(*case), sj.plan(*case)
-        fastest = np.asarray(fastest_ride(problem).currents, float)
-        shape, charging = Profile.suiting(problem, fastest), fastest[fastest > 0]
+        fastest = np.asarray(fastest_for(problem).currents, float)
+        shape, charging = CurrentCurve.suiting(problem, fastest), fastest[fastest > 0]
         places = np.linspace(0, 5, len(charging))
         bumps = (np.interp(places, range(6), random.uniform(0.1, 1, 6)) for _ in range(3))
         guesses = [shape.following(charging * share) for share in (0.01, 0.4, *bumps)]
@@ -68,12 +68,12 @@ def shortest() -> Rows:
         (43, 0.05, 0.6),
     ):
         state = sj.equilibrium(cell, soc=start, temperature=ZERO_CELSIUS + celsius)
-        fastest, gain = fastest_ride(make_problem(cell, state, sj.Request(1.0, target))), 0.0
+        fastest, gain = fastest_for(make_problem(cell, state, sj.Request(1.0, target))), 0.0
         while True:
             problem = make_problem(
                 cell, state, sj.Request(float(fastest.finish) * (1 - (gain + 0.5) / 100), target)
             )
-            shape = Profile.suiting(problem, fastest.currents)
+            shape = CurrentCurve.suiting(problem, fastest.currents)
             if optimise(problem, shape, shape.following(np.asarray(fastest.currents, float))) is None:
                 break
             gain += 0.5
@@ -95,7 +95,7 @@ def dfn(count: int = 50) -> Rows:
     for seed in range(count):
         case = seeded(seed)
         plan = sj.plan(*case)
-        verdict = verify(*case, plan.currents, plan.dt)
+        verdict = verify(*case[:2], plan.currents, plan.dt)
         rivals = [_sei(each) for each in plan.baselines.values() if each.feasible]
         rows.append(
             {
@@ -122,7 +122,7 @@ def by_criterion(deadline: float) -> dict[str, tuple[Charge, Charge]]:
 
     def both(case: Case) -> tuple[Charge, Charge]:
         plan = sj.plan(*case)
-        return plan, verify(*case, plan.currents, plan.dt)
+        return plan, verify(*case[:2], plan.currents, plan.dt)
 
     return {"paper": both(paper), "ours": both(ours)}
 

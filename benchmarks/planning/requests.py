@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 import spmet_jax as sj
-from spmet_jax.planning.planner import fastest_ride, make_problem
+from spmet_jax.planning.planner import fastest_for, make_problem
 from spmet_jax.solver.arrays import on_device
 from spmet_jax.units import ZERO_CELSIUS
 
@@ -36,6 +36,6 @@ def seeded(seed: int) -> Case:
     start, ambient = random.uniform(0, 0.5), ZERO_CELSIUS + random.uniform(5, 40)
     target = min(random.uniform(start + 0.15, 1.05), 1.0)
     state = on_device(sj.equilibrium(cell, soc=start, temperature=ambient))
-    shortest = float(fastest_ride(make_problem(cell, state, sj.Request(LONGEST, target))).finish)
+    shortest = float(fastest_for(make_problem(cell, state, sj.Request(LONGEST, target))).finish)
     deadline = round(shortest * np.exp(random.uniform(0, 1.7) ** 2))
     return Case(cell, state, sj.Request(min(float(deadline), LONGEST), target))

@@ -25,10 +25,10 @@ from spmet_jax.charging.request import grid
 from spmet_jax.peer import build_model, import_pybamm, parameter_values
 from spmet_jax.physics.cell import Equations
 from spmet_jax.physics.constants import FARADAY
+from spmet_jax.planning.charge import run_charge
+from spmet_jax.planning.current_curve import CurrentCurve
 from spmet_jax.planning.descent import improve, single_threaded_blas
-from spmet_jax.planning.planner import fastest_ride, make_problem
-from spmet_jax.planning.profile import Profile
-from spmet_jax.planning.replay import replay
+from spmet_jax.planning.planner import fastest_for, make_problem
 from spmet_jax.solver.cpu import usable_cores
 
 DEADLINE = 3600.0  # s
@@ -74,7 +74,7 @@ def race(settings: tuple[Setting, ...] = SETTINGS, rounds: int = 3) -> Rows:
 
 
 def _judge(case: Case, currents: np.ndarray, least: float) -> dict[str, Any]:
-    outcome = replay(*case, currents).outcome
+    outcome = run_charge(*case, currents).outcome
     ratio = float(outcome.sei_loss) / least
     within = outcome.margins.plating >= -_PLATING_SLACK and outcome.margins.max_voltage >= -_VOLTAGE_SLACK
     return {"sei_over_ours": ratio, "as_good": bool(outcome.on_target and within and ratio <= 1 + _SEI_SLACK)}
@@ -83,8 +83,8 @@ def _judge(case: Case, currents: np.ndarray, least: float) -> dict[str, Any]:
 def _ours_until_as_good(case: Case, least: float) -> Callable[[], np.ndarray]:
     """Our optimiser, given the fewest trials that pass the rival's test."""
     problem = make_problem(*case)
-    fastest = np.asarray(fastest_ride(problem).currents, float)
-    shape = Profile.suiting(problem, fastest)
+    fastest = np.asarray(fastest_for(problem).currents, float)
+    shape = CurrentCurve.suiting(problem, fastest)
     for trials in range(1, _MOST_ITERATIONS):
         job = functools.partial(improve, problem, shape, shape.following(fastest, 0.8), evaluations=trials)
         if _judge(case, shape.laid_out(shape.snapped(job()))[0], least)["as_good"]:
@@ -155,7 +155,7 @@ def _optimise(case: Case, model: Model, least: float) -> dict[str, Any]:
     weights = np.trapezoid(np.eye(len(_KNOTS)), _KNOTS) / problem.charge
     at = functools.lru_cache(2)(lambda key: model.linearised(np.frombuffer(key)))
     # The start that our planner takes, after a rest.
-    fastest = fastest_ride(problem).currents
+    fastest = fastest_for(problem).currents
     fastest = 0.8 * fastest[fastest > 0]
     start = np.interp(_KNOTS, DEADLINE - 5 / 0.8 * np.arange(len(fastest))[::-1], fastest, left=0.0)
     scale = _SCALE / least

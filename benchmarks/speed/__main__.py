@@ -13,7 +13,7 @@ from typing import Any
 import jax
 
 import spmet_jax as sj
-from benchmarks.speed import against_peer, alone, figure
+from benchmarks.speed import against_peer, alone, dfn, figure
 from benchmarks.speed.workload import Workload
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.peer import import_pybamm
@@ -27,6 +27,9 @@ PARTS: dict[str, Callable[[Workload], dict[str, Any]]] = {
     "scaling": lambda work: {"scaling": alone.scaling(work)},
     "untuned": lambda work: {"untuned": alone.untuned(work)},
     "command": lambda work: {"command": alone.command(work)},
+    "dfn": lambda work: {"dfn": dfn.charges(work)},
+    "dfn-closed-loop": lambda work: {"dfn_closed_loop": dfn.closed_loop(work)},
+    "dfn-gradient": lambda work: {"dfn_gradient": dfn.gradient(work)},
 }
 
 
@@ -36,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--out", type=Path, default=Path("runs/speed"), help="the folder for the results")
     options = parser.parse_args(arguments)
     sj.tune_cpu()
-    if {"charges", "closed-loop"} & set(options.only):
+    if {"charges", "closed-loop", "dfn", "dfn-closed-loop"} & set(options.only):
         import_pybamm()
     options.out.mkdir(parents=True, exist_ok=True)
     jax.config.update("jax_enable_compilation_cache", False)  # so that compile times are real

@@ -60,7 +60,7 @@ def constant_current(
     take_turns(list(heat.values()), work.rounds)
 
     def winner(tolerance: float) -> peer.Setting:
-        best = _fastest_within(list(heat.values()), tolerance)
+        best = fastest_within(list(heat.values()), tolerance)
         return next(setting for setting, entry in heat.items() if entry is best)
 
     own = [our_entry(mesh) for mesh in (work.mesh, *meshes)]
@@ -84,7 +84,7 @@ def constant_current(
         "batch": {
             "entries": [entry.summary() for entry in (*own, *finalists.values())],
             "ratios": {
-                "at_tolerance": cost_ratio(finalists[loose], _fastest_within(own, TOLERANCE_MV)),
+                "at_tolerance": cost_ratio(finalists[loose], fastest_within(own, TOLERANCE_MV)),
                 "at_our_default_error": cost_ratio(finalists[tight], default),
                 "our_default_to_coarser_peer": cost_ratio(finalists[loose], default),
             },
@@ -96,9 +96,14 @@ def constant_current(
     }
 
 
-def closed_loop(work: Workload, candidates: Sequence[peer.Setting] = STEPPERS) -> dict[str, Any]:
+def closed_loop(
+    work: Workload,
+    candidates: Sequence[peer.Setting] = STEPPERS,
+    cell: sj.Cell | None = None,
+    reference: peer.Setting = peer.CONVERGED,
+) -> dict[str, Any]:
     """Ours steps the whole batch. PyBaMM steps one cell on each core, and the rates are compared."""
-    cell, cores = work.shared_cell(), usable_cores()
+    cell, cores = cell or work.shared_cell(), usable_cores()
     state = jax.device_get(start(cell))
     rest = float(sj.observe(cell, state).voltage)
     checked = spread(cores, work.cells)
@@ -126,7 +131,7 @@ def closed_loop(work: Workload, candidates: Sequence[peer.Setting] = STEPPERS) -
             memory = max(resident_mb() - before, 0.0)
             return Entry(str(setting), lambda: stepped(setting), converged.size, setup, memory, errors)
 
-        converged = stepped(peer.CONVERGED)
+        converged = stepped(reference)
         own = ours.closed_loop("spmet-jax", cell, work.cells, work.steps)
         own.facts = error_mv(np.asarray(own.run())[checked], converged)
         rivals = [peer_entry(setting) for setting in candidates]
@@ -137,7 +142,7 @@ def closed_loop(work: Workload, candidates: Sequence[peer.Setting] = STEPPERS) -
     }
 
 
-def _fastest_within(entries: list[Entry], tolerance_mv: float) -> Entry:
+def fastest_within(entries: list[Entry], tolerance_mv: float) -> Entry:
     """The most accurate entry stands in if none is accurate enough."""
     tolerance_mv = max(tolerance_mv, min(entry.facts["error_mv"] for entry in entries))
     return min((entry for entry in entries if entry.facts["error_mv"] <= tolerance_mv), key=_median_seconds)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import spmet_jax as sj
-from benchmarks.validation import balances, convergence, gradients, laws, peers, picture
-from benchmarks.validation.cases import CELLS, CELSIUS, PROFILES, Case, case, every_feature, run
+from benchmarks.validation import balances, convergence, dfn, gradients, laws, peers, picture, sets
+from benchmarks.validation.cases import CELLS, CELSIUS, COARSE, PROFILES, Case, case, every_feature, run
 from spmet_jax.peer import replay
 from spmet_jax.physics.cell import Mesh
 from spmet_jax.physics.validity import MAX_SPREAD, potential_spread
@@ -93,28 +93,61 @@ def converge() -> dict[str, list[float]]:
             [convergence.sphere_error(shells=n) for n in convergence.SHELLS],
         ),
     }
+    orders("Convergence", series)
+    return in_time
+
+
+def orders(title: str, series: dict[str, Any]) -> None:
     rows = (
         (name, sizes, " ".join(f"{error:.2g}" for error in errors), abs(convergence.order(sizes, errors)))
         for name, (sizes, errors) in series.items()
     )
-    table("Convergence", "error, by | sizes | errors | order", rows)
-    return in_time
+    table(title, "error, by | sizes | errors | order", rows)
 
 
-def conserve() -> None:
-    rows = {"lithium": balances.lithium_error(), **balances.cycle_errors()}
-    table("Conservation", "balance | relative error", rows.items())
-    table("float32 against float64 over 24 h", "quantity | error", balances.precision_errors().items())
+def conserve(model: str = "spme") -> None:
+    rows = {"lithium": balances.lithium_error(model), **balances.cycle_errors(model)}
+    if model == "dfn":
+        rows["power"] = balances.power_error()
+    table(f"Conservation, {model}", "balance | relative error", rows.items())
+    table("float32 against float64 over 24 h", "quantity | error", balances.precision_errors(model).items())
 
 
-def differentiate() -> None:
-    found = gradients.derivatives()
+def our_dfn() -> None:
+    header = "cell | peak | voltage, mV RMS | face, mV RMS | temperature, K | SEI, % | plating, % | finished"
+    table("Our DFN against PyBaMM's: the worst of 16 runs", header, dfn.table())
+
+
+def our_dfn_alone() -> None:
+    in_time = convergence.time_errors(COARSE, dfn.SMALL)
+    series = {f"{name}, step": (convergence.STEP_LENGTHS, errors) for name, errors in in_time.items()}
+    orders("Convergence, dfn", series | {"face, nodes": (convergence.NODES, convergence.node_errors())})
+    conserve("dfn")
+    differentiate(dfn.SMALL)
+
+
+def other_cells(data: Path | None) -> None:
+    header = "source | SPMe voltage | face | DFN voltage | face"
+    table("Each side reads the cell: mV RMS at 1C", header, sets.table(data and data / "bpx"))
+    rows = ((model, *sets.varying_diffusivity_errors(model)) for model in ("spme", "dfn"))
+    table("Chen2020 with ORegan2022's graphite, mV RMS", "model | voltage | face", rows)
+    if data is not None:
+        cell = data / "bpx" / "faraday_nmc_pouch_cell_BPX.json"
+        logs = itertools.product(sorted(data.glob("bpx-validation/*.csv")), ("spme", "dfn"))
+        measured = ((log.stem, model, *sets.drive_cycle_errors(cell, log, model)) for log, model in logs)
+        table("Measured logs, mV RMS", "log | model | ours | PyBaMM", measured)
+
+
+def differentiate(model: str | sj.Model = "spme") -> None:
+    found = gradients.derivatives(model)
     rows = {
         "forward": gradients.mismatch(found.forward, found.differences),
         "reverse": gradients.mismatch(found.reverse, found.differences),
         "second": gradients.mismatch(found.second, found.second_differences),
     }
     table(f"Derivatives by {len(found.names)} inputs", "mode | largest relative error", rows.items())
+    if model != "spme":
+        return
     table(
         "Kept for the gradient",
         "steps | bytes",
@@ -125,12 +158,16 @@ def differentiate() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--picture", type=Path, default=Path("docs/figures/validation.png"))
+    parser.add_argument("--data", type=Path, help="a folder with bpx/*.json and bpx-validation/*.csv")
     parts = {
         "spme": against_spme,
         "dfn": against_dfn,
         "convergence": converge,
         "conservation": conserve,
         "gradients": differentiate,
+        "our-dfn": our_dfn,
+        "our-dfn-alone": our_dfn_alone,
+        "sets": lambda: other_cells(arguments.data),
     }
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()

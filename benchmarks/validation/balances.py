@@ -7,8 +7,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 import spmet_jax as sj
-from benchmarks.validation.cases import STEPS, one_c, run, scale_mechanisms
+from benchmarks.validation.cases import STEPS, brief_jit, one_c, run, scale_mechanisms
 from spmet_jax.physics.constants import FARADAY
+from spmet_jax.physics.dfn.salt import Diffusion
+from spmet_jax.physics.dfn.snapshot import snapshot
 from spmet_jax.physics.reaction import open_circuit_voltage
 
 LONG_REST = np.full(40, 5000.0)  # s, the steps after which every gradient has relaxed
@@ -26,12 +28,12 @@ def lithium_found(cell: sj.Cell, start: sj.State, charge: float, voltage: float)
 
 
 @jax.enable_x64(True)
-def lithium_error() -> float:
+def lithium_error(model: str = "spme") -> float:
     """Lithium missing from the electrodes, read from the OCV, against what SEI and plating report.
 
     A cold cell is charged until it plates, and discharged to where the anode's OCP is steep.
     """
-    cell = scale_mechanisms(sj.load_cell("lgm50"), sei=100.0)
+    cell = scale_mechanisms(sj.load_cell("lgm50", model), sei=100.0)
     start = sj.equilibrium(cell, soc=0.1, temperature=273.15)
     cycle = run(cell, start, np.repeat([1.0, -1.0], 120) * one_c(cell), 20.0)
     rested = run(scale_mechanisms(cell, sei=0.0), cycle.final_state, 0 * LONG_REST, LONG_REST)
@@ -44,6 +46,10 @@ def lithium_error() -> float:
 
 def salt_error(cell: sj.Cell, state: sj.State) -> float:
     """The change in porosity-weighted salt, as a share of all the salt."""
+    if cell.model.resolves_electrodes:
+        parts = state.electrolyte, Diffusion.of(cell, state.electrolyte, state.core_temperature).pores
+        excess, volumes = (np.hstack(jax.tree.leaves(each)) for each in parts)
+        return abs(float(np.average(excess, weights=volumes)))
     mesh = cell.mesh
     layers = ((cell.anode, mesh.anode), (cell.separator, mesh.separator), (cell.cathode, mesh.cathode))
     pores = np.concatenate([np.full(n, layer.porosity * layer.thickness / n) for layer, n in layers])
@@ -53,12 +59,12 @@ def salt_error(cell: sj.Cell, state: sj.State) -> float:
 
 
 @jax.enable_x64(True)
-def cycle_errors() -> dict[str, float]:
+def cycle_errors(model: str = "spme") -> dict[str, float]:
     """An insulated cell is charged, discharged and rested, which leaves it as it was but warmer.
 
     So the heat that it holds must equal both ∫Q dt and the electrical work ∫V I dt.
     """
-    cell = scale_mechanisms(sj.load_cell("lgm50"), sei=0.0, plating=0.0)
+    cell = scale_mechanisms(sj.load_cell("lgm50", model), sei=0.0, plating=0.0)
     cell = dataclasses.replace(cell, thermal=dataclasses.replace(cell.thermal, can_to_ambient=0.0))
     start, current = sj.equilibrium(cell, soc=0.4), np.repeat([1.0, -1.0], STEPS // 2) * one_c(cell)
     trace = run(cell, start, current, 1.0)
@@ -74,9 +80,30 @@ def cycle_errors() -> dict[str, float]:
     }
 
 
-def precision_errors() -> dict[str, float]:
+@jax.enable_x64(True)
+def power_error() -> float:
+    """The power that enters each electrode of a DFN, against what its particles store and its parts lose."""
+    cell = sj.load_cell("lgm50", "dfn")
+    state = run(
+        cell, sj.equilibrium(cell, soc=0.2, temperature=283.15), np.full(40, 2 * one_c(cell))
+    ).final_state
+    errors = []
+    for porous, network, reactions, _ in brief_jit(snapshot)(cell, state)[:2]:
+        mesh, taken = porous.nodes.mesh, reactions.current
+        ionic = mesh.accumulated(taken)
+        liquid = (1 / network.conductance - network.solid) * ionic**2 + network.diffusion_slope * ionic
+        conducted = mesh.point_weights @ (liquid + network.solid * (network.current - ionic) ** 2)
+        reacted = mesh.mean(
+            taken * (network.kinetic_voltage * reactions.overpotential + network.film * taken)
+        )
+        stored = -mesh.mean(taken * porous.ocp(cell, reactions.surface))
+        errors.append((-network.current * reactions.terminal - stored) / (conducted + reacted) - 1)
+    return float(np.abs(errors).max())
+
+
+def precision_errors(model: str = "spme") -> dict[str, float]:
     """float32 against float64 over 24 h of 5 s steps: the largest in V, K and SOC, and relative SEI."""
-    cell = sj.load_cell("lgm50")
+    cell = sj.load_cell("lgm50", model)
     random = np.random.default_rng(0)
     charge = np.repeat(random.uniform(0.0, 1.0, (12, STEPS // 12)), 12, axis=1) * one_c(cell)
     hours = np.stack([charge, -charge[:, ::-1]], axis=1).reshape(24, STEPS)

@@ -16,6 +16,7 @@ from spmet_jax.physics.spme.model import surface_stoichiometries
 STEP_LENGTHS = (20.0, 10.0, 5.0, 2.5, 1.25)  # s
 VOLUMES = (2, 4, 8)  # in each electrode
 MODES = (2, 4, 6, 8)
+NODES = (4, 6, 8, 10)  # in each electrode of a DFN
 SHELLS = (8, 16, 32)
 
 
@@ -25,12 +26,12 @@ def order(sizes: Any, errors: Any) -> float:
 
 
 @jax.enable_x64(True)
-def time_errors(mesh: Mesh) -> dict[str, list[float]]:
+def time_errors(mesh: Mesh, model: str | sj.Model = "spme") -> dict[str, list[float]]:
     """The largest error against `ReferenceSolver` for each of `STEP_LENGTHS`: in V, K and relative.
 
     The LG M50 at SOC 0.3 is charged at 1C for 400 s and discharged for 400 s, and read every 40 s.
     """
-    cell = dataclasses.replace(sj.load_cell("lgm50"), mesh=mesh)
+    cell = dataclasses.replace(sj.load_cell("lgm50", model), mesh=mesh)
     state = sj.equilibrium(cell, soc=0.3)
     current = np.repeat([1.0, -1.0], 10) * one_c(cell)
     exact = brief_jit(lambda amperes: sj.simulate(cell, state, amperes, 40.0, solver=sj.ReferenceSolver()))(
@@ -59,6 +60,20 @@ def electrolyte_errors() -> list[float]:
         return float(sj.observe(cell, state).voltage)
 
     return np.abs(np.diff([voltage(volumes) for volumes in (*VOLUMES, 2 * VOLUMES[-1])])).tolist()
+
+
+@jax.enable_x64(True)
+def node_errors() -> list[float]:
+    """A DFN's face potential, in V RMS, with each of `NODES` against 16, over 15 min at 2C."""
+
+    def face(nodes: int) -> np.ndarray:
+        cell = sj.load_cell("lgm50", sj.DFN(nodes, nodes))
+        return np.asarray(
+            run(cell, sj.equilibrium(cell, soc=0.07), np.full(180, 2 * one_c(cell))).face_potential
+        )
+
+    fine = face(16)
+    return [float(np.sqrt(np.mean((face(nodes) - fine) ** 2))) for nodes in NODES]
 
 
 def sphere_surface(tau: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from spmet_jax.peer import replay
 from spmet_jax.units import ZERO_CELSIUS
 
 REFINE = 3  # 60, 15 and 60 volumes; 40, 10 and 40 are within 0.15 mV of it on a cold 3C charge
+SMALL = sj.DFN(4, 3)  # compiles fast
 CELSIUS = (0, 10, 25, 40)
 PROFILES = ("charge", "discharge", "steps", "random")
 _TELLING_PLATING = 1e-4  # of the capacity; less than this is set by the last microvolt

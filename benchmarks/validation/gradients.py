@@ -33,9 +33,9 @@ def mismatch(found: np.ndarray, expected: np.ndarray) -> float:
 
 
 @jax.enable_x64(True)
-def derivatives() -> Derivatives:
+def derivatives(model: str | sj.Model = "spme") -> Derivatives:
     """By every parameter, through `equilibrium` too, and by each step's current, zero among them."""
-    cell = jax.tree.map(jnp.asarray, dataclasses.replace(every_feature(), mesh=COARSE))
+    cell = jax.tree.map(jnp.asarray, dataclasses.replace(sj.with_model(every_feature(), model), mesh=COARSE))
     parameters, unravel = ravel_pytree(cell)
     names = [
         jax.tree_util.keystr(path)[1:]

@@ -45,7 +45,9 @@ def bpx_values(path: Path) -> Any:
 
 def isothermal(cell: sj.Cell) -> sj.Cell:
     """And without ageing or a name, as PyBaMM's stock models are."""
-    cell = with_parameters(cell, {"thermal.core_to_can": 1e4, "thermal.can_to_ambient": 1e4, "film.resistivity": 0.0})
+    cell = with_parameters(
+        cell, {"thermal.core_to_can": 1e4, "thermal.can_to_ambient": 1e4, "film.resistivity": 0.0}
+    )
     return dataclasses.replace(cell, mechanisms={}, provenance=type(cell.provenance)())
 
 
@@ -68,7 +70,9 @@ def errors_at_1c(cell: sj.Cell, values: Any, model: str, run: str = "discharge")
     theirs = simulation.solve([0, times[-1]], t_interp=times, initial_soc=soc)
     times = times[1:][times[1:] < theirs.t[-1]]
     cell = isothermal(cell)
-    state = sj.equilibrium(cell, voltage=float(theirs["Bulk open-circuit voltage [V]"](0.0)), temperature=kelvin)
+    state = sj.equilibrium(
+        cell, voltage=float(theirs["Bulk open-circuit voltage [V]"](0.0)), temperature=kelvin
+    )
     ours = sj.simulate(cell, state, np.full(_STEPS, current))
     valid = np.where(np.asarray(ours.fault)[: len(times)] == sj.Fault.NONE, 1e3, np.nan)
     names = {
@@ -94,6 +98,14 @@ def table(folder: Path | None = None) -> Iterator[list[Any]]:
             yield row
 
 
+def varying_diffusivity_errors(model: str) -> tuple[float, float]:
+    """A charge of `Chen2020` with `ORegan2022`'s graphite, whose diffusivity has two narrow peaks."""
+    pybamm, key = import_pybamm(), "Negative particle diffusivity [m2.s-1]"
+    values = pybamm.ParameterValues("Chen2020")
+    values[key] = pybamm.ParameterValues("ORegan2022")[key]
+    return errors_at_1c(sj.load_cell(values, model), values, model, "charge")
+
+
 def drive_cycle_errors(cell_file: Path, log_file: Path, model: str) -> tuple[float, float]:
     """Ours and PyBaMM's against a measured log that starts at rest, in mV RMS, as far as both get."""
     log, cell = sj.read_log(log_file), isothermal(sj.load_cell(cell_file, model=model))
@@ -101,7 +113,9 @@ def drive_cycle_errors(cell_file: Path, log_file: Path, model: str) -> tuple[flo
     pybamm, kelvin, time = import_pybamm(), float(cell.reference_temperature), log.time - log.time[0]
     current = pybamm.Interpolant(time, -log.current, pybamm.t)
     theirs = stock_simulation(bpx_values(cell_file), model, kelvin, current).solve(time, initial_soc=1.0)
-    state = sj.equilibrium(cell, voltage=float(theirs["Bulk open-circuit voltage [V]"](0.0)), temperature=kelvin)
+    state = sj.equilibrium(
+        cell, voltage=float(theirs["Bulk open-circuit voltage [V]"](0.0)), temperature=kelvin
+    )
     # Each row is the middle of its own step, so that both sides pass the same charge.
     ours = sj.simulate(cell, state, np.repeat(log.current, 2)[1:-1], np.repeat(np.diff(time) / 2, 2))
     rows = np.flatnonzero(time[1:] <= theirs.t[-1])

@@ -7,10 +7,11 @@ import numpy as np
 
 from spmet_jax.charging.limits import plating_potential
 from spmet_jax.physics.cell import Limits
+from spmet_jax.planning.charge import Charge
 from spmet_jax.planning.planner import Plan
-from spmet_jax.planning.replay import Charge
 from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
 from spmet_scripts.figures import plotting
+from spmet_scripts.figures.profiles import draw_profiles, with_room_for_profiles
 
 _LIMIT_LINE: dict[str, Any] = {"color": plotting.COLOURS["limit"], "linestyle": ":", "linewidth": 1}
 
@@ -47,8 +48,12 @@ def save_traces(charges: list[tuple[Charge, dict[str, Any]]], limits: Limits, ti
         ("Lithium lost to SEI, mAh", lambda trace: np.asarray(trace.sei_loss) / MILLIAMP_HOUR, None),
     ]
     unit, seconds = ("h", 3600) if charges[0][0].dt.sum() > 3 * 3600 else ("min", 60)
+    # Those of the charge that is drawn on top.
+    inner = next((each.trace for each, _ in reversed(charges) if each.trace.profiles), charges[-1][0].trace)
     with plotting.style():
-        figure, axes = plotting.subplots(3, 2, sharex=True)
+        figure, axes, below = with_room_for_profiles(inner.profiles, 3, 2, sharex=True)
+        if below is not None:
+            draw_profiles(below, inner.profiles, np.asarray(inner.time), np.asarray(inner.current))
         for axis, (label, read, limit) in zip(axes.flat, panels, strict=True):
             for charge, line in charges:
                 ends = charge.trace.onset, charge.trace
@@ -59,7 +64,7 @@ def save_traces(charges: list[tuple[Charge, dict[str, Any]]], limits: Limits, ti
             axis.set_title(label)
         for axis in axes[-1]:
             axis.set_xlabel(f"Time, {unit}")
-        figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        axes[0, 0].figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
         figure.suptitle(title)
         plotting.save(figure, path)
 

@@ -39,6 +39,7 @@ LABELS = {
     "wait-cc": "Wait, then CC",
     "at-once": "At once",
 }
+PANEL = (4.5, 2.4)  # inches
 
 # Without dates, the same figure gives the same bytes.
 _METADATA: dict[str, dict[str, None]] = {
@@ -76,7 +77,7 @@ def style() -> AbstractContextManager[None]:
 
 
 def subplots(
-    rows: int = 1, columns: int = 1, *, panel: tuple[float, float] = (4.5, 2.4), **options: Any
+    rows: int = 1, columns: int = 1, *, panel: tuple[float, float] = PANEL, **options: Any
 ) -> tuple["Figure", Any]:
     """A figure and its two-dimensional array of axes, each `panel` inches wide and high."""
     from matplotlib.figure import Figure

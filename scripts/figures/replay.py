@@ -8,6 +8,7 @@ import numpy as np
 
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts.figures import plotting
+from spmet_scripts.figures.profiles import draw_profiles, with_room_for_profiles
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.calibrate import Comparison
@@ -20,11 +21,14 @@ _BEFORE = {"color": "#BBBBBB", "label": "Before the fit"}
 
 def save_replay(run: "Replay", title: str, path: Path) -> None:
     """Current, voltage, its error, temperature and anode potential, over one time axis."""
-    log, course, error = run.log, run.course, run.voltage_error
+    log, trajectory, error = run.log, run.trajectory, run.voltage_error
     seconds, label = _time_axis(run)
     time = log.time / seconds
     with plotting.style():
-        figure, axes = plotting.subplots(4 + (error is not None), panel=(8, 1.7), sharex=True)
+        rows = 4 + (error is not None)
+        figure, axes, below = with_room_for_profiles(run.profiles, rows, 1, panel=(8, 1.7), sharex=True)
+        if below is not None:
+            draw_profiles(below, run.profiles, trajectory.time[1::2], trajectory.current[1::2])
         current, voltage, *rest, temperature, potential = axes[:, 0]
         current.step(time, log.current, where="post", **_MEASURED)
         current.set(ylabel="Current, A", title=title)
@@ -33,7 +37,7 @@ def save_replay(run: "Replay", title: str, path: Path) -> None:
         if error is not None:
             rest[0].plot(time[: run.rows], 1e3 * error, **_MODEL)
             rest[0].set_ylabel("Error, mV")
-        potential.plot(course.time / seconds, 1e3 * course.face_potential, **_MODEL)
+        potential.plot(trajectory.time / seconds, 1e3 * trajectory.face_potential, **_MODEL)
         potential.axhline(0, color=plotting.COLOURS["limit"], linewidth=0.8)
         potential.set(ylabel="Anode face, mV", xlabel=label)
         plotting.save(figure, path)
@@ -56,8 +60,8 @@ def save_fit(comparisons: Sequence["Comparison"], path: Path) -> None:
 def _compare(voltage: Any, temperature: Any, runs: list[tuple["Replay", dict[str, Any]]]) -> None:
     log, seconds = runs[0][0].log, _time_axis(runs[0][0])[0]
     for run, line in runs:
-        voltage.plot(run.course.time / seconds, run.course.voltage, **line)
-        temperature.plot(run.course.time / seconds, run.course.can_temperature - ZERO_CELSIUS, **line)
+        voltage.plot(run.trajectory.time / seconds, run.trajectory.voltage, **line)
+        temperature.plot(run.trajectory.time / seconds, run.trajectory.can_temperature - ZERO_CELSIUS, **line)
     for panel, series, offset in [(voltage, log.voltage, 0), (temperature, log.temperature, ZERO_CELSIUS)]:
         if series is not None:
             known = np.isfinite(series)

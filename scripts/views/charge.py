@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spmet_jax.charging.request import Request
-from spmet_jax.formats.quantities import format_duration
+from spmet_jax.physics.models import model_name
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
 from spmet_jax.planning.cell_setup import Setup
+from spmet_jax.planning.charge import Charge
 from spmet_jax.planning.planner import Plan
-from spmet_jax.planning.replay import Charge
+from spmet_jax.planning.verification import JUDGES, Verdict
+from spmet_jax.quantities import format_duration
 from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
 from spmet_scripts import output
 from spmet_scripts.figures.plotting import LABELS
 
 if TYPE_CHECKING:
     from spmet_jax.planning.sweep import SweepRow
-    from spmet_jax.planning.verification import Verdict
 
 LIMIT_NAMES = {
     "max_current": "current",
@@ -38,6 +39,7 @@ Summary = dict[str, Any]
 def request_summary(cell: str, setup: Setup, state: State, request: Request) -> Summary:
     return {
         "cell": cell,
+        "model": model_name(setup.fresh.model),
         "health": setup.health,
         "deadline_s": request.deadline,
         "start_soc": float(state.soc),
@@ -97,10 +99,12 @@ def plan_summary(setup: Setup, plan: Plan) -> Summary:
     }
 
 
-def verdict_summary(verdict: "Verdict") -> Summary:
+def verdict_summary(verdict: Verdict) -> Summary:
     summary = charge_summary(verdict)
     del summary["feasible"], summary["on_target"]
-    return {"verified": verdict.agrees} | summary | {"fault": "solver failed" if summary["fault"] else None}
+    if summary["fault"] and verdict.judge == "pybamm":
+        summary["fault"] = "solver failed"
+    return {"verified": verdict.agrees, "judge": verdict.judge} | summary
 
 
 def sweep_summary(row: "SweepRow") -> Summary:
@@ -116,7 +120,8 @@ def sweep_summary(row: "SweepRow") -> Summary:
 def title(asked: Summary) -> str:
     worn = "" if asked["health"] == 1 else f" at {asked['health']:.0%} health"
     return (
-        f"{asked['cell']}{worn}, {asked['start_soc']:.1%} to {asked['target_soc']:.1%} "
+        f"{asked['cell']}{' (DFN)' * (asked['model'] == 'dfn')}{worn}, "
+        f"{asked['start_soc']:.1%} to {asked['target_soc']:.1%} "
         f"in {format_duration(asked['deadline_s'])} at {asked['ambient_temperature_c']:.3g} °C"
     )
 
@@ -164,8 +169,8 @@ def files_view(result: Summary) -> Any:
 
 def dfn_line(dfn: Summary) -> str:
     if dfn["verified"]:
-        return "PyBaMM's DFN agrees: no plating at the separator face, and no limit broken."
-    return f"PyBaMM's DFN disagrees: the plan {_problems(dfn)}."
+        return f"{JUDGES[dfn['judge']]} agrees: no plating at the separator face, and no limit broken."
+    return f"{JUDGES[dfn['judge']]} disagrees: the plan {_problems(dfn)}."
 
 
 def unmet(result: Summary) -> str | None:
@@ -184,7 +189,7 @@ def unmet(result: Summary) -> str | None:
         return f"{cause} In {format_duration(result['deadline_s'])} the cell can reach {soc:.1%}."
     if problems := _problems(result):
         return f"This charge {problems}. --method optimal meets the request within the limits."
-    return f"This charge is not verified: in PyBaMM's DFN it {_problems(result['dfn'])}."
+    return f"This charge is not verified: in {JUDGES[result['dfn']['judge']]} it {_problems(result['dfn'])}."
 
 
 def sweep_views(result: Summary) -> list[Any]:

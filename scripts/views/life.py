@@ -13,9 +13,9 @@ import numpy as np
 from spmet_jax import Fault, Life, ModelWarning, Routine
 from spmet_jax.charging.limits import broken_names
 from spmet_jax.formats.atomic import write_text
-from spmet_jax.formats.quantities import format_clock
 from spmet_jax.life.study import PERCENTILES, spread
 from spmet_jax.planning.verification import TOLERANCES
+from spmet_jax.quantities import format_clock
 from spmet_jax.units import DAY, MILLIAMP_HOUR, YEAR, ZERO_CELSIUS
 from spmet_scripts import output
 from spmet_scripts.figures import plotting

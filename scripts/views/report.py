@@ -22,7 +22,7 @@ from spmet_agents.job.history import Row, read_history
 from spmet_agents.policy import Policy
 from spmet_agents.policy_file import load_policy
 from spmet_jax.formats.atomic import write_text
-from spmet_jax.formats.quantities import format_duration
+from spmet_jax.quantities import format_duration
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import output
 from spmet_scripts.figures import plotting

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.charging.fastest import Ride, charge_to_deliver, ride
+from spmet_jax.charging.fastest import LimitedCharge, charge_to_deliver, track_limits
 from spmet_jax.charging.limits import scaled, step_margins
 from spmet_jax.charging.request import STEP, Request, step_lengths
 from spmet_jax.charging.search import Found, first_guess, largest_passing
@@ -42,14 +42,14 @@ def constant_current_constant_voltage(cell: Cell, state: State, request: Request
 
     Where even the current limit is too slow, it charges at that limit and falls short.
     """
-    return paced_ride(cell, state, request, request.deadline, True, steps).currents
+    return capped_charge(cell, state, request, request.deadline, True, steps).currents
 
 
 @_jit
-def paced_ride(
+def capped_charge(
     cell: Cell, state: State, request: Request, finish_by: Scalar, voltage_only: jax.Array | bool, steps: int
-) -> Ride:
-    """`ride` until the deadline, under the lowest cap on the current that finishes by `finish_by`.
+) -> LimitedCharge:
+    """`track_limits` until the deadline, under the lowest cap on the current that finishes by `finish_by`.
 
     Along the voltage limit only, this is CC-CV. Along every limit and with no time to spare, it is
     `fastest_charge`, so the planner gets both from one compilation.
@@ -67,19 +67,19 @@ def paced_ride(
     def search(start: Found, dt: jax.Array) -> tuple[Found, None]:
         lengths = jnp.clip(request.deadline - dt * jnp.arange(steps), 0.0, dt)
 
-        def trial(duration: jax.Array) -> tuple[jax.Array, Ride]:
+        def trial(duration: jax.Array) -> tuple[jax.Array, LimitedCharge]:
             cap = jnp.where(duration > shortest, charge / duration, cell.limits.max_current)
-            ridden = ride(
+            tracked = track_limits(
                 cell, state, dataclasses.replace(cell.limits, max_current=cap, **limits), charge, lengths
             )
-            last_current = jnp.min(jnp.where(ridden.currents > 0, ridden.currents, cap))
-            early = jnp.maximum(finish_by - ridden.finish, 0.0)
-            return jnp.where(ridden.shortfall > 0, -ridden.shortfall / last_current, early), ridden
+            last_current = jnp.min(jnp.where(tracked.currents > 0, tracked.currents, cap))
+            early = jnp.maximum(finish_by - tracked.finish, 0.0)
+            return jnp.where(tracked.shortfall > 0, -tracked.shortfall / last_current, early), tracked
 
         return largest_passing(trial, start, shortest, longest, dt, wanted=charge > 0), None
 
     long_then_true_steps = jnp.stack([jnp.maximum(request.deadline / _SEARCH_STEPS, STEP), STEP])
-    start = first_guess(finish_by, -1.0, Ride(jnp.zeros(steps), jnp.zeros(()), jnp.zeros(())))
+    start = first_guess(finish_by, -1.0, LimitedCharge(jnp.zeros(steps), jnp.zeros(()), jnp.zeros(())))
     return jax.lax.scan(search, start, long_then_true_steps)[0].result
 
 

@@ -20,15 +20,15 @@ from spmet_jax.units import AMP_HOUR
 
 MOST_STEPS = round(MAX_DEADLINE / STEP)
 
-_CLOSENESS = 1e-3  # to a limit that is ridden, in scaled margin: 0.01 mV of plating, 0.05 mV of voltage
+_CLOSENESS = 1e-3  # to a limit that is tracked, in scaled margin: 0.01 mV of plating, 0.05 mV of voltage
 _TEMPERATURE_WEIGHT = 10.0  # one step moves the temperature little, so a loose hold would jolt the current
 _CHARGE_ROUNDING = 1e-6  # of the capacity
-_LEAST_SALT = 3 * DEPLETED  # at the very edge of the model, rounding could stop a replay of the ride
+_LEAST_SALT = 3 * DEPLETED  # at the very edge of the model, rounding could stop a replay of the charge
 _CHUNK = 64  # steps
 _STALLED = 1e-4  # C-rate below which the target is out of reach
 
 
-class Ride(NamedTuple):
+class LimitedCharge(NamedTuple):
     """A charge along the limits."""
 
     currents: jax.Array  # A, one a step
@@ -50,7 +50,9 @@ def headroom(each: Margins) -> jax.Array:
     )
 
 
-def ride(cell: Cell, state: State, limits: Limits, charge: Scalar, lengths: jax.Array) -> Ride:
+def track_limits(
+    cell: Cell, state: State, limits: Limits, charge: Scalar, lengths: jax.Array
+) -> LimitedCharge:
     """In each step, the most current that keeps both its ends within `limits`, until `charge` is in."""
     goal, rounding = state.charge + charge, _CHARGE_ROUNDING * state.origin.capacity
     least_current = _STALLED * cell.nominal_capacity / AMP_HOUR
@@ -92,14 +94,14 @@ def ride(cell: Cell, state: State, limits: Limits, charge: Scalar, lengths: jax.
     currents = jax.lax.scan(advance_chunk, start, chunks)[1].ravel()[: len(lengths)]
     shortfall = charge - jnp.sum(currents * lengths)
     finish = jnp.sum(jnp.where(currents > 0, lengths, 0.0))
-    return Ride(currents, finish, jnp.where(shortfall > 10 * rounding, shortfall, 0.0))
+    return LimitedCharge(currents, finish, jnp.where(shortfall > 10 * rounding, shortfall, 0.0))
 
 
 @functools.partial(jax.jit, static_argnames="steps")
-def fastest_charge(cell: Cell, state: State, target_soc: Scalar, steps: int = MOST_STEPS) -> Ride:
-    """Ride whichever limit binds until the target is reached, then rest, for `steps` whole steps."""
+def fastest_charge(cell: Cell, state: State, target_soc: Scalar, steps: int = MOST_STEPS) -> LimitedCharge:
+    """Track whichever limit binds until the target is reached, then rest, for `steps` whole steps."""
     charge = charge_to_deliver(state, target_soc)
-    return ride(cell, state, cell.limits, charge, step_lengths(steps * STEP, steps))
+    return track_limits(cell, state, cell.limits, charge, step_lengths(steps * STEP, steps))
 
 
 def shortest_deadline(cell: Cell, state: State, target_soc: Scalar, steps: int = MOST_STEPS) -> jax.Array:

@@ -14,6 +14,7 @@ from spmet_jax.control.task import Task
 from spmet_jax.errors import InputError, import_extra
 from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.physics.cell import Cell
+from spmet_jax.solver.column_major import column_major
 
 if TYPE_CHECKING:
     import gymnasium
@@ -30,7 +31,7 @@ class _Batch:
         self.env = Environment.build(cell if isinstance(cell, Cell) else load_cell(cell), task or Task())
         self.goal = goal
         self._reset = jax.jit(jax.vmap(self._reset_one))
-        self._step = jax.jit(jax.vmap(self._step_one))
+        self._step = jax.jit(column_major(jax.vmap(self._step_one)))
         self._choose = jax.jit(jax.vmap(self._choose_one))
         self.states: EnvState | None = None
 

@@ -11,11 +11,11 @@ from pydantic import (
     model_validator,
 )
 
+from spmet_jax import quantities
 from spmet_jax.charging.request import MAX_DEADLINE, STEP
 from spmet_jax.control.tuning import Tuning
-from spmet_jax.formats import quantities
-from spmet_jax.formats.settings import Fraction, Potential, Settings, Temperature, typed, written
 from spmet_jax.physics.cell import Cell
+from spmet_jax.settings import Fraction, Potential, Settings, Temperature, typed, written
 
 
 def _pair(value: Any) -> Any:

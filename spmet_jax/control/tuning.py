@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from spmet_jax.formats.settings import Settings
+from spmet_jax.settings import Settings
 
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]

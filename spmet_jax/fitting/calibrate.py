@@ -8,18 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.fitting.gauss_newton import warn_if_unconverged
+from spmet_jax.fitting.knee import with_values
 from spmet_jax.fitting.parameters import GROUPS, choose
-from spmet_jax.fitting.replay import Replay, replay
+from spmet_jax.fitting.replay import Replay, replay, rms
 from spmet_jax.fitting.residuals import gather
 from spmet_jax.fitting.search import search
-from spmet_jax.fitting.start import REST_C_RATE, Beginning, find_beginning, one_c
-from spmet_jax.fitting.tails import with_values
 from spmet_jax.fitting.uncertainty import Estimate, estimate
-from spmet_jax.formats.logs import Log
+from spmet_jax.measured.beginning import REST_C_RATE, Beginning, find_beginning, one_c
+from spmet_jax.measured.log import Log
 from spmet_jax.physics.cell import Cell
 
 DEFAULT_AIM = 0.03  # V
 
+_POOR_FIT = 0.05  # V RMS
 _KNEE_SOC = 0.15
 
 
@@ -80,7 +82,25 @@ def fit(
         Comparison(replay(cell, log, beginning), replay(fitted, log, beginning), weight)
         for log, beginning, weight in zip(everything, beginnings, weights, strict=True)
     )
+    warn_if_unconverged(solution.converged)
+    for comparison in comparisons:
+        _warn_if_missed(comparison)
     return Fit(_with_provenance(fitted, logs, beginnings), estimates, comparisons, solution.converged)
+
+
+def _warn_if_missed(comparison: Comparison) -> None:
+    run, error = comparison.after, rms(comparison.after.voltage_error) or 0.0
+    if run.fault:
+        stop = f"{run.fault.description} at {run.end_time:.0f} s"
+        message = f"{run.log.path}: the fitted cell stops ({stop}), and is scored until then."
+    elif not comparison.held_out and error > _POOR_FIT:
+        message = (
+            f"{run.log.path} is still missed by {1e3 * error:.0f} mV RMS. "
+            "Check that --cell has the right chemistry and size."
+        )
+    else:
+        return
+    warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 def _groups_in_reach(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> list[str]:

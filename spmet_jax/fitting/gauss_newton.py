@@ -5,11 +5,13 @@ yields where the data speak, and holds the other parameters where they were.
 """
 
 import functools
+import warnings
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from spmet_jax.errors import ModelWarning
 from spmet_jax.fitting.parameters import Parameter
 from spmet_jax.fitting.uncertainty import independent_error
 
@@ -67,3 +69,9 @@ def minimise(
 def _bounds(chosen: Sequence[Parameter]) -> tuple[np.ndarray, np.ndarray]:
     low, high = np.array([each.z_bounds for each in chosen]).T
     return low, high
+
+
+def warn_if_unconverged(converged: bool) -> None:
+    if not converged:
+        message = "The fit had not converged. Fit again, with its result as --cell."
+        warnings.warn(message, ModelWarning, stacklevel=3)

@@ -1,5 +1,6 @@
 """The parameters that a fit may move, and how far."""
 
+import dataclasses
 import difflib
 import math
 from collections.abc import Mapping, Sequence
@@ -10,10 +11,11 @@ import numpy as np
 
 from spmet_jax.cells.paths import parameters
 from spmet_jax.errors import InputError
-from spmet_jax.fitting.start import one_c
-from spmet_jax.fitting.tails import TAILS
+from spmet_jax.fitting.knee import KNEE_TERMS
+from spmet_jax.measured.beginning import one_c
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.mechanisms.base import is_built_in
+from spmet_jax.physics.quantity import ACTIVATION_ENERGY, Quantity, declared
 
 GROUPS = {
     "capacity": ("lithium", "anode.max_concentration", "cathode.max_concentration"),
@@ -27,54 +29,11 @@ GROUPS = {
         "cathode.reaction_activation_energy",
     ),
     "thermal": ("thermal.core_heat_capacity", "thermal.can_to_ambient"),
-    "knee": tuple(TAILS),
+    "knee": tuple(KNEE_TERMS),
 }
 
-# The factor by which a parameter may move either way, by the end of its name.
-_FACTORS = {
-    "lithium": 1.5,
-    "max_concentration": 1.5,
-    "area": 2.0,
-    "thickness": 2.0,
-    "concentration": 2.0,
-    "heat_capacity": 3.0,
-    "particle_radius": 3.0,
-    "_scale": 3.0,
-}
-_ANY_OTHER_FACTOR = 30.0
-_FRACTIONS = (
-    "porosity",
-    "transport_efficiency",
-    "active_fraction",
-    "transference_number",
-    "transfer",
-    "coefficient",
-)
-_ACTIVATION_ENERGIES = (15e3, 120e3)  # J/mol
 _MAX_CONTACT_DROP = 0.3  # V, at 1C
-_MAX_FILM_RESISTANCE = 0.1  # Ω m²
 _NOT_PHYSICS = ("limits.", "nominal_capacity", "empty_voltage", "full_voltage", "reference_temperature")
-_UNITS = {
-    "lithium": "mol",
-    "concentration": "mol/m³",
-    "diffusivity": "m²/s",
-    "reaction_rate": "(A/m²)(m³/mol)^1.5",
-    "contact_resistance": "Ω",
-    "film_resistance": "Ω m²",
-    "activation_energy": "J/mol",
-    "heat_capacity": "J/K",
-    "can_to_ambient": "W/K",
-    "core_to_can": "W/K",
-    "thickness": "m",
-    "radius": "m",
-    "barrier": "m",
-    "rate_constant": "m/s",
-    "idle_rate": "1/s",
-    "lithiated_rate": "1/s",
-    "area": "m²",
-    **{path: "V" for path in TAILS if "ocp" in path},
-    "conductivity": "S/m",
-}
 
 
 class Parameter(NamedTuple):
@@ -87,10 +46,7 @@ class Parameter(NamedTuple):
     initial: float
     low: float
     high: float
-
-    @property
-    def unit(self) -> str:
-        return next((unit for ending, unit in _UNITS.items() if self.path.endswith(ending)), "")
+    unit: str = ""
 
     @property
     def is_logarithmic(self) -> bool:
@@ -119,7 +75,7 @@ def choose(
         path: float(leaf)
         for path, leaf in parameters(cell).items()
         if np.ndim(leaf) == 0 and not path.startswith(_NOT_PHYSICS)
-    } | dict.fromkeys(TAILS, 0.0)
+    } | dict.fromkeys(KNEE_TERMS, 0.0)
     groups = GROUPS | {"default": tuple(path for group in GROUPS.values() for path in group)}
     names, bounds = [names] if isinstance(names, str) else names, bounds or {}
     chosen = []
@@ -131,13 +87,14 @@ def choose(
                 + (f"Did you mean {' or '.join(close)}? " if close else "")
                 + f"Give a path such as anode.diffusivity, or one of: {', '.join(groups)}."
             )
-        signed = path in TAILS or _is_users_own(cell, path)
-        low, high = bounds.get(path) or _physical_bounds(cell, path, leaves[path])
+        signed = path in KNEE_TERMS or _is_users_own(cell, path)
+        quantity = _quantity(cell, path)
+        low, high = bounds.get(path) or quantity.bounds(leaves[path])
         if not -math.inf < low < high < math.inf or (low < 0 <= leaves[path] and not signed):
             raise InputError(
                 f"{path} cannot be fitted between {low:g} and {high:g}. Give it a range, LOW:HIGH."
             )
-        chosen.append(Parameter(path, min(max(leaves[path], low), high), low, high))
+        chosen.append(Parameter(path, min(max(leaves[path], low), high), low, high, quantity.unit))
     if not chosen:
         raise InputError(f"There is nothing to fit. Name a parameter, or one of: {', '.join(groups)}.")
     return tuple(chosen)
@@ -150,23 +107,20 @@ def _is_users_own(cell: Cell, path: str) -> bool:
     )
 
 
-def _physical_bounds(cell: Cell, path: str, value: float) -> tuple[float, float]:
-    if path.endswith("activation_energy"):
-        return min(_ACTIVATION_ENERGIES[0], value), max(_ACTIVATION_ENERGIES[1], 1.5 * value)
-    if _is_users_own(cell, path):  # its name says nothing certain of its range
-        low, high = sorted((value / _ANY_OTHER_FACTOR, value * _ANY_OTHER_FACTOR))
-        return low, high
-    if path in TAILS:
-        return -TAILS[path][2], TAILS[path][2]
+def _quantity(cell: Cell, path: str) -> Quantity:
+    if path in KNEE_TERMS:
+        curve, _, most = KNEE_TERMS[path]
+        return Quantity("V" if curve == "ocp" else "", span=(-most, most))
+    *parents, name = path.split(".")
+    part: Any = cell
+    for parent in parents:
+        part = part.get(parent) if isinstance(part, dict) else getattr(part, parent, None)
+    quantity = declared(part, name) or (
+        ACTIVATION_ENERGY if name.endswith("activation_energy") else Quantity()
+    )
+    # These two can be zero, so their ranges come from the rest of the cell.
     if path == "contact_resistance":
-        return 0.0, max(_MAX_CONTACT_DROP / one_c(cell), 2 * value)
-    if path.endswith("film_resistance"):
-        return 0.0, max(_MAX_FILM_RESISTANCE, 2 * value)
-    if path.endswith("_share"):
-        return 0.0, 1.0
-    if path.endswith(_FRACTIONS):
-        return value / 2, min(2 * value, 1.0)
-    if path == "thermal.can_to_ambient" and value == 0:
-        return 0.0, float(cell.thermal.core_to_can)
-    factor = next((factor for end, factor in _FACTORS.items() if path.endswith(end)), _ANY_OTHER_FACTOR)
-    return value / factor, value * factor
+        return dataclasses.replace(quantity, span=(0.0, _MAX_CONTACT_DROP / one_c(cell)))
+    if path == "thermal.can_to_ambient" and cell.thermal.can_to_ambient == 0:
+        return dataclasses.replace(quantity, span=(0.0, float(cell.thermal.core_to_can)))
+    return quantity

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.errors import InputError
+from spmet_jax.fitting.knee import with_values
 from spmet_jax.fitting.parameters import Parameter
-from spmet_jax.fitting.start import Beginning, one_c
 from spmet_jax.fitting.steps import plan_steps, telling_rows
-from spmet_jax.fitting.tails import with_values
-from spmet_jax.formats.logs import Log
+from spmet_jax.measured.beginning import Beginning, one_c
+from spmet_jax.measured.log import Log
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import instant, observe

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spmet_jax.errors import InputError
-from spmet_jax.fitting.start import REST_C_RATE
-from spmet_jax.formats.logs import Log
+from spmet_jax.measured.beginning import REST_C_RATE
+from spmet_jax.measured.log import Log
 
 MAX_STEPS = 10_000_000
 

@@ -10,13 +10,20 @@ import numpy as np
 
 from spmet_jax.cells.paths import parameters as parameters_of
 from spmet_jax.cells.paths import with_parameters
+from spmet_jax.cells.storage import in_storage
 from spmet_jax.cells.wear import Wear, health, material_lost
 from spmet_jax.errors import InputError
-from spmet_jax.fitting.gauss_newton import FIRST_PULL, minimise, pull_for, remembered, starting_point
+from spmet_jax.fitting.gauss_newton import (
+    FIRST_PULL,
+    minimise,
+    pull_for,
+    remembered,
+    starting_point,
+    warn_if_unconverged,
+)
 from spmet_jax.fitting.parameters import Parameter, choose
 from spmet_jax.fitting.uncertainty import Estimate, covariance, estimate
-from spmet_jax.formats.storage import StorageSeries
-from spmet_jax.life.storage import in_storage
+from spmet_jax.measured.storage import StorageSeries
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.mechanisms import AnodeMaterialLoss, Mechanism, SolventDiffusionSEI
 
@@ -124,6 +131,7 @@ def fit_storage(
         name=f"{old.name.removesuffix('-storage')}-storage",
         description=f"{old.description.rstrip('.')}. Ageing fitted to {count} storage tests.".lstrip(". "),
     )
+    warn_if_unconverged(converged)
     return StorageFit(dataclasses.replace(fitted, provenance=provenance), estimates, comparisons, converged)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spmet_jax.formats.atomic import write_text
+from spmet_jax.measured.log import SOC_LABEL
 
 TIME = "Test Time / s"
 CURRENT = "Current / A"
@@ -16,7 +17,7 @@ VOLTAGE = "Voltage / V"
 SURFACE_TEMPERATURE = "Surface Temperature / degC"
 AMBIENT_TEMPERATURE = "Ambient Temperature / degC"
 # Our own columns, in the same style.
-SOC = "State of Charge / 1"
+SOC = SOC_LABEL
 ANODE_POTENTIAL = "Anode Potential / V"
 SEI_LOSS = "SEI Loss / Ah"
 PLATING_LOSS = "Plating Loss / Ah"

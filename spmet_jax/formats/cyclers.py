@@ -1,13 +1,15 @@
 """A rest and a few constant currents, as steps for PyBaMM and, through aurora-unicycler, for cyclers."""
 
+import enum
 import json
 import math
 import re
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from spmet_jax.errors import ModelWarning, import_extra
+from spmet_jax.errors import InputError, ModelWarning, import_extra
 
 SUFFIXES = {".txt": "pybamm", ".mps": "biologic", ".xml": "neware", ".json": "unicycler"}
 
@@ -15,6 +17,26 @@ _SAFETY_VOLTS = 0.05  # past the cut-offs, where the cycler aborts
 _SAFETY_CURRENT = 1.1  # times the largest current
 _BIOLOGIC_MOST = 1.0  # A, the largest range that aurora-unicycler writes
 _BIOLOGIC_WIDTH = 20  # characters in a column
+
+
+class Format(enum.StrEnum):
+    pybamm = "pybamm"
+    biologic = "biologic"
+    neware = "neware"
+    unicycler = "unicycler"
+    csv = "csv"
+
+
+def choose_format(asked: Format | None, out: Path | None) -> Format:
+    suffixes = SUFFIXES | {".csv": "csv"}
+    if out is None and asked not in (None, Format.pybamm):
+        raise InputError(f"--format {asked} writes a file. Name it with --out.")
+    if asked is None and out is not None and out.suffix.lower() not in suffixes:
+        raise InputError(f"{out}: end the name in one of {', '.join(suffixes)}, or give --format.")
+    chosen = asked or (Format.pybamm if out is None else Format(suffixes[out.suffix.lower()]))
+    if chosen not in (Format.pybamm, Format.csv):
+        import_extra("aurora_unicycler", "cyclers")
+    return chosen
 
 
 class Recipe(NamedTuple):

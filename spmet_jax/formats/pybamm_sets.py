@@ -119,22 +119,26 @@ class _Translator(Values):
         key = f"{side} particle diffusivity [m2.s-1]"
         diffusion_energy = self.energy(self.of(key), 0.5)
         self.compare(f"the change of {key!r} with temperature", self.arrhenius_error(self.of(key), 0.5))
-        return self.layer(name) | self.kinetics(which, salt, most) | {
-            fields.CONDUCTIVITY: number(f"{name} conductivity [S.m-1]", 0.5, self.reference)
-            * active ** number(f"{name} Bruggeman coefficient (electrode)"),
-            "Particle radius [m]": radius,
-            "Maximum concentration [mol.m-3]": most,
-            fields.SURFACE_PER_VOLUME.key: 3 * active / radius,
-            # The reader takes the lithium from the charged ends, and the SOC window from its own entries.
-            fields.MIN_STOICHIOMETRY.key: start / 2 if side == "Negative" else start,
-            fields.MAX_STOICHIOMETRY.key: start if side == "Negative" else (1 + start) / 2,
-            fields.DIFFUSIVITY: self.curve(self.of(key), _STOICHIOMETRIES),
-            "Diffusivity activation energy [J.mol-1]": diffusion_energy,
-            fields.OCP: self.curve(lambda x, _: self.symbol(f"{name} OCP [V]", x), _STOICHIOMETRIES),
-            fields.ENTROPIC_CHANGE: self.curve(
-                lambda x, _: self.symbol(f"{name} OCP entropic change [V.K-1]", x), _STOICHIOMETRIES
-            ),
-        }
+        return (
+            self.layer(name)
+            | self.kinetics(which, salt, most)
+            | {
+                fields.CONDUCTIVITY: number(f"{name} conductivity [S.m-1]", 0.5, self.reference)
+                * active ** number(f"{name} Bruggeman coefficient (electrode)"),
+                "Particle radius [m]": radius,
+                "Maximum concentration [mol.m-3]": most,
+                fields.SURFACE_PER_VOLUME.key: 3 * active / radius,
+                # The reader takes the lithium from the charged ends, and the SOC window from its own entries.
+                fields.MIN_STOICHIOMETRY.key: start / 2 if side == "Negative" else start,
+                fields.MAX_STOICHIOMETRY.key: start if side == "Negative" else (1 + start) / 2,
+                fields.DIFFUSIVITY: self.curve(self.of(key), _STOICHIOMETRIES),
+                "Diffusivity activation energy [J.mol-1]": diffusion_energy,
+                fields.OCP: self.curve(lambda x, _: self.symbol(f"{name} OCP [V]", x), _STOICHIOMETRIES),
+                fields.ENTROPIC_CHANGE: self.curve(
+                    lambda x, _: self.symbol(f"{name} OCP entropic change [V.K-1]", x), _STOICHIOMETRIES
+                ),
+            }
+        )
 
     def kinetics(self, which: str, salt: float, most: float) -> dict[str, Any]:
         """BPX has i₀ = F k √(x (1 − x) c/c_rest). Another power of c, or another shape in x, is ours."""
@@ -142,7 +146,9 @@ class _Translator(Values):
 
         def constant(x: Any, temperature: Any, ratio: float = 1.0) -> Any:
             key = f"{name} exchange-current density [A.m-2]"
-            return self.symbol(key, ratio * salt, x * most, most, temperature) / (FARADAY * (x * (1 - x)) ** 0.5)
+            return self.symbol(key, ratio * salt, x * most, most, temperature) / (
+                FARADAY * (x * (1 - x)) ** 0.5
+            )
 
         rate = float(self.evaluate(constant, [0.5], reference)[0])
         near = np.array([0.2, 0.5, 0.8])
@@ -167,7 +173,9 @@ class _Translator(Values):
         nominal = self.number(key, salt, self.reference)
         section: dict[str, Any] = {key: nominal}
         error = _error(nominal, self.cold_and_hot(self.of(key), near))
-        self.correct("transference_number", error, lambda c, temperature: self.of(key)(c, temperature) / nominal)
+        self.correct(
+            "transference_number", error, lambda c, temperature: self.of(key)(c, temperature) / nominal
+        )
         for name, bpx_key in (("diffusivity", fields.DIFFUSIVITY), ("conductivity", fields.CONDUCTIVITY)):
             law = self.of(f"Electrolyte {name} {bpx_key.split()[1]}")
             energy = self.energy(law, salt)

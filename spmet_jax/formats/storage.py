@@ -2,19 +2,17 @@
 
 import os
 import re
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.logs import names, values
-from spmet_jax.formats.logs.log import LogOptions
+from spmet_jax.formats.logs.options import LogOptions
 from spmet_jax.formats.logs.table import Table
-from spmet_jax.formats.quantities import SECONDS, TEMPERATURE_RANGE
 from spmet_jax.formats.text import MEGABYTE
-from spmet_jax.units import ZERO_CELSIUS
+from spmet_jax.measured.storage import QUANTITIES, StorageSeries
+from spmet_jax.quantities import SECONDS, TEMPERATURE_RANGE
 
 MAX_BYTES = 5 * MEGABYTE
 MAX_SERIES = 1000
@@ -35,23 +33,6 @@ _HEADINGS = {
 }
 _PLAUSIBLE_LOSS = (-0.2, 1.0)
 _CONDITIONS = ("temperature", "soc", "time")
-Quantity = Literal["capacity", "anode_material"]
-QUANTITIES: tuple[Quantity, ...] = ("capacity", "anode_material")
-
-
-@dataclass(frozen=True, eq=False)
-class StorageSeries:
-    """One quantity, at the check-ups of one storage condition."""
-
-    quantity: Quantity
-    temperature: float  # K
-    soc: float
-    time: np.ndarray  # s, rising, all above 0
-    loss: np.ndarray  # share of what the new cell had
-
-    @property
-    def condition(self) -> str:
-        return f"{self.temperature - ZERO_CELSIUS:.4g} °C, {100 * self.soc:.4g}%"
 
 
 def is_storage(path: str | os.PathLike[str]) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from spmet_jax.cells.ageing import Ageing, age
 from spmet_jax.cells.wear import Wear, as_ageing, health, resumed, unworn, worn
 from spmet_jax.charging.baselines import BASELINES, Method
-from spmet_jax.charging.fastest import charge_to_deliver, ride
+from spmet_jax.charging.fastest import charge_to_deliver, track_limits
 from spmet_jax.charging.limits import Margins
 from spmet_jax.charging.outcome import assess
 from spmet_jax.charging.request import STEP, Request, step_lengths, subdivided
@@ -116,7 +116,7 @@ class Days:
         most = self.routine.charger.amperes(cell.nominal_capacity / AMP_HOUR)  # type: ignore[arg-type]
         limits = dataclasses.replace(cell.limits, max_current=jnp.minimum(most, cell.limits.max_current))
         charge = charge_to_deliver(state, request.target_soc)
-        return ride(cell, state, limits, charge, step_lengths(request.deadline, steps)).currents
+        return track_limits(cell, state, limits, charge, step_lengths(request.deadline, steps)).currents
 
     def _whole_day(self, step: float, fresh: Cell, member: Member, wear: Wear, charging: jax.Array) -> Day:
         cell = worn(fresh, wear)

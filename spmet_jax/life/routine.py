@@ -1,15 +1,13 @@
 """One day in a cell's life, and how the cells of a fleet differ."""
 
-import os
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, PlainSerializer, ValidationError, model_validator
 
+from spmet_jax import quantities
 from spmet_jax.errors import InputError
-from spmet_jax.formats import quantities
-from spmet_jax.formats.settings import Fraction, Settings, Temperature, explain, lower_case, typed, written
-from spmet_jax.formats.text import read_toml
+from spmet_jax.settings import Fraction, Settings, Temperature, explain, typed, written
 from spmet_jax.units import DAY
 
 END_OF_LIFE = 0.8  # of the first capacity
@@ -116,8 +114,3 @@ class Routine(Settings):
                 "Lower the use or spread.use, or raise the target"
             )
         return self
-
-
-def load_routine(path: str | os.PathLike[str]) -> Routine:
-    """A TOML file. What it leaves out is as in the default routine."""
-    return Routine.parse(lower_case(read_toml(path), f"{path}: "), f"{path}: ")

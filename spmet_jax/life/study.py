@@ -11,9 +11,9 @@ from spmet_jax.cells.wear import material_lost
 from spmet_jax.charging.baselines import Method
 from spmet_jax.charging.limits import Margins
 from spmet_jax.errors import InputError
-from spmet_jax.life.course import Course
 from spmet_jax.life.day import Days
 from spmet_jax.life.routine import END_OF_LIFE, MAX_CELLS, MAX_DAYS, Routine
+from spmet_jax.life.trajectory import Trajectory
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import lithium_lost, total
@@ -111,7 +111,7 @@ class LifeStudy:
 
         for name in names:
             lives[name] = _follow(
-                Course(self._days, name, cell, members, new), wanted, days, every_day, report
+                Trajectory(self._days, name, cell, members, new), wanted, days, every_day, report
             )
         progress(1.0)
         return lives
@@ -125,12 +125,12 @@ def spread(values: np.ndarray) -> dict[str, Any]:
 
 
 def _follow(
-    course: Course, days: np.ndarray, last: int, every_day: bool, progress: Callable[[float], None]
+    trajectory: Trajectory, days: np.ndarray, last: int, every_day: bool, progress: Callable[[float], None]
 ) -> Life:
     healths: list[np.ndarray] = []
-    for day, wear in zip(days, course.follow(days, last * every_day), strict=True):
+    for day, wear in zip(days, trajectory.follow(days, last * every_day), strict=True):
         in_use = np.min(healths, axis=0) >= END_OF_LIFE if healths else True
-        healths.append(course.health(wear))
+        healths.append(trajectory.health(wear))
         progress(max(day / days[-1], min((1 - healths[-1].max()) / (1 - END_OF_LIFE), 1.0)))
         if day == 0:
             final = wear
@@ -143,7 +143,7 @@ def _follow(
             break
     days, left = days[: len(healths)], np.minimum.accumulate(healths)
     curves, none = np.where(left >= END_OF_LIFE, healths, np.nan), np.zeros_like(left[0])
-    seen, counts = course.sampled_days()
+    seen, counts = trajectory.sampled_days()
     return Life(
         days=days,
         health=curves,
@@ -157,5 +157,5 @@ def _follow(
         margins=jax.tree.map(lambda each: np.min(each, 0, where=counts, initial=np.inf), seen.margins),
         least_delivered=np.min(seen.delivered, 0, where=counts, initial=np.inf),
         fault=np.max(seen.fault, 0, where=counts, initial=Fault.NONE),
-        simulated_days=course.simulated_days,
+        simulated_days=trajectory.simulated_days,
     )

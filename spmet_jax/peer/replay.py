@@ -60,7 +60,9 @@ class PeerCell:
 
         If PyBaMM's solver gives up, the clock stops and the fault is `Fault.NOT_FINITE`.
         """
-        current, dt, ambient = _steps(current, dt, self._inputs[_AMBIENT] if ambient is None else ambient)
+        current, dt, ambient = checked_steps(
+            current, dt, self._inputs[_AMBIENT] if ambient is None else ambient
+        )
         # Each change restarts PyBaMM's solver, so steps that are alike are solved as one.
         changes = np.flatnonzero((np.diff(current) != 0) | (np.diff(ambient) != 0)) + 1
         onsets, ends = [], []
@@ -135,7 +137,7 @@ def replay(
     return PeerCell(cell, state, model, plating=plating, refine=refine).run(current, dt, ambient=ambient)
 
 
-def _steps(current: ArrayLike, dt: ArrayLike, ambient: ArrayLike) -> list[np.ndarray]:
+def checked_steps(current: ArrayLike, dt: ArrayLike, ambient: ArrayLike) -> list[np.ndarray]:
     given = [np.asarray(values, float) for values in (current, dt, ambient)]
     shape = given[0].shape
     if len(shape) != 1 or not given[0].size or any(each.shape not in ((), shape) for each in given):

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import once
-from spmet_jax.physics.state import Profile
+from spmet_jax.physics.hints import stored
+from spmet_jax.physics.state import MeshValues
 
 GAMMA = 1 - math.sqrt(0.5)
 """Of the two-stage Rosenbrock method that is L-stable."""
@@ -18,30 +18,30 @@ GAMMA = 1 - math.sqrt(0.5)
 class Chain(NamedTuple):
     """mᵢ duᵢ/dt = gᵢ (uᵢ₊₁ − uᵢ) − gᵢ₋₁ (uᵢ − uᵢ₋₁) + sᵢ; the last store also leaks −h u."""
 
-    masses: Profile
-    conductances: Profile
+    masses: MeshValues
+    conductances: MeshValues
     leak: Scalar = 0.0
 
-    def rates(self, values: Profile, sources: Profile) -> Profile:
+    def rates(self, values: MeshValues, sources: MeshValues) -> MeshValues:
         """du/dt."""
         links = zip(self.conductances, values, values[1:], strict=False)
         flows = (0.0, *(g * (right - left) for g, left, right in links), -self.leak * values[-1])
         return tuple(
-            once((flows[i + 1] - flows[i] + source) / mass)
+            stored((flows[i + 1] - flows[i] + source) / mass)
             for i, (mass, source) in enumerate(zip(self.masses, sources, strict=True))
         )
 
-    def first_order_mean(self, rates: Profile, dt: Scalar) -> Profile:
+    def first_order_mean(self, rates: MeshValues, dt: Scalar) -> MeshValues:
         """(1 − dt J)⁻¹ du/dt: the mean rate over a backward Euler step, which never overshoots."""
         return self._resolvent(dt)(rates)
 
-    def second_order_mean(self, rates: Profile, dt: Scalar) -> Profile:
+    def second_order_mean(self, rates: MeshValues, dt: Scalar) -> MeshValues:
         """The mean rate over an L-stable two-stage Rosenbrock step, with the conductances held."""
         solve = self._resolvent(GAMMA * dt)
         stage = solve(rates)
         return solve(tuple(GAMMA * f + (1 - GAMMA) * k for f, k in zip(rates, stage, strict=True)))
 
-    def _resolvent(self, dt: Scalar) -> Callable[[Profile], Profile]:
+    def _resolvent(self, dt: Scalar) -> Callable[[MeshValues], MeshValues]:
         """Factorise 1 − dt J. This form of Thomas's algorithm never subtracts, so any dt suits float32."""
         links = [dt * g for g in (*self.conductances, self.leak)]
         inverse_pivots, shares = [], []
@@ -51,7 +51,7 @@ class Chain(NamedTuple):
             shares.append(link * inverse_pivots[-1])
             behind = _sweep(len(shares), shares[-1] * (mass + behind))
 
-        def solve(rates: Profile) -> Profile:
+        def solve(rates: MeshValues) -> MeshValues:
             swept = [self.masses[0] * rates[0]]
             for mass, rate, share in zip(self.masses[1:], rates[1:], shares, strict=False):
                 swept.append(_sweep(len(swept), mass * rate + share * swept[-1]))
@@ -96,4 +96,4 @@ def stacked_second_order_mean(
 
 def _sweep(index: int, value: Scalar) -> Scalar:
     """Store every other value of a recurrence: more would cost kernels, fewer would repeat arithmetic."""
-    return value if index % 2 else once(value)
+    return value if index % 2 else stored(value)

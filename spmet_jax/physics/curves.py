@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from spmet_jax.errors import InputError
 from spmet_jax.physics.constants import Scalar
@@ -71,6 +72,14 @@ class Table(eqx.Module):
 
 
 Curve: TypeAlias = Expression | Table
+
+
+def sampled(curve: Curve, x: Any) -> np.ndarray:
+    """In NumPy, and so in the precision of `x`."""
+    if isinstance(curve, Table):
+        return np.interp(x, np.asarray(curve.x, float), np.asarray(curve.y, float))
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(curve(np.asarray(x), np), np.shape(x))
 
 
 def _evaluate(formula: _Formula, x: Any, library: Any) -> Any:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from spmet_jax.physics import reaction
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Conditions, Damage
 from spmet_jax.physics.mechanisms.checks import checked_rates
 from spmet_jax.physics.parameters import Parameters
@@ -76,4 +76,4 @@ def cathode_filling(
 
 def _filling(inventory: Inventory, gained: Scalar, capacity_lost: Scalar) -> Scalar:
     # Lithium that leaves inside lost material does not cross the surface of the rest.
-    return once((gained + capacity_lost * inventory.stoichiometry) / inventory.capacity)
+    return stored((gained + capacity_lost * inventory.stoichiometry) / inventory.capacity)

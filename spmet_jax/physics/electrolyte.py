@@ -49,6 +49,8 @@ def diffusion_potential(cell: Parameters, concentration: Scalar, temperature: Sc
     return 2 * GAS_CONSTANT / FARADAY * anions * temperature * factor
 
 
-def _corrected(cell: Parameters, name: str, value: Scalar, concentration: Scalar, temperature: Scalar) -> Scalar:
+def _corrected(
+    cell: Parameters, name: str, value: Scalar, concentration: Scalar, temperature: Scalar
+) -> Scalar:
     correction = cell.electrolyte.corrections.get(name)
     return value if correction is None else value * correction(concentration, temperature)

@@ -7,7 +7,7 @@ from spmet_jax.physics.constants import Scalar
 
 
 @jax.jit
-def once(value: Scalar) -> jax.Array:
+def stored(value: Scalar) -> jax.Array:
     """`value`, computed once and stored.
 
     On a CPU, XLA repeats cheap arithmetic inside every kernel that needs its result, however long the chain,

@@ -28,6 +28,6 @@ def with_model(cell: Cell, model: str | Model) -> Cell:
     return dataclasses.replace(cell, model=model)
 
 
-def model_name(model: Model) -> str | None:
-    """What a file can call it. None for a model of the user's own, or one with other settings."""
-    return next((name for name, each in MODELS.items() if each == model), None)
+def model_name(model: Model) -> str:
+    """What a file calls it. Only the built-in ones, with their default settings, are found again by that."""
+    return next((name for name, each in MODELS.items() if each == model), repr(model))

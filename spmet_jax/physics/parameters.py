@@ -1,35 +1,37 @@
 """The parameters of a cell. Every number is a pytree leaf, in SI units."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import equinox as eqx
 
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
 from spmet_jax.physics.curves import Correction, Curve
 from spmet_jax.physics.mechanisms.base import Mechanism
+from spmet_jax.physics.quantity import ActivationEnergy, Concentration, Fraction, Quantity, Thickness
 
 
 class Layer(eqx.Module):
     """A porous layer that electrolyte fills."""
 
-    thickness: Scalar  # m
-    porosity: Scalar  # electrolyte volume fraction
-    transport_efficiency: Scalar  # effective over free transport: porosity^b for a Bruggeman exponent b
+    thickness: Thickness
+    porosity: Fraction  # electrolyte volume fraction
+    transport_efficiency: Fraction  # effective over free transport: porosity^b for a Bruggeman exponent b
 
 
 class Electrode(Layer):
     """A layer of spherical particles. Its curves are functions of stoichiometry."""
 
-    active_fraction: Scalar  # active material volume fraction
-    particle_radius: Scalar  # m
-    max_concentration: Scalar  # mol/m³
-    conductivity: Scalar  # S/m, already the effective value
+    active_fraction: Fraction  # active material volume fraction
+    particle_radius: Annotated[Scalar, Quantity("m", factor=3.0)]
+    max_concentration: Annotated[Scalar, Quantity("mol/m³", factor=1.5)]
+    conductivity: Annotated[Scalar, Quantity("S/m")]  # already the effective value
     ocp: Curve  # V, at the reference temperature
-    diffusivity: Scalar  # m²/s
-    diffusivity_activation_energy: Scalar  # J/mol
-    reaction_rate: Scalar  # (A/m²)(m³/mol)^1.5: k in i₀ = k √(c_e c_s (c_max − c_s))
-    reaction_activation_energy: Scalar  # J/mol
-    film_resistance: Scalar = 0.0  # Ω m², the part that does not grow
+    diffusivity: Annotated[Scalar, Quantity("m²/s")]
+    diffusivity_activation_energy: ActivationEnergy
+    reaction_rate: Annotated[Scalar, Quantity("(A/m²)(m³/mol)^1.5")]  # k in i₀ = k √(c_e c_s (c_max − c_s))
+    reaction_activation_energy: ActivationEnergy
+    film_resistance: Annotated[Scalar, Quantity("Ω m²", span=(0.0, 0.1))] = 0.0  # the part that does not grow
     entropic_change: Curve | None = None  # V/K
     diffusivity_shape: Curve | None = None  # factor on `diffusivity`; None if that is constant
     reaction_shape: Curve | None = None  # factor on i₀ at the surface's stoichiometry
@@ -47,14 +49,16 @@ class Electrode(Layer):
 class Electrolyte(eqx.Module):
     """The liquid phase. Its curves are functions of concentration in mol/m³."""
 
-    concentration: Scalar  # mol/m³, at rest
-    transference_number: Scalar
+    concentration: Concentration  # at rest
+    transference_number: Fraction
     diffusivity: Curve  # m²/s
-    diffusivity_activation_energy: Scalar  # J/mol
+    diffusivity_activation_energy: ActivationEnergy
     conductivity: Curve  # S/m
-    conductivity_activation_energy: Scalar  # J/mol
-    diffusivity_scale: Scalar = 1.0  # factors on the curves, for gradients and fits to reach
-    conductivity_scale: Scalar = 1.0
+    conductivity_activation_energy: ActivationEnergy
+    diffusivity_scale: Annotated[Scalar, Quantity(factor=3.0)] = (
+        1.0  # factors on the curves, for gradients and fits to reach
+    )
+    conductivity_scale: Annotated[Scalar, Quantity(factor=3.0)] = 1.0
     thermodynamic_factor: Curve | None = None  # 1 + dln f/dln c; None for an ideal solution
     thermodynamic_factor_slope: Curve | None = None  # 1/K, its change with temperature
     corrections: dict[str, Correction] = eqx.field(default_factory=dict)  # by name, of `CORRECTABLE`
@@ -67,17 +71,17 @@ CORRECTABLE = ("diffusivity", "conductivity", "transference_number", "thermodyna
 class Thermal(eqx.Module):
     """A core (the jelly roll) inside a can."""
 
-    core_heat_capacity: Scalar  # J/K
-    can_heat_capacity: Scalar  # J/K
-    core_to_can: Scalar  # W/K
-    can_to_ambient: Scalar  # W/K
+    core_heat_capacity: Annotated[Scalar, Quantity("J/K", factor=3.0)]
+    can_heat_capacity: Annotated[Scalar, Quantity("J/K", factor=3.0)]
+    core_to_can: Annotated[Scalar, Quantity("W/K")]
+    can_to_ambient: Annotated[Scalar, Quantity("W/K")]
 
 
 class Film(eqx.Module):
     """The film of SEI and plated lithium on the anode's particles."""
 
-    thickness: Scalar  # m, at the start of a simulation
-    resistivity: Scalar  # Ω m
+    thickness: Thickness  # at the start of a simulation
+    resistivity: Annotated[Scalar, Quantity("Ω m")]
 
 
 class Limits(eqx.Module):
@@ -135,12 +139,12 @@ class Parameters(eqx.Module):
     film: Film
     mechanisms: dict[str, Mechanism]
     limits: Limits
-    area: Scalar  # m², of all electrode pairs
-    lithium: Scalar  # mol, in both electrodes together
+    area: Annotated[Scalar, Quantity("m²", factor=2.0)]  # of all electrode pairs
+    lithium: Annotated[Scalar, Quantity("mol", factor=1.5)]  # in both electrodes together
     nominal_capacity: Scalar  # C, as rated when fresh; it defines 1C
     empty_voltage: Scalar  # V, the OCV at SOC 0
     full_voltage: Scalar  # V, the OCV at SOC 1
-    contact_resistance: Scalar = 0.0  # Ω
+    contact_resistance: Annotated[Scalar, Quantity("Ω")] = 0.0
     reference_temperature: Scalar = ROOM_TEMPERATURE  # K
     mesh: Mesh = eqx.field(static=True, default=Mesh())
     equations: Equations = eqx.field(static=True, default=Equations())

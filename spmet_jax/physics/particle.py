@@ -15,9 +15,9 @@ from numpy.polynomial import legendre
 from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import Scalar, arrhenius
 from spmet_jax.physics.curves import Curve
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Electrode, Parameters
-from spmet_jax.physics.state import Profile
+from spmet_jax.physics.state import MeshValues
 
 
 class Modes(NamedTuple):
@@ -26,16 +26,16 @@ class Modes(NamedTuple):
     speed: Scalar  # D/R², 1/s
     size: int
 
-    def surface_excess(self, profile: Profile) -> Scalar:
+    def surface_excess(self, profile: MeshValues) -> Scalar:
         return sum(profile[1:], profile[0])
 
-    def rates(self, profile: Profile, mean: Scalar, filling: Scalar) -> Profile:
+    def rates(self, profile: MeshValues, mean: Scalar, filling: Scalar) -> MeshValues:
         return tuple(
             weight * filling - decay * self.speed * mode
             for mode, (decay, weight) in zip(profile, galerkin_modes(self.size), strict=True)
         )
 
-    def mean_rates(self, profile: Profile, mean: Scalar, rates: Profile, dt: Scalar) -> Profile:
+    def mean_rates(self, profile: MeshValues, mean: Scalar, rates: MeshValues, dt: Scalar) -> MeshValues:
         """The exact mean of each rate over a step."""
         return tuple(
             rate * mean_of_decay(decay * self.speed * dt)
@@ -50,14 +50,14 @@ class Shells(NamedTuple):
     size: int
     shape: Curve
 
-    def surface_excess(self, profile: Profile) -> Scalar:
+    def surface_excess(self, profile: MeshValues) -> Scalar:
         return profile[-1]
 
-    def rates(self, profile: Profile, mean: Scalar, filling: Scalar) -> Profile:
+    def rates(self, profile: MeshValues, mean: Scalar, filling: Scalar) -> MeshValues:
         sources = (0.0,) * (self.size - 1) + (filling,)
         return tuple(rate - filling for rate in self._chain(profile, mean).rates(profile, sources))
 
-    def mean_rates(self, profile: Profile, mean: Scalar, rates: Profile, dt: Scalar) -> Profile:
+    def mean_rates(self, profile: MeshValues, mean: Scalar, rates: MeshValues, dt: Scalar) -> MeshValues:
         return self._chain(profile, mean).second_order_mean(rates, dt)
 
     def conductances(self, profile: jax.Array, mean: Scalar) -> jax.Array:
@@ -68,11 +68,11 @@ class Shells(NamedTuple):
         """
         inner, rise = mean + profile[:-1], profile[1:] - profile[:-1]
         points, weights = (each.reshape(-1, *[1] * profile.ndim) for each in legendre.leggauss(3))
-        shapes = once(self.shape(jnp.clip(inner + (1 + points) / 2 * rise, 0.0, 1.0)))
+        shapes = stored(self.shape(jnp.clip(inner + (1 + points) / 2 * rise, 0.0, 1.0)))
         links = np.reshape(shell_geometry(self.size)[1], (-1, *[1] * (profile.ndim - 1)))
-        return self.speed * once(links * jnp.sum(weights / 2 * shapes, axis=0))
+        return self.speed * stored(links * jnp.sum(weights / 2 * shapes, axis=0))
 
-    def _chain(self, profile: Profile, mean: Scalar) -> Chain:
+    def _chain(self, profile: MeshValues, mean: Scalar) -> Chain:
         return Chain(shell_geometry(self.size)[0], tuple(self.conductances(jnp.stack(profile), mean)))
 
 

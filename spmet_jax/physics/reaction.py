@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius_exponent
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Electrode, Parameters
 
 _EDGE = 1e-6
@@ -24,7 +24,7 @@ def open_circuit_potential(
     cell: Parameters, electrode: Electrode, stoichiometry: Scalar, temperature: Scalar
 ) -> Scalar:
     """U(x) + (T − T_ref) ∂U/∂T."""
-    potential = once(electrode.ocp(stoichiometry))
+    potential = stored(electrode.ocp(stoichiometry))
     if electrode.entropic_change is None:
         return potential
     return potential + (temperature - cell.reference_temperature) * electrode.entropic_change(stoichiometry)
@@ -53,7 +53,9 @@ def overpotential(
     if electrode.reaction_shape is not None:
         scale = scale * electrode.reaction_shape(stoichiometry)
     order = 0.5 if electrode.reaction_salt_order is None else electrode.reaction_salt_order
-    slowness = jnp.exp(-warmth - order * log_salt_ratio) / (scale * jnp.sqrt(stoichiometry * (1 - stoichiometry)))
+    slowness = jnp.exp(-warmth - order * log_salt_ratio) / (
+        scale * jnp.sqrt(stoichiometry * (1 - stoichiometry))
+    )
     return 2 * GAS_CONSTANT / FARADAY * temperature * asinh(current_density * slowness)
 
 

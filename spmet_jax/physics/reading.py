@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.electrolyte import DEPLETED
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.model import Instant
 from spmet_jax.physics.state import State, lithium_lost
 
@@ -105,4 +105,4 @@ def fault(cell: Cell, state: State) -> jax.Array:
     code: Scalar = float(Fault.NONE)
     for kind, applies in reversed(checks.items()):
         code = jnp.where(applies, float(kind), code)
-    return once(code).astype(jnp.int32)
+    return stored(code).astype(jnp.int32)

@@ -13,7 +13,7 @@ from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.parameters import Parameters
 
-Profile: TypeAlias = tuple[Scalar, ...]
+MeshValues: TypeAlias = tuple[Scalar, ...]
 """Values along a mesh. As separate numbers, not an array, they leave the batch as the innermost axis
 under `jax.vmap`, which is the one that the compiler vectorises."""
 

@@ -4,7 +4,7 @@ from spmet_jax.physics import reaction
 from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.parameters import Parameters
-from spmet_jax.physics.state import Profile, State
+from spmet_jax.physics.state import MeshValues, State
 
 
 def heat_chain(cell: Parameters) -> Chain:
@@ -14,7 +14,7 @@ def heat_chain(cell: Parameters) -> Chain:
     return Chain(capacities, (thermal.core_to_can,), leak=thermal.can_to_ambient)
 
 
-def warming(cell: Parameters, state: State, heat: Scalar) -> Profile:
+def warming(cell: Parameters, state: State, heat: Scalar) -> MeshValues:
     """dT/dt of the core and of the can."""
     ambient = state.ambient_temperature
     above = state.core_temperature - ambient, state.can_temperature - ambient

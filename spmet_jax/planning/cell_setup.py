@@ -9,12 +9,12 @@ import numpy as np
 
 from spmet_jax.cells.ageing import age, typical_ageing
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.quantities import Start
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
-from spmet_jax.planning.replay import Charge
+from spmet_jax.planning.charge import Charge
+from spmet_jax.quantities import Start
 from spmet_jax.solver.arrays import on_device
 from spmet_jax.units import ZERO_CELSIUS
 

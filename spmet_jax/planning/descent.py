@@ -1,4 +1,4 @@
-"""SciPy's SLSQP on a sketch."""
+"""SciPy's SLSQP on a coarse charge."""
 
 import contextlib
 import functools
@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from spmet_jax.planning.sketch import Point, Problem, Shape, evaluate, with_derivatives
+from spmet_jax.planning.coarse import Point, Problem, Shape, evaluate, with_derivatives
 
 _OBJECTIVE_SIZE = 60.0  # at which its curvature is near 1, as SLSQP assumes at first
 _TOLERANCE = 1e-3  # 0.002% of the objective, 0.01 mV of plating
-_TIME_SCALE = 10.0  # on the share of the deadline by which a sketch misses it
+_TIME_SCALE = 10.0  # on the share of the deadline by which a coarse charge misses it
 _PENALTY = 100.0  # on the worst violation, when trials are ranked
 _PATIENCE = 15  # trials without progress, after which float32's noise is taken to rule the line search
 

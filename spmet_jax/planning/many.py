@@ -12,6 +12,7 @@ from spmet_jax.charging.outcome import Outcome
 from spmet_jax.charging.request import Request
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.curves import Table
 from spmet_jax.physics.state import State
 from spmet_jax.planning.descent import single_threaded_blas
 from spmet_jax.planning.planner import compile_ahead, make_problem, plan
@@ -42,12 +43,16 @@ def plan_many(
     `progress` is called with the count of plans done.
     """
     batch = jax.device_get((cells, states, requests))
-    sizes = {np.shape(leaf) for leaf in jax.tree.leaves(batch)} - {()}
+    ranks = _ranks(*batch)
+    axes = jax.tree.map(
+        lambda leaf, rank: np.empty(np.shape(leaf)[: np.ndim(leaf) - rank], bool), batch, ranks
+    )
+    sizes = {each.shape for each in jax.tree.leaves(axes)} - {()}
     if len(sizes) != 1 or len(size := next(iter(sizes))) != 1 or size == (0,):
         raise InputError(f"plan_many got arrays of shapes {sorted(sizes)}. Give them one axis of one length.")
 
     def pick(index: int) -> tuple[Cell, State, Request]:
-        return jax.tree.map(lambda leaf: leaf[index] if np.ndim(leaf) else leaf, batch)
+        return jax.tree.map(lambda leaf, axis: leaf[index] if axis.ndim else leaf, batch, axes)
 
     def solve(index: int) -> tuple[np.ndarray, Any]:
         one = plan(*pick(index), weights=weights)
@@ -72,3 +77,16 @@ def plan_many(
     steps = max(map(len, currents))
     padded = np.array([np.pad(each, (0, steps - len(each))) for each in currents], np.float32)
     return Plans(padded, *jax.tree.map(lambda *leaves: np.stack(leaves), *summaries))
+
+
+def _ranks(cells: Cell, states: State, requests: Request) -> Any:
+    """How many axes each leaf has for one cell: a table has one, and a model's state may have any."""
+
+    def of_cell(part: Any) -> Any:
+        return Table(1, 1) if isinstance(part, Table) else 0  # type: ignore[arg-type]
+
+    return (
+        jax.tree.map(of_cell, cells, is_leaf=lambda part: isinstance(part, Table)),
+        jax.tree.map(lambda leaf: max(np.ndim(leaf) - np.ndim(states.time), 0), states),
+        jax.tree.map(lambda _: 0, requests),
+    )

@@ -10,16 +10,16 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spmet_jax.charging.baselines import BASELINES, Method, paced_ride
-from spmet_jax.charging.fastest import MOST_STEPS, Ride, charge_to_deliver
+from spmet_jax.charging.baselines import BASELINES, Method, capped_charge
+from spmet_jax.charging.fastest import MOST_STEPS, LimitedCharge, charge_to_deliver
 from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, grid
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State, check_weighable, default_weights
-from spmet_jax.planning.profile import Profile
+from spmet_jax.planning.charge import Charge, run_charge
+from spmet_jax.planning.coarse import MOST_VARIABLES, UPPER_LIMITS, Problem, evaluate
+from spmet_jax.planning.current_curve import CurrentCurve
 from spmet_jax.planning.refine import optimise
-from spmet_jax.planning.replay import Charge, replay
-from spmet_jax.planning.sketch import MOST_VARIABLES, UPPER_LIMITS, Problem, evaluate
 from spmet_jax.solver.arrays import on_device
 
 _STARTING_SHARE = 0.8  # of the fastest charge's current
@@ -51,13 +51,13 @@ def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, fl
     """
     problem = make_problem(cell, state, request, weights)
     compile_ahead(problem)
-    baselines, fastest = _baselines(problem), fastest_ride(problem)
+    baselines, fastest = _baselines(problem), fastest_for(problem)
     best = None
     if _in_time(problem, fastest):
         candidates = [*_candidates(problem, np.asarray(fastest.currents, float)), *baselines.values()]
         feasible = (each for each in candidates if each.feasible)
         best = min(feasible, key=problem.cost, default=None)
-    charge = best or _replay(problem, fastest.currents)
+    charge = best or _run(problem, fastest.currents)
     return _explained(problem, charge, fastest, baselines, can_be_met=best is not None)
 
 
@@ -68,14 +68,16 @@ def charge_by(
     request: Request,
     weights: Mapping[str, float] | None = None,
 ) -> Plan:
-    """A baseline by its name, or any function of the same form, in the same terms as `plan`."""
+    """The optimum, a baseline by its name, or any function of the same form, in the same terms as `plan`."""
+    if method == "optimal":
+        return plan(cell, state, request, weights=weights)
+    if isinstance(method, str) and method not in BASELINES:
+        raise InputError(f"There is no method {method!r}. Choose one of: optimal, {', '.join(BASELINES)}.")
     problem = make_problem(cell, state, request, weights)
     compile_ahead(problem, optimiser=False)
-    baselines, fastest = _baselines(problem), fastest_ride(problem)
+    baselines, fastest = _baselines(problem), fastest_for(problem)
     charge = baselines[method] if isinstance(method, str) else _follow(problem, method)
-    can_be_met = charge.feasible or (
-        _in_time(problem, fastest) and _replay(problem, fastest.currents).feasible
-    )
+    can_be_met = charge.feasible or (_in_time(problem, fastest) and _run(problem, fastest.currents).feasible)
     return _explained(problem, charge, fastest, baselines, can_be_met)
 
 
@@ -83,7 +85,7 @@ def make_problem(
     cell: Cell, state: State, request: Request, weights: Mapping[str, float] | None = None
 ) -> Problem:
     """Check a request, and bring it into the one form that is compiled for."""
-    leaves = jax.tree.leaves((cell.limits, state, request))
+    leaves = jax.tree.leaves((cell.limits, state.origin, state.time, state.core_temperature, request))
     if any(isinstance(leaf, jax.core.Tracer) or np.ndim(leaf) for leaf in leaves):
         raise InputError(
             "plan takes one cell and one request, outside jit and vmap. For many, use plan_many."
@@ -111,12 +113,12 @@ def compile_ahead(problem: Problem, *, optimiser: bool = True) -> None:
     float64 = jax.dtypes.canonicalize_dtype(float).itemsize == 8
     if (form := (jax.tree.structure((problem.cell, problem.state)), float64, optimiser)) in _compiled:
         return
-    shape = Profile.suiting(problem, np.ones(1))
+    shape = CurrentCurve.suiting(problem, np.ones(1))
     jobs: list[Callable[[], object]] = [
         lambda: evaluate(problem, shape, np.zeros(MOST_VARIABLES)) if optimiser else None,
-        lambda: fastest_ride(problem),
+        lambda: fastest_for(problem),
         lambda: BASELINES["wait-cc"](problem.cell, problem.state, problem.request, MOST_STEPS),
-        lambda: replay(problem.cell, problem.state, problem.request, [0.0], np.ones(1)),
+        lambda: run_charge(problem.cell, problem.state, problem.request, [0.0], np.ones(1)),
     ]
 
     def run(job: Callable[[], object]) -> None:
@@ -133,23 +135,23 @@ def baseline(problem: Problem, name: str) -> Charge:
     return _follow(problem, BASELINES[name])
 
 
-def fastest_ride(problem: Problem) -> Ride:
+def fastest_for(problem: Problem) -> LimitedCharge:
     """`fastest_charge`, by the function that is compiled for CC-CV anyway."""
     whole_day, at_once = on_device((Request(MAX_DEADLINE, problem.request.target_soc), 0.0))
-    return jax.device_get(paced_ride(problem.cell, problem.state, whole_day, at_once, False, MOST_STEPS))
+    return jax.device_get(capped_charge(problem.cell, problem.state, whole_day, at_once, False, MOST_STEPS))
 
 
 def _candidates(problem: Problem, fastest: np.ndarray) -> Iterator[Charge]:
     steps = len(grid(problem.deadline))
     if fastest.any():
-        shape = Profile.suiting(problem, fastest)
+        shape = CurrentCurve.suiting(problem, fastest)
         if optimum := optimise(problem, shape, shape.following(fastest, _STARTING_SHARE)):
             yield optimum
             return
         # Very near the shortest deadline, only the fastest charge itself is left.
         spare = max(int(problem.deadline // STEP) - int(np.count_nonzero(fastest)), 0)
-        yield _replay(problem, np.roll(fastest[:steps], spare))
-    yield _replay(problem, fastest)
+        yield _run(problem, np.roll(fastest[:steps], spare))
+    yield _run(problem, fastest)
 
 
 def _baselines(problem: Problem) -> dict[str, Charge]:
@@ -157,21 +159,21 @@ def _baselines(problem: Problem) -> dict[str, Charge]:
 
 
 def _follow(problem: Problem, method: Method) -> Charge:
-    return _replay(problem, np.asarray(method(problem.cell, problem.state, problem.request, MOST_STEPS)))
+    return _run(problem, np.asarray(method(problem.cell, problem.state, problem.request, MOST_STEPS)))
 
 
-def _reached(problem: Problem, fastest: Ride) -> float:
+def _reached(problem: Problem, fastest: LimitedCharge) -> float:
     """The SOC that the fastest charge has added by the deadline."""
     dt = grid(problem.deadline)
     return float(np.dot(fastest.currents[: len(dt)], dt)) / float(problem.state.origin.capacity)
 
 
-def _in_time(problem: Problem, fastest: Ride) -> bool:
+def _in_time(problem: Problem, fastest: LimitedCharge) -> bool:
     return _reached(problem, fastest) >= problem.charge / float(problem.state.origin.capacity) - _ROUNDING
 
 
 def _explained(
-    problem: Problem, charge: Charge, fastest: Ride, baselines: dict[str, Charge], can_be_met: bool
+    problem: Problem, charge: Charge, fastest: LimitedCharge, baselines: dict[str, Charge], can_be_met: bool
 ) -> Plan:
     shortest = math.inf if fastest.shortfall > 0 else float(fastest.finish)
     if can_be_met:
@@ -188,16 +190,16 @@ def _explained(
     )
 
 
-def _replay(problem: Problem, currents: ArrayLike) -> Charge:
-    return replay(problem.cell, problem.state, problem.request, currents)
+def _run(problem: Problem, currents: ArrayLike) -> Charge:
+    return run_charge(problem.cell, problem.state, problem.request, currents)
 
 
-def _binding_limit(problem: Problem, fastest: Ride) -> str:
+def _binding_limit(problem: Problem, fastest: LimitedCharge) -> str:
     """A limit that even rest breaks; else the one at which the charge stalls, or that it rides longest."""
     dt = grid(max(float(fastest.finish), STEP))
-    ridden = replay(problem.cell, problem.state, problem.request, fastest.currents, dt)
-    if ridden.broken_limits:
-        return ridden.broken_limits[0]
+    tracked = run_charge(problem.cell, problem.state, problem.request, fastest.currents, dt)
+    if tracked.broken_limits:
+        return tracked.broken_limits[0]
     names = ("max_current", *UPPER_LIMITS)
-    nearest = np.argmin([getattr(ridden.scaled_margins, name) for name in names], axis=0)
+    nearest = np.argmin([getattr(tracked.scaled_margins, name) for name in names], axis=0)
     return names[nearest[-1] if fastest.shortfall > 0 else np.bincount(nearest).argmax()]

@@ -1,12 +1,12 @@
-"""From the best sketch to a charge that keeps the limits in true 5 s steps."""
+"""From the best coarse charge to a charge that keeps the limits in true 5 s steps."""
 
 from typing import Protocol
 
 import numpy as np
 
+from spmet_jax.planning.charge import Charge, run_charge
+from spmet_jax.planning.coarse import CHARGING_STEPS, UPPER_LIMITS, Point, Problem, Shape, evaluate
 from spmet_jax.planning.descent import improve
-from spmet_jax.planning.replay import Charge, replay
-from spmet_jax.planning.sketch import CHARGING_STEPS, UPPER_LIMITS, Point, Problem, Shape, evaluate
 
 _CLEARANCES = (0.002, 0.004, 0.01, 0.03, 0.1)  # scaled margin kept in each round; 0.002 is 0.02 mV of plating
 _REST_STEPS = 128
@@ -31,7 +31,7 @@ def optimise(problem: Problem, shape: GridShape, start: np.ndarray) -> Charge | 
     variables = shape.snapped(improve(problem, shape, start))
     best, least_cost = None, np.inf
     for done, clearance in enumerate((*_CLEARANCES, None)):
-        charge = _replay_with_short_rest(problem, *shape.laid_out(variables))
+        charge = _run_with_short_rest(problem, *shape.laid_out(variables))
         if charge.feasible and (cost := problem.cost(charge)) < least_cost:
             best, least_cost = variables, cost
         if clearance is None or (done and charge.feasible):
@@ -43,19 +43,19 @@ def optimise(problem: Problem, shape: GridShape, start: np.ndarray) -> Charge | 
         variables = shape.snapped(variables)
     if best is None:
         return None
-    charge = replay(problem.cell, problem.state, problem.request, *shape.laid_out(best))
+    charge = run_charge(problem.cell, problem.state, problem.request, *shape.laid_out(best))
     return charge if charge.feasible else None
 
 
-def _replay_with_short_rest(problem: Problem, currents: np.ndarray, dt: np.ndarray) -> Charge:
+def _run_with_short_rest(problem: Problem, currents: np.ndarray, dt: np.ndarray) -> Charge:
     waiting = int(np.argmax(currents > 0))
     steps = min(waiting, _REST_STEPS)
     dt = np.append(np.full(steps, dt[:waiting].sum() / max(steps, 1)), dt[waiting:])
-    return replay(problem.cell, problem.state, problem.request, currents[waiting - steps :], dt)
+    return run_charge(problem.cell, problem.state, problem.request, currents[waiting - steps :], dt)
 
 
 def _errors(steps: np.ndarray, point: Point, charge: Charge) -> np.ndarray:
-    """For each limit and sketched step: the least margin of the true steps that it overlaps, less its own."""
+    """For each limit and coarse step: the least margin of the true steps that it overlaps, less its own."""
     _, currents, dt = np.split(steps, (1, 1 + CHARGING_STEPS))
     edges, delivered = np.append(0.0, np.cumsum(currents * dt)), np.cumsum(charge.currents * charge.dt)
     rounding = 1e-7 * edges[-1]

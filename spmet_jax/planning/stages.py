@@ -10,10 +10,10 @@ import numpy as np
 from spmet_jax.charging.request import Request, subdivided
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
+from spmet_jax.planning.charge import Charge, run_charge
+from spmet_jax.planning.coarse import CHARGING_STEPS, MOST_VARIABLES, Problem
 from spmet_jax.planning.planner import Plan, make_problem, plan
 from spmet_jax.planning.refine import optimise
-from spmet_jax.planning.replay import Charge, replay
-from spmet_jax.planning.sketch import CHARGING_STEPS, MOST_VARIABLES, Problem
 
 MOST_STAGES = (MOST_VARIABLES - 1) // 2
 _USUAL_COUNTS = (5, 8, 12, MOST_STAGES)
@@ -21,17 +21,17 @@ _EVENNESS = 0.005  # weight of a penalty that keeps a stage from shrinking to no
 _DIGITS = 5  # significant, of a current
 
 
-class Stage(NamedTuple):
+class CurrentStep(NamedTuple):
     current: float  # A; zero is a rest
     duration: float  # s
 
 
-def stages_of(charge: Charge) -> list[Stage]:
+def stages_of(charge: Charge) -> list[CurrentStep]:
     """Each run of equal currents."""
     firsts = np.append(0, np.flatnonzero(np.diff(charge.currents)) + 1)
     durations = np.add.reduceat(charge.dt, firsts)
     return [
-        Stage(float(current), round(float(duration), 3))
+        CurrentStep(float(current), round(float(duration), 3))
         for current, duration in zip(charge.currents[firsts], durations, strict=True)
     ]
 
@@ -55,7 +55,7 @@ def in_stages(
     )
     free = plan(problem.cell, problem.state, problem.request, weights=weights)
     counts = _USUAL_COUNTS if count is None else (count,)
-    given = replay(problem.cell, problem.state, problem.request, currents, dt)
+    given = run_charge(problem.cell, problem.state, problem.request, currents, dt)
     if given.feasible and sum(stage.current > 0 for stage in stages_of(given)) <= counts[0]:
         return free, given
     if not (free.feasible and free.currents.any()):

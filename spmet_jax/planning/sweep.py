@@ -11,8 +11,8 @@ from spmet_jax.charging.fastest import shortest_deadline
 from spmet_jax.charging.request import Request, grid
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
+from spmet_jax.planning.charge import run_charge
 from spmet_jax.planning.planner import Plan, make_problem, plan
-from spmet_jax.planning.replay import replay
 
 _HALF_HOUR = 1800.0  # s
 _HALF_HOURS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40)  # by which to extend the shortest deadline
@@ -44,7 +44,7 @@ def sweep(
     def with_rest(one: Plan, deadline: float) -> float:
         rest = grid(horizon - deadline)
         currents, dt = np.pad(one.currents, (0, len(rest))), np.append(one.dt, rest)
-        return problem.cost(replay(cell, state, longest, currents, dt))
+        return problem.cost(run_charge(cell, state, longest, currents, dt))
 
     totals = [with_rest(*pair) for pair in zip(plans, deadlines, strict=True)]
     savings = np.append(-np.diff(totals) / np.diff(deadlines) * _HALF_HOUR, np.nan)

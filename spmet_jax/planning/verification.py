@@ -1,30 +1,42 @@
-"""A second opinion on a charge, from PyBaMM's Doyle-Fuller-Newman model."""
+"""A second opinion on a charge, from a Doyle-Fuller-Newman model: PyBaMM's if it is installed, or ours."""
 
 import dataclasses
-from collections.abc import Callable
+import importlib.util
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from spmet_jax.charging.baselines import Method
 from spmet_jax.charging.limits import Margins, broken_names
 from spmet_jax.charging.request import Request
+from spmet_jax.errors import InputError
+from spmet_jax.peer.replay import checked_steps
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.dfn.model import DFN
+from spmet_jax.physics.models import with_model
 from spmet_jax.physics.state import State
 from spmet_jax.planning.cell_setup import Setup, with_limits
-from spmet_jax.planning.replay import Charge, judged
+from spmet_jax.planning.charge import Charge, judged, run_charge
+from spmet_jax.planning.planner import Plan, charge_by
+from spmet_jax.solver.arrays import on_device
 
 TOLERANCES = Margins(1e-3, 0.01, 0.01, 0.5, 0.5, 0.001)  # type: ignore[arg-type]
 """How far the DFN may pass each limit. For plating the limit is 0 V at the separator face."""
 
 _MOST_ROUNDS = 6
+_FINE_DFN = DFN(14, 8)  # finer than the default, so that a plan made on that is checked too
 
-AnyCharge = TypeVar("AnyCharge", bound=Charge)
+JUDGES = {"pybamm": "PyBaMM's DFN", "spmet-jax": "spmet-jax's DFN"}
 
 
 @dataclass(frozen=True)
 class Verdict(Charge):
     """A charge as the DFN runs it. Its margins are to the bare limits, without the plating margin."""
+
+    judge: str  # a key of `JUDGES`
 
     @property
     def broken_limits(self) -> list[str]:
@@ -37,34 +49,64 @@ class Verdict(Charge):
         return not self.broken_limits and not self.outcome.fault
 
 
-def verify(cell: Cell, state: State, request: Request, currents: np.ndarray, dt: np.ndarray) -> Verdict:
-    """Replay the currents in the DFN, with the same cell and from the same equilibrium."""
+class Verified(NamedTuple):
+    plan: Plan
+    verdict: Verdict
+    setup: Setup  # with the margins that the plan was made to
+    replays: int
+
+
+def verify(
+    cell: Cell, state: State, currents: ArrayLike, dt: ArrayLike = 5.0, *, judge: str | None = None
+) -> Verdict:
+    """Replay the currents in a DFN, with the same cell and from the same equilibrium.
+
+    `judge` is "pybamm" or "spmet-jax". By default it is PyBaMM, if that is installed.
+    """
     from spmet_jax import peer
 
-    trace = peer.replay(cell, state, currents, dt, model="dfn")
+    judge = judge or ("pybamm" if importlib.util.find_spec("pybamm") else "spmet-jax")
+    if judge not in JUDGES:
+        raise InputError(f"There is no judge named {judge!r}. Choose one of: {', '.join(JUDGES)}.")
+    if np.ndim(state.time) or np.any(np.asarray([state.time, state.charge])):
+        raise InputError("verify must start from one cell at rest. Give it a state from `equilibrium`.")
+    currents, dt, _ = checked_steps(currents, dt, float(state.ambient_temperature))
+    request = Request(dt.sum(), float(state.soc) + currents @ dt / float(state.origin.capacity))
     bare = with_limits(cell, plating_margin=0.0, plating_at_face=True)
-    return Verdict(**vars(judged(bare, request, currents, dt, trace)))
+    if judge == "pybamm":
+        charge = judged(bare, request, currents, dt, peer.replay(cell, state, currents, dt, model="dfn"))
+    else:
+        bare = with_model(bare, _FINE_DFN)
+        charge = run_charge(bare, on_device(bare.model.at_rest(bare, state)), request, currents, dt)
+    return Verdict(**vars(charge), judge=judge)
 
 
-def tighten_until_verified(
-    setup: Setup, state: State, request: Request, method: Callable[[Cell], AnyCharge]
-) -> tuple[Setup, AnyCharge, Verdict, int]:
-    """Charge by `method`, and widen each margin by what the DFN finds missing, until the DFN agrees.
+def plan_verified(
+    cell: Cell | Setup,
+    state: State,
+    request: Request,
+    *,
+    weights: Mapping[str, float] | None = None,
+    method: str | Method = "optimal",
+    judge: str | None = None,
+) -> Verified:
+    """Plan, and widen each margin by what the DFN finds missing, until the DFN agrees.
 
-    It also stops when the request can no longer be met, or wider margins change nothing. Returns the last
-    setup, charge and verdict, and the number of replays.
+    It also stops when the request can no longer be met, or wider margins change nothing. `method` may name a
+    baseline, or be a function of their form.
     """
-    charge = method(setup.planning_cell)
+    setup = cell if isinstance(cell, Setup) else Setup(cell)
+    charge = charge_by(method, setup.planning_cell, state, request, weights)
     for rounds in range(1, _MOST_ROUNDS + 1):
-        verdict = verify(setup.cell, state, request, charge.currents, charge.dt)
+        verdict = verify(setup.cell, state, charge.currents, charge.dt, judge=judge)
         if verdict.agrees or not charge.feasible or rounds == _MOST_ROUNDS:
             break
         tighter = _tightened(setup, charge, verdict)
-        again = method(tighter.planning_cell)
+        again = charge_by(method, tighter.planning_cell, state, request, weights)
         if np.array_equal(again.currents, charge.currents):
             break
         setup, charge = tighter, again
-    return setup, charge, verdict, rounds
+    return Verified(charge, verdict, setup, rounds)
 
 
 def _tightened(setup: Setup, charge: Charge, verdict: Verdict) -> Setup:

@@ -17,6 +17,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, subjaxprs
 
 from spmet_jax.physics.hints import batch_last
 
+_MARK = batch_last.__name__  # type: ignore[attr-defined]
 _SHORT = 32  # a reduction over so few terms is written out, so that it vectorises too
 
 _ELEMENTWISE = frozenset(
@@ -82,7 +83,7 @@ def _asks_for_it(jaxpr: Jaxpr) -> bool:
     waiting, seen = [jaxpr], set()
     while waiting:
         program = waiting.pop()
-        if any(equation.params.get("name") == batch_last.__name__ for equation in program.eqns):
+        if any(equation.params.get("name") == _MARK for equation in program.eqns):
             return True
         seen.add(id(program))
         waiting += [inner for inner in subjaxprs(program) if id(inner) not in seen]
@@ -137,7 +138,7 @@ def _jitted(program: ClosedJaxpr) -> Callable[..., list[Any]]:
 
 def _apply(primitive: Any, operands: list[Any], params: dict[str, Any]) -> Any:
     name = primitive.name
-    first = operands[0] if operands else None
+    first: Any = operands[0] if operands else None
 
     def mirrored(axes: Sequence[int], rank: int) -> tuple[int, ...]:
         return tuple(rank - 1 - axis for axis in reversed(axes))
@@ -157,7 +158,7 @@ def _apply(primitive: Any, operands: list[Any], params: dict[str, Any]) -> Any:
             first, params["start_indices"][::-1], params["limit_indices"][::-1], strides and strides[::-1]
         )
     if name == "pad":
-        return lax.pad(*operands, params["padding_config"][::-1])
+        return lax.pad(first, operands[1], params["padding_config"][::-1])
     if name == "concatenate":
         return lax.concatenate(operands, first.ndim - 1 - params["dimension"])
     if name in _REDUCTIONS and all(0 < first.shape[-1 - a] <= _SHORT for a in params["axes"]):

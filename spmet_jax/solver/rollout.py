@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +15,8 @@ from jax.typing import ArrayLike
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
+from spmet_jax.physics.model import Profiles
 from spmet_jax.physics.reading import Reading, observe
 from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
@@ -31,6 +33,7 @@ class Trace(Reading):
 
     onset: Reading  # at the start of each step, just after the switch to its current
     final_state: State
+    profiles: Profiles | None = eqx.field(default=None, kw_only=True)  # at the end of each step, if asked for
 
 
 def simulate(
@@ -41,32 +44,40 @@ def simulate(
     *,
     ambient: ArrayLike | None = None,
     solver: Solver = fixed_step,
+    profiles: bool = False,
 ) -> Trace:
     """Run one cell through `current`: amperes, one value a step, positive on charge.
 
     `dt` (s) and `ambient` (K; by default the state's) are one value, or one a step. A step of no length
     changes nothing, so runs of different lengths can be padded into one batch. A cell that leaves the
-    model's valid range stops there, and `trace.fault` says why.
+    model's valid range stops there, and `trace.fault` says why. With `profiles`, the trace of a DFN also
+    holds the values through each electrode.
     """
     current = _one_a_step("current", current)
     dt = _one_a_step("dt", dt, len(current))
     if not isinstance(dt, jax.core.Tracer) and np.min(np.asarray(dt)) < 0:
         raise InputError("dt has a negative value. Give the length of each step in seconds.")
     ambient = None if ambient is None else _one_a_step("ambient", ambient, len(current))
-    trace = _simulate(cell, state, current, dt, ambient, solver)
+    trace = _simulate(cell, state, current, dt, ambient, solver, profiles)
     warn_if_unreliable(cell, trace)
     return trace
 
 
-@functools.partial(jax.jit, static_argnames="solver")
+@functools.partial(jax.jit, static_argnames=("solver", "profiles"))
 def _simulate(
-    cell: Cell, state: State, current: jax.Array, dt: jax.Array, ambient: jax.Array | None, solver: Solver
+    cell: Cell,
+    state: State,
+    current: jax.Array,
+    dt: jax.Array,
+    ambient: jax.Array | None,
+    solver: Solver,
+    profiles: bool,
 ) -> Trace:
     def as_given(memory: None, _: State, row: tuple[jax.Array, jax.Array]) -> tuple[None, Scalar, Scalar]:
         return memory, *row
 
     inputs = (current, jnp.broadcast_to(dt, current.shape))
-    return rollout(cell, state, as_given, inputs, ambient=ambient, solver=solver)[0]
+    return rollout(cell, state, as_given, inputs, ambient=ambient, solver=solver, profiles=profiles)[0]
 
 
 def rollout(
@@ -78,6 +89,7 @@ def rollout(
     *,
     ambient: jax.Array | None = None,
     solver: Solver = fixed_step,
+    profiles: bool = False,
 ) -> tuple[Trace, Any]:
     """Run one cell in closed loop, one step for each entry along the leading axis of `inputs`.
 
@@ -95,8 +107,9 @@ def rollout(
             state = dataclasses.replace(state, ambient_temperature=ambient)
         new_memory, current, dt = control(memory, state, given)
         memory = jax.tree.map(lambda new, old: jnp.where(live, new, old), new_memory, memory)
-        current, dt = jnp.where(live, current, state.current), once(jnp.where(live, dt, 0.0))
-        readings = observe(cell, state), observe(cell, switch(cell, state, current))
+        current, dt = jnp.where(live, current, state.current), stored(jnp.where(live, dt, 0.0))
+        inside = cell.model.profiles(cell, state) if profiles else None
+        readings = (observe(cell, state), inside), observe(cell, switch(cell, state, current))
         return (step(cell, state, current, dt, solver), memory), readings
 
     chunks = 1 if steps < _MOST_SAVED_STATES else math.isqrt(steps)
@@ -107,9 +120,9 @@ def rollout(
     (state, memory), (before, onset) = _checkpointed_scan(
         body, (state, memory), (jnp.arange(rows) < steps, *padded), chunks
     )
-    ends = jax.tree.map(lambda leaf: leaf[1 : steps + 1], before)
+    ends, inside = jax.tree.map(lambda leaf: leaf[1 : steps + 1], before)
     onset = jax.tree.map(lambda leaf: leaf[:steps], onset)
-    return Trace(**vars(ends), onset=onset, final_state=state), memory
+    return Trace(**vars(ends), onset=onset, final_state=state, profiles=inside), memory
 
 
 def _checkpointed_scan(body: Callable[..., Any], carry: Any, rows: Any, chunks: int) -> tuple[Any, Any]:

@@ -12,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.reading import Fault, Reading, fault, observe
 from spmet_jax.physics.state import State
 from spmet_jax.solver.model_step import ModelStep, vector_field
@@ -58,7 +58,7 @@ class ReferenceSolver:
 
 def switch(cell: Cell, state: State, current: Scalar) -> State:
     """Apply a new current. A cell outside the valid range is disconnected instead."""
-    return state.under(once(jnp.where(fault(cell, state) == Fault.NONE, current, 0.0)))
+    return state.under(stored(jnp.where(fault(cell, state) == Fault.NONE, current, 0.0)))
 
 
 @functools.partial(jax.jit, static_argnames="solver")
@@ -68,7 +68,7 @@ def step(cell: Cell, state: State, current: Scalar, dt: Scalar = 5.0, solver: So
     A cell that has left the valid range stays as it is, its clock stopped, and `observe` names the fault.
     """
     dt = jnp.where(fault(cell, state) == Fault.NONE, jnp.asarray(dt, jnp.result_type(state.time)), 0.0)
-    return solver(cell, switch(cell, state, current), once(dt))
+    return solver(cell, switch(cell, state, current), stored(dt))
 
 
 def step_and_read(

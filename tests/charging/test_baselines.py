@@ -8,7 +8,7 @@ import spmet_jax as sj
 from spmet_jax.charging.baselines import BASELINES
 from spmet_jax.charging.fastest import fastest_charge
 from spmet_jax.charging.request import STEP
-from spmet_jax.planning.replay import replay
+from spmet_jax.planning.charge import run_charge
 from spmet_jax.solver.arrays import on_device
 
 STEPS = 1500
@@ -36,7 +36,7 @@ def charge(start):
 
     def one(method, name):
         currents = batch(method)[name]
-        judged = replay(*start, sj.Request(*REQUESTS[name]), currents)
+        judged = run_charge(*start, sj.Request(*REQUESTS[name]), currents)
         assert not currents[len(judged.dt) :].any(), "padded steps must carry no current"
         return judged
 
@@ -82,7 +82,7 @@ def test_wait_then_cc_is_the_fastest_safe_constant_current(start, charge):
     faster = np.where(
         np.cumsum(waited.currents > 0) > 0.01 * np.count_nonzero(waited.currents), waited.currents / 0.99, 0
     )
-    assert replay(*start, sj.Request(*REQUESTS["easy"]), faster).broken_limits
+    assert run_charge(*start, sj.Request(*REQUESTS["easy"]), faster).broken_limits
 
 
 def test_wait_then_cc_is_cc_where_none_is_safe(charge):
@@ -93,12 +93,12 @@ def test_wait_then_cc_is_cc_where_none_is_safe(charge):
 @pytest.mark.slow
 def test_the_fastest_charge_rides_a_limit_throughout_and_agrees_with_the_planner(start):
     targets = np.array([0.8, 0.05, 1.1], np.float32)
-    rides = jax.jit(jax.vmap(lambda target: fastest_charge(*start, target, STEPS)))(targets)
-    assert (rides.shortfall > 0).tolist() == [False, False, True]
-    assert rides.finish[1] == 0
-    shortest = float(rides.finish[0])
-    ridden = replay(*start, sj.Request(shortest), rides.currents[0])
-    assert ridden.feasible
-    assert np.min(ridden.scaled_margins, axis=0)[:-1].max() < 2e-3
+    charges = jax.jit(jax.vmap(lambda target: fastest_charge(*start, target, STEPS)))(targets)
+    assert (charges.shortfall > 0).tolist() == [False, False, True]
+    assert charges.finish[1] == 0
+    shortest = float(charges.finish[0])
+    tracked = run_charge(*start, sj.Request(shortest), charges.currents[0])
+    assert tracked.feasible
+    assert np.min(tracked.scaled_margins, axis=0)[:-1].max() < 2e-3
     assert sj.plan(*start, sj.Request(shortest)).feasible
     assert not sj.plan(*start, sj.Request(shortest - STEP)).feasible

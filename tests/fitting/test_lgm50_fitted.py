@@ -2,7 +2,7 @@ import pytest
 
 import spmet_jax as sj
 from spmet_jax.fitting.replay import replay, rms
-from spmet_jax.fitting.start import find_beginning
+from spmet_jax.measured.beginning import find_beginning
 
 
 def test_the_shipped_cell_follows_all_ten_logs(shared_data):

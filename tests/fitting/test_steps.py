@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
-from spmet_jax.fitting.start import find_beginning
 from spmet_jax.fitting.steps import plan_steps, telling_rows
 from spmet_jax.formats.logs import Log
+from spmet_jax.measured.beginning import find_beginning
 
 
 def test_thinning_keeps_the_charge_the_duration_and_every_jump():

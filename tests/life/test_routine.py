@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
-from spmet_jax.formats.quantities import parse_clock
 from spmet_jax.life.routine import load_routine
+from spmet_jax.quantities import parse_clock
 
 NIGHT_SHIFT = """plug_in = "8am"
 deadline = 19:30:00

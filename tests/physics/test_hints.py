@@ -2,18 +2,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 
 
-def test_once_changes_no_value_or_derivative():
+def test_stored_changes_no_value_or_derivative():
     values = jnp.array([0.0, 0.1, -3e-30, 2e38, jnp.inf, jnp.nan])
-    np.testing.assert_array_equal(jax.vmap(once)(values), values)
-    assert jax.hessian(lambda x: once(x**3))(2.0) == 12.0
+    np.testing.assert_array_equal(jax.vmap(stored)(values), values)
+    assert jax.hessian(lambda x: stored(x**3))(2.0) == 12.0
 
 
 def test_once_keeps_the_compiler_from_repeating_a_result():
     def twice_used(x, y):
-        shared = once(jnp.maximum(x, y))
+        shared = stored(jnp.maximum(x, y))
         return shared * x, shared + y
 
     program = jax.jit(jax.vmap(twice_used)).lower(jnp.ones(64), jnp.ones(64)).compile().as_text()

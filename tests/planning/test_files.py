@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
-from spmet_jax.formats.quantities import Start
+from spmet_jax.formats.plan_file import read_plan, write_plan
 from spmet_jax.physics.cell import Provenance
 from spmet_jax.planning.cell_setup import Setup, warn_of_doubts, with_limits
-from spmet_jax.planning.files import read_plan, write_plan
-from spmet_jax.planning.replay import replay
+from spmet_jax.planning.charge import run_charge
+from spmet_jax.quantities import Start
 
 CURRENTS = np.repeat([0.0, 2.0, 1.0], 20)
 
 
 def write(path, setup):
     state = setup.at_rest(Start(soc=0.2), 285.15)
-    charge = replay(setup.cell, state, sj.Request(298.0, 0.2), CURRENTS)
+    charge = run_charge(setup.cell, state, sj.Request(298.0, 0.2), CURRENTS)
     write_plan(path, setup, state, charge, {"sei": 1.0})
     return charge
 
@@ -31,7 +31,7 @@ def test_a_plan_file_holds_all_that_is_needed_to_replay_it(cell, tmp_path):
     limits = saved.setup.planning_cell.limits
     assert (limits.max_current, limits.plating_margin) == pytest.approx((7.0, 0.02))
     assert (limits.max_voltage, limits.max_temperature) == pytest.approx((4.14, 309.5))
-    again = replay(saved.setup.cell, saved.state, saved.request, saved.currents, saved.dt)
+    again = run_charge(saved.setup.cell, saved.state, saved.request, saved.currents, saved.dt)
     np.testing.assert_allclose(again.trace.voltage, written.trace.voltage, atol=2e-5)
     assert saved.request.target_soc == pytest.approx(written.outcome.final_soc, abs=1e-6)
 

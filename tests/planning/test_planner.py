@@ -7,10 +7,10 @@ import pytest
 
 import spmet_jax as sj
 from spmet_jax.physics.mechanisms import Damage, Mechanism
-from spmet_jax.planning import sketch
+from spmet_jax.planning import coarse
 from spmet_jax.planning.cell_setup import with_limits
-from spmet_jax.planning.planner import fastest_ride, make_problem
-from spmet_jax.planning.profile import Profile
+from spmet_jax.planning.current_curve import CurrentCurve
+from spmet_jax.planning.planner import fastest_for, make_problem
 from spmet_jax.planning.refine import optimise
 from spmet_jax.solver.arrays import on_device
 
@@ -52,21 +52,21 @@ def test_the_limits_hold_on_both_sides_of_every_step(cell, health, start, celsiu
 
 def test_a_slow_start_leads_to_the_same_optimum(cell, state):
     problem = make_problem(cell, state, sj.Request(7200.0))
-    fastest = np.asarray(fastest_ride(problem).currents, float)
-    shape = Profile.suiting(problem, fastest)
+    fastest = np.asarray(fastest_for(problem).currents, float)
+    shape = CurrentCurve.suiting(problem, fastest)
     other = optimise(problem, shape, shape.following(np.ones(10)))
     assert other.outcome.sei_loss == pytest.approx(
         sj.plan(cell, state, problem.request).outcome.sei_loss, rel=2e-3
     )
 
 
-def test_the_sketchs_jacobian_matches_differences(cell, state):
+def test_the_coarse_jacobian_matches_differences(cell, state):
     problem = make_problem(cell, state, sj.Request(7200.0))
-    fastest = np.asarray(fastest_ride(problem).currents, float)
-    shape = Profile.suiting(problem, fastest)
+    fastest = np.asarray(fastest_for(problem).currents, float)
+    shape = CurrentCurve.suiting(problem, fastest)
     at, direction = shape.following(fastest, 0.7), np.random.default_rng(0).normal(size=32) / 100
-    ahead, behind = (sketch.evaluate(problem, shape, at + sign * direction).values for sign in (1, -1))
-    predicted = sketch.evaluate(problem, shape, at).jacobian @ direction
+    ahead, behind = (coarse.evaluate(problem, shape, at + sign * direction).values for sign in (1, -1))
+    predicted = coarse.evaluate(problem, shape, at).jacobian @ direction
     assert predicted[0] == pytest.approx((ahead - behind)[0] / 2, rel=0.02)
     assert np.median(np.abs(predicted - (ahead - behind) / 2)) < 0.02 * np.median(np.abs(predicted))
 
@@ -121,7 +121,7 @@ def test_a_mechanism_that_takes_no_lithium_can_be_the_objective(cell):
     cell = dataclasses.replace(cell, mechanisms=cell.mechanisms | {"fatigue": Fatigue(1e-6)})
     problem = make_problem(cell, sj.equilibrium(cell, voltage=3.3), sj.Request(7200.0), {"fatigue": 1.0})
     ramp = np.linspace(5, 2, 700)
-    shape = Profile.suiting(problem, ramp)
+    shape = CurrentCurve.suiting(problem, ramp)
     best = optimise(problem, shape, shape.following(ramp))
     assert problem.cost(best) == pytest.approx(1e-6 * problem.charge**2 / 7200, rel=1e-3)
     assert best.outcome.lithium_loss["fatigue"] == 0

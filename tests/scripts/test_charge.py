@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spmet_jax.formats.quantities import parse_duration
+from spmet_jax.quantities import parse_duration
 
 
 def test_a_plan_is_shown_written_and_drawn(spmet, tmp_path):

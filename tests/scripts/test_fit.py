@@ -12,10 +12,10 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.cells.paths import parameters, with_parameters
 from spmet_jax.fitting.replay import replay
-from spmet_jax.fitting.start import find_beginning
 from spmet_jax.formats import bdf
 from spmet_jax.formats.logs import Log
-from spmet_jax.formats.quantities import Start
+from spmet_jax.measured.beginning import find_beginning
+from spmet_jax.quantities import Start
 from spmet_scripts import cli, runtime
 
 FACTORS = {

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from spmet_jax.control.charger import Charger, Goal
 from spmet_jax.control.estimating import features
-from spmet_jax.control.estimating.estimator import Belief, Estimator, Forecast
+from spmet_jax.control.estimating.estimator import Estimator, Forecast, Posterior
 from spmet_jax.control.estimating.mixture import Gaussian
 from spmet_jax.control.estimating.model import Track, Unknowns, modelled, one_c
 from spmet_jax.control.estimating.prior import Prior, fit_prior
@@ -33,7 +33,7 @@ class Guard(NamedTuple):
 
 
 class ChargerMemory(NamedTuple):
-    belief: Belief
+    posterior: Posterior
     outlook: Outlook
     guard: Guard | None
     watch: Watch | None
@@ -71,24 +71,24 @@ class EstimatingCharger(Charger):
 
     def start(self, first: Measurement, earlier: Gaussian | None = None) -> ChargerMemory:
         first = Measurement(*(frozen(jnp.asarray(value, float)) for value in first))
-        belief, zero = self.estimator.start(first, earlier), jnp.zeros_like(first.voltage)
-        outlook = jax.tree.map(jnp.zeros_like, jax.eval_shape(self._outlook, belief))
-        guard = None if self.filter is None else Guard(belief.mean, zero + one_c(self.cell))
+        posterior, zero = self.estimator.start(first, earlier), jnp.zeros_like(first.voltage)
+        outlook = jax.tree.map(jnp.zeros_like, jax.eval_shape(self._outlook, posterior))
+        guard = None if self.filter is None else Guard(posterior.mean, zero + one_c(self.cell))
         watch = None if self.watchdog is None else self.watchdog.start(first)
-        return ChargerMemory(belief, outlook, guard, watch, first.soc, zero, first.temperature, zero)  # type: ignore[arg-type]
+        return ChargerMemory(posterior, outlook, guard, watch, first.soc, zero, first.temperature, zero)  # type: ignore[arg-type]
 
     def update(self, memory: ChargerMemory, now: Measurement, dt: Scalar) -> ChargerMemory:
         # With the current switched off, what the sensor shows is its own offset.
         current = jnp.where(memory.command == 0, 0.0, now.current)
-        counted = current * dt / memory.belief.capacity
-        before, watch = memory.belief, memory.watch
-        belief = self.estimator.predict(before, *frozen((now._replace(current=current), dt)))
+        counted = current * dt / memory.posterior.capacity
+        before, watch = memory.posterior, memory.watch
+        posterior = self.estimator.predict(before, *frozen((now._replace(current=current), dt)))
         if watch is not None and self.watchdog is not None:
-            change = belief.model_voltage - before.model_voltage
-            expected = Expected(memory.command, belief.model_voltage, change, belief.heat)
+            change = posterior.model_voltage - before.model_voltage
+            expected = Expected(memory.command, posterior.model_voltage, change, posterior.heat)
             watch = self.watchdog.check(watch, *frozen((now, expected, dt)))
         return memory._replace(
-            belief=belief,
+            posterior=posterior,
             watch=watch,
             gauge=jnp.asarray(now.soc),
             temperature=jnp.asarray(now.temperature),
@@ -96,17 +96,17 @@ class EstimatingCharger(Charger):
         )
 
     def correct(self, memory: ChargerMemory) -> ChargerMemory:
-        belief, guard = self.estimator.correct(memory.belief), memory.guard
+        posterior, guard = self.estimator.correct(memory.posterior), memory.guard
         if guard is not None and self.filter is not None:
-            guard = guard._replace(cautious=self._cautious(belief, self.filter.tuning))
-        return memory._replace(belief=belief, guard=guard)
+            guard = guard._replace(cautious=self._cautious(posterior, self.filter.tuning))
+        return memory._replace(posterior=posterior, guard=guard)
 
     def replan(self, memory: ChargerMemory) -> ChargerMemory:
-        return memory._replace(outlook=self._outlook(memory.belief))
+        return memory._replace(outlook=self._outlook(memory.posterior))
 
     def view(self, memory: ChargerMemory) -> View:
-        belief, outlook, soc = memory.belief, memory.outlook, self._soc(memory)
-        estimate, to_gauge = self.estimator.estimate(belief), frozen(soc - belief.soc)
+        posterior, outlook, soc = memory.posterior, memory.outlook, self._soc(memory)
+        estimate, to_gauge = self.estimator.estimate(posterior), frozen(soc - posterior.soc)
         curve = outlook.time_to_charge
         return View(
             soc=soc,
@@ -117,9 +117,9 @@ class EstimatingCharger(Charger):
             unknowns=Unknowns(*estimate.unknowns.mean),
             deviations=Unknowns(*jnp.sqrt(jnp.maximum(jnp.diag(estimate.unknowns.covariance), 0.0))),
             current=memory.command,
-            voltage=belief.voltage,
+            voltage=posterior.voltage,
             temperature=memory.temperature,
-            ambient=jnp.asarray(belief.track.state.ambient_temperature),
+            ambient=jnp.asarray(posterior.track.state.ambient_temperature),
             outlook=outlook._replace(time_to_charge=curve._replace(socs=curve.socs + to_gauge)),
         )
 
@@ -147,12 +147,14 @@ class EstimatingCharger(Charger):
     def regulate(
         self, memory: ChargerMemory, setpoint: Scalar, target_soc: Scalar, dt: Scalar
     ) -> tuple[ChargerMemory, jax.Array, jax.Array]:
-        belief, guard, dt = memory.belief, memory.guard, jnp.maximum(dt, 1e-3)
-        wanted = self.schedule.tapered(memory.outlook, belief.track.state.charge, setpoint)
-        to_target = jnp.maximum(target_soc - self._soc(memory), 0.0) * belief.capacity / dt
+        posterior, guard, dt = memory.posterior, memory.guard, jnp.maximum(dt, 1e-3)
+        wanted = self.schedule.tapered(memory.outlook, posterior.track.state.charge, setpoint)
+        to_target = jnp.maximum(target_soc - self._soc(memory), 0.0) * posterior.capacity / dt
         current = wanted = jnp.minimum(jnp.minimum(wanted, to_target), self.cell.limits.max_current)
         if guard is not None and self.filter is not None:
-            most = self.filter.allowance(self.estimator.forecast(belief, guard.cautious), guard.allowance, dt)
+            most = self.filter.allowance(
+                self.estimator.forecast(posterior, guard.cautious), guard.allowance, dt
+            )
             guard = guard._replace(allowance=jnp.maximum(most, guard.allowance / 2))
             current = jnp.where(self.cuts_back, jnp.minimum(wanted, most), wanted)
         # Wild readings may have left the model without a number.
@@ -180,12 +182,14 @@ class EstimatingCharger(Charger):
         """Without the filter, so that the policy has to keep the limits itself."""
         return dataclasses.replace(self, filter=None, watchdog=None)
 
-    def _outlook(self, belief: Belief) -> Outlook:
-        cautious = self._cautious(belief, self.schedule.tuning)
-        return self.schedule.outlook(self.estimator.forecast(belief, cautious), belief.soc, belief.capacity)
+    def _outlook(self, posterior: Posterior) -> Outlook:
+        cautious = self._cautious(posterior, self.schedule.tuning)
+        return self.schedule.outlook(
+            self.estimator.forecast(posterior, cautious), posterior.soc, posterior.capacity
+        )
 
-    def _cautious(self, belief: Belief, margins: Margins) -> Unknowns:
-        return self.estimator.cautious(belief, margins.anode_caution, margins.caution)
+    def _cautious(self, posterior: Posterior, margins: Margins) -> Unknowns:
+        return self.estimator.cautious(posterior, margins.anode_caution, margins.caution)
 
     def _soc(self, memory: ChargerMemory) -> jax.Array:
-        return jnp.where(jnp.isnan(memory.gauge), memory.belief.soc + memory.soc_tangent, memory.gauge)
+        return jnp.where(jnp.isnan(memory.gauge), memory.posterior.soc + memory.soc_tangent, memory.gauge)

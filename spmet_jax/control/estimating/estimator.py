@@ -58,7 +58,7 @@ class Forecast(NamedTuple):
     voltage_error: jax.Array  # V, the real cell's less this one's
 
 
-class Belief(NamedTuple):
+class Posterior(NamedTuple):
     """All that the estimator remembers."""
 
     mixture: Mixture
@@ -85,7 +85,7 @@ class Estimator(eqx.Module):
     prior: Prior
     tuning: EstimatorTuning = eqx.field(static=True)
 
-    def start(self, first: Measurement, earlier: Gaussian | None = None) -> Belief:
+    def start(self, first: Measurement, earlier: Gaussian | None = None) -> Posterior:
         """From one reading at rest. `earlier` is an estimate's `unknowns`; it is ignored if all zero."""
         voltage, track = jnp.asarray(first.voltage), Track.at_rest(self.cell, jnp.asarray(first.temperature))
         mixture = self.prior.mixture if earlier is None else self._with(earlier)
@@ -103,13 +103,13 @@ class Estimator(eqx.Module):
         window = jax.lax.fori_loop(0, 4, lambda _, each: each.refined(self.cell, mean), self.prior.window)
         waited = zero + self.tuning.model_error_time_s
         soc, capacity = soc_and_capacity(self.cell, mean, track, window)
-        return Belief(
+        return Posterior(
             mixture, window, track, voltage, voltage, zero, zero, waited, voltage, mean, soc, capacity
         )
 
-    def predict(self, belief: Belief, now: Measurement, dt: Scalar) -> Belief:
+    def predict(self, posterior: Posterior, now: Measurement, dt: Scalar) -> Posterior:
         """Run the model on the measured current, and lean its temperature towards the measured one."""
-        track = belief.track.after(self.cell, belief.mean, now.current, dt)
+        track = posterior.track.after(self.cell, posterior.mean, now.current, dt)
         state = track.state
         warming = dt / (dt + self.tuning.temperature_averaging_s) * (now.temperature - state.can_temperature)
         state = dataclasses.replace(
@@ -118,53 +118,53 @@ class Estimator(eqx.Module):
             can_temperature=state.can_temperature + warming,
         )
         track = track._replace(state=state)
-        model = instant(*modelled(self.cell, belief.mean, track))
-        expected = jnp.asarray(model.voltage + belief.mean.voltage_offset)
-        surprise = now.voltage - expected - belief.voltage_error
-        return belief._replace(
+        model = instant(*modelled(self.cell, posterior.mean, track))
+        expected = jnp.asarray(model.voltage + posterior.mean.voltage_offset)
+        surprise = now.voltage - expected - posterior.voltage_error
+        return posterior._replace(
             track=track,
             voltage=jnp.asarray(now.voltage),
             model_voltage=expected,
             heat=jnp.asarray(model.heat),
-            voltage_error=belief.voltage_error + dt / (dt + self.tuning.voltage_averaging_s) * surprise,
-            uncorrected_time=belief.uncorrected_time + dt,
+            voltage_error=posterior.voltage_error + dt / (dt + self.tuning.voltage_averaging_s) * surprise,
+            uncorrected_time=posterior.uncorrected_time + dt,
         )
 
     @jax.jit
-    def correct(self, belief: Belief) -> Belief:
+    def correct(self, posterior: Posterior) -> Posterior:
         """Fit the unknowns to the last voltage."""
-        tuning, track, elapsed = self.tuning, belief.track, belief.uncorrected_time
+        tuning, track, elapsed = self.tuning, posterior.track, posterior.uncorrected_time
         # A cell that was lately in use still relaxes. So until charge flows, a reading moves only the start.
         uncharged = jnp.abs(track.state.charge) < tuning.no_charge * self.cell.nominal_capacity
         passed = jnp.abs(track.state.current) * elapsed / self.cell.nominal_capacity
         drift = jnp.where(uncharged, tuning.start_drift**2, 0.0) * _AXES.anode_charge
         drift += tuning.forgetting * passed * self.prior.mixture.variances
 
-        before = belief.mixture
+        before = posterior.mixture
         voltages, slopes = _at_each(lambda unknowns: self.voltage(unknowns, track), before)
-        overpotential = belief.voltage - self._rest_voltage(belief.mean, track)
+        overpotential = posterior.voltage - self._rest_voltage(posterior.mean, track)
         variance = tuning.model_error_v**2 + (tuning.model_error_share * overpotential) ** 2
         # The model's error stays the same while the cell does, so reading it again tells nothing new. Small
         # moves do not count: they are the current sensor's noise, and would make the cell seem fresh.
-        moved = jnp.abs(belief.model_voltage - belief.corrected_voltage) / tuning.model_error_span_v
+        moved = jnp.abs(posterior.model_voltage - posterior.corrected_voltage) / tuning.model_error_span_v
         novelty = jnp.where(
             uncharged, 1.0, jnp.maximum(moved - 1, 0.0) + passed / tuning.model_error_span_soc
         )
         variance /= jnp.clip(jnp.minimum(elapsed / tuning.model_error_time_s, novelty), 1e-6, 1.0)
-        mixture = before.updated(belief.voltage - voltages, slopes, variance, drift, tuning.gate)
+        mixture = before.updated(posterior.voltage - voltages, slopes, variance, drift, tuning.gate)
         mixture = mixture._replace(log_weights=jnp.where(uncharged, before.log_weights, mixture.log_weights))
         mixture = mixture._replace(means=jnp.clip(mixture.means, _LOWEST[:, None], _HIGHEST[:, None]))
 
         mean = Unknowns(*mixture.mean)
-        window = belief.window.refined(self.cell, mean)
+        window = posterior.window.refined(self.cell, mean)
         each = jax.vmap(lambda means: soc_and_capacity(self.cell, Unknowns(*means), track, window), -1, -1)
         soc, capacity = (each(mixture.means) * mixture.weights).sum(-1)
         expected = jnp.asarray(self.voltage(mean, track))
-        return belief._replace(
+        return posterior._replace(
             mixture=mixture,
             window=window,
             model_voltage=expected,
-            voltage_error=belief.voltage_error - (expected - belief.model_voltage),
+            voltage_error=posterior.voltage_error - (expected - posterior.model_voltage),
             uncorrected_time=jnp.zeros_like(elapsed),
             corrected_voltage=expected,
             mean=mean,
@@ -173,42 +173,46 @@ class Estimator(eqx.Module):
         )
 
     @jax.jit
-    def estimate(self, belief: Belief) -> Estimate:
+    def estimate(self, posterior: Posterior) -> Estimate:
         def deviation(part: int) -> jax.Array:
             def quantity(unknowns: Unknowns) -> jax.Array:
-                return soc_and_capacity(self.cell, unknowns, belief.track, belief.window)[part]
+                return soc_and_capacity(self.cell, unknowns, posterior.track, posterior.window)[part]
 
-            return belief.mixture.moments(*_at_each(quantity, belief.mixture))[1]
+            return posterior.mixture.moments(*_at_each(quantity, posterior.mixture))[1]
 
-        return Estimate(belief.soc, deviation(0), belief.capacity, deviation(1), belief.mixture.collapsed())
+        return Estimate(
+            posterior.soc, deviation(0), posterior.capacity, deviation(1), posterior.mixture.collapsed()
+        )
 
     @jax.jit
-    def cautious(self, belief: Belief, anode_caution: float, caution: float) -> Unknowns:
+    def cautious(self, posterior: Posterior, anode_caution: float, caution: float) -> Unknowns:
         """A cell that explains the readings, yet plates sooner and has more resistance.
 
         One after the other, it has a fuller anode, a lower face potential and more resistance, each by so
         many standard deviations of what is still open. The first reaches the stages of the anode's OCP, which
         a gradient cannot see from a plateau.
         """
-        state, nominal = belief.track.state, self.cell.nominal_capacity
+        state, nominal = posterior.track.state, self.cell.nominal_capacity
         loaded = dataclasses.replace(state, current=jnp.maximum(state.current, one_c(self.cell)))
 
         def face_potential(unknowns: Unknowns) -> Scalar:
-            charging = modelled(self.cell, unknowns, belief.track._replace(state=loaded))
+            charging = modelled(self.cell, unknowns, posterior.track._replace(state=loaded))
             return instant(*charging).conditions.face_potential
 
-        held = belief.mean.anode_charge + state.charge / nominal
-        fuller = jnp.asarray(_AXES.anode_charge + held / (1 - belief.mean.anode_loss) * _AXES.anode_loss)
-        gaussian = belief.mixture.collapsed().given(fuller, belief.mixture.upper_bound(fuller, anode_caution))
+        held = posterior.mean.anode_charge + state.charge / nominal
+        fuller = jnp.asarray(_AXES.anode_charge + held / (1 - posterior.mean.anode_loss) * _AXES.anode_loss)
+        gaussian = posterior.mixture.collapsed().given(
+            fuller, posterior.mixture.upper_bound(fuller, anode_caution)
+        )
         lower = -jnp.stack(jax.grad(face_potential)(Unknowns(*gaussian.mean)))
         for direction in (lower, jnp.asarray(_AXES.resistance)):
             gaussian = gaussian.given(direction, caution * gaussian.deviation(direction))
         return Unknowns(*jnp.clip(gaussian.mean, _LOWEST, _HIGHEST))
 
-    def forecast(self, belief: Belief, unknowns: Unknowns) -> Forecast:
+    def forecast(self, posterior: Posterior, unknowns: Unknowns) -> Forecast:
         # It is of the voltage as read. The offset is poorly known, and the margins allow for all of it.
-        error = belief.voltage_error + unknowns.voltage_offset
-        return Forecast(*modelled(self.cell, unknowns, belief.track), error)
+        error = posterior.voltage_error + unknowns.voltage_offset
+        return Forecast(*modelled(self.cell, unknowns, posterior.track), error)
 
     def voltage(self, unknowns: Unknowns, track: Track) -> Scalar:
         """What the sensor should read."""

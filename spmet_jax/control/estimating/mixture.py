@@ -9,7 +9,7 @@ import numpy as np
 from jax.scipy.special import ndtr
 
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.roots import bisect
 
 
@@ -27,7 +27,7 @@ class Gaussian(NamedTuple):
         The other entries follow by their correlation, so the result still explains the readings.
         """
         deviation = self.deviation(direction)
-        along = once(_dot(self.covariance, direction) / deviation)
+        along = stored(_dot(self.covariance, direction) / deviation)
         return Gaussian(self.mean + along * shift / deviation, self.covariance - along[:, None] * along)
 
 
@@ -40,7 +40,7 @@ class Mixture(NamedTuple):
 
     @property
     def weights(self) -> jax.Array:
-        return once(jax.nn.softmax(self.log_weights))
+        return stored(jax.nn.softmax(self.log_weights))
 
     @property
     def mean(self) -> jax.Array:
@@ -84,12 +84,12 @@ class Mixture(NamedTuple):
         After Alspach and Sorenson 1972 (IEEE Trans. Autom. Control 17, 439). A surprise of more than `gate`
         standard deviations means that the slopes do not hold that far, so it moves the component less.
         """
-        slopes, drift = once(slopes), once(drift)[:, None]
-        along = once(_times(self.covariances, slopes) + drift * slopes)
+        slopes, drift = stored(slopes), stored(drift)[:, None]
+        along = stored(_times(self.covariances, slopes) + drift * slopes)
         expected = jnp.maximum(_dot(slopes, along), 0.0) + variance
-        expected = once(jnp.maximum(expected, (surprises / gate) ** 2))
+        expected = stored(jnp.maximum(expected, (surprises / gate) ** 2))
         log_weights = self.log_weights - (surprises**2 / expected + jnp.log(expected)) / 2
-        scaled = once(along / jnp.sqrt(expected))
+        scaled = stored(along / jnp.sqrt(expected))
         return Mixture(
             log_weights - log_weights.max(),
             self.means + along * (surprises / expected),
@@ -105,4 +105,4 @@ def _dot(left: jax.Array, right: jax.Array) -> jax.Array:
 
 
 def _times(symmetric: jax.Array, vector: jax.Array) -> jax.Array:
-    return once(_dot(symmetric, vector))
+    return stored(_dot(symmetric, vector))

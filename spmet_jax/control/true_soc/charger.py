@@ -13,8 +13,8 @@ from spmet_jax.control.task import Task
 from spmet_jax.control.time_to_charge import TimeToCharge
 from spmet_jax.control.true_soc import interface, safety
 from spmet_jax.control.true_soc.interface import View
-from spmet_jax.control.true_soc.pace import look_up, tabulate
-from spmet_jax.control.true_soc.twin import Family, Twin
+from spmet_jax.control.true_soc.observer import Family, Observer
+from spmet_jax.control.true_soc.time_table import look_up, tabulate
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.units import AMP_HOUR
@@ -24,7 +24,7 @@ _PROBE_C_RATE = 0.5
 _MEMORY_TIME = 900.0  # s, over which the cell stays polarised and warm
 
 
-class TwinMemory(NamedTuple):
+class ObserverMemory(NamedTuple):
     """What the charger remembers."""
 
     history: Measurement  # the last readings, oldest first
@@ -32,7 +32,7 @@ class TwinMemory(NamedTuple):
     evidence: jax.Array  # Σ ΔSOC²: with `support`, a least-squares fit of the capacity
     support: jax.Array  # Σ ΔSOC · I Δt
     recent_soc: jax.Array  # gained lately
-    twin: Twin | None  # with a safety filter
+    observer: Observer | None  # with a safety filter
     allowance: jax.Array  # A, the filter's last
 
 
@@ -40,7 +40,7 @@ class TrueSocCharger(Charger):
     """A gauge of health, a model with its safety filter, and a cut-off at the target."""
 
     family: Family
-    pace_table: jax.Array | None  # with a safety filter
+    time_table: jax.Array | None  # with a safety filter
     cuts_back: bool = eqx.field(static=True, default=True)  # False takes the filter away, to show its worth
 
     @staticmethod
@@ -54,25 +54,25 @@ class TrueSocCharger(Charger):
     def fresh_capacity(self) -> jax.Array:
         return self.family.fresh_capacity
 
-    def start(self, first: Measurement) -> TwinMemory:
+    def start(self, first: Measurement) -> ObserverMemory:
         """From one reading of a cell at rest."""
         first = Measurement(*(jnp.asarray(value, float) for value in first))
         zero = jnp.zeros_like(first.soc)
         window = self.task.window if self.task.interface == "paper" else 1
-        memory = TwinMemory(
+        memory = ObserverMemory(
             history=jax.tree.map(lambda value: jnp.full(window, value), first),
             first=first,
             evidence=zero,
             support=zero,
             recent_soc=zero,
-            twin=None,
+            observer=None,
             allowance=zero + self.cell.limits.max_current / 2,
         )
         if not (self.task.safety_filter and self.cuts_back):
             return memory
-        return memory._replace(twin=Twin.at_rest(self.cell, self.family, self._health(memory), first))
+        return memory._replace(observer=Observer.at_rest(self.cell, self.family, self._health(memory), first))
 
-    def update(self, memory: TwinMemory, now: Measurement, dt: Scalar) -> TwinMemory:
+    def update(self, memory: ObserverMemory, now: Measurement, dt: Scalar) -> ObserverMemory:
         """Take in the reading at the end of a step."""
         gained = now.soc - jnp.asarray(memory.history.soc)[-1]
         memory = memory._replace(
@@ -81,24 +81,31 @@ class TrueSocCharger(Charger):
             support=memory.support + gained * now.current * dt,
             recent_soc=(memory.recent_soc + gained) / (1 + dt / _MEMORY_TIME),
         )
-        if memory.twin is None:
+        if memory.observer is None:
             return memory
-        return memory._replace(twin=memory.twin.follow(self.cell, self.family, self._health(memory), now, dt))
+        return memory._replace(
+            observer=memory.observer.follow(self.cell, self.family, self._health(memory), now, dt)
+        )
 
-    def view(self, memory: TwinMemory) -> View:
+    def view(self, memory: ObserverMemory) -> View:
         health, ambient = self._health(memory), memory.first.temperature
         # A cell in mid-charge is taken for one that was given its recent charge as fast as possible.
         start = jnp.asarray(memory.history.soc)[-1] - jnp.maximum(memory.recent_soc, 0.0)
         capacity = health * self.family.fresh_capacity
         return View(
-            memory.history, ambient, health, capacity, memory.recent_soc, self.pace(health, ambient, start)
+            memory.history,
+            ambient,
+            health,
+            capacity,
+            memory.recent_soc,
+            self.time_to_charge(health, ambient, start),
         )
 
-    def pace(self, health: Scalar, ambient: Scalar, start_soc: Scalar) -> TimeToCharge:
+    def time_to_charge(self, health: Scalar, ambient: Scalar, start_soc: Scalar) -> TimeToCharge:
         """The fastest charge from rest that the charger counts on."""
-        if self.pace_table is None:
+        if self.time_table is None:
             return TimeToCharge.at_current(self.cell.limits.max_current, health * self.family.fresh_capacity)
-        return look_up(self.pace_table, self.cell, health, ambient, start_soc)
+        return look_up(self.time_table, self.cell, health, ambient, start_soc)
 
     def features(self, view: View, goal: Goal) -> jax.Array:
         return interface.features(self, view, goal)
@@ -116,11 +123,11 @@ class TrueSocCharger(Charger):
         return interface.is_terminal(self, view, goal)
 
     def expected_time(self, health: Scalar, ambient: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:
-        return self.pace(health, ambient, soc).time_between(soc, target_soc)
+        return self.time_to_charge(health, ambient, soc).time_between(soc, target_soc)
 
     def regulate(
-        self, memory: TwinMemory, setpoint: Scalar, target_soc: Scalar, dt: Scalar
-    ) -> tuple[TwinMemory, jax.Array, jax.Array]:
+        self, memory: ObserverMemory, setpoint: Scalar, target_soc: Scalar, dt: Scalar
+    ) -> tuple[ObserverMemory, jax.Array, jax.Array]:
         """The setpoint, unless a limit or the target calls for less."""
         soc, dt = jnp.asarray(memory.history.soc)[-1], jnp.maximum(dt, 1e-3)
         amps_per_soc = self._health(memory) * self.family.fresh_capacity / dt
@@ -130,10 +137,10 @@ class TrueSocCharger(Charger):
             probe = jnp.minimum(self._probe_current, 1.5 * _PROBE_SOC * amps_per_soc)
             current = jnp.maximum(current, jnp.where(unprobed > 0, probe, 0.0))
         wanted = current = jnp.minimum(current, jnp.maximum(target_soc - soc, 0.0) * amps_per_soc)
-        if memory.twin is not None:
+        if memory.observer is not None:
             limits = safety.guarded(self.cell.limits, self.task.noise)
-            model = memory.twin.cell(self.cell, self.family)
-            most = safety.allowance(model, limits, memory.twin, memory.allowance, dt)
+            model = memory.observer.cell(self.cell, self.family)
+            most = safety.allowance(model, limits, memory.observer, memory.allowance, dt)
             memory = memory._replace(allowance=jnp.maximum(most, memory.allowance / 2))
             current = jnp.minimum(current, most)
         return memory, current, wanted - current
@@ -151,7 +158,7 @@ class TrueSocCharger(Charger):
             _PROBE_C_RATE * self.cell.nominal_capacity / AMP_HOUR, self.cell.limits.max_current
         )
 
-    def _health(self, memory: TwinMemory) -> jax.Array:
+    def _health(self, memory: ObserverMemory) -> jax.Array:
         """Capacity over the fresh capacity. Until charge has flowed, the least that training covers."""
         prior, weight = self.task.ranges.health[0] if self._health_is_unknown else 1.0, 1e-10
         fitted = (memory.support / self.family.fresh_capacity + weight * prior) / (memory.evidence + weight)

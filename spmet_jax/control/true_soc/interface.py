@@ -24,7 +24,7 @@ class View(NamedTuple):
     health: jax.Array
     capacity: jax.Array  # C
     recent_soc: jax.Array
-    pace: TimeToCharge
+    time_to_charge: TimeToCharge
 
     @property
     def soc(self) -> jax.Array:
@@ -36,7 +36,7 @@ def features(charger: Charger, view: View, goal: Goal) -> jax.Array:
     cell, hours = charger.cell, goal.time_left / 3600
     if charger.task.interface == "paper":
         return _paper_features(charger, view, goal)
-    needed = view.pace.time_between(view.soc, goal.target_soc)
+    needed = view.time_to_charge.time_between(view.soc, goal.target_soc)
     floor, ceiling = current_range(charger, view, goal)
     return jnp.hstack(
         [
@@ -93,7 +93,7 @@ def current_range(charger: Charger, view: View, goal: Goal) -> tuple[jax.Array, 
     time_left = jnp.maximum(goal.time_left, 1e-3)
     hold = jnp.minimum(goal.interval, time_left)
     spare = _SPARE * jnp.maximum(goal.interval - _SHORT_INTERVAL, 0.0) if charger.task.safety_filter else 0.0
-    rate = view.pace.least_rate(view.soc, goal.target_soc, time_left - spare, hold)
+    rate = view.time_to_charge.least_rate(view.soc, goal.target_soc, time_left - spare, hold)
     floor = jnp.minimum(rate * view.capacity, most)
     if charger.task.interface == "paper":
         return floor, jnp.zeros_like(floor) + most

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from spmet_jax.charging.limits import margins
 from spmet_jax.control.task import Noise
-from spmet_jax.control.true_soc.twin import Twin
+from spmet_jax.control.true_soc.observer import Observer
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault
@@ -28,7 +28,7 @@ def guarded(limits: Limits, noise: Noise) -> Limits:
     )
 
 
-def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scalar) -> jax.Array:
+def allowance(cell: Cell, limits: Limits, observer: Observer, guess: jax.Array, dt: Scalar) -> jax.Array:
     """The current at which the first limit binds, at either end of the next step.
 
     It takes one Newton step from `guess`, the last allowance. Overpotentials are concave in the current,
@@ -36,14 +36,14 @@ def allowance(cell: Cell, limits: Limits, twin: Twin, guess: jax.Array, dt: Scal
     """
 
     def room(current: jax.Array) -> tuple[list[Scalar], jax.Array]:
-        after, onset, end = step_and_read(cell, twin.state, current, dt)
+        after, onset, end = step_and_read(cell, observer.state, current, dt)
         first, last = margins(limits, onset), margins(limits, end)
         warming = (first.max_temperature - last.max_temperature) * _TEMPERATURE_FORESIGHT / dt
         rooms = [
             first.plating,
             last.plating,
-            first.max_voltage - twin.voltage_error,
-            last.max_voltage - twin.voltage_error,
+            first.max_voltage - observer.voltage_error,
+            last.max_voltage - observer.voltage_error,
             last.max_temperature - warming,
             cell.model.reserves(cell, after).anode_salt - _LEAST_SALT,
         ]

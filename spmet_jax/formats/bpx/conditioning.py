@@ -8,8 +8,7 @@ import ast
 import numpy as np
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.bpx.curves import evaluate
-from spmet_jax.physics.curves import Curve, Expression, Table
+from spmet_jax.physics.curves import Curve, Expression, Table, sampled
 
 _TOLERANCE = 5e-5  # V
 _LARGE = 10.0  # V
@@ -23,11 +22,11 @@ def fit_for_float32(ocp: Curve) -> Curve:
     """The first of these that float32 gets right: the OCP itself, two rewritings of it, or a table."""
     if isinstance(ocp, Table):
         return ocp
-    exact = evaluate(ocp, _X)
+    exact = sampled(ocp, _X)
     in_use = np.abs(exact) < 6
 
     def is_accurate(candidate: Expression) -> bool:
-        return bool(np.all(np.abs(evaluate(candidate, _X.astype(np.float32)) - exact)[in_use] < _TOLERANCE))
+        return bool(np.all(np.abs(sampled(candidate, _X.astype(np.float32)) - exact)[in_use] < _TOLERANCE))
 
     if is_accurate(ocp):
         return ocp
@@ -39,7 +38,7 @@ def fit_for_float32(ocp: Curve) -> Curve:
         except InputError:  # it became too long, or is not finite
             continue
     x = np.sin(np.pi / 2 * _X) ** 2  # potentials are steepest at the ends
-    y = evaluate(ocp, x)
+    y = sampled(ocp, x)
     return Table(x[np.isfinite(y)], y[np.isfinite(y)])
 
 
@@ -83,7 +82,7 @@ def _terms(node: ast.expr, sign: int = 1) -> list[_Term]:
 
 
 def _values(sign: int, term: ast.expr) -> np.ndarray:
-    return evaluate(Expression(_text(sign, term)), _X)
+    return sampled(Expression(_text(sign, term)), _X)
 
 
 def _text(sign: int, term: ast.expr) -> str:

@@ -31,13 +31,6 @@ def write_curve(curve: Curve) -> Any:
         return " ".join(curve.text.split())
 
 
-def evaluate(curve: Curve, x: Any) -> np.ndarray:
-    if isinstance(curve, Table):
-        return np.interp(x, np.asarray(curve.x, float), np.asarray(curve.y, float))
-    with np.errstate(all="ignore"):
-        return np.broadcast_to(curve(np.asarray(x), np), np.shape(x))
-
-
 def scaled(curve: Curve, factor: float) -> Curve:
     if factor == 1:
         return curve

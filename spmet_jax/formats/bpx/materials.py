@@ -10,7 +10,7 @@ from spmet_jax.formats.bpx import curves, fields
 from spmet_jax.formats.bpx.conditioning import fit_for_float32
 from spmet_jax.physics.cell import Electrode, Electrolyte
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE
-from spmet_jax.physics.curves import Correction, Curve
+from spmet_jax.physics.curves import Correction, Curve, sampled
 
 Section = Mapping[str, Any]
 
@@ -34,10 +34,8 @@ def read_electrode(side: str, section: Section, ours: Section, salt: float) -> E
         ocp, entropic = curves.extended(ocp), entropic and curves.extended(entropic)
 
     diffusivity = _checked(section, fields.DIFFUSIVITY, where, in_use, 1e-25, 1e-3)
-    values = curves.evaluate(diffusivity, np.linspace(0, 1, 101))
-    scale = fields.DIFFUSIVITY_SCALE[side].read(
-        ours, fields.OURS, float(curves.evaluate(diffusivity, in_use)[49])
-    )
+    values = sampled(diffusivity, np.linspace(0, 1, 101))
+    scale = fields.DIFFUSIVITY_SCALE[side].read(ours, fields.OURS, float(sampled(diffusivity, in_use)[49]))
     is_constant = np.ptp(values) == 0 and fields.DIFFUSIVITY_SCALE[side].key not in ours
     shape, order = fields.REACTION_SHAPE[side], fields.SALT_ORDER[side]
     return Electrode(
@@ -131,7 +129,7 @@ def stoichiometry_limits(section: Section, where: str) -> tuple[float, float]:
 
 def _checked(section: Section, key: str, where: str, x: np.ndarray, low: float, high: float) -> Curve:
     curve = curves.read_curve(section[key], f"{where}, {key!r}")
-    values = curves.evaluate(curve, x)
+    values = sampled(curve, x)
     if (outside := ~((low <= values) & (values <= high))).any():
         raise InputError(
             f"{where}, {key!r} is {values[outside][0]:.3g} at x = {x[outside][0]:.4g}, outside {low:g} to "

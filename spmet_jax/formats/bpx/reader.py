@@ -14,7 +14,7 @@ import numpy as np
 from spmet_jax.cells.paths import parameters, with_parameters
 from spmet_jax.cells.side_reactions import FILM, default_mechanisms
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.bpx import curves, fields, materials
+from spmet_jax.formats.bpx import fields, materials
 from spmet_jax.formats.bpx.materials import Section
 from spmet_jax.formats.bpx.mechanisms import read_mechanisms
 from spmet_jax.formats.bpx.schema import validated
@@ -22,6 +22,7 @@ from spmet_jax.formats.bpx.thermal import read_thermal
 from spmet_jax.formats.text import read_json
 from spmet_jax.physics.cell import Cell, Electrode, Equations, Film, Layer, Limits, Mesh, Provenance
 from spmet_jax.physics.constants import FARADAY
+from spmet_jax.physics.curves import sampled
 from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 _MAX_C_RATE = 3.0
@@ -176,7 +177,7 @@ def _soc_window(
     shared: Section,
 ) -> tuple[float, float]:
     """The OCV at BPX's stoichiometry limits, to the nearest 10 mV and within the cut-offs."""
-    ocv = curves.evaluate(cathode.ocp, np.array(y[::-1])) - curves.evaluate(anode.ocp, np.array(x))
+    ocv = sampled(cathode.ocp, np.array(y[::-1])) - sampled(anode.ocp, np.array(x))
     ends = np.clip(np.round(ocv, 2), limits.min_voltage, limits.max_voltage).tolist()
     empty = fields.EMPTY_VOLTAGE.read(shared, "User-defined", ends[0])
     full = fields.FULL_VOLTAGE.read(shared, "User-defined", ends[1])

@@ -84,11 +84,17 @@ def _check_supported(sections: dict[str, Any]) -> None:
 def _missing_transport(sections: dict[str, Any]) -> str:
     layer = [field.key for field in fields.LAYER.values()]
     needed = {
-        "Electrolyte": [fields.ELECTROLYTE["transference_number"].key, fields.DIFFUSIVITY, fields.CONDUCTIVITY],
+        "Electrolyte": [
+            fields.ELECTROLYTE["transference_number"].key,
+            fields.DIFFUSIVITY,
+            fields.CONDUCTIVITY,
+        ],
         "Separator": layer,
         **{name: [*layer, fields.CONDUCTIVITY] for name in fields.ELECTRODES.values()},
     }
-    missing = {name: [key for key in keys if key not in sections.get(name, {})] for name, keys in needed.items()}
+    missing = {
+        name: [key for key in keys if key not in sections.get(name, {})] for name, keys in needed.items()
+    }
     return "; ".join(f"{name}: {', '.join(map(repr, keys))}" for name, keys in missing.items() if keys)
 
 

@@ -17,6 +17,7 @@ from spmet_jax.formats.bpx.reader import build_cell
 from spmet_jax.formats.bpx.thermal import write_thermal
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY
+from spmet_jax.physics.curves import sampled
 from spmet_jax.units import AMP_HOUR
 
 _BPX_VERSION = "1.1.0"
@@ -142,7 +143,7 @@ def _stoichiometry_limits(cell: Any) -> tuple[tuple[float, float], tuple[float, 
     for _ in range(50):
         x = (low + high) / 2
         y = (lithium - x * anode) / cathode
-        ocv = curves.evaluate(cell.cathode.ocp, y) - curves.evaluate(cell.anode.ocp, x)
+        ocv = sampled(cell.cathode.ocp, y) - sampled(cell.anode.ocp, x)
         below = ocv <= [cell.empty_voltage, cell.full_voltage]
         low, high = np.where(below, x, low), np.where(below, high, x)
     return tuple(x.tolist()), tuple(y.tolist())

@@ -8,7 +8,7 @@ import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.logs import names, stamps, values
-from spmet_jax.formats.logs.log import LogOptions
+from spmet_jax.formats.logs.options import LogOptions
 from spmet_jax.formats.logs.table import Table
 
 _ROWS_THAT_SHOW_THE_MARK = 2000

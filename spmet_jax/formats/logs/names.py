@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from spmet_jax.formats.quantities import SECONDS
+from spmet_jax.quantities import SECONDS
 from spmet_jax.units import ZERO_CELSIUS
 
 # unit: (scale, offset), with SI = scale * value + offset

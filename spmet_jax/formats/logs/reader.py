@@ -7,10 +7,11 @@ import numpy as np
 
 from spmet_jax.formats.logs import clock, names, values
 from spmet_jax.formats.logs.columns import Column, Columns
-from spmet_jax.formats.logs.log import QUANTITIES, Log, LogOptions, Source
+from spmet_jax.formats.logs.options import QUANTITIES, LogOptions
 from spmet_jax.formats.logs.sign import signed_current
 from spmet_jax.formats.logs.table import SEPARATORS, Table
-from spmet_jax.formats.quantities import TEMPERATURE_RANGE
+from spmet_jax.measured.log import Log, Source
+from spmet_jax.quantities import TEMPERATURE_RANGE
 
 MAX_CURRENT = 1e5  # A
 MAX_DURATION = 1e9  # s, about 30 years

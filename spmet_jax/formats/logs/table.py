@@ -11,7 +11,7 @@ import numpy as np
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.logs import names
-from spmet_jax.formats.logs.log import LogOptions
+from spmet_jax.formats.logs.options import LogOptions
 from spmet_jax.formats.text import MEGABYTE, read_text
 
 MAX_BYTES = 1000 * MEGABYTE

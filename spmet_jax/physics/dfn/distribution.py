@@ -8,14 +8,14 @@ The unknown at each node is its overpotential in units of 2RT/F, from which j an
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.dfn.element import element, product
-from spmet_jax.physics.hints import batch_last, once
+from spmet_jax.physics.hints import batch_last, stored
 
 _MOST_ITERATIONS = 30
 _LONGEST_STRIDE = 2.0  # of the overpotential
@@ -70,14 +70,14 @@ def distribute(network: Network, guess: jax.Array) -> Reactions:
     """Solve for the overpotentials. The currents add up to the electrode's, whether or not that succeeds."""
     mesh = element(len(guess))
     overpotential = _root(network, batch_last(jax.lax.stop_gradient(guess)))
-    nodes = jax.tree.map(once, _local(network, overpotential))
+    nodes = jax.tree.map(stored, _local(network, overpotential))
     in_solid = network.current - product(mesh.point_weights, _ionic_current(network, nodes))
     return Reactions(
         overpotential,
-        once(nodes.current + once(network.current - mesh.mean(nodes.current))),
+        stored(nodes.current + stored(network.current - mesh.mean(nodes.current))),
         nodes.surface,
         network.level + nodes.potential,
-        once(
+        stored(
             network.level + ((nodes.potential - network.film * nodes.current)[-1] - network.solid * in_solid)
         ),
     )
@@ -85,7 +85,7 @@ def distribute(network: Network, guess: jax.Array) -> Reactions:
 
 def _local(network: Network, overpotential: jax.Array) -> _Local:
     """Butler–Volmer kinetics: u = exchange · √(x (1 − x)) · sinh y."""
-    growth, surface = once(jnp.exp(overpotential)), network.surface
+    growth, surface = stored(jnp.exp(overpotential)), network.surface
     drive, room = network.exchange * (growth - 1 / growth) / 2, surface * (1 - surface)
     potential = network.ocp - network.kinetic_voltage * overpotential
     if (yielding := network.yielding) is None:
@@ -95,11 +95,11 @@ def _local(network: Network, overpotential: jax.Array) -> _Local:
         reach = drive * yielding.surface
         lean = reach * (0.5 - surface)
         total = jnp.sqrt(reach**2 / 4 + room) + jnp.where(lean > 0, lean, -lean)
-        inserted = once(drive * jnp.where(lean > 0, total / (1 + reach**2), room / total))
+        inserted = stored(drive * jnp.where(lean > 0, total / (1 + reach**2), room / total))
         surface, potential = surface + yielding.surface * inserted, potential - yielding.ocp * inserted
     current = inserted
     if network.side_current is not None:
-        current = once(current + network.side_current(network.level + potential))
+        current = stored(current + network.side_current(network.level + potential))
     difference = potential - network.film * current
     if yielding is not None:
         difference += yielding.salt_offset - yielding.salt * current
@@ -108,14 +108,14 @@ def _local(network: Network, overpotential: jax.Array) -> _Local:
 
 def _ionic_current(network: Network, nodes: _Local) -> jax.Array:
     slope = element(len(nodes.current)).slope(nodes.difference)
-    return once(network.conductance * (network.current * network.solid - slope - network.diffusion_slope))
+    return stored(network.conductance * (network.current * network.solid - slope - network.diffusion_slope))
 
 
 def _imbalance(network: Network, nodes: _Local) -> jax.Array:
     """What each node takes beyond what reaches it, in A."""
     mesh = element(len(nodes.current))
     reaching = network.current * mesh.face - mesh.gathered(_ionic_current(network, nodes))
-    return once(mesh.weights * nodes.current - reaching)
+    return stored(mesh.weights * nodes.current - reaching)
 
 
 def _linearised(
@@ -124,10 +124,12 @@ def _linearised(
     """The nodes, and the change of overpotential that removes an imbalance."""
     mesh = element(len(overpotential))
     nodes, slopes = jax.jvp(lambda y: _local(network, y), (overpotential,), (jnp.ones_like(overpotential),))
-    reluctance = once(1 / slopes.difference)
+    reluctance = stored(1 / slopes.difference)
     admittance = jnp.maximum(-slopes.current * reluctance, 1e-6 * network.exchange)
-    system = mesh.condensed(once(mesh.weights * admittance), network.conductance)
-    return nodes._replace(difference=once(nodes.difference)), lambda excess: system.solve(excess) * reluctance
+    system = mesh.condensed(stored(mesh.weights * admittance), network.conductance)
+    return nodes._replace(
+        difference=stored(nodes.difference)
+    ), lambda excess: system.solve(excess) * reluctance
 
 
 @jax.custom_jvp
@@ -135,7 +137,7 @@ def _root(network: Network, guess: jax.Array) -> jax.Array:
     # The error left is about the square of the last stride.
     tolerance = 2 * jnp.finfo(guess.dtype).eps ** (1 / 3)
 
-    def improve(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def improve(carry: Any) -> Any:
         count, _, overpotential = carry
         nodes, correction = _linearised(network, overpotential)
         stride = correction(_imbalance(network, nodes))
@@ -155,7 +157,7 @@ def _root(network: Network, guess: jax.Array) -> jax.Array:
 @_root.defjvp
 def _root_jvp(
     primals: tuple[Network, jax.Array], tangents: tuple[Network, jax.Array]
-) -> tuple[jax.Array, ...]:
+) -> tuple[jax.Array, jax.Array]:
     """By the implicit function theorem."""
     network, root = primals[0], _root(*primals)
     _, change = jax.jvp(lambda moved: _imbalance(moved, _local(moved, root)), (network,), (tangents[0],))

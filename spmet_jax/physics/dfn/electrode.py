@@ -11,7 +11,7 @@ from spmet_jax.physics.dfn import salt
 from spmet_jax.physics.dfn.distribution import Network
 from spmet_jax.physics.dfn.element import Element, element
 from spmet_jax.physics.dfn.particles import particles
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.parameters import Electrode, Parameters
 from spmet_jax.physics.state import Inventory
@@ -44,7 +44,7 @@ class Porous(NamedTuple):
     def surface(self, cell: Parameters) -> jax.Array:
         """The particles' surface stoichiometries."""
         excess = particles(cell, self.material, self.temperature).surface_excess(self.nodes.particles)
-        return once(self.inventory.stoichiometry + excess)
+        return stored(self.inventory.stoichiometry + excess)
 
     def ocp(self, cell: Parameters, surface: Scalar) -> Scalar:
         return reaction.open_circuit_potential(cell, self.material, surface, self.temperature)
@@ -53,7 +53,7 @@ class Porous(NamedTuple):
         """Without side reactions, and with nothing yielding."""
         material, temperature, mesh = self.material, self.temperature, self.nodes.mesh
         ratio = salt.ratio(self.salt)
-        between = once(salt.transport_concentration(cell, mesh.between(self.salt)))
+        between = stored(salt.transport_concentration(cell, mesh.between(self.salt)))
         length = material.thickness / cell.area
         solid = length / material.conductivity
         liquid = length / material.transport_efficiency * electrolyte.resistivity(cell, between, temperature)
@@ -73,8 +73,8 @@ class Porous(NamedTuple):
             kinetic_voltage=2 * GAS_CONSTANT / FARADAY * temperature,
             film=jnp.asarray(self.film_resistance / self.inventory.surface_area),
             solid=solid,
-            conductance=1 / (solid + liquid),
-            diffusion_slope=nu * mesh.slope(once(jnp.log(ratio))),
+            conductance=jnp.asarray(1 / (solid + liquid)),
+            diffusion_slope=nu * mesh.slope(stored(jnp.log(ratio))),
             side_current=None,
             yielding=None,
         )
@@ -85,4 +85,4 @@ class Porous(NamedTuple):
         kept = jnp.clip((current * last + 1e-12) / (last**2 + 1e-12), 0.0, 1.0)
         exchange = self.nodes.mesh.mean(network.exchange * jnp.sqrt(network.surface * (1 - network.surface)))
         growth = jnp.exp(self.nodes.last_overpotential)
-        return reaction.asinh(kept * (growth - 1 / growth) / 2 + once((current - kept * last) / exchange))
+        return reaction.asinh(kept * (growth - 1 / growth) / 2 + stored((current - kept * last) / exchange))

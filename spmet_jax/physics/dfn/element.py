@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 
 
 class Element(NamedTuple):
@@ -45,7 +45,7 @@ class Element(NamedTuple):
         return product(self.differentiation.T * self.point_weights, flows)
 
     def accumulated(self, taken: jax.Array) -> jax.Array:
-        """The flows from the separator that bring each node what it takes: ∫ from the collector, at the points."""
+        """∫ from the collector, at the points: the flows that bring each node what it takes."""
         gathering = self.differentiation.T[:-1] * self.point_weights
         return product(-np.linalg.inv(gathering) * self.weights[:-1], taken[:-1])
 
@@ -56,7 +56,7 @@ class Element(NamedTuple):
             np.einsum("g,gi,gj->ijg", self.point_weights, slopes[:, :-1], slopes), conductances
         )
         inverse = _inverse(jnp.where(np.eye(len(slopes), dtype=bool), masses[:-1], 0.0) + stiffness[:, :-1])
-        following = once(-product(inverse, stiffness[:, -1]))
+        following = stored(-product(inverse, stiffness[:, -1]))
         # K's rows add up to zero, which gives the Schur complement without a subtraction.
         return Condensed(inverse, following, masses[-1] + product(masses[:-1], following))
 
@@ -74,11 +74,11 @@ class Condensed(NamedTuple):
     def expanded(self, loads: jax.Array, at_face: Scalar) -> jax.Array:
         """The values at all nodes."""
         inner = product(self.inverse, loads[:-1]) + self.following * at_face
-        return once(jnp.append(inner, at_face))
+        return stored(jnp.append(inner, at_face))
 
     def solve(self, loads: jax.Array) -> jax.Array:
         """For an element that nothing joins."""
-        return self.expanded(loads, once(self.load(loads) / self.mass))
+        return self.expanded(loads, stored(self.load(loads) / self.mass))
 
 
 @functools.cache
@@ -107,5 +107,5 @@ def _inverse(matrix: jax.Array) -> jax.Array:
     for index, pivot in enumerate(np.eye(len(matrix), dtype=bool)):
         row = jnp.where(pivot, -1.0, matrix[index])
         others = jnp.where(pivot[:, None] | pivot, 0.0, matrix)
-        matrix = once(others - row[:, None] * (row / matrix[index, index]))
+        matrix = stored(others - row[:, None] * (row / matrix[index, index]))
     return -matrix

@@ -8,7 +8,7 @@ import numpy as np
 
 from spmet_jax.physics.chain import stacked_second_order_mean
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Electrode, Parameters
 from spmet_jax.physics.particle import Modes, Shells, galerkin_modes, mean_of_decay, particle, shell_geometry
 
@@ -27,11 +27,11 @@ class ModalParticles(NamedTuple):
 
     def change(self, profiles: jax.Array, mean: Scalar, filling: Scalar, dt: Scalar) -> jax.Array:
         """Over `dt`, at a constant filling."""
-        return once(dt * mean_of_decay(self.decays * dt)) * self.rates(profiles, mean, filling)
+        return stored(dt * mean_of_decay(self.decays * dt)) * self.rates(profiles, mean, filling)
 
     def response(self, profiles: jax.Array, mean: Scalar, dt: Scalar) -> jax.Array:
         """What one more unit of filling adds to that."""
-        return once(dt * mean_of_decay(self.decays * dt)) * self.weights
+        return stored(dt * mean_of_decay(self.decays * dt)) * self.weights
 
 
 class ShellParticles(NamedTuple):

@@ -13,10 +13,10 @@ from spmet_jax.physics.chain import GAMMA, Chain
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.dfn.element import Element, element, product
 from spmet_jax.physics.electrolyte import DEPLETED, MICROMETRE
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Electrode, Parameters
 from spmet_jax.physics.particle import mean_of_decay
-from spmet_jax.physics.state import Profile
+from spmet_jax.physics.state import MeshValues
 
 _THINNEST = 0.01  # share of the concentration at rest at which transport is held, as in PyBaMM
 
@@ -25,11 +25,11 @@ class Salt(NamedTuple):
     """A value at each node. As a state, it is the concentration over that at rest, less 1."""
 
     anode: jax.Array  # from the collector to the separator, as in the cathode
-    separator: Profile  # between the two faces
+    separator: MeshValues  # between the two faces
     cathode: jax.Array
 
     @property
-    def across_separator(self) -> Profile:
+    def across_separator(self) -> MeshValues:
         return self.anode[-1], *self.separator, self.cathode[-1]
 
 
@@ -51,15 +51,21 @@ class Diffusion(NamedTuple):
         def in_electrode(electrode: Electrode, excess: jax.Array) -> tuple[jax.Array, jax.Array]:
             mesh, thickness = element(len(excess)), electrode.thickness / MICROMETRE
             pores = electrode.porosity * thickness * mesh.weights + separator.porosity * width / 2 * mesh.face
-            return pores, once(electrode.transport_efficiency / thickness * diffusivity(mesh.between(excess)))
+            return pores, stored(
+                electrode.transport_efficiency / thickness * diffusivity(mesh.between(excess))
+            )
 
         anode, cathode = in_electrode(cell.anode, salt.anode), in_electrode(cell.cathode, salt.cathode)
         links = tuple(
-            once(separator.transport_efficiency / width * diffusivity((a + b) / 2))
+            stored(separator.transport_efficiency / width * diffusivity((a + b) / 2))
             for a, b in itertools.pairwise(salt.across_separator)
         )
         pores = (separator.porosity * width,) * len(salt.separator)
-        return Diffusion(Salt(anode[0], pores, cathode[0]), Salt(anode[1], links, cathode[1]), _spared(cell, salt, temperature))
+        return Diffusion(
+            Salt(anode[0], pores, cathode[0]),
+            Salt(anode[1], links, cathode[1]),
+            _spared(cell, salt, temperature),
+        )
 
     def rates(
         self, cell: Parameters, salt: Salt, anode_current: jax.Array, cathode_current: jax.Array
@@ -73,7 +79,7 @@ class Diffusion(NamedTuple):
         ) -> jax.Array:
             mesh = element(len(excess))
             reacted = consumption(cell) * mesh.weights * current
-            return through_face * mesh.face - mesh.gathered(once(links * mesh.slope(excess))) - reacted
+            return through_face * mesh.face - mesh.gathered(stored(links * mesh.slope(excess))) - reacted
 
         gains = Salt(
             gained(salt.anode, self.links.anode, anode_current, flows[0]),
@@ -82,7 +88,7 @@ class Diffusion(NamedTuple):
         )
         if self.spared is not None:
             gains = jax.tree.map(jnp.add, gains, _drift(cell, self.spared, anode_current, cathode_current))
-        return jax.tree.map(lambda gain, pore: once(gain / pore), gains, self.pores)
+        return jax.tree.map(lambda gain, pore: stored(gain / pore), gains, self.pores)
 
     def change_to(self, other: "Diffusion") -> "Diffusion":
         return self._replace(links=jax.tree.map(jnp.subtract, other.links, self.links))
@@ -99,7 +105,7 @@ class Diffusion(NamedTuple):
         pores, links, _ = self
         anode = element(len(pores.anode)).condensed(pores.anode, dt * links.anode)
         cathode = element(len(pores.cathode)).condensed(pores.cathode, dt * links.cathode)
-        chain = Chain((once(anode.mass), *pores.separator, once(cathode.mass)), links.separator)
+        chain = Chain((stored(anode.mass), *pores.separator, stored(cathode.mass)), links.separator)
 
         def solve(rates: Salt) -> Salt:
             loads = jax.tree.map(jnp.multiply, pores, rates)
@@ -120,7 +126,7 @@ def _spared(cell: Parameters, salt: Salt, temperature: Scalar) -> Salt | None:
 
     def above_nominal(excess: Scalar) -> Scalar:
         share = electrolyte.transference_number(cell, transport_concentration(cell, excess), temperature)
-        return once(share - cell.electrolyte.transference_number)
+        return stored(share - cell.electrolyte.transference_number)
 
     return jax.tree.map(above_nominal, between)
 
@@ -133,7 +139,7 @@ def _drift(cell: Parameters, spared: Salt, anode_current: jax.Array, cathode_cur
 
     def gained(shares: jax.Array, current: jax.Array, through_face: Scalar) -> jax.Array:
         mesh = element(len(current))
-        return through_face * mesh.face - mesh.gathered(once(molar * shares * mesh.accumulated(current)))
+        return through_face * mesh.face - mesh.gathered(stored(molar * shares * mesh.accumulated(current)))
 
     return Salt(
         gained(spared.anode, anode_current, flows[0]),
@@ -152,7 +158,7 @@ def uptake(cell: Parameters, electrode: Electrode, mesh: Element, links: jax.Arr
     """How far the salt falls in `dt` for each ampere moved from one side of the electrode to the other."""
     pores = electrode.porosity * electrode.thickness / MICROMETRE
     slowest_decay = math.pi**2 * product(mesh.point_weights, links) / pores
-    return once(consumption(cell) * dt / pores * mean_of_decay(slowest_decay * dt))
+    return stored(consumption(cell) * dt / pores * mean_of_decay(slowest_decay * dt))
 
 
 def ratio(excess: Scalar) -> jax.Array:

@@ -15,7 +15,7 @@ from spmet_jax.physics.dfn import salt
 from spmet_jax.physics.dfn.distribution import Network, Reactions, distribute
 from spmet_jax.physics.dfn.electrode import Porous
 from spmet_jax.physics.dfn.element import Element
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Conditions, Damage, Mechanism
 from spmet_jax.physics.mechanisms.checks import checked_rates
 from spmet_jax.physics.model import Instant
@@ -108,7 +108,7 @@ def solved(
         return damage_rates(cell, conditions, dataclasses.replace(state, damage=damage))
 
     rates = jax.vmap(at_node, (_node_axes(conditions), 0))(conditions, local.damage)
-    rates = jax.tree.map(once, rates)
+    rates = jax.tree.map(stored, rates)
     fillings = (
         anode_filling(cell, anode.inventory, negative.current, rates),
         cathode_filling(cell, cathode.inventory, positive.current, over_anode(mesh, rates)),
@@ -120,7 +120,7 @@ def solved(
     voltage = positive.terminal - negative.terminal + _across_separator(cell, state)
     voltage += state.current * cell.contact_resistance
     means = dataclasses.replace(conditions, **{name: mesh.mean(getattr(conditions, name)) for name in _LOCAL})
-    return Snapshot(*sides, Instant(voltage, once(_heat(cell, state, voltage, sides)), means), rates)
+    return Snapshot(*sides, Instant(voltage, stored(_heat(cell, state, voltage, sides)), means), rates)
 
 
 def over_anode(mesh: Element, damage: dict[str, Damage]) -> dict[str, Damage]:

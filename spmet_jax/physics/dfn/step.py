@@ -21,13 +21,14 @@ from spmet_jax.physics.dfn.electrode import Nodes, Porous
 from spmet_jax.physics.dfn.particles import particles
 from spmet_jax.physics.dfn.salt import Diffusion
 from spmet_jax.physics.dfn.snapshot import Side, electrodes, over_anode, snapshot, solved
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.model import moved
 from spmet_jax.physics.parameters import Parameters
-from spmet_jax.physics.state import Profile, State
+from spmet_jax.physics.state import MeshValues, State
 from spmet_jax.physics.thermal import heat_chain, warming
 
+_MOST_SWING = 8.0  # 1/V: the stoichiometry that a node would move in a step, for each volt that drives it
 _MOST_FALL = 0.3  # share of a node's salt below which its logarithm is continued as a straight line
 
 
@@ -40,9 +41,9 @@ class _Lateness(NamedTuple):
 
 def advance(cell: Parameters, state: State, dt: Scalar) -> State:
     start, temperature = snapshot(cell, state), state.core_temperature
-    sides = start.anode, start.cathode
+    sides = _evened(start.anode, dt), _evened(start.cathode, dt)
     core, _ = _warmed(cell, state, start.instant.heat, dt)
-    midway = once((temperature + core) / 2)
+    midway = stored((temperature + core) / 2)
     diffusion = Diffusion.of(cell, state.electrolyte, midway)
     profiles = [_particles_after(cell, side, midway, dt) for side in sides]
     currents = [side.reactions.current for side in sides]
@@ -50,7 +51,7 @@ def advance(cell: Parameters, state: State, dt: Scalar) -> State:
     salt_rates = averaged(diffusion.rates(cell, state.electrolyte, *currents))
     predicted = dataclasses.replace(
         _reacted(state, profiles, currents, start.damage_rates, dt),
-        electrolyte=jax.tree.map(once, moved(state.electrolyte, salt_rates, dt)),
+        electrolyte=jax.tree.map(stored, moved(state.electrolyte, salt_rates, dt)),
         core_temperature=core,
     )
 
@@ -84,6 +85,21 @@ def advance(cell: Parameters, state: State, dt: Scalar) -> State:
     )
 
 
+def _evened(side: Side, dt: Scalar) -> Side:
+    """With currents nearer their mean, if kinetics are so fast that they would not last the step.
+
+    A microvolt then moves a node's current far, and a prediction made with it would leave the range in which
+    the OCP is straight.
+    """
+    capacity, current = side.porous.inventory.capacity, side.reactions.current
+    swing = side.porous.nodes.mesh.mean(dt / (capacity * _reaction_resistance(side))) / _MOST_SWING
+    change = stored(swing**2 / (1 + swing**2)) * (side.network.current - current)
+    return side._replace(
+        reactions=side.reactions._replace(current=stored(current + change)),
+        filling=stored(side.filling + change / capacity),
+    )
+
+
 def _at_end(
     cell: Parameters, start: Side, end: Porous, links: jax.Array, dt: Scalar
 ) -> tuple[_Lateness, Network]:
@@ -93,35 +109,35 @@ def _at_end(
 
     def response(duration: Scalar) -> tuple[jax.Array, ...]:
         change = sphere.response(start.porous.nodes.particles, mean, duration)
-        return change, once((duration + sphere.surface_excess(change)) / capacity)
+        return change, stored((duration + sphere.surface_excess(change)) / capacity)
 
     predicted = end.surface(cell)
     anchor = reaction.within_range(predicted)
     ocp, ocp_slope = jax.jvp(lambda x: end.ocp(cell, x), (anchor,), (jnp.ones_like(anchor),))
-    steepness = once(jnp.maximum(-ocp_slope, 0.0))
+    steepness = stored(jnp.maximum(-ocp_slope, 0.0))
     held = jnp.maximum(end.salt, _MOST_FALL * salt.ratio(start.porous.salt) - 1)
     nu = electrolyte.diffusion_potential(cell, salt.transport_concentration(cell, held), end.temperature)
-    salt_steepness = once(nu / salt.ratio(held))
+    salt_steepness = stored(nu / salt.ratio(held))
     by_salt = salt_steepness * salt.uptake(cell, material, mesh, links, dt)
 
     _, surface = response(dt)
     own = _reaction_resistance(start)
     stiffness = _stiffness(start, surface, (surface * steepness + by_salt) / own)
-    share = once((1 + stiffness) / (2 + stiffness))
+    share = stored((1 + stiffness) / (2 + stiffness))
     change, surface = response(share * dt)
 
-    idle = once(reaction.within_range(predicted - surface * start.filling * capacity))
-    ocp = once(ocp - steepness * (idle - anchor))
+    idle = stored(reaction.within_range(predicted - surface * start.filling * capacity))
+    ocp = stored(ocp - steepness * (idle - anchor))
     network = end._replace(salt=held).network(cell, start.network.current, idle, ocp)
     # Salt yields less to a narrow change of current than to a broad one. A node that counts on more than it
     # gets, by more than its own resistance, would oscillate. So the rest is put between the nodes.
-    at_node = once(jnp.minimum(share * by_salt, own / 2))
+    at_node = stored(jnp.minimum(share * by_salt, own / 2))
     rest = share * by_salt - at_node
-    between = once(math.pi**2 * (rest[1:] + rest[:-1]) / 2)
+    between = stored(math.pi**2 * (rest[1:] + rest[:-1]) / 2)
     offset = salt_steepness * (end.salt - held) + at_node * start.reactions.current
     return _Lateness(share, change), network._replace(
         conductance=network.conductance / (1 + between * network.conductance),
-        diffusion_slope=once(network.diffusion_slope - between * mesh.accumulated(start.reactions.current)),
+        diffusion_slope=stored(network.diffusion_slope - between * mesh.accumulated(start.reactions.current)),
         yielding=Yielding(surface * jnp.ones_like(idle), steepness * surface, at_node, offset),
     )
 
@@ -130,13 +146,13 @@ def _reaction_resistance(start: Side) -> jax.Array:
     """Of each node's kinetics and film, in Ω."""
     network, growth = start.network, jnp.exp(start.reactions.overpotential)
     exchange = network.exchange * jnp.sqrt(network.surface * (1 - network.surface)) / 2
-    return once(network.kinetic_voltage / (exchange * (growth + 1 / growth)) + network.film)
+    return stored(network.kinetic_voltage / (exchange * (growth + 1 / growth)) + network.film)
 
 
 def _stiffness(start: Side, surface: jax.Array, by_potential: jax.Array) -> jax.Array:
     """z, for the quickest node: how much of its current a step of that current would take away."""
     x, filling = start.network.surface, start.reactions.current * surface
-    return jnp.max(once(by_potential + jnp.maximum(filling / (1 - x), -filling / x)))
+    return jnp.max(stored(by_potential + jnp.maximum(filling / (1 - x), -filling / x)))
 
 
 def _particles_after(cell: Parameters, side: Side, temperature: Scalar, dt: Scalar) -> jax.Array:
@@ -156,7 +172,7 @@ def _reacted(
             (state.anode, state.cathode), profiles, currents, (state.current, -state.current), strict=True
         )
     )
-    mean = jax.tree.map(once, over_anode(anode.mesh, damage))
+    mean = jax.tree.map(stored, over_anode(anode.mesh, damage))
     return dataclasses.replace(
         state,
         charge=state.charge + dt * state.current,
@@ -166,7 +182,7 @@ def _reacted(
     )
 
 
-def _warmed(cell: Parameters, state: State, heat: Scalar, dt: Scalar) -> Profile:
+def _warmed(cell: Parameters, state: State, heat: Scalar, dt: Scalar) -> MeshValues:
     rates = heat_chain(cell).second_order_mean(warming(cell, state, heat), dt)
     return moved((state.core_temperature, state.can_temperature), rates, dt)
 
@@ -180,4 +196,4 @@ def _remembering(nodes: Nodes, end: Side, dt: Scalar) -> Nodes:
 
 
 def _blend(first: Any, second: Any, share: Scalar) -> Any:
-    return jax.tree.map(lambda a, b: once(a + share * (b - a)), first, second)
+    return jax.tree.map(lambda a, b: stored(a + share * (b - a)), first, second)

@@ -1,9 +1,12 @@
 """Loss of the anode's active material, with time and with use."""
 
+from typing import Annotated
+
 import jax.numpy as jnp
 
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+from spmet_jax.physics.quantity import ActivationEnergy, Quantity
 
 
 class AnodeMaterialLoss(Mechanism):
@@ -13,11 +16,13 @@ class AnodeMaterialLoss(Mechanism):
     faster when full and warm.
     """
 
-    idle_rate: Scalar = 0.0  # 1/s, k₀
-    lithiated_rate: Scalar = 0.0  # 1/s, k₁
-    per_charge: Scalar = 0.0  # 1/C, k_I
-    activation_energy: Scalar = 0.0  # J/mol
-    trapped_share: Scalar = 1.0  # of the lithium in the lost material; the rest gets out first
+    idle_rate: Annotated[Scalar, Quantity("1/s")] = 0.0  # k₀
+    lithiated_rate: Annotated[Scalar, Quantity("1/s")] = 0.0  # k₁
+    per_charge: Annotated[Scalar, Quantity("1/C")] = 0.0  # k_I
+    activation_energy: ActivationEnergy = 0.0
+    trapped_share: Annotated[Scalar, Quantity(span=(0.0, 1.0), most=1.0)] = (
+        1.0  # of the lithium in the lost material; the rest gets out first
+    )
 
     def rates(self, conditions: Conditions, state: None) -> Damage:
         driven = self.lithiated_rate * conditions.anode_stoichiometry

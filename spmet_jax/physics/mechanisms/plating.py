@@ -1,9 +1,12 @@
 """Irreversible lithium plating."""
 
+from typing import Annotated
+
 import jax.numpy as jnp
 
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+from spmet_jax.physics.quantity import ActivationEnergy, Fraction, Quantity
 
 _REFERENCE_CONCENTRATION = 1000.0  # mol/m³
 
@@ -14,11 +17,11 @@ class Plating(Mechanism):
     After Yang et al. 2019, as Kim, Baek and Han simplify it.
     """
 
-    exchange_current: Scalar  # A/m²
-    activation_energy: Scalar  # J/mol
-    cathodic_transfer: Scalar
-    anodic_transfer: Scalar
-    molar_volume: Scalar  # m³/mol
+    exchange_current: Annotated[Scalar, Quantity("A/m²")]
+    activation_energy: ActivationEnergy
+    cathodic_transfer: Fraction
+    anodic_transfer: Fraction
+    molar_volume: Annotated[Scalar, Quantity("m³/mol")]
 
     def rates(self, conditions: Conditions, state: None) -> Damage:
         # The upper bound is the max(0, …); the lower keeps a cell far out of range finite.

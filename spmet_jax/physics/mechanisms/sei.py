@@ -1,10 +1,13 @@
 """SEI growth limited by both the reaction and the diffusion of ethylene carbonate."""
 
+from typing import Annotated
+
 import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+from spmet_jax.physics.quantity import ActivationEnergy, Concentration, Fraction, Quantity
 
 
 class ReactionLimitedSEI(Mechanism):
@@ -13,13 +16,13 @@ class ReactionLimitedSEI(Mechanism):
     After Yang et al. 2019, as Kim, Baek and Han simplify it.
     """
 
-    rate_constant: Scalar  # m/s
-    solvent_diffusivity: Scalar  # m²/s
-    activation_energy: Scalar  # J/mol, of both
-    solvent_concentration: Scalar  # mol/m³
-    equilibrium_potential: Scalar  # V
-    transfer_coefficient: Scalar
-    molar_volume: Scalar  # m³/mol
+    rate_constant: Annotated[Scalar, Quantity("m/s")]
+    solvent_diffusivity: Annotated[Scalar, Quantity("m²/s")]
+    activation_energy: ActivationEnergy  # of both
+    solvent_concentration: Concentration
+    equilibrium_potential: Annotated[Scalar, Quantity("V")]
+    transfer_coefficient: Fraction
+    molar_volume: Annotated[Scalar, Quantity("m³/mol")]
     lithium_per_molecule: Scalar
 
     def rates(self, conditions: Conditions, state: None) -> Damage:

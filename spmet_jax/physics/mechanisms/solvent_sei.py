@@ -1,7 +1,10 @@
 """SEI growth limited only by the solvent's diffusion, and so the same at every SOC."""
 
+from typing import Annotated
+
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+from spmet_jax.physics.quantity import ActivationEnergy, Concentration, Quantity
 
 
 class SolventDiffusionSEI(Mechanism):
@@ -11,11 +14,11 @@ class SolventDiffusionSEI(Mechanism):
     thick beside the film makes the growth steady.
     """
 
-    diffusivity: Scalar  # m²/s
-    activation_energy: Scalar  # J/mol
-    barrier: Scalar = 0.0  # m
-    solvent_concentration: Scalar = 2636.0  # mol/m³; this and the next from O'Kane et al. 2022
-    molar_volume: Scalar = 9.585e-5  # m³/mol
+    diffusivity: Annotated[Scalar, Quantity("m²/s")]
+    activation_energy: ActivationEnergy
+    barrier: Annotated[Scalar, Quantity("m")] = 0.0
+    solvent_concentration: Concentration = 2636.0  # this and the next from O'Kane et al. 2022
+    molar_volume: Annotated[Scalar, Quantity("m³/mol")] = 9.585e-5
     lithium_per_molecule: Scalar = 2.0
 
     def rates(self, conditions: Conditions, state: None) -> Damage:

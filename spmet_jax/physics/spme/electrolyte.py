@@ -11,9 +11,9 @@ from spmet_jax.physics import electrolyte
 from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.electrolyte import DEPLETED, MICROMETRE
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Layer, Parameters
-from spmet_jax.physics.state import Profile
+from spmet_jax.physics.state import MeshValues
 
 
 class Potential(NamedTuple):
@@ -37,11 +37,14 @@ class Liquid(NamedTuple):
 
 
 @jax.jit
-def salt_chain(cell: Parameters, profile: Profile, temperature: Scalar) -> Chain:
+def salt_chain(cell: Parameters, profile: MeshValues, temperature: Scalar) -> Chain:
     """The finite volumes, with the diffusivity that the present concentration gives."""
     halves = _half_resistances(cell)
     conductances = tuple(
-        once(electrolyte.diffusivity(cell, _concentration(cell, (a + b) / 2), temperature) * (1 / (left[1] + right[0])))
+        stored(
+            electrolyte.diffusivity(cell, _concentration(cell, (a + b) / 2), temperature)
+            * (1 / (left[1] + right[0]))
+        )
         for (a, left), (b, right) in itertools.pairwise(zip(profile, halves, strict=True))
     )
     masses = tuple(
@@ -52,12 +55,14 @@ def salt_chain(cell: Parameters, profile: Profile, temperature: Scalar) -> Chain
     return Chain(masses, conductances)
 
 
-def salt_rates(cell: Parameters, profile: Profile, temperature: Scalar, current: Scalar) -> Profile:
+def salt_rates(cell: Parameters, profile: MeshValues, temperature: Scalar, current: Scalar) -> MeshValues:
     """∂c/∂t in each volume. Charging draws salt from the anode and releases it in the cathode."""
-    return salt_chain(cell, profile, temperature).rates(profile, _migration(cell, profile, temperature, current))
+    return salt_chain(cell, profile, temperature).rates(
+        profile, _migration(cell, profile, temperature, current)
+    )
 
 
-def _migration(cell: Parameters, profile: Profile, temperature: Scalar, current: Scalar) -> Profile:
+def _migration(cell: Parameters, profile: MeshValues, temperature: Scalar, current: Scalar) -> MeshValues:
     """What each volume gains of the anions, which carry the share 1 − t₊ of the ionic current."""
     mesh, molar = cell.mesh, 1 / (FARADAY * cell.area * MICROMETRE)
     shares = (1 / mesh.anode,) * mesh.anode + (0.0,) * mesh.separator + (-1 / mesh.cathode,) * mesh.cathode
@@ -66,13 +71,13 @@ def _migration(cell: Parameters, profile: Profile, temperature: Scalar, current:
         return tuple(-flow * share if share else 0.0 for share in shares)
     between = (_concentration(cell, (a + b) / 2) for a, b in itertools.pairwise(profile))
     flows = (
-        once((1 - electrolyte.transference_number(cell, c, temperature)) * share * molar * current)
+        stored((1 - electrolyte.transference_number(cell, c, temperature)) * share * molar * current)
         for c, share in zip(between, itertools.accumulate(shares), strict=False)
     )
     return tuple(a - b for a, b in itertools.pairwise((0.0, *flows, 0.0)))
 
 
-def liquid(cell: Parameters, profile: Profile, temperature: Scalar) -> Liquid:
+def liquid(cell: Parameters, profile: MeshValues, temperature: Scalar) -> Liquid:
     """Δφ = I (L₋/3κ₋ + L_s/κ_s + L₊/3κ₊) + ν (mean₊ ln c − mean₋ ln c), with κ and ν at the mean c."""
     mesh = cell.mesh
     regions = (profile[: mesh.anode], profile[mesh.anode : -mesh.cathode], profile[-mesh.cathode :])
@@ -96,7 +101,7 @@ def liquid(cell: Parameters, profile: Profile, temperature: Scalar) -> Liquid:
 
 
 def _between_collectors(
-    cell: Parameters, profile: Profile, temperature: Scalar, means: list[Scalar], lengths: list[Scalar]
+    cell: Parameters, profile: MeshValues, temperature: Scalar, means: list[Scalar], lengths: list[Scalar]
 ) -> Potential:
     """Δφ = I (L₋/2κ₋ + L_s/κ_s + L₊/2κ₊) + Σ ν Δln c, with κ and ν at each region's mean c."""
     faces = (cell.mesh.anode, cell.mesh.anode + cell.mesh.separator)
@@ -132,7 +137,7 @@ def _half_resistances(cell: Parameters) -> list[list[Scalar]]:
     return halves
 
 
-def _at_interface(cell: Parameters, profile: Profile, right: int) -> Scalar:
+def _at_interface(cell: Parameters, profile: MeshValues, right: int) -> Scalar:
     """The value between volumes `right` − 1 and `right` at which their fluxes agree."""
     halves = _half_resistances(cell)
     share = halves[right - 1][1] / (halves[right - 1][1] + halves[right][0])
@@ -152,7 +157,7 @@ def _log_ratio(cell: Parameters, excess: Scalar) -> Scalar:
     return jnp.log(_ratio(cell, excess))
 
 
-def _mean_log_ratio(cell: Parameters, region: Profile) -> Scalar:
+def _mean_log_ratio(cell: Parameters, region: MeshValues) -> Scalar:
     # One logarithm serves five volumes; a longer product could underflow.
     ratios = [_ratio(cell, excess) for excess in region]
     return sum(jnp.log(math.prod(ratios[i : i + 5])) for i in range(0, len(ratios), 5)) / len(ratios)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from spmet_jax.physics import reaction
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.damage import anode_filling, cathode_filling
-from spmet_jax.physics.hints import once
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Conditions
 from spmet_jax.physics.model import Instant, Model, Reserves, whole_cell_rates
 from spmet_jax.physics.parameters import Parameters
@@ -75,7 +75,8 @@ class SPMe(Model):
     def reserves(self, cell: Parameters, state: State) -> Reserves:
         least, at_collector = functools.reduce(jnp.minimum, state.electrolyte), state.electrolyte[0]
         rest = cell.electrolyte.concentration
-        return Reserves(*surface_stoichiometries(cell, state), 1 + least / rest, 1 + at_collector / rest)
+        x, y = surface_stoichiometries(cell, state)
+        return Reserves(x, y, 1 + least / rest, 1 + at_collector / rest)
 
 
 # A step calls these several times. Under jit, they are traced, batched and differentiated once.
@@ -85,8 +86,10 @@ def surface_stoichiometries(cell: Parameters, state: State) -> tuple[Scalar, Sca
     anode, cathode = inventories(cell, state)
     temperature = state.core_temperature
     return (
-        once(anode.stoichiometry + particle(cell, cell.anode, temperature).surface_excess(state.anode)),
-        once(cathode.stoichiometry + particle(cell, cell.cathode, temperature).surface_excess(state.cathode)),
+        stored(anode.stoichiometry + particle(cell, cell.anode, temperature).surface_excess(state.anode)),
+        stored(
+            cathode.stoichiometry + particle(cell, cell.cathode, temperature).surface_excess(state.cathode)
+        ),
     )
 
 
@@ -101,7 +104,7 @@ def _instant(cell: Parameters, state: State) -> Instant:
 
     anode_ocp = reaction.open_circuit_potential(cell, cell.anode, x, temperature)
     cathode_ocp = reaction.open_circuit_potential(cell, cell.cathode, y, temperature)
-    anode_potential = once(
+    anode_potential = stored(
         anode_ocp
         - reaction.overpotential(
             cell, cell.anode, x, liquid.anode_log_ratio, temperature, current / anode.surface_area
@@ -131,9 +134,8 @@ def _instant(cell: Parameters, state: State) -> Instant:
         electrolyte_concentration=liquid.anode_concentration,
         film_thickness=film,
     )
-    if cell.equations.bulk_heat:
-        x, y = anode.stoichiometry, cathode.stoichiometry
-    return Instant(voltage, once(heat_at(cell, state, voltage, x, y)), conditions)
+    stores = (anode.stoichiometry, cathode.stoichiometry) if cell.equations.bulk_heat else (x, y)
+    return Instant(voltage, stored(heat_at(cell, state, voltage, *stores)), conditions)
 
 
 def _solid_resistance(cell: Parameters, anode: Inventory, cathode: Inventory, film: Scalar) -> Scalar:

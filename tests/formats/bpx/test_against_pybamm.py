@@ -9,11 +9,11 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.cells.paths import with_parameters
 from spmet_jax.fitting.replay import replay, rms
-from spmet_jax.fitting.start import find_beginning, one_c
 from spmet_jax.formats.logs import Log
-from spmet_jax.formats.quantities import Start
 from spmet_jax.formats.text import read_json
+from spmet_jax.measured.beginning import find_beginning, one_c
 from spmet_jax.peer import import_pybamm
+from spmet_jax.quantities import Start
 
 pybamm = import_pybamm()
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")

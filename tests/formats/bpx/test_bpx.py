@@ -8,10 +8,10 @@ import pytest
 
 import spmet_jax as sj
 from spmet_jax.cells.paths import parameters, with_parameters
-from spmet_jax.formats.bpx import curves, from_bpx, to_bpx
+from spmet_jax.formats.bpx import from_bpx, to_bpx
 from spmet_jax.formats.bpx.conditioning import fit_for_float32
 from spmet_jax.physics.cell import Equations, Mesh, Provenance
-from spmet_jax.physics.curves import Expression, Table
+from spmet_jax.physics.curves import Expression, Table, sampled
 from spmet_jax.physics.mechanisms import Damage, Mechanism
 
 pytestmark = pytest.mark.filterwarnings("error::spmet_jax.ModelWarning")
@@ -181,9 +181,9 @@ def test_a_batch_cannot_be_saved():
 def test_an_ocp_whose_terms_cancel_becomes_accurate_in_float32(text, kind):
     x = np.linspace(0, 1, 300, dtype=np.float32)
     exact, usable = Expression(text)(x.astype(float), np), fit_for_float32(Expression(text))
-    assert np.abs(curves.evaluate(Expression(text), x) - exact).max() > 5e-5
+    assert np.abs(sampled(Expression(text), x) - exact).max() > 5e-5
     assert isinstance(usable, kind)
-    np.testing.assert_allclose(curves.evaluate(usable, x), exact, atol=5e-5 if kind is Expression else 5e-4)
+    np.testing.assert_allclose(sampled(usable, x), exact, atol=5e-5 if kind is Expression else 5e-4)
 
 
 @pytest.mark.parametrize(

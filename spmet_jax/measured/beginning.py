@@ -8,14 +8,13 @@ import jax
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats import bdf
-from spmet_jax.formats.logs import Log
-from spmet_jax.formats.quantities import Start
+from spmet_jax.measured.log import SOC_LABEL, Log
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import observe
 from spmet_jax.physics.state import State
+from spmet_jax.quantities import Start
 from spmet_jax.units import AMP_HOUR
 
 REST_C_RATE = 0.01
@@ -77,7 +76,7 @@ def _find_start(cell: Cell, log: Log, temperature: float) -> Start:
     # A trickle that lasts is not a rest.
     loaded[1:] |= np.abs(np.cumsum(log.charge_steps)) > 1e-3 * float(cell.nominal_capacity)
     resting = int(np.argmax(loaded)) if loaded.any() else len(loaded)
-    soc = log.extra.get(bdf.SOC, [np.nan])[0]
+    soc = log.extra.get(SOC_LABEL, [np.nan])[0]
     measured = np.flatnonzero(np.isfinite(log.voltage)) if log.voltage is not None else np.empty(0, int)
     if (at_rest := measured[measured < resting]).size:
         assert log.voltage is not None

@@ -63,7 +63,7 @@ class Family(eqx.Module):
         return aged, Origin(x, cathode_stoichiometry(aged, x), soc, capacity)
 
 
-class Twin(eqx.Module):
+class Observer(eqx.Module):
     """The model's state, and what it has learned of the real cell."""
 
     state: State
@@ -71,14 +71,16 @@ class Twin(eqx.Module):
     voltage_error: jax.Array  # V, measured less modelled
 
     @staticmethod
-    def at_rest(cell: Cell, family: Family, health: jax.Array, first: Measurement) -> "Twin":
+    def at_rest(cell: Cell, family: Family, health: jax.Array, first: Measurement) -> "Observer":
         _, state = family.at_rest(cell, modelled_health(health), first.soc, first.temperature)
-        return Twin(state, health, jnp.zeros_like(health))
+        return Observer(state, health, jnp.zeros_like(health))
 
     def cell(self, fresh: Cell, family: Family) -> Cell:
         return family.member(fresh, modelled_health(self.health), self.state.origin.soc)[0]
 
-    def follow(self, cell: Cell, family: Family, health: jax.Array, now: Measurement, dt: Scalar) -> "Twin":
+    def follow(
+        self, cell: Cell, family: Family, health: jax.Array, now: Measurement, dt: Scalar
+    ) -> "Observer":
         """Take the measured current for `dt`, and lean towards the measured voltage and temperature."""
         aged, origin = family.member(cell, modelled_health(health), self.state.origin.soc)
         # The gauge, not the noisy current, says how much charge is in.
@@ -91,7 +93,7 @@ class Twin(eqx.Module):
             core_temperature=state.core_temperature + warming,
             can_temperature=state.can_temperature + warming,
         )
-        return Twin(state, health, self.voltage_error + dt / (dt + _VOLTAGE_AVERAGING) * surprise)
+        return Observer(state, health, self.voltage_error + dt / (dt + _VOLTAGE_AVERAGING) * surprise)
 
 
 def modelled_health(health: jax.Array) -> jax.Array:

@@ -20,11 +20,14 @@ from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats import bdf
 from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.formats.logs import Log
-from spmet_jax.formats.quantities import Start, format_duration
+from spmet_jax.measured.beginning import find_beginning
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.models import MODELS
+from spmet_jax.physics.spme.model import SPMe
 from spmet_jax.physics.state import State
 from spmet_jax.planning.cell_setup import Setup, with_limits
-from spmet_jax.planning.replay import Charge
+from spmet_jax.planning.charge import Charge
+from spmet_jax.quantities import Start, format_duration
 from spmet_jax.solver.arrays import on_device
 from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
@@ -33,6 +36,7 @@ MOST_ROWS = 100_000
 
 _FORMAT = "Plan Format for {} / 1"
 _WEIGHT = "Weight on {} / 1"
+_MODEL = "Planned on {} / 1"  # absent for the SPMe
 _CELL_SUFFIX = ".cell.json"
 # label: (field, what to add to the column's value)
 _LIMITS = {
@@ -89,17 +93,20 @@ def write_plan(
         _AT_FACE: limits.plating_at_face,
         **{label: getattr(setup, field) for label, field in _SETUP.items()},
         **{_WEIGHT.format(name): weight for name, weight in weights.items()},
+        **({} if setup.fresh.model == SPMe() else {_MODEL.format(type(setup.fresh.model).__name__): 1}),
         _FORMAT.format(_name_or_save(setup.fresh, Path(path))): VERSION,
     }
     bdf.write_bdf(path, columns)
 
 
 def read_plan(
-    log: Log, cell: str | None = None, start: Start | None = None, ambient: float | None = None
+    log: Log,
+    cell: str | None = None,
+    start: Start | None = None,
+    ambient: float | None = None,
+    model: str | None = None,
 ) -> SavedPlan:
     """A plan file, or any log of time and current. The arguments overrule what the file records."""
-    from spmet_jax.fitting.start import find_beginning
-
     if not 0 < log.duration <= MAX_DEADLINE or len(log.time) > MOST_ROWS:
         raise InputError(
             f"{log.path} has {len(log.time)} rows over {format_duration(log.duration)}, but a plan has at "
@@ -110,10 +117,11 @@ def read_plan(
     if cell is None and recorded is None:
         warnings.warn(f"{log.path} names no cell, so lgm50 is used. Choose with --cell.", ModelWarning, 2)
     name = cell or recorded or "lgm50"
+    model = model or _recorded_model(log)
     if recorded is None:
-        setup = Setup(load_cell(name))
+        setup = Setup(load_cell(name, model))
     else:
-        setup = _recorded_setup(log.path, load_cell(cell or _locate(log.path, recorded)), firsts)
+        setup = _recorded_setup(log.path, load_cell(cell or _locate(log.path, recorded), model), firsts)
         if start is None and -0.25 <= (soc := firsts.get(bdf.SOC.casefold(), np.nan)) <= 1.25:
             start = Start(soc=soc)
 
@@ -132,7 +140,7 @@ def read_plan(
 
 def _name_or_save(cell: Cell, plan: Path) -> str:
     name = cell.provenance.name
-    if name in ("lgm50", "lco") and _same_but_for_limits(cell, load_cell(name)):
+    if name in ("lgm50", "lco") and _same_but_for_limits(cell, load_cell(name, cell.model)):
         return name
     from spmet_jax.formats.bpx import save_cell
 
@@ -159,6 +167,18 @@ def _recorded_cell(log: Log) -> str | None:
                 )
             return found[1]
     return None
+
+
+def _recorded_model(log: Log) -> str:
+    for label in log.extra:
+        if found := re.fullmatch(_MODEL.format(r"(\w+)"), label.strip(), re.IGNORECASE):
+            if found[1].lower() not in MODELS:
+                raise InputError(
+                    f"{log.path} was planned on {found[1]}, a model of your own. Replay it with --model "
+                    f"{' or '.join(MODELS)}."
+                )
+            return found[1]
+    return "spme"
 
 
 def _locate(plan: Path, name: str) -> str | Path:

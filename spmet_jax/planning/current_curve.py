@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spmet_jax.charging.request import STEP, grid
-from spmet_jax.planning.sketch import CHARGING_STEPS, Problem
+from spmet_jax.planning.coarse import CHARGING_STEPS, Problem
 
 _SEGMENTS = 30
 # The objective is about 60, so these weights trade a few hundredths of a percent for a calmer current.
@@ -24,7 +24,7 @@ _DENSE_STEPS = 32 * CHARGING_STEPS
 
 
 @dataclass(frozen=True)
-class Profile:
+class CurrentCurve:
     """The variables are the wait in `time_unit`s, then ln(current in A) at each knot."""
 
     problem: Problem
@@ -32,7 +32,7 @@ class Profile:
     knots: np.ndarray  # shares of the charge
 
     @classmethod
-    def suiting(cls, problem: Problem, fastest: np.ndarray) -> "Profile":
+    def suiting(cls, problem: Problem, fastest: np.ndarray) -> "CurrentCurve":
         """With knots and units that suit the currents of the fastest charge."""
         delivered = np.append(0.0, np.cumsum(fastest[fastest > 0], dtype=float))
         steps, shares = len(delivered) - 1, np.union1d(delivered / delivered[-1], _CROWDED)

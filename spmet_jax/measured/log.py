@@ -1,15 +1,14 @@
-"""A log in SI units, and the options that settle what a file leaves open."""
+"""A cycler's log."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from spmet_jax.errors import InputError
-
-QUANTITIES = ("time", "current", "voltage", "temperature", "ambient")
+SOC_LABEL = "State of Charge / 1"
+"""The column of `Log.extra` in which our own files keep the SOC."""
 
 
 class Source(NamedTuple):
@@ -17,21 +16,6 @@ class Source(NamedTuple):
 
     column: str
     unit: str
-
-
-@dataclass(frozen=True)
-class LogOptions:
-    """`columns` and `units` are keyed by quantity. A column is a name, a number from 1, or "none"."""
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
-    positive: Literal["charge", "discharge"] | None = None  # what positive current does in the file
-    decimal: Literal["point", "comma"] | None = None
-
-    def __post_init__(self) -> None:
-        for option, given in [("--column", self.columns), ("--unit", self.units)]:
-            if unknown := set(given) - set(QUANTITIES):
-                raise InputError(f"{option}: {min(unknown)!r} is not one of {', '.join(QUANTITIES)}.")
 
 
 @dataclass(frozen=True, eq=False)

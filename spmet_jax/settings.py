@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationError
 
+from spmet_jax import quantities
 from spmet_jax.errors import InputError
-from spmet_jax.formats import quantities
 
 _THE_VALUE = "the value"
 

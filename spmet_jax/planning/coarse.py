@@ -1,6 +1,6 @@
 """A charge in a few long steps, with its derivatives.
 
-Whatever the deadline, a sketch is a rest and then `CHARGING_STEPS` currents. Its shape never changes, so one
+Whatever the deadline, it is a rest and then `CHARGING_STEPS` currents. Its shape never changes, so one
 compilation of the simulator's Jacobian serves every request and every way to parametrise a charge.
 """
 
@@ -19,7 +19,7 @@ from spmet_jax.charging.request import Request
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State, weighted_loss
-from spmet_jax.planning.replay import Charge
+from spmet_jax.planning.charge import Charge
 from spmet_jax.solver.column_major import column_major
 from spmet_jax.solver.rollout import simulate
 
@@ -93,7 +93,7 @@ class Point(NamedTuple):
 
 
 def evaluate(problem: Problem, shape: Shape, variables: np.ndarray) -> Point:
-    """Simulate one sketch and differentiate it by every variable."""
+    """Simulate one coarse charge and differentiate it by every variable."""
     steps, tangents = with_derivatives(shape.steps, variables)
     padded = np.pad(tangents, ((0, MOST_VARIABLES - len(variables)), (0, 0)))
     values, jacobian, fault = jax.device_get(

@@ -1,4 +1,4 @@
-"""A table of the twin's fastest charges."""
+"""A table of the observer's fastest charges."""
 
 import dataclasses
 import itertools
@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.charging.fastest import ride
+from spmet_jax.charging.fastest import track_limits
 from spmet_jax.control.task import LEAST_HEALTH
 from spmet_jax.control.time_to_charge import TimeToCharge
-from spmet_jax.control.true_soc.twin import Family
+from spmet_jax.control.true_soc.observer import Family
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
 
@@ -40,7 +40,7 @@ def tabulate(cell: Cell, limits: Limits, family: Family) -> jax.Array:
 def _log_times(cell: Cell, family: Family, health: Scalar, ambient: Scalar, start: Scalar) -> jax.Array:
     aged, state = family.at_rest(cell, health, start, ambient)
     room, lengths = (1 - start) * state.origin.capacity, jnp.asarray(_STEP_LENGTHS)
-    currents = ride(aged, state, cell.limits, room, lengths).currents
+    currents = track_limits(aged, state, cell.limits, room, lengths).currents
     # What cannot be reached comes after the last step; the slight slope keeps the curve rising.
     progress = jnp.cumsum(jnp.append(0.0, currents * lengths / room + 1e-7))
     times = jnp.interp(_PROGRESS, progress, np.cumsum([0.0, *_STEP_LENGTHS]))

@@ -1,4 +1,4 @@
-"""Currents of any length, simulated and judged by one compiled function."""
+"""A charge of any length, simulated and judged."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +14,8 @@ from spmet_jax.charging.request import Request, grid
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
 from spmet_jax.solver.arrays import on_device
-from spmet_jax.solver.rollout import Trace, simulate
-
-_CHUNK = 512  # steps
+from spmet_jax.solver.chunks import simulate_on_host
+from spmet_jax.solver.rollout import Trace
 
 
 @dataclass(frozen=True)
@@ -40,20 +39,14 @@ class Charge:
         return broken_names(self.outcome.margins)
 
 
-def replay(
+def run_charge(
     cell: Cell, state: State, request: Request, currents: ArrayLike, dt: np.ndarray | None = None
 ) -> Charge:
     """Run `currents` in steps of `dt`, by default those to the deadline. Any left over are ignored."""
     dt = grid(float(request.deadline)) if dt is None else dt
-    cell, steps = on_device(cell), len(dt)
-    currents = np.asarray(currents, float)[:steps]
-    rows = np.pad([currents, dt], ((0, 0), (0, -steps % _CHUNK)))
-    chunks = []
-    for chunk in np.split(rows, rows.shape[1] // _CHUNK, axis=1):
-        state, trace = _advance(cell, state, *chunk)
-        chunks.append(trace)
-    whole = jax.tree.map(lambda *parts: np.concatenate(parts)[:steps], *chunks)
-    return judged(cell, request, currents, dt, _with_final_state(whole, state.under(currents[-1])))
+    cell, currents = on_device(cell), np.asarray(currents, float)[: len(dt)]
+    trace = simulate_on_host(cell, state, currents, dt, profiles=cell.model.resolves_electrodes)
+    return judged(cell, request, currents, dt, trace)
 
 
 def judged(cell: Cell, request: Request, currents: np.ndarray, dt: np.ndarray, trace: Trace) -> Charge:
@@ -68,14 +61,8 @@ def judged(cell: Cell, request: Request, currents: np.ndarray, dt: np.ndarray, t
 
 
 def _with_final_state(trace: Trace, state: State | None) -> Trace:
-    fields: dict[str, Any] = vars(trace) | {"final_state": state}
+    fields: dict[str, Any] = vars(trace) | {"final_state": state, "profiles": None}
     return Trace(**fields)
-
-
-@jax.jit  # which also silences `simulate`: the trials of a search are no cause for warnings
-def _advance(cell: Cell, state: State, currents: np.ndarray, dt: np.ndarray) -> tuple[State, Trace]:
-    trace = simulate(cell, state, currents, dt)
-    return trace.final_state, _with_final_state(trace, None)
 
 
 @jax.jit

@@ -12,12 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.cells.paths import with_parameters
-from spmet_jax.formats.bpx.curves import evaluate
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.curves import Curve, Expression, Table
+from spmet_jax.physics.curves import Curve, Expression, Table, sampled
 
 # path: (the curve, the width w in stoichiometry, the largest amplitude of either sign)
-TAILS = {
+KNEE_TERMS = {
     "anode.ocp_tail_1": ("ocp", 0.025, 0.8),
     "anode.ocp_tail_2": ("ocp", 0.06, 0.5),
     "anode.ocp_tail_3": ("ocp", 0.15, 0.1),
@@ -46,7 +45,7 @@ class _Tailed(eqx.Module):
         )
         if isinstance(self.base, Table):
             x = np.union1d(self.base.x, np.linspace(0, 1, 201) ** 2)
-            base, values = evaluate(self.base, x), evaluate(Expression(tail), x)
+            base, values = sampled(self.base, x), sampled(Expression(tail), x)
             return Table(x, base * np.exp(values) if self.is_factor else base + values)  # type: ignore[arg-type]
         if self.base is None:
             return Expression(f"exp({tail})")
@@ -56,12 +55,14 @@ class _Tailed(eqx.Module):
 
 
 def with_values(cell: Cell, values: Mapping[str, Any], *, final: bool = False) -> Cell:
-    """`with_parameters`, which also takes the paths in `TAILS`. A `final` cell has only ordinary curves."""
-    cell = with_parameters(cell, {path: value for path, value in values.items() if path not in TAILS})
+    """`with_parameters`, which also takes the `KNEE_TERMS`. A `final` cell has only ordinary curves."""
+    cell = with_parameters(cell, {path: value for path, value in values.items() if path not in KNEE_TERMS})
     curves: dict[str, Any] = {}
     for name in ("ocp", "diffusivity_shape"):
         amplitudes = {
-            width: values[path] for path, (of, width, _) in TAILS.items() if of == name and path in values
+            width: values[path]
+            for path, (of, width, _) in KNEE_TERMS.items()
+            if of == name and path in values
         }
         if amplitudes:
             curve = _Tailed(getattr(cell.anode, name), amplitudes, is_factor=name != "ocp")

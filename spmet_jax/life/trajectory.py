@@ -32,7 +32,7 @@ class _Choice(NamedTuple):
     day: Day
 
 
-class Course:
+class Trajectory:
     """One fleet of new cells under one method."""
 
     def __init__(self, days: Days, method: str, cell: Cell, members: Member, unworn: Wear) -> None:

@@ -1,0 +1,64 @@
+"""A plan as a protocol that a cycler can run: a rest and a few constant currents."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from spmet_jax.charging.request import Request
+from spmet_jax.errors import InputError
+from spmet_jax.formats import cyclers
+from spmet_jax.formats.atomic import check_writable, write_bytes
+from spmet_jax.formats.cyclers import Format, Recipe
+from spmet_jax.formats.plan_file import SavedPlan, write_plan
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.state import State
+from spmet_jax.planning.cell_setup import Setup, warn_of_doubts
+from spmet_jax.planning.charge import Charge
+from spmet_jax.planning.planner import Plan
+from spmet_jax.planning.stages import MOST_STAGES, in_stages, stages_of
+
+
+class Exported(NamedTuple):
+    """Without a `charge` and a `recipe` if no protocol meets the request. Nothing is then written."""
+
+    optimum: Plan  # with any current
+    charge: Charge | None
+    recipe: Recipe | None
+
+
+def export_plan(
+    cell: Cell, state: State, plan: Plan, path: str | os.PathLike[str], *, steps: int | None = None
+) -> Exported:
+    """Write the best rest and constant currents, five unless `steps` says, for the plan's request.
+
+    The file's ending chooses its form: .txt PyBaMM, .mps BioLogic, .xml Neware, .json or .csv.
+    """
+    if steps is not None and steps not in range(1, MOST_STAGES + 1):
+        raise InputError(f"steps={steps!r} must be a whole number from 1 to {MOST_STAGES}.")
+    out = Path(path)
+    check_writable(out)
+    request = Request(float(plan.dt.sum()), float(plan.outcome.final_soc))
+    saved = SavedPlan(cell.provenance.name, Setup(cell), state, request, plan.currents, plan.dt, plan.weights)
+    return export_saved(saved, out, steps, cyclers.choose_format(None, out), out)
+
+
+def export_saved(
+    saved: SavedPlan, source: Path, steps: int | None, form: Format, out: Path | None
+) -> Exported:
+    """`source` names the protocol. Without `out`, it is only returned."""
+    if saved.currents.min() < 0 or saved.request.target_soc > 1.001:
+        problem = "discharges the cell" if saved.currents.min() < 0 else "charges the cell past 100%"
+        raise InputError(f"{source} {problem}, so it is not a charge to export. Check --cell and --start.")
+    setup, state, limits = saved.setup, saved.state, saved.setup.fresh.limits
+    optimum, charge = in_stages(
+        setup.planning_cell, state, saved.request, saved.currents, saved.dt, steps, saved.weights
+    )
+    if charge is None:
+        return Exported(optimum, None, None)
+    warn_of_doubts(setup.cell, charge)
+    recipe = Recipe(source.stem, stages_of(charge), float(limits.min_voltage), float(limits.max_voltage))
+    if out is not None and form == Format.csv:
+        write_plan(out, setup, state, charge, optimum.weights)
+    elif out is not None:
+        write_bytes(out, cyclers.render(recipe, form))
+    return Exported(optimum, charge, recipe)

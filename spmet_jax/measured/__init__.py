@@ -1,0 +1,1 @@
+"""Logs and tests of real cells, as arrays in SI units."""

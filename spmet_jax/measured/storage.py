@@ -1,0 +1,26 @@
+"""What cells kept at one SOC and temperature had lost at each check-up."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from spmet_jax.units import ZERO_CELSIUS
+
+Quantity = Literal["capacity", "anode_material"]
+QUANTITIES: tuple[Quantity, ...] = ("capacity", "anode_material")
+
+
+@dataclass(frozen=True, eq=False)
+class StorageSeries:
+    """One quantity, at the check-ups of one storage condition."""
+
+    quantity: Quantity
+    temperature: float  # K
+    soc: float
+    time: np.ndarray  # s, rising, all above 0
+    loss: np.ndarray  # share of what the new cell had
+
+    @property
+    def condition(self) -> str:
+        return f"{self.temperature - ZERO_CELSIUS:.4g} °C, {100 * self.soc:.4g}%"
