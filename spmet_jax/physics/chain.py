@@ -33,15 +33,15 @@ class Chain(NamedTuple):
 
     def first_order_mean(self, rates: MeshValues, dt: Scalar) -> MeshValues:
         """(1 − dt J)⁻¹ du/dt: the mean rate over a backward Euler step, which never overshoots."""
-        return self._resolvent(dt)(rates)
+        return self.resolvent(dt)(rates)
 
     def second_order_mean(self, rates: MeshValues, dt: Scalar) -> MeshValues:
         """The mean rate over an L-stable two-stage Rosenbrock step, with the conductances held."""
-        solve = self._resolvent(GAMMA * dt)
+        solve = self.resolvent(GAMMA * dt)
         stage = solve(rates)
         return solve(tuple(GAMMA * f + (1 - GAMMA) * k for f, k in zip(rates, stage, strict=True)))
 
-    def _resolvent(self, dt: Scalar) -> Callable[[MeshValues], MeshValues]:
+    def resolvent(self, dt: Scalar) -> Callable[[MeshValues], MeshValues]:
         """Factorise 1 − dt J. This form of Thomas's algorithm never subtracts, so any dt suits float32."""
         links = [dt * g for g in (*self.conductances, self.leak)]
         inverse_pivots, shares = [], []

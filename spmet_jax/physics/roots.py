@@ -1,9 +1,11 @@
 """A root finder of fixed cost, for use inside jit and vmap."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 
 from spmet_jax.physics.constants import Scalar
 
@@ -28,3 +30,15 @@ def bisect(
         return jax.lax.fori_loop(0, count, halve, bounds)[0]
 
     return jax.lax.custom_root(function, bounds[0], solve, lambda slope, y: y / slope(jnp.ones_like(y)))
+
+
+def sparse_jvp(function: Callable[[Any], Any], primal: Any, tangent: Any) -> tuple[Any, Any]:
+    """`jax.jvp` by the leaves that move. A zero for the rest would cost work, and could meet an overflow."""
+    leaves, structure = jax.tree.flatten(primal)
+    changes = jax.tree.leaves(tangent)
+    moving = {index: each for index, each in enumerate(changes) if not isinstance(each, SymbolicZero)}
+
+    def moved(values: dict[int, Any]) -> Any:
+        return function(structure.unflatten(values.get(index, each) for index, each in enumerate(leaves)))
+
+    return jax.jvp(moved, ({index: leaves[index] for index in moving},), (moving,))

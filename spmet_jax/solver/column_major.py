@@ -12,57 +12,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, subjaxprs
 
-from spmet_jax.physics.hints import batch_last
+from spmet_jax.physics.hints import batch_last, stored
+from spmet_jax.physics.roots import sparse_jvp
 
 _MARK = batch_last.__name__  # type: ignore[attr-defined]
 _SHORT = 32  # a reduction over so few terms is written out, so that it vectorises too
 
-_ELEMENTWISE = frozenset(
-    [
-        "abs",
-        "add",
-        "add_any",
-        "and",
-        "clamp",
-        "convert_element_type",
-        "copy",
-        "cosh",
-        "div",
-        "eq",
-        "exp",
-        "expm1",
-        "ge",
-        "gt",
-        "integer_pow",
-        "is_finite",
-        "le",
-        "log",
-        "log1p",
-        "logistic",
-        "lt",
-        "max",
-        "min",
-        "mul",
-        "ne",
-        "neg",
-        "not",
-        "optimization_barrier",
-        "or",
-        "pow",
-        "rsqrt",
-        "select_n",
-        "sign",
-        "sinh",
-        "sqrt",
-        "square",
-        "stop_gradient",
-        "sub",
-        "tanh",
-    ]
-)
+_ELEMENTWISE_NAMES = """
+    abs add add_any and clamp convert_element_type copy cosh div eq exp expm1 ge gt integer_pow
+    is_finite le log log1p logistic lt max min mul ne neg not optimization_barrier or pow rsqrt select_n
+    sign sinh sqrt square stop_gradient stored sub tanh
+"""
+_ELEMENTWISE = frozenset(_ELEMENTWISE_NAMES.split())
 _REDUCTIONS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min}
 
 
@@ -103,12 +66,7 @@ def _transposed(jaxpr: Jaxpr, *inputs: Any) -> list[Any]:
 @functools.partial(_transposed.defjvp, symbolic_zeros=True)
 def _transposed_jvp(jaxpr: Jaxpr, inputs: Sequence[Any], tangents: Sequence[Any]) -> tuple[Any, Any]:
     """Derivatives taken from outside are the original's, which still has its checkpoints and rules."""
-    moving = {index: each for index, each in enumerate(tangents) if not isinstance(each, SymbolicZero)}
-
-    def moved(values: dict[int, Any]) -> list[Any]:
-        return _as_it_stands(jaxpr, *(values.get(index, each) for index, each in enumerate(inputs)))
-
-    return jax.jvp(moved, ({index: inputs[index] for index in moving},), (moving,))
+    return sparse_jvp(lambda moved: _as_it_stands(jaxpr, *moved), inputs, tangents)
 
 
 def _reversed(values: Sequence[Any]) -> list[Any]:
@@ -165,13 +123,17 @@ def _apply(primitive: Any, operands: list[Any], params: dict[str, Any]) -> Any:
         for axis in mirrored(params["axes"], first.ndim)[::-1]:
             terms = [lax.index_in_dim(first, index, axis, False) for index in range(first.shape[axis])]
             first = functools.reduce(_REDUCTIONS[name], terms)
-        return first
+        return stored(first) if name == "reduce_sum" and jnp.issubdtype(first.dtype, jnp.floating) else first
     if name == "jit":
         return _jitted(params["jaxpr"])(*operands)
     if name in ("remat2", "checkpoint"):
         return _run(params["jaxpr"], *operands)
     if name in ("closed_call", "custom_jvp_call"):
         return _run(params["call_jaxpr"], *operands)
+    if name == "custom_linear_solve":
+        lengths = params["const_lengths"]
+        constants = operands[lengths.matvec + lengths.vecmat :][: lengths.solve]
+        return _run(params["jaxprs"].solve, *constants, *operands[sum(lengths) :])
     if name == "while":
         a, b = params["cond_nconsts"], params["body_nconsts"]
 

@@ -7,6 +7,7 @@ With Δ = φ_solid − φ_electrolyte, and q the ionic current towards the colle
 The unknown at each node is its overpotential in units of 2RT/F, from which j and Δ follow directly.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ import jax.numpy as jnp
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.dfn.element import element, product
 from spmet_jax.physics.hints import batch_last, stored
+from spmet_jax.physics.roots import sparse_jvp
 
 _MOST_ITERATIONS = 30
 _LONGEST_STRIDE = 2.0  # of the overpotential
@@ -126,10 +128,20 @@ def _linearised(
     nodes, slopes = jax.jvp(lambda y: _local(network, y), (overpotential,), (jnp.ones_like(overpotential),))
     reluctance = stored(1 / slopes.difference)
     admittance = jnp.maximum(-slopes.current * reluctance, 1e-6 * network.exchange)
-    system = mesh.condensed(stored(mesh.weights * admittance), network.conductance)
-    return nodes._replace(
-        difference=stored(nodes.difference)
-    ), lambda excess: system.solve(excess) * reluctance
+    masses = stored(mesh.weights * admittance)
+    system = mesh.condensed(masses, network.conductance)
+
+    def correction(excess: jax.Array) -> jax.Array:
+        def drawn(differences: jax.Array) -> jax.Array:
+            return masses * differences + mesh.gathered(stored(network.conductance * mesh.slope(differences)))
+
+        # So reverse mode solves the same system again, and not its steps backwards.
+        solved = jax.lax.custom_linear_solve(
+            drawn, excess, lambda _, b: system.solve(stored(b)), symmetric=True
+        )
+        return solved * reluctance
+
+    return nodes._replace(difference=stored(nodes.difference)), correction
 
 
 @jax.custom_jvp
@@ -154,11 +166,9 @@ def _root(network: Network, guess: jax.Array) -> jax.Array:
     )[2]
 
 
-@_root.defjvp
-def _root_jvp(
-    primals: tuple[Network, jax.Array], tangents: tuple[Network, jax.Array]
-) -> tuple[jax.Array, jax.Array]:
+@functools.partial(_root.defjvp, symbolic_zeros=True)
+def _root_jvp(primals: tuple[Network, jax.Array], tangents: Any) -> tuple[jax.Array, jax.Array]:
     """By the implicit function theorem."""
     network, root = primals[0], _root(*primals)
-    _, change = jax.jvp(lambda moved: _imbalance(moved, _local(moved, root)), (network,), (tangents[0],))
+    change = sparse_jvp(lambda moved: _imbalance(moved, _local(moved, root)), network, tangents[0])[1]
     return root, _linearised(network, root)[1](change)

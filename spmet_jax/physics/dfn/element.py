@@ -81,9 +81,14 @@ class Condensed(NamedTuple):
         return self.expanded(loads, stored(self.load(loads) / self.mass))
 
 
-@functools.cache
 def element(size: int) -> Element:
     """The element with so many nodes. Its error falls faster than any power of that number."""
+    return _element(size, jnp.result_type(float))
+
+
+@functools.cache
+def _element(size: int, precision: np.dtype) -> Element:
+    """One for each precision, since JAX remembers the type that it gave an array."""
     highest = legendre.Legendre.basis(size - 1)
     nodes = np.concatenate([[-1.0], np.sort(highest.deriv().roots().real), [1.0]])
     points, point_weights = legendre.leggauss(size - 1)

@@ -71,21 +71,11 @@ class Diffusion(NamedTuple):
         self, cell: Parameters, salt: Salt, anode_current: jax.Array, cathode_current: jax.Array
     ) -> Salt:
         """∂c/∂t under those currents into the nodes."""
-        pairs = zip(self.links.separator, itertools.pairwise(salt.across_separator), strict=True)
-        flows = [link * (b - a) for link, (a, b) in pairs]
-
-        def gained(
-            excess: jax.Array, links: jax.Array, current: jax.Array, through_face: Scalar
-        ) -> jax.Array:
-            mesh = element(len(excess))
-            reacted = consumption(cell) * mesh.weights * current
-            return through_face * mesh.face - mesh.gathered(stored(links * mesh.slope(excess))) - reacted
-
-        gains = Salt(
-            gained(salt.anode, self.links.anode, anode_current, flows[0]),
-            tuple(b - a for a, b in itertools.pairwise(flows)),
-            gained(salt.cathode, self.links.cathode, cathode_current, -flows[-1]),
-        )
+        gains = self._diffused(salt)
+        taken = [
+            consumption(cell) * element(len(each)).weights * each for each in (anode_current, cathode_current)
+        ]
+        gains = gains._replace(anode=gains.anode - taken[0], cathode=gains.cathode - taken[1])
         if self.spared is not None:
             gains = jax.tree.map(jnp.add, gains, _drift(cell, self.spared, anode_current, cathode_current))
         return jax.tree.map(lambda gain, pore: stored(gain / pore), gains, self.pores)
@@ -100,22 +90,46 @@ class Diffusion(NamedTuple):
             jax.tree.map(lambda f, k: GAMMA * f + (1 - GAMMA) * k, rates, solve(rates))
         )
 
+    def _diffused(self, salt: Salt) -> Salt:
+        """What each node gains from its neighbours."""
+        pairs = zip(self.links.separator, itertools.pairwise(salt.across_separator), strict=True)
+        flows = [link * (b - a) for link, (a, b) in pairs]
+
+        def gained(excess: jax.Array, links: jax.Array, through_face: Scalar) -> jax.Array:
+            mesh = element(len(excess))
+            return through_face * mesh.face - mesh.gathered(stored(links * mesh.slope(excess)))
+
+        return Salt(
+            gained(salt.anode, self.links.anode, flows[0]),
+            tuple(b - a for a, b in itertools.pairwise(flows)),
+            gained(salt.cathode, self.links.cathode, -flows[-1]),
+        )
+
     def _resolvent(self, dt: Scalar) -> Callable[[Salt], Salt]:
         """(1 − dt J)⁻¹. With each electrode reduced to its face, a short chain is left."""
         pores, links, _ = self
         anode = element(len(pores.anode)).condensed(pores.anode, dt * links.anode)
         cathode = element(len(pores.cathode)).condensed(pores.cathode, dt * links.cathode)
-        chain = Chain((stored(anode.mass), *pores.separator, stored(cathode.mass)), links.separator)
+        masses = stored(anode.mass), *pores.separator, stored(cathode.mass)
+        chain = Chain(masses, links.separator).resolvent(dt)
 
-        def solve(rates: Salt) -> Salt:
-            loads = jax.tree.map(jnp.multiply, pores, rates)
-            at_faces = anode.load(loads.anode) / anode.mass, cathode.load(loads.cathode) / cathode.mass
-            first, *inner, last = chain.first_order_mean((at_faces[0], *rates.separator, at_faces[1]), dt)
+        def loaded(values: Salt) -> Salt:
+            return jax.tree.map(
+                lambda pore, x, gain: pore * x - dt * gain, pores, values, self._diffused(values)
+            )
+
+        def solve(_: object, loads: Salt) -> Salt:
+            loads = jax.tree.map(stored, loads)
+            along = anode.load(loads.anode), *loads.separator, cathode.load(loads.cathode)
+            first, *inner, last = chain(tuple(load / mass for load, mass in zip(along, masses, strict=True)))
             return Salt(
                 anode.expanded(loads.anode, first), tuple(inner), cathode.expanded(loads.cathode, last)
             )
 
-        return solve
+        # So derivatives solve the same system again, and do not go through its factorisation.
+        return lambda rates: jax.lax.custom_linear_solve(
+            loaded, jax.tree.map(jnp.multiply, pores, rates), solve, symmetric=True
+        )
 
 
 def _spared(cell: Parameters, salt: Salt, temperature: Scalar) -> Salt | None:
