@@ -114,7 +114,7 @@ def conserve(model: str = "spme") -> None:
 
 
 def our_dfn() -> None:
-    header = "cell | peak | voltage, mV RMS | face, mV RMS | temperature, K | SEI, % | plating, % | finished"
+    header = "cell | peak | voltage, mV RMS | face, mV RMS | temperature, K | SEI, % | plating, % | misses"
     table("Our DFN against PyBaMM's: the worst of 16 runs", header, dfn.table())
 
 

@@ -76,12 +76,14 @@ def errors(cell: sj.Cell, given: Case, theirs: sj.Trace) -> Errors:
 
 
 def table() -> Iterator[list[Any]]:
-    """The worst of each error over the temperatures and profiles, and the runs that PyBaMM finished."""
+    """The worst of each error over the temperatures and profiles, and the runs that miss an aim."""
     for (name, cell), rate in itertools.product(cells().items(), (1, 2, 3)):
-        found, finished = [], 0
+        found, misses = [], []
         for celsius, profile in itertools.product(CELSIUS, PROFILES):
             given = dfn_case(cell, profile, rate, celsius)
             theirs = converged(cell, given)
             found.append(errors(cell, given, theirs))
-            finished += not theirs.fault.any()
-        yield [name, f"{rate}C", *np.fmax.reduce(found), f"{finished} of {len(found)}"]
+            aims = Errors(*[1.0 if rate <= 1 else 3.0] * 2, np.inf, 2.0, 2.0)
+            if theirs.fault.any() or np.any(np.greater(found[-1], aims)):
+                misses.append(f"{profile} at {celsius} °C")
+        yield [name, f"{rate}C", *np.fmax.reduce(found), ", ".join(misses)]

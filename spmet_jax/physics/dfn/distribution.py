@@ -148,6 +148,8 @@ def _linearised(
 def _root(network: Network, guess: jax.Array) -> jax.Array:
     # The error left is about the square of the last stride.
     tolerance = 2 * jnp.finfo(guess.dtype).eps ** (1 / 3)
+    # In a long step, a small overpotential fills a particle, so strides are measured against that.
+    scale = 1.0 if network.yielding is None else stored(1 + 4 * network.exchange * network.yielding.surface)
 
     def improve(carry: Any) -> Any:
         count, _, overpotential = carry
@@ -155,8 +157,8 @@ def _root(network: Network, guess: jax.Array) -> jax.Array:
         stride = correction(_imbalance(network, nodes))
         # Halley's correction for the curvature of sinh, of which Newton's method alone would overshoot.
         stride /= jnp.maximum(1 + stride * jnp.clip(overpotential, -1.0, 1.0) / 2, 0.6)
-        stride = jnp.clip(stride, -_LONGEST_STRIDE, _LONGEST_STRIDE)
-        improved = jnp.clip(overpotential + stride, -_MOST_OVERPOTENTIAL, _MOST_OVERPOTENTIAL)
+        stride = jnp.clip(scale * stride, -_LONGEST_STRIDE, _LONGEST_STRIDE)
+        improved = jnp.clip(overpotential + stride / scale, -_MOST_OVERPOTENTIAL, _MOST_OVERPOTENTIAL)
         return count + 1, product(element(len(guess)).weights, stride**2), improved
 
     return jax.lax.while_loop(

@@ -1,4 +1,4 @@
-"""One step of the DFN: of second order, and stable at any length.
+"""One step of the DFN: of second order, and implicit in what is stiff.
 
 The currents are solved for at the start, carried to a predicted end, and solved for again there, with the
 particles and the salt giving way to them. The end's currents then count for the last share θ of the step.
@@ -29,6 +29,8 @@ from spmet_jax.physics.state import MeshValues, State
 from spmet_jax.physics.thermal import heat_chain, warming
 
 _MOST_SWING = 8.0  # 1/V: the stoichiometry that a node would move in a step, for each volt that drives it
+_STRAIGHT = 0.02  # of stoichiometry, over which an OCP is about straight
+_ADDED_SLOPE = 0.5  # V, for each such range that the nodes would move apart
 _MOST_FALL = 0.3  # share of a node's salt below which its logarithm is continued as a straight line
 
 
@@ -41,7 +43,7 @@ class _Lateness(NamedTuple):
 
 def advance(cell: Parameters, state: State, dt: Scalar) -> State:
     start, temperature = snapshot(cell, state), state.core_temperature
-    sides = _evened(start.anode, dt), _evened(start.cathode, dt)
+    sides, added_slopes = zip(_evened(start.anode, dt), _evened(start.cathode, dt), strict=True)
     core, _ = _warmed(cell, state, start.instant.heat, dt)
     midway = stored((temperature + core) / 2)
     diffusion = Diffusion.of(cell, state.electrolyte, midway)
@@ -57,8 +59,10 @@ def advance(cell: Parameters, state: State, dt: Scalar) -> State:
 
     links = diffusion.links.anode, diffusion.links.cathode
     late, problems = [], []
-    for side, porous, link in zip(sides, electrodes(cell, predicted), links, strict=True):
-        lateness, network = _at_end(cell, side, porous, link, dt)
+    for side, porous, link, slope in zip(
+        sides, electrodes(cell, predicted), links, added_slopes, strict=True
+    ):
+        lateness, network = _at_end(cell, side, porous, link, slope, dt)
         late.append(lateness)
         problems.append((porous, network, side.reactions.overpotential))
     end = solved(cell, predicted, *problems)
@@ -85,23 +89,32 @@ def advance(cell: Parameters, state: State, dt: Scalar) -> State:
     )
 
 
-def _evened(side: Side, dt: Scalar) -> Side:
-    """With currents nearer their mean, if kinetics are so fast that they would not last the step.
+def _evened(side: Side, dt: Scalar) -> tuple[Side, jax.Array]:
+    """With currents nearer their mean, if they would not last the step; and a slope to add to the OCP's.
 
-    A microvolt then moves a node's current far, and a prediction made with it would leave the range in which
-    the OCP is straight.
+    Under fast kinetics or in a long step, a prediction made with them would leave the range in which the OCP
+    is straight. The added slope keeps the end's currents from doing the same. Neither lowers the order.
     """
-    capacity, current = side.porous.inventory.capacity, side.reactions.current
-    swing = side.porous.nodes.mesh.mean(dt / (capacity * _reaction_resistance(side))) / _MOST_SWING
-    change = stored(swing**2 / (1 + swing**2)) * (side.network.current - current)
-    return side._replace(
-        reactions=side.reactions._replace(current=stored(current + change)),
+    mean, capacity = side.porous.nodes.mesh.mean, side.porous.inventory.capacity
+    uneven = side.reactions.current - side.network.current
+    swing = mean(dt / (capacity * _reaction_resistance(side))) / _MOST_SWING
+    squared = mean((dt * uneven / capacity) ** 2) / _STRAIGHT**2
+    excess = swing**2 + squared**2
+    change = stored(-excess / (1 + excess)) * uneven
+    network, growth = side.network, jnp.exp(side.reactions.overpotential)
+    exchange = network.exchange * jnp.sqrt(network.surface * (1 - network.surface))
+    overpotential = stored(reaction.asinh((growth - 1 / growth) / 2 + change / exchange))
+    evened = side._replace(
+        reactions=side.reactions._replace(
+            current=stored(side.reactions.current + change), overpotential=overpotential
+        ),
         filling=stored(side.filling + change / capacity),
     )
+    return evened, stored(_ADDED_SLOPE * squared / (1 + squared) * jnp.sqrt(1 + squared))
 
 
 def _at_end(
-    cell: Parameters, start: Side, end: Porous, links: jax.Array, dt: Scalar
+    cell: Parameters, start: Side, end: Porous, links: jax.Array, added_slope: jax.Array, dt: Scalar
 ) -> tuple[_Lateness, Network]:
     """The network at the step's end, in which each node moves from its prediction as its current changes."""
     material, mesh, capacity = end.material, end.nodes.mesh, end.inventory.capacity
@@ -114,7 +127,7 @@ def _at_end(
     predicted = end.surface(cell)
     anchor = reaction.within_range(predicted)
     ocp, ocp_slope = jax.jvp(lambda x: end.ocp(cell, x), (anchor,), (jnp.ones_like(anchor),))
-    steepness = stored(jnp.maximum(-ocp_slope, 0.0))
+    steepness = stored(jnp.maximum(-ocp_slope, 0.0) + added_slope)
     held = jnp.maximum(end.salt, _MOST_FALL * salt.ratio(start.porous.salt) - 1)
     nu = electrolyte.diffusion_potential(cell, salt.transport_concentration(cell, held), end.temperature)
     salt_steepness = stored(nu / salt.ratio(held))
