@@ -63,7 +63,7 @@ class Standard:
         each = Scenario(
             Ageing(), self.state, Request(0.0, self.target_soc), rated_variation(policy.charger.task)
         )
-        scenarios = jax.tree.map(lambda leaf: np.full(len(deadlines), leaf, float), each)
+        scenarios = jax.tree.map(lambda leaf: np.full((len(deadlines), *np.shape(leaf)), leaf, float), each)
         scenarios = scenarios._replace(request=Request(deadlines, scenarios.request.target_soc))  # type: ignore[arg-type]
         keys = jax.vmap(jax.random.fold_in, (None, 0))(
             jax.random.key(0), np.asarray(deadlines).astype(np.int32)

@@ -6,6 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.electrolyte import DEPLETED
@@ -68,6 +69,7 @@ def instant(cell: Cell, state: State) -> Instant:
 @jax.jit
 def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
     """Read the cell under the current now flowing, or just after a switch to `current`."""
+    _check_same_model(cell, state)
     if current is not None:
         state = state.under(current)
     now = instant(cell, state)
@@ -90,6 +92,7 @@ def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
 @jax.jit
 def fault(cell: Cell, state: State) -> jax.Array:
     """The first `Fault` that applies."""
+    _check_same_model(cell, state)
     x, y, salt, _ = cell.model.reserves(cell, state)
     temperature = state.core_temperature
     coldest, hottest = VALID_TEMPERATURES
@@ -106,3 +109,11 @@ def fault(cell: Cell, state: State) -> jax.Array:
     for kind, applies in reversed(checks.items()):
         code = jnp.where(applies, float(kind), code)
     return stored(code).astype(jnp.int32)
+
+
+def _check_same_model(cell: Cell, state: State) -> None:
+    own = jax.eval_shape(cell.model.at_rest, cell, state).anode
+    if jax.tree.structure(own) != jax.tree.structure(state.anode):
+        raise InputError(
+            "The state was made for another model or mesh. Make one with equilibrium, from this cell."
+        )

@@ -41,7 +41,7 @@ def warn_if_unreliable(cell: Cell, reading: Reading) -> None:
         f"At {time:.0f} s, {rate:.1f}C at {temperature - ZERO_CELSIUS:.0f} °C is more than a single-particle "
         f"model describes well: the potential varies by up to {1e3 * spread.max():.0f} mV across the anode, "
         f"and past {1e3 * MAX_SPREAD:.0f} mV the voltage can be 20 mV from a full model's. "
-        "Check the result with `spmet verify`.",
+        "Use --model dfn, or check the result with `spmet verify`.",
         ModelWarning,
         stacklevel=3,
     )

@@ -66,6 +66,13 @@ def test_a_mechanism_from_outside_works_everywhere(run):
     assert 10 < float(re.search(r"Aged: (\d+)", printed)[1]) < 100
 
 
+def test_a_model_from_outside_simulates_plans_and_trains(run):
+    printed = run(EXAMPLES / "use_circuit.py")
+    assert "4.119 V at 70%" in printed
+    assert float(re.search(r"Planned: ([\d.]+)", printed)[1]) < 0.7
+    assert "a policy for Circuit(" in printed
+
+
 def test_the_mechanisms_file_is_also_the_command(tmp_path):
     cell = json.loads((ROOT / "spmet_jax" / "cells" / "lgm50_storage.json").read_text(encoding="utf-8"))
     cell["Parameterisation"]["User-defined"]["spmet-jax"]["Ageing"]["own"] = {"description": "Dissolution"}

@@ -8,7 +8,6 @@ import pytest
 
 import spmet_jax as sj
 from spmet_agents import load_config
-from spmet_jax.life.routine import load_routine
 from spmet_scripts import cli
 from tests.docs.pages import PAGES, ROOT, blocks, spmet_arguments
 from tests.public_interface import options_of
@@ -39,7 +38,7 @@ def test_the_reference_names_a_commands_options_and_no_others(name):
 def test_the_routine_shown_is_the_default(tmp_path):
     [text] = blocks(DOCS / "life.md", "toml")
     (tmp_path / "day.toml").write_text(text, encoding="utf-8")
-    assert load_routine(tmp_path / "day.toml").model_dump() == sj.Routine().model_dump()
+    assert sj.load_routine(tmp_path / "day.toml").model_dump() == sj.Routine().model_dump()
 
 
 @pytest.mark.parametrize("page", ["training.md", "clusters.md"])

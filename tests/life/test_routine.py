@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
-from spmet_jax.life.routine import load_routine
+from spmet_jax import load_routine
 from spmet_jax.quantities import parse_clock
 
 NIGHT_SHIFT = """plug_in = "8am"

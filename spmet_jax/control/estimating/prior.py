@@ -1,6 +1,5 @@
 """What a charger believes before its first reading: the task's spread of cells and sensors, as a mixture."""
 
-import dataclasses
 import functools
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from spmet_jax.cells.ageing import age
 from spmet_jax.cells.variation import Variation, vary
+from spmet_jax.control.charger import on_board
 from spmet_jax.control.estimating.mixture import Mixture
 from spmet_jax.control.estimating.model import Unknowns, Window, modelled_cell, one_c
 from spmet_jax.control.population import draw_cell
@@ -112,9 +112,9 @@ def _unknowns_of_one(cell: Cell, task: Task, key: jax.Array) -> Unknowns:
         current_offset=sensors.current_offset_c_rate * errors[2],
     )
     # The resistance is whatever the other unknowns leave unexplained when 1C is switched on.
-    true = dataclasses.replace(age(vary(cell, made), ageing), mechanisms={})
+    true = on_board(age(vary(cell, made), ageing))
     model = modelled_cell(
         cell, unknowns._replace(log_kinetics=jnp.log(ageing.anode_kinetics * made.anode_reaction))
     )
-    state = equilibrium(dataclasses.replace(cell, mechanisms={}), soc=0.5).under(one_c(cell))
+    state = equilibrium(on_board(cell), soc=0.5).under(one_c(cell))
     return unknowns._replace(resistance=instant(true, state).voltage - instant(model, state).voltage)

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from spmet_jax.errors import InputError
 from spmet_jax.physics.constants import Scalar
@@ -22,6 +23,7 @@ from spmet_jax.physics.spme.model import SPMe
 from spmet_jax.physics.state import State, film_thickness, lithium_lost
 
 MOST_NODES = 24
+_OF_A_LAYER = ("thickness", "porosity", "transport_efficiency")
 _UNDERSHOOT = 0.1  # share of the concentration at rest by which one node may pass zero
 
 
@@ -42,6 +44,27 @@ class DFN(Model):
     @property
     def reduced(self) -> Model:
         return SPMe()
+
+    def check(self, cell: Parameters) -> None:
+        """An SPMe passes over a perfect conductor, or a layer without pores. This model divides by them."""
+        layers = dict.fromkeys(("anode", "cathode"), (*_OF_A_LAYER, "conductivity")) | {
+            "separator": _OF_A_LAYER
+        }
+        needed = {
+            f"{layer}.{name}": getattr(getattr(cell, layer), name)
+            for layer in layers
+            for name in layers[layer]
+        }
+        missing = [
+            path
+            for path, value in needed.items()
+            if not isinstance(value, jax.core.Tracer)
+            and (value is None or not np.all(np.isfinite(value) & np.greater(value, 0)))
+        ]
+        if missing:
+            raise InputError(
+                f"A DFN needs a finite value above zero for {', '.join(missing)}. Set them, or use the SPMe."
+            )
 
     def at_rest(self, cell: Parameters, state: State) -> State:
         def nodes(material: Electrode, count: int, damage: dict[str, Damage]) -> Nodes:

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
+from benchmarks.validation import sets
 from spmet_jax.cells.paths import with_parameters
 from spmet_jax.fitting.replay import replay, rms
 from spmet_jax.formats.logs import Log
+from spmet_jax.formats.pybamm_values import Values
 from spmet_jax.formats.text import read_json
 from spmet_jax.measured.beginning import find_beginning, one_c
 from spmet_jax.peer import import_pybamm
@@ -100,6 +102,25 @@ def test_pybamm_opens_the_other_cells(tmp_path, name):
 
 def test_a_pybamm_set_with_varying_diffusivity_matches_pybamm():
     assert error_at_1c(sj.load_cell("pybamm:ecker2015"), pybamm.ParameterValues("Ecker2015")) < 5e-3
+
+
+@pytest.mark.parametrize("model", ["spme", pytest.param("dfn", marks=pytest.mark.slow)])
+def test_a_set_with_laws_beyond_bpx_matches_pybamm_after_saving(model, tmp_path):
+    """Its diffusivities have peaks, its kinetics are not symmetric, and its transference number varies."""
+    sj.save_cell(sj.load_cell("pybamm:ORegan2022"), tmp_path / "cell.json")
+    pybamm.ParameterValues.create_from_bpx(tmp_path / "cell.json")
+    cell = sj.load_cell(tmp_path / "cell.json", model)
+    assert max(sets.errors_at_1c(cell, pybamm.ParameterValues("ORegan2022"), model, "charge")) < 5
+
+
+def test_pybamm_is_handed_those_laws_too():
+    cell, stock = sj.load_cell("pybamm:ORegan2022"), pybamm.ParameterValues("ORegan2022")
+    ours = Values(sj.peer.parameter_values(cell, sj.equilibrium(cell, soc=0.5)))
+    for key in ("Cation transference number", "Thermodynamic factor", "Electrolyte diffusivity [m2.s-1]"):
+        found, expected = (
+            each.evaluate(each.of(key), [400.0, 1800.0], 280.0) for each in (ours, Values(stock))
+        )
+        np.testing.assert_allclose(found, expected, rtol=1e-6)
 
 
 def test_a_pybamm_set_gives_its_published_values():

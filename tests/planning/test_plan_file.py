@@ -91,3 +91,14 @@ def test_a_plan_beyond_the_cells_data_is_warned_of(cell, tmp_path, currents, tem
         warn_of_doubts(
             dataclasses.replace(cell, provenance=Provenance("", "", currents, temperatures)), charge
         )
+
+
+def test_a_plan_remembers_its_model(cell, tmp_path):
+    setup = Setup(cell)
+    state = setup.at_rest(Start(soc=0.2), 298.15)
+    charge = run_charge(setup.cell, state, sj.Request(298.0, 0.2), CURRENTS)
+    write_plan(tmp_path / "plan.csv", Setup(sj.with_model(cell, "dfn")), state, charge, {})
+    log = sj.read_log(tmp_path / "plan.csv")
+    assert [each.name for each in tmp_path.iterdir()] == ["plan.csv"]
+    assert read_plan(log).setup.fresh.model == sj.DFN()
+    assert read_plan(log, model="spme").setup.fresh.model == sj.SPMe()
