@@ -127,6 +127,7 @@ def our_dfn_alone() -> None:
 
 
 def other_cells(data: Path | None) -> None:
+    warnings.simplefilter("ignore", UserWarning)  # both sides list what each source leaves to a default
     header = "source | SPMe voltage | face | DFN voltage | face"
     table("Each side reads the cell: mV RMS at 1C", header, sets.table(data and data / "bpx"))
     rows = ((model, *sets.varying_diffusivity_errors(model)) for model in ("spme", "dfn"))

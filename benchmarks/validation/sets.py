@@ -1,7 +1,6 @@
 """PyBaMM's own parameter sets and published BPX files, read by each side for itself."""
 
 import dataclasses
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -88,14 +87,12 @@ def errors_at_1c(cell: sj.Cell, values: Any, model: str, run: str = "discharge")
 
 def table(folder: Path | None = None) -> Iterator[list[Any]]:
     """For each model, the worse of a discharge and a charge."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for source, values in sources(folder):
-            row: list[Any] = [Path(source).stem]
-            for model in MODELS:
-                cell = sj.load_cell(source, model=model)
-                row += np.max([errors_at_1c(cell, values, model, run) for run in _RUNS], axis=0).tolist()
-            yield row
+    for source, values in sources(folder):
+        row: list[Any] = [Path(source).stem]
+        for model in MODELS:
+            cell = sj.load_cell(source, model=model)
+            row += np.max([errors_at_1c(cell, values, model, run) for run in _RUNS], axis=0).tolist()
+        yield row
 
 
 def varying_diffusivity_errors(model: str) -> tuple[float, float]:

@@ -16,6 +16,7 @@ from spmet_jax.fitting.steps import plan_steps, telling_rows
 from spmet_jax.measured.beginning import Beginning, one_c
 from spmet_jax.measured.log import Log
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.electrolyte import DEPLETED
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import instant, observe
 from spmet_jax.physics.state import State
@@ -93,14 +94,14 @@ def _lanes(chosen: tuple[Parameter, ...]) -> Callable[..., Any]:
 
 
 def _predict(cell: Cell, log: Measurements) -> jax.Array:
-    # Unlike `simulate`, this runs on past an empty or full particle, and charges for the excess: a trial
+    # Unlike `simulate`, this runs on past an empty electrolyte or particle, and charges for the excess: a trial
     # cell that is too small then has a gradient that leads back.
     def advance(state: State, row: tuple[Any, Any, Any]) -> tuple[State, tuple[Any, ...]]:
         current, dt, ambient = row
         state = dataclasses.replace(state.under(current), ambient_temperature=ambient)
-        excess = sum(
-            jnp.abs(x - 0.5).clip(min=0.5 - _SURFACE_MARGIN) - (0.5 - _SURFACE_MARGIN)
-            for x in cell.model.reserves(cell, state)[:2]
+        reserves = cell.model.reserves(cell, state)
+        excess = jnp.maximum(DEPLETED - reserves.least_salt, 0.0) + sum(
+            jnp.abs(x - 0.5).clip(min=0.5 - _SURFACE_MARGIN) - (0.5 - _SURFACE_MARGIN) for x in reserves[:2]
         )
         return fixed_step(cell, state, dt), (instant(cell, state).voltage, state.can_temperature, excess)
 

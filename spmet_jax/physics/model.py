@@ -30,8 +30,9 @@ class Reserves(NamedTuple):
 
     anode_surface: Scalar  # stoichiometry, valid from 0 to 1
     cathode_surface: Scalar
-    salt: Scalar = 1.0  # share of the concentration at rest, where there is least
+    salt: Scalar = 1.0  # share of the concentration at rest; near zero, the model no longer holds
     anode_salt: Scalar = 1.0  # the same where a charge uses it up
+    least_salt: Scalar = 1.0  # at any one point; near zero, the model's derivatives are poor
 
 
 class ElectrodeProfile(NamedTuple):

@@ -93,7 +93,7 @@ def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
 def fault(cell: Cell, state: State) -> jax.Array:
     """The first `Fault` that applies."""
     _check_same_model(cell, state)
-    x, y, salt, _ = cell.model.reserves(cell, state)
+    x, y, salt, *_ = cell.model.reserves(cell, state)
     temperature = state.core_temperature
     coldest, hottest = VALID_TEMPERATURES
     checks = {

@@ -69,7 +69,7 @@ def test_a_policy_file_keeps_its_model(tmp_path):
     save_policy(load_policy(model="dfn"), tmp_path / "dfn.npz")
     assert load_policy(tmp_path / "dfn.npz").cell.model == sj.DFN()
     save_policy(load_policy(model=sj.DFN(5, 5)), tmp_path / "own.npz")
-    with pytest.raises(sj.InputError, match="anode_nodes=5.*model="):
+    with pytest.raises(sj.InputError, match=r"anode_nodes=5.*model="):
         load_policy(tmp_path / "own.npz")
 
 

@@ -114,7 +114,9 @@ class DFN(Model):
         anode, cathode = (
             1 + jnp.minimum(each.nodes.mesh.mean(each.salt), each.salt.min() + _UNDERSHOOT) for each in both
         )
-        return Reserves(x, y, jnp.minimum(anode, cathode), anode)
+        return Reserves(
+            x, y, jnp.minimum(anode, cathode), anode, 1 + jnp.minimum(*(each.salt.min() for each in both))
+        )
 
     def profiles(self, cell: Parameters, state: State) -> Profiles:
         now, local = snapshot(cell, state), by_anode_node(state)

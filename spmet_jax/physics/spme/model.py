@@ -76,7 +76,7 @@ class SPMe(Model):
         least, at_collector = functools.reduce(jnp.minimum, state.electrolyte), state.electrolyte[0]
         rest = cell.electrolyte.concentration
         x, y = surface_stoichiometries(cell, state)
-        return Reserves(x, y, 1 + least / rest, 1 + at_collector / rest)
+        return Reserves(x, y, 1 + least / rest, 1 + at_collector / rest, 1 + least / rest)
 
 
 # A step calls these several times. Under jit, they are traced, batched and differentiated once.

@@ -68,7 +68,7 @@ def test_a_batch_gives_each_cell_its_own_result_and_profiles(small):
 
     amperes = jnp.array([0.0, 3.0, 9.0])
     batch = brief_jit(sj.batched(charge))(amperes)
-    voltage, lost, face, inside = last = jax.tree.map(lambda leaf: leaf[-1], batch)
+    _, lost, face, inside = last = jax.tree.map(lambda leaf: leaf[-1], batch)
     for ours, plain in zip(*map(jax.tree.leaves, (last, brief_jit(charge)(amperes[-1]))), strict=True):
         np.testing.assert_allclose(ours, plain, rtol=2e-3, atol=2e-5)
     assert (np.diff(batch[0][:, -1]) > 0.1).all()
