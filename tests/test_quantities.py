@@ -1,7 +1,7 @@
 import pytest
 
+from spmet_jax import quantities as q
 from spmet_jax.errors import InputError
-from spmet_jax.formats import quantities as q
 
 UNDERSTOOD = [
     (q.parse_duration, 5400, ["90min", "1.5h", "1,5 H", "1h30", "1h 30min", "5400s", "1:30:00", "5.4e3 s"]),

@@ -116,6 +116,7 @@ def conserve(model: str = "spme") -> None:
 def our_dfn() -> None:
     header = "cell | peak | voltage, mV RMS | face, mV RMS | temperature, K | SEI, % | plating, % | misses"
     table("Our DFN against PyBaMM's: the worst of 16 runs", header, dfn.table())
+    table("The hardest at 0 °C, refined", header.removesuffix(" | misses"), dfn.refined())
 
 
 def our_dfn_alone() -> None:

@@ -5,16 +5,26 @@ import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 import spmet_jax as sj
 from benchmarks.validation.cases import Case, case, one_c, run
 from benchmarks.validation.peers import rms
 from spmet_jax.peer import replay
+from spmet_jax.solver.chunks import simulate_on_host
 from spmet_jax.units import ZERO_CELSIUS
 
 REFINE = 3  # 60, 15 and 60 volumes; 40, 10 and 40 are within 0.15 mV of it on a cold 3C charge
 SMALL = sj.DFN(4, 3)  # compiles fast
+FINE = sj.DFN(16, 16)
+_HARDEST = (
+    ("lgm50", "discharge", 3),
+    ("lgm50 at 80%", "discharge", 3),
+    ("lgm50 at 80%", "charge", 2),
+    ("lco", "discharge", 3),
+    ("lco", "charge", 3),
+)
 CELSIUS = (0, 10, 25, 40)
 PROFILES = ("charge", "discharge", "steps", "random")
 _TELLING_PLATING = 1e-4  # of the capacity; less than this is set by the last microvolt
@@ -53,9 +63,20 @@ def converged(cell: sj.Cell, given: Case, refine: int = REFINE) -> sj.Trace:
     return replay(cell, *given, model="dfn", plating=True, refine=refine)
 
 
-def errors(cell: sj.Cell, given: Case, theirs: sj.Trace) -> Errors:
+def _in_substeps(cell: sj.Cell, given: Case, count: int) -> sj.Trace:
+    if count == 1:
+        return run(cell, *given)
+    trace = simulate_on_host(
+        cell, given.state, np.repeat(given.current, count), np.repeat(given.dt / count, count)
+    )
+    trace = dataclasses.replace(trace, final_state=None)
+    onset = jax.tree.map(lambda leaf: leaf[::count], trace.onset)
+    return dataclasses.replace(jax.tree.map(lambda leaf: leaf[count - 1 :: count], trace), onset=onset)
+
+
+def errors(cell: sj.Cell, given: Case, theirs: sj.Trace, substeps: int = 1) -> Errors:
     """As far as PyBaMM got."""
-    ours, solved = run(cell, *given), theirs.fault == sj.Fault.NONE
+    ours, solved = _in_substeps(cell, given, substeps), theirs.fault == sj.Fault.NONE
     last = np.flatnonzero(solved)[-1]
 
     def difference(name: str) -> np.ndarray:
@@ -73,6 +94,14 @@ def errors(cell: sj.Cell, given: Case, theirs: sj.Trace) -> Errors:
         percent("sei"),
         percent("plating", _TELLING_PLATING),
     )
+
+
+def refined() -> Iterator[list[Any]]:
+    """The runs that miss most, on a finer mesh and with four steps in each of 5 s."""
+    fine = cells(FINE)
+    for name, profile, rate in _HARDEST:
+        cell, given = fine[name], dfn_case(fine[name], profile, rate, 0)
+        yield [name, f"{rate}C {profile}", *errors(cell, given, converged(cell, given), substeps=4)]
 
 
 def table() -> Iterator[list[Any]]:

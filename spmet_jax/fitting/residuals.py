@@ -94,8 +94,8 @@ def _lanes(chosen: tuple[Parameter, ...]) -> Callable[..., Any]:
 
 
 def _predict(cell: Cell, log: Measurements) -> jax.Array:
-    # Unlike `simulate`, this runs on past an empty electrolyte or particle, and charges for the excess: a trial
-    # cell that is too small then has a gradient that leads back.
+    # Unlike `simulate`, this runs on past an empty electrolyte or particle, and charges for the excess: a
+    # trial cell that is too small then has a gradient that leads back.
     def advance(state: State, row: tuple[Any, Any, Any]) -> tuple[State, tuple[Any, ...]]:
         current, dt, ambient = row
         state = dataclasses.replace(state.under(current), ambient_temperature=ambient)

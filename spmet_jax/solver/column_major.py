@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, subjaxprs
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, subjaxprs
 
 from spmet_jax.physics.hints import batch_last, stored
 from spmet_jax.physics.roots import sparse_jvp
@@ -81,7 +81,7 @@ def _run(program: ClosedJaxpr | Jaxpr, *arguments: Any) -> list[Any]:
         return _reversed([variable.val])[0] if isinstance(variable, Literal) else values[variable]
 
     for equation in jaxpr.eqns:
-        results = _apply(equation.primitive, list(map(read, equation.invars)), equation.params)
+        results = _apply(equation, list(map(read, equation.invars)))
         values.update(
             zip(equation.outvars, results if isinstance(results, list | tuple) else [results], strict=True)
         )
@@ -94,8 +94,8 @@ def _jitted(program: ClosedJaxpr) -> Callable[..., list[Any]]:
     return jax.jit(functools.partial(_run, program))
 
 
-def _apply(primitive: Any, operands: list[Any], params: dict[str, Any]) -> Any:
-    name = primitive.name
+def _apply(equation: JaxprEqn, operands: list[Any]) -> Any:
+    primitive, params, name = equation.primitive, equation.params, equation.primitive.name
     first: Any = operands[0] if operands else None
 
     def mirrored(axes: Sequence[int], rank: int) -> tuple[int, ...]:
@@ -146,7 +146,9 @@ def _apply(primitive: Any, operands: list[Any], params: dict[str, Any]) -> Any:
 
         return lax.while_loop(lambda carry: jnp.any(going(carry)), turn, operands[a + b :])
     if name == "scan":
-        a, b = params["num_consts"], params["num_carry"]
+        # Counted by rank, since the names of these counts differ between releases of JAX.
+        b = _count_unstacked(equation.outvars, params["jaxpr"].out_avals)
+        a = _count_unstacked(equation.invars, params["jaxpr"].in_avals) - b
 
         def body(carry: list[Any], row: list[Any]) -> tuple[list[Any], list[Any]]:
             results = _run(params["jaxpr"], *operands[:a], *carry, *row)
@@ -157,3 +159,7 @@ def _apply(primitive: Any, operands: list[Any], params: dict[str, Any]) -> Any:
         return [*carry, *(jnp.moveaxis(each, 0, -1) for each in outputs)]
     results = primitive.bind(*_reversed(operands), **primitive.get_bind_params(params))
     return _reversed(results if primitive.multiple_results else [results])
+
+
+def _count_unstacked(variables: Sequence[Any], in_one_turn: Sequence[Any]) -> int:
+    return sum(whole.aval.ndim == each.ndim for whole, each in zip(variables, in_one_turn, strict=True))

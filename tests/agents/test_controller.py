@@ -57,9 +57,8 @@ def test_with_a_gauge_it_charges_pybamms_dfn_on_time_without_plating(policy):
 def test_on_real_sensors_it_hurries_an_aged_dfn_without_plating(policy):
     ageing = sj.Ageing(film_growth=200e-9, lithium_loss=0.15, anode_material_loss=0.2, anode_kinetics=0.85)
     state = sj.equilibrium(sj.age(policy.cell, ageing), soc=0.1, temperature=288.15)
-    loop = charge_dfn(
-        policy, Scenario(ageing, state, sj.Request(3600.0, 0.7), Variation(anode_reaction=0.95)), 0
-    )
+    scenario = Scenario(ageing, state, sj.Request(3600.0, 0.7), Variation(anode_reaction=0.95))
+    loop = charge_dfn(policy, scenario.cell(policy.cell), state, scenario.request, 0, 0)
     assert loop.fault is None
     assert loop.least_face_potential > -0.001
     assert loop.highest_voltage < 4.2

@@ -31,15 +31,16 @@ def test_simulate_draws_the_inside_of_the_cell(spmet, tmp_path):
 
 
 def test_verify_uses_our_dfn_where_pybamm_is_missing(spmet, tmp_path, monkeypatch):
-    (tmp_path / "log.csv").write_text(PLATES)
-    line = ("verify", tmp_path / "log.csv", "--cell", "lgm50", "--start", "45%", "--json")
-    theirs, find = spmet(*line), importlib.util.find_spec
+    def verify(amperes):
+        (tmp_path / "log.csv").write_text(PLATES.replace("7.5", str(amperes)))
+        return spmet("verify", tmp_path / "log.csv", "--cell", "lgm50", "--start", "45%", "--json")
+
+    theirs, find = verify(4.0).json, importlib.util.find_spec
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None if name == "pybamm" else find(name))
-    ours = spmet(*line)
-    assert (ours.code, ours.json["judge"], theirs.json["judge"]) == (3, "spmet-jax", "pybamm")
-    assert ours.json["min_anode_potential_mv"] == pytest.approx(
-        theirs.json["min_anode_potential_mv"], abs=0.5
-    )
+    ours = verify(4.0).json
+    assert (ours["verified"], ours["judge"], theirs["judge"]) == (True, "spmet-jax", "pybamm")
+    assert ours["min_anode_potential_mv"] == pytest.approx(theirs["min_anode_potential_mv"], abs=0.5)
+    assert verify(7.5).code == 3
 
 
 @pytest.mark.parametrize("line", ["inspect lgm50", "charge --deadline 1h", "life", "train --preset quick"])
