@@ -31,7 +31,7 @@ def batched(function: Callable[..., Any], in_axes: int | Sequence[int | None] = 
         devices = jax.local_devices()[:size]
         split = NamedSharding(Mesh(np.array(devices), ("devices",)), PartitionSpec("devices"))
         blocks = math.ceil(size / len(devices) / _BLOCK) if devices[0].platform == "cpu" else 1
-        shape = (len(devices), blocks, math.ceil(size / len(devices) / blocks))
+        shape = (len(devices) * blocks, math.ceil(size / len(devices) / blocks))
 
         def cut(leaf: jax.Array) -> jax.Array:
             padding = jnp.repeat(leaf[-1:], math.prod(shape) - size, axis=0)
@@ -42,8 +42,13 @@ def batched(function: Callable[..., Any], in_axes: int | Sequence[int | None] = 
             return function(*(own.get(index, shared) for index, shared in enumerate(arguments)))
 
         pieces = {index: jax.tree.map(cut, arguments[index]) for index, axis in enumerate(axes) if axis == 0}
-        results = jax.vmap(functools.partial(jax.lax.map, column_major(jax.vmap(for_one))))(pieces)
-        return jax.tree.map(lambda leaf: leaf.reshape(math.prod(shape), *leaf.shape[3:])[:size], results)
+        # Each device runs by itself. Under vmap, they would confer at every turn of a solver's loop.
+        in_turn = functools.partial(jax.lax.map, column_major(jax.vmap(for_one)))
+        on_each = jax.shard_map(
+            in_turn, mesh=split.mesh, in_specs=split.spec, out_specs=split.spec, check_vma=False
+        )
+        results = on_each(pieces)
+        return jax.tree.map(lambda leaf: leaf.reshape(math.prod(shape), *leaf.shape[2:])[:size], results)
 
     return jax.jit(mapped)
 
