@@ -113,7 +113,7 @@ def fault(cell: Cell, state: State) -> jax.Array:
 
 def _check_same_model(cell: Cell, state: State) -> None:
     own = jax.eval_shape(cell.model.at_rest, cell, state).anode
-    if jax.tree.structure(own) != jax.tree.structure(state.anode):
+    if len({jax.tree.structure(each) for each in (own, state.anode)}) > 1:
         raise InputError(
             "The state was made for another model or mesh. Make one with equilibrium, from this cell."
         )

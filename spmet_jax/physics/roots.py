@@ -39,6 +39,8 @@ def sparse_jvp(function: Callable[[Any], Any], primal: Any, tangent: Any) -> tup
     moving = {index: each for index, each in enumerate(changes) if not isinstance(each, SymbolicZero)}
 
     def moved(values: dict[int, Any]) -> Any:
-        return function(structure.unflatten(values.get(index, each) for index, each in enumerate(leaves)))
+        return function(
+            jax.tree.unflatten(structure, [values.get(index, each) for index, each in enumerate(leaves)])
+        )
 
     return jax.jvp(moved, ({index: leaves[index] for index in moving},), (moving,))

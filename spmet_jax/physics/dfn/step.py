@@ -43,7 +43,8 @@ class _Lateness(NamedTuple):
 
 def advance(cell: Parameters, state: State, dt: Scalar) -> State:
     start, temperature = snapshot(cell, state), state.core_temperature
-    sides, added_slopes = zip(_evened(start.anode, dt), _evened(start.cathode, dt), strict=True)
+    evened = _evened(start.anode, dt), _evened(start.cathode, dt)
+    sides = [side for side, _ in evened]
     core, _ = _warmed(cell, state, start.instant.heat, dt)
     midway = stored((temperature + core) / 2)
     diffusion = Diffusion.of(cell, state.electrolyte, midway)
@@ -59,9 +60,7 @@ def advance(cell: Parameters, state: State, dt: Scalar) -> State:
 
     links = diffusion.links.anode, diffusion.links.cathode
     late, problems = [], []
-    for side, porous, link, slope in zip(
-        sides, electrodes(cell, predicted), links, added_slopes, strict=True
-    ):
+    for (side, slope), porous, link in zip(evened, electrodes(cell, predicted), links, strict=True):
         lateness, network = _at_end(cell, side, porous, link, slope, dt)
         late.append(lateness)
         problems.append((porous, network, side.reactions.overpotential))

@@ -74,7 +74,8 @@ def _migration(cell: Parameters, profile: MeshValues, temperature: Scalar, curre
         stored((1 - electrolyte.transference_number(cell, c, temperature)) * share * molar * current)
         for c, share in zip(between, itertools.accumulate(shares), strict=False)
     )
-    return tuple(a - b for a, b in itertools.pairwise((0.0, *flows, 0.0)))
+    with_ends: MeshValues = (0.0, *flows, 0.0)
+    return tuple(a - b for a, b in itertools.pairwise(with_ends))
 
 
 def liquid(cell: Parameters, profile: MeshValues, temperature: Scalar) -> Liquid:
