@@ -5,11 +5,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from spmet_jax.errors import InputError
 from spmet_jax.peer.library import import_pybamm
 from spmet_jax.physics.cell import Cell, Electrode, Layer
 from spmet_jax.physics.constants import GAS_CONSTANT
 from spmet_jax.physics.curves import Curve, Expression
+from spmet_jax.physics.equilibrium import check_at_rest
 from spmet_jax.physics.mechanisms import Plating, ReactionLimitedSEI
 from spmet_jax.physics.state import State
 from spmet_jax.units import AMP_HOUR
@@ -36,8 +36,7 @@ def parameter_values(cell: Cell, state: State) -> Any:
 
 def start_values(cell: Cell, state: State) -> dict[str, float]:
     """The parameters that depend on the state."""
-    if np.ndim(state.time) or np.any(np.asarray([state.time, state.charge])):
-        raise InputError("PyBaMM must start from one cell at rest. Give it a state from `equilibrium`.")
+    check_at_rest(state, "PyBaMM")
     anode = float(state.origin.anode_stoichiometry) * float(cell.anode.max_concentration)
     cathode = float(state.origin.cathode_stoichiometry) * float(cell.cathode.max_concentration)
     return {

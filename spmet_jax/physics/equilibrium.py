@@ -50,6 +50,12 @@ def check_rest(cell: Cell, soc: Scalar | None, voltage: Scalar | None, temperatu
         _check("voltage", voltage, lowest - 0.1, highest + 0.1, "in volts, within the cell's limits")
 
 
+def check_at_rest(state: State, who: str) -> None:
+    """Refuse a batch, or a state that has run since its equilibrium."""
+    if np.ndim(state.time) or np.any(np.asarray([state.time, state.charge])):
+        raise InputError(f"{who} must start from one cell at rest. Give it a state from `equilibrium`.")
+
+
 def capacity(cell: Cell) -> jax.Array:
     """The charge between SOC 0 and 1, in C."""
     empty, full = soc_window(cell)

@@ -16,6 +16,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.peer.replay import checked_steps
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.dfn.model import DFN
+from spmet_jax.physics.equilibrium import check_at_rest
 from spmet_jax.physics.models import with_model
 from spmet_jax.physics.state import State
 from spmet_jax.planning.cell_setup import Setup, with_limits
@@ -68,8 +69,7 @@ def verify(
     judge = judge or ("pybamm" if importlib.util.find_spec("pybamm") else "spmet-jax")
     if judge not in JUDGES:
         raise InputError(f"There is no judge named {judge!r}. Choose one of: {', '.join(JUDGES)}.")
-    if np.ndim(state.time) or np.any(np.asarray([state.time, state.charge])):
-        raise InputError("verify must start from one cell at rest. Give it a state from `equilibrium`.")
+    check_at_rest(state, "verify")
     currents, dt, _ = checked_steps(currents, dt, float(state.ambient_temperature))
     request = Request(dt.sum(), float(state.soc) + currents @ dt / float(state.origin.capacity))
     bare = with_limits(cell, plating_margin=0.0, plating_at_face=True)

@@ -52,6 +52,11 @@ class Network(NamedTuple):
     side_current: Callable[[jax.Array], jax.Array] | None  # of the nodes' potentials; a pytree
     yielding: Yielding | None
 
+    @property
+    def exchange_at_surface(self) -> jax.Array:
+        """2 i₀ S, in A."""
+        return self.exchange * jnp.sqrt(self.surface * (1 - self.surface))
+
 
 class Reactions(NamedTuple):
     overpotential: jax.Array  # over 2RT/F, positive when lithium enters

@@ -83,6 +83,6 @@ class Porous(NamedTuple):
         """The last overpotentials: scaled down if the current has fallen, raised evenly if it has grown."""
         current, last = network.current, self.nodes.last_current
         kept = jnp.clip((current * last + 1e-12) / (last**2 + 1e-12), 0.0, 1.0)
-        exchange = self.nodes.mesh.mean(network.exchange * jnp.sqrt(network.surface * (1 - network.surface)))
+        exchange = self.nodes.mesh.mean(network.exchange_at_surface)
         growth = jnp.exp(self.nodes.last_overpotential)
         return reaction.asinh(kept * (growth - 1 / growth) / 2 + stored((current - kept * last) / exchange))

@@ -101,7 +101,7 @@ def _evened(side: Side, dt: Scalar) -> tuple[Side, jax.Array]:
     excess = swing**2 + squared**2
     change = stored(-excess / (1 + excess)) * uneven
     network, growth = side.network, jnp.exp(side.reactions.overpotential)
-    exchange = network.exchange * jnp.sqrt(network.surface * (1 - network.surface))
+    exchange = network.exchange_at_surface
     overpotential = stored(reaction.asinh((growth - 1 / growth) / 2 + change / exchange))
     evened = side._replace(
         reactions=side.reactions._replace(
@@ -157,7 +157,7 @@ def _at_end(
 def _reaction_resistance(start: Side) -> jax.Array:
     """Of each node's kinetics and film, in Ω."""
     network, growth = start.network, jnp.exp(start.reactions.overpotential)
-    exchange = network.exchange * jnp.sqrt(network.surface * (1 - network.surface)) / 2
+    exchange = network.exchange_at_surface / 2
     return stored(network.kinetic_voltage / (exchange * (growth + 1 / growth)) + network.film)
 
 
