@@ -11,7 +11,7 @@ from benchmarks.validation.cases import STEPS, brief_jit, one_c, run, scale_mech
 from spmet_jax.physics.constants import FARADAY
 from spmet_jax.physics.dfn.salt import Diffusion
 from spmet_jax.physics.dfn.snapshot import snapshot
-from spmet_jax.physics.reaction import open_circuit_voltage
+from spmet_jax.physics.open_circuit import open_circuit_voltage
 
 LONG_REST = np.full(40, 5000.0)  # s, the steps after which every gradient has relaxed
 

@@ -16,16 +16,17 @@ from spmet_jax.peer import import_pybamm
 from spmet_jax.peer.model import MODELS
 
 _STEPS = 800
-_RUNS = {"discharge": (0.95, -1.0), "charge": (0.05, 1.0)}  # SOC at the start, and C
+RUNS = {"discharge": (0.95, -1.0), "charge": (0.05, 1.0)}  # SOC at the start, and C
 
 
 def sources(folder: Path | None) -> Iterator[tuple[str, Any]]:
-    """The name and PyBaMM's values of each that we accept."""
+    """The name and PyBaMM's values of each that we accept. `composites` has those with a blend or hysteresis."""
     pybamm = import_pybamm()
     files = sorted(folder.glob("*.json")) if folder else []
     for source in [*(f"pybamm:{name}" for name in sorted(pybamm.parameter_sets)), *map(str, files)]:
         try:
-            sj.load_cell(source)
+            if sj.load_cell(source).is_composite:
+                continue
         except sj.InputError:
             continue
         if source.startswith("pybamm:"):
@@ -63,7 +64,7 @@ def stock_simulation(values: Any, model: str, kelvin: float, current: Any) -> An
 
 def errors_at_1c(cell: sj.Cell, values: Any, model: str, run: str = "discharge") -> tuple[float, float]:
     """Voltage and face potential, in mV RMS, from rest to PyBaMM's cut-off. NaN if ours stops before."""
-    (soc, rate), kelvin = _RUNS[run], float(cell.reference_temperature)
+    (soc, rate), kelvin = RUNS[run], float(cell.reference_temperature)
     current, times = rate * one_c(cell), 5.0 * np.arange(_STEPS + 1)
     simulation = stock_simulation(values, model, kelvin, -current)
     theirs = simulation.solve([0, times[-1]], t_interp=times, initial_soc=soc)
@@ -91,7 +92,7 @@ def table(folder: Path | None = None) -> Iterator[list[Any]]:
         row: list[Any] = [Path(source).stem]
         for model in MODELS:
             cell = sj.load_cell(source, model=model)
-            row += np.max([errors_at_1c(cell, values, model, run) for run in _RUNS], axis=0).tolist()
+            row += np.max([errors_at_1c(cell, values, model, run) for run in RUNS], axis=0).tolist()
         yield row
 
 

@@ -1,12 +1,13 @@
 """Cells that have already aged, one at a time or as a random fleet."""
 
 import dataclasses
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.physics.cell import Cell, Electrode
+from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.equilibrium import capacity
 from spmet_jax.physics.mechanisms import ReactionLimitedSEI
@@ -23,17 +24,21 @@ class Ageing(eqx.Module):
     cathode_kinetics: Scalar = 1.0
     sei_rate: Scalar = 1.0  # factor on k_SEI
     sei_diffusivity: Scalar = 1.0  # factor on D_EC
+    anode_blend_loss: Scalar | None = None  # of a blend's second material, if it differs from the first's
+    cathode_blend_loss: Scalar | None = None
 
 
 def age(cell: Cell, ageing: Ageing) -> Cell:
     """The cell with that ageing. `equilibrium` then finds its SOC window and capacity anew."""
 
-    def worn(electrode: Electrode, material_loss: Scalar, kinetics: Scalar) -> Electrode:
-        return dataclasses.replace(
-            electrode,
-            active_fraction=electrode.active_fraction * (1 - material_loss),
-            reaction_rate=electrode.reaction_rate * kinetics,
-        )
+    def worn(material: Any, loss: Scalar, kinetics: Scalar, blend_loss: Scalar | None = None) -> Any:
+        changes = {
+            "active_fraction": material.active_fraction * (1 - loss),
+            "reaction_rate": material.reaction_rate * kinetics,
+        }
+        if (second := getattr(material, "blend", None)) is not None:
+            changes["blend"] = worn(second, loss if blend_loss is None else blend_loss, kinetics)
+        return dataclasses.replace(material, **changes)
 
     mechanisms = dict(cell.mechanisms)
     if isinstance(sei := mechanisms.get("sei"), ReactionLimitedSEI):
@@ -44,8 +49,8 @@ def age(cell: Cell, ageing: Ageing) -> Cell:
         )
     return dataclasses.replace(
         cell,
-        anode=worn(cell.anode, ageing.anode_material_loss, ageing.anode_kinetics),
-        cathode=worn(cell.cathode, ageing.cathode_material_loss, ageing.cathode_kinetics),
+        anode=worn(cell.anode, ageing.anode_material_loss, ageing.anode_kinetics, ageing.anode_blend_loss),
+        cathode=worn(cell.cathode, ageing.cathode_material_loss, ageing.cathode_kinetics, ageing.cathode_blend_loss),
         film=dataclasses.replace(cell.film, thickness=cell.film.thickness + ageing.film_growth),
         lithium=cell.lithium - ageing.lithium_loss * cell.nominal_capacity / FARADAY,
         mechanisms=mechanisms,

@@ -1,11 +1,12 @@
 """Cells of one type as they differ when made."""
 
 import dataclasses
+from typing import Any
 
 import equinox as eqx
 import jax
 
-from spmet_jax.physics.cell import Cell, Electrode
+from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 
 
@@ -22,12 +23,14 @@ class Variation(eqx.Module):
 
 
 def vary(cell: Cell, variation: Variation) -> Cell:
-    def varied(electrode: Electrode, reaction: Scalar, diffusivity: Scalar) -> Electrode:
-        return dataclasses.replace(
-            electrode,
-            reaction_rate=electrode.reaction_rate * reaction,
-            diffusivity=electrode.diffusivity * diffusivity,
-        )
+    def varied(material: Any, reaction: Scalar, diffusivity: Scalar) -> Any:
+        changes = {
+            "reaction_rate": material.reaction_rate * reaction,
+            "diffusivity": material.diffusivity * diffusivity,
+        }
+        if (second := getattr(material, "blend", None)) is not None:
+            changes["blend"] = varied(second, reaction, diffusivity)
+        return dataclasses.replace(material, **changes)
 
     liquid, thermal = cell.electrolyte, cell.thermal
     return dataclasses.replace(

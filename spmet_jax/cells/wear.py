@@ -14,7 +14,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.equilibrium import capacity, equilibrium
 from spmet_jax.physics.mechanisms import Damage
-from spmet_jax.physics.state import State, lithium_lost, total
+from spmet_jax.physics.state import SIDES, State, lithium_lost, material_losses, total
 
 Wear: TypeAlias = dict[str, Damage]
 """By mechanism, since the cell was new. A share m of material lost stands as −ln(1 − m), which adds up."""
@@ -24,18 +24,27 @@ def unworn(cell: Cell) -> Wear:
     return equilibrium(cell, soc=0.5).damage
 
 
-def material_lost(wear: Wear, effect: str) -> jax.Array:
-    """The share of an electrode that is gone. `effect` is "anode_material" or "cathode_material"."""
-    return -jnp.expm1(-total(wear, effect))
+def materials_lost(cell: Cell, wear: Wear, side: str) -> list[jax.Array]:
+    """The share that is gone of each material of the "anode" or the "cathode"."""
+    return [-jnp.expm1(-each) for each in material_losses(getattr(cell, side), wear, SIDES[side].material)]
+
+
+def material_lost(cell: Cell, wear: Wear, side: str) -> Scalar:
+    """The same of the electrode's whole capacity."""
+    parts = zip(getattr(cell, side).shares, materials_lost(cell, wear, side), strict=True)
+    return sum(share * lost for share, lost in parts)
 
 
 def as_ageing(cell: Cell, wear: Wear) -> Ageing:
     lithium = sum(map(lithium_lost, wear.values()))
+    anode, cathode = ([*materials_lost(cell, wear, side), None] for side in SIDES)
     return Ageing(
         film_growth=total(wear, "film"),
         lithium_loss=lithium / cell.nominal_capacity,
-        anode_material_loss=material_lost(wear, "anode_material"),
-        cathode_material_loss=material_lost(wear, "cathode_material"),
+        anode_material_loss=anode[0],
+        cathode_material_loss=cathode[0],
+        anode_blend_loss=anode[1],
+        cathode_blend_loss=cathode[1],
     )
 
 
@@ -48,12 +57,15 @@ def health(cell: Cell, wear: Wear) -> jax.Array:
     return capacity(worn(cell, wear)) / capacity(cell)
 
 
-def resumed(aged: Cell, wear: Wear, soc: Scalar, temperature: Scalar) -> State:
+def resumed(aged: Cell, wear: Wear, soc: Scalar, temperature: Scalar, history: Scalar = 0.0) -> State:
     """A `worn` cell at rest. Its mechanisms keep their own states, and count their damage from zero."""
-    state = equilibrium(aged, soc=soc, temperature=temperature)
+    state = equilibrium(aged, soc=soc, temperature=temperature, history=history)
     starts = state.origin.mechanism_states
     reached = {name: jax.tree.map(jnp.add, start, wear[name].state) for name, start in starts.items()}
-    return dataclasses.replace(state, origin=dataclasses.replace(state.origin, mechanism_states=reached))
+    # Over a life, lost material shows in the capacity itself, and needs no price.
+    unpriced = jax.tree.map(jnp.zeros_like, state.origin.material_worth)
+    origin = dataclasses.replace(state.origin, mechanism_states=reached, material_worth=unpriced)
+    return dataclasses.replace(state, origin=origin)
 
 
 def negligible(cell: Cell, wear: Wear) -> Wear:

@@ -10,7 +10,7 @@ import numpy as np
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.fitting.gauss_newton import warn_if_unconverged
 from spmet_jax.fitting.knee import with_values
-from spmet_jax.fitting.parameters import GROUPS, choose
+from spmet_jax.fitting.parameters import choose, groups_of
 from spmet_jax.fitting.replay import Replay, replay, rms
 from spmet_jax.fitting.residuals import gather
 from spmet_jax.fitting.search import search
@@ -111,7 +111,7 @@ def _groups_in_reach(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Begin
         for log, begun in zip(logs, beginnings, strict=False)
     )
     unseen = {"knee": lowest_soc > _KNEE_SOC, "thermal": all(log.temperature is None for log in logs)}
-    return [group for group in GROUPS if not unseen.get(group)]
+    return [group for group in groups_of(cell) if not unseen.get(group)]
 
 
 def _check(cell: Cell, logs: Sequence[Log], held_out: Sequence[Log]) -> None:

@@ -4,8 +4,10 @@ U(x) → U(x) + Σ aₖ exp(−x/wₖ),   D(x) → D(x) · exp(Σ bₖ exp(−x/
 """
 
 import dataclasses
+import functools
 from collections.abc import Mapping
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -15,14 +17,28 @@ from spmet_jax.cells.paths import with_parameters
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.curves import Curve, Expression, Table, sampled
 
-# path: (the curve, the width w in stoichiometry, the largest amplitude of either sign)
+
+class Term(NamedTuple):
+    curve: str  # its path
+    width: float  # w, in stoichiometry
+    most: float  # the largest amplitude of either sign
+
+    @property
+    def is_factor(self) -> bool:
+        return self.curve.endswith("diffusivity_shape")
+
+
 KNEE_TERMS = {
-    "anode.ocp_tail_1": ("ocp", 0.025, 0.8),
-    "anode.ocp_tail_2": ("ocp", 0.06, 0.5),
-    "anode.ocp_tail_3": ("ocp", 0.15, 0.1),
-    "anode.diffusivity_tail_1": ("diffusivity_shape", 0.012, 10.0),
-    "anode.diffusivity_tail_2": ("diffusivity_shape", 0.04, 10.0),
-    "anode.diffusivity_tail_3": ("diffusivity_shape", 0.12, 10.0),
+    "anode.ocp_tail_1": Term("anode.ocp", 0.025, 0.8),
+    "anode.ocp_tail_2": Term("anode.ocp", 0.06, 0.5),
+    "anode.ocp_tail_3": Term("anode.ocp", 0.15, 0.1),
+    "anode.diffusivity_tail_1": Term("anode.diffusivity_shape", 0.012, 10.0),
+    "anode.diffusivity_tail_2": Term("anode.diffusivity_shape", 0.04, 10.0),
+    "anode.diffusivity_tail_3": Term("anode.diffusivity_shape", 0.12, 10.0),
+    "anode.blend.ocp_tail_1": Term("anode.blend.ocp", 0.03, 0.8),
+    "anode.blend.ocp_tail_2": Term("anode.blend.ocp", 0.12, 0.5),
+    "anode.blend.ocp_tail_3": Term("anode.blend.ocp", 0.5, 0.3),
+    "anode.blend.hysteresis_tail_1": Term("anode.blend.hysteresis.half_gap", 0.12, 0.3),
 }
 
 
@@ -57,14 +73,24 @@ class _Tailed(eqx.Module):
 def with_values(cell: Cell, values: Mapping[str, Any], *, final: bool = False) -> Cell:
     """`with_parameters`, which also takes the `KNEE_TERMS`. A `final` cell has only ordinary curves."""
     cell = with_parameters(cell, {path: value for path, value in values.items() if path not in KNEE_TERMS})
-    curves: dict[str, Any] = {}
-    for name in ("ocp", "diffusivity_shape"):
-        amplitudes = {
-            width: values[path]
-            for path, (of, width, _) in KNEE_TERMS.items()
-            if of == name and path in values
-        }
-        if amplitudes:
-            curve = _Tailed(getattr(cell.anode, name), amplitudes, is_factor=name != "ocp")
-            curves[name] = curve.fixed() if final else curve
-    return dataclasses.replace(cell, anode=dataclasses.replace(cell.anode, **curves))
+    for curve in dict.fromkeys(term.curve for path, term in KNEE_TERMS.items() if path in values):
+        terms = {path: term for path, term in KNEE_TERMS.items() if term.curve == curve and path in values}
+        amplitudes = {term.width: values[path] for path, term in terms.items()}
+        tailed = _Tailed(attrgetter(curve)(cell), amplitudes, next(iter(terms.values())).is_factor)
+        cell = _replaced(cell, curve, tailed.fixed() if final else tailed)
+    return cell
+
+
+def terms_for(cell: Cell) -> list[str]:
+    """The paths of those whose material, or hysteresis, the cell has."""
+
+    def has(path: str) -> bool:
+        owner = functools.reduce(lambda part, name: getattr(part, name, None), path.split(".")[:-1], cell)  # type: ignore[arg-type,return-value]
+        return owner is not None
+
+    return [path for path, term in KNEE_TERMS.items() if has(term.curve)]
+
+
+def _replaced(part: Any, path: str, value: Any) -> Any:
+    name, _, rest = path.partition(".")
+    return dataclasses.replace(part, **{name: _replaced(getattr(part, name), rest, value) if rest else value})

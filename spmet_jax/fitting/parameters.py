@@ -11,7 +11,7 @@ import numpy as np
 
 from spmet_jax.cells.paths import parameters
 from spmet_jax.errors import InputError
-from spmet_jax.fitting.knee import KNEE_TERMS
+from spmet_jax.fitting.knee import KNEE_TERMS, terms_for
 from spmet_jax.measured.beginning import one_c
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.mechanisms.base import is_built_in
@@ -29,8 +29,15 @@ GROUPS = {
         "cathode.reaction_activation_energy",
     ),
     "thermal": ("thermal.core_heat_capacity", "thermal.can_to_ambient"),
-    "knee": tuple(KNEE_TERMS),
+    "knee": tuple(path for path in KNEE_TERMS if ".blend." not in path),
 }
+_OF_A_SECOND_MATERIAL = (
+    "max_concentration",
+    "diffusivity",
+    "reaction_rate",
+    "diffusivity_activation_energy",
+    "reaction_activation_energy",
+)
 
 _MAX_CONTACT_DROP = 0.3  # V, at 1C
 _NOT_PHYSICS = ("limits.", "nominal_capacity", "empty_voltage", "full_voltage", "reference_temperature")
@@ -67,6 +74,19 @@ class Parameter(NamedTuple):
         return self.initial * library.exp(step) if self.is_logarithmic else self.initial + step
 
 
+def groups_of(cell: Cell) -> dict[str, tuple[str, ...]]:
+    """`GROUPS`, with what the cell has of blends and hysteresis. A blend's knee leaves diffusion constant."""
+    leaves, groups = [*parameters(cell), *terms_for(cell)], dict(GROUPS)
+    if cell.anode.blend is not None:
+        groups["knee"] = tuple(path for path in terms_for(cell) if not KNEE_TERMS[path].is_factor)
+    optional = {
+        "blend": [f"{side}.blend.{name}" for side in ("anode", "cathode") for name in _OF_A_SECOND_MATERIAL],
+        "hysteresis": [path for path in leaves if path.endswith(("hysteresis.decay_rate", "hysteresis.scale"))],
+    }
+    present = {name: tuple(path for path in paths if path in leaves) for name, paths in optional.items()}
+    return groups | {name: paths for name, paths in present.items() if paths}
+
+
 def choose(
     cell: Cell, names: Sequence[str], bounds: Mapping[str, tuple[float, float]] | None = None
 ) -> tuple[Parameter, ...]:
@@ -75,8 +95,9 @@ def choose(
         path: float(leaf)
         for path, leaf in parameters(cell).items()
         if np.ndim(leaf) == 0 and not path.startswith(_NOT_PHYSICS)
-    } | dict.fromkeys(KNEE_TERMS, 0.0)
-    groups = GROUPS | {"default": tuple(path for group in GROUPS.values() for path in group)}
+    } | dict.fromkeys(terms_for(cell), 0.0)
+    groups = groups_of(cell)
+    groups["default"] = tuple(path for group in groups.values() for path in group)
     names, bounds = [names] if isinstance(names, str) else names, bounds or {}
     chosen = []
     for path in dict.fromkeys([*(path for name in names for path in groups.get(name, (name,))), *bounds]):
@@ -109,8 +130,8 @@ def _is_users_own(cell: Cell, path: str) -> bool:
 
 def _quantity(cell: Cell, path: str) -> Quantity:
     if path in KNEE_TERMS:
-        curve, _, most = KNEE_TERMS[path]
-        return Quantity("V" if curve == "ocp" else "", span=(-most, most))
+        term = KNEE_TERMS[path]
+        return Quantity("" if term.is_factor else "V", span=(-term.most, term.most))
     *parents, name = path.split(".")
     part: Any = cell
     for parent in parents:

@@ -39,6 +39,7 @@ class Measurements(NamedTuple):
 
     voltage: np.ndarray  # V at rest, at the start of each log
     temperature: np.ndarray  # K, the same
+    history: np.ndarray
     current: np.ndarray  # A, by log and step
     dt: np.ndarray
     ambient: np.ndarray
@@ -105,7 +106,7 @@ def _predict(cell: Cell, log: Measurements) -> jax.Array:
         )
         return fixed_step(cell, state, dt), (instant(cell, state).voltage, state.can_temperature, excess)
 
-    start = equilibrium(cell, voltage=log.voltage, temperature=log.temperature)  # type: ignore[arg-type]
+    start = equilibrium(cell, voltage=log.voltage, temperature=log.temperature, history=log.history)  # type: ignore[arg-type]
     return jnp.stack(jax.lax.scan(advance, start, (log.current, log.dt, log.ambient))[1], axis=-1)
 
 
@@ -127,6 +128,7 @@ def _one_log(cell: Cell, log: Log, beginning: Beginning) -> Measurements:
     return Measurements(
         np.asarray(voltage, float),
         np.asarray(beginning.temperature),
+        np.asarray(beginning.history),
         steps.current,
         steps.dt,
         steps.spread(beginning.ambient),

@@ -152,7 +152,7 @@ def _with_storage_laws(cell: Cell, anode_was_measured: bool) -> tuple[Cell, list
 def _predict(cell: Cell, tests: _Tests) -> jax.Array:
     def one(test: _Tests) -> jax.Array:
         def loss(wear: Wear) -> jax.Array:
-            return jnp.where(test.of_capacity, 1 - health(cell, wear), material_lost(wear, "anode_material"))
+            return jnp.where(test.of_capacity, 1 - health(cell, wear), material_lost(cell, wear, "anode"))
 
         wear = in_storage(cell, test.soc, test.temperature, test.time)
         return jax.vmap(loss, axis_size=len(test.time))(wear)

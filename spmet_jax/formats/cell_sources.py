@@ -8,6 +8,7 @@ from typing import Any
 from spmet_jax import cells
 from spmet_jax.cells.lco import lco
 from spmet_jax.cells.lgm50 import lgm50
+from spmet_jax.cells.lgm50_blend import lgm50_blend
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.model import Model
@@ -18,6 +19,7 @@ _SHIPPED = Path(cells.__file__).parent
 
 _BUILT_IN: dict[str, Callable[[], Cell]] = {
     "lgm50": lgm50,
+    "lgm50-blend": lgm50_blend,
     "lgm50-fitted": lambda: load_cell(_SHIPPED / "lgm50_fitted.json"),
     "lgm50-storage": lambda: load_cell(_SHIPPED / "lgm50_storage.json"),
     "lco": lco,

@@ -29,7 +29,7 @@ _LAYERS = (
 
 
 def load_pybamm_set(name: str) -> Cell:
-    """A single-material lithium-ion set, such as `Chen2020`. Its ageing parameters are not taken over."""
+    """A lithium-ion set, such as `Chen2020`. Its ageing parameters are not taken over."""
     pybamm = import_pybamm()
     known = {known.lower(): known for known in pybamm.parameter_sets}
     if name.lower() not in known:
@@ -43,10 +43,6 @@ def load_pybamm_set(name: str) -> Cell:
 def from_pybamm(values: Any, name: str = "PyBaMM") -> Cell:
     """The cell that a `pybamm.ParameterValues` describes."""
     source = f"pybamm:{name}"
-    if any(key.startswith("Secondary:") for key in values):
-        raise InputError(
-            f"{source} has a blended electrode, which the model cannot represent. Choose another set."
-        )
     translator = _Translator(values)
     try:
         document = translator.document(name)
@@ -55,8 +51,6 @@ def from_pybamm(values: Any, name: str = "PyBaMM") -> Cell:
             f"{source} does not describe two porous lithium-ion electrodes and an electrolyte as "
             f"the model needs them: {str(error.args[0]).partition('. ')[0][:120]}. Choose another set."
         ) from None
-    if any("lithiation OCP" in key for key in values):
-        translator.approximated.append("its hysteresis is left out")
     if translator.approximated:
         warnings.warn(f"{source}: {'; '.join(translator.approximated)}.", ModelWarning, stacklevel=2)
     return from_bpx(document, source=source)
@@ -109,22 +103,39 @@ class _Translator(Values):
 
     def electrode(self, which: str, salt: float) -> dict[str, Any]:
         name, number = fields.ELECTRODES[which], self.number
+        fraction = f"{name} active material volume fraction"
+        phases = fields.PHASES if fields.PHASES[1] + fraction in self.values else ("",)
+        active = sum(number(phase + fraction) for phase in phases)
+        own = {
+            phase.rstrip(": "): self.material(place, phase, salt)
+            for place, phase in zip((which, f"{which}.blend"), phases, strict=False)
+        }
+        conductivity = number(f"{name} conductivity [S.m-1]", 0.5, self.reference)
+        return self.layer(name) | {
+            fields.CONDUCTIVITY: conductivity * active ** number(f"{name} Bruggeman coefficient (electrode)"),
+            fields.PARTICLE: own,
+        }
+
+    def material(self, place: str, phase: str, salt: float) -> dict[str, Any]:
+        name = fields.ELECTRODES[place.partition(".")[0]]
         side = name.split()[0]
-        most = number(f"Maximum concentration in {name.lower()} [mol.m-3]")
-        start = number(f"Initial concentration in {name.lower()} [mol.m-3]") / most
-        active, radius = (
-            number(f"{name} active material volume fraction"),
-            number(f"{side} particle radius [m]"),
+        most, start, active, radius = (
+            self.number(phase + key)
+            for key in (
+                f"Maximum concentration in {name.lower()} [mol.m-3]",
+                f"Initial concentration in {name.lower()} [mol.m-3]",
+                f"{name} active material volume fraction",
+                f"{side} particle radius [m]",
+            )
         )
-        key = f"{side} particle diffusivity [m2.s-1]"
+        start /= most
+        key = f"{phase}{side} particle diffusivity [m2.s-1]"
         diffusion_energy = self.energy(self.of(key), 0.5)
         self.compare(f"the change of {key!r} with temperature", self.arrhenius_error(self.of(key), 0.5))
         return (
-            self.layer(name)
-            | self.kinetics(which, salt, most)
+            self.kinetics(place, phase + name, salt, most)
+            | self.hysteresis(phase, side)
             | {
-                fields.CONDUCTIVITY: number(f"{name} conductivity [S.m-1]", 0.5, self.reference)
-                * active ** number(f"{name} Bruggeman coefficient (electrode)"),
                 "Particle radius [m]": radius,
                 "Maximum concentration [mol.m-3]": most,
                 fields.SURFACE_PER_VOLUME.key: 3 * active / radius,
@@ -133,16 +144,28 @@ class _Translator(Values):
                 fields.MAX_STOICHIOMETRY.key: start if side == "Negative" else (1 + start) / 2,
                 fields.DIFFUSIVITY: self.curve(self.of(key), _STOICHIOMETRIES),
                 "Diffusivity activation energy [J.mol-1]": diffusion_energy,
-                fields.OCP: self.curve(lambda x, _: self.symbol(f"{name} OCP [V]", x), _STOICHIOMETRIES),
-                fields.ENTROPIC_CHANGE: self.curve(
-                    lambda x, _: self.symbol(f"{name} OCP entropic change [V.K-1]", x), _STOICHIOMETRIES
-                ),
+                fields.OCP: self.by_stoichiometry(f"{phase}{name} OCP [V]"),
+                fields.ENTROPIC_CHANGE: self.by_stoichiometry(f"{phase}{name} OCP entropic change [V.K-1]"),
             }
         )
 
-    def kinetics(self, which: str, salt: float, most: float) -> dict[str, Any]:
+    def by_stoichiometry(self, key: str) -> Any:
+        return self.curve(lambda x, _: self.symbol(key, x), _STOICHIOMETRIES)
+
+    def hysteresis(self, phase: str, side: str) -> dict[str, Any]:
+        ways = ("lithiation", "delithiation")
+        keys = dict(zip(fields.BRANCHES, (f"{phase}{side} electrode {way} OCP [V]" for way in ways), strict=True))
+        section = {ours: self.by_stoichiometry(key) for ours, key in keys.items() if key in self.values}
+        decays = [f"{phase}{side} particle {way} hysteresis decay rate" for way in ways]
+        rates = [self.evaluate(self.of(key), _NEAR / 2, self.reference) for key in decays if key in self.values]
+        if section and rates:
+            section[fields.DECAY_RATE.key] = rate = float(np.mean(rates))
+            self.compare(f"the {side.lower()} electrode's hysteresis decay rate", _error(rate, np.array(rates)))
+        return section
+
+    def kinetics(self, which: str, name: str, salt: float, most: float) -> dict[str, Any]:
         """BPX has i₀ = F k √(x (1 − x) c/c_rest). Another power of c, or another shape in x, is ours."""
-        name, reference = fields.ELECTRODES[which], self.reference
+        reference = self.reference
 
         def constant(x: Any, temperature: Any, ratio: float = 1.0) -> Any:
             key = f"{name} exchange-current density [A.m-2]"

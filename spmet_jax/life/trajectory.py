@@ -36,7 +36,7 @@ class Trajectory:
     """One fleet of new cells under one method."""
 
     def __init__(self, days: Days, method: str, cell: Cell, members: Member, unworn: Wear) -> None:
-        self._days, self._method, self._cell, self._members, self._unworn = (
+        self._days, self._method, self.cell, self._members, self._unworn = (
             days,
             method,
             cell,
@@ -49,7 +49,7 @@ class Trajectory:
         self.simulated_days = 0
 
     def health(self, wear: Wear) -> np.ndarray:
-        return np.asarray(self._days.health(self._cell, wear), float)
+        return np.asarray(self._days.health(self.cell, wear), float)
 
     def sampled_days(self) -> tuple[Day, np.ndarray]:
         """Each day that had currents of its own, along a first axis; and which cells were still in use."""
@@ -109,7 +109,7 @@ class Trajectory:
         def gap(choice: _Choice) -> float:
             return np.max(np.abs(health - choice.health), where=self._in_use, initial=0)
 
-        fleet = self._cell, self._members, wear
+        fleet = self.cell, self._members, wear
         nearest = min((each for each in self._choices if each.currents is not None), key=gap, default=None)
         if not plain and nearest and nearest.currents is not None and gap(nearest) <= _SIMILAR_HEALTH:
             day = self._days.live(*fleet, nearest.currents)

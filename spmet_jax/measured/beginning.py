@@ -19,6 +19,7 @@ from spmet_jax.units import AMP_HOUR
 
 REST_C_RATE = 0.01
 _ROWS_AVERAGED = 10
+_NEAR_AN_END = 0.35  # of SOC, from the middle
 _LONG_REST = 2700.0  # s
 _SETTLED = 0.3  # K, over the second half of a rest
 _VOLTAGE_SLACK = 0.1  # V, by which a rest voltage may lie outside the cell's limits
@@ -30,9 +31,10 @@ class Beginning(NamedTuple):
     start: Start
     temperature: float  # K, of the cell
     ambient: np.ndarray  # K, at each row
+    history: float = 0.0  # 1 after a charge, −1 after a discharge
 
     def state(self, cell: Cell) -> State:
-        state = equilibrium(cell, **self.start._asdict(), temperature=self.temperature)
+        state = equilibrium(cell, **self.start._asdict(), temperature=self.temperature, history=self.history)
         ambient = np.asarray(self.ambient[0], jax.numpy.result_type(state.ambient_temperature))
         return dataclasses.replace(state, ambient_temperature=ambient)  # type: ignore[arg-type]
 
@@ -48,7 +50,12 @@ def find_beginning(
     else:
         surroundings = np.full(len(log.time), ambient or _settled_temperature(cell, log) or ROOM_TEMPERATURE)
     temperature = float(first or surroundings[0])
-    return Beginning(start or _find_start(cell, log, temperature), temperature, surroundings)
+    beginning = Beginning(start or _find_start(cell, log, temperature), temperature, surroundings)
+    if not cell.has_hysteresis or start is not None or beginning.start.voltage is None:
+        return beginning
+    # A cell that is nearly full got there by a charge, and one that is nearly empty by a discharge.
+    from_middle = float(beginning.state(cell).soc) - 0.5
+    return beginning._replace(history=float(np.sign(from_middle)) * (abs(from_middle) > _NEAR_AN_END))
 
 
 def one_c(cell: Cell) -> float:

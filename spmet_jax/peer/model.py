@@ -30,11 +30,23 @@ def build_model(cell: Cell, model: str = "spme", *, plating: bool = False) -> An
         "SEI": "ec reaction limited (asymmetric)" if grows else "constant",
         "SEI film resistance": "distributed" if model.lower() == "dfn" else "average",
         "lithium plating": "reversible" if plating else "none",
-    }
+    } | composite_options(cell)
     built = getattr(pybamm.lithium_ion, MODELS[model.lower()])(options)
     if cell.equations.bulk_heat:
         _measure_heat_from_bulk(built)
     return built
+
+
+def composite_options(cell: Cell, hysteresis: str = "one-state hysteresis") -> dict[str, Any]:
+    """PyBaMM's options for the cell's blends and hysteresis."""
+    if not cell.is_composite:
+        return {}
+    electrodes = (cell.anode, cell.cathode)
+    forms = [tuple(hysteresis if each.hysteresis else "single" for each in side.materials) for side in electrodes]
+    return {
+        "particle phases": tuple(str(len(each)) for each in forms),
+        "open-circuit potential": tuple(each if len(each) > 1 else each[0] for each in forms),
+    }
 
 
 def without_stripping(model: Any, values: Any) -> None:

@@ -6,12 +6,13 @@ import jax
 import numpy as np
 
 from spmet_jax.peer.library import import_pybamm
-from spmet_jax.physics.cell import Cell, Electrode, Layer
+from spmet_jax.physics.cell import Cell, Electrode, Layer, Material
 from spmet_jax.physics.constants import GAS_CONSTANT
 from spmet_jax.physics.curves import Curve, Expression
 from spmet_jax.physics.equilibrium import check_at_rest
 from spmet_jax.physics.mechanisms import Plating, ReactionLimitedSEI
-from spmet_jax.physics.state import State
+from spmet_jax.physics.open_circuit import evened_out
+from spmet_jax.physics.state import SIDES, State
 from spmet_jax.units import AMP_HOUR
 
 _THINNEST_FILM = 1e-10  # m; PyBaMM scales its SEI equation by the initial thickness
@@ -27,7 +28,7 @@ def parameter_values(cell: Cell, state: State) -> Any:
         **_electrode(cell, cell.cathode, "Positive"),
         **_electrolyte(cell),
         **_thermal(cell),
-        **_film(cell),
+        **{phase + key: value for phase in phases(cell.anode) for key, value in _film(cell).items()},
         **_plating(cell),
         **start_values(cell, state),
     }
@@ -37,11 +38,17 @@ def parameter_values(cell: Cell, state: State) -> Any:
 def start_values(cell: Cell, state: State) -> dict[str, float]:
     """The parameters that depend on the state."""
     check_at_rest(state, "PyBaMM")
-    anode = float(state.origin.anode_stoichiometry) * float(cell.anode.max_concentration)
-    cathode = float(state.origin.cathode_stoichiometry) * float(cell.cathode.max_concentration)
-    return {
-        "Initial concentration in negative electrode [mol.m-3]": anode,
-        "Initial concentration in positive electrode [mol.m-3]": cathode,
+    values = {}
+    for side, name in (("anode", "negative"), ("cathode", "positive")):
+        electrode, whole = getattr(cell, side), getattr(state.origin, f"{side}_stoichiometry")
+        branch = None if state.origin.history is None else -SIDES[side].sign * float(state.origin.history)
+        held = evened_out(cell, electrode, whole, state.core_temperature, branch)
+        for phase, material, x in zip(phases(electrode), electrode.materials, held, strict=True):
+            concentration = float(x) * float(material.max_concentration)
+            values[f"{phase}Initial concentration in {name} electrode [mol.m-3]"] = concentration
+            if material.hysteresis is not None:
+                values[f"{phase}Initial hysteresis state in {name} electrode"] = branch or 0.0
+    return values | {
         "Initial temperature [K]": float(state.core_temperature),
         "Ambient temperature [K]": float(state.ambient_temperature),
     }
@@ -94,33 +101,61 @@ def _layer(layer: Layer, name: str) -> dict[str, Any]:
     }
 
 
+def phases(electrode: Electrode) -> tuple[str, ...]:
+    """What PyBaMM puts before the names of each material's parameters."""
+    return ("",) if electrode.blend is None else ("Primary: ", "Secondary: ")
+
+
 def _electrode(cell: Cell, electrode: Electrode, side: str) -> dict[str, Any]:
-    def diffusivity(x: Any, temperature: Any) -> Any:
-        warmth = _warmth(cell, electrode.diffusivity_activation_energy, temperature)
-        return electrode.diffusivity * warmth * evaluate(electrode.diffusivity_shape, x, 1.0)
-
-    def exchange_current(salt: Any, surface: Any, full: Any, temperature: Any) -> Any:
-        warmth = _warmth(cell, electrode.reaction_activation_energy, temperature)
-        rate = electrode.reaction_rate * warmth * evaluate(electrode.reaction_shape, surface / full, 1.0)
-        if electrode.reaction_salt_order is not None:
-            rate *= (salt / cell.electrolyte.concentration) ** (electrode.reaction_salt_order - 0.5)
-        return rate * salt**0.5 * surface**0.5 * (full - surface) ** 0.5
-
     return {
         **_layer(electrode, f"{side} electrode"),
         # The conductivity is already the effective value, so PyBaMM's correction must come to 1.
         f"{side} electrode tortuosity factor (electrode)": 1 - electrode.porosity,
         f"{side} electrode conductivity [S.m-1]": electrode.conductivity,
-        f"{side} electrode active material volume fraction": electrode.active_fraction,
-        f"{side} particle radius [m]": electrode.particle_radius,
-        f"Maximum concentration in {side.lower()} electrode [mol.m-3]": electrode.max_concentration,
-        f"{side} particle diffusivity [m2.s-1]": diffusivity,
-        f"{side} electrode exchange-current density [A.m-2]": exchange_current,
-        f"{side} electrode OCP [V]": lambda x: evaluate(electrode.ocp, x),
-        f"{side} electrode OCP entropic change [V.K-1]": lambda x: evaluate(electrode.entropic_change, x),
         f"{side} current collector thickness [m]": 0.0,
         f"{side} current collector conductivity [S.m-1]": 1e8,
+    } | {
+        phase + key: value
+        for phase, material in zip(phases(electrode), electrode.materials, strict=True)
+        for key, value in (_material(cell, material, side) | _hysteresis(material, side)).items()
     }
+
+
+def _material(cell: Cell, material: Material, side: str) -> dict[str, Any]:
+    def diffusivity(x: Any, temperature: Any) -> Any:
+        warmth = _warmth(cell, material.diffusivity_activation_energy, temperature)
+        return material.diffusivity * warmth * evaluate(material.diffusivity_shape, x, 1.0)
+
+    def exchange_current(salt: Any, surface: Any, full: Any, temperature: Any) -> Any:
+        warmth = _warmth(cell, material.reaction_activation_energy, temperature)
+        rate = material.reaction_rate * warmth * evaluate(material.reaction_shape, surface / full, 1.0)
+        if material.reaction_salt_order is not None:
+            rate *= (salt / cell.electrolyte.concentration) ** (material.reaction_salt_order - 0.5)
+        return rate * salt**0.5 * surface**0.5 * (full - surface) ** 0.5
+
+    return {
+        f"{side} electrode active material volume fraction": material.active_fraction,
+        f"{side} particle radius [m]": material.particle_radius,
+        f"Maximum concentration in {side.lower()} electrode [mol.m-3]": material.max_concentration,
+        f"{side} particle diffusivity [m2.s-1]": diffusivity,
+        f"{side} electrode exchange-current density [A.m-2]": exchange_current,
+        f"{side} electrode OCP [V]": lambda x: evaluate(material.ocp, x),
+        f"{side} electrode OCP entropic change [V.K-1]": lambda x: evaluate(material.entropic_change, x),
+    }
+
+
+def _hysteresis(material: Material, side: str) -> dict[str, Any]:
+    if (hysteresis := material.hysteresis) is None:
+        return {}
+
+    def branch(sign: int) -> Any:
+        return lambda x: evaluate(material.ocp, x) + sign * hysteresis.scale * evaluate(hysteresis.half_gap, x)
+
+    values = {}
+    for way, sign in (("lithiation", -1), ("delithiation", 1)):
+        values[f"{side} electrode {way} OCP [V]"] = branch(sign)
+        values[f"{side} particle {way} hysteresis decay rate"] = hysteresis.decay_rate
+    return values
 
 
 def _electrolyte(cell: Cell) -> dict[str, Any]:

@@ -7,28 +7,44 @@ import jax.numpy as jnp
 from spmet_jax.physics import reaction
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.hints import stored
-from spmet_jax.physics.mechanisms import Conditions, Damage
+from spmet_jax.physics.mechanisms import Conditions, Damage, MaterialConditions
 from spmet_jax.physics.mechanisms.checks import checked_rates
+from spmet_jax.physics.open_circuit import blended_potential, evened_out, material_potential
 from spmet_jax.physics.parameters import Parameters
-from spmet_jax.physics.state import Inventory, State, film_thickness, inventories, total
+from spmet_jax.physics.state import SIDES, Inventory, State, by_material, film_thickness, inventories, material_losses, total
 
 
 def damage_rates(cell: Parameters, conditions: Conditions, state: State) -> dict[str, Damage]:
     """What each mechanism adds to the damage per second, with the lithium that lost material holds."""
-    trapping = (
-        ("anode_material", "lithium", cell.anode, conditions.anode_stoichiometry),
-        ("cathode_material", "cathode_lithium", cell.cathode, conditions.cathode_stoichiometry),
-    )
     result = {}
     for name, mechanism in cell.mechanisms.items():
         rates = checked_rates(name, mechanism, conditions, state.mechanism_state(name))
-        for material, lithium, electrode, stoichiometry in trapping:
-            if (share := getattr(rates, material)) is not None:
-                lost = share * (1 - total(state.damage, material))
-                trapped = total({name: rates}, lithium) + lost * electrode.capacity(cell.area) * stoichiometry
-                rates = dataclasses.replace(rates, **{material: lost, lithium: trapped})
+        for side in SIDES:
+            if getattr(rates, SIDES[side].material) is not None:
+                rates = _with_material_lost(cell, conditions, state, side, rates)
         result[name] = rates
     return result
+
+
+def _with_material_lost(
+    cell: Parameters, conditions: Conditions, state: State, side: str, rates: Damage
+) -> Damage:
+    """From shares of what is left to shares of the `Cell`'s, with the lithium inside and the worth."""
+    electrode, (lithium, effect, _) = getattr(cell, side), SIDES[side]
+    names = [""] if electrode.blend is None else [each.name for each in electrode.materials]
+    given = getattr(rates, effect)
+    given = given if isinstance(given, dict) else dict.fromkeys(names, given)
+    before, lost, changes = material_losses(electrode, state.damage, effect), {}, {}
+    trapped, worth = total({"": rates}, lithium), state.origin.material_worth.get(side)
+    for name, share in given.items():
+        held = conditions.material(side, name).stoichiometry
+        index = names.index(name) if name in names else 0
+        lost[name] = share * (1 - before[index])
+        trapped += lost[name] * (electrode.shares[index] * electrode.capacity(cell.area)) * held
+        if worth is not None:
+            changes["penalty"] = changes.get("penalty", total({"": rates}, "penalty")) + lost[name] * worth[index]
+    changes |= {lithium: trapped, effect: lost if electrode.blend is not None else next(iter(lost.values()))}
+    return dataclasses.replace(rates, **changes)
 
 
 def resting_conditions(cell: Parameters, state: State) -> Conditions:
@@ -36,7 +52,8 @@ def resting_conditions(cell: Parameters, state: State) -> Conditions:
     temperature = state.ambient_temperature
     anode, cathode = inventories(cell, state)
     x, y = reaction.within_range(anode.stoichiometry), reaction.within_range(cathode.stoichiometry)
-    anode_potential = reaction.open_circuit_potential(cell, cell.anode, x, temperature)
+    anode_potential, anode_materials = _resting(cell, state, "anode", anode)
+    cathode_potential, cathode_materials = _resting(cell, state, "cathode", cathode)
     return Conditions(
         current=jnp.zeros_like(temperature),
         temperature=temperature,
@@ -47,33 +64,49 @@ def resting_conditions(cell: Parameters, state: State) -> Conditions:
         anode_capacity=anode.capacity,
         anode_stoichiometry=anode.stoichiometry,
         anode_surface_stoichiometry=x,
-        cathode_potential=reaction.open_circuit_potential(cell, cell.cathode, y, temperature),
+        cathode_potential=cathode_potential,
         cathode_area=cathode.surface_area,
         cathode_capacity=cathode.capacity,
         cathode_stoichiometry=cathode.stoichiometry,
         cathode_surface_stoichiometry=y,
         electrolyte_concentration=cell.electrolyte.concentration,
         film_thickness=film_thickness(cell, state),
+        anode_materials=anode_materials,
+        cathode_materials=cathode_materials,
     )
+
+
+def _resting(
+    cell: Parameters, state: State, side: str, whole: Inventory
+) -> tuple[Scalar, dict[str, MaterialConditions]]:
+    """An electrode's potential, midway between the branches of any hysteresis, and its materials."""
+    electrode, temperature = getattr(cell, side), state.ambient_temperature
+    x, second = reaction.within_range(whole.stoichiometry), None
+    if electrode.blend is None:
+        potential = material_potential(cell, electrode, x, temperature)
+    else:
+        share = by_material(cell, state.damage, side, whole, 0.0)[1].capacity / whole.capacity
+        first, second = evened_out(cell, electrode, x, temperature, share=share)
+        potential = blended_potential(cell, electrode.materials[0], first, temperature, None)
+    parts = zip(electrode.materials, by_material(cell, state.damage, side, whole, second), strict=True)
+    return potential, {
+        material.name: MaterialConditions(
+            own.stoichiometry, own.stoichiometry, jnp.zeros_like(x), own.capacity, own.surface_area
+        )
+        for material, own in parts
+        if electrode.is_composite
+    }
 
 
 def resting_damage_rates(cell: Parameters, state: State) -> dict[str, Damage]:
     return damage_rates(cell, resting_conditions(cell, state), state)
 
 
-def anode_filling(cell: Parameters, anode: Inventory, inserted: Scalar, rates: dict[str, Damage]) -> Scalar:
-    """dx̄/dt, when `inserted` amperes arrive and the mechanisms take their share."""
-    lost = total(rates, "anode_material") * cell.anode.capacity(cell.area)
-    return _filling(anode, inserted - total(rates, "lithium"), lost)
-
-
-def cathode_filling(
-    cell: Parameters, cathode: Inventory, inserted: Scalar, rates: dict[str, Damage]
+def filling(
+    cell: Parameters, side: str, inventory: Inventory, inserted: Scalar, rates: dict[str, Damage]
 ) -> Scalar:
-    lost = total(rates, "cathode_material") * cell.cathode.capacity(cell.area)
-    return _filling(cathode, inserted - total(rates, "cathode_lithium"), lost)
-
-
-def _filling(inventory: Inventory, gained: Scalar, capacity_lost: Scalar) -> Scalar:
+    """dx̄/dt of an electrode of one material, when `inserted` amperes arrive and the mechanisms take a share."""
+    lost = total(rates, SIDES[side].material) * getattr(cell, side).capacity(cell.area)
+    gained = inserted - total(rates, SIDES[side].lithium)
     # Lithium that leaves inside lost material does not cross the surface of the rest.
-    return stored((gained + capacity_lost * inventory.stoichiometry) / inventory.capacity)
+    return stored((gained + lost * inventory.stoichiometry) / inventory.capacity)

@@ -12,10 +12,11 @@ from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
 from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.mechanisms.checks import check_mechanisms
-from spmet_jax.physics.reaction import open_circuit_voltage
+from spmet_jax.physics.open_circuit import open_circuit_voltage
 from spmet_jax.physics.reading import VALID_TEMPERATURES
 from spmet_jax.physics.roots import bisect
 from spmet_jax.physics.state import Origin, State
+from spmet_jax.physics.worth import material_worth
 
 _EDGE = 1e-5  # of stoichiometry, so that a cell at rest is always inside the valid range
 
@@ -26,14 +27,18 @@ def equilibrium(
     soc: Scalar | None = None,
     voltage: Scalar | None = None,
     temperature: Scalar = ROOM_TEMPERATURE,
+    history: Scalar = 0.0,
 ) -> State:
     """The cell after a long rest, at either an SOC or a voltage.
 
     `temperature`, in kelvin, is that of the cell and of its surroundings. SOC 0 and 1 lie at the cell's
     empty and full OCV, so they are found anew for a cell that has lost lithium or active material.
+    `history` matters where there is hysteresis: 1 after a charge, −1 after a discharge, and 0 midway, where
+    the SOC is defined.
     """
     check_rest(cell, soc, voltage, temperature)
-    return _equilibrium(cell, soc, voltage, temperature)
+    _check("history", history, -1, 1, "as 1 after a charge, or −1 after a discharge")
+    return _equilibrium(cell, soc, voltage, temperature, history if cell.has_hysteresis else None)
 
 
 def check_rest(cell: Cell, soc: Scalar | None, voltage: Scalar | None, temperature: Scalar) -> None:
@@ -75,30 +80,31 @@ def cathode_stoichiometry(cell: Cell, anode_stoichiometry: Scalar) -> Scalar:
     return (FARADAY * cell.lithium - in_anode) / cell.cathode.capacity(cell.area)
 
 
-def _anode_stoichiometry_at(cell: Cell, voltage: Scalar, temperature: Scalar) -> jax.Array:
+def _anode_stoichiometry_at(cell: Cell, voltage: Scalar, temperature: Scalar, history: Scalar | None = None) -> jax.Array:
     lithium, anode = FARADAY * cell.lithium, cell.anode.capacity(cell.area)
     low = jnp.maximum((lithium - cell.cathode.capacity(cell.area)) / anode, 0.0) + _EDGE
     high = jnp.minimum(lithium / anode, 1.0) - _EDGE
     return bisect(
-        lambda x: open_circuit_voltage(cell, x, cathode_stoichiometry(cell, x), temperature) - voltage,
+        lambda x: open_circuit_voltage(cell, x, cathode_stoichiometry(cell, x), temperature, history) - voltage,
         jnp.broadcast_to(low, jnp.shape(voltage)),
         high,
     )
 
 
 @jax.jit
-def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, temperature: Scalar) -> State:
-    empty, full = soc_window(cell)
+def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, temperature: Scalar, history: Scalar | None) -> State:
+    empty, full = window = soc_window(cell)
     if voltage is None:
         x = empty + soc * (full - empty)
     else:
-        x = _anode_stoichiometry_at(cell, voltage, temperature)
+        x = _anode_stoichiometry_at(cell, voltage, temperature, history)
         soc = (x - empty) / (full - empty)
     assert soc is not None
     own = {name: each.initial_state() for name, each in cell.mechanisms.items()}
     having_one = {name: each for name, each in own.items() if each is not None}
+    worth = material_worth(cell, window, cathode_stoichiometry(cell, window)) if cell.prices_material else {}
     state = State(
-        origin=Origin(x, cathode_stoichiometry(cell, x), soc, capacity(cell), having_one),
+        origin=Origin(x, cathode_stoichiometry(cell, x), soc, capacity(cell), having_one, history, worth),
         time=0.0,
         current=0.0,
         ambient_temperature=temperature,

@@ -1,10 +1,12 @@
 """The parameters of a cell. Every number is a pytree leaf, in SI units."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Annotated
 
 import equinox as eqx
 
+from spmet_jax.errors import InputError
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
 from spmet_jax.physics.curves import Correction, Curve
 from spmet_jax.physics.mechanisms.base import Mechanism
@@ -19,8 +21,41 @@ class Layer(eqx.Module):
     transport_efficiency: Fraction  # effective over free transport: porosity^b for a Bruggeman exponent b
 
 
+class Hysteresis(eqx.Module):
+    """A material gives up lithium at `half_gap` above its OCP, and takes it in at as much below."""
+
+    half_gap: Curve  # V, a function of stoichiometry
+    decay_rate: Annotated[Scalar, Quantity(factor=10.0)]  # γ: a branch is approached as exp(−γ Δx / 2)
+    scale: Annotated[Scalar, Quantity(span=(0.0, 2.0))] = 1.0  # on the gap, for gradients and fits to reach
+
+    def at(self, stoichiometry: Scalar) -> Scalar:
+        return self.scale * self.half_gap(stoichiometry)
+
+
+class Material(eqx.Module):
+    """One kind of particle. Its fields mean what an `Electrode`'s do."""
+
+    name: str = eqx.field(static=True)
+    active_fraction: Fraction
+    particle_radius: Annotated[Scalar, Quantity("m", factor=3.0)]
+    max_concentration: Annotated[Scalar, Quantity("mol/m³", factor=1.5)]
+    ocp: Curve
+    diffusivity: Annotated[Scalar, Quantity("m²/s")]
+    diffusivity_activation_energy: ActivationEnergy
+    reaction_rate: Annotated[Scalar, Quantity("(A/m²)(m³/mol)^1.5")]
+    reaction_activation_energy: ActivationEnergy
+    entropic_change: Curve | None = None
+    diffusivity_shape: Curve | None = None
+    reaction_shape: Curve | None = None
+    reaction_salt_order: Scalar | None = None
+    hysteresis: Hysteresis | None = None
+
+
 class Electrode(Layer):
-    """A layer of spherical particles. Its curves are functions of stoichiometry."""
+    """A layer of spherical particles. Its curves are functions of stoichiometry.
+
+    In a blend, its own fields describe the first material, and `blend` is the second.
+    """
 
     active_fraction: Fraction  # active material volume fraction
     particle_radius: Annotated[Scalar, Quantity("m", factor=3.0)]
@@ -36,14 +71,46 @@ class Electrode(Layer):
     diffusivity_shape: Curve | None = None  # factor on `diffusivity`; None if that is constant
     reaction_shape: Curve | None = None  # factor on i₀ at the surface's stoichiometry
     reaction_salt_order: Scalar | None = None  # the power of c_e/c_rest in i₀, if it is not ½
+    hysteresis: Hysteresis | None = None
+    blend: Material | None = None
+    name: str = eqx.field(static=True, default="")  # of the first material
+
+    def __check_init__(self) -> None:
+        if self.blend is not None and self.blend.name == self.name:
+            raise InputError(f"Both materials of a blend are named {self.name!r}. Rename one.")
+
+    @property
+    def materials(self) -> tuple[Material, ...]:
+        first = Material(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Material)})
+        return (first,) if self.blend is None else (first, self.blend)
+
+    @property
+    def is_composite(self) -> bool:
+        """Whether its potential depends on more than one particle's stoichiometry."""
+        return self.blend is not None or self.hysteresis is not None
+
+    @property
+    def shares(self) -> tuple[Scalar, ...]:
+        """Each material's share of the capacity."""
+        if self.blend is None:
+            return (1.0,)
+        first, second = (each.active_fraction * each.max_concentration for each in self.materials)
+        return first / (first + second), second / (first + second)
 
     def capacity(self, area: Scalar) -> Scalar:
         """F ε_s L A c_max: the charge between stoichiometry 0 and 1, in C."""
-        return FARADAY * self.active_fraction * self.thickness * area * self.max_concentration
+        first = FARADAY * self.active_fraction * self.thickness * area * self.max_concentration
+        return first if self.blend is None else first / self.shares[0]
 
     def surface_area(self, area: Scalar) -> Scalar:
         """3 ε_s L A / R: the surface of all particles, in m²."""
-        return 3 * self.active_fraction * self.thickness * area / self.particle_radius
+        first, *others = self.surface_areas(area)
+        return sum(others, first)
+
+    def surface_areas(self, area: Scalar) -> tuple[Scalar, ...]:
+        return tuple(
+            3 * each.active_fraction * self.thickness * area / each.particle_radius for each in self.materials
+        )
 
 
 class Electrolyte(eqx.Module):
@@ -126,6 +193,8 @@ class Provenance:
     description: str = ""
     current_range: tuple[float, float] | None = None  # A
     temperature_range: tuple[float, float] | None = None  # K, of the can
+    # Equally likely sets of ageing parameters from a fit: for each path, its value in each set.
+    ageing_draws: tuple[tuple[str, tuple[float, ...]], ...] = ()
 
 
 class Parameters(eqx.Module):
@@ -149,3 +218,17 @@ class Parameters(eqx.Module):
     mesh: Mesh = eqx.field(static=True, default=Mesh())
     equations: Equations = eqx.field(static=True, default=Equations())
     provenance: Provenance = eqx.field(static=True, default=Provenance())
+
+    @property
+    def is_composite(self) -> bool:
+        return self.anode.is_composite or self.cathode.is_composite
+
+    @property
+    def has_hysteresis(self) -> bool:
+        return any(each.hysteresis is not None for each in (*self.anode.materials, *self.cathode.materials))
+
+    @property
+    def prices_material(self) -> bool:
+        """Whether objectives count the capacity that lost material costs, beside the lithium inside it."""
+        is_blend = self.anode.blend is not None or self.cathode.blend is not None
+        return is_blend or any(each.prices_material for each in self.mechanisms.values())

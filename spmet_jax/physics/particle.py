@@ -16,7 +16,7 @@ from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import Scalar, arrhenius
 from spmet_jax.physics.curves import Curve
 from spmet_jax.physics.hints import stored
-from spmet_jax.physics.parameters import Electrode, Parameters
+from spmet_jax.physics.parameters import Electrode, Material, Parameters
 from spmet_jax.physics.state import MeshValues
 
 
@@ -28,6 +28,11 @@ class Modes(NamedTuple):
 
     def surface_excess(self, profile: MeshValues) -> Scalar:
         return sum(profile[1:], profile[0])
+
+    @property
+    def unit_rates(self) -> MeshValues:
+        """What one unit of filling adds to the rates."""
+        return tuple(weight for _, weight in galerkin_modes(self.size))
 
     def rates(self, profile: MeshValues, mean: Scalar, filling: Scalar) -> MeshValues:
         return tuple(
@@ -53,6 +58,10 @@ class Shells(NamedTuple):
     def surface_excess(self, profile: MeshValues) -> Scalar:
         return profile[-1]
 
+    @property
+    def unit_rates(self) -> MeshValues:
+        return (-1.0,) * (self.size - 1) + (1 / shell_geometry(self.size)[0][-1] - 1,)
+
     def rates(self, profile: MeshValues, mean: Scalar, filling: Scalar) -> MeshValues:
         sources = (0.0,) * (self.size - 1) + (filling,)
         return tuple(rate - filling for rate in self._chain(profile, mean).rates(profile, sources))
@@ -76,7 +85,7 @@ class Shells(NamedTuple):
         return Chain(shell_geometry(self.size)[0], tuple(self.conductances(jnp.stack(profile), mean)))
 
 
-def particle(cell: Parameters, electrode: Electrode, temperature: Scalar) -> Modes | Shells:
+def particle(cell: Parameters, electrode: Electrode | Material, temperature: Scalar) -> Modes | Shells:
     """The discretisation that suits the electrode's diffusivity."""
     warmth = arrhenius(electrode.diffusivity_activation_energy, temperature, cell.reference_temperature)
     # In micrometres: derivatives take powers of the divisor that would underflow float32.

@@ -1,4 +1,4 @@
-"""A root finder of fixed cost, for use inside jit and vmap."""
+"""Root finders for use inside jit and vmap."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 
 from spmet_jax.physics.constants import Scalar
+
+_MOST_ITERATIONS = 30
 
 
 def bisect(
@@ -30,6 +32,43 @@ def bisect(
         return jax.lax.fori_loop(0, count, halve, bounds)[0]
 
     return jax.lax.custom_root(function, bounds[0], solve, lambda slope, y: y / slope(jnp.ones_like(y)))
+
+
+def newton(function: Callable[[jax.Array], Scalar], guess: Scalar, low: Scalar, high: Scalar) -> jax.Array:
+    """The same root of a potential in volts, by Newton's method from `guess`. Elementwise.
+
+    A correction that would leave the bracket, or that does not shrink, halves the bracket instead.
+    """
+    guess, low, high = jax.lax.stop_gradient(jnp.broadcast_arrays(guess, jnp.minimum(low, high), jnp.maximum(low, high)))
+    precision = jnp.finfo(guess.dtype).eps
+    # One more correction follows, and leaves about the square of this.
+    tolerance, narrowest = precision**0.5, 8 * precision * (high - low)
+
+    def solve(function: Callable[[jax.Array], Scalar], start: jax.Array) -> jax.Array:
+        def improve(carry: Any) -> Any:
+            count, done, x, below, above, last = carry
+            value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
+            below, above = jnp.where(value <= 0, x, below), jnp.where(value <= 0, above, x)
+            proposal, close = x - value / slope, jnp.abs(value) < tolerance
+            sound = (below <= proposal) & (proposal <= above) & (jnp.abs(proposal - x) <= last)
+            moved = jnp.where(done | (close & ~sound), x, jnp.where(sound, proposal, (below + above) / 2))
+            done |= close | ~(above - below > narrowest)
+            return count + 1, done, moved, below, above, 0.75 * jnp.abs(moved - x)
+
+        return jax.lax.while_loop(
+            lambda carry: (carry[0] < _MOST_ITERATIONS) & ~carry[1].all(),
+            improve,
+            (jnp.int32(0), jnp.zeros(start.shape, bool), start, low, high, high - low),
+        )[2]
+
+    start = jnp.where((low < guess) & (guess < high), guess, (low + high) / 2)
+    return jax.lax.custom_root(function, start, solve, divide_by_slope)
+
+
+def divide_by_slope(linearised: Callable[[jax.Array], jax.Array], value: jax.Array) -> jax.Array:
+    # A flat function has no root, so a bound is returned and any finite derivative serves.
+    slope = linearised(jnp.ones_like(value))
+    return value / jnp.where(slope > 0, slope, 1.0)
 
 
 def sparse_jvp(function: Callable[[Any], Any], primal: Any, tangent: Any) -> tuple[Any, Any]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -11,11 +11,22 @@ import jax.numpy as jnp
 from spmet_jax.errors import InputError
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.mechanisms import Damage
-from spmet_jax.physics.parameters import Parameters
+from spmet_jax.physics.parameters import Electrode, Parameters
 
 MeshValues: TypeAlias = tuple[Scalar, ...]
 """Values along a mesh. As separate numbers, not an array, they leave the batch as the innermost axis
 under `jax.vmap`, which is the one that the compiler vectorises."""
+
+
+class Side(NamedTuple):
+    """An electrode's fields in `Damage`, and the sign with which a charging current enters it."""
+
+    lithium: str
+    material: str
+    sign: int
+
+
+SIDES = {"anode": Side("lithium", "anode_material", 1), "cathode": Side("cathode_lithium", "cathode_material", -1)}
 
 
 class Origin(eqx.Module):
@@ -26,6 +37,8 @@ class Origin(eqx.Module):
     soc: Scalar
     capacity: Scalar  # C, between SOC 0 and 1
     mechanism_states: dict[str, Any] = eqx.field(default_factory=dict)  # of those that have one
+    history: Scalar | None = None  # 1 after a charge and −1 after a discharge, in a cell with hysteresis
+    material_worth: dict[str, tuple[Scalar, ...]] = eqx.field(default_factory=dict)  # C, see `worth`
 
 
 class State(eqx.Module):
@@ -72,6 +85,14 @@ def total(damage: dict[str, Damage], effect: str) -> Scalar:
     return sum(parts[1:], parts[0]) if parts else 0.0
 
 
+def material_losses(electrode: Electrode, damage: dict[str, Damage], effect: str) -> tuple[Scalar, ...]:
+    """`total` for each of the electrode's materials."""
+    if electrode.blend is None:
+        return (total(damage, effect),)
+    parts = [part for each in damage.values() if (part := getattr(each, effect)) is not None]
+    return tuple(sum(part.get(each.name, 0.0) for part in parts) for each in electrode.materials)
+
+
 def lithium_lost(damage: Damage) -> Scalar:
     """What one mechanism has taken from both electrodes, in C."""
     return total({"": damage}, "lithium") + total({"": damage}, "cathode_lithium")
@@ -109,15 +130,33 @@ def inventories(cell: Parameters, state: State) -> tuple[Inventory, Inventory]:
     """The anode and the cathode after the charge passed and the damage done."""
     damage, origin = state.damage, state.origin
     electrodes = (
-        (cell.anode, origin.anode_stoichiometry, state.charge, "lithium", "anode_material"),
-        (cell.cathode, origin.cathode_stoichiometry, -state.charge, "cathode_lithium", "cathode_material"),
+        (cell.anode, origin.anode_stoichiometry, state.charge, SIDES["anode"]),
+        (cell.cathode, origin.cathode_stoichiometry, -state.charge, SIDES["cathode"]),
     )
     result = []
-    for electrode, start, inserted, lithium, material in electrodes:
-        capacity, kept = electrode.capacity(cell.area), 1 - total(damage, material)
-        stoichiometry = (start + (inserted - total(damage, lithium)) / capacity) / kept
-        result.append(Inventory(capacity * kept, electrode.surface_area(cell.area) * kept, stoichiometry))
+    for electrode, start, inserted, side in electrodes:
+        capacity, areas = electrode.capacity(cell.area), electrode.surface_areas(cell.area)
+        left = [1 - lost for lost in material_losses(electrode, damage, side.material)]
+        kept, area = left[0], areas[0] * left[0]
+        if electrode.blend is not None:
+            kept, area = kept + electrode.shares[1] * (left[1] - left[0]), area + areas[1] * left[1]
+        stoichiometry = (start + (inserted - total(damage, side.lithium)) / capacity) / kept
+        result.append(Inventory(capacity * kept, area, stoichiometry))
     return result[0], result[1]
+
+
+def by_material(
+    cell: Parameters, damage: dict[str, Damage], side: str, whole: Inventory, second: Scalar | None
+) -> tuple[Inventory, ...]:
+    """An electrode's inventory, divided. `second` is the stoichiometry of a blend's second material."""
+    if second is None:
+        return (whole,)
+    electrode = getattr(cell, side)
+    left = 1 - material_losses(electrode, damage, SIDES[side].material)[1]
+    capacity = electrode.shares[1] * electrode.capacity(cell.area) * left
+    area, rest = electrode.surface_areas(cell.area)[1] * left, whole.capacity - capacity
+    first = whole.stoichiometry + (whole.stoichiometry - second) * (capacity / rest)
+    return Inventory(rest, whole.surface_area - area, first), Inventory(capacity, area, second)
 
 
 def film_thickness(cell: Parameters, state: State) -> Scalar:

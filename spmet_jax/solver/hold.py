@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Reading
+from spmet_jax.physics.roots import divide_by_slope
 from spmet_jax.physics.state import State
 from spmet_jax.solver.stepping import step_and_read
 from spmet_jax.units import AMP_HOUR
@@ -45,7 +46,7 @@ def hold(
         outermost,
         guess,
         lambda function, start: _newton(function, start, low, high, tolerance),
-        _divide_by_slope,
+        divide_by_slope,
     )
     return jnp.where(root >= high, high, jnp.where(root <= low, low, root))
 
@@ -72,9 +73,3 @@ def _newton(
         improve,
         (jnp.int32(0), unknown, start, -unknown, unknown),
     )[2]
-
-
-def _divide_by_slope(linearised: Callable[[jax.Array], jax.Array], value: jax.Array) -> jax.Array:
-    # A flat function has no root, so a bound is returned and any finite derivative serves.
-    slope = linearised(jnp.ones_like(value))
-    return value / jnp.where(slope > 0, slope, 1.0)

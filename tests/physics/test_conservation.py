@@ -4,7 +4,7 @@ import pytest
 import spmet_jax as sj
 from benchmarks.validation import balances
 from benchmarks.validation.cases import every_feature, run, scale_mechanisms
-from spmet_jax.physics.reaction import open_circuit_voltage
+from spmet_jax.physics.open_circuit import open_circuit_voltage
 
 
 def test_cyclable_lithium_falls_by_what_sei_and_plating_report():

@@ -10,7 +10,7 @@ from spmet_jax.control.reward import resting_loss_rate
 from spmet_jax.control.task import Reward
 from spmet_jax.physics.constants import FARADAY
 from spmet_jax.physics.mechanisms import Damage, Mechanism
-from spmet_jax.physics.reaction import open_circuit_voltage
+from spmet_jax.physics.open_circuit import open_circuit_voltage
 from spmet_jax.physics.state import weighted_loss
 
 

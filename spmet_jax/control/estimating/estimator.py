@@ -29,7 +29,8 @@ from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.tuning import EstimatorTuning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.reaction import open_circuit_voltage, within_range
+from spmet_jax.physics.open_circuit import open_circuit_voltage
+from spmet_jax.physics.reaction import within_range
 from spmet_jax.physics.reading import instant
 from spmet_jax.physics.roots import bisect
 from spmet_jax.physics.state import State, inventories

@@ -12,7 +12,8 @@ from spmet_jax.control.charger import on_board
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.equilibrium import cathode_stoichiometry, equilibrium
-from spmet_jax.physics.reaction import open_circuit_voltage, within_range
+from spmet_jax.physics.open_circuit import open_circuit_voltage
+from spmet_jax.physics.reaction import within_range
 from spmet_jax.physics.state import Origin, State
 from spmet_jax.solver.stepping import fixed_step
 from spmet_jax.units import AMP_HOUR

@@ -50,15 +50,19 @@ def _activation_energy(of: str) -> Field:
 
 
 ELECTRODES = {"anode": "Negative electrode", "cathode": "Positive electrode"}
+PARTICLE = "Particle"
+PHASES = ("Primary: ", "Secondary: ")  # PyBaMM's names for a blend's materials
+MATERIALS = ELECTRODES | {f"{side}.blend": PHASES[1] + name for side, name in ELECTRODES.items()}
+"""By place in a `Cell`, what our own keys call each material."""
 LAYER = {
     "thickness": Field("Thickness [m]", 1e-7, 1e-2),
     "porosity": Field("Porosity", 1e-3, 1),
     "transport_efficiency": Field("Transport efficiency", 1e-5, 1),
 }
-ELECTRODE = LAYER | {
+ELECTRODE = LAYER | {"conductivity": Field("Conductivity [S.m-1]", 1e-6, 1e12)}
+MATERIAL = {
     "particle_radius": Field("Particle radius [m]", 1e-10, 1e-3),
     "max_concentration": Field("Maximum concentration [mol.m-3]", 100, 1e6),
-    "conductivity": Field("Conductivity [S.m-1]", 1e-6, 1e12),
     "diffusivity_activation_energy": _activation_energy("Diffusivity"),
     "reaction_activation_energy": _activation_energy("Reaction rate constant"),
 }
@@ -89,6 +93,8 @@ MIN_STOICHIOMETRY = Field("Minimum stoichiometry", 0, 1)
 MAX_STOICHIOMETRY = Field("Maximum stoichiometry", 0, 1)
 
 OCP = "OCP [V]"
+BRANCHES = ("OCP (lithiation) [V]", "OCP (delithiation) [V]")
+DECAY_RATE = Field("OCP hysteresis decay constant", 0, 1e5, default=1000.0)
 ENTROPIC_CHANGE = "Entropic change coefficient [V.K-1]"
 DIFFUSIVITY = "Diffusivity [m2.s-1]"
 CONDUCTIVITY = "Conductivity [S.m-1]"
@@ -117,7 +123,7 @@ PLATING_AT_FACE = Field("Plating is judged at the separator", 0, 1, default=1)
 FILM_RESISTANCE = {
     side: Field(f"{name} film resistance [Ohm.m2]", 0, 1e3, default=0.0) for side, name in ELECTRODES.items()
 }
-DIFFUSIVITY_SCALE = {side: Field(f"{name} diffusivity scale", 1e-25, 1) for side, name in ELECTRODES.items()}
+DIFFUSIVITY_SCALE = {side: Field(f"{name} diffusivity scale", 1e-25, 1) for side, name in MATERIALS.items()}
 ELECTROLYTE_SCALES = {
     f"{name}_scale": Field(f"Electrolyte {name} scale", 1e-6, 1e6, default=1.0)
     for name in ("diffusivity", "conductivity")
@@ -126,8 +132,10 @@ THERMODYNAMIC_CURVES = {
     "thermodynamic_factor": "Thermodynamic factor",
     "thermodynamic_factor_slope": "Thermodynamic factor slope [K-1]",
 }
-REACTION_SHAPE = {side: f"{name} exchange-current factor" for side, name in ELECTRODES.items()}
-SALT_ORDER = {side: Field(f"{name} reaction order in salt", -2, 2) for side, name in ELECTRODES.items()}
+REACTION_SHAPE = {side: f"{name} exchange-current factor" for side, name in MATERIALS.items()}
+SALT_ORDER = {side: Field(f"{name} reaction order in salt", -2, 2) for side, name in MATERIALS.items()}
+HALF_GAP = {side: f"{name} hysteresis half gap [V]" for side, name in MATERIALS.items()}
+GAP_SCALE = {side: Field(f"{name} hysteresis scale", 0, 100, default=1.0) for side, name in MATERIALS.items()}
 CORRECTIONS = {name: f"Electrolyte {name.replace('_', ' ')} correction" for name in CORRECTABLE}
 DATA_RANGES = {
     "current_range": tuple(Field(f"{end} current fitted [A]", -1e6, 1e6) for end in ("Lowest", "Highest")),
@@ -137,6 +145,7 @@ DATA_RANGES = {
 }
 DEFAULT_AGEING = Field("Use default ageing", 0, 1, default=1)
 AGEING, MESH, EQUATIONS, LAST_DIGITS = "Ageing", "Mesh", "Equations", "Last digits"
+DRAWS = "Ageing draws"
 
 SHARED_KEYS = [field.key for field in (EMPTY_VOLTAGE, FULL_VOLTAGE, CONTACT_RESISTANCE, *FILM.values())]
 OUR_KEYS = [
@@ -146,14 +155,16 @@ OUR_KEYS = [
     ),
     *(
         field.key
-        for group in (CHARGE_LIMITS, FILM_RESISTANCE, DIFFUSIVITY_SCALE, SALT_ORDER, ELECTROLYTE_SCALES)
+        for group in (CHARGE_LIMITS, FILM_RESISTANCE, DIFFUSIVITY_SCALE, SALT_ORDER, GAP_SCALE, ELECTROLYTE_SCALES)
         for field in group.values()
     ),
     *(field.key for ends in DATA_RANGES.values() for field in ends),
     *THERMODYNAMIC_CURVES.values(),
     *REACTION_SHAPE.values(),
+    *HALF_GAP.values(),
     *CORRECTIONS.values(),
     AGEING,
+    DRAWS,
     MESH,
     EQUATIONS,
     LAST_DIGITS,

@@ -1,32 +1,58 @@
 """The electrodes and the electrolyte of a BPX file."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from spmet_jax.cells.lumped import rest_stoichiometries
 from spmet_jax.errors import InputError
 from spmet_jax.formats.bpx import curves, fields
 from spmet_jax.formats.bpx.conditioning import fit_for_float32
-from spmet_jax.physics.cell import Electrode, Electrolyte
+from spmet_jax.formats.bpx.hysteresis import read_hysteresis, write_hysteresis
+from spmet_jax.physics.cell import Electrode, Electrolyte, Material
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE
 from spmet_jax.physics.curves import Correction, Curve, sampled
 
 Section = Mapping[str, Any]
 
 
-def read_electrode(side: str, section: Section, ours: Section, salt: float) -> Electrode:
-    """ε_s = a R / 3, and k = F k_BPX / (c_max √c_e0). The conductivity is already the effective one."""
+def read_electrode(side: str, section: Section, ours: Section, salt: float, notes: list[str]) -> Electrode:
+    """The conductivity is already the effective one."""
     where = fields.ELECTRODES[side]
-    plain = fields.read_all(fields.ELECTRODE, section, where)
+    first, *second = (
+        _read_material(place, name, own, ours, salt, notes)
+        for place, (name, own) in zip((side, f"{side}.blend"), _sections(section).items(), strict=False)
+    )
+    return Electrode(
+        **fields.read_all(fields.ELECTRODE, section, where),
+        **{field.name: getattr(first, field.name) for field in dataclasses.fields(first)},
+        film_resistance=fields.FILM_RESISTANCE[side].read(ours, fields.OURS),
+        blend=second[0] if second else None,
+    )
+
+
+def _sections(electrode: Section) -> Mapping[str, Section]:
+    """Each material's, by its name."""
+    return electrode.get(fields.PARTICLE, {"": electrode})
+
+
+def _read_material(
+    place: str, name: str, section: Section, ours: Section, salt: float, notes: list[str]
+) -> Material:
+    """ε_s = a R / 3, and k = F k_BPX / (c_max √c_e0)."""
+    where = fields.ELECTRODES[place.partition(".")[0]] + f" ({name[:60]})" * bool(name)
+    plain = fields.read_all(fields.MATERIAL, section, where)
     active_fraction = fields.SURFACE_PER_VOLUME.read(section, where) * plain["particle_radius"] / 3
-    if not 0.001 < active_fraction <= 1:
+    if not (1e-5 if name else 0.001) < active_fraction <= 1:
         raise InputError(
             f"{where}: its surface area per volume and particle radius give an active material fraction of "
             f"{active_fraction:.3g}. Check their units."
         )
-    in_use = np.linspace(*stoichiometry_limits(section, where), 101)[1:-1]
-    ocp = _checked(section, fields.OCP, where, in_use, -1, 10)
+    in_use = np.linspace(*_limits_of(section, where), 101)[1:-1]
+    ocp, hysteresis = read_hysteresis(place, section, ours, where, notes)
+    _check_range(ocp, fields.OCP, where, in_use, -1, 10)
     entropic = None
     if section.get(fields.ENTROPIC_CHANGE, 0) != 0:
         entropic = _checked(section, fields.ENTROPIC_CHANGE, where, in_use, -1, 1)
@@ -35,10 +61,11 @@ def read_electrode(side: str, section: Section, ours: Section, salt: float) -> E
 
     diffusivity = _checked(section, fields.DIFFUSIVITY, where, in_use, 1e-25, 1e-3)
     values = sampled(diffusivity, np.linspace(0, 1, 101))
-    scale = fields.DIFFUSIVITY_SCALE[side].read(ours, fields.OURS, float(sampled(diffusivity, in_use)[49]))
-    is_constant = np.ptp(values) == 0 and fields.DIFFUSIVITY_SCALE[side].key not in ours
-    shape, order = fields.REACTION_SHAPE[side], fields.SALT_ORDER[side]
-    return Electrode(
+    scale = fields.DIFFUSIVITY_SCALE[place].read(ours, fields.OURS, float(sampled(diffusivity, in_use)[49]))
+    is_constant = np.ptp(values) == 0 and fields.DIFFUSIVITY_SCALE[place].key not in ours
+    shape, order = fields.REACTION_SHAPE[place], fields.SALT_ORDER[place]
+    return Material(
+        name=name,
         **plain,
         active_fraction=active_fraction,
         ocp=fit_for_float32(ocp),
@@ -48,26 +75,51 @@ def read_electrode(side: str, section: Section, ours: Section, salt: float) -> E
         reaction_rate=FARADAY
         * fields.REACTION_RATE.read(section, where)
         / (plain["max_concentration"] * salt**0.5),
-        film_resistance=fields.FILM_RESISTANCE[side].read(ours, fields.OURS),
         reaction_shape=_checked(ours, shape, fields.OURS, in_use, 1e-9, 1e9) if shape in ours else None,
         reaction_salt_order=order.read(ours, fields.OURS) if order.key in ours else None,
+        hysteresis=hysteresis,
     )
 
 
-def write_electrode(electrode: Any, limits: tuple[float, float], salt: float) -> dict[str, Any]:
-    diffusivity, shape = electrode.diffusivity, electrode.diffusivity_shape
-    entropic = electrode.entropic_change
-    return fields.write_all(fields.ELECTRODE, electrode) | {
-        fields.SURFACE_PER_VOLUME.key: 3 * electrode.active_fraction / electrode.particle_radius,
-        fields.REACTION_RATE.key: electrode.reaction_rate * electrode.max_concentration * salt**0.5 / FARADAY,
-        fields.MIN_STOICHIOMETRY.key: min(limits),
-        fields.MAX_STOICHIOMETRY.key: max(limits),
+def write_electrode(electrode: Any, limits: np.ndarray, salt: float) -> dict[str, Any]:
+    """`limits` are the whole electrode's stoichiometries at SOC 0 and 1."""
+    parts = zip(electrode.materials, rest_stoichiometries(electrode, limits), strict=True)
+    own = {material.name: _write_material(material, ends.tolist(), salt) for material, ends in parts}
+    inside = own[electrode.name] if electrode.blend is None else {fields.PARTICLE: own}
+    return fields.write_all(fields.ELECTRODE, electrode) | inside
+
+
+def _write_material(material: Any, limits: list[float], salt: float) -> dict[str, Any]:
+    diffusivity, shape = material.diffusivity, material.diffusivity_shape
+    entropic = material.entropic_change
+    return fields.write_all(fields.MATERIAL, material) | {
+        fields.SURFACE_PER_VOLUME.key: 3 * material.active_fraction / material.particle_radius,
+        fields.REACTION_RATE.key: material.reaction_rate * material.max_concentration * salt**0.5 / FARADAY,
+        fields.MIN_STOICHIOMETRY.key: max(min(limits), 0.0),
+        fields.MAX_STOICHIOMETRY.key: min(max(limits), 1.0),
         fields.DIFFUSIVITY: diffusivity
         if shape is None
         else curves.write_curve(curves.scaled(shape, diffusivity)),
-        fields.OCP: curves.write_curve(electrode.ocp),
+        fields.OCP: curves.write_curve(material.ocp),
+        **write_hysteresis(material),
         fields.ENTROPIC_CHANGE: 0.0 if entropic is None else curves.write_curve(entropic),
     }
+
+
+def write_extras(side: str, electrode: Any) -> dict[str, Any]:
+    """What BPX has no field for."""
+    ours = {fields.FILM_RESISTANCE[side].key: electrode.film_resistance}
+    for place, material in zip((side, f"{side}.blend"), electrode.materials, strict=False):
+        if material.diffusivity_shape is not None:
+            ours[fields.DIFFUSIVITY_SCALE[place].key] = material.diffusivity
+        if material.reaction_shape is not None:
+            ours[fields.REACTION_SHAPE[place]] = curves.write_curve(material.reaction_shape)
+        if material.reaction_salt_order is not None:
+            ours[fields.SALT_ORDER[place].key] = material.reaction_salt_order
+        if material.hysteresis is not None:
+            ours[fields.HALF_GAP[place]] = curves.write_curve(material.hysteresis.half_gap)
+            ours[fields.GAP_SCALE[place].key] = material.hysteresis.scale
+    return ours
 
 
 def read_electrolyte(section: Section, ours: Section, salt: float) -> Electrolyte:
@@ -120,7 +172,14 @@ def _read_correction(entry: Any, key: str, near_rest: np.ndarray) -> Correction:
     return correction
 
 
-def stoichiometry_limits(section: Section, where: str) -> tuple[float, float]:
+def stoichiometry_limits(electrode: Electrode, section: Section, where: str) -> tuple[float, float]:
+    """Of the whole electrode."""
+    ends = np.array([_limits_of(own, where) for own in _sections(section).values()])
+    low, high = (np.array(electrode.shares) @ ends).tolist()
+    return low, high
+
+
+def _limits_of(section: Section, where: str) -> tuple[float, float]:
     low, high = fields.MIN_STOICHIOMETRY.read(section, where), fields.MAX_STOICHIOMETRY.read(section, where)
     if low >= high:
         raise InputError(f"{where}: its minimum stoichiometry must be below its maximum. Swap them.")
@@ -129,10 +188,14 @@ def stoichiometry_limits(section: Section, where: str) -> tuple[float, float]:
 
 def _checked(section: Section, key: str, where: str, x: np.ndarray, low: float, high: float) -> Curve:
     curve = curves.read_curve(section[key], f"{where}, {key!r}")
+    _check_range(curve, key, where, x, low, high)
+    return curve
+
+
+def _check_range(curve: Curve, key: str, where: str, x: np.ndarray, low: float, high: float) -> None:
     values = sampled(curve, x)
     if (outside := ~((low <= values) & (values <= high))).any():
         raise InputError(
             f"{where}, {key!r} is {values[outside][0]:.3g} at x = {x[outside][0]:.4g}, outside {low:g} to "
             f"{high:g}. Check its sign and its unit."
         )
-    return curve

@@ -4,17 +4,19 @@ import dataclasses
 import difflib
 import math
 import os
-import re
 import warnings
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
+from spmet_jax.cells.lumped import rest_potential
 from spmet_jax.cells.paths import parameters, with_parameters
 from spmet_jax.cells.side_reactions import FILM, default_mechanisms
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.bpx import fields, materials
+from spmet_jax.formats.bpx import curves, fields, materials
+from spmet_jax.formats.bpx.hysteresis import adopt_user_defined
 from spmet_jax.formats.bpx.materials import Section
 from spmet_jax.formats.bpx.mechanisms import read_mechanisms
 from spmet_jax.formats.bpx.schema import validated
@@ -22,12 +24,12 @@ from spmet_jax.formats.bpx.thermal import read_thermal
 from spmet_jax.formats.text import read_json
 from spmet_jax.physics.cell import Cell, Electrode, Equations, Film, Layer, Limits, Mesh, Provenance
 from spmet_jax.physics.constants import FARADAY
-from spmet_jax.physics.curves import sampled
+from spmet_jax.physics.curves import Table
 from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 _MAX_C_RATE = 3.0
 _MAX_MESH = 200
-_HYSTERESIS = re.compile("lithiation|hysteresis", re.IGNORECASE)
+_MAX_DRAWS = 256
 
 
 def read_bpx(path: str | os.PathLike[str]) -> Cell:
@@ -40,8 +42,9 @@ def from_bpx(document: dict[str, Any], name: str = "", source: str = "BPX") -> C
     assumed: list[str] = []
     try:
         document = validated(document)
+        adopt_user_defined(document["Parameterisation"])
         unused = _unused(document)
-        cell = build_cell(document, name, assumed)
+        cell = build_cell(document, name, assumed, unused)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     if assumed:
@@ -54,8 +57,8 @@ def from_bpx(document: dict[str, Any], name: str = "", source: str = "BPX") -> C
     return cell
 
 
-def build_cell(document: dict[str, Any], name: str, assumed: list[str]) -> Cell:
-    """The cell in a valid BPX 1 document. Each default that it takes is added to `assumed`."""
+def build_cell(document: dict[str, Any], name: str, assumed: list[str], notes: list[str]) -> Cell:
+    """The cell in a valid BPX 1 document. Each default that it takes is added to `assumed`, and doubts to `notes`."""
     sections, state = document["Parameterisation"], document.get("State", {})
     whole, shared = sections["Cell"], sections.get("User-defined", {})
     ours = _our_section(shared)
@@ -68,9 +71,9 @@ def build_cell(document: dict[str, Any], name: str, assumed: list[str]) -> Cell:
         assumed.append(f"a reference temperature of {reference_temperature:g} K")
     area = fields.AREA.read(whole, "Cell") * fields.PAIRS.read(whole, "Cell")
     anode, cathode = (
-        materials.read_electrode(side, sections[key], ours, salt) for side, key in fields.ELECTRODES.items()
+        materials.read_electrode(side, sections[key], ours, salt, notes) for side, key in fields.ELECTRODES.items()
     )
-    x, y = (materials.stoichiometry_limits(sections[key], key) for key in fields.ELECTRODES.values())
+    x, y = (materials.stoichiometry_limits(electrode, sections[key], key) for electrode, key in zip((anode, cathode), fields.ELECTRODES.values(), strict=True))
     limits = _limits(whole, ours, assumed)
     empty, full = _soc_window(anode, cathode, x, y, limits, shared)
 
@@ -100,6 +103,7 @@ def build_cell(document: dict[str, Any], name: str, assumed: list[str]) -> Cell:
         equations=_settings(Equations, ours, fields.EQUATIONS, bool, 0, 1),
         provenance=_provenance(document["Header"], ours, name),
     )
+    cell = _with_draws(cell, ours.get(fields.DRAWS, {}))
     return _with_last_digits(cell, ours.get(fields.LAST_DIGITS, {}))
 
 
@@ -125,23 +129,10 @@ def _unused(document: dict[str, Any]) -> list[str]:
         for key in sections.get("User-defined", {})
         if key not in (*fields.SHARED_KEYS, fields.OURS, "description")
     ]
-    for name in fields.ELECTRODES.values():
-        named = [key for key in theirs if name.split()[0].lower() in key.lower()]
-        branches = [key for key in [*sections[name], *named] if _HYSTERESIS.search(key)]
-        theirs = [key for key in theirs if key not in branches]
-        listed = ", ".join(map(repr, branches))[:300]
-        if branches and isinstance(sections[name][fields.OCP], int | float):
-            raise InputError(
-                f"Its {name.lower()} has an OCP only as hysteresis branches ({listed}), and the model has no "
-                f"hysteresis. Put one curve, such as the branch for charging, under {fields.OCP!r}."
-            )
-        if branches:
-            messages.append(
-                f"Hysteresis is not modelled: the {name.lower()} uses {fields.OCP!r}, not {listed}."
-            )
     if theirs:
         messages.append(f"These user-defined entries are not used: {', '.join(map(repr, theirs))[:500]}.")
-    if any(document.get("State", {}).get("Degradation", {}).values()):
+    losses = jax.tree.leaves(document.get("State", {}).get("Degradation", {}))
+    if any(losses):
         messages.append("Its 'Degradation' state (LLI, LAM) is not applied; use `spmet_jax.age` for that.")
     return messages
 
@@ -177,7 +168,7 @@ def _soc_window(
     shared: Section,
 ) -> tuple[float, float]:
     """The OCV at BPX's stoichiometry limits, to the nearest 10 mV and within the cut-offs."""
-    ocv = sampled(cathode.ocp, np.array(y[::-1])) - sampled(anode.ocp, np.array(x))
+    ocv = rest_potential(cathode, np.array(y[::-1])) - rest_potential(anode, np.array(x))
     ends = np.clip(np.round(ocv, 2), limits.min_voltage, limits.max_voltage).tolist()
     empty = fields.EMPTY_VOLTAGE.read(shared, "User-defined", ends[0])
     full = fields.FULL_VOLTAGE.read(shared, "User-defined", ends[1])
@@ -204,6 +195,22 @@ def _provenance(header: Section, ours: Section, name: str) -> Provenance:
     }
     credit = f" References: {header['References']}" if "References" in header else ""
     return Provenance(header.get("Title", name), header.get("Description", "") + credit, **ranges)
+
+
+def _with_draws(cell: Cell, section: Any) -> Cell:
+    """Each path has a table, since BPX has no other list. Its x only counts the draws."""
+    if not isinstance(section, dict):
+        raise InputError(f"{fields.DRAWS!r} must be an object, {{...}}.")
+    draws, known = {}, parameters(cell)
+    for path, entry in section.items():
+        table = curves.read_curve(entry, f"{fields.DRAWS}, {path[:80]!r}")
+        if not path.startswith("mechanisms.") or path not in known or not isinstance(table, Table):
+            raise InputError(f"{fields.DRAWS}: {path[:80]!r} is no table of an ageing parameter. Remove it.")
+        draws[path] = tuple(np.asarray(table.y).tolist())
+    if len(counts := set(map(len, draws.values()))) > 1 or max(counts, default=0) > _MAX_DRAWS:
+        raise InputError(f"{fields.DRAWS}: every parameter needs as many as the others, {_MAX_DRAWS} at most.")
+    provenance = dataclasses.replace(cell.provenance, ageing_draws=tuple(draws.items()))
+    return dataclasses.replace(cell, provenance=provenance)
 
 
 def _with_last_digits(cell: Cell, exact: Any) -> Cell:

@@ -16,7 +16,7 @@ _NEWEST_MAJOR_VERSION = 1
 _MAX_DEPTH = 12
 _LEGACY_KEYS = ("Initial concentration [mol.m-3]", "Thermal conductivity [W.m-1.K-1]")
 _MODELS = ("SPM", "SPMe", "DFN", "Partial")
-_NAMED_IN_PYTHON = (fields.AGEING, fields.MESH, fields.EQUATIONS, fields.LAST_DIGITS)
+_NAMED_IN_PYTHON = (fields.AGEING, fields.DRAWS, fields.MESH, fields.EQUATIONS, fields.LAST_DIGITS)
 
 
 def validated(document: dict[str, Any]) -> dict[str, Any]:
@@ -61,13 +61,13 @@ def _check_outline(document: dict[str, Any]) -> None:
 def _check_supported(sections: dict[str, Any]) -> None:
     for name in fields.ELECTRODES.values():
         electrode = sections.get(name, {})
-        materials = electrode.get("Particle")
+        materials = electrode.get(fields.PARTICLE)
         if isinstance(materials, dict) and len(materials) == 1:
-            electrode.update(*electrode.pop("Particle").values())
-        elif materials:
+            electrode.update(*electrode.pop(fields.PARTICLE).values())
+        elif isinstance(materials, dict) and len(materials) != len(fields.PHASES):
             raise InputError(
-                f"Its {name.lower()} is a blended electrode ({', '.join(map(str, materials))[:200]}), which "
-                "the model cannot represent. Give one material, with the blend's combined OCP."
+                f"Its {name.lower()} is a blend of {len(materials)} materials ({', '.join(materials)[:200]}), "
+                "and the model takes one or two. Merge those that are most alike."
             )
     missing = [name for name in ("Cell", *fields.ELECTRODES.values()) if name not in sections]
     if missing:
@@ -105,7 +105,7 @@ def _tidied(value: Any, depth: int, key: str = "") -> Any:
     if isinstance(value, dict) and key not in _NAMED_IN_PYTHON:
         tidy: dict[str, Any] = {}
         for written, item in value.items():
-            name: Any = written if key == "Validation" else _known_keys().get(_folded(written), written)
+            name: Any = written if key in ("Validation", fields.PARTICLE) else _known_keys().get(_folded(written), written)
             name = name.lower() if name == "Description" and key != "Header" else name
             if name in tidy:
                 raise InputError(f"It gives {name!r} twice. Remove one.")

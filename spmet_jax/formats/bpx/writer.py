@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from spmet_jax.cells.lumped import rest_potential
 from spmet_jax.cells.paths import parameters
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_text
@@ -17,7 +18,6 @@ from spmet_jax.formats.bpx.reader import build_cell
 from spmet_jax.formats.bpx.thermal import write_thermal
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY
-from spmet_jax.physics.curves import sampled
 from spmet_jax.units import AMP_HOUR
 
 _BPX_VERSION = "1.1.0"
@@ -39,7 +39,7 @@ def to_bpx(cell: Cell) -> dict[str, Any]:
     plain = _on_host(cell)
     document = _document(plain)
     try:
-        read_back = parameters(build_cell(document, "", []))
+        read_back = parameters(build_cell(document, "", [], []))
     except InputError as error:
         raise InputError(f"The cell cannot be saved, as it would not load again. {error}") from None
     rounded = {
@@ -107,14 +107,7 @@ def _our_section(cell: Any) -> dict[str, Any]:
     ours = fields.write_all(fields.CHARGE_LIMITS, cell.limits)
     ours[fields.PLATING_AT_FACE.key] = int(cell.limits.plating_at_face)
     for side in fields.ELECTRODES:
-        electrode = getattr(cell, side)
-        ours[fields.FILM_RESISTANCE[side].key] = electrode.film_resistance
-        if electrode.diffusivity_shape is not None:
-            ours[fields.DIFFUSIVITY_SCALE[side].key] = electrode.diffusivity
-        if electrode.reaction_shape is not None:
-            ours[fields.REACTION_SHAPE[side]] = curves.write_curve(electrode.reaction_shape)
-        if electrode.reaction_salt_order is not None:
-            ours[fields.SALT_ORDER[side].key] = electrode.reaction_salt_order
+        ours |= materials.write_extras(side, getattr(cell, side))
     for name, correction in cell.electrolyte.corrections.items():
         ours[fields.CORRECTIONS[name]] = materials.write_correction(correction)
     ours |= fields.write_all(fields.ELECTROLYTE_SCALES, cell.electrolyte)
@@ -127,12 +120,15 @@ def _our_section(cell: Any) -> dict[str, Any]:
     ours[fields.DEFAULT_AGEING.key] = 0
     if cell.mechanisms:
         ours[fields.AGEING] = write_mechanisms(cell.mechanisms)
+    leaves = parameters(cell)
+    if draws := {path: values for path, values in cell.provenance.ageing_draws if path in leaves}:
+        ours[fields.DRAWS] = {path: {"x": list(range(len(y))), "y": list(y)} for path, y in draws.items()}
     for key, settings in [(fields.MESH, cell.mesh), (fields.EQUATIONS, cell.equations)]:
         ours[key] = {name: int(value) for name, value in dataclasses.asdict(settings).items()}
     return ours
 
 
-def _stoichiometry_limits(cell: Any) -> tuple[tuple[float, float], tuple[float, float]]:
+def _stoichiometry_limits(cell: Any) -> tuple[np.ndarray, np.ndarray]:
     """At SOC 0 and 1, for each electrode. Found in NumPy, as JAX may be in single precision."""
     lithium, anode, cathode = (
         FARADAY * cell.lithium,
@@ -143,7 +139,7 @@ def _stoichiometry_limits(cell: Any) -> tuple[tuple[float, float], tuple[float, 
     for _ in range(50):
         x = (low + high) / 2
         y = (lithium - x * anode) / cathode
-        ocv = sampled(cell.cathode.ocp, y) - sampled(cell.anode.ocp, x)
+        ocv = rest_potential(cell.cathode, y) - rest_potential(cell.anode, x)
         below = ocv <= [cell.empty_voltage, cell.full_voltage]
         low, high = np.where(below, x, low), np.where(below, high, x)
-    return tuple(x.tolist()), tuple(y.tolist())
+    return x, y

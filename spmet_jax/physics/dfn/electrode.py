@@ -1,11 +1,12 @@
 """An electrode's nodes: their state, and the network that they form at one instant."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics import electrolyte, reaction
+from spmet_jax.physics.composite import Composite
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
 from spmet_jax.physics.dfn import salt
 from spmet_jax.physics.dfn.distribution import Network
@@ -13,6 +14,7 @@ from spmet_jax.physics.dfn.element import Element, element
 from spmet_jax.physics.dfn.particles import particles
 from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.physics.open_circuit import material_potential
 from spmet_jax.physics.parameters import Electrode, Parameters
 from spmet_jax.physics.state import Inventory
 
@@ -21,7 +23,7 @@ class Nodes(NamedTuple):
     """The state of an electrode, by node. Amounts are those of a whole electrode in the node's condition."""
 
     charge: jax.Array  # C inserted, above the electrode's mean
-    particles: jax.Array  # departure from the mean stoichiometry, by mode or shell and by node
+    particles: Any  # departure from the mean stoichiometry, by mode or shell and by node; or a composite's
     damage: dict[str, Damage]  # above the mean; the anode's only
     last_overpotential: jax.Array  # this and the next only start the search for the currents
     last_current: Scalar
@@ -40,14 +42,20 @@ class Porous(NamedTuple):
     salt: jax.Array
     temperature: Scalar  # K
     film_resistance: Scalar  # Ω m²
+    composite: Composite | None  # by node, where the electrode is one
 
     def surface(self, cell: Parameters) -> jax.Array:
         """The particles' surface stoichiometries."""
+        if self.composite is not None:
+            return stored(self.composite.surface)
         excess = particles(cell, self.material, self.temperature).surface_excess(self.nodes.particles)
         return stored(self.inventory.stoichiometry + excess)
 
     def ocp(self, cell: Parameters, surface: Scalar) -> Scalar:
-        return reaction.open_circuit_potential(cell, self.material, surface, self.temperature)
+        """A composite's is that of its own surfaces."""
+        if self.composite is not None:
+            return self.composite.as_one()[0]
+        return material_potential(cell, self.material, surface, self.temperature)
 
     def network(self, cell: Parameters, current: Scalar, surface: jax.Array, ocp: jax.Array) -> Network:
         """Without side reactions, and with nothing yielding."""
@@ -58,18 +66,12 @@ class Porous(NamedTuple):
         solid = length / material.conductivity
         liquid = length / material.transport_efficiency * electrolyte.resistivity(cell, between, temperature)
         nu = electrolyte.diffusion_potential(cell, between, temperature)
-        warmth = arrhenius(material.reaction_activation_energy, temperature, cell.reference_temperature)
-        rate = 2 * material.reaction_rate * material.max_concentration * cell.electrolyte.concentration**0.5
-        if material.reaction_shape is not None:
-            rate = rate * material.reaction_shape(reaction.within_range(self.surface(cell)))
-        order = material.reaction_salt_order
-        salt_factor = jnp.sqrt(ratio) if order is None else jnp.exp(order * jnp.log(ratio))
         return Network(
             current=current,
             level=ocp[-1],
             ocp=ocp - ocp[-1],
             surface=surface,
-            exchange=rate * warmth * self.inventory.surface_area * salt_factor,
+            exchange=self._exchange(cell, ratio),
             kinetic_voltage=2 * GAS_CONSTANT / FARADAY * temperature,
             film=jnp.asarray(self.film_resistance / self.inventory.surface_area),
             solid=solid,
@@ -78,6 +80,19 @@ class Porous(NamedTuple):
             side_current=None,
             yielding=None,
         )
+
+    def _exchange(self, cell: Parameters, ratio: jax.Array) -> jax.Array:
+        material, surface = self.material, reaction.within_range(self.surface(cell))
+        if self.composite is not None:
+            exchange = self.composite._replace(log_salt_ratio=jnp.log(ratio)).as_one()[1]
+            return exchange / jnp.sqrt(surface * (1 - surface))
+        warmth = arrhenius(material.reaction_activation_energy, self.temperature, cell.reference_temperature)
+        rate = 2 * material.reaction_rate * material.max_concentration * cell.electrolyte.concentration**0.5
+        if material.reaction_shape is not None:
+            rate = rate * material.reaction_shape(surface)
+        order = material.reaction_salt_order
+        salt_factor = jnp.sqrt(ratio) if order is None else jnp.exp(order * jnp.log(ratio))
+        return rate * warmth * self.inventory.surface_area * salt_factor
 
     def guess(self, network: Network) -> jax.Array:
         """The last overpotentials: scaled down if the current has fallen, raised evenly if it has grown."""

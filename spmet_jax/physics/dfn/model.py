@@ -2,13 +2,14 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.errors import InputError
+from spmet_jax.physics.composite import particles_at_rest
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.dfn import salt, step
 from spmet_jax.physics.dfn.electrode import Nodes
@@ -17,7 +18,7 @@ from spmet_jax.physics.dfn.salt import Diffusion, Salt
 from spmet_jax.physics.dfn.snapshot import Side, by_anode_node, electrodes, over_anode, snapshot
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.model import ElectrodeProfile, Instant, Model, Profiles, Reserves, whole_cell_rates
-from spmet_jax.physics.parameters import Electrode, Parameters
+from spmet_jax.physics.parameters import Parameters
 from spmet_jax.physics.particle import particle
 from spmet_jax.physics.spme.model import SPMe
 from spmet_jax.physics.state import State, film_thickness, lithium_lost
@@ -67,14 +68,17 @@ class DFN(Model):
             )
 
     def at_rest(self, cell: Parameters, state: State) -> State:
-        def nodes(material: Electrode, count: int, damage: dict[str, Damage]) -> Nodes:
-            zeros = jnp.zeros(count)
-            profiles = jnp.zeros((particle(cell, material, state.core_temperature).size, count))
+        def nodes(side: str, count: int, damage: dict[str, Damage]) -> Nodes:
+            zeros, material = jnp.zeros(count), getattr(cell, side)
+            if material.is_composite:
+                profiles = jax.tree.map(zeros.__add__, particles_at_rest(cell, state, side))
+            else:
+                profiles = jnp.zeros((particle(cell, material, state.core_temperature).size, count))
             damage = jax.tree.map(lambda leaf: jnp.zeros((count, *jnp.shape(leaf))), damage)
             return Nodes(zeros, profiles, damage, zeros, 0.0)
 
-        anode = nodes(cell.anode, self.anode_nodes, state.damage)
-        cathode = nodes(cell.cathode, self.cathode_nodes, {})
+        anode = nodes("anode", self.anode_nodes, state.damage)
+        cathode = nodes("cathode", self.cathode_nodes, {})
         salts = Salt(anode.charge, (0.0,) * (cell.mesh.separator - 1), cathode.charge)
         return dataclasses.replace(state, anode=anode, cathode=cathode, electrolyte=salts)
 
@@ -87,9 +91,13 @@ class DFN(Model):
 
         def of_nodes(side: Side, still: Nodes) -> Nodes:
             porous = side.porous
-            within = particles(cell, porous.material, temperature).rates(
-                porous.nodes.particles, porous.inventory.stoichiometry, side.filling
-            )
+            within: Any
+            if porous.composite is None:
+                within = particles(cell, porous.material, temperature).rates(
+                    porous.nodes.particles, porous.inventory.stoichiometry, side.filling
+                )
+            else:
+                within = porous.composite.rates(side.filling * porous.inventory.capacity)
             return still._replace(charge=side.reactions.current - side.network.current, particles=within)
 
         damage = over_anode(state.anode.mesh, now.damage_rates)

@@ -59,8 +59,7 @@ class ShellParticles(NamedTuple):
 
     @property
     def _unit_rates(self) -> np.ndarray:
-        """What one unit of filling adds to the rates."""
-        return np.eye(self.shells.size)[:, -1:] / self._volumes - 1
+        return np.array(self.shells.unit_rates)[:, None]
 
     def _over(self, profiles: jax.Array, mean: Scalar, rates: jax.Array, dt: Scalar) -> jax.Array:
         volumes = jnp.broadcast_to(self._volumes, rates.shape)

@@ -9,19 +9,21 @@ import jax.numpy as jnp
 from jax.tree_util import Partial
 
 from spmet_jax.physics import electrolyte, reaction
+from spmet_jax.physics.composite import Composite
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.damage import anode_filling, cathode_filling, damage_rates
+from spmet_jax.physics.damage import damage_rates, filling
 from spmet_jax.physics.dfn import salt
 from spmet_jax.physics.dfn.distribution import Network, Reactions, distribute
 from spmet_jax.physics.dfn.electrode import Porous
 from spmet_jax.physics.dfn.element import Element
 from spmet_jax.physics.hints import stored
-from spmet_jax.physics.mechanisms import Conditions, Damage, Mechanism
+from spmet_jax.physics.mechanisms import Conditions, Damage, MaterialConditions, Mechanism
 from spmet_jax.physics.mechanisms.checks import checked_rates
 from spmet_jax.physics.model import Instant
+from spmet_jax.physics.open_circuit import entropic_change
 from spmet_jax.physics.parameters import Parameters
 from spmet_jax.physics.state import State, film_thickness, inventories, total
-from spmet_jax.physics.thermal import heat_at
+from spmet_jax.physics.thermal import heat_at, power_stored
 
 _LOCAL = (
     "anode_potential",
@@ -31,6 +33,7 @@ _LOCAL = (
     "anode_surface_stoichiometry",
     "electrolyte_concentration",
     "film_thickness",
+    "anode_materials",
 )
 
 
@@ -52,16 +55,18 @@ class Snapshot(NamedTuple):
 
 def electrodes(cell: Parameters, state: State) -> tuple[Porous, Porous]:
     local, temperature = by_anode_node(state), state.core_temperature
-    anode = inventories(cell, local)[0]
-    cathode = inventories(cell, dataclasses.replace(state, charge=state.charge - state.cathode.charge))[1]
+    by_cathode_node = dataclasses.replace(state, charge=state.charge - state.cathode.charge)
     film = cell.anode.film_resistance + cell.film.resistivity * film_thickness(cell, local)
-    salts = state.electrolyte
-    return (
-        Porous(cell.anode, state.anode, anode, salts.anode, temperature, film),
-        Porous(
-            cell.cathode, state.cathode, cathode, salts.cathode, temperature, cell.cathode.film_resistance
-        ),
-    )
+
+    def porous(index: int, side: str, by_node: State, film: Scalar) -> Porous:
+        material, nodes, salts = (getattr(each, side) for each in (cell, state, state.electrolyte))
+        inventory, composite = inventories(cell, by_node)[index], None
+        if material.is_composite:
+            log_salt = jnp.log(salt.ratio(salts))
+            composite = Composite.of(cell, by_node, side, inventory, nodes.particles, log_salt)
+        return Porous(material, nodes, inventory, salts, temperature, film, composite)
+
+    return porous(0, "anode", local, film), porous(1, "cathode", by_cathode_node, cell.cathode.film_resistance)
 
 
 def by_anode_node(state: State) -> State:
@@ -102,6 +107,7 @@ def solved(
         anode_potential=negative.potential,
         face_potential=negative.potential[-1],
         anode_surface_stoichiometry=negative.surface,
+        anode_materials=_materials(anode, negative.current),
     )
 
     def at_node(conditions: Conditions, damage: dict[str, Damage]) -> dict[str, Damage]:
@@ -110,8 +116,8 @@ def solved(
     rates = jax.vmap(at_node, (_node_axes(conditions), 0))(conditions, local.damage)
     rates = jax.tree.map(stored, rates)
     fillings = (
-        anode_filling(cell, anode.inventory, negative.current, rates),
-        cathode_filling(cell, cathode.inventory, positive.current, over_anode(mesh, rates)),
+        _filling(cell, "anode", anode, negative.current, rates),
+        _filling(cell, "cathode", cathode, positive.current, over_anode(mesh, rates)),
     )
     sides = (
         Side(anode, anode_network, negative, jnp.asarray(fillings[0])),
@@ -119,12 +125,27 @@ def solved(
     )
     voltage = positive.terminal - negative.terminal + _across_separator(cell, state)
     voltage += state.current * cell.contact_resistance
-    means = dataclasses.replace(conditions, **{name: mesh.mean(getattr(conditions, name)) for name in _LOCAL})
+    means = dataclasses.replace(
+        conditions, **{name: jax.tree.map(mesh.mean, getattr(conditions, name)) for name in _LOCAL}
+    )
     return Snapshot(*sides, Instant(voltage, stored(_heat(cell, state, voltage, sides)), means), rates)
 
 
 def over_anode(mesh: Element, damage: dict[str, Damage]) -> dict[str, Damage]:
     return jax.tree.map(mesh.mean, damage)
+
+
+def _filling(cell: Parameters, side: str, porous: Porous, current: jax.Array, rates: dict[str, Damage]) -> Scalar:
+    if porous.composite is None:
+        return filling(cell, side, porous.inventory, current, rates)
+    return porous.composite.inserted(side, current, rates) / porous.inventory.capacity
+
+
+def _materials(porous: Porous, current: Scalar) -> dict[str, MaterialConditions]:
+    if porous.composite is None:
+        return {}
+    even = jnp.ones_like(porous.salt)
+    return jax.tree.map(lambda value: value * even, porous.composite.conditions(current))
 
 
 def _conditions(
@@ -149,6 +170,8 @@ def _conditions(
         cathode_surface_stoichiometry=mean(positive.surface),
         electrolyte_concentration=cell.electrolyte.concentration * salt.ratio(anode.salt),
         film_thickness=film_thickness(cell, local) * even,
+        anode_materials=_materials(anode, network.current),
+        cathode_materials=jax.tree.map(mean, _materials(cathode, positive.current)),
     )
 
 
@@ -185,11 +208,17 @@ def _across_separator(cell: Parameters, state: State) -> Scalar:
 
 
 def _heat(cell: Parameters, state: State, voltage: Scalar, sides: tuple[Side, Side]) -> Scalar:
-    if cell.equations.bulk_heat:
-        return heat_at(cell, state, voltage, *(each.stoichiometry for each in inventories(cell, state)))
+    means, temperature = [each.stoichiometry for each in inventories(cell, state)], state.core_temperature
+    if cell.equations.bulk_heat and not cell.is_composite:
+        return heat_at(cell, state, voltage, *means)
     heat = state.current * voltage
-    for porous, network, reactions, _ in sides:
-        ocp = reactions.potential + network.kinetic_voltage * reactions.overpotential
-        entropic = state.core_temperature * reaction.entropic_change(porous.material, reactions.surface)
-        heat += porous.nodes.mesh.mean(reactions.current * (ocp - entropic))
+    for (porous, network, reactions, _), mean in zip(sides, means, strict=True):
+        if porous.composite is not None:
+            heat -= porous.nodes.mesh.mean(porous.composite.power_stored(reactions.current))
+        elif cell.equations.bulk_heat:
+            heat -= power_stored(cell, porous.material, network.current, mean, temperature)
+        else:
+            ocp = reactions.potential + network.kinetic_voltage * reactions.overpotential
+            entropic = temperature * entropic_change(cell, porous.material, reactions.surface)
+            heat += porous.nodes.mesh.mean(reactions.current * (ocp - entropic))
     return heat

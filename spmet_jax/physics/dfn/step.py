@@ -31,6 +31,7 @@ from spmet_jax.physics.thermal import heat_chain, warming
 _MOST_SWING = 8.0  # 1/V: the stoichiometry that a node would move in a step, for each volt that drives it
 _STRAIGHT = 0.02  # of stoichiometry, over which an OCP is about straight
 _ADDED_SLOPE = 0.5  # V, for each such range that the nodes would move apart
+_MOMENT = 1e-3  # s, which keeps a step of no length from dividing by zero
 _MOST_FALL = 0.3  # share of a node's salt below which its logarithm is continued as a straight line
 
 
@@ -38,7 +39,7 @@ class _Lateness(NamedTuple):
     """How much of a step the currents at its end count for, and what they do in that time."""
 
     share: Scalar
-    particles: jax.Array  # their change, for a unit change of the filling
+    particles: jax.Array | None  # their change, for a unit change of the filling; None for a composite
 
 
 def advance(cell: Parameters, state: State, dt: Scalar) -> State:
@@ -67,7 +68,11 @@ def advance(cell: Parameters, state: State, dt: Scalar) -> State:
     end = solved(cell, predicted, *problems)
 
     for index, (before, after) in enumerate(zip(sides, (end.anode, end.cathode), strict=True)):
-        profiles[index] += late[index].particles * (after.filling - before.filling)
+        if (change := late[index].particles) is None:
+            filling = _blend(before.filling, after.filling, late[index].share)
+            profiles[index] = _particles_after(cell, before._replace(filling=filling), midway, dt)
+        else:
+            profiles[index] += change * (after.filling - before.filling)
         currents[index] = _blend(currents[index], after.reactions.current, late[index].share)
     result = _reacted(state, profiles, currents, _blend(start.damage_rates, end.damage_rates, 0.5), dt)
     # The salt makes up for what its prediction held fixed: the currents, and its own diffusivity.
@@ -119,13 +124,20 @@ def _at_end(
     material, mesh, capacity = end.material, end.nodes.mesh, end.inventory.capacity
     sphere, mean = particles(cell, material, end.temperature), start.porous.inventory.stoichiometry
 
-    def response(duration: Scalar) -> tuple[jax.Array, ...]:
+    def response(duration: Scalar) -> tuple[jax.Array | None, jax.Array]:
+        if end.composite is not None:
+            return None, jnp.asarray(duration / capacity)
         change = sphere.response(start.porous.nodes.particles, mean, duration)
         return change, stored((duration + sphere.surface_excess(change)) / capacity)
 
     predicted = end.surface(cell)
     anchor = reaction.within_range(predicted)
-    ocp, ocp_slope = jax.jvp(lambda x: end.ocp(cell, x), (anchor,), (jnp.ones_like(anchor),))
+    if end.composite is None:
+        ocp, ocp_slope = jax.jvp(lambda x: end.ocp(cell, x), (anchor,), (jnp.ones_like(anchor),))
+    else:
+        # The slope of the one material that would give way as the composite does.
+        ocp, moment = end.ocp(cell, anchor), dt + _MOMENT
+        ocp_slope = -end.composite.resistance_added(start.reactions.current, moment) * capacity / moment
     steepness = stored(jnp.maximum(-ocp_slope, 0.0) + added_slope)
     held = jnp.maximum(end.salt, _MOST_FALL * salt.ratio(start.porous.salt) - 1)
     nu = electrolyte.diffusion_potential(cell, salt.transport_concentration(cell, held), end.temperature)
@@ -167,15 +179,18 @@ def _stiffness(start: Side, surface: jax.Array, by_potential: jax.Array) -> jax.
     return jnp.max(stored(by_potential + jnp.maximum(filling / (1 - x), -filling / x)))
 
 
-def _particles_after(cell: Parameters, side: Side, temperature: Scalar, dt: Scalar) -> jax.Array:
+def _particles_after(cell: Parameters, side: Side, temperature: Scalar, dt: Scalar) -> Any:
     profiles, mean = side.porous.nodes.particles, side.porous.inventory.stoichiometry
+    if (composite := side.porous.composite) is not None:
+        inserted = side.filling * side.porous.inventory.capacity
+        return moved(profiles, composite._replace(temperature=temperature).mean_rates(inserted, dt), dt)
     return profiles + particles(cell, side.porous.material, temperature).change(
         profiles, mean, side.filling, dt
     )
 
 
 def _reacted(
-    state: State, profiles: list[jax.Array], currents: list[jax.Array], damage: dict[str, Damage], dt: Scalar
+    state: State, profiles: list[Any], currents: list[jax.Array], damage: dict[str, Damage], dt: Scalar
 ) -> State:
     """With those particles, after those currents and rates of damage at the nodes."""
     anode, cathode = (

@@ -1,6 +1,6 @@
 """Ageing mechanisms. Each owns its parameters, its state and its flux."""
 
-from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
+from spmet_jax.physics.mechanisms.base import Conditions, Damage, MaterialConditions, Mechanism
 from spmet_jax.physics.mechanisms.material_loss import AnodeMaterialLoss
 from spmet_jax.physics.mechanisms.plating import Plating
 from spmet_jax.physics.mechanisms.sei import ReactionLimitedSEI
@@ -10,6 +10,7 @@ __all__ = [
     "AnodeMaterialLoss",
     "Conditions",
     "Damage",
+    "MaterialConditions",
     "Mechanism",
     "Plating",
     "ReactionLimitedSEI",

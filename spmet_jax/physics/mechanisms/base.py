@@ -1,12 +1,23 @@
 """The interface of an ageing mechanism."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
 
+from spmet_jax.errors import InputError
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
+
+
+class MaterialConditions(NamedTuple):
+    """One active material at one instant."""
+
+    stoichiometry: Scalar  # mean over the particle
+    surface_stoichiometry: Scalar
+    current: Scalar  # A, positive when lithium enters
+    capacity: Scalar  # C, of what is left
+    area: Scalar  # m²
 
 
 class Conditions(eqx.Module):
@@ -28,6 +39,23 @@ class Conditions(eqx.Module):
     cathode_surface_stoichiometry: Scalar
     electrolyte_concentration: Scalar  # mol/m³, mean over the anode
     film_thickness: Scalar  # m
+    # By name, of an electrode with a blend or hysteresis. `material` serves for any.
+    anode_materials: dict[str, MaterialConditions] = eqx.field(default_factory=dict)
+    cathode_materials: dict[str, MaterialConditions] = eqx.field(default_factory=dict)
+
+    def material(self, electrode: str, name: str = "") -> MaterialConditions:
+        """One material of the "anode" or the "cathode" or, with no name, all of it."""
+        if electrode not in ("anode", "cathode"):
+            raise InputError(f"There is no electrode {electrode!r}. Choose anode or cathode.")
+        if not name:
+            parts = ("stoichiometry", "surface_stoichiometry", "capacity", "area")
+            mean, surface, capacity, area = (getattr(self, f"{electrode}_{part}") for part in parts)
+            current = self.current if electrode == "anode" else -self.current
+            return MaterialConditions(mean, surface, current, capacity, area)
+        if name not in (materials := getattr(self, f"{electrode}_materials")):
+            known = f"It has {' and '.join(map(repr, materials))}" if len(materials) > 1 else "It is no blend"
+            raise InputError(f"The {electrode} has no material {name!r}. {known}.")
+        return materials[name]
 
     @property
     def thermal_voltage(self) -> Scalar:
@@ -43,19 +71,23 @@ class Damage(eqx.Module):
     """What a mechanism has done to the cell or, as a rate, does each second. None is no effect.
 
     Lithium inside material that is lost is added to `lithium` and `cathode_lithium` for the mechanism.
+    In a blend, a loss of material is one number for both materials, or a dict by their names.
     """
 
     lithium: Scalar | None = None  # C, taken from the anode
     cathode_lithium: Scalar | None = None  # C, taken from the cathode
     film: Scalar | None = None  # m
-    anode_material: Scalar | None = None  # share of the `Cell`'s; from a mechanism, share of what is left
-    cathode_material: Scalar | None = None
+    anode_material: Any = None  # share of the `Cell`'s; from a mechanism, share of what is left
+    cathode_material: Any = None
     penalty: Scalar | None = None  # C that an objective counts beside the lithium; the cell is untouched
     state: Any = None  # the change of the mechanism's own state, any pytree of numbers
 
 
 class Mechanism(eqx.Module):
     """One way in which a cell ages. Its fields are its parameters."""
+
+    prices_material: ClassVar[bool] = False
+    """Whether a cell with it adds to each `penalty` the capacity that lost material costs, as a blend does."""
 
     def initial_state(self) -> Any:
         """The mechanism's own state at the start of a simulation, if it has one."""

@@ -29,10 +29,12 @@ def checked_rates(name: str, mechanism: Mechanism, conditions: Conditions, state
     if not isinstance(rates, Damage):
         raise InputError(f"The rates of the mechanism {name!r} are not a Damage. Return Damage(lithium=...).")
     for effect, rate in vars(rates).items():
-        if effect != "state" and rate is not None and jnp.shape(rate):
-            raise InputError(
-                f"The mechanism {name!r} gives {effect} the shape {jnp.shape(rate)}. Return one number."
-            )
+        by_name = isinstance(rate, dict) and effect.endswith("material")
+        for each in rate.values() if by_name else [rate]:
+            if effect != "state" and each is not None and jnp.shape(each):
+                raise InputError(
+                    f"The mechanism {name!r} gives {effect} the shape {jnp.shape(each)}. Return one number."
+                )
     own, derivative = (jax.tree.map(lambda leaf: str(jnp.shape(leaf)), each) for each in (state, rates.state))
     if own != derivative:
         raise InputError(

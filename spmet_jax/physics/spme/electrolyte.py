@@ -90,7 +90,7 @@ def liquid(cell: Parameters, profile: MeshValues, temperature: Scalar) -> Liquid
     resistivity = electrolyte.resistivity(cell, overall, temperature)
     nu = electrolyte.diffusion_potential(cell, overall, temperature)
     lengths = [layer.thickness / (layer.transport_efficiency * cell.area) for layer in layers]
-    anode_log, cathode_log = _mean_log_ratio(cell, regions[0]), _mean_log_ratio(cell, regions[2])
+    anode_log, cathode_log = mean_log_ratios(cell, profile)
     face_log = _log_ratio(cell, _at_interface(cell, profile, mesh.anode))
     if cell.equations.collector_drop:
         across = _between_collectors(cell, profile, temperature, means, lengths)
@@ -99,6 +99,12 @@ def liquid(cell: Parameters, profile: MeshValues, temperature: Scalar) -> Liquid
         across = Potential(nu * (cathode_log - anode_log), resistivity * length)
     face = Potential(nu * (face_log - anode_log), resistivity * (lengths[0] / 3))
     return Liquid(across, face, anode_log, cathode_log, means[0])
+
+
+def mean_log_ratios(cell: Parameters, profile: MeshValues) -> tuple[Scalar, Scalar]:
+    """The mean of ln(c/c_rest) in the anode, and in the cathode."""
+    mesh = cell.mesh
+    return _mean_log_ratio(cell, profile[: mesh.anode]), _mean_log_ratio(cell, profile[-mesh.cathode :])
 
 
 def _between_collectors(

@@ -1,4 +1,4 @@
-"""One particle for each electrode, with the reaction spread evenly through it."""
+"""One particle for each material, with the reaction spread evenly through it."""
 
 import dataclasses
 import functools
@@ -9,14 +9,13 @@ import jax.numpy as jnp
 
 from spmet_jax.physics import reaction
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.damage import anode_filling, cathode_filling
 from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Conditions
 from spmet_jax.physics.model import Instant, Model, Reserves, whole_cell_rates
 from spmet_jax.physics.parameters import Parameters
-from spmet_jax.physics.particle import particle
-from spmet_jax.physics.spme import electrolyte
-from spmet_jax.physics.state import Inventory, State, film_thickness, inventories
+from spmet_jax.physics.spme import electrode, electrolyte
+from spmet_jax.physics.spme.electrode import Electrode
+from spmet_jax.physics.state import SIDES, Inventory, State, film_thickness, inventories
 from spmet_jax.physics.thermal import heat_at
 
 
@@ -31,11 +30,10 @@ class SPMe(Model):
     """
 
     def at_rest(self, cell: Parameters, state: State) -> State:
-        mesh, temperature = cell.mesh, state.core_temperature
+        mesh = cell.mesh
         return dataclasses.replace(
             state,
-            anode=(0.0,) * particle(cell, cell.anode, temperature).size,
-            cathode=(0.0,) * particle(cell, cell.cathode, temperature).size,
+            **{side: electrode.at_rest(cell, state, side) for side in SIDES},
             electrolyte=(0.0,) * (mesh.anode + mesh.separator + mesh.cathode),
         )
 
@@ -43,33 +41,16 @@ class SPMe(Model):
         return _instant(cell, state)
 
     def rates(self, cell: Parameters, state: State) -> State:
-        current, temperature = state.current, state.core_temperature
         rates = whole_cell_rates(cell, state, _instant(cell, state))
-        anode, cathode = inventories(cell, state)
-        return dataclasses.replace(
-            rates,
-            anode=particle(cell, cell.anode, temperature).rates(
-                state.anode, anode.stoichiometry, anode_filling(cell, anode, current, rates.damage)
-            ),
-            cathode=particle(cell, cell.cathode, temperature).rates(
-                state.cathode, cathode.stoichiometry, cathode_filling(cell, cathode, -current, rates.damage)
-            ),
-            electrolyte=electrolyte.salt_rates(cell, state.electrolyte, temperature, current),
-        )
+        anode, cathode = (each.rates(rates.damage) for each in _electrodes(cell, state))
+        salt = electrolyte.salt_rates(cell, state.electrolyte, state.core_temperature, state.current)
+        return dataclasses.replace(rates, anode=anode, cathode=cathode, electrolyte=salt)
 
     def mean_rates(self, cell: Parameters, state: State, rates: State, dt: Scalar) -> State:
-        temperature = state.core_temperature
-        anode, cathode = inventories(cell, state)
-        salt = electrolyte.salt_chain(cell, state.electrolyte, temperature)
+        anode, cathode = (each.mean_rates(rates, dt) for each in _electrodes(cell, state))
+        salt = electrolyte.salt_chain(cell, state.electrolyte, state.core_temperature)
         return dataclasses.replace(
-            rates,
-            anode=particle(cell, cell.anode, temperature).mean_rates(
-                state.anode, anode.stoichiometry, rates.anode, dt
-            ),
-            cathode=particle(cell, cell.cathode, temperature).mean_rates(
-                state.cathode, cathode.stoichiometry, rates.cathode, dt
-            ),
-            electrolyte=salt.second_order_mean(rates.electrolyte, dt),
+            rates, anode=anode, cathode=cathode, electrolyte=salt.second_order_mean(rates.electrolyte, dt)
         )
 
     def reserves(self, cell: Parameters, state: State) -> Reserves:
@@ -79,40 +60,32 @@ class SPMe(Model):
         return Reserves(x, y, 1 + least / rest, 1 + at_collector / rest, 1 + least / rest)
 
 
+def _electrodes(cell: Parameters, state: State) -> tuple[Electrode, Electrode]:
+    logs = electrolyte.mean_log_ratios(cell, state.electrolyte) if cell.is_composite else (0.0, 0.0)
+    anode, cathode = map(functools.partial(electrode.of, cell, state), SIDES, inventories(cell, state), logs)
+    return anode, cathode
+
+
 # A step calls these several times. Under jit, they are traced, batched and differentiated once.
 @jax.jit
 def surface_stoichiometries(cell: Parameters, state: State) -> tuple[Scalar, Scalar]:
-    """At the surface of the anode's particle and of the cathode's."""
-    anode, cathode = inventories(cell, state)
-    temperature = state.core_temperature
-    return (
-        stored(anode.stoichiometry + particle(cell, cell.anode, temperature).surface_excess(state.anode)),
-        stored(
-            cathode.stoichiometry + particle(cell, cell.cathode, temperature).surface_excess(state.cathode)
-        ),
-    )
+    """At the surface of the anode's particles and of the cathode's."""
+    anode, cathode = _electrodes(cell, state)
+    return anode.surface(), cathode.surface()
 
 
 @jax.jit
 def _instant(cell: Parameters, state: State) -> Instant:
     """V = U₊ − U₋ + η₊ − η₋ + Δφ_e + I R."""
     current, temperature = state.current, state.core_temperature
-    anode, cathode = inventories(cell, state)
+    negative, positive = _electrodes(cell, state)
+    anode, cathode = negative.inventory, positive.inventory
     x, y = map(reaction.within_range, surface_stoichiometries(cell, state))
     liquid = electrolyte.liquid(cell, state.electrolyte, temperature)
     film = film_thickness(cell, state)
 
-    anode_ocp = reaction.open_circuit_potential(cell, cell.anode, x, temperature)
-    cathode_ocp = reaction.open_circuit_potential(cell, cell.cathode, y, temperature)
-    anode_potential = stored(
-        anode_ocp
-        - reaction.overpotential(
-            cell, cell.anode, x, liquid.anode_log_ratio, temperature, current / anode.surface_area
-        )
-    )
-    cathode_potential = cathode_ocp + reaction.overpotential(
-        cell, cell.cathode, y, liquid.cathode_log_ratio, temperature, current / cathode.surface_area
-    )
+    anode_potential = stored(negative.potential(x, liquid.anode_log_ratio))
+    cathode_potential = positive.potential(y, liquid.cathode_log_ratio)
     ohmic = current * _solid_resistance(cell, anode, cathode, film)
     voltage = cathode_potential - anode_potential + liquid.across.at(current) + ohmic
 
@@ -133,9 +106,15 @@ def _instant(cell: Parameters, state: State) -> Instant:
         cathode_surface_stoichiometry=y,
         electrolyte_concentration=liquid.anode_concentration,
         film_thickness=film,
+        anode_materials=negative.materials(),
+        cathode_materials=positive.materials(),
     )
     stores = (anode.stoichiometry, cathode.stoichiometry) if cell.equations.bulk_heat else (x, y)
-    return Instant(voltage, stored(heat_at(cell, state, voltage, *stores)), conditions)
+    if cell.is_composite:
+        heat = current * voltage - negative.power_stored(stores[0]) - positive.power_stored(stores[1])
+    else:
+        heat = heat_at(cell, state, voltage, *stores)
+    return Instant(voltage, stored(heat), conditions)
 
 
 def _solid_resistance(cell: Parameters, anode: Inventory, cathode: Inventory, film: Scalar) -> Scalar:

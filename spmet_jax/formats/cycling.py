@@ -1,0 +1,158 @@
+"""Tables of cycling tests: what cells that repeat one cycle had left at each check-up."""
+
+import dataclasses
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from spmet_jax.errors import InputError
+from spmet_jax.formats import check_ups
+from spmet_jax.formats.check_ups import SHARE, Heading
+from spmet_jax.formats.logs import names
+from spmet_jax.formats.logs.options import LogOptions
+from spmet_jax.formats.logs.table import Table
+from spmet_jax.measured.cycling import Cycle, CyclingTest
+
+MAX_CELLS = 500
+MAX_CHECK_UPS = 200
+
+_SAME_CHAMBER = 3.0  # K, between the temperatures of replicates
+_MOST_DRIFT = 10.0  # K, between the rows of one cell
+_RATE = "(?:c?rate)(?:c|1h)?"
+# A fit to a voltage curve can put a loss far below zero.
+_LOSS = Heading("", "loss", may_be_blank=True, least=-1.0)
+_HEADINGS = check_ups.SHARED | {
+    "soc_low": Heading(f"(?:soc(?:low(?:er)?|min)|(?:low(?:er)?|min)soc){SHARE}", "soc"),
+    "soc_high": Heading(f"(?:soc(?:high|upper|max)|(?:high|upper|max)soc){SHARE}", "soc"),
+    "charge_rate": Heading(f"charg(?:e|ing){_RATE}", "rate"),
+    "discharge_rate": Heading(f"discharg(?:e|ing){_RATE}", "rate"),
+    "hold_until": Heading("(?:holduntil|cvcutoff)(?:c?rate)?c?", "rate", may_be_blank=True, least=0.0),
+    "throughput": Heading("(?:total|cumulative)?(?:charge)?throughput(?:in)?([mk]?ah)?", "charge"),
+    "condition": Heading("condition|group", "text"),
+    "lithium": _LOSS._replace(pattern=f"(?:lli|lostlithium|lithium(?:loss|lost)){SHARE}"),
+}
+_NEEDED = ("temperature", "soc_low", "soc_high", "charge_rate", "discharge_rate", "time", "throughput", "capacity")
+_ELECTRODES = {"anode": ("", "ne", "n", "negative"), "cathode": ("pe", "p", "positive")}
+_MATERIALS = {"graphite": ("gr", "negr"), "silicon": ("si", "nesi")}
+
+
+def is_cycling(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is meant as such a table, and not as a log or a table of storage tests."""
+    found = check_ups.find_columns(check_ups.headings_of(path), _HEADINGS)
+    return len(found.keys() & {*Cycle._fields[1:], "throughput"}) >= 2
+
+
+def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
+    """A test for each cell. Health counts from the row at time 0 or, if there is none, from 100%."""
+    table = Table(Path(path), LogOptions(), check_ups.MAX_BYTES)
+    known = _HEADINGS | _material_headings(table.headings)
+    found = check_ups.find_columns(table.headings, known)
+    if missing := [name for name in _NEEDED if name not in found]:
+        raise InputError(
+            f"{path} has no column for {missing[0].replace('_', ' ')}. Head a cycling table like this: Cell, "
+            "Temperature [°C], SOC low [%], SOC high [%], Charge rate [C], Discharge rate [C], Time [days], "
+            "Throughput [Ah], SOH [%]."
+        )
+    columns = check_ups.read_columns(table, known)
+    hold = columns.get("hold_until", columns["charge_rate"])
+    columns["hold_until"] = np.where(hold > 0, hold, columns["charge_rate"])
+    columns["line"] = table.line_numbers
+    cells = columns.pop("cell") if "cell" in columns else _named_by_cycle(columns)
+    if len(distinct := dict.fromkeys(cells.tolist())) > MAX_CELLS:
+        raise InputError(f"{path} has more than the limit of {MAX_CELLS} cells. Split it.")
+    is_share = not names.squeeze(table.headings[found["capacity"][0][0]]).endswith("ah")
+    measured = [name for name, each in known.items() if each.kind == "loss" and name in columns]
+    tests = []
+    for name in distinct:
+        rows = np.flatnonzero(cells == name)
+        rows = rows[np.lexsort((columns["throughput"][rows], columns["time"][rows]))]
+        own = {key: column[rows] for key, column in columns.items()}
+        _check_rows(own, str(path), name)
+        if (own["time"] > 0).any():
+            tests.append(_as_test(own, measured, is_share, str(path), name))
+    if not tests:
+        raise InputError(f"{path} has no check-up after time 0, so it shows no ageing.")
+    return _with_conditions(tests)
+
+
+def _material_headings(headings: list[str]) -> dict[str, Heading]:
+    """`LAM silicon [%]` is a loss of the material of that name."""
+    aliases = {alias: name for name, each in (_ELECTRODES | _MATERIALS).items() for alias in each}
+    spellings: dict[str, list[str]] = {}
+    for squeezed in map(names.squeeze, headings):
+        if found := re.fullmatch(f"(?:lam|materialloss)(.*?){SHARE}|(.+?)(?:lam|materialloss){SHARE}", squeezed):
+            name = (found[1] or found[2] or "").removesuffix("electrode")
+            spellings.setdefault(aliases.get(name, name), []).append(re.escape(squeezed))
+    return {name: _LOSS._replace(pattern="|".join(each)) for name, each in spellings.items() if name not in _HEADINGS}
+
+
+def _named_by_cycle(columns: dict[str, np.ndarray]) -> np.ndarray:
+    cycles = np.column_stack([columns[name] for name in Cycle._fields])
+    return (np.unique(cycles, axis=0, return_inverse=True)[1].ravel() + 1).astype(str)
+
+
+def _check_rows(own: dict[str, np.ndarray], path: str, name: str) -> None:
+    """Those of one cell, in the order of time."""
+    if len(own["time"]) > MAX_CHECK_UPS:
+        raise InputError(f"{path} has more than the limit of {MAX_CHECK_UPS} check-ups of a cell. Thin them.")
+    problems = {
+        "names no cell": np.array([not name]),
+        "has its low SOC at or above its high SOC": own["soc_low"] >= own["soc_high"],
+        "holds until a current above its charge rate": own["hold_until"] > own["charge_rate"],
+        "has throughput at time 0": (own["time"] == 0) & (own["throughput"] > 0),
+        "has less throughput than the check-up before": np.diff(own["throughput"], prepend=0.0) < 0,
+        "repeats a time; give each cell its own name in a column, Cell": np.diff(own["time"], prepend=-1.0) == 0,
+        "changes its temperature; give each test its own name": np.abs(own["temperature"] - own["temperature"][0])
+        > _MOST_DRIFT,
+    } | {
+        f"changes its {field.replace('_', ' ')}; give each test its own name": own[field] != own[field][0]
+        for field in Cycle._fields[1:]
+    }
+    for problem, rows in problems.items():
+        if rows.any():
+            raise InputError(f"{path}, line {own['line'][np.argmax(rows)]}: the row of cell {name[:40]!r} {problem}.")
+
+
+def _as_test(own: dict[str, np.ndarray], measured: list[str], is_share: bool, path: str, name: str) -> CyclingTest:
+    later, capacity = own["time"] > 0, own["capacity"]
+    if not later[0] and np.isfinite(capacity[0]):
+        first = capacity[0]
+    elif is_share:
+        first = 100.0 if np.any(capacity > 2) else 1.0
+    else:
+        raise InputError(f"{path}: cell {name[:40]!r} has no capacity at time 0. Add that row, or give SOH [%].")
+    fade = 1 - capacity / first
+    if (grown := fade < check_ups.PLAUSIBLE_LOSS[0]).any():
+        raise InputError(
+            f"{path}, line {own['line'][grown][0]}: a capacity of {capacity[grown][0]:g} after {first:g}. "
+            "Check its unit."
+        )
+    return CyclingTest(
+        cell=name,
+        condition=str(own["condition"][0]) if "condition" in own else "",
+        cycle=Cycle(float(own["temperature"].mean()), *(float(own[field][0]) for field in Cycle._fields[1:])),
+        time=own["time"][later],
+        throughput=own["throughput"][later],
+        losses={"capacity": fade[later]} | {key: own[key][later] for key in measured},
+        source=path,
+        lines=tuple(own["line"][later].tolist()),
+    )
+
+
+def _with_conditions(tests: list[CyclingTest]) -> list[CyclingTest]:
+    """Cells that the table does not group are replicates if they share a cycle and, nearly, a temperature."""
+    groups: list[list[CyclingTest]] = []
+    for test in sorted((each for each in tests if not each.condition), key=lambda each: (each.cycle[1:], each.cycle)):
+        last = groups[-1][-1].cycle if groups else None
+        if last and last[1:] == test.cycle[1:] and test.cycle.temperature - last.temperature <= _SAME_CHAMBER:
+            groups[-1].append(test)
+        else:
+            groups.append([test])
+    labels = {}
+    for group in groups:
+        cycle = group[0].cycle._replace(temperature=float(np.mean([each.cycle.temperature for each in group])))
+        label = f"{cycle.description}, {cycle.charge_rate:g}C/{cycle.discharge_rate:g}C"
+        labels |= dict.fromkeys(group, label)
+    return [dataclasses.replace(each, condition=labels.get(each, each.condition)) for each in tests]

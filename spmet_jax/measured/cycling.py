@@ -1,0 +1,71 @@
+"""What a cell that repeats one cycle had lost at each check-up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spmet_jax.errors import InputError
+from spmet_jax.units import AMP_HOUR, DAY, ZERO_CELSIUS
+
+LOSSES = ("capacity", "lithium", "anode", "cathode")
+"""What any cell can lose. Other keys of `CyclingTest.losses` name a material of a blend."""
+
+END_OF_TEST = 0.2
+"""The loss of capacity up to which check-ups are fitted. Beyond it, like cells part ways."""
+
+_SLACK = 1.02  # for a current that was a little above its nominal rate
+
+
+class Cycle(NamedTuple):
+    """A charge and a discharge, with no rest between."""
+
+    temperature: float  # K, of the can
+    soc_low: float  # the window is a fixed charge, as a share of the new cell's,
+    soc_high: float  # but an end at 0 or 1 is the voltage limit
+    charge_rate: float  # C-rate
+    discharge_rate: float
+    hold_until: float  # the C-rate that ends a hold at the upper voltage; the charge rate if there is none
+
+    @property
+    def description(self) -> str:
+        return f"{100 * self.soc_low:.4g}–{100 * self.soc_high:.4g}%, {self.temperature - ZERO_CELSIUS:.0f} °C"
+
+
+@dataclass(frozen=True, eq=False)
+class CyclingTest:
+    """One cell, at its check-ups after the first."""
+
+    cell: str  # its name
+    condition: str  # shared by replicates
+    cycle: Cycle
+    time: np.ndarray  # s, rising, all above 0
+    throughput: np.ndarray  # C, in both directions
+    losses: Mapping[str, np.ndarray]  # shares of what the new cell had; NaN where not measured
+    source: str = ""
+    lines: tuple[int, ...] = ()  # of the source, for each check-up
+
+    @property
+    def in_life(self) -> np.ndarray:
+        """The check-ups before the capacity first fell below 80%."""
+        return np.fmax.accumulate(np.nan_to_num(self.losses["capacity"])) <= END_OF_TEST + 1e-9
+
+    def check_pace(self, nominal_capacity: float) -> None:
+        """Refuse more throughput than the time allows a cell of that capacity, in C."""
+        cycle = self.cycle
+        needed = self.throughput / nominal_capacity * 1800 * (1 / cycle.charge_rate + 1 / cycle.discharge_rate)
+        # Times that are all whole days may be rounded.
+        rounding = DAY * np.all(self.time % DAY == 0)
+        spare = np.r_[0.0, _SLACK * self.time - needed]
+        if (short := np.flatnonzero(spare < np.maximum.accumulate(spare) - rounding - 1)).size:
+            row, since = short[0] - 1, int(np.argmax(spare[: short[0]]))
+            passed, takes, had = (np.r_[0.0, each] for each in (self.throughput, needed, self.time))
+            where = f"{self.source}, line {self.lines[row]}" if self.lines else f"Check-up {row + 1}"
+            raise InputError(
+                f"{where}: cell {self.cell[:40]} cannot have passed "
+                f"{(passed[row + 1] - passed[since]) / AMP_HOUR:.5g} Ah in {(had[row + 1] - had[since]) / DAY:.3g} "
+                f"days. At {cycle.charge_rate:g}C and {cycle.discharge_rate:g}C that takes "
+                f"{(takes[row + 1] - takes[since]) / DAY:.3g}, with 1C as {nominal_capacity / AMP_HOUR:.3g} A. "
+                "Correct the row, or choose a cell of the right size with --cell."
+            )

@@ -1,0 +1,36 @@
+"""What lost material costs in capacity, beyond the lithium inside it."""
+
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.open_circuit import evened_out, open_circuit_potential
+from spmet_jax.physics.parameters import Electrode, Parameters
+
+_LEAST_EFFECT = 0.1  # of lithium on capacity, which vanishes once an electrode limits the cell at both ends
+
+
+def material_worth(cell: Parameters, anode: jax.Array, cathode: jax.Array) -> dict[str, tuple[Scalar, ...]]:
+    """For each material, the lithium in C whose loss costs the same capacity as its own, to first order.
+
+    `anode` and `cathode` are the stoichiometries at SOC 0 and 1. At either end the voltage is fixed, so
+    lithium that is freed there divides between the electrodes as their differential capacities do.
+    """
+    temperature = cell.reference_temperature
+
+    def steepness(electrode: Electrode, ends: jax.Array) -> jax.Array:
+        slope = jax.jvp(
+            lambda x: open_circuit_potential(cell, electrode, x, temperature), (ends,), (jnp.ones_like(ends),)
+        )[1]
+        return jnp.maximum(-slope, 1e-6) * (cell.nominal_capacity / electrode.capacity(cell.area))
+
+    negative, positive = steepness(cell.anode, anode), steepness(cell.cathode, cathode)
+    into_anode = positive / (negative + positive)
+    effect = jnp.maximum(into_anode[1] - into_anode[0], _LEAST_EFFECT)
+
+    def of(electrode: Electrode, ends: jax.Array, leaving: jax.Array) -> tuple[Scalar, ...]:
+        materials = zip(electrode.shares, evened_out(cell, electrode, ends, temperature), strict=True)
+        whole = electrode.capacity(cell.area)
+        return tuple(share * whole * jnp.diff(leaving * x)[0] / effect for share, x in materials)
+
+    return {"anode": of(cell.anode, anode, 1 - into_anode), "cathode": of(cell.cathode, cathode, -into_anode)}
