@@ -29,7 +29,8 @@ def charger_parts(charger: Charger) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays = {"fresh_capacity": family.fresh_capacity, "empty_charge": family.empty_charge}
         if charger.time_table is not None:
             arrays["pace_table"] = charger.time_table
-        return {"worst_ageing": {name: float(value) for name, value in vars(family.anchor).items()}}, arrays
+        worst = {name: float(value) for name, value in vars(family.anchor).items() if value is not None}
+        return {"worst_ageing": worst}, arrays
     if not isinstance(charger, EstimatingCharger) or not _is_as_built(charger):
         raise InputError(
             "A file holds no code, so it cannot hold a charger with a part replaced or removed. Save the "
@@ -48,7 +49,7 @@ def charger_from(cell: Cell, task: Task, about: dict[str, Any], array: ReadArray
     if task.is_handed_soc:
         family = Family(Ageing(**about["worst_ageing"]), fresh_capacity, array("empty_charge", (2,)))
         return TrueSocCharger(
-            cell, task, family, array("pace_table", TABLE_SHAPE) if task.safety_filter else None
+            cell, task, family.standing_for(cell), array("pace_table", TABLE_SHAPE) if task.safety_filter else None
         )
     size, count = len(Unknowns._fields), task.charger.estimator.hypotheses
     mixture = Mixture(

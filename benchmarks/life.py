@@ -7,7 +7,7 @@ import numpy as np
 
 import spmet_jax as sj
 from spmet_agents import load_policy
-from spmet_jax.fitting.storage import StorageComparison
+from spmet_jax.fitting.ageing import StorageComparison
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import output, runtime
 

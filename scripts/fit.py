@@ -1,4 +1,4 @@
-"""`spmet fit`: calibrate a cell to measured logs, or its ageing to storage tests."""
+"""`spmet fit`: calibrate a cell to measured logs, or its ageing to storage and cycling tests."""
 
 import dataclasses
 from collections.abc import Callable
@@ -18,19 +18,22 @@ from spmet_scripts.figures import plotting
 if TYPE_CHECKING:
     from spmet_jax.fitting.uncertainty import Estimate
 
+_FOR_CYCLING = "lgm50-blend-fitted"  # silicon's wear needs a cell that has silicon
+
 
 def command(
     files: Annotated[
         list[Path],
-        Argument(metavar="LOG...", help="Measured logs, each beginning at rest; or storage tables."),
+        Argument(metavar="LOG...", help="Measured logs, each beginning at rest; or tables of storage and cycling tests."),
     ],
     out: Annotated[Path, Option(metavar="FILE", help="Write the fitted cell as BPX.")],
-    cell: options.Cell = options.DEFAULT_CELL,
+    cell: options.Cell = None,
     hold_out: Annotated[
         list[Path] | None,
         Option(
             metavar="LOG",
-            help="A file to score but not fit, or a storage condition: 25C, 50%, 25C:50%. May be repeated.",
+            help="A file to score but not fit, a cycled cell's name, or a condition: 25C, 25C:50%, 0-30%, "
+            "0-30%:40C. May be repeated.",
         ),
     ] = None,
     parameter: Annotated[
@@ -38,7 +41,7 @@ def command(
         Option(
             metavar="NAME[=LOW:HIGH]",
             help="What to fit: default, capacity, diffusion, kinetics, resistance, activation, thermal, "
-            "knee, storage, or a path such as anode.particle_radius. May be repeated.",
+            "knee, blend, hysteresis, storage, cycling, or a path such as anode.particle_radius. May be repeated.",
         ),
     ] = None,
     aim: Annotated[
@@ -55,11 +58,15 @@ def command(
     as_json: options.Json = False,
     model: options.Model = None,
 ) -> None:
-    """Calibrate a cell to the voltage and temperature of many logs, or its ageing to storage tests."""
-    from spmet_jax.formats.storage import is_storage
-    from spmet_scripts import fit_logs, fit_storage
+    """Calibrate a cell to the voltage and temperature of many logs, or its ageing to storage and cycling tests.
 
-    cell = cell or options.DEFAULT_CELL
+    Without --cell it starts from lgm50 or, for cycling tests, from lgm50-blend-fitted.
+    """
+    from spmet_jax.formats.cycling import is_cycling
+    from spmet_jax.formats.storage import is_storage
+    from spmet_scripts import fit_ageing, fit_logs
+
+    cell = cell or (_FOR_CYCLING if any(map(is_cycling, files)) else options.DEFAULT_CELL)
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
     aimed_at = parse_potential(aim, "--aim")
     names, bounds = _parse_parameters(parameter)
@@ -67,18 +74,18 @@ def command(
     plotting.check_path(plot)
     if absent := [path for path in files if not path.exists()]:
         raise InputError(f"{absent[0]} does not exist. Check the name and the folder.")
-    kinds = {not column and is_storage(path): path for path in files}
+    kinds = {not column and (is_storage(path) or is_cycling(path)): path for path in files}
     if len(kinds) > 1:
         raise InputError(
-            f"{kinds[True]} holds storage tests and {kinds[False]} does not. Fit the logs first, then fit "
-            "the storage tests with that result as --cell."
+            f"{kinds[True]} holds cycling or storage tests and {kinds[False]} does not. Fit the logs first, then fit "
+            "the ageing with that result as --cell."
         )
     kind: ModuleType
     fit: Callable[..., Any]
     if True in kinds:
         if any([ambient, unit, positive, decimal]):
             raise InputError("--ambient, --unit, --positive and --decimal are for logs. Leave them out.")
-        kind, fit = fit_storage, fit_storage.prepare(files, hold_out or ())
+        kind, fit = fit_ageing, fit_ageing.prepare(files, hold_out or ())
     else:
         reading = log_options.collect(column, unit, positive, decimal)
         kind, fit = fit_logs, fit_logs.prepare(files, hold_out or (), reading, given_ambient, aimed_at)

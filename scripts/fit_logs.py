@@ -66,7 +66,7 @@ def views(result: dict[str, Any]) -> list[Any]:
         output.table(
             ["Log", "mV before", "mV after", "K before", "K after", "Weight"], rows, title="RMS errors"
         ),
-        "* Until the cell left the model's valid range.\n" * stopped
+        "* Over part of the log only: until the cell left the model's valid range.\n" * stopped
         + f"The logs cover {discharge:.3g} to {charge:.3g} A and {cold:.3g} to {hot:.3g} °C.",
     ]
 
@@ -83,5 +83,6 @@ def _scores(comparison: "Comparison") -> dict[str, Any]:
         voltage = rms(run.voltage_error)
         scores[f"voltage_rmse{suffix}_mv"] = None if voltage is None else 1e3 * voltage
         scores[f"temperature_rmse{suffix}_k"] = rms(run.temperature_error)
+        scores[f"share_of_log_scored{suffix}"] = run.share_scored
         scores[f"fault{suffix}"] = f"{run.fault.description} at {run.end_time:.0f} s" if run.fault else None
     return scores

@@ -10,7 +10,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable
 from spmet_jax.formats.text import starts_as_json
 from spmet_jax.quantities import format_duration
-from spmet_jax.units import DAY, ZERO_CELSIUS
+from spmet_jax.units import AMP_HOUR, DAY, ZERO_CELSIUS
 from spmet_scripts import cli, log_options, options, output, runtime
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _Description = tuple[dict[str, Any], list[Any]]  # for programs, and for people
 
 def command(
     file: Annotated[
-        str, Argument(metavar="FILE", help="A log, a storage table, a BPX file, or the name of a cell.")
+        str, Argument(metavar="FILE", help="A log, a table of storage or cycling tests, a BPX file, or the name of a cell.")
     ],
     out: Annotated[
         Path | None,
@@ -36,13 +36,19 @@ def command(
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
     model: options.Model = None,
+    cell: Annotated[
+        str | None, Option(metavar="CELL", help="For a cycling table, the cell whose capacity sets 1C.  [default: lgm50]")
+    ] = None,
 ) -> None:
     """Say how a log or a cell file was understood."""
+    from spmet_jax.formats.cycling import is_cycling
     from spmet_jax.formats.storage import is_storage
 
     check_writable(out, inputs=[file])
     if model is not None and not _is_cell(file):
         raise InputError(f"{file} is not a cell. --model checks that a cell has what that model needs.")
+    if cell is not None and not is_cycling(file):
+        raise InputError(f"{file} is not a table of cycling tests, so it takes no --cell.")
     if _is_cell(file):
         if any([column, unit, positive, decimal]):
             raise InputError(f"{file} is a cell. --column, --unit, --positive and --decimal are for logs.")
@@ -51,6 +57,10 @@ def command(
         if any([out, unit, positive, decimal]):
             raise InputError(f"{file} is a table of storage tests, which takes no option but --json.")
         result, views = _describe_storage(file)
+    elif not column and is_cycling(file):
+        if any([out, unit, positive, decimal]):
+            raise InputError(f"{file} is a table of cycling tests, which takes only --cell and --json.")
+        result, views = _describe_cycling(file, cell or options.DEFAULT_CELL)
     else:
         from spmet_jax.formats.logs import read_log
 
@@ -146,11 +156,37 @@ def _describe_storage(file: str) -> _Description:
     ]
 
 
+def _describe_cycling(file: str, source: str) -> _Description:
+    from spmet_jax import load_cell, read_cycling
+
+    tests = read_cycling(file)
+    runtime.configure()
+    nominal_capacity = float(load_cell(source).nominal_capacity)
+    entries, rows = [], []
+    for test in tests:
+        test.check_pace(nominal_capacity)
+        cycle, passed, lost = test.cycle._asdict(), test.throughput[-1] / AMP_HOUR, test.losses["capacity"][-1]
+        entries.append(
+            {"cell": test.cell, "condition": test.condition, "temperature_c": cycle.pop("temperature") - ZERO_CELSIUS}
+            | cycle
+            | {"check_ups": len(test.time), "duration_s": test.time[-1], "throughput_ah": passed}
+            | {"last_loss": lost, "measured": list(test.losses)}
+        )
+        rates = "{charge_rate:g}C in, {discharge_rate:g}C out".format(**cycle)
+        rates += f", held to {test.cycle.hold_until:g}C" * (test.cycle.hold_until < test.cycle.charge_rate)
+        shown = len(test.time), f"{test.time[-1] / DAY:.0f}", f"{passed:,.0f}", f"{lost:.1%}"
+        rows.append([test.cell[:20], test.cycle.description, rates, *shown])
+    conditions = len({test.condition for test in tests})
+    return {"kind": "cycling", "tests": entries}, [
+        output.table(["Cell", "Cycled at", "Rates", "Check-ups", "Days", "Ah", "Lost"], rows),
+        f"Conditions: {conditions}. Losses measured: {', '.join(tests[0].losses)[:300]}.",
+    ]
+
+
 def _describe_cell(source: str, out: Path | None, model: str) -> _Description:
     runtime.configure()
     from spmet_jax import capacity, load_cell, save_cell
     from spmet_jax.cells.paths import parameters
-    from spmet_jax.units import AMP_HOUR
 
     cell: Any = load_cell(source, model)
     if out is not None:
@@ -187,6 +223,10 @@ def _describe_cell(source: str, out: Path | None, model: str) -> _Description:
         "Fitted to currents": origin.current_range and "{:.3g} to {:.3g} A".format(*origin.current_range),
         "Fitted to temperatures": origin.temperature_range and celsius(*origin.temperature_range),
     }
+    return result, [output.facts(whole, title=origin.name[:100]), _electrode_table(cell)]
+
+
+def _electrode_table(cell: Any) -> Any:
     properties = [
         ("Thickness, µm", "thickness", 1e6),
         ("Particle radius, µm", "particle_radius", 1e6),
@@ -197,14 +237,20 @@ def _describe_cell(source: str, out: Path | None, model: str) -> _Description:
         ("Diffusivity, m²/s", "diffusivity", 1),
         ("Reaction rate, (A/m²)(m³/mol)^1.5", "reaction_rate", 1),
     ]
+    columns = {
+        f"{side} {part.name[:20]}".strip(): part
+        for side, electrode in (("Anode", cell.anode), ("Cathode", cell.cathode))
+        for part in (electrode, electrode.blend)
+        if part is not None
+    }
     rows = [
-        [label, *(f"{scale * getattr(side, name):.5g}" for side in (cell.anode, cell.cathode))]
+        [label, *(f"{scale * getattr(part, name):.5g}" if hasattr(part, name) else None for part in columns.values())]
         for label, name, scale in properties
     ]
-    return result, [
-        output.facts(whole, title=origin.name[:100]),
-        output.table(["", "Anode", "Cathode"], rows),
-    ]
+    if cell.has_hysteresis:
+        rates = (part.hysteresis and f"{part.hysteresis.decay_rate:.5g}" for part in columns.values())
+        rows.append(["Hysteresis decay rate", *rates])
+    return output.table(["", *columns], rows)
 
 
 if __name__ == "__main__":

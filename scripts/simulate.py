@@ -1,10 +1,12 @@
-"""`spmet simulate`: replay a current profile."""
+"""`spmet simulate`: replay a current profile, or a table of ageing tests."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable
 from spmet_jax.quantities import format_duration, parse_start, parse_temperature
 from spmet_jax.units import ZERO_CELSIUS
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    log: Annotated[Path, Argument(metavar="LOG", help="A current profile, a plan or a cycler's export.")],
+    log: Annotated[Path, Argument(metavar="LOG", help="A current profile, a plan, a cycler's export, or a table of storage or cycling tests.")],
     cell: options.Cell = options.DEFAULT_CELL,
     start: options.Start = None,
     ambient: options.Ambient = None,
@@ -29,17 +31,26 @@ def command(
     as_json: options.Json = False,
     model: options.Model = None,
 ) -> None:
-    """Replay a current profile, and score the model where the log has voltage or temperature.
+    """Replay a current profile, and score the model where the log has voltage or temperature. Or score its ageing.
 
     Unless --start and --ambient are given, the cell starts from the log's first rest voltage and temperature.
     """
+    from spmet_jax.formats.cycling import is_cycling
     from spmet_jax.formats.logs import read_log
+    from spmet_jax.formats.storage import is_storage
 
     cell = cell or options.DEFAULT_CELL
     given_start = None if start is None else parse_start(start)
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
     check_writable(out, inputs=[log, cell])
     plotting.check_path(plot)
+    if not column and (is_storage(log) or is_cycling(log)):
+        from spmet_scripts import simulate_tests
+
+        if any([start, ambient, out, unit, positive, decimal]):
+            raise InputError(f"{log} is a table of ageing tests, which takes only --cell, --model, --plot and --json.")
+        simulate_tests.run(log, cell, model or options.DEFAULT_MODEL, plot, as_json)
+        return
     measured = read_log(log, log_options.collect(column, unit, positive, decimal))
 
     runtime.configure()
@@ -87,6 +98,7 @@ def _summary(run: "Replay") -> dict[str, Any]:
         "sei_loss_mah": model.sei_loss[-1] / MILLIAMP_HOUR,
         "voltage_rmse_mv": None if voltage_rmse is None else 1e3 * voltage_rmse,
         "temperature_rmse_k": rms(run.temperature_error),
+        "share_of_log_scored": run.share_scored,
         "fault": run.fault.description if run.fault else None,
         "fault_time_s": run.end_time if run.fault else None,
     }
@@ -96,6 +108,8 @@ def _view(result: dict[str, Any]) -> Any:
     def text(template: str, key: str) -> str | None:
         return None if result[key] is None else template.format(result[key])
 
+    share = result["share_of_log_scored"]
+    covered = f", over the first {math.floor(100 * share)}% of the log only" * (share < 1)
     return output.facts(
         {
             "Duration": format_duration(result["duration_s"]),
@@ -105,8 +119,8 @@ def _view(result: dict[str, Any]) -> Any:
             "Hottest core": text("{:.1f} °C", "max_core_temperature_c"),
             "Lowest anode potential": text("{:.0f} mV, at the separator", "min_anode_potential_mv"),
             "Lithium lost to SEI": text("{:.3g} mAh", "sei_loss_mah"),
-            "Voltage error": text("{:.1f} mV RMS", "voltage_rmse_mv"),
-            "Temperature error": text("{:.2f} K RMS", "temperature_rmse_k"),
+            "Voltage error": text("{:.1f} mV RMS" + covered, "voltage_rmse_mv"),
+            "Temperature error": text("{:.2f} K RMS" + covered, "temperature_rmse_k"),
             "Trace": result["out"],
             "Figure": result["plot"],
         },

@@ -4,6 +4,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spmet_jax.fitting.ageing import fit_ageing as fit_ageing
+    from spmet_jax.fitting.ageing_tests import simulate_cycling as simulate_cycling
+    from spmet_jax.formats.cycling import read_cycling as read_cycling
+    from spmet_jax.physics.cell import Hysteresis as Hysteresis
+    from spmet_jax.physics.cell import Material as Material
     from spmet_jax.cells.ageing import Ageing as Ageing
     from spmet_jax.cells.ageing import age as age
     from spmet_jax.cells.ageing import sample_ageing as sample_ageing
@@ -61,9 +66,11 @@ _MODULES = {
     "DFN": "spmet_jax.physics.dfn.model",
     "Damage": "spmet_jax.physics.mechanisms",
     "Fault": "spmet_jax.physics.reading",
+    "Hysteresis": "spmet_jax.physics.cell",
     "InputError": "spmet_jax.errors",
     "Life": "spmet_jax.life.study",
     "LifeStudy": "spmet_jax.life.study",
+    "Material": "spmet_jax.physics.cell",
     "Mechanism": "spmet_jax.physics.mechanisms",
     "Model": "spmet_jax.physics.model",
     "ModelWarning": "spmet_jax.errors",
@@ -83,6 +90,7 @@ _MODULES = {
     "equilibrium": "spmet_jax.physics.equilibrium",
     "export_plan": "spmet_jax.formats.protocol_file",
     "fit": "spmet_jax.fitting.calibrate",
+    "fit_ageing": "spmet_jax.fitting.ageing",
     "fit_storage": "spmet_jax.fitting.storage",
     "load_cell": "spmet_jax.formats.cell_sources",
     "load_routine": "spmet_jax.formats.routine_file",
@@ -90,12 +98,14 @@ _MODULES = {
     "plan": "spmet_jax.planning.planner",
     "plan_many": "spmet_jax.planning.many",
     "plan_verified": "spmet_jax.planning.verification",
+    "read_cycling": "spmet_jax.formats.cycling",
     "read_log": "spmet_jax.formats.logs",
     "read_storage": "spmet_jax.formats.storage",
     "sample_ageing": "spmet_jax.cells.ageing",
     "save_cell": "spmet_jax.formats.bpx",
     "shortest_deadline": "spmet_jax.charging.fastest",
     "simulate": "spmet_jax.solver.rollout",
+    "simulate_cycling": "spmet_jax.fitting.ageing_tests",
     "simulate_storage": "spmet_jax.cells.storage",
     "step": "spmet_jax.solver.stepping",
     "sweep": "spmet_jax.planning.sweep",

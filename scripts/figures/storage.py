@@ -1,4 +1,4 @@
-"""The figure of a fit to storage tests."""
+"""The figure of storage tests."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from spmet_jax.fitting.storage import StorageComparison
-from spmet_jax.formats.storage import QUANTITIES
+from spmet_jax.fitting.ageing import StorageComparison
+from spmet_jax.measured.storage import QUANTITIES
 from spmet_jax.units import DAY, ZERO_CELSIUS
 from spmet_scripts.figures import plotting
 
@@ -35,5 +35,5 @@ def save_storage(comparisons: Sequence[StorageComparison], path: Path) -> None:
             panel.set_xlabel("Days")
         figure.colorbar(by_soc, ax=axes, label="SOC in storage, %", aspect=40)
         held = "; crosses and dashes are held out" * any(each.held_out for each in comparisons)
-        figure.suptitle(f"Marks are measured and lines are the fitted cell{held}", fontsize=10)
+        figure.suptitle(f"Marks are measured and lines are the model{held}", fontsize=10)
         plotting.save(figure, path)

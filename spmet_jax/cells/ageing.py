@@ -10,7 +10,9 @@ import jax.numpy as jnp
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.equilibrium import capacity
-from spmet_jax.physics.mechanisms import ReactionLimitedSEI
+from spmet_jax.physics.mechanisms import Fatigue, ReactionLimitedSEI
+
+_RUN_IN_FADE = 0.01  # over which fatigue halves, about as in the LG M50T's full cycles
 
 
 class Ageing(eqx.Module):
@@ -26,6 +28,7 @@ class Ageing(eqx.Module):
     sei_diffusivity: Scalar = 1.0  # factor on D_EC
     anode_blend_loss: Scalar | None = None  # of a blend's second material, if it differs from the first's
     cathode_blend_loss: Scalar | None = None
+    run_in: Scalar | None = None  # added to that of each `Fatigue`, which slows as the weakest particles go
 
 
 def age(cell: Cell, ageing: Ageing) -> Cell:
@@ -47,6 +50,9 @@ def age(cell: Cell, ageing: Ageing) -> Cell:
             rate_constant=sei.rate_constant * ageing.sei_rate,
             solvent_diffusivity=sei.solvent_diffusivity * ageing.sei_diffusivity,
         )
+    for name, law in cell.mechanisms.items():
+        if isinstance(law, Fatigue) and ageing.run_in is not None:
+            mechanisms[name] = dataclasses.replace(law, run_in=law.run_in + ageing.run_in)
     return dataclasses.replace(
         cell,
         anode=worn(cell.anode, ageing.anode_material_loss, ageing.anode_kinetics, ageing.anode_blend_loss),
@@ -75,6 +81,11 @@ def worst_ageing(cell: Cell, health: Scalar) -> Ageing:
     return _ageing(cell, 1 - health, jnp.ones(7))
 
 
+def typical_run_in(cell: Cell, fade: Scalar) -> Scalar | None:
+    has_fatigue = any(isinstance(law, Fatigue) for law in cell.mechanisms.values())
+    return jnp.log1p(jnp.maximum(fade, 0.0) / _RUN_IN_FADE) if has_fatigue else None
+
+
 @jax.jit
 def _ageing(cell: Cell, fade: Scalar, draws: jax.Array) -> Ageing:
     film = 0.0
@@ -89,6 +100,7 @@ def _ageing(cell: Cell, fade: Scalar, draws: jax.Array) -> Ageing:
         cathode_kinetics=1 - fade * (1 + 0.5 * draws[4]),
         sei_rate=1.5 ** draws[5],
         sei_diffusivity=1.5 ** draws[6],
+        run_in=typical_run_in(cell, fade),
     )
     wanted = (1 - fade) * capacity(cell)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.equilibrium import equilibrium
+from spmet_jax.physics.equilibrium import capacity, equilibrium
 from spmet_jax.physics.mechanisms import Conditions
 from spmet_jax.physics.reading import instant
 from spmet_jax.physics.state import State
@@ -18,8 +18,9 @@ from spmet_jax.units import AMP_HOUR
 
 _STEPS = 40  # in a charge or a discharge
 _FULL_STEPS = 28  # would span the window; the others close in on a voltage limit
-_HOLD_STEPS = 16  # of falling current, each until the voltage is back at its limit
+_HOLD_STEPS = 24  # of falling current, each until the voltage is back at its limit
 _LONGEST_STAIR = 600.0  # s
+_SETTLING_CYCLES = 30
 _APPROACH = 0.35  # share of the way to the limit that a step of constant current aims to go
 _LEAST_STEEPNESS = 0.3  # V over the whole capacity
 _FAINT = 2e-4  # share of the capacity, below which a step says little of the steepness
@@ -27,11 +28,12 @@ _CLAMP = 1e3  # W/K for each J/K, which holds the can at the test's temperature
 
 
 class Sample(NamedTuple):
-    """A charge and the discharge after it, by step."""
+    """One cycle, by step."""
 
     conditions: Conditions  # at the end of each step
     dt: jax.Array  # s
     voltage: jax.Array  # V
+    swing: jax.Array  # C since the current reversed, halfway through the step
 
 
 class _Row(NamedTuple):
@@ -43,15 +45,40 @@ class _Row(NamedTuple):
     begins: Any  # whether the direction changes here
 
 
-def sample_cycle(cell: Cell, cycle: Any, window: Scalar, refine: int = 1) -> Sample:
-    """`cycle` is a `Cycle`, and `window` its fixed charge in C. `refine` multiplies the steps.
+class Settled(NamedTuple):
+    """A cell a quarter of the way through a discharge."""
 
-    A discharge comes first, and is not counted: it leaves the particles as a repeated cycle finds them.
-    """
+    state: State
+    passed: Scalar  # C, since the discharge began
+    steepness: Scalar  # V over the whole capacity
+
+
+def settle(cell: Cell, cycle: Any, refine: int = 1) -> Settled:
+    """Repeat a `Cycle` until it repeats itself: a slow material and its hysteresis take many turns."""
+    state = equilibrium(cell, soc=cycle.soc_high, temperature=cycle.temperature)
+    window = (cycle.soc_high - cycle.soc_low) * state.origin.capacity
+    start = Settled(state, jnp.zeros_like(state.time), jnp.ones_like(state.time))
+    rows = _rows(cell, cycle, window, refine)
+    return jax.lax.fori_loop(0, _SETTLING_CYCLES, lambda _, now: _run(cell, now, rows)[0], start)
+
+
+def sample_cycle(cell: Cell, cycle: Any, new: Settled, refine: int = 1) -> Sample:
+    """One cycle of a cell that has aged, from where it settled when new. `refine` multiplies the steps."""
+    before, aged = new.state, capacity(cell)
+    anchor = jnp.where((cycle.soc_low == 0) & (cycle.soc_high < 1), 0.0, cycle.soc_high)
+    soc = jnp.clip(anchor + (before.soc - anchor) * before.origin.capacity / aged, 0.0, 1.0)
+    origin = equilibrium(cell, soc=soc, temperature=cycle.temperature).origin
+    zero = jnp.zeros_like(before.charge)
+    state = dataclasses.replace(before, origin=origin, charge=zero, charge_roundoff=zero)
+    window = (cycle.soc_high - cycle.soc_low) * before.origin.capacity
+    return _run(cell, new._replace(state=state), _rows(cell, cycle, window, refine))[1]
+
+
+def _run(cell: Cell, start: Settled, rows: _Row) -> tuple[Settled, Sample]:
     cooled = dataclasses.replace(cell.thermal, can_to_ambient=_CLAMP * cell.thermal.can_heat_capacity)
     cell, scale = dataclasses.replace(cell, thermal=cooled), cell.nominal_capacity
 
-    def advance(carry: tuple[State, Scalar, Scalar], row: _Row) -> tuple[Any, Sample]:
+    def advance(carry: Settled, row: _Row) -> tuple[Settled, Sample]:
         state, passed, steepness = carry
         sign, passed = jnp.sign(row.current), jnp.where(row.begins, 0.0, passed)
         steepness = jnp.where(row.begins, 1.0, steepness)
@@ -64,13 +91,12 @@ def sample_cycle(cell: Cell, cycle: Any, window: Scalar, refine: int = 1) -> Sam
         state = fixed_step(cell, state, dt)
         end = instant(cell, state)
         secant = (sign * (end.voltage - onset) + steepness * _FAINT) / (charge / scale + _FAINT)
-        steepness = jnp.maximum(secant, jnp.maximum(steepness / 2, _LEAST_STEEPNESS))
-        return (state, passed + charge, steepness), Sample(end.conditions, dt, jnp.asarray(end.voltage))
+        # In a hold the cell relaxes, which flattens the secant: believed, that would make the steps oscillate.
+        least = jnp.maximum(jnp.where(row.approach < 1, steepness / 2, steepness), _LEAST_STEEPNESS)
+        steepness = jax.lax.stop_gradient(jnp.maximum(secant, least))
+        return Settled(state, passed + charge, steepness), Sample(end.conditions, dt, jnp.asarray(end.voltage), passed + charge / 2)
 
-    start = equilibrium(cell, soc=cycle.soc_high, temperature=cycle.temperature, history=1.0)
-    zero = jnp.zeros_like(start.time)
-    sample = jax.lax.scan(advance, (start, zero, zero), _rows(cell, cycle, window, refine))[1]
-    return jax.tree.map(lambda leaf: leaf[_STEPS * refine :], sample)
+    return jax.lax.scan(advance, start, rows)
 
 
 def _rows(cell: Cell, cycle: Any, window: Scalar, refine: int) -> _Row:
@@ -94,5 +120,6 @@ def _rows(cell: Cell, cycle: Any, window: Scalar, refine: int) -> _Row:
         _APPROACH,
         np.arange(steps) == 0,
     )
-    halves = (jnp.broadcast_arrays(*each) for each in (discharge, charge, discharge))
-    return _Row(*map(jnp.concatenate, zip(*halves, strict=True)))
+    halves = (jnp.broadcast_arrays(*each) for each in (discharge, charge))
+    quarter = _FULL_STEPS * refine // 4
+    return _Row(*(jnp.roll(jnp.concatenate(both), -quarter) for both in zip(*halves, strict=True)))

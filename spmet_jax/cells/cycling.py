@@ -16,12 +16,13 @@ from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
 from spmet_jax.cells.ageing import Ageing, age
-from spmet_jax.cells.cycle import Sample, sample_cycle
+from spmet_jax.cells.cycle import Sample, Settled, sample_cycle, settle
 from spmet_jax.cells.wear import Wear, as_ageing, material_lost, materials_lost, resumed, unworn, worn
 from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.damage import damage_rates, resting_damage_rates
 from spmet_jax.physics.equilibrium import capacity, cathode_stoichiometry, soc_window
+from spmet_jax.physics.mechanisms import Conditions
 from spmet_jax.physics.roots import sparse_jvp
 from spmet_jax.physics.state import SIDES
 
@@ -60,19 +61,23 @@ def _padded(rows: Sequence[np.ndarray]) -> np.ndarray:
 @functools.partial(jax.jit, static_argnames="refine")
 def cycled(cell: Cell, cycle: Any, legs: Legs, refine: int = 1) -> dict[str, jax.Array]:
     """`losses` at each check-up of one test. It is pure, and differentiable in forward mode."""
-    window = (cycle.soc_high - cycle.soc_low) * capacity(cell)
+    ageless = dataclasses.replace(cell, mechanisms={}, provenance=Provenance())
+    settled = settle(ageless, cycle, refine)
 
     def added(wear: Wear, time: Scalar, throughput: Scalar) -> Wear:
         aged = worn(cell, wear)
         state = resumed(aged, wear, (cycle.soc_low + cycle.soc_high) / 2, cycle.temperature)
         ageing = as_ageing(cell, wear)
-        ageless = dataclasses.replace(cell, mechanisms={}, provenance=Provenance())
-        sample = _sample(refine, {name: getattr(ageing, name) for name in _MOVED}, (ageless, cycle, window))
-        cycles = throughput / jnp.maximum(jnp.abs(sample.conditions.current) @ sample.dt, 1e-3 * window)
+        sample = _sample(refine, {name: getattr(ageing, name) for name in _MOVED}, (ageless, cycle, settled))
+        cycles = throughput / jnp.maximum(jnp.abs(sample.conditions.current) @ sample.dt, 1e-6 * cell.nominal_capacity)
         rest = jnp.maximum(time - cycles * sample.dt.sum(), 0.0)
+
+        def rates(conditions: Conditions, swing: jax.Array) -> Wear:
+            return damage_rates(aged, conditions, dataclasses.replace(state, turning_point=swing))
+
         return jax.tree.map(
             lambda working, resting: cycles * jnp.tensordot(sample.dt, working, 1) + rest * resting,
-            jax.vmap(lambda conditions: damage_rates(aged, conditions, state))(sample.conditions),
+            jax.vmap(rates)(sample.conditions, sample.swing),
             resting_damage_rates(aged, state),
         )
 
@@ -89,6 +94,11 @@ def cycled(cell: Cell, cycle: Any, legs: Legs, refine: int = 1) -> dict[str, jax
     return jax.vmap(losses, (None, 0), axis_size=len(legs.ends))(cell, wear)
 
 
+def loss_names(cell: Cell) -> list[str]:
+    blends = (each for each in (cell.anode, cell.cathode) if each.blend is not None)
+    return list(dict.fromkeys(["capacity", "lithium", *SIDES, *(material.key for each in blends for material in each.materials)]))
+
+
 def losses(cell: Cell, wear: Wear) -> dict[str, jax.Array]:
     """What a check-up reports: the capacity, the lithium, each electrode and each material of a blend.
 
@@ -102,14 +112,14 @@ def losses(cell: Cell, wear: Wear) -> dict[str, jax.Array]:
     for side in SIDES:
         lost[side] = material_lost(cell, wear, side)
         if (electrode := getattr(cell, side)).blend is not None:
-            names = (each.name.lower() for each in electrode.materials)
+            names = (each.key for each in electrode.materials)
             lost = dict(zip(names, materials_lost(cell, wear, side), strict=True)) | lost
     return jax.tree.map(jnp.asarray, lost)
 
 
-def _sample_plainly(refine: int, moved: dict[str, Any], fixed: tuple[Cell, Any, Scalar]) -> Sample:
-    cell, cycle, window = fixed
-    return sample_cycle(age(cell, Ageing(**moved)), cycle, window, refine)
+def _sample_plainly(refine: int, moved: dict[str, Any], fixed: tuple[Cell, Any, Settled]) -> Sample:
+    cell, cycle, settled = fixed
+    return sample_cycle(age(cell, Ageing(**moved)), cycle, settled, refine)
 
 
 _sample = jax.custom_jvp(_sample_plainly, nondiff_argnums=(0,))

@@ -67,6 +67,8 @@ def lumped(cell: Cell) -> Cell:
             hysteresis=None,
         )
 
+    if not cell.is_composite:
+        return cell
     return dataclasses.replace(cell, anode=of(cell.anode, -1.0), cathode=of(cell.cathode, 1.0))
 
 

@@ -5,7 +5,7 @@ import dataclasses
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.cells.ageing import Ageing, age
+from spmet_jax.cells.ageing import Ageing, age, typical_run_in
 from spmet_jax.cells.side_reactions import default_mechanisms
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
@@ -38,6 +38,7 @@ def sample_mixed_ageing(cell: Cell, key: jax.Array, health: Scalar) -> Ageing:
         cathode_kinetics=1 - KINETICS_LOSS * fade * draws[4],
         sei_rate=1.5 ** (2 * draws[5] - 1),
         sei_diffusivity=1.5 ** (2 * draws[6] - 1),
+        run_in=typical_run_in(cell, fade),
     )
 
     # Capacity falls nearly one for one with lithium, so this iteration converges at once.

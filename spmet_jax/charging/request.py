@@ -36,7 +36,7 @@ def grid(deadline: float) -> np.ndarray:
 
 
 def subdivided(
-    currents: np.ndarray, durations: np.ndarray, step: float = STEP
+    currents: np.ndarray, durations: np.ndarray, step: float | np.ndarray = STEP
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each current in equal steps of at most `step`. One that lasts no time is dropped."""
     counts = np.ceil(durations / step - 1e-6).astype(int)

@@ -91,6 +91,9 @@ class Environment:
 
     @staticmethod
     def build(cell: Cell, task: Task) -> "Environment":
+        if cell.prices_material:  # then the sum is the capacity that it loses, so nothing is left out unasked
+            weights = default_weights(cell) | task.reward.mechanisms
+            task = task.model_copy(update={"reward": task.reward.model_copy(update={"mechanisms": weights})})
         check_weighable(jax.eval_shape(unworn, cell), task.reward.mechanisms)
         if ignored := [name for name in default_weights(cell) if name not in task.reward.mechanisms]:
             warnings.warn(

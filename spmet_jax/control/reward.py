@@ -14,10 +14,12 @@ from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.state import State, lithium_lost, weighted_loss
-from spmet_jax.solver.rollout import Trace
+from spmet_jax.solver.rollout import Trace, simulate
 from spmet_jax.units import AMP_HOUR
 
 _TYPICAL_SOC = 0.8
+_LEAST_CHARGE = 0.1  # of SOC
+_ROUGH_STEPS = 16
 _FAR = 0.01  # of SOC short of the target
 
 
@@ -32,7 +34,8 @@ def ageing_price(reward: Reward, cell: Cell, state: State, deadline: Scalar) -> 
     """The cost of one coulomb of lithium lost.
 
     The relative unit is what the cell loses at rest, at 80% SOC, in √(deadline · 1 h). That puts fresh
-    and aged, cold and warm, short and long episodes on one scale.
+    and aged, cold and warm, short and long episodes on one scale. A cell that wears by use adds
+    half of what a constant current costs it on the way to 80%.
     """
     if reward.unit == "mol/m2":
         return jnp.asarray(reward.ageing_weight / (FARADAY * cell.anode.surface_area(cell.area)))
@@ -43,6 +46,10 @@ def ageing_price(reward: Reward, cell: Cell, state: State, deadline: Scalar) -> 
     unit = jnp.where(weighted > 0, weighted, sum(map(lithium_lost, rates.values()))) * jnp.sqrt(
         deadline * 3600
     )
+    if cell.prices_material:
+        charge = jnp.maximum(_TYPICAL_SOC - state.soc, _LEAST_CHARGE) * state.origin.capacity
+        plain = simulate(cell, state, jnp.full(_ROUGH_STEPS, charge / deadline), deadline / _ROUGH_STEPS)
+        unit += weighted_loss(plain.final_state.damage, reward.mechanisms) / 2
     return reward.ageing_weight / jnp.maximum(unit, 1e-12 * cell.nominal_capacity)
 
 

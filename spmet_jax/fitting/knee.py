@@ -4,7 +4,6 @@ U(x) → U(x) + Σ aₖ exp(−x/wₖ),   D(x) → D(x) · exp(Σ bₖ exp(−x/
 """
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -38,7 +37,6 @@ KNEE_TERMS = {
     "anode.blend.ocp_tail_1": Term("anode.blend.ocp", 0.03, 0.8),
     "anode.blend.ocp_tail_2": Term("anode.blend.ocp", 0.12, 0.5),
     "anode.blend.ocp_tail_3": Term("anode.blend.ocp", 0.5, 0.3),
-    "anode.blend.hysteresis_tail_1": Term("anode.blend.hysteresis.half_gap", 0.12, 0.3),
 }
 
 
@@ -82,13 +80,8 @@ def with_values(cell: Cell, values: Mapping[str, Any], *, final: bool = False) -
 
 
 def terms_for(cell: Cell) -> list[str]:
-    """The paths of those whose material, or hysteresis, the cell has."""
-
-    def has(path: str) -> bool:
-        owner = functools.reduce(lambda part, name: getattr(part, name, None), path.split(".")[:-1], cell)  # type: ignore[arg-type,return-value]
-        return owner is not None
-
-    return [path for path, term in KNEE_TERMS.items() if has(term.curve)]
+    """The paths of those whose material the cell has."""
+    return [path for path in KNEE_TERMS if cell.anode.blend is not None or ".blend." not in path]
 
 
 def _replaced(part: Any, path: str, value: Any) -> Any:

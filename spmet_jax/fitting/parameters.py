@@ -31,8 +31,8 @@ GROUPS = {
     "thermal": ("thermal.core_heat_capacity", "thermal.can_to_ambient"),
     "knee": tuple(path for path in KNEE_TERMS if ".blend." not in path),
 }
+# Its share is left alone: voltage cannot tell that from the shape of its OCP.
 _OF_A_SECOND_MATERIAL = (
-    "max_concentration",
     "diffusivity",
     "reaction_rate",
     "diffusivity_activation_energy",

@@ -32,6 +32,11 @@ class Replay(NamedTuple):
         return len(self.model.voltage)
 
     @property
+    def share_scored(self) -> float:
+        """Of the log's rows: less than 1 if the cell stopped, and then the errors cover only that part."""
+        return self.rows / len(self.log.time)
+
+    @property
     def voltage_error(self) -> np.ndarray | None:
         """Model less measurement, in V."""
         return None if self.log.voltage is None else self.model.voltage - self.log.voltage[: self.rows]

@@ -1,11 +1,13 @@
 """How well the data determine the parameters."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from spmet_jax.fitting.parameters import Parameter
 
+_DRAWS = 32
 _UNDETERMINED = 0.35  # standard deviation of z, at which the 95% interval is a third of the whole range
 
 
@@ -51,6 +53,31 @@ def covariance(residuals: np.ndarray, jacobian: np.ndarray, pull: float) -> np.n
             curvature += normal
     inverse = np.linalg.inv(curvature)
     return inverse @ scatter @ inverse
+
+
+def jackknife(residuals: np.ndarray, jacobian: np.ndarray, groups: Sequence[str], pull: float) -> np.ndarray:
+    """Cov(z) from how far z would move, to first order, without each group of series in turn.
+
+    Cells tested alike share the model's error, so a condition counts as one measurement, however many there are.
+    """
+    size, members = jacobian.shape[-1], np.array(groups)
+    parts = [(residuals[members == name].ravel(), jacobian[members == name].reshape(-1, size)) for name in sorted(set(groups))]
+    curvature = pull**2 * np.eye(size) + sum(slopes.T @ slopes for _, slopes in parts)
+    moves = np.array([np.linalg.solve(curvature - slopes.T @ slopes, slopes.T @ errors) for errors, slopes in parts])
+    unseen = pull**2 * np.linalg.inv(curvature)
+    return moves.T @ moves + unseen @ unseen
+
+
+def draws(
+    estimates: Sequence[Estimate], z: np.ndarray, spread: np.ndarray
+) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    """For each path, the fitted value and then equally likely others, in opposite pairs and within the bounds."""
+    half = np.random.default_rng(0).multivariate_normal(0 * z, spread, _DRAWS // 2, method="eigh")
+    others = z + np.stack([half, -half], axis=1).reshape(_DRAWS, -1)
+    return tuple(
+        (each.parameter.path, (each.value, *(estimate(each.parameter, at, 0.0).value for at in column)))
+        for each, column in zip(estimates, others.T, strict=True)
+    )
 
 
 def independent_error(residuals: np.ndarray) -> float:

@@ -20,6 +20,8 @@ _SHIPPED = Path(cells.__file__).parent
 _BUILT_IN: dict[str, Callable[[], Cell]] = {
     "lgm50": lgm50,
     "lgm50-blend": lgm50_blend,
+    "lgm50-blend-fitted": lambda: load_cell(_SHIPPED / "lgm50_blend_fitted.json"),
+    "lgm50t": lambda: load_cell(_SHIPPED / "lgm50t.json"),
     "lgm50-fitted": lambda: load_cell(_SHIPPED / "lgm50_fitted.json"),
     "lgm50-storage": lambda: load_cell(_SHIPPED / "lgm50_storage.json"),
     "lco": lco,

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.cells.ageing import Ageing, age
+from spmet_jax.cells.paths import parameters, with_parameters
 from spmet_jax.cells.wear import Wear, as_ageing, health, resumed, unworn, worn
 from spmet_jax.charging.baselines import BASELINES, Method
 from spmet_jax.charging.fastest import charge_to_deliver, track_limits
@@ -26,7 +27,14 @@ from spmet_jax.solver.batch import batched
 from spmet_jax.solver.rollout import simulate
 from spmet_jax.units import AMP_HOUR
 
-_STEP_AWAY = 30.0  # s, while unplugged; a charge always takes steps of 5 s
+DELAYED = "delayed"
+"""Charge-at-once, moved to end at the deadline. It parts the gain of timing from that of shaping."""
+
+_STEP_AWAY = 30.0  # s, in use
+_STEP_AT_REST = 240.0  # s, unplugged and not in use
+_MOST_MERGED = 12  # steps of 5 s
+_CHANGES = 512  # of current, for which a merged schedule has room
+_ARRIVAL = -1.0  # the history of a cell that is plugged in: it has been discharged
 _fleet_ageing = batched(as_ageing, (None, 0))
 
 
@@ -36,6 +44,26 @@ class Member(NamedTuple):
     temperature: Any  # K
     use: Any  # factor on the charge that is used
     speed: dict[str, Any]  # factor on each mechanism
+    laws: dict[str, Any]  # by path, ageing parameters of its own
+
+
+class Schedule(NamedTuple):
+    """The hours on the charger, by cell and step. Steps of no length pad it."""
+
+    currents: np.ndarray  # A
+    dt: np.ndarray  # s
+
+    def merged(self) -> "Schedule":
+        """With equal currents in steps of up to a minute, if that shortens it much."""
+        currents, (cells, steps) = self.currents, self.currents.shape
+        begins = np.diff(currents, prepend=np.nan) != 0
+        begins[:, ::_MOST_MERGED] = True
+        size, places = steps // _MOST_MERGED + _CHANGES, np.cumsum(begins, axis=1) - 1
+        if size >= steps or places.max() >= size:
+            return self
+        flat = (places + size * np.arange(cells)[:, None]).ravel()
+        merged = (np.bincount(flat, each.ravel(), cells * size) for each in (currents * begins, self.dt))
+        return Schedule(*(each.reshape(cells, size).astype(currents.dtype) for each in merged))
 
 
 class Day(NamedTuple):
@@ -61,30 +89,37 @@ class Days:
             for name, method in self.methods.items()
         }
         self._live = {
-            plain: batched(functools.partial(self._whole_day, STEP if plain else _STEP_AWAY), (None, 0, 0, 0))
+            plain: batched(functools.partial(self._whole_day, plain), (None, 0, 0, 0))
             for plain in (False, True)
         }
         self.health: Callable[[Cell, Wear], Any] = batched(health, (None, 0))
 
-    def draw_fleet(self, cell: Cell, size: int, seed: int) -> tuple[Member, Wear]:
-        """New cells. A smaller fleet is the start of a larger one, and a mechanism's draws are its own."""
+    def draw_fleet(self, cell: Cell, size: int, seed: int, doubts: Mapping[str, np.ndarray]) -> tuple[Member, Wear]:
+        """New cells. A smaller fleet is the start of a larger one, and a mechanism's draws are its own.
+
+        After them comes one cell, in the middle of the spread, for each set of ageing parameters in `doubts`.
+        """
+        extra, fitted = len(next(iter(doubts.values()), ())), parameters(cell)
 
         def uniform(name: str) -> np.ndarray:
-            return np.random.default_rng([seed, *name.encode()]).uniform(-1, 1, size)
+            return np.pad(np.random.default_rng([seed, *name.encode()]).uniform(-1, 1, size), (0, extra))
 
         spread = self.routine.spread
         members = Member(
             temperature=self.routine.temperature + spread.temperature_k * uniform("temperature"),
             use=1 + spread.use * uniform("use"),
             speed={name: spread.ageing ** uniform(f"speed of {name}") for name in cell.mechanisms},
+            laws={path: np.r_[np.full(size, fitted[path]), values] for path, values in doubts.items()},
         )
         new = jax.tree.map(
-            lambda leaf: np.broadcast_to(leaf, (size, *leaf.shape)).astype(float), unworn(cell)
+            lambda leaf: np.broadcast_to(leaf, (size + extra, *leaf.shape)).astype(float), unworn(cell)
         )
         return members, new
 
-    def choose(self, method: str, cell: Cell, members: Member, wear: Wear) -> jax.Array:
+    def choose(self, method: str, cell: Cell, members: Member, wear: Wear) -> Schedule:
         """The method's currents for each cell, as worn as it is."""
+        if method == DELAYED and method not in self.methods:
+            return self._delayed(self.choose("at-once", cell, members, wear))
         if self.methods[method] is BASELINES["cccv"] and self.methods["cc"] is BASELINES["cc"]:
             # Where it never reaches the voltage limit it is CC, and its search need not even be compiled.
             constant = self.choose("cc", cell, members, wear)
@@ -93,13 +128,17 @@ class Days:
                 return constant
         # One day's ageing hardly moves the currents. Without it, one compilation serves every ageing law.
         ageless = dataclasses.replace(cell, mechanisms={}, provenance=Provenance())
-        return self._choose[method](
-            ageless, members._replace(speed={}), jax.device_get(_fleet_ageing(cell, wear))
-        )
+        ageing = jax.device_get(_fleet_ageing(cell, wear))
+        currents = np.asarray(self._choose[method](ageless, members._replace(speed={}, laws={}), ageing))
+        return Schedule(currents, np.broadcast_to(step_lengths(self.routine.window, self._steps), currents.shape))
 
-    def live(self, cell: Cell, members: Member, wear: Wear, currents: jax.Array, plain: bool = False) -> Day:
+    def _delayed(self, early: Schedule) -> Schedule:
+        idle = np.argmax(early.currents[:, ::-1] > 0, axis=1)
+        return early._replace(currents=np.stack([np.roll(*each) for each in zip(early.currents, idle, strict=True)]))
+
+    def live(self, cell: Cell, members: Member, wear: Wear, schedule: Schedule, plain: bool = False) -> Day:
         """`plain` takes steps of 5 s all day."""
-        return jax.device_get(self._live[plain](cell, members, wear, currents))
+        return jax.device_get(self._live[plain](cell, members, wear, schedule if plain else schedule.merged()))
 
     def _start_soc(self, fresh: Cell, aged: Cell, member: Member) -> jax.Array:
         """Where the day's use leaves a cell that was charged to the target."""
@@ -108,7 +147,8 @@ class Days:
 
     def _currents(self, method: Method, fresh: Cell, member: Member, ageing: Ageing) -> jax.Array:
         cell = age(fresh, ageing)
-        state = equilibrium(cell, soc=self._start_soc(fresh, cell, member), temperature=member.temperature)
+        soc = self._start_soc(fresh, cell, member)
+        state = equilibrium(cell, soc=soc, temperature=member.temperature, history=_ARRIVAL)
         return method(cell, state, self._request, self._steps)
 
     def _at_once(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
@@ -118,17 +158,18 @@ class Days:
         charge = charge_to_deliver(state, request.target_soc)
         return track_limits(cell, state, limits, charge, step_lengths(request.deadline, steps)).currents
 
-    def _whole_day(self, step: float, fresh: Cell, member: Member, wear: Wear, charging: jax.Array) -> Day:
-        cell = worn(fresh, wear)
-        state = resumed(cell, wear, self._start_soc(fresh, cell, member), member.temperature)
-        rates, away = subdivided(*self.routine.away(), step)
-        scale, plugged = member.use * capacity(fresh), step_lengths(self.routine.window, self._steps)
+    def _whole_day(self, plain: bool, fresh: Cell, member: Member, wear: Wear, schedule: Schedule) -> Day:
+        cell = worn(with_parameters(fresh, member.laws), wear)
+        state = resumed(cell, wear, self._start_soc(fresh, cell, member), member.temperature, _ARRIVAL)
+        use, durations = self.routine.away()
+        rates, away = subdivided(use, durations, STEP if plain else np.where(use, _STEP_AWAY, _STEP_AT_REST))
+        scale, (charging, plugged) = member.use * capacity(fresh), schedule
         needed = self._request.charge_needed(state)
         delivered = jnp.sum(charging * plugged) / needed
         # So that all put in the same charge, an excess is trimmed, and a trickle makes up a shortfall.
         trickle = jnp.maximum(1 - delivered, 0.0) * needed / self.routine.window
-        charging = charging / jnp.maximum(delivered, 1.0) + trickle
-        trace = simulate(cell, state, jnp.append(charging, scale * rates), jnp.append(plugged, away))
+        currents = jnp.where(plugged > 0, charging / jnp.maximum(delivered, 1.0) + trickle, 0.0)
+        trace = simulate(cell, state, jnp.append(currents, scale * rates), jnp.append(plugged, away))
         outcome = assess(cell, self._request, trace)
 
         def added(name: str, done: Damage) -> Damage:

@@ -1,5 +1,7 @@
 """How a fleet ages under each way of charging."""
 
+import dataclasses
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,14 +9,15 @@ from typing import Any
 import jax
 import numpy as np
 
+from spmet_jax.cells.paths import parameters
 from spmet_jax.cells.wear import material_lost
 from spmet_jax.charging.baselines import Method
 from spmet_jax.charging.limits import Margins
-from spmet_jax.errors import InputError
-from spmet_jax.life.day import Days
+from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.life.day import DELAYED, Days
 from spmet_jax.life.routine import END_OF_LIFE, MAX_CELLS, MAX_DAYS, Routine
 from spmet_jax.life.trajectory import Trajectory
-from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import lithium_lost, total
 from spmet_jax.solver.arrays import on_device
@@ -41,6 +44,7 @@ class Life:
     least_delivered: np.ndarray  # share of a day's charge
     fault: np.ndarray  # a `Fault`
     simulated_days: int
+    draws: "Life | None" = None  # one typical cell under each set of ageing parameters that its fit allows
 
     def gain_over(self, other: "Life") -> np.ndarray:
         """For each cell, the share by which it lasts longer than its twin in `other`.
@@ -84,12 +88,13 @@ class LifeStudy:
         """Each method's `Life`, or `only` those named, for the same fleet of new `cells`.
 
         `every_day` simulates all of the study's `days`, where otherwise most are skipped. After them, the
-        fleet goes on until each cell is down to 80%, or until day `horizon`.
+        fleet goes on until each cell is down to 80%, or until day `horizon`. `only` may also name "delayed":
+        charge-at-once, moved to end at the deadline.
         """
         names = [only] if isinstance(only, str) else list(self._days.methods if only is None else only)
-        if unknown := [name for name in names if name not in self._days.methods]:
+        if unknown := [name for name in names if name not in (*self._days.methods, DELAYED)]:
             raise InputError(
-                f"There is no method {unknown[0]!r}. Choose among: {', '.join(self._days.methods)}."
+                f"There is no method {unknown[0]!r}. Choose among: {', '.join(self._days.methods)}, {DELAYED}."
             )
         for name, value in {"days": days, "horizon": horizon}.items():
             if not 1 <= value <= MAX_DAYS:
@@ -100,8 +105,8 @@ class LifeStudy:
             raise InputError(f"A fleet of {cells:,} cells cannot be run. Ask for 1 to {MAX_CELLS:,}.")
         if not cell.mechanisms:
             raise InputError("The cell has no ageing mechanism, so it would last for ever. Give it one.")
-        cell = on_device(cell)
-        members, new = self._days.draw_fleet(cell, cells, seed)
+        members, new = self._days.draw_fleet(cell, cells, seed, _doubts(cell))
+        cell = on_device(dataclasses.replace(cell, provenance=Provenance()))
         within = np.union1d(np.linspace(0, days, _POINTS + 1).round(), np.geomspace(1, days, _POINTS).round())
         wanted = np.union1d(within, np.geomspace(days, max(days, horizon), _POINTS).round())
         lives: dict[str, Life] = {}
@@ -110,11 +115,26 @@ class LifeStudy:
             progress((len(lives) + share) / len(names))
 
         for name in names:
-            lives[name] = _follow(
-                Trajectory(self._days, name, cell, members, new), wanted, days, every_day, report
-            )
+            life = _follow(Trajectory(self._days, name, cell, members, new), wanted, days, every_day, report)
+            draws = _of_cells(life, slice(cells, None)) if len(members.use) > cells else None
+            lives[name] = dataclasses.replace(_of_cells(life, slice(cells)), draws=draws)
         progress(1.0)
         return lives
+
+
+def _doubts(cell: Cell) -> dict[str, np.ndarray]:
+    """The draws that the cell kept from its fit, if its ageing is still that fit's."""
+    draws, own = dict(cell.provenance.ageing_draws), parameters(cell)
+    if all(np.isclose(own.get(path, np.nan), values[0], rtol=1e-5, atol=0) for path, values in draws.items()):
+        return {path: np.array(values[1:]) for path, values in draws.items()}
+    message = "The cell's ageing has been changed since its fit, so the life gained has no interval."
+    warnings.warn(message, ModelWarning, stacklevel=3)
+    return {}
+
+
+def _of_cells(life: Life, cells: slice) -> Life:
+    by_cell = {name: part for name, part in vars(life).items() if name not in ("days", "simulated_days")}
+    return dataclasses.replace(life, **jax.tree.map(lambda each: each[..., cells], by_cell))
 
 
 def spread(values: np.ndarray) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from spmet_jax.cells.wear import Wear, negligible
 from spmet_jax.errors import InputError
-from spmet_jax.life.day import Day, Days, Member
+from spmet_jax.life.day import Day, Days, Member, Schedule
 from spmet_jax.life.routine import END_OF_LIFE
 from spmet_jax.physics.cell import Cell
 
@@ -28,7 +28,7 @@ class _Choice(NamedTuple):
     """A method's currents for the fleet at some health, and the day that they gave."""
 
     health: np.ndarray
-    currents: jax.Array | None  # None in a plain run, which uses none twice
+    currents: Schedule | None  # None in a plain run, which uses none twice
     day: Day
 
 

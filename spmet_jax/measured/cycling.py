@@ -9,9 +9,6 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.units import AMP_HOUR, DAY, ZERO_CELSIUS
 
-LOSSES = ("capacity", "lithium", "anode", "cathode")
-"""What any cell can lose. Other keys of `CyclingTest.losses` name a material of a blend."""
-
 END_OF_TEST = 0.2
 """The loss of capacity up to which check-ups are fitted. Beyond it, like cells part ways."""
 
@@ -35,7 +32,10 @@ class Cycle(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CyclingTest:
-    """One cell, at its check-ups after the first."""
+    """One cell, at its check-ups after the first.
+
+    `losses` has "capacity", and perhaps "lithium", "anode", "cathode" and the names of a blend's materials.
+    """
 
     cell: str  # its name
     condition: str  # shared by replicates

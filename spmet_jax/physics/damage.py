@@ -16,6 +16,9 @@ from spmet_jax.physics.state import SIDES, Inventory, State, by_material, film_t
 
 def damage_rates(cell: Parameters, conditions: Conditions, state: State) -> dict[str, Damage]:
     """What each mechanism adds to the damage per second, with the lithium that lost material holds."""
+    if state.turning_point is not None:
+        swing = jnp.abs(state.charge - state.turning_point) / cell.nominal_capacity
+        conditions = dataclasses.replace(conditions, swing=swing)
     result = {}
     for name, mechanism in cell.mechanisms.items():
         rates = checked_rates(name, mechanism, conditions, state.mechanism_state(name))

@@ -16,7 +16,7 @@ from spmet_jax.physics.open_circuit import open_circuit_voltage
 from spmet_jax.physics.reading import VALID_TEMPERATURES
 from spmet_jax.physics.roots import bisect
 from spmet_jax.physics.state import Origin, State
-from spmet_jax.physics.worth import material_worth
+from spmet_jax.physics.worth import ENDS, material_worth
 
 _EDGE = 1e-5  # of stoichiometry, so that a cell at rest is always inside the valid range
 
@@ -33,8 +33,7 @@ def equilibrium(
 
     `temperature`, in kelvin, is that of the cell and of its surroundings. SOC 0 and 1 lie at the cell's
     empty and full OCV, so they are found anew for a cell that has lost lithium or active material.
-    `history` matters where there is hysteresis: 1 after a charge, −1 after a discharge, and 0 midway, where
-    the SOC is defined.
+    `history` matters where there is hysteresis: 1 after a charge, −1 after a discharge, and 0 midway.
     """
     check_rest(cell, soc, voltage, temperature)
     _check("history", history, -1, 1, "as 1 after a charge, or −1 after a discharge")
@@ -69,9 +68,10 @@ def capacity(cell: Cell) -> jax.Array:
 
 @jax.jit
 def soc_window(cell: Cell) -> jax.Array:
-    """The anode's stoichiometry at SOC 0 and at SOC 1."""
+    """The anode's stoichiometry at SOC 0, after a discharge, and at SOC 1, after a charge."""
     voltages = jnp.stack([cell.empty_voltage, cell.full_voltage])
-    return _anode_stoichiometry_at(cell, voltages, cell.reference_temperature)
+    history = ENDS if cell.has_hysteresis else None
+    return _anode_stoichiometry_at(cell, voltages, cell.reference_temperature, history)
 
 
 def cathode_stoichiometry(cell: Cell, anode_stoichiometry: Scalar) -> Scalar:
@@ -116,6 +116,7 @@ def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, tempera
         core_temperature=temperature,
         can_temperature=temperature,
         damage={name: Damage(state=jax.tree.map(jnp.zeros_like, each)) for name, each in own.items()},
+        turning_point=0.0 if any(each.reads_swing for each in cell.mechanisms.values()) else None,
     )
     # The rates show which effects each mechanism has; only those are carried.
     damage = jax.tree.map(jnp.zeros_like, resting_damage_rates(cell, state))

@@ -50,6 +50,11 @@ class Material(eqx.Module):
     reaction_salt_order: Scalar | None = None
     hysteresis: Hysteresis | None = None
 
+    @property
+    def key(self) -> str:
+        """Its name as a table's heading gives it, in any case and spacing."""
+        return "".join(filter(str.isalnum, self.name.lower()))
+
 
 class Electrode(Layer):
     """A layer of spherical particles. Its curves are functions of stoichiometry.
@@ -193,7 +198,7 @@ class Provenance:
     description: str = ""
     current_range: tuple[float, float] | None = None  # A
     temperature_range: tuple[float, float] | None = None  # K, of the can
-    # Equally likely sets of ageing parameters from a fit: for each path, its value in each set.
+    # From a fit of ageing: for each path its fitted value, then its value in each of some equally likely sets.
     ageing_draws: tuple[tuple[str, tuple[float, ...]], ...] = ()
 
 

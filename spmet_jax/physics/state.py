@@ -56,6 +56,7 @@ class State(eqx.Module):
     core_temperature: Scalar  # K
     can_temperature: Scalar  # K
     damage: dict[str, Damage]  # by mechanism, since the start; that goes for its own state too
+    turning_point: Scalar | None = None  # C, `charge` when the current last reversed, if a mechanism asks
 
     @property
     def soc(self) -> Scalar:
@@ -68,7 +69,10 @@ class State(eqx.Module):
 
     def under(self, current: Scalar) -> "State":
         """The same state just after a switch to `current`."""
-        return dataclasses.replace(self, current=jnp.asarray(current, jnp.result_type(self.current)))
+        current, turn = jnp.asarray(current, jnp.result_type(self.current)), self.turning_point
+        if turn is not None:
+            turn = jnp.where(current * (self.charge - turn) < 0, self.charge, turn)
+        return dataclasses.replace(self, current=current, turning_point=turn)
 
 
 class Inventory(eqx.Module):

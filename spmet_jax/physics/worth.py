@@ -1,11 +1,17 @@
 """What lost material costs in capacity, beyond the lithium inside it."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.open_circuit import evened_out, open_circuit_potential
 from spmet_jax.physics.parameters import Electrode, Parameters
+
+ENDS = np.array([-1.0, 1.0])
+"""The history of a cell at SOC 0 and at SOC 1."""
 
 _LEAST_EFFECT = 0.1  # of lithium on capacity, which vanishes once an electrode limits the cell at both ends
 
@@ -18,19 +24,19 @@ def material_worth(cell: Parameters, anode: jax.Array, cathode: jax.Array) -> di
     """
     temperature = cell.reference_temperature
 
-    def steepness(electrode: Electrode, ends: jax.Array) -> jax.Array:
+    def steepness(electrode: Electrode, ends: jax.Array, branch: Any) -> jax.Array:
         slope = jax.jvp(
-            lambda x: open_circuit_potential(cell, electrode, x, temperature), (ends,), (jnp.ones_like(ends),)
+            lambda x: open_circuit_potential(cell, electrode, x, temperature, branch), (ends,), (jnp.ones_like(ends),)
         )[1]
         return jnp.maximum(-slope, 1e-6) * (cell.nominal_capacity / electrode.capacity(cell.area))
 
-    negative, positive = steepness(cell.anode, anode), steepness(cell.cathode, cathode)
+    negative, positive = steepness(cell.anode, anode, -ENDS), steepness(cell.cathode, cathode, ENDS)
     into_anode = positive / (negative + positive)
     effect = jnp.maximum(into_anode[1] - into_anode[0], _LEAST_EFFECT)
 
-    def of(electrode: Electrode, ends: jax.Array, leaving: jax.Array) -> tuple[Scalar, ...]:
-        materials = zip(electrode.shares, evened_out(cell, electrode, ends, temperature), strict=True)
+    def of(electrode: Electrode, ends: jax.Array, branch: Any, leaving: jax.Array) -> tuple[Scalar, ...]:
+        materials = zip(electrode.shares, evened_out(cell, electrode, ends, temperature, branch), strict=True)
         whole = electrode.capacity(cell.area)
         return tuple(share * whole * jnp.diff(leaving * x)[0] / effect for share, x in materials)
 
-    return {"anode": of(cell.anode, anode, 1 - into_anode), "cathode": of(cell.cathode, cathode, -into_anode)}
+    return {"anode": of(cell.anode, anode, -ENDS, 1 - into_anode), "cathode": of(cell.cathode, cathode, ENDS, -into_anode)}

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.cells.lumped import lumped
 from spmet_jax.control.charger import Charger, Goal
 from spmet_jax.control.estimating import features
 from spmet_jax.control.estimating.estimator import Estimator, Forecast, Posterior
@@ -55,11 +56,11 @@ class EstimatingCharger(Charger):
 
     @staticmethod
     def build(cell: Cell, task: Task, prior: Prior | None = None) -> "EstimatingCharger":
-        tuning = task.charger
+        tuning, model = task.charger, lumped(cell)
         return EstimatingCharger(
             cell,
             task,
-            Estimator(cell, fit_prior(cell, task) if prior is None else prior, tuning.estimator),
+            Estimator(model, fit_prior(model, task) if prior is None else prior, tuning.estimator),
             Schedule(tuning.schedule),
             SafetyFilter(tuning.filter) if task.safety_filter else None,
             Watchdog(cell, tuning.watchdog),
@@ -167,11 +168,12 @@ class EstimatingCharger(Charger):
 
     def expected_time(self, health: Scalar, ambient: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:
         prior, fade = self.estimator.prior, 1 - health
-        charge = prior.window.empty_anode * self.cell.anode.capacity(self.cell.area) * health
+        model = self.estimator.cell
+        charge = prior.window.empty_anode * model.anode.capacity(model.area) * health
         charge += soc * health * prior.fresh_capacity
         typical = Unknowns(charge / self.cell.nominal_capacity, fade, fade, log_kinetics=-fade)
-        track = Track.at_rest(self.cell, jnp.asarray(ambient, float))
-        forecast = Forecast(*modelled(self.cell, typical, track), jnp.zeros(()))
+        track = Track.at_rest(model, jnp.asarray(ambient, float))
+        forecast = Forecast(*modelled(model, typical, track), jnp.zeros(()))
         outlook = self.schedule.outlook(forecast, soc, health * prior.fresh_capacity)
         return outlook.time_to_charge.time_between(soc, target_soc)
 

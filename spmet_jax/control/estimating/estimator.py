@@ -82,7 +82,7 @@ class Posterior(NamedTuple):
 
 
 class Estimator(eqx.Module):
-    cell: Cell  # as rated
+    cell: Cell  # as rated, and `lumped`
     prior: Prior
     tuning: EstimatorTuning = eqx.field(static=True)
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.cells.ageing import Ageing, age, worst_ageing
+from spmet_jax.cells.lumped import lumped
 from spmet_jax.control.charger import on_board
 from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.task import LEAST_HEALTH
@@ -31,11 +32,19 @@ class Family(eqx.Module):
     anchor: Ageing  # the worst at _ANCHOR_FADE
     fresh_capacity: jax.Array  # C
     empty_charge: jax.Array  # C in the anode at SOC 0, fresh and at _ANCHOR_FADE
+    stand_in: Cell | None = None  # for a cell with a blend or hysteresis, which it cannot observe
+
+    @staticmethod
+    def of(cell: Cell) -> "Family":
+        return Family._of_plain(lumped(cell)).standing_for(cell)
+
+    def standing_for(self, cell: Cell) -> "Family":
+        return dataclasses.replace(self, stand_in=lumped(cell) if cell.is_composite else None)
 
     @staticmethod
     @jax.jit
-    def of(cell: Cell) -> "Family":
-        anchor = worst_ageing(cell, 1 - _ANCHOR_FADE)
+    def _of_plain(cell: Cell) -> "Family":
+        anchor = dataclasses.replace(worst_ageing(cell, 1 - _ANCHOR_FADE), run_in=None)
         windows = [soc_window(each) * each.anode.capacity(each.area) for each in (cell, age(cell, anchor))]
         return Family(anchor, windows[0][1] - windows[0][0], jnp.stack([window[0] for window in windows]))
 
@@ -56,6 +65,8 @@ class Family(eqx.Module):
         """The cell of that health, and its equilibrium at `soc`. It does not age further."""
         share = (1 - health) / _ANCHOR_FADE
         ageing = jax.tree.map(lambda none, full: none + share * (full - none), Ageing(), self.anchor)
+        if self.stand_in is not None:
+            cell = dataclasses.replace(self.stand_in, limits=cell.limits)
         aged = age(on_board(cell), ageing)
         capacity = health * self.fresh_capacity
         empty = self.empty_charge[0] + share * (self.empty_charge[1] - self.empty_charge[0])

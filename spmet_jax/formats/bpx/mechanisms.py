@@ -37,7 +37,7 @@ def read_mechanisms(section: Any, defaults: dict[str, Mechanism]) -> dict[str, M
             key: _read_value(entry[key], known[key], f"{where}, {key!r}") for key in known if key in entry
         }
         for key, value in values.items():
-            if is_built_in(kind) and value < 0:
+            if is_built_in(kind) and isinstance(value, int | float) and value < 0:
                 raise InputError(f"{where}, {key!r} is negative. Check its sign.")
         try:
             mechanisms[name] = dataclasses.replace(base, **values) if base else kind(**values)
@@ -92,6 +92,10 @@ def _write_value(value: Any, where: str) -> Any:
 def _read_value(value: Any, field: dataclasses.Field[Any], where: str) -> Any:
     if isinstance(value, dict) and isinstance(value.get(_TEXT), str):
         return value[_TEXT]
+    if field.type in (str, "str"):
+        if not isinstance(value, str):
+            raise InputError(f'{where} must be text, as {{"{_TEXT}": "silicon"}}.')
+        return value
     if isinstance(value, str | dict) and any(
         word in str(field.type) for word in ("Curve", "Expression", "Table")
     ):

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 
 from spmet_jax.errors import InputError
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
@@ -18,6 +19,16 @@ class MaterialConditions(NamedTuple):
     current: Scalar  # A, positive when lithium enters
     capacity: Scalar  # C, of what is left
     area: Scalar  # m²
+
+    @property
+    def strain_rate(self) -> Scalar:
+        """|dx/dt|, in 1/s."""
+        return jnp.abs(self.current) / self.capacity
+
+    @property
+    def log_stress(self) -> Scalar:
+        """ln σ. Diffusion stress is in proportion to the surface's lead over the mean: σ is 1 where that is 0.01."""
+        return jnp.log(((self.surface_stoichiometry - self.stoichiometry) / 0.01) ** 2 + 1e-6) / 2
 
 
 class Conditions(eqx.Module):
@@ -42,6 +53,7 @@ class Conditions(eqx.Module):
     # By name, of an electrode with a blend or hysteresis. `material` serves for any.
     anode_materials: dict[str, MaterialConditions] = eqx.field(default_factory=dict)
     cathode_materials: dict[str, MaterialConditions] = eqx.field(default_factory=dict)
+    swing: Scalar = 0.0  # share of the nominal capacity passed since the current reversed; see `reads_swing`
 
     def material(self, electrode: str, name: str = "") -> MaterialConditions:
         """One material of the "anode" or the "cathode" or, with no name, all of it."""
@@ -86,6 +98,9 @@ class Damage(eqx.Module):
 class Mechanism(eqx.Module):
     """One way in which a cell ages. Its fields are its parameters."""
 
+    reads_swing: ClassVar[bool] = False
+    """Whether it needs `Conditions.swing`, which is otherwise not tracked."""
+
     prices_material: ClassVar[bool] = False
     """Whether a cell with it adds to each `penalty` the capacity that lost material costs, as a blend does."""
 
@@ -96,6 +111,11 @@ class Mechanism(eqx.Module):
     @abc.abstractmethod
     def rates(self, conditions: Conditions, state: Any) -> Damage:
         """The damage per second, with the time derivative of `state` in its `state` field."""
+
+
+def loss_of(electrode: str, material: str, share: Scalar) -> dict[str, Any]:
+    """The field of a `Damage` for that share of one material or, with no name, of the whole electrode."""
+    return {f"{electrode}_material": {material: share} if material else share}
 
 
 def is_built_in(kind: type) -> bool:

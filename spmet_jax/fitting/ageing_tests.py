@@ -1,0 +1,102 @@
+"""Storage and cycling tests in batches, and what a cell predicts for them."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spmet_jax.cells.cycling import Legs, cycled, loss_names
+from spmet_jax.cells.storage import in_storage
+from spmet_jax.cells.wear import Wear, health, material_lost
+from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.measured.cycling import Cycle, CyclingTest
+from spmet_jax.measured.storage import StorageSeries
+from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.mechanisms.checks import check_mechanisms
+from spmet_jax.solver.batch import batched
+
+
+class Stored(NamedTuple):
+    """Series as rows, padded with their last check-up."""
+
+    soc: np.ndarray
+    temperature: np.ndarray
+    of_capacity: np.ndarray
+    time: np.ndarray
+
+    @staticmethod
+    def of(series: Sequence[StorageSeries]) -> "Stored":
+        width = max(len(each.time) for each in series)
+        time = np.array([np.pad(each.time, (0, width - len(each.time)), "edge") for each in series])
+        conditions = zip(*((s.soc, s.temperature, s.quantity == "capacity") for s in series), strict=True)
+        soc, temperature, of_capacity = map(np.array, conditions)
+        return Stored(soc, temperature, of_capacity, time)
+
+    def predict(self, cell: Cell) -> jax.Array:
+        """Of one row: its loss at each check-up, along the last axis."""
+
+        def loss(wear: Wear) -> jax.Array:
+            return jnp.where(self.of_capacity, 1 - health(cell, wear), material_lost(cell, wear, "anode"))
+
+        wear = in_storage(cell, self.soc, self.temperature, self.time)
+        return jax.vmap(loss, axis_size=len(self.time))(wear)[None]
+
+
+class Cycled(NamedTuple):
+    """Tests as rows."""
+
+    cycle: Any  # a `Cycle` of arrays
+    legs: Legs
+
+    @staticmethod
+    def of(tests: Sequence[CyclingTest], refine: int = 1) -> "Cycled":
+        legs = Legs.between([each.time for each in tests], [each.throughput for each in tests], refine)
+        return Cycled(Cycle(*np.array([each.cycle for each in tests]).T), legs)
+
+    def predict(self, cell: Cell, refine: int = 1) -> jax.Array:
+        """Of one row: each of `loss_names` at each check-up."""
+        lost = cycled(cell, self.cycle, self.legs, refine)
+        return jnp.stack([lost[name] for name in loss_names(cell)])
+
+
+_predict = batched(lambda rows, cell: rows.predict(cell), (0, None))
+
+
+def predict_storage(cell: Cell, series: Sequence[StorageSeries]) -> list[np.ndarray]:
+    """For each series, the cell's loss at its check-ups."""
+    if not series:
+        return []
+    losses = np.asarray(_predict(Stored.of(series), cell))
+    return [row[0, : len(each.time)] for row, each in zip(losses, series, strict=True)]
+
+
+def simulate_cycling(cell: Cell, tests: Sequence[CyclingTest]) -> list[dict[str, np.ndarray]]:
+    """For each test, what the cell loses by each check-up, under the keys of `CyclingTest.losses`.
+
+    The losses are NaN from where the cell has worn out so far that the model no longer holds.
+    """
+    check_cycling(cell, tests)
+    if not tests:
+        return []
+    losses = np.asarray(_predict(Cycled.of(tests), cell))
+    return [
+        dict(zip(loss_names(cell), row[:, : len(each.time)], strict=True))
+        for row, each in zip(losses, tests, strict=True)
+    ]
+
+
+def check_cycling(cell: Cell, tests: Sequence[CyclingTest]) -> None:
+    check_mechanisms(cell.mechanisms)
+    for test in tests:
+        if not isinstance(test, CyclingTest):
+            raise InputError(f"A cycling test is a {type(test).__name__}. Give the list from read_cycling.")
+        test.check_pace(float(cell.nominal_capacity))
+    if unknown := sorted({name for test in tests for name in test.losses} - {*loss_names(cell)}):
+        warnings.warn(
+            f"The cell has no material named {' or '.join(unknown)[:200]}, so that loss is not compared.",
+            ModelWarning,
+            stacklevel=3,
+        )

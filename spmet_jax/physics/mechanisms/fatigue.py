@@ -1,0 +1,41 @@
+"""Active material that cracks off as it swells and shrinks."""
+
+from typing import Annotated, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism, loss_of
+from spmet_jax.physics.quantity import Exponent, Quantity
+
+_LEAST_SWING = 1e-3
+
+
+class Fatigue(Mechanism):
+    """−(dε/dt)/ε = k |ẋ| σˢ swingᵖ exp(−m/m₀), where m is what this law has taken so far.
+
+    σ is the particle's diffusion stress, which grows with current and with cold. The swing makes one deep
+    cycle worse than many shallow ones, as in Coffin and Manson's law. The weakest particles go first.
+    """
+
+    rate: Annotated[Scalar, Quantity()]  # k, for each unit of stoichiometry passed
+    shakedown: Annotated[Scalar, Quantity(factor=10.0)]  # m₀
+    stress_exponent: Exponent = 0.0  # s
+    swing_exponent: Exponent = 0.0  # p
+    run_in: Annotated[Scalar, Quantity(span=(0.0, 5.0))] = 0.0  # m/m₀ at the start; `age` sets it
+    electrode: str = eqx.field(static=True, default="anode")
+    material: str = eqx.field(static=True, default="")  # of a blend; by default all of the electrode
+
+    reads_swing: ClassVar[bool] = True
+    prices_material: ClassVar[bool] = True
+
+    def initial_state(self) -> Scalar:
+        return 0.0
+
+    def rates(self, conditions: Conditions, state: Scalar) -> Damage:
+        own = conditions.material(self.electrode, self.material)
+        exponent = self.stress_exponent * own.log_stress - self.run_in - state / self.shakedown
+        exponent += self.swing_exponent * jnp.log(conditions.swing + _LEAST_SWING)
+        loss = self.rate * own.strain_rate * jnp.exp(exponent)
+        return Damage(**loss_of(self.electrode, self.material, loss), state=loss)

@@ -1,0 +1,30 @@
+"""Silicon that shrinks away from its neighbours when it is nearly empty."""
+
+from typing import Annotated, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism, loss_of
+from spmet_jax.physics.quantity import Quantity, Width
+
+
+class Isolation(Mechanism):
+    """−(dε/dt)/ε = k |ẋ| exp(−x/w), for a material of the anode.
+
+    The break bares fresh surface, so each coulomb of capacity that is lost takes λ of lithium in all.
+    """
+
+    rate: Annotated[Scalar, Quantity()]  # k, for each unit of stoichiometry passed when empty
+    width: Width  # w
+    lithium_per_capacity: Annotated[Scalar, Quantity(span=(0.0, 2.0))] = 1.0  # λ
+    material: str = eqx.field(static=True, default="")
+
+    prices_material: ClassVar[bool] = True
+
+    def rates(self, conditions: Conditions, state: None) -> Damage:
+        own = conditions.material("anode", self.material)
+        loss = self.rate * own.strain_rate * jnp.exp(-jnp.maximum(own.stoichiometry, 0.0) / self.width)
+        beyond_its_own = (self.lithium_per_capacity - own.stoichiometry) * own.capacity
+        return Damage(**loss_of("anode", self.material, loss), lithium=loss * beyond_its_own)
