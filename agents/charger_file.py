@@ -49,7 +49,10 @@ def charger_from(cell: Cell, task: Task, about: dict[str, Any], array: ReadArray
     if task.is_handed_soc:
         family = Family(Ageing(**about["worst_ageing"]), fresh_capacity, array("empty_charge", (2,)))
         return TrueSocCharger(
-            cell, task, family.standing_for(cell), array("pace_table", TABLE_SHAPE) if task.safety_filter else None
+            cell,
+            task,
+            family.standing_for(cell),
+            array("pace_table", TABLE_SHAPE) if task.safety_filter else None,
         )
     size, count = len(Unknowns._fields), task.charger.estimator.hypotheses
     mixture = Mixture(

@@ -32,7 +32,11 @@ _CHANGED_BY_AGE = (
     "limits.",
     "film.",
     "lithium",
-    *(f"{side}.{name}" for side in ("anode", "cathode", "anode.blend", "cathode.blend") for name in ("active_fraction", "reaction_rate")),
+    *(
+        f"{side}.{name}"
+        for side in ("anode", "cathode", "anode.blend", "cathode.blend")
+        for name in ("active_fraction", "reaction_rate")
+    ),
 )
 
 

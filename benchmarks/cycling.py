@@ -1,4 +1,4 @@
-"""How well a fit predicts cycling conditions that it has not seen, and what the integrator's long steps cost."""
+"""How well a fit predicts cycling conditions that it has not seen, and what long steps cost."""
 
 import argparse
 from collections.abc import Sequence
@@ -25,14 +25,18 @@ def held_out(source: str, tests: Sequence[CyclingTest], stored: Sequence[Any]) -
     """Each condition in turn. Every fit starts afresh, from the cell that has seen no ageing test."""
     cell, ours, rival = sj.load_cell(source), {}, {}
     for condition in dict.fromkeys(test.condition for test in tests):
-        seen, unseen = ([test for test in tests if (test.condition == condition) == out] for out in (False, True))
+        seen, unseen = (
+            [test for test in tests if (test.condition == condition) == out] for out in (False, True)
+        )
         done = sj.fit_ageing(cell, [*stored, *seen], held_out=unseen)
         ours |= {each.test: each.after for each in done.cycling if each.held_out}
         rival |= dict(zip(unseen, _power_law(seen, unseen), strict=True))
         output.note(f"{condition}: {cycling_error(unseen, [ours[test] for test in unseen]):.2f}")
     summary = ageing.cycling_summary(tests, [ours[test] for test in tests])
     table = ageing.cycling_table([*summary["conditions"], summary | {"condition": "All"}], "Held out")
-    fitted, unseen_too = (cycling_error(tests, each) for each in (_power_law(tests, tests), [rival[t] for t in tests]))
+    fitted, unseen_too = (
+        cycling_error(tests, each) for each in (_power_law(tests, tests), [rival[t] for t in tests])
+    )
     law = f"A power law in throughput: {fitted:.2f} fitted, {unseen_too:.2f} held out."
     output.report({}, table, ageing.cycling_notes(summary), law, as_json=False)
 
@@ -54,7 +58,9 @@ def steps(source: str, tests: Sequence[CyclingTest]) -> None:
     usual, rows = sj.simulate_cycling(cell, tests), []
     for index, name in enumerate(loss_names(cell)):
         parts = zip(tests, usual, np.asarray(fine), strict=True)
-        errors = 100 * np.concatenate([(own[name] - row[index, : len(t.time)])[t.in_life] for t, own, row in parts])
+        errors = 100 * np.concatenate(
+            [(own[name] - row[index, : len(t.time)])[t.in_life] for t, own, row in parts]
+        )
         rows.append([name, f"{np.sqrt(np.mean(errors**2)):.2f}", f"{np.abs(errors).max():.2f}"])
     title = f"Against steps {_REFINE} times shorter, in points"
     output.report({}, output.table(["Loss", "RMS", "Largest"], rows, title=title), as_json=False)

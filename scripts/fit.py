@@ -24,7 +24,10 @@ _FOR_CYCLING = "lgm50-blend-fitted"  # silicon's wear needs a cell that has sili
 def command(
     files: Annotated[
         list[Path],
-        Argument(metavar="LOG...", help="Measured logs, each beginning at rest; or tables of storage and cycling tests."),
+        Argument(
+            metavar="LOG...",
+            help="Measured logs, each beginning at rest; or tables of storage and cycling tests.",
+        ),
     ],
     out: Annotated[Path, Option(metavar="FILE", help="Write the fitted cell as BPX.")],
     cell: options.Cell = None,
@@ -41,7 +44,8 @@ def command(
         Option(
             metavar="NAME[=LOW:HIGH]",
             help="What to fit: default, capacity, diffusion, kinetics, resistance, activation, thermal, "
-            "knee, blend, hysteresis, storage, cycling, or a path such as anode.particle_radius. May be repeated.",
+            "knee, blend, hysteresis, storage, cycling, or a path such as anode.particle_radius. "
+            "May be repeated.",
         ),
     ] = None,
     aim: Annotated[
@@ -58,7 +62,7 @@ def command(
     as_json: options.Json = False,
     model: options.Model = None,
 ) -> None:
-    """Calibrate a cell to the voltage and temperature of many logs, or its ageing to storage and cycling tests.
+    """Calibrate a cell to the voltage and temperature of many logs, or its ageing to tests of it.
 
     Without --cell it starts from lgm50 or, for cycling tests, from lgm50-blend-fitted.
     """
@@ -77,7 +81,7 @@ def command(
     kinds = {not column and (is_storage(path) or is_cycling(path)): path for path in files}
     if len(kinds) > 1:
         raise InputError(
-            f"{kinds[True]} holds cycling or storage tests and {kinds[False]} does not. Fit the logs first, then fit "
+            f"{kinds[True]} holds ageing tests and {kinds[False]} does not. Fit the logs first, then fit "
             "the ageing with that result as --cell."
         )
     kind: ModuleType

@@ -59,7 +59,9 @@ def views(result: dict[str, Any]) -> list[Any]:
     if "cycling" not in result:
         return shown
     entries = [*result["conditions"], *(each | {"condition": "All"} for each in result["cycling"])]
-    named = [each | {"condition": each["condition"][:29] + " (held out)" * each["held_out"]} for each in entries]
+    named = [
+        each | {"condition": each["condition"][:29] + " (held out)" * each["held_out"]} for each in entries
+    ]
     table = ageing.cycling_table(named, "Cycling: RMS errors, in points")
     return [*shown, table, ageing.cycling_notes(result["cycling"][0])]
 
@@ -99,7 +101,9 @@ def _cycling_scores(done: "AgeingFit") -> dict[str, Any]:
             tests, before, after, _ = zip(*group, strict=True)
             first = {"held_out": held_out, "capacity_rmse_before_points": cycling_error(tests, before)}
             result["cycling"].append(first | ageing.cycling_scores(tests, after))
-            result["conditions"] += [each | {"held_out": held_out} for each in ageing.by_condition(tests, after)]
+            result["conditions"] += [
+                each | {"held_out": held_out} for each in ageing.by_condition(tests, after)
+            ]
     return result
 
 
@@ -117,13 +121,20 @@ def _split(tables: Sequence[Path], hold_out: Sequence[Path]) -> tuple[list["Agei
     for wanted in (str(path) for path in hold_out if path.resolve() not in files):
         named = [each for each in tests if _is_named(each, wanted)]
         if not (found := named or [each for each in tests if _is_at(each, wanted)]):
-            raise InputError(f"--hold-out {wanted}: no storage test or cycled cell was kept at that. Check the tables.")
+            raise InputError(
+                f"--hold-out {wanted}: no cycled cell and no storage test was kept at that. Check the tables."
+            )
         left_out.update(found)
-    return [each for each in tests if each not in left_out], held + [each for each in tests if each in left_out]
+    return [each for each in tests if each not in left_out], held + [
+        each for each in tests if each in left_out
+    ]
 
 
 def _is_named(test: "AgeingTest", name: str) -> bool:
-    return isinstance(test, CyclingTest) and name.strip().lower() in (test.cell.lower(), test.condition.lower())
+    return isinstance(test, CyclingTest) and name.strip().lower() in (
+        test.cell.lower(),
+        test.condition.lower(),
+    )
 
 
 def _is_at(test: "AgeingTest", condition: str) -> bool:
@@ -136,6 +147,8 @@ def _is_at(test: "AgeingTest", condition: str) -> bool:
         if "%" not in part:
             return abs(parse_temperature(part, "--hold-out") - temperature) < near
         ends = [parse_soc(end.strip("% ") + "%", "--hold-out") for end in re.split("(?<=.)[-–]", part)]
-        return len(ends) == len(socs) and all(abs(end - soc) < 1e-4 for end, soc in zip(ends, socs, strict=True))
+        return len(ends) == len(socs) and all(
+            abs(end - soc) < 1e-4 for end, soc in zip(ends, socs, strict=True)
+        )
 
     return all(map(matches, condition.split(":")))

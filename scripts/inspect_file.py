@@ -21,7 +21,11 @@ _Description = tuple[dict[str, Any], list[Any]]  # for programs, and for people
 
 def command(
     file: Annotated[
-        str, Argument(metavar="FILE", help="A log, a table of storage or cycling tests, a BPX file, or the name of a cell.")
+        str,
+        Argument(
+            metavar="FILE",
+            help="A log, a table of storage or cycling tests, a BPX file, or the name of a cell.",
+        ),
     ],
     out: Annotated[
         Path | None,
@@ -37,7 +41,10 @@ def command(
     as_json: options.Json = False,
     model: options.Model = None,
     cell: Annotated[
-        str | None, Option(metavar="CELL", help="For a cycling table, the cell whose capacity sets 1C.  [default: lgm50]")
+        str | None,
+        Option(
+            metavar="CELL", help="For a cycling table, the cell whose capacity sets 1C.  [default: lgm50]"
+        ),
     ] = None,
 ) -> None:
     """Say how a log or a cell file was understood."""
@@ -165,9 +172,17 @@ def _describe_cycling(file: str, source: str) -> _Description:
     entries, rows = [], []
     for test in tests:
         test.check_pace(nominal_capacity)
-        cycle, passed, lost = test.cycle._asdict(), test.throughput[-1] / AMP_HOUR, test.losses["capacity"][-1]
+        cycle, passed, lost = (
+            test.cycle._asdict(),
+            test.throughput[-1] / AMP_HOUR,
+            test.losses["capacity"][-1],
+        )
         entries.append(
-            {"cell": test.cell, "condition": test.condition, "temperature_c": cycle.pop("temperature") - ZERO_CELSIUS}
+            {
+                "cell": test.cell,
+                "condition": test.condition,
+                "temperature_c": cycle.pop("temperature") - ZERO_CELSIUS,
+            }
             | cycle
             | {"check_ups": len(test.time), "duration_s": test.time[-1], "throughput_ah": passed}
             | {"last_loss": lost, "measured": list(test.losses)}
@@ -244,7 +259,13 @@ def _electrode_table(cell: Any) -> Any:
         if part is not None
     }
     rows = [
-        [label, *(f"{scale * getattr(part, name):.5g}" if hasattr(part, name) else None for part in columns.values())]
+        [
+            label,
+            *(
+                f"{scale * getattr(part, name):.5g}" if hasattr(part, name) else None
+                for part in columns.values()
+            ),
+        ]
         for label, name, scale in properties
     ]
     if cell.has_hysteresis:

@@ -18,7 +18,13 @@ if TYPE_CHECKING:
     from spmet_jax import Cell
     from spmet_jax.charging.baselines import Method
 
-_BOTH_LAWS = {"lgm50-storage": "calibrated to storage data", "lgm50": "the paper's SEI law alone"}
+_DEFAULT = "lgm50t"
+_UNCYCLED = ("lgm50-storage", "lgm50")  # programs look for these two in the default study's files
+_LAWS = {
+    "lgm50t": "calibrated to storage and cycling",
+    "lgm50-storage": "calibrated to storage alone",
+    "lgm50": "the paper's SEI law alone",
+}
 
 
 def command(
@@ -43,7 +49,7 @@ def command(
 ) -> None:
     """Repeat a daily routine over a varied fleet, and compare the life that each way of charging gives.
 
-    Without --cell, the LG M50 is run under both its calibrated ageing and the paper's SEI law.
+    Without --cell it is lgm50t; --json, --out and a policy for lgm50 then add lgm50-storage and lgm50.
     """
     check_writable(out, inputs=[each for each in (routine, cell, policy) if each])
     plotting.check_path(plot)
@@ -51,25 +57,36 @@ def command(
     daily = Routine() if routine is None else load_routine(routine)
 
     from spmet_jax import LifeStudy, load_cell
+    from spmet_jax.charging.baselines import BASELINES
+    from spmet_jax.life.day import DELAYED
     from spmet_scripts.views import life as life_views
 
     studied = {
-        name: load_cell(name, model or options.DEFAULT_MODEL) for name in ([cell] if cell else _BOTH_LAWS)
+        name: load_cell(name, model or options.DEFAULT_MODEL)
+        for name in ([cell] if cell else [*_UNCYCLED, _DEFAULT])
     }
-    trained = _policy(policy, next(iter(studied.values())), daily)
+    trained = _policy(policy, list(studied.values()), daily)
+    suits_older = (
+        policy is not None and trained is not None and not trained.was_trained_for(studied[cell or _DEFAULT])
+    )
+    if not (cell or as_json or out or suits_older):
+        studied = {_DEFAULT: studied[_DEFAULT]}
     study, lives = LifeStudy(daily, {} if trained is None else {"policy": _method(trained)}), {}
     for name, each in studied.items():
+        methods = [*BASELINES, "at-once", *[DELAYED] * (bool(cell) or name == _DEFAULT)]
+        methods += ["policy"] * (trained is not None and trained.was_trained_for(each))
         with output.progress(f"Ageing {name}", total=1.0) as update:
             lives[name] = study.run(
                 each,
                 days=days,
                 cells=cells,
                 seed=seed or 0,
+                only=methods,
                 every_day=every_day,
                 horizon=horizon,
                 progress=update,
             )
-    titles = {name: f"{name}: {_BOTH_LAWS[name]}" if name in _BOTH_LAWS else name for name in studied}
+    titles = {name: f"{name}: {_LAWS[name]}" if name in _LAWS else name for name in studied}
     if out is not None:
         life_views.write_curves(lives, out)
     if plot is not None:
@@ -79,6 +96,9 @@ def command(
     result: dict[str, Any] = {"routine": daily.model_dump(mode="json"), "days": days, "cells": cells}
     result["horizon_days"] = max(days, horizon)
     result["studies"] = {name: life_views.summary(each, days) for name, each in lives.items()}
+    result["sources_of_gain"] = {
+        name: life_views.sources_of_gain(each) for name, each in lives.items() if DELAYED in each
+    }
     life_views.warn_of_limits(result)
     result |= {"out": out, "plot": plot}
     output.report(
@@ -90,14 +110,14 @@ def _method(policy: "Policy") -> "Method":
     return policy.currents if policy.charger.task.is_handed_soc else policy.currents_in_the_field
 
 
-def _policy(source: str | None, cell: "Cell", routine: Routine) -> "Policy | None":
+def _policy(source: str | None, cells: list["Cell"], routine: Routine) -> "Policy | None":
     from spmet_agents.policy_file import load_policy
     from spmet_jax import Request, equilibrium
 
     if (source or "").strip().lower() == "none":
         return None
     policy = load_policy(source or "default")
-    if not policy.was_trained_for(cell):
+    if (cell := next(filter(policy.was_trained_for, cells), None)) is None:
         message = f"The policy was trained for the cell {policy.cell.provenance.name}"
         if source is not None:
             raise InputError(

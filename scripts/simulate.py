@@ -18,7 +18,13 @@ if TYPE_CHECKING:
 
 
 def command(
-    log: Annotated[Path, Argument(metavar="LOG", help="A current profile, a plan, a cycler's export, or a table of storage or cycling tests.")],
+    log: Annotated[
+        Path,
+        Argument(
+            metavar="LOG",
+            help="A current profile, a plan, a cycler's export, or a table of storage or cycling tests.",
+        ),
+    ],
     cell: options.Cell = options.DEFAULT_CELL,
     start: options.Start = None,
     ambient: options.Ambient = None,
@@ -31,9 +37,10 @@ def command(
     as_json: options.Json = False,
     model: options.Model = None,
 ) -> None:
-    """Replay a current profile, and score the model where the log has voltage or temperature. Or score its ageing.
+    """Replay a current profile, and score the model where the log has voltage or temperature.
 
     Unless --start and --ambient are given, the cell starts from the log's first rest voltage and temperature.
+    Given a table of storage or cycling tests, it scores the cell's ageing.
     """
     from spmet_jax.formats.cycling import is_cycling
     from spmet_jax.formats.logs import read_log
@@ -48,7 +55,9 @@ def command(
         from spmet_scripts import simulate_tests
 
         if any([start, ambient, out, unit, positive, decimal]):
-            raise InputError(f"{log} is a table of ageing tests, which takes only --cell, --model, --plot and --json.")
+            raise InputError(
+                f"{log} is a table of ageing tests, which takes only --cell, --model, --plot and --json."
+            )
         simulate_tests.run(log, cell, model or options.DEFAULT_MODEL, plot, as_json)
         return
     measured = read_log(log, log_options.collect(column, unit, positive, decimal))

@@ -48,5 +48,10 @@ def _storage(cell: "sj.Cell", series: Any, title: str, plot: Path | None) -> tup
         pairs = zip(series, predicted, strict=True)
         save_storage([StorageComparison(each, model, model, held_out=False) for each, model in pairs], plot)
     summary = ageing.storage_summary(series, predicted)
-    errors = {"Capacity": summary["capacity_rmse_points"], "Anode material": summary["anode_material_rmse_points"]}
-    return summary, [output.facts({name: ageing.points(error) for name, error in errors.items()}, title=title)]
+    errors = {
+        "Capacity": summary["capacity_rmse_points"],
+        "Anode material": summary["anode_material_rmse_points"],
+    }
+    return summary, [
+        output.facts({name: ageing.points(error) for name, error in errors.items()}, title=title)
+    ]

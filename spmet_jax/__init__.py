@@ -4,11 +4,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spmet_jax.fitting.ageing import fit_ageing as fit_ageing
-    from spmet_jax.fitting.ageing_tests import simulate_cycling as simulate_cycling
-    from spmet_jax.formats.cycling import read_cycling as read_cycling
-    from spmet_jax.physics.cell import Hysteresis as Hysteresis
-    from spmet_jax.physics.cell import Material as Material
     from spmet_jax.cells.ageing import Ageing as Ageing
     from spmet_jax.cells.ageing import age as age
     from spmet_jax.cells.ageing import sample_ageing as sample_ageing
@@ -18,10 +13,13 @@ if TYPE_CHECKING:
     from spmet_jax.charging.request import Request as Request
     from spmet_jax.errors import InputError as InputError
     from spmet_jax.errors import ModelWarning as ModelWarning
+    from spmet_jax.fitting.ageing import fit_ageing as fit_ageing
+    from spmet_jax.fitting.ageing_tests import simulate_cycling as simulate_cycling
     from spmet_jax.fitting.calibrate import fit as fit
     from spmet_jax.fitting.storage import fit_storage as fit_storage
     from spmet_jax.formats.bpx import save_cell as save_cell
     from spmet_jax.formats.cell_sources import load_cell as load_cell
+    from spmet_jax.formats.cycling import read_cycling as read_cycling
     from spmet_jax.formats.logs import read_log as read_log
     from spmet_jax.formats.protocol_file import export_plan as export_plan
     from spmet_jax.formats.routine_file import load_routine as load_routine
@@ -30,6 +28,8 @@ if TYPE_CHECKING:
     from spmet_jax.life.study import Life as Life
     from spmet_jax.life.study import LifeStudy as LifeStudy
     from spmet_jax.physics.cell import Cell as Cell
+    from spmet_jax.physics.cell import Hysteresis as Hysteresis
+    from spmet_jax.physics.cell import Material as Material
     from spmet_jax.physics.dfn.model import DFN as DFN
     from spmet_jax.physics.equilibrium import capacity as capacity
     from spmet_jax.physics.equilibrium import equilibrium as equilibrium

@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 import spmet_jax as sj
-from benchmarks.validation import balances, convergence, dfn, gradients, laws, peers, picture, sets
+from benchmarks.validation import (
+    balances,
+    composites,
+    convergence,
+    dfn,
+    gradients,
+    laws,
+    peers,
+    picture,
+    sets,
+)
 from benchmarks.validation.cases import CELLS, CELSIUS, COARSE, PROFILES, Case, case, every_feature, run
 from spmet_jax.peer import replay
 from spmet_jax.physics.cell import Mesh
@@ -140,6 +150,12 @@ def other_cells(data: Path | None) -> None:
         table("Measured logs, mV RMS", "log | model | ours | PyBaMM", measured)
 
 
+def composite_cells(data: Path | None) -> None:
+    warnings.simplefilter("ignore", UserWarning)
+    header = "source | SPMe voltage | face | DFN voltage | face"
+    table("Blends and hysteresis: mV RMS at 1C", header, composites.table(data and data / "bpx"))
+
+
 def differentiate(model: str | sj.Model = "spme") -> None:
     found = gradients.derivatives(model)
     rows = {
@@ -170,6 +186,7 @@ def main() -> None:
         "our-dfn": our_dfn,
         "our-dfn-alone": our_dfn_alone,
         "sets": lambda: other_cells(arguments.data),
+        "composites": lambda: composite_cells(arguments.data),
     }
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()

@@ -20,7 +20,7 @@ RUNS = {"discharge": (0.95, -1.0), "charge": (0.05, 1.0)}  # SOC at the start, a
 
 
 def sources(folder: Path | None) -> Iterator[tuple[str, Any]]:
-    """The name and PyBaMM's values of each that we accept. `composites` has those with a blend or hysteresis."""
+    """The name and PyBaMM's values of each that we accept. The rest are in `composites`."""
     pybamm = import_pybamm()
     files = sorted(folder.glob("*.json")) if folder else []
     for source in [*(f"pybamm:{name}" for name in sorted(pybamm.parameter_sets)), *map(str, files)]:

@@ -47,6 +47,12 @@ def save_traces(charges: list[tuple[Charge, dict[str, Any]]], limits: Limits, ti
         ),
         ("Lithium lost to SEI, mAh", lambda trace: np.asarray(trace.sei_loss) / MILLIAMP_HOUR, None),
     ]
+    if all(each.trace.lithium_loss.keys() - {"sei", "plating"} for each, _ in charges):
+        panels[-1] = (
+            "Lithium lost, mAh",
+            lambda trace: sum(trace.lithium_loss.values()) / MILLIAMP_HOUR,
+            None,
+        )
     unit, seconds = ("h", 3600) if charges[0][0].dt.sum() > 3 * 3600 else ("min", 60)
     # Those of the charge that is drawn on top.
     inner = next((each.trace for each, _ in reversed(charges) if each.trace.profiles), charges[-1][0].trace)

@@ -22,7 +22,11 @@ def save_cycling(
     shown, columns = conditions[:_MOST_PANELS], min(len(conditions), 3 if len(conditions) <= 12 else 6)
     with plotting.style():
         figure, axes = plotting.subplots(
-            -(-len(shown) // columns), columns, panel=(3.6 if columns > 1 else 6.0, 2.3 if len(shown) > 3 else 3.5), sharex=True, sharey=True
+            -(-len(shown) // columns),
+            columns,
+            panel=(3.6 if columns > 1 else 6.0, 2.3 if len(shown) > 3 else 3.5),
+            sharex=True,
+            sharey=True,
         )
         panels, handles = dict(zip(shown, axes.ravel(), strict=False)), {}
         for test, model in zip(tests, predicted, strict=True):
@@ -33,7 +37,9 @@ def save_cycling(
                 scale, label = (25, "Silicon ÷ 4") if name == "silicon" else (100, name.capitalize())
                 size, colour = 4 if name == "capacity" else 2, _COLOURS[name]
                 panel.plot(passed[1:], scale * test.losses[name], ".", color=colour, markersize=size)
-                [handles[label]] = panel.plot(passed, scale * np.r_[0.0, model[name]], color=colour, lw=size / 3)
+                [handles[label]] = panel.plot(
+                    passed, scale * np.r_[0.0, model[name]], color=colour, lw=size / 3
+                )
             panel.set_title(test.condition[:40] + " (held out)" * (test in held_out))
         for panel in axes.ravel()[len(shown) :]:
             panel.set_visible(False)

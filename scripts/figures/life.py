@@ -10,7 +10,7 @@ from spmet_jax.life.study import Life, spread
 from spmet_jax.units import DAY, MILLIAMP_HOUR, YEAR
 from spmet_scripts.figures import plotting
 
-_GREYS = ("#333333", "#777777", "#AAAAAA", "#D5D5D5", "#56B4E9", "#F0E442")
+_FILLS = ("#333333", "#777777", "#AAAAAA", "#D5D5D5", "#56B4E9", "#F0E442", "#8C6D31", "#9E9AC8", "#74C476")
 _DASHED = ("cccv", "policy")  # they often lie on top of CC and of wait-then-CC
 
 
@@ -36,7 +36,7 @@ def save_life(
         for panel in (axes[0, 0], *axes[:, 2]):
             handles |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
         figure.legend(
-            list(handles.values()), list(handles), loc="outside upper center", ncols=min(len(handles), 9)
+            list(handles.values()), list(handles), loc="outside upper center", ncols=min(len(handles), 7)
         )
         plotting.save(figure, path)
 
@@ -51,7 +51,7 @@ def _losses(panel: Any, lives: Mapping[str, Life], mechanisms: list[str]) -> Non
     labels, so_far = [plotting.LABELS[method] for method in lives], np.zeros(len(lives))
     for name in next(iter(lives.values())).lithium_loss:
         lost = np.array([life.lithium_loss[name].mean() / MILLIAMP_HOUR for life in lives.values()])
-        panel.barh(labels, lost, left=so_far, color=_GREYS[mechanisms.index(name) % len(_GREYS)], label=name)
+        panel.barh(labels, lost, left=so_far, color=_FILLS[mechanisms.index(name) % len(_FILLS)], label=name)
         so_far += lost
     panel.invert_yaxis()
     panel.grid(axis="y", visible=False)

@@ -25,6 +25,7 @@ COLOURS = {
     "cccv": "#E69F00",
     "wait-cc": "#CC79A7",
     "at-once": "#222222",
+    "delayed": "#56B4E9",
     "no-network": "#56B4E9",
     "measured": "#222222",
     "model": "#0072B2",
@@ -38,6 +39,7 @@ LABELS = {
     "cccv": "CC-CV",
     "wait-cc": "Wait, then CC",
     "at-once": "At once",
+    "delayed": "Delayed",
 }
 PANEL = (4.5, 2.4)  # inches
 

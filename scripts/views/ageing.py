@@ -26,7 +26,9 @@ def storage_summary(series: Sequence[StorageSeries], predicted: Sequence[np.ndar
 
 
 def cycling_scores(tests: Sequence[CyclingTest], predicted: Predicted) -> dict[str, Any]:
-    others = [name for name in predicted[0] if name != "capacity" and any(name in each.losses for each in tests)]
+    others = [
+        name for name in predicted[0] if name != "capacity" and any(name in each.losses for each in tests)
+    ]
     measured = [np.isfinite(test.losses["capacity"]) for test in tests]
     by_test = list(zip(tests, predicted, measured, strict=True))
     return {
@@ -46,7 +48,10 @@ def cycling_scores(tests: Sequence[CyclingTest], predicted: Predicted) -> dict[s
 def by_condition(tests: Sequence[CyclingTest], predicted: Predicted) -> list[dict[str, Any]]:
     entries = []
     for condition in dict.fromkeys(test.condition for test in tests):
-        own, models = zip(*(pair for pair in zip(tests, predicted, strict=True) if pair[0].condition == condition), strict=True)
+        own, models = zip(
+            *(pair for pair in zip(tests, predicted, strict=True) if pair[0].condition == condition),
+            strict=True,
+        )
         scores = cycling_scores(own, models)
         del scores["rank_correlation"]
         entries.append({"condition": condition} | scores)

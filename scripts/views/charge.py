@@ -220,6 +220,8 @@ def _headed(name: str) -> str:
 
 
 def _objective(result: Summary) -> str | None:
+    if len(result["weights"]) > 2 and set(result["weights"].values()) == {1}:
+        return f"The weighted loss counts these alike: {', '.join(result['weights'])}."
     terms = " + ".join(f"{weight:g} × {name}" for name, weight in result["weights"].items())
     return None if loss_name(result) == "SEI" else f"The weighted loss is {terms or 'zero'}."
 

@@ -13,6 +13,7 @@ import numpy as np
 from spmet_jax import Fault, Life, ModelWarning, Routine
 from spmet_jax.charging.limits import broken_names
 from spmet_jax.formats.atomic import write_text
+from spmet_jax.life.day import DELAYED
 from spmet_jax.life.study import PERCENTILES, spread
 from spmet_jax.planning.verification import TOLERANCES
 from spmet_jax.quantities import format_clock
@@ -29,14 +30,12 @@ _ON_TARGET, _NEAR_ENOUGH = 0.995, 0.95  # of a day's charge
 
 
 def summary(lives: Lives, days: int) -> dict[str, Any]:
-    def median(values: np.ndarray) -> float | None:
-        return float(np.nanmedian(values)) if np.isfinite(values).mean() >= 0.5 else None
-
     return {
         method: {
             "health": spread(life.final_health),
             "days_to_80": spread(life.days_to_80),
-            "life_gained": {name: median(life.gain_over(each)) for name, each in lives.items()},
+            "life_gained": {name: _median(life.gain_over(each)) for name, each in lives.items()},
+            "life_gained_interval_90": {name: _interval(life, each) for name, each in lives.items()},
             "lithium_loss_mah": {
                 name: lost.mean() / MILLIAMP_HOUR for name, lost in life.lithium_loss.items()
             },
@@ -53,6 +52,55 @@ def summary(lives: Lives, days: int) -> dict[str, Any]:
         }
         for method, life in lives.items()
     }
+
+
+def sources_of_gain(lives: Lives) -> dict[str, Any]:
+    """Timing moves the charger's own current to the deadline. Shaping is what the best method adds."""
+
+    def gain(method: str, over: str) -> dict[str, Any]:
+        return {
+            "gain": _median(lives[method].gain_over(lives[over])),
+            "interval_90": _interval(lives[method], lives[over]),
+        }
+
+    best = max(lives, key=lambda method: gain(method, _USUAL)["gain"] or 0.0)
+    return {
+        "best": best,
+        "total": gain(best, _USUAL),
+        "timing": gain(DELAYED, _USUAL),
+        "shaping": gain(best, DELAYED),
+    }
+
+
+def _median(values: np.ndarray) -> float | None:
+    return float(np.nanmedian(values)) if np.isfinite(values).mean() >= 0.5 else None
+
+
+def _interval(life: Life, other: Life) -> list[float] | None:
+    """Of a typical cell's gain, over the sets of ageing parameters that the cell's fit allows."""
+    if (
+        life.draws is None
+        or other.draws is None
+        or _median(gains := life.draws.gain_over(other.draws)) is None
+    ):
+        return None
+    return np.nanpercentile(gains, [5, 95]).tolist()
+
+
+def _span(interval: list[float] | None) -> str | None:
+    return None if interval is None else f"{100 * interval[0]:+.1f} to {100 * interval[1]:+.1f}"
+
+
+def _verdict(sources: dict[str, Any]) -> str | None:
+    def said(part: dict[str, Any]) -> str:
+        return f"{part['gain']:+.1%}" + (f" ({_span(part['interval_90'])})" if part["interval_90"] else "")
+
+    if any(sources[part]["gain"] is None for part in ("total", "timing", "shaping")):
+        return None
+    return (
+        f"The best is {plotting.LABELS[sources['best']]!r}, with {said(sources['total'])} of life. "
+        f"Timing the charge gives {said(sources['timing'])}, and shaping it {said(sources['shaping'])}."
+    )
 
 
 def unmet(result: dict[str, Any]) -> str | None:
@@ -95,13 +143,16 @@ def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -
         f"{result['cells']:,} cells at {celsius:.3g} °C, using {routine.daily_use:.0%} a day, plugged in at "
         f"{format_clock(routine.plug_in)} for {routine.target:.0%} by {format_clock(routine.deadline)}."
     )
-    tables = [
-        _table(titles[name], study, result["days"], result["horizon_days"])
-        for name, study in result["studies"].items()
-    ]
+    tables: list[Any] = []
+    for name, study in result["studies"].items():
+        tables.append(_table(titles[name], study, result["days"], result["horizon_days"]))
+        tables.append(
+            _verdict(result["sources_of_gain"][name]) if name in result["sources_of_gain"] else None
+        )
     caveat = (
         "Capacity, years and life are medians, with the 5th to 95th percentile; losses are means.\n"
-        "All is simulated: time to 80% reaches beyond any data, and damage from cycling is not validated."
+        "An interval of life gained holds 90% of what the cell's fit allows, if its laws are right.\n"
+        "All is simulated: time to 80% reaches beyond any data, and so does any fast charge."
     )
     written = [f"Wrote {result[key]}." for key in ("out", "plot") if result[key]]
     return [headline, *tables, "\n".join([caveat, *written])]
@@ -140,10 +191,12 @@ def _table(title: str, study: dict[str, Any], days: int, horizon: int) -> Any:
         return [label, *(None if value is None else format(value, style) for value in values)]
 
     first = next(iter(study.values()))
+    intervals = [_span(each["life_gained_interval_90"][_USUAL]) for each in study.values()]
     rows = [
         *with_range(f"Capacity on day {days:,}, %", "health", 100, ".2f", "<80"),
         *with_range("Years to 80%", "days_to_80", DAY / YEAR, ".2f", f">{horizon * DAY / YEAR:.3g}"),
         row("Life over charging at once", "+.1%", "life_gained", _USUAL),
+        *([["  90% interval", *intervals]] if any(intervals) else []),
         row("Life over CC", "+.1%", "life_gained", "cc"),
         *(
             row(f"Lithium lost to {name}, mAh", ".1f", "lithium_loss_mah", name)

@@ -56,7 +56,9 @@ def age(cell: Cell, ageing: Ageing) -> Cell:
     return dataclasses.replace(
         cell,
         anode=worn(cell.anode, ageing.anode_material_loss, ageing.anode_kinetics, ageing.anode_blend_loss),
-        cathode=worn(cell.cathode, ageing.cathode_material_loss, ageing.cathode_kinetics, ageing.cathode_blend_loss),
+        cathode=worn(
+            cell.cathode, ageing.cathode_material_loss, ageing.cathode_kinetics, ageing.cathode_blend_loss
+        ),
         film=dataclasses.replace(cell.film, thickness=cell.film.thickness + ageing.film_growth),
         lithium=cell.lithium - ageing.lithium_loss * cell.nominal_capacity / FARADAY,
         mechanisms=mechanisms,

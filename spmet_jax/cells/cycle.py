@@ -91,10 +91,12 @@ def _run(cell: Cell, start: Settled, rows: _Row) -> tuple[Settled, Sample]:
         state = fixed_step(cell, state, dt)
         end = instant(cell, state)
         secant = (sign * (end.voltage - onset) + steepness * _FAINT) / (charge / scale + _FAINT)
-        # In a hold the cell relaxes, which flattens the secant: believed, that would make the steps oscillate.
+        # In a hold the cell relaxes, which flattens the secant: the steps would then oscillate.
         least = jnp.maximum(jnp.where(row.approach < 1, steepness / 2, steepness), _LEAST_STEEPNESS)
         steepness = jax.lax.stop_gradient(jnp.maximum(secant, least))
-        return Settled(state, passed + charge, steepness), Sample(end.conditions, dt, jnp.asarray(end.voltage), passed + charge / 2)
+        return Settled(state, passed + charge, steepness), Sample(
+            end.conditions, dt, jnp.asarray(end.voltage), passed + charge / 2
+        )
 
     return jax.lax.scan(advance, start, rows)
 

@@ -27,7 +27,14 @@ from spmet_jax.physics.roots import sparse_jvp
 from spmet_jax.physics.state import SIDES
 
 _LEAST_LEGS = 10  # even in the square root of progress, since a new cell changes fastest
-_MOVED = ("film_growth", "lithium_loss", "anode_material_loss", "cathode_material_loss", "anode_blend_loss", "cathode_blend_loss")
+_MOVED = (
+    "film_growth",
+    "lithium_loss",
+    "anode_material_loss",
+    "cathode_material_loss",
+    "anode_blend_loss",
+    "cathode_blend_loss",
+)
 
 
 class Legs(NamedTuple):
@@ -69,7 +76,9 @@ def cycled(cell: Cell, cycle: Any, legs: Legs, refine: int = 1) -> dict[str, jax
         state = resumed(aged, wear, (cycle.soc_low + cycle.soc_high) / 2, cycle.temperature)
         ageing = as_ageing(cell, wear)
         sample = _sample(refine, {name: getattr(ageing, name) for name in _MOVED}, (ageless, cycle, settled))
-        cycles = throughput / jnp.maximum(jnp.abs(sample.conditions.current) @ sample.dt, 1e-6 * cell.nominal_capacity)
+        cycles = throughput / jnp.maximum(
+            jnp.abs(sample.conditions.current) @ sample.dt, 1e-6 * cell.nominal_capacity
+        )
         rest = jnp.maximum(time - cycles * sample.dt.sum(), 0.0)
 
         def rates(conditions: Conditions, swing: jax.Array) -> Wear:
@@ -96,7 +105,11 @@ def cycled(cell: Cell, cycle: Any, legs: Legs, refine: int = 1) -> dict[str, jax
 
 def loss_names(cell: Cell) -> list[str]:
     blends = (each for each in (cell.anode, cell.cathode) if each.blend is not None)
-    return list(dict.fromkeys(["capacity", "lithium", *SIDES, *(material.key for each in blends for material in each.materials)]))
+    return list(
+        dict.fromkeys(
+            ["capacity", "lithium", *SIDES, *(material.key for each in blends for material in each.materials)]
+        )
+    )
 
 
 def losses(cell: Cell, wear: Wear) -> dict[str, jax.Array]:
@@ -106,15 +119,17 @@ def losses(cell: Cell, wear: Wear) -> dict[str, jax.Array]:
     """
     aged, new = worn(cell, wear), capacity(cell)
     kept = cathode_stoichiometry(cell, soc_window(cell)[1])
-    before, after = (FARADAY * each.lithium - kept * each.cathode.capacity(each.area) for each in (cell, aged))
+    before, after = (
+        FARADAY * each.lithium - kept * each.cathode.capacity(each.area) for each in (cell, aged)
+    )
     # The search for the SOC window would give a finite capacity even if the wear were not.
     lost = {"capacity": 1 - capacity(aged) / new + 0 * after, "lithium": (before - after) / new}
     for side in SIDES:
-        lost[side] = material_lost(cell, wear, side)
+        lost[side] = jnp.asarray(material_lost(cell, wear, side))
         if (electrode := getattr(cell, side)).blend is not None:
             names = (each.key for each in electrode.materials)
             lost = dict(zip(names, materials_lost(cell, wear, side), strict=True)) | lost
-    return jax.tree.map(jnp.asarray, lost)
+    return lost
 
 
 def _sample_plainly(refine: int, moved: dict[str, Any], fixed: tuple[Cell, Any, Settled]) -> Sample:
@@ -127,11 +142,13 @@ _sample = jax.custom_jvp(_sample_plainly, nondiff_argnums=(0,))
 
 @functools.partial(_sample.defjvp, symbolic_zeros=True)
 def _sample_jvp(refine: int, primals: Any, tangents: Any) -> tuple[Sample, Sample]:
-    """Ageing parameters reach a cycle through five or six numbers. Only those are carried through its steps."""
+    """Ageing parameters reach a cycle through five or six numbers. Only those go through its steps."""
     (moved, fixed), (changes, others) = primals, tangents
     if not all(isinstance(each, SymbolicZero) for each in jax.tree.leaves(others)):
         return sparse_jvp(lambda both: _sample_plainly(refine, *both), primals, tangents)
     values, unravel = ravel_pytree(moved)
     change = jnp.stack([0.0 if isinstance(each, SymbolicZero) else each for each in jax.tree.leaves(changes)])
-    slopes, sample = jax.jacfwd(lambda at: (_sample_plainly(refine, unravel(at), fixed),) * 2, has_aux=True)(values)
+    slopes, sample = jax.jacfwd(lambda at: (_sample_plainly(refine, unravel(at), fixed),) * 2, has_aux=True)(
+        values
+    )
     return sample, jax.tree.map(lambda slope: jnp.sum(slope * change, axis=-1), slopes)

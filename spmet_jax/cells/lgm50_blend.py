@@ -49,7 +49,9 @@ def lgm50_blend() -> Cell:
         whole,
         anode=anode,
         # Assumed: at C/10, the measured charge lies further above the discharge than silicon explains.
-        cathode=dataclasses.replace(whole.cathode, hysteresis=Hysteresis(Expression("0.02"), decay_rate=15.0)),
+        cathode=dataclasses.replace(
+            whole.cathode, hysteresis=Hysteresis(Expression("0.02"), decay_rate=15.0)
+        ),
         lithium=sum(amount * side.thickness * whole.area for side, amount in held),
         nominal_capacity=5.0 * AMP_HOUR,
         empty_voltage=2.5,  # SOC as the maker defines it: much of the silicon lies below 3 V

@@ -37,14 +37,14 @@ def material_lost(cell: Cell, wear: Wear, side: str) -> Scalar:
 
 def as_ageing(cell: Cell, wear: Wear) -> Ageing:
     lithium = sum(map(lithium_lost, wear.values()))
-    anode, cathode = ([*materials_lost(cell, wear, side), None] for side in SIDES)
+    anode, cathode = (materials_lost(cell, wear, side) for side in SIDES)
     return Ageing(
         film_growth=total(wear, "film"),
         lithium_loss=lithium / cell.nominal_capacity,
         anode_material_loss=anode[0],
         cathode_material_loss=cathode[0],
-        anode_blend_loss=anode[1],
-        cathode_blend_loss=cathode[1],
+        anode_blend_loss=None if cell.anode.blend is None else anode[1],
+        cathode_blend_loss=None if cell.cathode.blend is None else cathode[1],
     )
 
 
@@ -57,9 +57,9 @@ def health(cell: Cell, wear: Wear) -> jax.Array:
     return capacity(worn(cell, wear)) / capacity(cell)
 
 
-def resumed(aged: Cell, wear: Wear, soc: Scalar, temperature: Scalar, history: Scalar = 0.0) -> State:
+def resumed(aged: Cell, wear: Wear, soc: Scalar, temperature: Scalar) -> State:
     """A `worn` cell at rest. Its mechanisms keep their own states, and count their damage from zero."""
-    state = equilibrium(aged, soc=soc, temperature=temperature, history=history)
+    state = equilibrium(aged, soc=soc, temperature=temperature)
     starts = state.origin.mechanism_states
     reached = {name: jax.tree.map(jnp.add, start, wear[name].state) for name, start in starts.items()}
     # Over a life, lost material shows in the capacity itself, and needs no price.

@@ -13,7 +13,7 @@ from spmet_jax.cells.paths import parameters as parameters_of
 from spmet_jax.cells.paths import with_parameters
 from spmet_jax.errors import InputError
 from spmet_jax.fitting import gauss_newton
-from spmet_jax.fitting.ageing_laws import cycling_laws, storage_laws, with_laws
+from spmet_jax.fitting.ageing_laws import Law, cycling_laws, storage_laws, with_laws
 from spmet_jax.fitting.ageing_tests import Cycled, Stored, check_cycling, predict_storage, simulate_cycling
 from spmet_jax.fitting.parameters import Parameter, choose
 from spmet_jax.fitting.uncertainty import Estimate, covariance, draws, estimate, jackknife
@@ -70,11 +70,13 @@ def fit_ageing(
     """Fit ageing `parameters`, named by path, to `tests` from `read_storage` and `read_cycling`.
 
     By default the cell gains the laws that such tests call for, and those and its own SEI are fitted;
-    "storage" and "cycling" name each set. `held_out` tests are only scored, and so are the check-ups of a cycled
-    cell below 80% health. After cycling tests, the cell keeps draws from the fit's uncertainty.
+    "storage" and "cycling" name each set. `held_out` tests are only scored, and so are the check-ups of a
+    cycled cell below 80% health. After cycling tests, the cell keeps draws from the fit's uncertainty.
     """
     if not tests:
-        raise InputError("There is no storage or cycling test to fit. Give at least one that is not held out.")
+        raise InputError(
+            "There is no cycled cell and no storage test to fit. Give at least one that is not held out."
+        )
     stored = [each for each in (*tests, *held_out) if isinstance(each, StorageSeries)]
     worked: list[Any] = [each for each in (*tests, *held_out) if not isinstance(each, StorageSeries)]
     check_cycling(cell, worked)
@@ -108,7 +110,7 @@ def _choose(
     names = [parameters] if isinstance(parameters, str) else list(parameters or ["default"])
     stored = {each.quantity for each in tests if isinstance(each, StorageSeries)}
     worked = {name for each in tests if isinstance(each, CyclingTest) for name in each.losses}
-    laws = {}
+    laws: dict[str, Law] = {}
     # Tests of cycling alone show what time does too, but not what it does to the anode.
     if {"default", "storage"} & set(names):
         laws |= storage_laws("anode_material" in stored)
@@ -139,7 +141,7 @@ def _search(
     progress: Callable[[int], None],
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """z, its covariance, and whether the search converged."""
-    batches = [kind.of(each) for kind, each in ((Stored, stored), (Cycled, worked)) if each]  # type: ignore[attr-defined]
+    batches = ([Stored.of(stored)] if stored else []) + ([Cycled.of(worked)] if worked else [])
     conditions, targets, weights = _measured(cell, stored, worked, unseen)
     used = weights > 0
 
@@ -187,7 +189,9 @@ def _measured(
     """In those rows: the condition, the measured losses and their weights."""
     second = [each.blend.key for each in (cell.anode, cell.cathode) if each.blend is not None]
     scatter = {"capacity": 1.0, "lithium": _LITHIUM_SCATTER} | dict.fromkeys(second, _SECOND_MATERIAL_SCATTER)
-    rows = [(each.condition, each.loss, np.full(len(each.time), each not in unseen) / _POINT) for each in stored]
+    rows = [
+        (each.condition, each.loss, np.full(len(each.time), each not in unseen) / _POINT) for each in stored
+    ]
     for test in worked:
         for name in loss_names(cell):
             loss = test.losses.get(name, np.full(len(test.time), np.nan))
@@ -210,7 +214,9 @@ def _provenance(
 ) -> Provenance:
     stored = len({each.condition for each in tests if isinstance(each, StorageSeries)})
     worked = sum(isinstance(each, CyclingTest) for each in tests)
-    data = [f"{count} {kind}" for count, kind in ((stored, "storage tests"), (worked, "cycled cells")) if count]
+    data = [
+        f"{count} {kind}" for count, kind in ((stored, "storage tests"), (worked, "cycled cells")) if count
+    ]
     suffix = "-cycling" if worked else "-storage"
     return dataclasses.replace(
         old,

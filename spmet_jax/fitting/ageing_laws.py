@@ -32,7 +32,9 @@ def storage_laws(anode_was_measured: bool) -> dict[str, Law]:
     }
     if anode_was_measured:
         laws["anode_loss"] = Law(
-            AnodeMaterialLoss(idle_rate=5e-10, lithiated_rate=5e-10, activation_energy=38e3, trapped_share=0.5),
+            AnodeMaterialLoss(
+                idle_rate=5e-10, lithiated_rate=5e-10, activation_energy=38e3, trapped_share=0.5
+            ),
             ("idle_rate", "lithiated_rate", "activation_energy", "trapped_share"),
         )
     return laws
@@ -42,13 +44,17 @@ def cycling_laws(cell: Cell, cathode_was_measured: bool) -> dict[str, Law]:
     """The second material of a blended anode is taken to be the one that swells most, as silicon does."""
     first, wearing = "" if cell.anode.blend is None else cell.anode.name, ("rate", "shakedown")
     laws = {
-        "anode_fatigue": Law(Fatigue(1e-3, 0.1, stress_exponent=1.0, swing_exponent=2.0, material=first), wearing),
+        "anode_fatigue": Law(
+            Fatigue(1e-3, 0.1, stress_exponent=1.0, swing_exponent=2.0, material=first), wearing
+        ),
         "crack_sei": Law(CrackSEI(3e-4, 0.1, material=first), ("rate", "width", "stress_exponent")),
     }
     if cell.anode.blend is not None:
         second = cell.anode.blend.name
         laws["blend_fatigue"] = Law(Fatigue(1e-2, 0.1, material=second), wearing)
-        laws["isolation"] = Law(Isolation(0.1, 0.05, material=second), ("rate", "width", "lithium_per_capacity"))
+        laws["isolation"] = Law(
+            Isolation(0.1, 0.05, material=second), ("rate", "width", "lithium_per_capacity")
+        )
     if cathode_was_measured:
         laws["cathode_fatigue"] = Law(Fatigue(1e-3, 0.03, electrode="cathode"), wearing)
     return laws

@@ -14,7 +14,9 @@ Predicted = Sequence[Mapping[str, np.ndarray]]
 _LEAST_TO_RANK = 3
 
 
-def storage_error(series: Sequence[StorageSeries], predicted: Sequence[np.ndarray], quantity: str) -> float | None:
+def storage_error(
+    series: Sequence[StorageSeries], predicted: Sequence[np.ndarray], quantity: str
+) -> float | None:
     """RMS over all check-ups of that quantity."""
     pairs = zip(series, predicted, strict=True)
     return _points([model - each.loss for each, model in pairs if each.quantity == quantity])
@@ -34,7 +36,7 @@ def cycling_error(
 
 
 def rank_correlation(tests: Sequence[CyclingTest], predicted: Predicted) -> float | None:
-    """Spearman's, of each condition's mean loss of capacity at the most throughput that every cell reached."""
+    """Spearman's, of each condition's mean loss of capacity at the most throughput that all reached."""
     from scipy.stats import spearmanr
 
     common = min(test.throughput[-1] for test in tests)
@@ -48,7 +50,11 @@ def rank_correlation(tests: Sequence[CyclingTest], predicted: Predicted) -> floa
         both = at_common(test, test.losses["capacity"]), at_common(test, model["capacity"])
         pairs.setdefault(test.condition, []).append(both)
     means = np.array([np.mean(each, axis=0) for each in pairs.values()])
-    return float(spearmanr(means).statistic) if len(means) >= _LEAST_TO_RANK and np.ptp(means, axis=0).all() else None
+    return (
+        float(spearmanr(means).statistic)
+        if len(means) >= _LEAST_TO_RANK and np.ptp(means, axis=0).all()
+        else None
+    )
 
 
 def _points(errors: list[np.ndarray]) -> float | None:

@@ -92,7 +92,8 @@ def _warn_if_missed(comparison: Comparison) -> None:
     run, error = comparison.after, rms(comparison.after.voltage_error) or 0.0
     if run.fault:
         stop = f"{run.fault.description} at {run.end_time:.0f} s"
-        message = f"{run.log.path}: the fitted cell stops ({stop}), and is scored on {run.share_scored:.0%} of its rows."
+        message = f"{run.log.path}: the fitted cell stops ({stop}), and is scored until then"
+        message += f", on {run.share_scored:.0%} of its rows."
     elif not comparison.held_out and error > _POOR_FIT:
         message = (
             f"{run.log.path} is still missed by {1e3 * error:.0f} mV RMS. "

@@ -81,7 +81,9 @@ def groups_of(cell: Cell) -> dict[str, tuple[str, ...]]:
         groups["knee"] = tuple(path for path in terms_for(cell) if not KNEE_TERMS[path].is_factor)
     optional = {
         "blend": [f"{side}.blend.{name}" for side in ("anode", "cathode") for name in _OF_A_SECOND_MATERIAL],
-        "hysteresis": [path for path in leaves if path.endswith(("hysteresis.decay_rate", "hysteresis.scale"))],
+        "hysteresis": [
+            path for path in leaves if path.endswith(("hysteresis.decay_rate", "hysteresis.scale"))
+        ],
     }
     present = {name: tuple(path for path in paths if path in leaves) for name, paths in optional.items()}
     return groups | {name: paths for name, paths in present.items() if paths}

@@ -33,5 +33,7 @@ def fit_storage(
     """
     if not series:
         raise InputError("There is no storage test to fit. Give at least one that is not held out.")
-    done = fit_ageing(cell, series, parameters=parameters, bounds=bounds, held_out=held_out, progress=progress)
+    done = fit_ageing(
+        cell, series, parameters=parameters, bounds=bounds, held_out=held_out, progress=progress
+    )
     return StorageFit(done.cell, done.estimates, done.storage, done.converged)

@@ -58,12 +58,17 @@ def covariance(residuals: np.ndarray, jacobian: np.ndarray, pull: float) -> np.n
 def jackknife(residuals: np.ndarray, jacobian: np.ndarray, groups: Sequence[str], pull: float) -> np.ndarray:
     """Cov(z) from how far z would move, to first order, without each group of series in turn.
 
-    Cells tested alike share the model's error, so a condition counts as one measurement, however many there are.
+    Cells tested alike share the model's error, so a condition counts once, however many there are.
     """
     size, members = jacobian.shape[-1], np.array(groups)
-    parts = [(residuals[members == name].ravel(), jacobian[members == name].reshape(-1, size)) for name in sorted(set(groups))]
+    parts = [
+        (residuals[members == name].ravel(), jacobian[members == name].reshape(-1, size))
+        for name in sorted(set(groups))
+    ]
     curvature = pull**2 * np.eye(size) + sum(slopes.T @ slopes for _, slopes in parts)
-    moves = np.array([np.linalg.solve(curvature - slopes.T @ slopes, slopes.T @ errors) for errors, slopes in parts])
+    moves = np.array(
+        [np.linalg.solve(curvature - slopes.T @ slopes, slopes.T @ errors) for errors, slopes in parts]
+    )
     unseen = pull**2 * np.linalg.inv(curvature)
     return moves.T @ moves + unseen @ unseen
 
@@ -71,7 +76,7 @@ def jackknife(residuals: np.ndarray, jacobian: np.ndarray, groups: Sequence[str]
 def draws(
     estimates: Sequence[Estimate], z: np.ndarray, spread: np.ndarray
 ) -> tuple[tuple[str, tuple[float, ...]], ...]:
-    """For each path, the fitted value and then equally likely others, in opposite pairs and within the bounds."""
+    """For each path, the fitted value and then equally likely others, in opposite pairs."""
     half = np.random.default_rng(0).multivariate_normal(0 * z, spread, _DRAWS // 2, method="eigh")
     others = z + np.stack([half, -half], axis=1).reshape(_DRAWS, -1)
     return tuple(

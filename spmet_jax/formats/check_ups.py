@@ -35,7 +35,8 @@ class Heading(NamedTuple):
 
 SHARED = {
     "temperature": Heading(
-        f"(?:storage|ambient|cell|test)?(?:temperature|temp|t)(?:in)?(?:deg|o)?{_TEMPERATURE_UNIT}", "temperature"
+        f"(?:storage|ambient|cell|test)?(?:temperature|temp|t)(?:in)?(?:deg|o)?{_TEMPERATURE_UNIT}",
+        "temperature",
     ),
     "time": Heading(
         f"(?:(?:storage|elapsed|test)?(?:time|age|duration)(?:in)?)?{_TIME_UNIT}|(?:storage)?time", "time"
@@ -61,7 +62,9 @@ def headings_of(path: str | os.PathLike[str]) -> list[str]:
     return [] if is_log else headings
 
 
-def find_columns(headings: list[str], known: Mapping[str, Heading]) -> dict[str, list[tuple[int, str | None]]]:
+def find_columns(
+    headings: list[str], known: Mapping[str, Heading]
+) -> dict[str, list[tuple[int, str | None]]]:
     """For each quantity, the position and the unit of every column that names it."""
     found: dict[str, list[tuple[int, str | None]]] = {}
     for position, heading in enumerate(headings):
@@ -128,7 +131,9 @@ def _in_si(
         fractions = numbers / 100 if is_percent or np.any(numbers > 1) else numbers
         return fractions, (0.0, 1.0) if kind == "soc" else PLAUSIBLE_LOSS
     if unit is None:
-        raise InputError(f"{where} has no unit. Add it, as in Temperature [°C], Time [days] or Throughput [Ah].")
+        raise InputError(
+            f"{where} has no unit. Add it, as in Temperature [°C], Time [days] or Throughput [Ah]."
+        )
     if kind == "time":
         return numbers * SECONDS[unit], (0.0, MAX_YEARS * SECONDS["y"])
     if kind == "charge":

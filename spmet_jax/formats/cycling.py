@@ -33,7 +33,16 @@ _HEADINGS = check_ups.SHARED | {
     "condition": Heading("condition|group", "text"),
     "lithium": _LOSS._replace(pattern=f"(?:lli|lostlithium|lithium(?:loss|lost)){SHARE}"),
 }
-_NEEDED = ("temperature", "soc_low", "soc_high", "charge_rate", "discharge_rate", "time", "throughput", "capacity")
+_NEEDED = (
+    "temperature",
+    "soc_low",
+    "soc_high",
+    "charge_rate",
+    "discharge_rate",
+    "time",
+    "throughput",
+    "capacity",
+)
 _ELECTRODES = {"anode": ("", "ne", "n", "negative"), "cathode": ("pe", "p", "positive")}
 _MATERIALS = {"graphite": ("gr", "negr"), "silicon": ("si", "nesi")}
 
@@ -82,10 +91,16 @@ def _material_headings(headings: list[str]) -> dict[str, Heading]:
     aliases = {alias: name for name, each in (_ELECTRODES | _MATERIALS).items() for alias in each}
     spellings: dict[str, list[str]] = {}
     for squeezed in map(names.squeeze, headings):
-        if found := re.fullmatch(f"(?:lam|materialloss)(.*?){SHARE}|(.+?)(?:lam|materialloss){SHARE}", squeezed):
+        if found := re.fullmatch(
+            f"(?:lam|materialloss)(.*?){SHARE}|(.+?)(?:lam|materialloss){SHARE}", squeezed
+        ):
             name = (found[1] or found[2] or "").removesuffix("electrode")
             spellings.setdefault(aliases.get(name, name), []).append(re.escape(squeezed))
-    return {name: _LOSS._replace(pattern="|".join(each)) for name, each in spellings.items() if name not in _HEADINGS}
+    return {
+        name: _LOSS._replace(pattern="|".join(each))
+        for name, each in spellings.items()
+        if name not in _HEADINGS
+    }
 
 
 def _named_by_cycle(columns: dict[str, np.ndarray]) -> np.ndarray:
@@ -103,8 +118,11 @@ def _check_rows(own: dict[str, np.ndarray], path: str, name: str) -> None:
         "holds until a current above its charge rate": own["hold_until"] > own["charge_rate"],
         "has throughput at time 0": (own["time"] == 0) & (own["throughput"] > 0),
         "has less throughput than the check-up before": np.diff(own["throughput"], prepend=0.0) < 0,
-        "repeats a time; give each cell its own name in a column, Cell": np.diff(own["time"], prepend=-1.0) == 0,
-        "changes its temperature; give each test its own name": np.abs(own["temperature"] - own["temperature"][0])
+        "repeats a time; give each cell its own name in a column, Cell": np.diff(own["time"], prepend=-1.0)
+        == 0,
+        "changes its temperature; give each test its own name": np.abs(
+            own["temperature"] - own["temperature"][0]
+        )
         > _MOST_DRIFT,
     } | {
         f"changes its {field.replace('_', ' ')}; give each test its own name": own[field] != own[field][0]
@@ -112,17 +130,23 @@ def _check_rows(own: dict[str, np.ndarray], path: str, name: str) -> None:
     }
     for problem, rows in problems.items():
         if rows.any():
-            raise InputError(f"{path}, line {own['line'][np.argmax(rows)]}: the row of cell {name[:40]!r} {problem}.")
+            raise InputError(
+                f"{path}, line {own['line'][np.argmax(rows)]}: the row of cell {name[:40]!r} {problem}."
+            )
 
 
-def _as_test(own: dict[str, np.ndarray], measured: list[str], is_share: bool, path: str, name: str) -> CyclingTest:
+def _as_test(
+    own: dict[str, np.ndarray], measured: list[str], is_share: bool, path: str, name: str
+) -> CyclingTest:
     later, capacity = own["time"] > 0, own["capacity"]
     if not later[0] and np.isfinite(capacity[0]):
         first = capacity[0]
     elif is_share:
         first = 100.0 if np.any(capacity > 2) else 1.0
     else:
-        raise InputError(f"{path}: cell {name[:40]!r} has no capacity at time 0. Add that row, or give SOH [%].")
+        raise InputError(
+            f"{path}: cell {name[:40]!r} has no capacity at time 0. Add that row, or give SOH [%]."
+        )
     fade = 1 - capacity / first
     if (grown := fade < check_ups.PLAUSIBLE_LOSS[0]).any():
         raise InputError(
@@ -144,15 +168,19 @@ def _as_test(own: dict[str, np.ndarray], measured: list[str], is_share: bool, pa
 def _with_conditions(tests: list[CyclingTest]) -> list[CyclingTest]:
     """Cells that the table does not group are replicates if they share a cycle and, nearly, a temperature."""
     groups: list[list[CyclingTest]] = []
-    for test in sorted((each for each in tests if not each.condition), key=lambda each: (each.cycle[1:], each.cycle)):
+    for test in sorted(
+        (each for each in tests if not each.condition), key=lambda each: (each.cycle[1:], each.cycle)
+    ):
         last = groups[-1][-1].cycle if groups else None
         if last and last[1:] == test.cycle[1:] and test.cycle.temperature - last.temperature <= _SAME_CHAMBER:
             groups[-1].append(test)
         else:
             groups.append([test])
-    labels = {}
+    labels: dict[CyclingTest, str] = {}
     for group in groups:
-        cycle = group[0].cycle._replace(temperature=float(np.mean([each.cycle.temperature for each in group])))
+        cycle = group[0].cycle._replace(
+            temperature=float(np.mean([each.cycle.temperature for each in group]))
+        )
         label = f"{cycle.description}, {cycle.charge_rate:g}C/{cycle.discharge_rate:g}C"
         labels |= dict.fromkeys(group, label)
     return [dataclasses.replace(each, condition=labels.get(each, each.condition)) for each in tests]

@@ -154,13 +154,19 @@ class _Translator(Values):
 
     def hysteresis(self, phase: str, side: str) -> dict[str, Any]:
         ways = ("lithiation", "delithiation")
-        keys = dict(zip(fields.BRANCHES, (f"{phase}{side} electrode {way} OCP [V]" for way in ways), strict=True))
+        keys = dict(
+            zip(fields.BRANCHES, (f"{phase}{side} electrode {way} OCP [V]" for way in ways), strict=True)
+        )
         section = {ours: self.by_stoichiometry(key) for ours, key in keys.items() if key in self.values}
         decays = [f"{phase}{side} particle {way} hysteresis decay rate" for way in ways]
-        rates = [self.evaluate(self.of(key), _NEAR / 2, self.reference) for key in decays if key in self.values]
+        rates = [
+            self.evaluate(self.of(key), _NEAR / 2, self.reference) for key in decays if key in self.values
+        ]
         if section and rates:
             section[fields.DECAY_RATE.key] = rate = float(np.mean(rates))
-            self.compare(f"the {side.lower()} electrode's hysteresis decay rate", _error(rate, np.array(rates)))
+            self.compare(
+                f"the {side.lower()} electrode's hysteresis decay rate", _error(rate, np.array(rates))
+            )
         return section
 
     def kinetics(self, which: str, name: str, salt: float, most: float) -> dict[str, Any]:

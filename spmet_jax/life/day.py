@@ -16,7 +16,7 @@ from spmet_jax.cells.wear import Wear, as_ageing, health, resumed, unworn, worn
 from spmet_jax.charging.baselines import BASELINES, Method
 from spmet_jax.charging.fastest import charge_to_deliver, track_limits
 from spmet_jax.charging.limits import Margins
-from spmet_jax.charging.outcome import assess
+from spmet_jax.charging.outcome import Outcome, assess
 from spmet_jax.charging.request import STEP, Request, step_lengths, subdivided
 from spmet_jax.life.routine import Routine
 from spmet_jax.physics.cell import Cell, Provenance
@@ -34,7 +34,6 @@ _STEP_AWAY = 30.0  # s, in use
 _STEP_AT_REST = 240.0  # s, unplugged and not in use
 _MOST_MERGED = 12  # steps of 5 s
 _CHANGES = 512  # of current, for which a merged schedule has room
-_ARRIVAL = -1.0  # the history of a cell that is plugged in: it has been discharged
 _fleet_ageing = batched(as_ageing, (None, 0))
 
 
@@ -94,7 +93,9 @@ class Days:
         }
         self.health: Callable[[Cell, Wear], Any] = batched(health, (None, 0))
 
-    def draw_fleet(self, cell: Cell, size: int, seed: int, doubts: Mapping[str, np.ndarray]) -> tuple[Member, Wear]:
+    def draw_fleet(
+        self, cell: Cell, size: int, seed: int, doubts: Mapping[str, np.ndarray]
+    ) -> tuple[Member, Wear]:
         """New cells. A smaller fleet is the start of a larger one, and a mechanism's draws are its own.
 
         After them comes one cell, in the middle of the spread, for each set of ageing parameters in `doubts`.
@@ -130,15 +131,21 @@ class Days:
         ageless = dataclasses.replace(cell, mechanisms={}, provenance=Provenance())
         ageing = jax.device_get(_fleet_ageing(cell, wear))
         currents = np.asarray(self._choose[method](ageless, members._replace(speed={}, laws={}), ageing))
-        return Schedule(currents, np.broadcast_to(step_lengths(self.routine.window, self._steps), currents.shape))
+        return Schedule(
+            currents, np.broadcast_to(step_lengths(self.routine.window, self._steps), currents.shape)
+        )
 
     def _delayed(self, early: Schedule) -> Schedule:
         idle = np.argmax(early.currents[:, ::-1] > 0, axis=1)
-        return early._replace(currents=np.stack([np.roll(*each) for each in zip(early.currents, idle, strict=True)]))
+        return early._replace(
+            currents=np.stack([np.roll(*each) for each in zip(early.currents, idle, strict=True)])
+        )
 
     def live(self, cell: Cell, members: Member, wear: Wear, schedule: Schedule, plain: bool = False) -> Day:
         """`plain` takes steps of 5 s all day."""
-        return jax.device_get(self._live[plain](cell, members, wear, schedule if plain else schedule.merged()))
+        return jax.device_get(
+            self._live[plain](cell, members, wear, schedule if plain else schedule.merged())
+        )
 
     def _start_soc(self, fresh: Cell, aged: Cell, member: Member) -> jax.Array:
         """Where the day's use leaves a cell that was charged to the target."""
@@ -148,7 +155,7 @@ class Days:
     def _currents(self, method: Method, fresh: Cell, member: Member, ageing: Ageing) -> jax.Array:
         cell = age(fresh, ageing)
         soc = self._start_soc(fresh, cell, member)
-        state = equilibrium(cell, soc=soc, temperature=member.temperature, history=_ARRIVAL)
+        state = equilibrium(cell, soc=soc, temperature=member.temperature)
         return method(cell, state, self._request, self._steps)
 
     def _at_once(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
@@ -160,7 +167,7 @@ class Days:
 
     def _whole_day(self, plain: bool, fresh: Cell, member: Member, wear: Wear, schedule: Schedule) -> Day:
         cell = worn(with_parameters(fresh, member.laws), wear)
-        state = resumed(cell, wear, self._start_soc(fresh, cell, member), member.temperature, _ARRIVAL)
+        state = resumed(cell, wear, self._start_soc(fresh, cell, member), member.temperature)
         use, durations = self.routine.away()
         rates, away = subdivided(use, durations, STEP if plain else np.where(use, _STEP_AWAY, _STEP_AT_REST))
         scale, (charging, plugged) = member.use * capacity(fresh), schedule
@@ -169,12 +176,20 @@ class Days:
         # So that all put in the same charge, an excess is trimmed, and a trickle makes up a shortfall.
         trickle = jnp.maximum(1 - delivered, 0.0) * needed / self.routine.window
         currents = jnp.where(plugged > 0, charging / jnp.maximum(delivered, 1.0) + trickle, 0.0)
-        trace = simulate(cell, state, jnp.append(currents, scale * rates), jnp.append(plugged, away))
-        outcome = assess(cell, self._request, trace)
+
+        def live(start: State, _: None) -> tuple[State, tuple[Outcome, Wear]]:
+            trace = simulate(cell, start, jnp.append(currents, scale * rates), jnp.append(plugged, away))
+            end = trace.final_state
+            again = dataclasses.replace(state, anode=end.anode, cathode=end.cathode)
+            return again, (assess(cell, self._request, trace), end.damage)
+
+        # A blend or a hysteresis remembers the day before, so that is lived too, and not counted.
+        days = jax.lax.scan(live, state, length=2 if cell.is_composite else 1)[1]
+        outcome, damage = jax.tree.map(lambda each: each[-1], days)
 
         def added(name: str, done: Damage) -> Damage:
             faster = jax.tree.map(lambda each: member.speed[name] * each, done)
             return dataclasses.replace(faster, state=done.state)
 
-        wear = {name: added(name, done) for name, done in trace.final_state.damage.items()}
+        wear = {name: added(name, done) for name, done in damage.items()}
         return Day(wear, delivered, outcome.min_anode_potential, outcome.margins, outcome.fault)

@@ -92,10 +92,9 @@ class LifeStudy:
         charge-at-once, moved to end at the deadline.
         """
         names = [only] if isinstance(only, str) else list(self._days.methods if only is None else only)
-        if unknown := [name for name in names if name not in (*self._days.methods, DELAYED)]:
-            raise InputError(
-                f"There is no method {unknown[0]!r}. Choose among: {', '.join(self._days.methods)}, {DELAYED}."
-            )
+        known = dict.fromkeys([*self._days.methods, DELAYED])
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(f"There is no method {unknown[0]!r}. Choose among: {', '.join(known)}.")
         for name, value in {"days": days, "horizon": horizon}.items():
             if not 1 <= value <= MAX_DAYS:
                 raise InputError(

@@ -27,7 +27,9 @@ class Cycle(NamedTuple):
 
     @property
     def description(self) -> str:
-        return f"{100 * self.soc_low:.4g}–{100 * self.soc_high:.4g}%, {self.temperature - ZERO_CELSIUS:.0f} °C"
+        return (
+            f"{100 * self.soc_low:.4g}–{100 * self.soc_high:.4g}%, {self.temperature - ZERO_CELSIUS:.0f} °C"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +56,21 @@ class CyclingTest:
     def check_pace(self, nominal_capacity: float) -> None:
         """Refuse more throughput than the time allows a cell of that capacity, in C."""
         cycle = self.cycle
-        needed = self.throughput / nominal_capacity * 1800 * (1 / cycle.charge_rate + 1 / cycle.discharge_rate)
+        needed = (
+            self.throughput / nominal_capacity * 1800 * (1 / cycle.charge_rate + 1 / cycle.discharge_rate)
+        )
         # Times that are all whole days may be rounded.
         rounding = DAY * np.all(self.time % DAY == 0)
         spare = np.r_[0.0, _SLACK * self.time - needed]
         if (short := np.flatnonzero(spare < np.maximum.accumulate(spare) - rounding - 1)).size:
             row, since = short[0] - 1, int(np.argmax(spare[: short[0]]))
-            passed, takes, had = (np.r_[0.0, each] for each in (self.throughput, needed, self.time))
+            passed, takes, had = (
+                each[row] - np.r_[0.0, each][since] for each in (self.throughput, needed, self.time)
+            )
             where = f"{self.source}, line {self.lines[row]}" if self.lines else f"Check-up {row + 1}"
             raise InputError(
-                f"{where}: cell {self.cell[:40]} cannot have passed "
-                f"{(passed[row + 1] - passed[since]) / AMP_HOUR:.5g} Ah in {(had[row + 1] - had[since]) / DAY:.3g} "
-                f"days. At {cycle.charge_rate:g}C and {cycle.discharge_rate:g}C that takes "
-                f"{(takes[row + 1] - takes[since]) / DAY:.3g}, with 1C as {nominal_capacity / AMP_HOUR:.3g} A. "
+                f"{where}: cell {self.cell[:40]} cannot have passed {passed / AMP_HOUR:.5g} Ah in "
+                f"{had / DAY:.3g} days. At {cycle.charge_rate:g}C and {cycle.discharge_rate:g}C that takes "
+                f"{takes / DAY:.3g}, with 1C as {nominal_capacity / AMP_HOUR:.3g} A. "
                 "Correct the row, or choose a cell of the right size with --cell."
             )

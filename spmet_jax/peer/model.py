@@ -42,19 +42,30 @@ def composite_options(cell: Cell, hysteresis: str = "one-state hysteresis") -> d
     if not cell.is_composite:
         return {}
     electrodes = (cell.anode, cell.cathode)
-    forms = [tuple(hysteresis if each.hysteresis else "single" for each in side.materials) for side in electrodes]
+    forms = [
+        tuple(hysteresis if each.hysteresis else "single" for each in side.materials) for side in electrodes
+    ]
     return {
         "particle phases": tuple(str(len(each)) for each in forms),
         "open-circuit potential": tuple(each if len(each) > 1 else each[0] for each in forms),
     }
 
 
+def phase_names(model: Any, side: str = "Negative") -> tuple[str, ...]:
+    """How a model's variables name each material of that electrode."""
+    is_blend = getattr(model.options, side.lower())["particle phases"] != "1"
+    return ("primary ", "secondary ") if is_blend else ("",)
+
+
 def without_stripping(model: Any, values: Any) -> None:
     """Switch the DFN's plating off wherever the potential is positive, which makes its law ours."""
-    negative = model.variables["Negative electrode lithium plating reaction overpotential [V]"] < 0
     for process in ("plating", "stripping"):
-        key = f"Exchange-current density for {process} [A.m-2]"
-        values.update({key: lambda *arguments, law=values[key]: law(*arguments) * negative})
+        for phase in phase_names(model):
+            negative = (
+                model.variables[f"Negative electrode {phase}lithium plating reaction overpotential [V]"] < 0
+            )
+            key = f"{phase.title().replace(' ', ': ')}Exchange-current density for {process} [A.m-2]"
+            values.update({key: lambda *given, law=values[key], on=negative: law(*given) * on})
 
 
 def _measure_heat_from_bulk(model: Any) -> None:
@@ -66,12 +77,16 @@ def _measure_heat_from_bulk(model: Any) -> None:
     temperature = variables["Volume-averaged cell temperature [K]"]
     extra = pybamm.Scalar(0)
     for side, electrode in (("Negative", param.n), ("Positive", param.p)):
-        mean = variables[f"{side} electrode stoichiometry"]
-        bulk = electrode.prim.U(mean, temperature) - temperature * electrode.prim.dUdT(mean)
-        entropic = temperature * variables[f"{side} electrode entropic change [V.K-1]"]
-        surface = variables[f"{side} electrode open-circuit potential [V]"] - entropic
-        reaction = variables[f"{side} electrode volumetric interfacial current density [A.m-3]"]
-        per_volume = pybamm.yz_average(pybamm.x_average(reaction * (surface - bulk)))
-        extra += per_volume * electrode.L * param.A_cc
+        for phase, material in zip(phase_names(model, side), electrode.phase_params.values(), strict=False):
+            own = f"{side} electrode {phase}"
+            mean = variables[f"{own}stoichiometry"]
+            bulk = material.U(mean, temperature) - temperature * material.dUdT(mean)
+            # PyBaMM already counts as heat the gap between a branch and the OCP.
+            midway = "equilibrium " * (f"{own}hysteresis state" in variables)
+            entropic = temperature * variables[f"{own}entropic change [V.K-1]"]
+            surface = variables[f"{own}{midway}open-circuit potential [V]"] - entropic
+            reaction = variables[f"{own}volumetric interfacial current density [A.m-3]"]
+            per_volume = pybamm.yz_average(pybamm.x_average(reaction * (surface - bulk)))
+            extra += per_volume * electrode.L * param.A_cc
     model.rhs[temperature] += extra / (param.cell_heat_capacity * param.V_cell)
     variables["Total heating [W]"] += extra

@@ -28,11 +28,15 @@ def parameter_values(cell: Cell, state: State) -> Any:
         **_electrode(cell, cell.cathode, "Positive"),
         **_electrolyte(cell),
         **_thermal(cell),
-        **{phase + key: value for phase in phases(cell.anode) for key, value in _film(cell).items()},
-        **_plating(cell),
+        **{
+            phase + key: value
+            for phase in phases(cell.anode)
+            for key, value in (_film(cell) | _plating(cell)).items()
+        },
         **start_values(cell, state),
     }
-    return import_pybamm().ParameterValues(values)
+    # PyBaMM asks for some of a blend's by material, and for others once.
+    return import_pybamm().ParameterValues(_film(cell) | _plating(cell) | values)
 
 
 def start_values(cell: Cell, state: State) -> dict[str, float]:
@@ -149,7 +153,9 @@ def _hysteresis(material: Material, side: str) -> dict[str, Any]:
         return {}
 
     def branch(sign: int) -> Any:
-        return lambda x: evaluate(material.ocp, x) + sign * hysteresis.scale * evaluate(hysteresis.half_gap, x)
+        return lambda x: (
+            evaluate(material.ocp, x) + sign * hysteresis.scale * evaluate(hysteresis.half_gap, x)
+        )
 
     values = {}
     for way, sign in (("lithiation", -1), ("delithiation", 1)):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from spmet_jax.errors import InputError
 from spmet_jax.peer.library import import_pybamm
-from spmet_jax.peer.model import build_model, without_stripping
+from spmet_jax.peer.model import build_model, phase_names, without_stripping
 from spmet_jax.peer.parameters import parameter_values, start_values
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY
@@ -162,9 +162,10 @@ _OUTPUTS = (*_FIELDS, "sei", "plating")
 def _outputs(model: Any) -> list[Any]:
     """`_OUTPUTS` as PyBaMM's expressions."""
     pybamm, variables = import_pybamm(), model.variables
+    phases = phase_names(model)
     under_film = (
         variables["Negative electrode surface potential difference [V]"]
-        + variables["Negative electrode SEI film overpotential [V]"]
+        + variables[f"Negative electrode {phases[0]}SEI film overpotential [V]"]
     )
     return [
         variables["Voltage [V]"],
@@ -173,9 +174,11 @@ def _outputs(model: Any) -> list[Any]:
         pybamm.yz_average(pybamm.x_average(under_film)),
         pybamm.yz_average(pybamm.boundary_value(under_film, "right")),
         variables["Total heating [W]"],
-        variables["Volume-averaged negative SEI thickness [m]"],
-        FARADAY * variables["Loss of lithium to negative SEI [mol]"],
-        FARADAY * variables["Loss of lithium to negative lithium plating [mol]"],
+        variables[f"Volume-averaged negative {phases[0]}SEI thickness [m]"],
+        *(
+            FARADAY * sum(variables[f"Loss of lithium to negative {phase}{way} [mol]"] for phase in phases)
+            for way in ("SEI", "lithium plating")
+        ),
     ]
 
 
@@ -208,6 +211,7 @@ def _prepare(keyed: _Keyed, setup: _Setup) -> tuple[Any, Any]:
     values.update({"Lower voltage cut-off [V]": _VOLTAGES[0], "Upper voltage cut-off [V]": _VOLTAGES[1]})
 
     points = {"x_n": 20, "x_s": 5, "x_p": 20, "r_n": 8, "r_p": 8}
+    points |= {f"r_{side}_{phase}": 8 for side in "np" for phase in ("prim", "sec")}
     points = model.default_var_pts | {name: count * setup.refine for name, count in points.items()}
     simulation = pybamm.Simulation(
         model, parameter_values=values, submesh_types=model.default_submesh_types, var_pts=points

@@ -97,7 +97,9 @@ class Composite(NamedTuple):
         return current - second, second
 
     def conditions(self, current: Scalar) -> dict[str, MaterialConditions]:
-        parts = zip(self.electrode.materials, self.inventories, self.surfaces, self.currents(current), strict=True)
+        parts = zip(
+            self.electrode.materials, self.inventories, self.surfaces, self.currents(current), strict=True
+        )
         return {
             material.name: MaterialConditions(
                 own.stoichiometry, reaction.within_range(x), taken, own.capacity, own.surface_area
@@ -108,7 +110,9 @@ class Composite(NamedTuple):
     def power_stored(self, current: Scalar) -> Scalar:
         """−Σ u (U − T ∂U/∂T), in W. U lies between the branches, so what hysteresis costs is heat."""
         cell, power = self.cell, jnp.zeros(())
-        held = [each.stoichiometry for each in self.inventories] if cell.equations.bulk_heat else self.surfaces
+        held = (
+            [each.stoichiometry for each in self.inventories] if cell.equations.bulk_heat else self.surfaces
+        )
         for material, x, taken in zip(self.electrode.materials, held, self.currents(current), strict=True):
             x = reaction.within_range(x)
             ocp = material_potential(cell, material, x, self.temperature)
@@ -166,7 +170,9 @@ class Composite(NamedTuple):
         return current - second, second
 
     def _rates(self, currents: tuple[Scalar, ...], dt: Scalar | None) -> Particles:
-        fillings = [stored(taken / own.capacity) for taken, own in zip(currents, self.inventories, strict=True)]
+        fillings = [
+            stored(taken / own.capacity) for taken, own in zip(currents, self.inventories, strict=True)
+        ]
         profiles = []
         for sphere, profile, own, filling in zip(
             self._spheres, self.particles.profiles, self.inventories, fillings, strict=True

@@ -1,6 +1,7 @@
 """What the mechanisms do to a cell, whatever its model."""
 
 import dataclasses
+from typing import Any
 
 import jax.numpy as jnp
 
@@ -11,7 +12,16 @@ from spmet_jax.physics.mechanisms import Conditions, Damage, MaterialConditions
 from spmet_jax.physics.mechanisms.checks import checked_rates
 from spmet_jax.physics.open_circuit import blended_potential, evened_out, material_potential
 from spmet_jax.physics.parameters import Parameters
-from spmet_jax.physics.state import SIDES, Inventory, State, by_material, film_thickness, inventories, material_losses, total
+from spmet_jax.physics.state import (
+    SIDES,
+    Inventory,
+    State,
+    by_material,
+    film_thickness,
+    inventories,
+    material_losses,
+    total,
+)
 
 
 def damage_rates(cell: Parameters, conditions: Conditions, state: State) -> dict[str, Damage]:
@@ -37,7 +47,8 @@ def _with_material_lost(
     names = [""] if electrode.blend is None else [each.name for each in electrode.materials]
     given = getattr(rates, effect)
     given = given if isinstance(given, dict) else dict.fromkeys(names, given)
-    before, lost, changes = material_losses(electrode, state.damage, effect), {}, {}
+    before, lost = material_losses(electrode, state.damage, effect), {}
+    changes: dict[str, Any] = {}
     trapped, worth = total({"": rates}, lithium), state.origin.material_worth.get(side)
     for name, share in given.items():
         held = conditions.material(side, name).stoichiometry
@@ -45,7 +56,9 @@ def _with_material_lost(
         lost[name] = share * (1 - before[index])
         trapped += lost[name] * (electrode.shares[index] * electrode.capacity(cell.area)) * held
         if worth is not None:
-            changes["penalty"] = changes.get("penalty", total({"": rates}, "penalty")) + lost[name] * worth[index]
+            changes["penalty"] = (
+                changes.get("penalty", total({"": rates}, "penalty")) + lost[name] * worth[index]
+            )
     changes |= {lithium: trapped, effect: lost if electrode.blend is not None else next(iter(lost.values()))}
     return dataclasses.replace(rates, **changes)
 
@@ -108,7 +121,7 @@ def resting_damage_rates(cell: Parameters, state: State) -> dict[str, Damage]:
 def filling(
     cell: Parameters, side: str, inventory: Inventory, inserted: Scalar, rates: dict[str, Damage]
 ) -> Scalar:
-    """dx̄/dt of an electrode of one material, when `inserted` amperes arrive and the mechanisms take a share."""
+    """dx̄/dt of a single material, when `inserted` amperes arrive and the mechanisms take a share."""
     lost = total(rates, SIDES[side].material) * getattr(cell, side).capacity(cell.area)
     gained = inserted - total(rates, SIDES[side].lithium)
     # Lithium that leaves inside lost material does not cross the surface of the rest.

@@ -70,7 +70,7 @@ def capacity(cell: Cell) -> jax.Array:
 def soc_window(cell: Cell) -> jax.Array:
     """The anode's stoichiometry at SOC 0, after a discharge, and at SOC 1, after a charge."""
     voltages = jnp.stack([cell.empty_voltage, cell.full_voltage])
-    history = ENDS if cell.has_hysteresis else None
+    history = jnp.asarray(ENDS, voltages.dtype) if cell.has_hysteresis else None
     return _anode_stoichiometry_at(cell, voltages, cell.reference_temperature, history)
 
 
@@ -80,19 +80,25 @@ def cathode_stoichiometry(cell: Cell, anode_stoichiometry: Scalar) -> Scalar:
     return (FARADAY * cell.lithium - in_anode) / cell.cathode.capacity(cell.area)
 
 
-def _anode_stoichiometry_at(cell: Cell, voltage: Scalar, temperature: Scalar, history: Scalar | None = None) -> jax.Array:
+def _anode_stoichiometry_at(
+    cell: Cell, voltage: Scalar, temperature: Scalar, history: Scalar | None = None
+) -> jax.Array:
     lithium, anode = FARADAY * cell.lithium, cell.anode.capacity(cell.area)
     low = jnp.maximum((lithium - cell.cathode.capacity(cell.area)) / anode, 0.0) + _EDGE
     high = jnp.minimum(lithium / anode, 1.0) - _EDGE
     return bisect(
-        lambda x: open_circuit_voltage(cell, x, cathode_stoichiometry(cell, x), temperature, history) - voltage,
+        lambda x: (
+            open_circuit_voltage(cell, x, cathode_stoichiometry(cell, x), temperature, history) - voltage
+        ),
         jnp.broadcast_to(low, jnp.shape(voltage)),
         high,
     )
 
 
 @jax.jit
-def _equilibrium(cell: Cell, soc: Scalar | None, voltage: Scalar | None, temperature: Scalar, history: Scalar | None) -> State:
+def _equilibrium(
+    cell: Cell, soc: Scalar | None, voltage: Scalar | None, temperature: Scalar, history: Scalar | None
+) -> State:
     empty, full = window = soc_window(cell)
     if voltage is None:
         x = empty + soc * (full - empty)

@@ -76,7 +76,9 @@ def _evened_out(
         )
         return first - other
 
-    return both(bisect(difference, jnp.maximum(1 - (1 - whole) / share, 0.0), jnp.minimum(whole / share, 1.0)))
+    return both(
+        bisect(difference, jnp.maximum(1 - (1 - whole) / share, 0.0), jnp.minimum(whole / share, 1.0))
+    )
 
 
 def open_circuit_potential(

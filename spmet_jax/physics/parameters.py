@@ -198,7 +198,7 @@ class Provenance:
     description: str = ""
     current_range: tuple[float, float] | None = None  # A
     temperature_range: tuple[float, float] | None = None  # K, of the can
-    # From a fit of ageing: for each path its fitted value, then its value in each of some equally likely sets.
+    # From a fit of ageing: for each path its fitted value, then its value in some equally likely sets.
     ageing_draws: tuple[tuple[str, tuple[float, ...]], ...] = ()
 
 

@@ -43,9 +43,7 @@ def slowness(
     if electrode.reaction_shape is not None:
         scale = scale * electrode.reaction_shape(stoichiometry)
     order = 0.5 if electrode.reaction_salt_order is None else electrode.reaction_salt_order
-    return jnp.exp(-warmth - order * log_salt_ratio) / (
-        scale * jnp.sqrt(stoichiometry * (1 - stoichiometry))
-    )
+    return jnp.exp(-warmth - order * log_salt_ratio) / (scale * jnp.sqrt(stoichiometry * (1 - stoichiometry)))
 
 
 @jax.custom_jvp

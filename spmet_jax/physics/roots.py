@@ -39,7 +39,9 @@ def newton(function: Callable[[jax.Array], Scalar], guess: Scalar, low: Scalar, 
 
     A correction that would leave the bracket, or that does not shrink, halves the bracket instead.
     """
-    guess, low, high = jax.lax.stop_gradient(jnp.broadcast_arrays(guess, jnp.minimum(low, high), jnp.maximum(low, high)))
+    guess, low, high = jax.lax.stop_gradient(
+        jnp.broadcast_arrays(guess, jnp.minimum(low, high), jnp.maximum(low, high))
+    )
     precision = jnp.finfo(guess.dtype).eps
     # One more correction follows, and leaves about the square of this.
     tolerance, narrowest = precision**0.5, 8 * precision * (high - low)

@@ -26,7 +26,10 @@ class Side(NamedTuple):
     sign: int
 
 
-SIDES = {"anode": Side("lithium", "anode_material", 1), "cathode": Side("cathode_lithium", "cathode_material", -1)}
+SIDES = {
+    "anode": Side("lithium", "anode_material", 1),
+    "cathode": Side("cathode_lithium", "cathode_material", -1),
+}
 
 
 class Origin(eqx.Module):

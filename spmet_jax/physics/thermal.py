@@ -30,7 +30,9 @@ def heat_at(cell: Parameters, state: State, voltage: Scalar, x: Scalar, y: Scala
     return state.current * (voltage - ocv + temperature * entropic)
 
 
-def power_stored(cell: Parameters, electrode: Electrode, current: Scalar, x: Scalar, temperature: Scalar) -> Scalar:
+def power_stored(
+    cell: Parameters, electrode: Electrode, current: Scalar, x: Scalar, temperature: Scalar
+) -> Scalar:
     """−u (U − T ∂U/∂T), for a current u into an electrode of one material. The rest of I V is heat."""
     x = reaction.within_range(x)
     ocp = material_potential(cell, electrode, x, temperature)

@@ -16,7 +16,7 @@ ENDS = np.array([-1.0, 1.0])
 _LEAST_EFFECT = 0.1  # of lithium on capacity, which vanishes once an electrode limits the cell at both ends
 
 
-def material_worth(cell: Parameters, anode: jax.Array, cathode: jax.Array) -> dict[str, tuple[Scalar, ...]]:
+def material_worth(cell: Parameters, anode: Any, cathode: Any) -> dict[str, tuple[Scalar, ...]]:
     """For each material, the lithium in C whose loss costs the same capacity as its own, to first order.
 
     `anode` and `cathode` are the stoichiometries at SOC 0 and 1. At either end the voltage is fixed, so
@@ -26,7 +26,9 @@ def material_worth(cell: Parameters, anode: jax.Array, cathode: jax.Array) -> di
 
     def steepness(electrode: Electrode, ends: jax.Array, branch: Any) -> jax.Array:
         slope = jax.jvp(
-            lambda x: open_circuit_potential(cell, electrode, x, temperature, branch), (ends,), (jnp.ones_like(ends),)
+            lambda x: open_circuit_potential(cell, electrode, x, temperature, branch),
+            (ends,),
+            (jnp.ones_like(ends),),
         )[1]
         return jnp.maximum(-slope, 1e-6) * (cell.nominal_capacity / electrode.capacity(cell.area))
 
@@ -39,4 +41,7 @@ def material_worth(cell: Parameters, anode: jax.Array, cathode: jax.Array) -> di
         whole = electrode.capacity(cell.area)
         return tuple(share * whole * jnp.diff(leaving * x)[0] / effect for share, x in materials)
 
-    return {"anode": of(cell.anode, anode, -ENDS, 1 - into_anode), "cathode": of(cell.cathode, cathode, ENDS, -into_anode)}
+    return {
+        "anode": of(cell.anode, anode, -ENDS, 1 - into_anode),
+        "cathode": of(cell.cathode, cathode, ENDS, -into_anode),
+    }

@@ -125,3 +125,27 @@ def test_life_gained_is_the_ratio_of_times_to_the_same_health_even_past_the_hori
 def test_a_study_that_cannot_be_run_is_refused(cell, options, message):
     with pytest.raises(sj.InputError, match=message):
         STUDY.run(cell, **options)
+
+
+def with_draws(cell, values):
+    draws = (("mechanisms.anode_loss.lithiated_rate", tuple(values)),)
+    return dataclasses.replace(cell, provenance=dataclasses.replace(cell.provenance, ageing_draws=draws))
+
+
+def test_the_gain_is_parted_into_timing_and_shaping_with_the_fits_interval():
+    fitted = CELL.mechanisms["anode_loss"].lithiated_rate
+    cell = with_draws(CELL, [fitted, fitted / 3, fitted, 3 * fitted])
+    lives = STUDY.run(cell, days=120, cells=1, only=["at-once", "delayed", "cc"], horizon=120)
+    assert lives["delayed"].least_delivered == pytest.approx([1], abs=1e-3)
+    # The more that a full anode loses, the more is gained by charging late.
+    assert np.all(np.diff(lives["delayed"].draws.gain_over(lives["at-once"].draws)) > 0)
+    sources = life_views.sources_of_gain(lives)
+    low, high = sources["timing"]["interval_90"]
+    assert 0 < low < sources["timing"]["gain"] < high
+    assert (sources["best"], sources["shaping"]["gain"]) == ("delayed", pytest.approx(0, abs=1e-9))
+
+
+def test_draws_from_before_an_edit_give_no_interval():
+    with pytest.warns(sj.ModelWarning, match="changed since its fit"):
+        lives = STUDY.run(with_draws(CELL, [1e-12, 2e-12]), days=10, cells=2, only="cc", horizon=10)
+    assert lives["cc"].draws is None

@@ -66,6 +66,13 @@ def test_a_cell_that_leaves_the_valid_range_is_named_with_its_time(spmet, profil
     assert np.isfinite(sj.read_log(tmp_path / "trace.csv").extra[bdf.SOC]).all()
 
 
+def test_an_error_over_part_of_a_log_says_so(spmet, tmp_path):
+    rows = "0,0,4.0\n1,-25,3.5\n10,-25,3.4\n3600,0,3\n3601,0,3\n3602,0,3\n"
+    (tmp_path / "log.csv").write_text("Time [s],Current [A],Voltage [V]\n" + rows)
+    assert spmet("simulate", tmp_path / "log.csv", "--json").json["share_of_log_scored"] == 0.5
+    assert "mV RMS, over the first 50% of the log only" in spmet("simulate", tmp_path / "log.csv").stdout
+
+
 @pytest.mark.parametrize(
     ("more", "message"),
     [

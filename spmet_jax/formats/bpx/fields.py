@@ -155,7 +155,14 @@ OUR_KEYS = [
     ),
     *(
         field.key
-        for group in (CHARGE_LIMITS, FILM_RESISTANCE, DIFFUSIVITY_SCALE, SALT_ORDER, GAP_SCALE, ELECTROLYTE_SCALES)
+        for group in (
+            CHARGE_LIMITS,
+            FILM_RESISTANCE,
+            DIFFUSIVITY_SCALE,
+            SALT_ORDER,
+            GAP_SCALE,
+            ELECTROLYTE_SCALES,
+        )
         for field in group.values()
     ),
     *(field.key for ends in DATA_RANGES.values() for field in ends),

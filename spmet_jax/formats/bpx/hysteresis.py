@@ -44,7 +44,9 @@ def read_hysteresis(
     lower, upper = (curves.read_curve(section[key], f"{where}, {key!r}") for key in fields.BRANCHES)
     rate = fields.DECAY_RATE.read(section, where)
     if fields.DECAY_RATE.key not in section:
-        notes.append(f"{where} has no {fields.DECAY_RATE.key!r}. At {rate:g}, it changes branch almost at once.")
+        notes.append(
+            f"{where} has no {fields.DECAY_RATE.key!r}. At {rate:g}, it changes branch almost at once."
+        )
     if (key := fields.HALF_GAP[place]) in ours:
         scale = fields.GAP_SCALE[place].read(ours, fields.OURS)
         saved = Hysteresis(curves.read_curve(ours[key], key), rate, scale)
@@ -67,7 +69,9 @@ def write_hysteresis(material: Any) -> dict[str, Any]:
     if material.hysteresis is None:
         return {}
     both = map(curves.write_curve, branches(material.ocp, material.hysteresis))
-    return dict(zip(fields.BRANCHES, both, strict=True)) | {fields.DECAY_RATE.key: material.hysteresis.decay_rate}
+    return dict(zip(fields.BRANCHES, both, strict=True)) | {
+        fields.DECAY_RATE.key: material.hysteresis.decay_rate
+    }
 
 
 def branches(ocp: Curve, hysteresis: Hysteresis) -> tuple[Curve, Curve]:

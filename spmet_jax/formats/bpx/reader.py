@@ -58,7 +58,7 @@ def from_bpx(document: dict[str, Any], name: str = "", source: str = "BPX") -> C
 
 
 def build_cell(document: dict[str, Any], name: str, assumed: list[str], notes: list[str]) -> Cell:
-    """The cell in a valid BPX 1 document. Each default that it takes is added to `assumed`, and doubts to `notes`."""
+    """The cell in a valid BPX 1 document. Its defaults are added to `assumed`, and doubts to `notes`."""
     sections, state = document["Parameterisation"], document.get("State", {})
     whole, shared = sections["Cell"], sections.get("User-defined", {})
     ours = _our_section(shared)
@@ -71,9 +71,13 @@ def build_cell(document: dict[str, Any], name: str, assumed: list[str], notes: l
         assumed.append(f"a reference temperature of {reference_temperature:g} K")
     area = fields.AREA.read(whole, "Cell") * fields.PAIRS.read(whole, "Cell")
     anode, cathode = (
-        materials.read_electrode(side, sections[key], ours, salt, notes) for side, key in fields.ELECTRODES.items()
+        materials.read_electrode(side, sections[key], ours, salt, notes)
+        for side, key in fields.ELECTRODES.items()
     )
-    x, y = (materials.stoichiometry_limits(electrode, sections[key], key) for electrode, key in zip((anode, cathode), fields.ELECTRODES.values(), strict=True))
+    x, y = (
+        materials.stoichiometry_limits(electrode, sections[key], key)
+        for electrode, key in zip((anode, cathode), fields.ELECTRODES.values(), strict=True)
+    )
     limits = _limits(whole, ours, assumed)
     empty, full = _soc_window(anode, cathode, x, y, limits, shared)
 
@@ -208,7 +212,9 @@ def _with_draws(cell: Cell, section: Any) -> Cell:
             raise InputError(f"{fields.DRAWS}: {path[:80]!r} is no table of an ageing parameter. Remove it.")
         draws[path] = tuple(np.asarray(table.y).tolist())
     if len(counts := set(map(len, draws.values()))) > 1 or max(counts, default=0) > _MAX_DRAWS:
-        raise InputError(f"{fields.DRAWS}: every parameter needs as many as the others, {_MAX_DRAWS} at most.")
+        raise InputError(
+            f"{fields.DRAWS}: every parameter needs as many as the others, {_MAX_DRAWS} at most."
+        )
     provenance = dataclasses.replace(cell.provenance, ageing_draws=tuple(draws.items()))
     return dataclasses.replace(cell, provenance=provenance)
 

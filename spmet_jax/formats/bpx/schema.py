@@ -66,8 +66,8 @@ def _check_supported(sections: dict[str, Any]) -> None:
             electrode.update(*electrode.pop(fields.PARTICLE).values())
         elif isinstance(materials, dict) and len(materials) != len(fields.PHASES):
             raise InputError(
-                f"Its {name.lower()} is a blend of {len(materials)} materials ({', '.join(materials)[:200]}), "
-                "and the model takes one or two. Merge those that are most alike."
+                f"Its {name.lower()} is a blend of {len(materials)} materials "
+                f"({', '.join(materials)[:200]}), and the model takes one or two. Merge the most alike."
             )
     missing = [name for name in ("Cell", *fields.ELECTRODES.values()) if name not in sections]
     if missing:
@@ -105,7 +105,11 @@ def _tidied(value: Any, depth: int, key: str = "") -> Any:
     if isinstance(value, dict) and key not in _NAMED_IN_PYTHON:
         tidy: dict[str, Any] = {}
         for written, item in value.items():
-            name: Any = written if key in ("Validation", fields.PARTICLE) else _known_keys().get(_folded(written), written)
+            name: Any = (
+                written
+                if key in ("Validation", fields.PARTICLE)
+                else _known_keys().get(_folded(written), written)
+            )
             name = name.lower() if name == "Description" and key != "Header" else name
             if name in tidy:
                 raise InputError(f"It gives {name!r} twice. Remove one.")

@@ -66,7 +66,9 @@ def electrodes(cell: Parameters, state: State) -> tuple[Porous, Porous]:
             composite = Composite.of(cell, by_node, side, inventory, nodes.particles, log_salt)
         return Porous(material, nodes, inventory, salts, temperature, film, composite)
 
-    return porous(0, "anode", local, film), porous(1, "cathode", by_cathode_node, cell.cathode.film_resistance)
+    return porous(0, "anode", local, film), porous(
+        1, "cathode", by_cathode_node, cell.cathode.film_resistance
+    )
 
 
 def by_anode_node(state: State) -> State:
@@ -135,7 +137,9 @@ def over_anode(mesh: Element, damage: dict[str, Damage]) -> dict[str, Damage]:
     return jax.tree.map(mesh.mean, damage)
 
 
-def _filling(cell: Parameters, side: str, porous: Porous, current: jax.Array, rates: dict[str, Damage]) -> Scalar:
+def _filling(
+    cell: Parameters, side: str, porous: Porous, current: jax.Array, rates: dict[str, Damage]
+) -> Scalar:
     if porous.composite is None:
         return filling(cell, side, porous.inventory, current, rates)
     return porous.composite.inserted(side, current, rates) / porous.inventory.capacity

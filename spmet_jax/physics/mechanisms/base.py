@@ -27,7 +27,7 @@ class MaterialConditions(NamedTuple):
 
     @property
     def log_stress(self) -> Scalar:
-        """ln σ. Diffusion stress is in proportion to the surface's lead over the mean: σ is 1 where that is 0.01."""
+        """ln σ. Diffusion stress goes as the surface's lead over the mean; σ is 1 where that is 0.01."""
         return jnp.log(((self.surface_stoichiometry - self.stoichiometry) / 0.01) ** 2 + 1e-6) / 2
 
 
@@ -102,7 +102,7 @@ class Mechanism(eqx.Module):
     """Whether it needs `Conditions.swing`, which is otherwise not tracked."""
 
     prices_material: ClassVar[bool] = False
-    """Whether a cell with it adds to each `penalty` the capacity that lost material costs, as a blend does."""
+    """Whether a cell with it counts the capacity that lost material costs as `penalty`, as a blend does."""
 
     def initial_state(self) -> Any:
         """The mechanism's own state at the start of a simulation, if it has one."""

@@ -23,5 +23,7 @@ class CrackSEI(Mechanism):
 
     def rates(self, conditions: Conditions, state: None) -> Damage:
         own = conditions.material("anode", self.material)
-        exponent = self.stress_exponent * own.log_stress + jnp.minimum(own.stoichiometry - 1, 0.0) / self.width
+        exponent = (
+            self.stress_exponent * own.log_stress + jnp.minimum(own.stoichiometry - 1, 0.0) / self.width
+        )
         return Damage(lithium=self.rate * jnp.abs(own.current) * jnp.exp(exponent))

@@ -28,7 +28,9 @@ class Plain(NamedTuple):
     def potential(self, surface: Scalar, log_salt_ratio: Scalar) -> Scalar:
         cell, material, density = self.cell, self._material, self.current / self.inventory.surface_area
         ocp = material_potential(cell, material, surface, self.temperature)
-        return ocp - reaction.overpotential(cell, material, surface, log_salt_ratio, self.temperature, density)
+        return ocp - reaction.overpotential(
+            cell, material, surface, log_salt_ratio, self.temperature, density
+        )
 
     def materials(self) -> dict[str, MaterialConditions]:
         return {}
@@ -84,7 +86,9 @@ Electrode: TypeAlias = Plain | Mixed
 def of(cell: Parameters, state: State, side: str, inventory: Inventory, log_salt_ratio: Scalar) -> Electrode:
     own, current = getattr(state, side), state.current if SIDES[side].sign > 0 else -state.current
     if getattr(cell, side).is_composite:
-        return Mixed(side, inventory, current, Composite.of(cell, state, side, inventory, own, log_salt_ratio))
+        return Mixed(
+            side, inventory, current, Composite.of(cell, state, side, inventory, own, log_salt_ratio)
+        )
     return Plain(cell, side, inventory, current, state.core_temperature, own)
 
 

@@ -33,7 +33,8 @@ class SPMe(Model):
         mesh = cell.mesh
         return dataclasses.replace(
             state,
-            **{side: electrode.at_rest(cell, state, side) for side in SIDES},
+            anode=electrode.at_rest(cell, state, "anode"),
+            cathode=electrode.at_rest(cell, state, "cathode"),
             electrolyte=(0.0,) * (mesh.anode + mesh.separator + mesh.cathode),
         )
 
@@ -110,6 +111,7 @@ def _instant(cell: Parameters, state: State) -> Instant:
         cathode_materials=positive.materials(),
     )
     stores = (anode.stoichiometry, cathode.stoichiometry) if cell.equations.bulk_heat else (x, y)
+    heat: Scalar
     if cell.is_composite:
         heat = current * voltage - negative.power_stored(stores[0]) - positive.power_stored(stores[1])
     else:

@@ -63,13 +63,9 @@ def test_a_published_file_matches_pybamm(shared_data, name):
     assert error_at_1c(sj.load_cell(path), pybamm.ParameterValues.create_from_bpx_obj(document)) < 5e-3
 
 
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [("SPM", "no electrolyte"), ("blended_electrode", "blended"), ("user-defined_hysteresis", "hysteresis")],
-)
-def test_a_published_file_that_cannot_be_modelled_says_why(shared_data, name, message):
-    with pytest.raises(sj.InputError, match=f"json: .*{message}"):
-        sj.load_cell(shared_data / "bpx" / f"faraday_nmc_pouch_cell_BPX_{name}.json")
+def test_a_published_file_that_cannot_be_modelled_says_why(shared_data):
+    with pytest.raises(sj.InputError, match=r"json: .*no electrolyte"):
+        sj.load_cell(shared_data / "bpx" / "faraday_nmc_pouch_cell_BPX_SPM.json")
 
 
 def test_the_nmc_pouch_follows_its_measured_drive_cycle(shared_data):
@@ -135,9 +131,7 @@ def test_a_pybamm_set_gives_its_published_values():
         assert getattr(cell.anode, name) == pytest.approx(getattr(published.anode, name), rel=1e-3, abs=0)
 
 
-@pytest.mark.parametrize(
-    ("name", "message"), [("Chen2020_composite", "blended"), ("Xu2019", "two porous"), ("Chen", "Chen2020")]
-)
+@pytest.mark.parametrize(("name", "message"), [("Xu2019", "two porous"), ("Chen", "Chen2020")])
 def test_other_pybamm_sets_are_refused_by_name(name, message):
     with pytest.raises(sj.InputError, match=message):
         sj.load_cell(f"pybamm:{name}")

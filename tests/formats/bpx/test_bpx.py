@@ -63,7 +63,9 @@ def assert_same(first, second):
     np.testing.assert_equal(parameters(first), parameters(second))
 
 
-@pytest.mark.parametrize("name", ["lgm50", "lco", "lgm50-fitted", "unusual", "ageless"])
+@pytest.mark.parametrize(
+    "name", ["lgm50", "lco", "lgm50-fitted", "lgm50-blend", "lgm50t", "unusual", "ageless"]
+)
 def test_a_saved_cell_is_valid_bpx_and_loads_back_to_the_last_bit(tmp_path, name):
     ageless = dataclasses.replace(sj.load_cell("lgm50"), mechanisms={})
     cell = {"unusual": unusual_cell(), "ageless": ageless}.get(name) or sj.load_cell(name)
@@ -133,7 +135,7 @@ def test_nothing_is_dropped_in_silence(path, changes, message):
         (("Header",), {"BPX": "2.0.0"}, "Upgrade"),
         (("Parameterisation",), {"Electrolyte": None}, "no electrolyte"),
         (("Parameterisation",), {"Separator": 3}, "must be an object"),
-        (ANODE, {"Particle": {"Graphite": {}, "Silicon": {}}}, r"blended electrode \(Graphite, Silicon"),
+        (ANODE, {"Particle": {"Graphite": {}, "Silicon": {}, "Tin": {}}}, r"3 materials \(Graphite, Silicon"),
         (ANODE, {"Porosity": None}, "'Negative electrode' > 'Porosity' is missing"),
         (ANODE, {"Porosty": 0.3}, "'Porosty' is not in the standard"),
         (ANODE, {"Thickness [m]": 85}, "Thickness.*unit"),

@@ -1,0 +1,158 @@
+import dataclasses
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import spmet_jax as sj
+from spmet_jax import protocols
+from spmet_jax.cells.cycle import sample_cycle, settle
+from spmet_jax.cells.paths import with_parameters
+from spmet_jax.cells.wear import health
+from spmet_jax.fitting.ageing_scores import cycling_error, rank_correlation
+from spmet_jax.fitting.replay import replay, rms
+from spmet_jax.fitting.uncertainty import jackknife
+from spmet_jax.measured.beginning import find_beginning
+from spmet_jax.measured.cycling import Cycle, CyclingTest
+from spmet_jax.physics.mechanisms import Fatigue, SolventDiffusionSEI
+from spmet_scripts import fit_ageing
+
+DAY, AMP_HOUR = 86400.0, 3600.0
+CELL = dataclasses.replace(
+    sj.load_cell("lgm50"),
+    mechanisms={"fatigue": Fatigue(4e-3, 0.2, 1.0, 1.0), "solvent": SolventDiffusionSEI(2e-20, 0.0, 1e-7)},
+)
+
+
+def cycling_test(cycle, days, amp_hours, name="A", lost=None):
+    time = DAY * np.asarray(days, float)
+    losses = {"capacity": 0 * time if lost is None else np.asarray(lost)}
+    return CyclingTest(name, name, cycle, time, AMP_HOUR * np.asarray(amp_hours, float), losses)
+
+
+def test_the_integrator_equals_every_cycle_simulated_and_the_rest_between():
+    cycle, window = Cycle(298.15, 0.3, 0.8, 0.5, 1.0, 0.5), 0.5 * float(sj.capacity(CELL))
+    held = with_parameters(CELL, {"thermal.can_to_ambient": 1e4})
+    one_c, cycles = float(CELL.nominal_capacity) / AMP_HOUR, 20
+    currents = np.repeat([-one_c, one_c / 2], 300)
+    dt = np.tile(window / 300 / np.abs(currents), cycles)
+    resting = np.full(100, (4 * DAY - dt.sum()) / 100)
+    plain = sj.simulate(
+        held, sj.equilibrium(held, soc=0.8), np.r_[np.tile(currents, cycles), 0 * resting], np.r_[dt, resting]
+    )
+    [quick] = sj.simulate_cycling(CELL, [cycling_test(cycle, [4], [2 * cycles * window / AMP_HOUR])])
+    assert quick["capacity"][0] == pytest.approx(1 - float(health(CELL, plain.final_state.damage)), rel=0.03)
+    assert quick["anode"][0] == pytest.approx(
+        float(plain.final_state.damage["fatigue"].anode_material), rel=0.03
+    )
+
+
+def test_a_window_to_both_limits_passes_the_charge_of_a_cc_cv_cycle():
+    cell = with_parameters(dataclasses.replace(CELL, mechanisms={}), {"thermal.can_to_ambient": 1e4})
+    cycle, one_c = Cycle(298.15, 0.0, 1.0, 0.3, 1.0, 0.05), float(cell.nominal_capacity) / AMP_HOUR
+    sample = jax.jit(lambda: sample_cycle(cell, cycle, settle(cell, cycle)))()
+    assert (sample.voltage.min(), sample.voltage.max()) == pytest.approx((2.5, 4.2), abs=0.01)
+    stages = [
+        protocols.constant_voltage(
+            4.2, max_current=0.3 * one_c, until=protocols.below("current", 0.05 * one_c)
+        ),
+        protocols.constant_current(-one_c, until=protocols.below("voltage", 2.5)),
+    ]
+    trace = protocols.run(cell, sj.equilibrium(cell, soc=0.8), stages, 2000)
+    assert trace.finished
+    charged = np.maximum(sample.conditions.current, 0) @ sample.dt
+    assert charged == pytest.approx(np.ptp(trace.soc) * float(sj.capacity(cell)), rel=0.005)
+
+
+@pytest.mark.slow
+def test_a_fit_recovers_known_laws_and_predicts_a_cell_that_it_has_not_seen():
+    cycles = [Cycle(288.15 + 5 * index, 0.1 * index, 0.9, 0.5, 1.0, 0.5) for index in range(5)]
+    blank = [
+        cycling_test(cycle, [20 + 9 * i, 60 + 30 * i], [500, 1500], str(i)) for i, cycle in enumerate(cycles)
+    ]
+    losses = sj.simulate_cycling(CELL, blank)
+    tests = [
+        dataclasses.replace(test, losses={"capacity": own["capacity"]})
+        for test, own in zip(blank, losses, strict=True)
+    ]
+    wrong = {"mechanisms.fatigue.rate": 1e-3, "mechanisms.solvent.diffusivity": 5e-20}
+    done = sj.fit_ageing(with_parameters(CELL, wrong), tests[:4], parameters=list(wrong), held_out=tests[4:])
+    assert [each.value for each in done.estimates] == pytest.approx([4e-3, 2e-20], rel=0.02, abs=0)
+    unseen = done.cycling[-1]
+    assert unseen.held_out
+    assert cycling_error([unseen.test], [unseen.after]) < 0.05 < cycling_error([unseen.test], [unseen.before])
+    assert [path for path, _ in done.cell.provenance.ageing_draws] == list(wrong)
+
+
+def test_the_shipped_cell_follows_its_cycling_tests(spmet, shared_data, tmp_path):
+    table = shared_data / "lgm50t" / "cycling.csv"
+    result = spmet("simulate", table, "--cell", "lgm50t", "--plot", tmp_path / "tests.png", "--json").json
+    assert (result["check_ups"], result["later_check_ups"], len(result["conditions"])) == (331, 68, 12)
+    assert result["capacity_rmse_points"] < 2.0
+    assert result["rank_correlation"] > 0.8
+    assert result["loss_rmse_points"]["silicon"] < 10
+    assert result["loss_rmse_points"]["lithium"] < 3
+    assert (tmp_path / "tests.png").is_file()
+
+
+@pytest.mark.slow
+def test_the_shipped_cell_follows_its_storage_tests(spmet, shared_data):
+    result = spmet(
+        "simulate", shared_data / "lgm50" / "calendar_capacity.csv", "--cell", "lgm50t", "--json"
+    ).json
+    assert result["capacity_rmse_points"] < 1.5
+
+
+def test_a_storage_table_is_scored(spmet, tmp_path):
+    left = float(sj.simulate_storage(sj.load_cell("lgm50-storage"), 0.5, 298.15, [0.0, 90 * DAY])[1])
+    (tmp_path / "kept.csv").write_text(
+        f"T [C],SOC [%],Days,SOH [%]\n25,50,0,100\n25,50,90,{100 * left - 1.5}\n"
+    )
+    done = spmet("simulate", tmp_path / "kept.csv", "--cell", "lgm50-storage", "--json")
+    assert done.json["capacity_rmse_points"] == pytest.approx(1.5, abs=0.01)
+
+
+def test_the_shipped_cell_finishes_another_cells_cycles(shared_data):
+    cell, log = sj.load_cell("lgm50t"), sj.read_log(shared_data / "cycler" / "lgm50_cell785_0p5C_25degC.csv")
+    run = replay(cell, log, find_beginning(cell, log))
+    assert (run.beginning.history, run.share_scored) == (1.0, 1.0)
+    assert rms(run.voltage_error) < 0.03
+
+
+def test_conditions_are_ranked_at_a_throughput_that_all_reached():
+    cycle = Cycle(298.15, 0.0, 1.0, 0.3, 1.0, 0.3)
+    tests = [
+        cycling_test(cycle, [50], [100], "short", [0.03]),
+        cycling_test(cycle, [50], [200], "middle", [0.04]),
+        cycling_test(cycle, [50], [1000], "long", [0.1]),
+    ]
+    assert rank_correlation(tests, [{"capacity": np.array([0.05])}] * 3) == pytest.approx(1)
+    assert rank_correlation(tests[:2], [{"capacity": np.array([0.05])}] * 2) is None
+
+
+def test_replicates_do_not_narrow_an_interval():
+    """The mean of six conditions, each measured by one cell or by five that agree."""
+    errors = np.array([[-2.0], [-1], [0], [0], [1], [2]])
+    once, repeated = (
+        jackknife(
+            np.repeat(errors, cells, 0),
+            np.ones((6 * cells, 1, 1)),
+            list(np.repeat(list("abcdef"), cells)),
+            1e-3,
+        )
+        for cells in (1, 5)
+    )
+    np.testing.assert_allclose([once, repeated], 10 / 25, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "cells"),
+    [("0-30%:18C", "1A 1B 1J"), ("70–85%:40C", "2E 2F"), ("5d", "5D"), ("0-100% set 25", "5D 5E")],
+)
+def test_cycled_cells_are_held_out_by_condition_or_by_name(shared_data, tmp_path, monkeypatch, wanted, cells):
+    monkeypatch.setattr(sj, "fit_ageing", lambda cell, tests, held_out: (tests, held_out))
+    monkeypatch.chdir(tmp_path)
+    kept, held = fit_ageing.prepare([shared_data / "lgm50t" / "cycling.csv"], [Path(wanted)])(None)
+    assert [each.cell for each in held] == cells.split()
+    assert len(kept) + len(held) == 32
