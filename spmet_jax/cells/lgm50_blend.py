@@ -1,7 +1,7 @@
 """The LG M50 with its graphite and its silicon apart, and with hysteresis.
 
 The division is that of Ai et al. 2022 (J. Power Sources 527, 231142), as in PyBaMM's `Chen2020_composite`.
-Graphite's OCP is our fit, within 3 mV RMS, to that of Ai et al. 2020 (J. Electrochem. Soc. 167, 013512).
+Graphite's OCP is our fit to that of Ai et al. 2020 (J. Electrochem. Soc. 167, 013512), with a sharper knee.
 Silicon's branches are those of Verbrugge et al. 2015 (J. Electrochem. Soc. 163, A262).
 """
 
@@ -11,6 +11,10 @@ from spmet_jax.cells.lgm50 import lgm50
 from spmet_jax.physics.cell import Cell, Hysteresis, Material, Provenance
 from spmet_jax.physics.curves import Expression
 from spmet_jax.units import AMP_HOUR
+
+# Of graphite's stoichiometry, below the published curve. Without it, the model is empty just past 2.5 V, and
+# cannot follow the log of a cell that holds 1% more.
+_RESERVE = 0.04
 
 
 def lgm50_blend() -> Cell:
@@ -35,16 +39,17 @@ def lgm50_blend() -> Cell:
         whole.anode,
         name="graphite",
         active_fraction=0.735,
-        max_concentration=28700.0,
+        max_concentration=28700.0 / (1 - _RESERVE),
         diffusivity=5.5e-14,
         ocp=Expression(
-            "0.172 - 0.0223 * x + 0.6369 * exp(-43.866 * x) + 0.415 * exp(-476.61 * x)"
-            " - 0.0381 * tanh(10.9906 * (x - 0.2026)) - 0.0143 * tanh(18.3749 * (x - 0.5917))"
-            " - 0.0692 * exp(59.03 * (x - 1))"
+            "0.7304 - 0.35 * tanh(173.7025 * (x - 0.0409)) - 0.2 * tanh(34.4215 * (x - 0.055))"
+            " - 0.0459 * tanh(10.0255 * (x - 0.2168)) - 0.0141 * tanh(19.5831 * (x - 0.609))"
+            " - 0.023 * x - 0.0693 * exp(61.4029 * (x - 1))"
         ),
         blend=silicon,
     )
-    held = ((anode, 27700.0 * 0.735 + 276610.0 * 0.015), (whole.cathode, 17038.0 * 0.665))  # mol/m³ of layer
+    in_graphite = 27700.0 + _RESERVE * anode.max_concentration
+    held = ((anode, in_graphite * 0.735 + 276610.0 * 0.015), (whole.cathode, 17038.0 * 0.665))  # mol/m³ of layer
     return dataclasses.replace(
         whole,
         anode=anode,

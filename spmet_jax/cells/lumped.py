@@ -47,6 +47,7 @@ def lumped(cell: Cell) -> Cell:
     """The cell on its branch for charging, with one material in each electrode and no hysteresis.
 
     That material has the electrode's capacity and its rest potential, and the first material's surface.
+    Laws for one material of a blend are left out.
     """
 
     def of(electrode: Electrode, branch: float) -> Electrode:
@@ -69,7 +70,8 @@ def lumped(cell: Cell) -> Cell:
 
     if not cell.is_composite:
         return cell
-    return dataclasses.replace(cell, anode=of(cell.anode, -1.0), cathode=of(cell.cathode, 1.0))
+    mechanisms = {name: law for name, law in cell.mechanisms.items() if not getattr(law, "material", "")}
+    return dataclasses.replace(cell, anode=of(cell.anode, -1.0), cathode=of(cell.cathode, 1.0), mechanisms=mechanisms)
 
 
 def _falling(material: Material, branch: float) -> np.ndarray:

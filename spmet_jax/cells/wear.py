@@ -19,6 +19,8 @@ from spmet_jax.physics.state import SIDES, State, lithium_lost, material_losses,
 Wear: TypeAlias = dict[str, Damage]
 """By mechanism, since the cell was new. A share m of material lost stands as −ln(1 − m), which adds up."""
 
+_ALL_BUT_GONE = 7.0  # a thousandth is left, so that a blend still has two materials
+
 
 def unworn(cell: Cell) -> Wear:
     return equilibrium(cell, soc=0.5).damage
@@ -26,7 +28,8 @@ def unworn(cell: Cell) -> Wear:
 
 def materials_lost(cell: Cell, wear: Wear, side: str) -> list[jax.Array]:
     """The share that is gone of each material of the "anode" or the "cathode"."""
-    return [-jnp.expm1(-each) for each in material_losses(getattr(cell, side), wear, SIDES[side].material)]
+    losses = material_losses(getattr(cell, side), wear, SIDES[side].material)
+    return [-jnp.expm1(-jnp.minimum(each, _ALL_BUT_GONE)) for each in losses]
 
 
 def material_lost(cell: Cell, wear: Wear, side: str) -> Scalar:

@@ -26,7 +26,7 @@ AgeingTest = StorageSeries | CyclingTest
 
 _POINT = 0.01  # an error of one point of capacity counts as 1, and so does one of the anode in storage
 # The other losses of a cycled cell come from fits to its voltage curve. So many points count as 1:
-_LITHIUM_SCATTER, _MATERIAL_SCATTER, _SECOND_MATERIAL_SCATTER = 2.5, 4.0, 8.0
+_LITHIUM_SCATTER, _MATERIAL_SCATTER, _SECOND_MATERIAL_SCATTER = 2.5, 4.0, 6.0
 _MOST_ACTIVATION_ENERGY = 120e3  # J/mol. The least is 0: measured fade can hardly depend on temperature
 _LEAST_FOR_JACKKNIFE = 4  # cycling conditions
 _SETS = ("default", "storage", "cycling")

@@ -47,13 +47,13 @@ def cycling_laws(cell: Cell, cathode_was_measured: bool) -> dict[str, Law]:
         "anode_fatigue": Law(
             Fatigue(1e-3, 0.1, stress_exponent=1.0, swing_exponent=2.0, material=first), wearing
         ),
-        "crack_sei": Law(CrackSEI(3e-4, 0.1, material=first), ("rate", "width", "stress_exponent")),
+        "crack_sei": Law(CrackSEI(3e-4, 10.0, material=first), ("rate", "steepness", "stress_exponent")),
     }
     if cell.anode.blend is not None:
         second = cell.anode.blend.name
         laws["blend_fatigue"] = Law(Fatigue(1e-2, 0.1, material=second), wearing)
         laws["isolation"] = Law(
-            Isolation(0.1, 0.05, material=second), ("rate", "width", "lithium_per_capacity")
+            Isolation(0.1, 20.0, material=second), ("rate", "steepness", "lithium_per_capacity")
         )
     if cathode_was_measured:
         laws["cathode_fatigue"] = Law(Fatigue(1e-3, 0.03, electrode="cathode"), wearing)

@@ -39,6 +39,9 @@ _OF_A_SECOND_MATERIAL = (
     "reaction_activation_energy",
 )
 
+# The second material makes the knee. Diffusion stays constant, which is ten times as quick.
+_BLEND_KNEE = ("anode.ocp_tail_2", "anode.ocp_tail_3", *(path for path in KNEE_TERMS if ".blend." in path))
+
 _MAX_CONTACT_DROP = 0.3  # V, at 1C
 _NOT_PHYSICS = ("limits.", "nominal_capacity", "empty_voltage", "full_voltage", "reference_temperature")
 
@@ -75,10 +78,10 @@ class Parameter(NamedTuple):
 
 
 def groups_of(cell: Cell) -> dict[str, tuple[str, ...]]:
-    """`GROUPS`, with what the cell has of blends and hysteresis. A blend's knee leaves diffusion constant."""
+    """`GROUPS`, with what the cell has of blends and hysteresis."""
     leaves, groups = [*parameters(cell), *terms_for(cell)], dict(GROUPS)
     if cell.anode.blend is not None:
-        groups["knee"] = tuple(path for path in terms_for(cell) if not KNEE_TERMS[path].is_factor)
+        groups["knee"] = _BLEND_KNEE
     optional = {
         "blend": [f"{side}.blend.{name}" for side in ("anode", "cathode") for name in _OF_A_SECOND_MATERIAL],
         "hysteresis": [

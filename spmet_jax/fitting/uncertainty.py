@@ -8,6 +8,7 @@ import numpy as np
 from spmet_jax.fitting.parameters import Parameter
 
 _DRAWS = 32
+_TRIED = 20_000
 _UNDETERMINED = 0.35  # standard deviation of z, at which the 95% interval is a third of the whole range
 
 
@@ -76,9 +77,11 @@ def jackknife(residuals: np.ndarray, jacobian: np.ndarray, groups: Sequence[str]
 def draws(
     estimates: Sequence[Estimate], z: np.ndarray, spread: np.ndarray
 ) -> tuple[tuple[str, tuple[float, ...]], ...]:
-    """For each path, the fitted value and then equally likely others, in opposite pairs."""
-    half = np.random.default_rng(0).multivariate_normal(0 * z, spread, _DRAWS // 2, method="eigh")
-    others = z + np.stack([half, -half], axis=1).reshape(_DRAWS, -1)
+    """For each path, the fitted value and then equally likely others."""
+    tried = np.random.default_rng(0).multivariate_normal(z, spread, _TRIED, method="eigh")
+    low, high = np.array([each.parameter.z_bounds for each in estimates]).T
+    # Those within the bounds come first: clipping one parameter would break its tie to the others.
+    others = tried[np.argsort(np.abs(tried - np.clip(tried, low, high)).sum(axis=1), kind="stable")[:_DRAWS]]
     return tuple(
         (each.parameter.path, (each.value, *(estimate(each.parameter, at, 0.0).value for at in column)))
         for each, column in zip(estimates, others.T, strict=True)

@@ -32,7 +32,6 @@ Concentration: TypeAlias = Annotated[Scalar, Quantity("mol/m³", factor=2.0)]
 Exponent: TypeAlias = Annotated[Scalar, Quantity(span=(0.0, 2.0))]
 Fraction: TypeAlias = Annotated[Scalar, Quantity(factor=2.0, most=1.0)]
 Thickness: TypeAlias = Annotated[Scalar, Quantity("m", factor=2.0)]
-Width: TypeAlias = Annotated[Scalar, Quantity(factor=5.0)]  # in stoichiometry
 
 
 def declared(part: object, name: str) -> Quantity | None:

@@ -7,17 +7,17 @@ import jax.numpy as jnp
 
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism, loss_of
-from spmet_jax.physics.quantity import Quantity, Width
+from spmet_jax.physics.quantity import Quantity
 
 
 class Isolation(Mechanism):
-    """−(dε/dt)/ε = k |ẋ| exp(−x/w), for a material of the anode.
+    """−(dε/dt)/ε = k |ẋ| exp(−b x), for a material of the anode.
 
     The break bares fresh surface, so each coulomb of capacity that is lost takes λ of lithium in all.
     """
 
     rate: Annotated[Scalar, Quantity()]  # k, for each unit of stoichiometry passed when empty
-    width: Width  # w
+    steepness: Annotated[Scalar, Quantity(span=(0.0, 40.0))]  # b
     lithium_per_capacity: Annotated[Scalar, Quantity(span=(0.0, 2.0))] = 1.0  # λ
     material: str = eqx.field(static=True, default="")
 
@@ -25,6 +25,6 @@ class Isolation(Mechanism):
 
     def rates(self, conditions: Conditions, state: None) -> Damage:
         own = conditions.material("anode", self.material)
-        loss = self.rate * own.strain_rate * jnp.exp(-jnp.maximum(own.stoichiometry, 0.0) / self.width)
+        loss = self.rate * own.strain_rate * jnp.exp(-self.steepness * jnp.maximum(own.stoichiometry, 0.0))
         beyond_its_own = (self.lithium_per_capacity - own.stoichiometry) * own.capacity
         return Damage(**loss_of("anode", self.material, loss), lithium=loss * beyond_its_own)
