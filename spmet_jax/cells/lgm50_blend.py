@@ -49,7 +49,10 @@ def lgm50_blend() -> Cell:
         blend=silicon,
     )
     in_graphite = 27700.0 + _RESERVE * anode.max_concentration
-    held = ((anode, in_graphite * 0.735 + 276610.0 * 0.015), (whole.cathode, 17038.0 * 0.665))  # mol/m³ of layer
+    held = (
+        (anode, in_graphite * 0.735 + 276610.0 * 0.015),
+        (whole.cathode, 17038.0 * 0.665),
+    )  # mol/m³ of layer
     return dataclasses.replace(
         whole,
         anode=anode,

@@ -71,7 +71,9 @@ def lumped(cell: Cell) -> Cell:
     if not cell.is_composite:
         return cell
     mechanisms = {name: law for name, law in cell.mechanisms.items() if not getattr(law, "material", "")}
-    return dataclasses.replace(cell, anode=of(cell.anode, -1.0), cathode=of(cell.cathode, 1.0), mechanisms=mechanisms)
+    return dataclasses.replace(
+        cell, anode=of(cell.anode, -1.0), cathode=of(cell.cathode, 1.0), mechanisms=mechanisms
+    )
 
 
 def _falling(material: Material, branch: float) -> np.ndarray:

@@ -121,11 +121,9 @@ class Days:
         """The method's currents for each cell, as worn as it is."""
         if method == DELAYED and method not in self.methods:
             return self._delayed(self.choose("at-once", cell, members, wear))
-        if self.methods[method] is BASELINES["cccv"] and self.methods["cc"] is BASELINES["cc"]:
-            # Where it never reaches the voltage limit it is CC, and its search need not even be compiled.
+        if method == "cccv":
             constant = self.choose("cc", cell, members, wear)
-            margins = self.live(cell, members, wear, constant).margins
-            if min(margins.max_voltage.min(), margins.max_current.min()) >= 0:
+            if self.cccv_is_cc(self.live(cell, members, wear, constant).margins):
                 return constant
         # One day's ageing hardly moves the currents. Without it, one compilation serves every ageing law.
         ageless = dataclasses.replace(cell, mechanisms={}, provenance=Provenance())
@@ -134,6 +132,11 @@ class Days:
         return Schedule(
             currents, np.broadcast_to(step_lengths(self.routine.window, self._steps), currents.shape)
         )
+
+    def cccv_is_cc(self, margins: Margins) -> bool:
+        """Given CC's margins. Where it never reaches a limit, CC-CV's search need not even be compiled."""
+        are_usual = all(self.methods[name] is BASELINES[name] for name in ("cc", "cccv"))
+        return are_usual and bool(min(margins.max_voltage.min(), margins.max_current.min()) >= 0)
 
     def _delayed(self, early: Schedule) -> Schedule:
         idle = np.argmax(early.currents[:, ::-1] > 0, axis=1)

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,10 +114,27 @@ class LifeStudy:
         def report(share: float) -> None:
             progress((len(lives) + share) / len(names))
 
-        for name in names:
-            life = _follow(Trajectory(self._days, name, cell, members, new), wanted, days, every_day, report)
-            draws = _of_cells(life, slice(cells, None)) if len(members.use) > cells else None
-            lives[name] = dataclasses.replace(_of_cells(life, slice(cells)), draws=draws)
+        float64 = jax.dtypes.canonicalize_dtype(float).itemsize == 8
+
+        def compile_ahead(name: str) -> None:
+            with jax.enable_x64(float64):  # a new thread has only the global setting
+                self._days.choose(name, cell, members, new)
+
+        with ThreadPoolExecutor(1) as pool:
+            # CC-CV is left out, since it waits for a day that the first method is compiling.
+            later = [name for name in names[1:] if name != "cccv"]
+            ready = {name: pool.submit(compile_ahead, name) for name in later}
+            for name in names:
+                if name == "cccv" and "cc" in lives and self._days.cccv_is_cc(lives["cc"].margins):
+                    lives[name] = lives["cc"]
+                    continue
+                if name in ready:
+                    ready[name].result()
+                life = _follow(
+                    Trajectory(self._days, name, cell, members, new), wanted, days, every_day, report
+                )
+                draws = _of_cells(life, slice(cells, None)) if len(members.use) > cells else None
+                lives[name] = dataclasses.replace(_of_cells(life, slice(cells)), draws=draws)
         progress(1.0)
         return lives
 

@@ -64,6 +64,10 @@ class Trajectory:
         yield self._tree(wear)
         for day in range(1, min(whole_days, int(days[-1])) + 1):
             wear = wear + self._rate(wear, plain=day <= plain_days)
+            if not np.isfinite(wear).all():
+                raise InputError(
+                    "A day's ageing is not finite. Check the cell's mechanisms and their parameters."
+                )
             if day in wanted:
                 yield self._tree(wear)
         if (later := days[days > whole_days]).size:
@@ -72,9 +76,13 @@ class Trajectory:
     def _leap(self, wear: np.ndarray, start: int, days: np.ndarray) -> Iterator[Wear]:
         from scipy.integrate import RK45
 
+        def slope(log_day: float, wear: np.ndarray) -> np.ndarray:
+            # A trial far from any real cell has no finite rate, and the solver then shortens its leap.
+            return math.exp(log_day) * self._rate(wear) if np.isfinite(wear).all() else wear * np.nan
+
         first, last = np.log([start, days[-1]])
         solver = RK45(
-            lambda log_day, wear: math.exp(log_day) * self._rate(wear),
+            slope,
             first,
             wear,
             last,
@@ -127,11 +135,7 @@ class Trajectory:
         day = self._day(wear, health, plain)
         self.simulated_days += 1
         rates = _flat(jax.tree.map(lambda rate: np.where(health > _FROZEN, rate.T, 0.0).T, day.wear))
-        if not np.isfinite(rates).all():
-            raise InputError(
-                "A day's ageing is not finite. Check the cell's mechanisms and their parameters."
-            )
-        return rates
+        return np.where(np.isfinite(rates), rates, np.nan)
 
     def _tolerances(self) -> np.ndarray:
         """A cell past its end no longer holds the others to short leaps."""

@@ -48,6 +48,7 @@ def test_the_integrator_equals_every_cycle_simulated_and_the_rest_between():
     )
 
 
+@pytest.mark.slow
 def test_a_window_to_both_limits_passes_the_charge_of_a_cc_cv_cycle():
     cell = with_parameters(dataclasses.replace(CELL, mechanisms={}), {"thermal.can_to_ambient": 1e4})
     cycle, one_c = Cycle(298.15, 0.0, 1.0, 0.3, 1.0, 0.05), float(cell.nominal_capacity) / AMP_HOUR
@@ -113,11 +114,16 @@ def test_a_storage_table_is_scored(spmet, tmp_path):
     assert done.json["capacity_rmse_points"] == pytest.approx(1.5, abs=0.01)
 
 
-def test_the_shipped_cell_finishes_another_cells_cycles(shared_data):
-    cell, log = sj.load_cell("lgm50t"), sj.read_log(shared_data / "cycler" / "lgm50_cell785_0p5C_25degC.csv")
+def test_the_fitted_blend_follows_another_cell_and_finishes_one_that_holds_more(shared_data):
+    cell, log = (
+        sj.load_cell("lgm50-blend-fitted"),
+        sj.read_log(shared_data / "cycler" / "lgm50_cell785_0p5C_25degC.csv"),
+    )
     run = replay(cell, log, find_beginning(cell, log))
     assert (run.beginning.history, run.share_scored) == (1.0, 1.0)
     assert rms(run.voltage_error) < 0.03
+    larger = dataclasses.replace(log, current=1.02 * log.current)
+    assert replay(cell, larger, find_beginning(cell, larger)).share_scored == 1
 
 
 def test_conditions_are_ranked_at_a_throughput_that_all_reached():

@@ -9,6 +9,8 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.cells.lumped import lumped
 from spmet_jax.cells.wear import health
+from spmet_jax.control.environment import Environment
+from spmet_jax.control.task import Task
 from spmet_jax.physics.constants import FARADAY
 from spmet_jax.physics.mechanisms import Fatigue
 from spmet_jax.physics.reading import instant
@@ -129,6 +131,12 @@ def test_a_law_for_a_material_that_the_cell_lacks_is_named():
         cell = dataclasses.replace(sj.load_cell(name), mechanisms={"tin": Fatigue(1e-3, 0.1, material="tin")})
         with pytest.raises(sj.InputError, match=f"no material 'tin'.*{message}"):
             sj.equilibrium(cell, soc=0.5)
+
+
+def test_a_policy_is_charged_for_every_mechanism_unless_told_otherwise():
+    task = Task(interface="relative", safety_filter=False, reward={"mechanisms": {"isolation": 0.0}})
+    weights = Environment.build(CELL, task).task.reward.mechanisms
+    assert weights == {name: float(name != "isolation") for name in CELL.mechanisms if name != "plating"}
 
 
 @pytest.mark.slow

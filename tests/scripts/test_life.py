@@ -6,11 +6,13 @@ from spmet_scripts.views.life import unmet
 
 
 @pytest.mark.slow
-def test_the_default_study_has_both_laws_and_a_policy(spmet, tmp_path):
+def test_the_default_study_keeps_both_older_laws_in_its_files(spmet, tmp_path):
     files = "--out", tmp_path / "life.csv", "--plot", tmp_path / "life.png"
     done = spmet("life", "--cells", 1, "--days", 100, *files, "--json")
     assert done.code == 0
-    calibrated, paper = done.json["studies"].values()
+    calibrated, paper, cycled = done.json["studies"].values()
+    low, high = cycled["delayed"]["life_gained_interval_90"]["at-once"]
+    assert 0 < low < done.json["sources_of_gain"]["lgm50t"]["timing"]["gain"] < high
     assert list(paper) == ["cc", "cccv", "wait-cc", "at-once", "policy"]
     assert calibrated["policy"]["life_gained"]["at-once"] > paper["policy"]["life_gained"]["at-once"] > 0
     assert calibrated["cc"]["days_to_80"]["median"] > 1000
