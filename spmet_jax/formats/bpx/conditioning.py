@@ -26,7 +26,8 @@ def fit_for_float32(ocp: Curve) -> Curve:
     in_use = np.abs(exact) < 6
 
     def is_accurate(candidate: Expression) -> bool:
-        return bool(np.all(np.abs(sampled(candidate, _X.astype(np.float32)) - exact)[in_use] < _TOLERANCE))
+        errors = sampled(candidate, _X.astype(np.float32))[in_use] - exact[in_use]
+        return bool(np.all(np.abs(errors) < _TOLERANCE))
 
     if is_accurate(ocp):
         return ocp
