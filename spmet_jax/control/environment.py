@@ -94,6 +94,13 @@ class Environment:
         if cell.prices_material:  # then the sum is the capacity that it loses, so nothing is left out unasked
             weights = default_weights(cell) | task.reward.mechanisms
             task = task.model_copy(update={"reward": task.reward.model_copy(update={"mechanisms": weights})})
+        if cell.is_composite:
+            warnings.warn(
+                "A charger models a blend or a hysteresis as one plain material, so it can miss its target "
+                "and pass the plating limit. Check its report, or use spmet charge.",
+                ModelWarning,
+                stacklevel=2,
+            )
         check_weighable(jax.eval_shape(unworn, cell), task.reward.mechanisms)
         if ignored := [name for name in default_weights(cell) if name not in task.reward.mechanisms]:
             warnings.warn(

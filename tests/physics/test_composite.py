@@ -135,7 +135,8 @@ def test_a_law_for_a_material_that_the_cell_lacks_is_named():
 
 def test_a_policy_is_charged_for_every_mechanism_unless_told_otherwise():
     task = Task(interface="relative", safety_filter=False, reward={"mechanisms": {"isolation": 0.0}})
-    weights = Environment.build(CELL, task).task.reward.mechanisms
+    with pytest.warns(sj.ModelWarning, match="one plain material"):
+        weights = Environment.build(CELL, task).task.reward.mechanisms
     assert weights == {name: float(name != "isolation") for name in CELL.mechanisms if name != "plating"}
 
 
