@@ -21,7 +21,7 @@ def solve(monkeypatch):
         monkeypatch.setattr(
             search, "residuals_and_jacobian", lambda z, *_: ((z - target) * weight, weight[..., None])
         )
-        data = Measurements(*[np.zeros(3)] * 6, weight)
+        data = Measurements(*[np.zeros(3)] * 7, weight)
         return search.search(None, data, (Parameter("offset", 0, -2, 2),), aim, lambda _: None).z[0]
 
     return solve
