@@ -49,7 +49,9 @@ def slowness(
 @jax.custom_jvp
 def asinh(x: jax.Array) -> jax.Array:
     # jnp.arcsinh goes through log1p and is several times slower on a CPU.
-    return jnp.copysign(jnp.log(jnp.abs(x) + jnp.sqrt(1 + x * x)), x)
+    size = jnp.log(jnp.abs(x) + jnp.sqrt(1 + x * x))
+    # Not copysign, whose derivative has the wrong sign at −0. Nested derivatives can bypass the rule below.
+    return jnp.where(x < 0, -size, size)
 
 
 asinh.defjvps(lambda tangent, _, x: tangent * jax.lax.rsqrt(1 + x * x))
