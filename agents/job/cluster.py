@@ -1,7 +1,7 @@
 """The processes of a job: how they meet, share out the devices, and come to the same decisions."""
 
 import contextlib
-import os
+import socket
 import warnings
 from collections.abc import Iterator
 from typing import TypeVar
@@ -13,26 +13,29 @@ from jax.experimental import multihost_utils
 from jax.experimental.compilation_cache import compilation_cache
 from jax.sharding import Mesh
 
+from spmet_agents.job import placement, slurm
 from spmet_agents.learner import AXIS
 from spmet_jax.errors import InputError, ModelWarning
 
 Tree = TypeVar("Tree")
 
-_SLURM_STEP = ("SLURM_JOB_ID", "SLURM_STEP_NODELIST", "SLURM_NTASKS", "SLURM_PROCID", "SLURM_LOCALID")
 _LOOPBACK = ("localhost", "127.0.0.1", "[::1]")
 _MOST_CPU_DEVICES = 8  # unless asked for: they all meet at every update, each with a few rows of the batch
 _MESSAGE_BYTES = 2048
 
 
 def join(coordinator: str | None, processes: int | None, index: int | None, peer_timeout: float) -> None:
-    """Meet the other processes, if the arguments or a Slurm launch say that there are any."""
-    if (coordinator, processes, index) == (None, None, None):
-        if not launched_by_slurm():
-            return
-        method = "slurm"
-    else:
+    """Meet the other processes, if the arguments or a Slurm launch say that there are any.
+
+    If there are, the compilation cache is off for the rest of this process: see `compiling_alike`.
+    """
+    by_slurm = (coordinator, processes, index) == (None, None, None)
+    if not by_slurm:
         _check_meeting_point(coordinator, processes, index)
-        method = "deactivate"
+    elif not slurm.is_one_of_several():
+        return
+    if processes != 1:
+        _use_cache(False)
     is_local = coordinator is not None and coordinator.rpartition(":")[0] in _LOOPBACK
     seconds = max(round(peer_timeout), 1)
     # That service would swallow a SIGTERM that comes before training has begun.
@@ -41,36 +44,29 @@ def join(coordinator: str | None, processes: int | None, index: int | None, peer
         coordinator,
         processes,
         index,
-        cluster_detection_method=method,
+        local_device_ids=slurm.own_gpus() if by_slurm else None,
+        cluster_detection_method="slurm" if by_slurm else "deactivate",
         coordinator_bind_address=coordinator if is_local else None,
         heartbeat_timeout_seconds=seconds,
         shutdown_timeout_seconds=seconds,
     )
+    if by_slurm and (problem := slurm.shortage()) and jax.default_backend() == "gpu":
+        raise InputError(problem)
 
 
 @contextlib.contextmanager
 def compiling_alike() -> Iterator[None]:
-    """Keep the compilation cache out of a job of several CPU processes.
+    """Keep the compilation cache out of a job of several processes, which may have met without `join`.
 
-    Only process 0 ever finds its programs there, so nothing is gained. And under JAX 0.12, an all-reduce of
-    several arrays that comes from the cache waits for ever on one that was compiled afresh.
+    Only process 0 writes to the cache, so it can find a program there that the others must compile. GPU
+    processes share out the tuning of a program, and would wait for ever for its share. And under JAX 0.12, a
+    CPU's all-reduce that comes from the cache waits for ever on one that was compiled afresh.
     """
-
-    def use_cache(wanted: bool) -> None:
-        jax.config.update("jax_enable_compilation_cache", wanted)
-        compilation_cache.reset_cache()
-
     with contextlib.ExitStack() as undo:
-        if jax.process_count() > 1 and jax.default_backend() == "cpu":
-            undo.callback(use_cache, jax.config.values["jax_enable_compilation_cache"])
-            use_cache(False)
+        if jax.process_count() > 1:
+            undo.callback(_use_cache, jax.config.values["jax_enable_compilation_cache"])
+            _use_cache(False)
         yield
-
-
-def launched_by_slurm() -> bool:
-    """Whether `srun` started this process as one of several. A batch script or a shell is only one."""
-    tasks = os.environ.get("SLURM_STEP_NUM_TASKS", os.environ.get("SLURM_NTASKS", ""))
-    return all(name in os.environ for name in _SLURM_STEP) and tasks.isdecimal() and int(tasks) > 1
 
 
 def is_writer() -> bool:
@@ -110,8 +106,11 @@ def make_mesh(shards: int, asked: int | None = None) -> Mesh:
 
 
 def describe(mesh: Mesh) -> str:
+    """How many devices there are, and each process's own on its host. Every process must call it."""
+    own = ", ".join(map(_name_on_host, mesh.local_devices))
+    places = zip(_gathered_text(socket.gethostname().partition(".")[0]), _gathered_text(own), strict=True)
     processes = f" in {jax.process_count()} processes" if jax.process_count() > 1 else ""
-    return f"{mesh.size} × {mesh.devices.flat[0].device_kind}{processes}"
+    return f"{mesh.size} × {mesh.devices.flat[0].device_kind}{processes}, as {placement.summary(places)}"
 
 
 def largest(*values: int) -> list[int]:
@@ -135,13 +134,30 @@ def together() -> Iterator[None]:
         yield
     except InputError as error:
         own = error
-    text = str(own or "").encode(errors="replace")[:_MESSAGE_BYTES].ljust(_MESSAGE_BYTES)
-    messages = _gathered(np.frombuffer(text, np.uint8))
+    messages = _gathered_text(str(own or ""))
     if own is not None:
         raise own
-    for row in messages:
-        if message := row.tobytes().decode(errors="ignore").strip():
-            raise InputError(message)
+    if message := next(filter(None, messages), None):
+        raise InputError(message)
+
+
+def _use_cache(wanted: bool) -> None:
+    jax.config.update("jax_enable_compilation_cache", wanted)
+    compilation_cache.reset_cache()  # JAX reads that setting only once
+
+
+def _name_on_host(device: jax.Device) -> str:
+    """A GPU's number as in `CUDA_VISIBLE_DEVICES`, or else the device's place among its process's."""
+    if device.platform != "gpu":
+        return str(jax.local_devices().index(device))
+    names, number = slurm.visible_gpus(), device.local_hardware_id
+    return names[number] if number < len(names) and names[number].isdecimal() else str(number)
+
+
+def _gathered_text(text: str) -> list[str]:
+    padded = text.encode(errors="replace")[:_MESSAGE_BYTES].ljust(_MESSAGE_BYTES)
+    rows = _gathered(np.frombuffer(padded, np.uint8))
+    return [row.tobytes().decode(errors="ignore").strip() for row in rows]
 
 
 def _gathered(values: np.ndarray) -> np.ndarray:

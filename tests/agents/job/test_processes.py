@@ -3,6 +3,7 @@
 import json
 import random
 import signal
+import socket
 import time
 
 import numpy as np
@@ -97,23 +98,27 @@ def test_signals_save_and_stop_and_a_second_job_is_refused(start, on_toy, tmp_pa
     assert_identical(moved, on_toy)
 
 
-def test_two_processes_launched_by_slurm_agree_with_one(start, on_cell, tmp_path):
+def test_two_processes_launched_by_slurm_agree_with_one(start, on_cell, tmp_path, tmp_path_factory):
     port = free_port()
     slurm = {
         "SLURM_JOB_ID": "1",
         "SLURM_STEP_NODELIST": "localhost",
         "SLURM_NTASKS": "2",
         "SLURM_LOCALID": "0",
+        "SLURM_STEP_TASKS_PER_NODE": "1(x2)",
     }
     slurm |= {"JAX_COORDINATOR_PORT": str(port), "JAX_COORDINATOR_BIND_ADDRESS": f"127.0.0.1:{port}"}
+    slurm |= {"JAX_COMPILATION_CACHE_DIR": str(cache := tmp_path_factory.mktemp("cache"))}
     first, second = [
         start(tmp_path, devices=1, physics=True, environment=slurm | {"SLURM_PROCID": index})
         for index in "01"
     ]
-    assert "Devices: 2 × cpu in 2 processes" in first.finish().stderr
+    host = socket.gethostname().partition(".")[0]
+    assert f"Devices: 2 × cpu in 2 processes, as [0] [0] on {host}." in first.finish().stderr
     assert json.loads(first.stdout)["finished"]
     assert second.finish().stdout == ""
     assert "Devices" not in second.stderr
+    assert not any(cache.iterdir())
     assert_close(tmp_path, on_cell)
 
 

@@ -208,15 +208,6 @@ def test_a_bad_meeting_point_is_refused(meeting, message):
         cluster.join(*meeting, peer_timeout=10)
 
 
-def test_one_task_in_a_larger_allocation_is_not_a_slurm_launch(monkeypatch):
-    step = {"JOB_ID": "1", "STEP_NODELIST": "localhost", "NTASKS": "4", "PROCID": "0", "LOCALID": "0"}
-    for name, value in step.items():
-        monkeypatch.setenv(f"SLURM_{name}", value)
-    for tasks, expected in (("4", True), ("1", False)):
-        monkeypatch.setenv("SLURM_STEP_NUM_TASKS", tasks)
-        assert cluster.launched_by_slurm() == expected
-
-
 @pytest.mark.parametrize(("present", "shards", "used"), [(6, 256, 4), (64, 256, 8), (2, 7, 1)])
 def test_the_devices_share_the_shards_evenly(monkeypatch, present, shards, used):
     monkeypatch.setattr(jax, "local_devices", lambda process: list(range(present)))
