@@ -4,6 +4,7 @@
 #     sbatch scripts/train.slurm [more options of spmet train]
 #
 # Set the sizes, and add your partition and account. The run folder must be one that all nodes share.
+# --ntasks-per-node=1 works too, and so does --gpus-per-task=1 in place of --gpus-per-node.
 #SBATCH --job-name=spmet
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=4
@@ -17,5 +18,18 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-# One task for each GPU. Every task sees all of its node's GPUs, and JAX picks one by the task's number.
-exec srun spmet train --preset accelerator --out runs/accelerator --checkpoint-every 5min "$@"
+# srun answers SIGTERM by killing its tasks, before they can save. So this shell takes the signal, has Slurm
+# pass it to the tasks alone, and waits for them. `set -m` keeps srun out of the shell's process group.
+trap 'signalled=1; scancel --quiet --signal=TERM "$SLURM_JOB_ID" &' TERM
+set -m
+srun spmet train --preset accelerator --out runs/accelerator --checkpoint-every 5min "$@" &
+step=$!
+set +m
+
+# A signal cuts `wait` short.
+while :; do
+    signalled=
+    wait "$step"
+    status=$?
+    [[ $signalled ]] || exit "$status"
+done
