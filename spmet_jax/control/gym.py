@@ -1,5 +1,7 @@
 """The charging problem as Gymnasium environments. Needs the `gym` extra."""
 
+import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -62,7 +64,33 @@ class _Batch:
         if actions.size != count or not np.isfinite(actions).all():
             raise InputError(f"step takes {count} finite action(s) from -1 to 1, not {actions!r}.")
         self.states, results = self._step(self.states, actions.reshape(count))
-        return jax.tree.map(np.array, results)
+        seen, paid, over, info = jax.tree.map(np.array, results)
+        if self.goal:  # the same reward, but rounded as a relabelled one is: checkers ask for equal bits
+            paid = self.goal_reward(seen["achieved_goal"], seen["desired_goal"], info)
+        return seen, paid, over, info
+
+    def goal_reward(self, achieved_goal: np.ndarray, desired_goal: np.ndarray, info: Any) -> np.ndarray:
+        """The reward of a step under any goal. It needs the step's `info`, or a sequence of them."""
+        try:
+            ledger = info["ledger"] if isinstance(info, dict) else np.array([each["ledger"] for each in info])
+        except KeyError:
+            raise InputError(
+                "compute_reward needs the info of a step with goal=True. In Stable-Baselines3, pass "
+                "replay_buffer_kwargs={'copy_info_dict': True}."
+            ) from None
+        terms, (began, *bills) = self.env.task.reward, np.moveaxis(ledger, -1, 0)
+        (now, soc), (deadline, target) = np.moveaxis(achieved_goal, -1, 0), np.moveaxis(desired_goal, -1, 0)
+        before = reward.paid(terms, Bill(*bills[:2]), 3600 * (deadline - began))
+        committed = Bill(*bills[2:])
+        left = 3600 * np.maximum(deadline - now, 0.0)
+        # The cost of a rest that is still to come is taken at its present rate.
+        final = reward.final_cost(terms, committed.so_far + committed.resting_rate * left, soc, target)
+        ended = self.goal_ends(achieved_goal, desired_goal)
+        return np.asarray(before) - np.where(ended, final, reward.paid(terms, committed, left))
+
+    def goal_ends(self, achieved_goal: np.ndarray, desired_goal: np.ndarray) -> np.ndarray:
+        reached = achieved_goal >= desired_goal - REACHED
+        return reached.any(axis=-1) if self.env.task.is_handed_soc else reached[..., 0]
 
     def _reset_one(self, seed: jax.Array) -> tuple[EnvState, Any]:
         state = self.env.reset(jax.random.wrap_key_data(seed, impl="threefry2x32"))
@@ -98,31 +126,19 @@ class _Goals:
 
     _batch: _Batch
 
-    def compute_reward(self, achieved_goal: np.ndarray, desired_goal: np.ndarray, info: Any) -> np.ndarray:
-        """The reward of a step under any goal. It needs the step's `info`, or a sequence of them."""
-        try:
-            ledger = info["ledger"] if isinstance(info, dict) else np.array([each["ledger"] for each in info])
-        except KeyError:
-            raise InputError(
-                "compute_reward needs the info of a step with goal=True. In Stable-Baselines3, pass "
-                "replay_buffer_kwargs={'copy_info_dict': True}."
-            ) from None
-        terms, (began, *bills) = self._batch.env.task.reward, np.moveaxis(ledger, -1, 0)
-        (now, soc), (deadline, target) = np.moveaxis(achieved_goal, -1, 0), np.moveaxis(desired_goal, -1, 0)
-        before = reward.paid(terms, Bill(*bills[:2]), 3600 * (deadline - began))
-        committed = Bill(*bills[2:])
-        left = 3600 * np.maximum(deadline - now, 0.0)
-        # The cost of a rest that is still to come is taken at its present rate.
-        final = reward.final_cost(terms, committed.so_far + committed.resting_rate * left, soc, target)
-        ended = self.compute_terminated(achieved_goal, desired_goal, info)
-        return np.asarray(before) - np.where(ended, final, reward.paid(terms, committed, left))
+    @functools.cached_property
+    def compute_reward(self) -> Callable[[np.ndarray, np.ndarray, Any], np.ndarray]:
+        """`compute_reward(achieved_goal, desired_goal, info)` is the reward of a step under any goal."""
+        # Stable-Baselines3 takes whatever has this attribute for an environment with goals.
+        if not self._batch.goal:
+            raise AttributeError("compute_reward needs an environment that was made with goal=True.")
+        return self._batch.goal_reward
 
     def compute_terminated(
         self, achieved_goal: np.ndarray, desired_goal: np.ndarray, info: Any
     ) -> np.ndarray:
         """Whether the deadline has come or, for a charger that is handed the SOC, the target is met."""
-        reached = achieved_goal >= desired_goal - REACHED
-        return reached.any(axis=-1) if self._batch.env.task.is_handed_soc else reached[..., 0]
+        return self._batch.goal_ends(achieved_goal, desired_goal)
 
     def compute_truncated(self, achieved_goal: np.ndarray, desired_goal: np.ndarray, info: Any) -> np.ndarray:
         return np.zeros(np.shape(achieved_goal)[:-1], bool)
@@ -136,7 +152,15 @@ class ChargingEnv(_Goals, gymnasium.Env[Any, np.ndarray]):
     action a asks for ((a + 1)/2)² of the current limit, within what the goal allows.
     """
 
-    def __init__(self, cell: Cell | str = "lgm50", task: Task | None = None, *, goal: bool = False) -> None:
+    def __init__(
+        self,
+        cell: Cell | str = "lgm50",
+        task: Task | None = None,
+        *,
+        goal: bool = False,
+        render_mode: None = None,
+    ) -> None:
+        _check_render_mode(render_mode)
         self._batch = _Batch(cell, task, goal)
         self.action_space, self.observation_space = self._batch.action_space, self._batch.observation_space
 
@@ -150,17 +174,27 @@ class ChargingEnv(_Goals, gymnasium.Env[Any, np.ndarray]):
         observation, paid, over, info = _only(self._batch.step(action, 1))
         return observation, float(paid), bool(over), False, info
 
+    def render(self) -> None:
+        """Nothing, as Gymnasium asks of `render_mode=None`."""
+
 
 class ChargingVectorEnv(_Goals, gymnasium.vector.VectorEnv[Any, np.ndarray, np.ndarray]):
     """`num_envs` cells in one compiled call. An episode that has ended is reset by the next step."""
 
     def __init__(
-        self, num_envs: int, cell: Cell | str = "lgm50", task: Task | None = None, *, goal: bool = False
+        self,
+        num_envs: int,
+        cell: Cell | str = "lgm50",
+        task: Task | None = None,
+        *,
+        goal: bool = False,
+        render_mode: None = None,
     ) -> None:
+        _check_render_mode(render_mode)
         if num_envs < 1:
             raise InputError(f"num_envs is {num_envs}. Ask for one or more.")
         self._batch, self.num_envs = _Batch(cell, task, goal), num_envs
-        self.metadata = {"autoreset_mode": gymnasium.vector.AutoresetMode.NEXT_STEP}
+        self.metadata = {"render_modes": [], "autoreset_mode": gymnasium.vector.AutoresetMode.NEXT_STEP}
         self.single_action_space = self._batch.action_space
         self.single_observation_space = self._batch.observation_space
         self.action_space = gymnasium.vector.utils.batch_space(self.single_action_space, num_envs)
@@ -185,6 +219,15 @@ class ChargingVectorEnv(_Goals, gymnasium.vector.VectorEnv[Any, np.ndarray, np.n
         self._ended = over & ~renewed
         info |= {f"_{name}": ~renewed for name in info}
         return observations, np.where(renewed, 0.0, rewards), self._ended.copy(), np.zeros_like(over), info
+
+    def render(self) -> None:
+        """Nothing, as Gymnasium asks of `render_mode=None`."""
+
+
+def _check_render_mode(mode: object) -> None:
+    # Stable-Baselines3 first asks for "rgb_array", and goes on without it only after a TypeError.
+    if mode is not None:
+        raise TypeError(f"render_mode is {mode!r}, but this environment draws nothing. Pass None.")
 
 
 def _hours(now: EnvState) -> jax.Array:

@@ -1,3 +1,5 @@
+import warnings
+
 import gymnasium
 import numpy as np
 import pytest
@@ -17,24 +19,73 @@ TASK = Task(
 
 
 @pytest.fixture(scope="module")
+def plain():
+    return gymnasium.make("spmet_jax/Charging-v1", task=TASK).unwrapped
+
+
+@pytest.fixture(scope="module")
 def with_goals():
     return gymnasium.make("spmet_jax/Charging-v1", task=TASK, goal=True).unwrapped
 
 
 def episode(env, action, seed):
+    """Each step, with the reward that the simulator itself pays, as `step` takes its own from the goals."""
     env.reset(seed=seed)
-    steps = [env.step(np.float32([action]))]
-    while not steps[-1][2]:
-        steps.append(env.step(np.float32([action])))
+    steps = []
+    while not (steps and steps[-1][2]):
+        _, (_, [paid], _, _) = env._batch._step(env._batch.states, np.float32([action]))
+        seen, reward, ended, truncated, info = env.step(np.float32([action]))
+        # Stable-Baselines3 asks for the same bits, from one step and from an array of them.
+        goals = seen["achieved_goal"], seen["desired_goal"]
+        assert env.compute_reward(*goals, info) == reward
+        twice = [np.array([each, each]) for each in (*goals, info)]
+        assert env.compute_reward(*twice).tolist() == [reward, reward]
+        steps.append((seen, float(paid), ended, truncated, info))
     return steps
 
 
+def check_with_stable_baselines(env):
+    with warnings.catch_warnings(action="ignore"):  # of its own imports
+        checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    checker.check_env(env, skip_render_check=False)
+
+
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_both_forms_pass_gymnasiums_checker(with_goals):
-    plain = gymnasium.make("spmet_jax/Charging-v1", task=TASK).unwrapped
+@pytest.mark.parametrize("check", [check_env, check_with_stable_baselines])
+def test_both_forms_pass_the_checker(plain, with_goals, check):
     for env in (plain, with_goals):
-        check_env(env)
+        check(env)
     assert set(with_goals.observation_space) == {"observation", "achieved_goal", "desired_goal"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("goal", [False, True])
+@pytest.mark.parametrize(
+    ("version", "more"),
+    [("v1", {}), ("v2", {}), ("v1", {"task": Task(interface="paper")})],
+    ids=["v1", "v2", "paper"],
+)
+def test_every_environment_passes_both_checkers_as_it_comes(version, more, goal):
+    env = gymnasium.make(f"spmet_jax/Charging-{version}", goal=goal, **more)
+    check_env(env.unwrapped)
+    check_with_stable_baselines(env.unwrapped)
+
+
+def test_only_an_environment_with_goals_looks_like_one(plain):
+    assert not hasattr(plain, "compute_reward")
+    with pytest.raises(AttributeError, match="goal=True"):
+        plain.compute_reward(np.zeros(2), np.zeros(2), {})
+
+
+@pytest.mark.filterwarnings("ignore:.*render_mode")
+@pytest.mark.parametrize("make", [gymnasium.make, gymnasium.make_vec])
+def test_the_only_render_mode_is_none(make):
+    env = make("spmet_jax/Charging-v1", task=TASK, render_mode=None).unwrapped
+    assert (env.render_mode, env.render(), env.metadata["render_modes"]) == (None, None, [])
+    # Stable-Baselines3 asks for this mode, and does without it only after a TypeError.
+    with pytest.raises(TypeError, match="draws nothing"):
+        make("spmet_jax/Charging-v1", task=TASK, render_mode="rgb_array")
 
 
 @pytest.mark.parametrize("action", [-1.0, -0.3, 0.2])
@@ -79,7 +130,9 @@ def test_the_vector_environment_resets_only_the_episodes_that_ended():
     assert first in env.observation_space
     actions, ended = np.float32([[0.5], [-1.0]]), np.zeros(2, bool)
     while not ended.any():
-        before, _, ended, _, _ = env.step(actions)
+        before, rewards, ended, _, info = env.step(actions)
+        assert before in env.observation_space
+        assert (env.compute_reward(before["achieved_goal"], before["desired_goal"], info) == rewards).all()
     assert ended.tolist() == [True, False]
     after, rewards, _, _, info = env.step(actions)
     assert (after["achieved_goal"][0, 0], rewards[0], info["_ledger"][0]) == (0, 0, False)
