@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= .venv-oldest
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
 # Python compiles what is imported, once, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: train test test-all lint install
+.PHONY: train test test-all test-oldest lint install
 
 # Train the default policy, and write runs/default/report.html. ARGS adds options.
 train: install
@@ -17,6 +18,10 @@ test: $(VENV)/.for-tests
 
 test-all: $(VENV)/.for-tests
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+# The tests again, with every dependency at its lower bound in pyproject.toml.
+test-oldest: $(OLDEST)/.for-tests
+	$(OLDEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "not slow" $(ARGS)
 
 lint: $(VENV)/.for-tests
 	$(BIN)/ruff check .
@@ -37,3 +42,10 @@ $(VENV)/.for-use: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.for-tests: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[test,lint]"
 	@touch $@ $(VENV)/.for-use
+
+# Exact pins, so that a bound which cannot be installed is an error.
+$(OLDEST)/.for-tests: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m venv --clear $(OLDEST)
+	$(BIN)/python -m tests.lower_bounds > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile --constraint $(OLDEST)/bounds.txt --editable ".[test]"
+	@touch $@
