@@ -25,6 +25,7 @@ from spmet_jax.physics.reading import Fault, Reading, observe
 from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
 from spmet_jax.solver.hold import hold
+from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.rollout import Trace, rollout
 from spmet_jax.solver.stepping import step
 
@@ -166,7 +167,7 @@ class _Row(NamedTuple):
     floors: jax.Array
 
 
-@jax.jit
+@one_kernel()
 def _run(cell: Cell, state: State, stages: tuple[Stage, ...], dt: jax.Array) -> ProtocolTrace:
     held = sorted({stage.quantity for stage in stages} - {"current"})
     watched = sorted({stop.quantity for stage in stages for stop in stage.until})

@@ -20,6 +20,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
+from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.rollout import simulate
 
 Method: TypeAlias = Callable[[Cell, State, Request, int], jax.Array]
@@ -27,10 +28,8 @@ Method: TypeAlias = Callable[[Cell, State, Request, int], jax.Array]
 _SEARCH_STEPS = 256  # in a rough trial, however long it lasts
 _ALLOWANCE = 0.01  # scaled margin kept for the error of those longer steps: 0.1 mV of plating, 0.02 K
 
-_jit = functools.partial(jax.jit, static_argnames="steps")
 
-
-@_jit
+@functools.partial(jax.jit, static_argnames="steps")
 def constant_current(cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
     """One current from now to the deadline."""
     current = request.charge_needed(state) / request.deadline
@@ -45,7 +44,7 @@ def constant_current_constant_voltage(cell: Cell, state: State, request: Request
     return capped_charge(cell, state, request, request.deadline, True, steps).currents
 
 
-@_jit
+@one_kernel("steps")
 def capped_charge(
     cell: Cell, state: State, request: Request, finish_by: Scalar, voltage_only: jax.Array | bool, steps: int
 ) -> LimitedCharge:
@@ -83,7 +82,7 @@ def capped_charge(
     return jax.lax.scan(search, start, long_then_true_steps)[0].result
 
 
-@_jit
+@one_kernel("steps")
 def wait_then_constant_current(cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
     """Rest, then the fastest constant current within the limits, ending at the deadline.
 

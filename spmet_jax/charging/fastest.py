@@ -1,6 +1,5 @@
 """Charging as hard as the limits allow: the test of whether a request can be met at all."""
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -15,6 +14,7 @@ from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.electrolyte import DEPLETED
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
+from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.stepping import step_and_read
 from spmet_jax.units import AMP_HOUR
 
@@ -97,7 +97,7 @@ def track_limits(
     return LimitedCharge(currents, finish, jnp.where(shortfall > 10 * rounding, shortfall, 0.0))
 
 
-@functools.partial(jax.jit, static_argnames="steps")
+@one_kernel("steps")
 def fastest_charge(cell: Cell, state: State, target_soc: Scalar, steps: int = MOST_STEPS) -> LimitedCharge:
     """Track whichever limit binds until the target is reached, then rest, for `steps` whole steps."""
     charge = charge_to_deliver(state, target_soc)

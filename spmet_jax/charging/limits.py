@@ -1,12 +1,14 @@
 """The one place where a charge is held against the cell's limits."""
 
+import functools
+import operator
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 
 from spmet_jax.physics.cell import Limits
 from spmet_jax.physics.reading import Fault, Reading
+from spmet_jax.solver.arrays import library_of
 from spmet_jax.solver.rollout import Trace
 
 
@@ -47,12 +49,13 @@ def margins(limits: Limits, reading: Reading) -> Margins:
 
 def step_margins(limits: Limits, trace: Trace) -> Margins:
     """For each step, the lesser of the margins at its start and at its end."""
-    return jax.tree.map(jnp.minimum, margins(limits, trace.onset), margins(limits, trace))
+    onset, end = margins(limits, trace.onset), margins(limits, trace)
+    return Margins(*map(library_of(*end).minimum, onset, end))
 
 
 def scaled(each: Margins) -> Margins:
     """The margins without units, comparable with each other."""
-    return jax.tree.map(jnp.divide, each, _SCALE)
+    return jax.tree.map(operator.truediv, each, _SCALE)
 
 
 def broken(each: Margins, allowed: Margins = _ROUNDING) -> Margins:
@@ -67,4 +70,4 @@ def broken_names(least: Margins, allowed: Margins = _ROUNDING) -> list[str]:
 
 def violations(limits: Limits, trace: Trace) -> jax.Array:
     """For each step, whether it breaks a limit or leaves the model's valid range."""
-    return jnp.stack(broken(step_margins(limits, trace))).any(axis=0) | (trace.fault != Fault.NONE)
+    return functools.reduce(operator.or_, broken(step_margins(limits, trace)), trace.fault != Fault.NONE)

@@ -5,12 +5,13 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 
 from spmet_jax.charging.limits import Margins, plating_potential, step_margins, violations
 from spmet_jax.charging.request import Request
-from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.cell import Cell, Limits
+from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault
+from spmet_jax.solver.arrays import library_of
 from spmet_jax.solver.rollout import Trace
 
 SOC_TOLERANCE = 1e-3
@@ -46,20 +47,25 @@ class Outcome(eqx.Module):
 
 def assess(cell: Cell, request: Request, trace: Trace) -> Outcome:
     """Sum up a trace that runs to the deadline. Steps of no length may pad it, if they carry no current."""
-    limits = cell.limits
+    return held_against(cell.limits, request.target_soc, trace)
+
+
+def held_against(limits: Limits, target_soc: Scalar, trace: Trace) -> Outcome:
+    """`assess`, which needs no more of the cell and the request than this."""
+    library = library_of(trace.voltage, *vars(limits).values())
     potentials = (plating_potential(limits, reading).min() for reading in (trace.onset, trace))
     damage = {} if trace.final_state is None else trace.final_state.damage  # PyBaMM's traces have none
     return Outcome(
         lithium_loss={name: loss[-1] for name, loss in trace.lithium_loss.items()},
         sei_loss=trace.sei_loss[-1],
         final_soc=trace.soc[-1],
-        on_target=trace.soc[-1] >= request.target_soc - SOC_TOLERANCE,
+        on_target=trace.soc[-1] >= target_soc - SOC_TOLERANCE,
         violations=(violations(limits, trace) & (trace.time > trace.onset.time)).sum(),
-        margins=jax.tree.map(jnp.min, step_margins(limits, trace)),
-        min_anode_potential=jnp.minimum(*potentials),
+        margins=Margins(*(each.min() for each in step_margins(limits, trace))),
+        min_anode_potential=library.minimum(*potentials),
         peak_current=trace.current.max(),
         fault=trace.fault[-1],
         penalty={
-            name: jnp.asarray(done.penalty) for name, done in damage.items() if done.penalty is not None
+            name: library.asarray(done.penalty) for name, done in damage.items() if done.penalty is not None
         },
     )

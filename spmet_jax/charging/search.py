@@ -44,12 +44,13 @@ def largest_passing(
 
     `trial` gives the margin and a result to keep. This is the secant method inside a bracket. Unlike a root
     finder it ends on the safe side, keeps that trial's result, and costs one trial where `high` passes.
-    Where it is not `wanted` it returns `start`, and holds up no other search of its batch.
+    Where it is not `wanted` it returns `start`, and holds up no other search of its batch. While the rest of
+    a batch goes on, one that has settled tries `low`, which should be the quickest to try.
     """
 
     def advance(search: _Search) -> _Search:
         found, value = search.found, search.proposal
-        margin, result = trial(value)
+        margin, result = trial(jnp.where(search.searching, value, low))
         passed = margin >= 0
         secant = (margin - search.last_margin) / (value - search.last)
         slope = jnp.where((search.trials > 0) & (secant < 0) & jnp.isfinite(secant), secant, found.slope)

@@ -19,6 +19,7 @@ from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import observe
 from spmet_jax.physics.state import State
 from spmet_jax.solver.rollout import Trace, rollout
+from spmet_jax.solver.sharing import shared
 
 Gauge: TypeAlias = Callable[[State], Scalar]
 """The true state → the SOC that a gauge shows."""
@@ -82,6 +83,7 @@ class Bench(NamedTuple):
         """Go on from a beat for so many steps of 5 s. Those after the deadline have no length."""
         beat = loop.beat(charger)
 
+        @shared
         def listen(state: State, wiring: Wiring) -> Wiring:
             noise = draw_noise(jax.random.fold_in(key, wiring.memory.steps))
             instruments, now = self.read(cell, state, wiring.instruments, noise)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
+import chex
 import jax
 import jax.numpy as jnp
 
@@ -29,6 +30,7 @@ from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.state import State, check_weighable, default_weights, weighted_loss
 from spmet_jax.solver.rollout import Trace
+from spmet_jax.solver.sharing import shared_body
 from spmet_jax.solver.stepping import step_and_read
 
 Act: TypeAlias = Callable[[jax.Array, jax.Array], jax.Array]
@@ -208,6 +210,7 @@ class Environment:
 
     def _decide(self, now: EnvState, action: Scalar, rests_on: bool = False) -> tuple[EnvState, jax.Array]:
         """Hold one setpoint until the next decision. Time stops at the deadline, unless `rests_on`."""
+        chex.assert_rank(action, 0, custom_message="An action is one number. For many cells, use jax.vmap.")
         charger, task, bench = self.charger, self.task, Bench.of(self.task)
         cell = individual(charger.cell, now.ageing, now.variation)
         setpoint = charger.setpoint(now.moment.view, now.goal, action)
@@ -226,7 +229,9 @@ class Environment:
 
         noise = draw_noise(jax.random.fold_in(now.noise_key, now.decision), task.substeps)
         carry = (now.cell_state, now.instruments, now.memory, now.penalty)
-        carry, _ = jax.lax.scan(jax.checkpoint(substep, prevent_cse=False), carry, noise)
+        carry, _ = jax.lax.scan(
+            jax.checkpoint(shared_body(substep, carry, noise), prevent_cse=False), carry, noise
+        )
         state, instruments, memory, penalty = carry
         memory = charger.replan(memory)
         then = now._replace(

@@ -13,9 +13,22 @@ GAS_CONSTANT = 8.314462618  # J/(mol K)
 ROOM_TEMPERATURE = 298.15  # K
 
 
+def at_least(value: Scalar, floor: Scalar) -> jax.Array:
+    """`jnp.maximum`, whose derivative takes five operations to be even-handed at a tie. This takes one."""
+    return jnp.where(value < floor, floor, value)
+
+
+def at_most(value: Scalar, ceiling: Scalar) -> jax.Array:
+    return jnp.where(value > ceiling, ceiling, value)
+
+
+def between(value: Scalar, low: Scalar, high: Scalar) -> jax.Array:
+    return at_most(at_least(value, low), high)
+
+
 def arrhenius_exponent(energy: Scalar, temperature: Scalar, reference: Scalar) -> Scalar:
     """E/R · (1/T_ref − 1/T)."""
-    return energy * ((1 / reference - 1 / temperature) / GAS_CONSTANT)
+    return energy / GAS_CONSTANT * (1 / reference - 1 / temperature)
 
 
 def arrhenius(energy: Scalar, temperature: Scalar, reference: Scalar) -> jax.Array:

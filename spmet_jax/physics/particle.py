@@ -43,7 +43,7 @@ class Modes(NamedTuple):
     def mean_rates(self, profile: MeshValues, mean: Scalar, rates: MeshValues, dt: Scalar) -> MeshValues:
         """The exact mean of each rate over a step."""
         return tuple(
-            rate * mean_of_decay(decay * self.speed * dt)
+            rate * mean_of_decay(decay * (self.speed * dt))
             for rate, (decay, _) in zip(rates, galerkin_modes(self.size), strict=True)
         )
 
@@ -91,16 +91,24 @@ def particle(cell: Parameters, electrode: Electrode | Material, temperature: Sca
     # In micrometres: derivatives take powers of the divisor that would underflow float32.
     speed = 1e12 * electrode.diffusivity / (1e6 * electrode.particle_radius) ** 2 * warmth
     if electrode.diffusivity_shape is None:
-        return Modes(speed, cell.mesh.modes)
+        return Modes(stored(speed), cell.mesh.modes)
     return Shells(speed, cell.mesh.shells, electrode.diffusivity_shape)
 
 
 @jax.jit
 def mean_of_decay(z: Scalar) -> Scalar:
     """(1 − e^−z)/z, through tanh: accurate near 0, and vectorised where expm1 is not."""
+    return _mean_of_decay(z)
+
+
+@jax.custom_jvp
+def _mean_of_decay(z: Scalar) -> Scalar:
     half = z / 2 + 1e-9
     t = jnp.tanh(half)
     return t / (half * (1 + t))
+
+
+_mean_of_decay.defjvps(lambda tangent, mean, z: tangent * ((1 - mean - mean * z) / (z + 2e-9)))
 
 
 @functools.cache

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius_exponent
+from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius_exponent, between
 from spmet_jax.physics.parameters import Electrode, Material, Parameters
 
 _EDGE = 1e-6
@@ -11,7 +11,7 @@ _EDGE = 1e-6
 
 def within_range(stoichiometry: Scalar) -> jax.Array:
     """Keep the equations finite for a particle that is empty or full. `fault` reports such a cell."""
-    return jnp.clip(stoichiometry, _EDGE, 1 - _EDGE)
+    return between(stoichiometry, _EDGE, 1 - _EDGE)
 
 
 def overpotential(

@@ -8,7 +8,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,9 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State, weighted_loss
 from spmet_jax.planning.charge import Charge
+from spmet_jax.solver.arrays import on_host
 from spmet_jax.solver.column_major import column_major
+from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.rollout import simulate
 
 CHARGING_STEPS = 120
@@ -96,9 +98,7 @@ def evaluate(problem: Problem, shape: Shape, variables: np.ndarray) -> Point:
     """Simulate one coarse charge and differentiate it by every variable."""
     steps, tangents = with_derivatives(shape.steps, variables)
     padded = np.pad(tangents, ((0, MOST_VARIABLES - len(variables)), (0, 0)))
-    values, jacobian, fault = jax.device_get(
-        _linearise(problem.cell, problem.state, problem.weights, steps, padded)
-    )
+    values, jacobian, fault = on_host(_linearise(problem.cell, problem.state, problem.weights, steps, padded))
     times = np.r_[0, 1 + CHARGING_STEPS : len(steps)]
     return Point(
         values.astype(float),
@@ -116,10 +116,10 @@ def with_derivatives(function: Callable, variables: np.ndarray) -> tuple[np.ndar
     return results[0].real, results.imag / tiny
 
 
-@jax.jit
+@one_kernel()
 def _linearise(
-    cell: Cell, state: State, weights: Mapping[str, jax.Array], steps: jax.Array, tangents: jax.Array
-) -> tuple[jax.Array, jax.Array, jax.Array]:
+    cell: Cell, state: State, weights: Mapping[str, jax.Array], steps: Any, tangents: Any
+) -> tuple[Any, Any, Any]:
     def simulated(steps: jax.Array) -> tuple[jax.Array, jax.Array]:
         wait, currents, dt = jnp.split(steps, (1, 1 + CHARGING_STEPS))
         currents = jnp.pad(currents, (len(_REST_SHARES), 0))

@@ -4,6 +4,7 @@ Against charge, not time, the target is met by construction, and each limit stay
 variables however long the wait: graphite's stages and the plating limit lie at fixed SOC.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,8 +96,15 @@ class CurrentCurve:
 
     def _durations(self, variables: np.ndarray, steps: int) -> np.ndarray:
         """∫ dq / I over each step, to fourth order."""
-        place = np.linspace(0, _SEGMENTS, steps + 1)
-        left = np.minimum(place.astype(int), _SEGMENTS - 1)
-        logs = variables[..., 1 + left] * (left + 1 - place) + variables[..., 2 + left] * (place - left)
+        left, along = _places(steps)
+        logs = variables[..., 1 + left] + np.diff(variables[..., 1:])[..., left] * along
         pace = np.exp(-(logs[..., 1:] + logs[..., :-1]) / 2) * (1 + np.diff(logs) ** 2 / 24)
         return self.problem.charge * np.diff(self._edges(steps)) * pace
+
+
+@functools.cache
+def _places(steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each edge of that many steps, its segment and how far along it."""
+    place = np.linspace(0, _SEGMENTS, steps + 1)
+    left = np.minimum(place.astype(int), _SEGMENTS - 1)
+    return left, place - left

@@ -12,6 +12,7 @@ _OBJECTIVE_SIZE = 60.0  # at which its curvature is near 1, as SLSQP assumes at 
 _TOLERANCE = 1e-3  # 0.002% of the objective, 0.01 mV of plating
 _TIME_SCALE = 10.0  # on the share of the deadline by which a coarse charge misses it
 _PENALTY = 100.0  # on the worst violation, when trials are ranked
+_REACH = 0.3  # how far each variable is expected to move, at most
 _PATIENCE = 15  # trials without progress, after which float32's noise is taken to rule the line search
 
 
@@ -62,18 +63,42 @@ def improve(
         merits.append(cost + _PENALTY * max(abs(lateness(variables)), -margins(variables).min()))
         return cost, scale * point.jacobian[0] + roughness_gradient
 
-    constraints = (
-        {
+    def within_reach(variables: np.ndarray) -> np.ndarray:
+        return margins(variables) < _REACH * np.abs(at(variables).jacobian[1:]).sum(axis=1)
+
+    def descend(start: np.ndarray, watched: np.ndarray) -> Any:
+        on_time = {
             "type": "eq",
             "fun": lateness,
             "jac": lambda x: _TIME_SCALE / problem.deadline * at(x).duration_gradient,
-        },
-        {"type": "ineq", "fun": margins, "jac": lambda x: at(x).jacobian[1:]},
-    )
-    with contextlib.suppress(_StalledError), single_threaded_blas():
-        result = minimize(
-            objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, tol=_TOLERANCE
+        }
+        safe = {
+            "type": "ineq",
+            "fun": lambda x: margins(x)[watched],
+            "jac": lambda x: at(x).jacobian[1:][watched],
+        }
+
+        def check(variables: np.ndarray) -> None:
+            if (margins(variables)[~watched] < 0).any():
+                raise StopIteration
+
+        return minimize(
+            objective,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=(on_time, safe),
+            tol=_TOLERANCE,
+            callback=check,
         )
+
+    # SLSQP's time goes as the number of margins, and most are far from zero. So it is given only those
+    # within reach, and more if it passes another.
+    with contextlib.suppress(_StalledError), single_threaded_blas():
+        result = descend(start, watched := within_reach(start))
+        while (margins(result.x)[~watched] < 0).any():
+            result = descend(result.x, watched := watched | within_reach(result.x))
         if result.success:
             return np.clip(result.x, *bounds.T)
     return np.clip(trials[np.argmin(merits)], *bounds.T)

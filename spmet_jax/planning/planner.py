@@ -20,7 +20,7 @@ from spmet_jax.planning.charge import Charge, run_charge
 from spmet_jax.planning.coarse import MOST_VARIABLES, UPPER_LIMITS, Problem, evaluate
 from spmet_jax.planning.current_curve import CurrentCurve
 from spmet_jax.planning.refine import optimise
-from spmet_jax.solver.arrays import on_device
+from spmet_jax.solver.arrays import on_device, on_host
 
 _STARTING_SHARE = 0.8  # of the fastest charge's current
 _ROUNDING = 1e-5  # of SOC
@@ -138,7 +138,7 @@ def baseline(problem: Problem, name: str) -> Charge:
 def fastest_for(problem: Problem) -> LimitedCharge:
     """`fastest_charge`, by the function that is compiled for CC-CV anyway."""
     whole_day, at_once = on_device((Request(MAX_DEADLINE, problem.request.target_soc), 0.0))
-    return jax.device_get(capped_charge(problem.cell, problem.state, whole_day, at_once, False, MOST_STEPS))
+    return on_host(capped_charge(problem.cell, problem.state, whole_day, at_once, False, MOST_STEPS))
 
 
 def _candidates(problem: Problem, fastest: np.ndarray) -> Iterator[Charge]:

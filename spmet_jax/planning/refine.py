@@ -29,11 +29,11 @@ def optimise(problem: Problem, shape: GridShape, start: np.ndarray) -> Charge | 
     optimiser runs again from where it stopped, with that error taken off: a defect correction.
     """
     variables = shape.snapped(improve(problem, shape, start))
-    best, least_cost = None, np.inf
+    best, tried, least_cost = None, None, np.inf
     for done, clearance in enumerate((*_CLEARANCES, None)):
         charge = _run_with_short_rest(problem, *shape.laid_out(variables))
         if charge.feasible and (cost := problem.cost(charge)) < least_cost:
-            best, least_cost = variables, cost
+            best, tried, least_cost = variables, charge, cost
         if clearance is None or (done and charge.feasible):
             break
         offsets = _errors(shape.steps(variables), evaluate(problem, shape, variables), charge) - clearance
@@ -41,17 +41,21 @@ def optimise(problem: Problem, shape: GridShape, start: np.ndarray) -> Charge | 
         bounds[0, 1] = variables[0]
         variables = improve(problem, shape, variables, offsets=offsets, bounds=bounds, evaluations=12)
         variables = shape.snapped(variables)
-    if best is None:
+    if best is None or tried is None:
         return None
-    charge = run_charge(problem.cell, problem.state, problem.request, *shape.laid_out(best))
+    currents, dt = shape.laid_out(best)
+    if np.array_equal(dt, tried.dt):  # its rest was not shortened
+        return tried
+    charge = run_charge(problem.cell, problem.state, problem.request, currents, dt)
     return charge if charge.feasible else None
 
 
 def _run_with_short_rest(problem: Problem, currents: np.ndarray, dt: np.ndarray) -> Charge:
     waiting = int(np.argmax(currents > 0))
-    steps = min(waiting, _REST_STEPS)
-    dt = np.append(np.full(steps, dt[:waiting].sum() / max(steps, 1)), dt[waiting:])
-    return run_charge(problem.cell, problem.state, problem.request, currents[waiting - steps :], dt)
+    if waiting > _REST_STEPS:
+        currents = currents[waiting - _REST_STEPS :]
+        dt = np.append(np.full(_REST_STEPS, dt[:waiting].sum() / _REST_STEPS), dt[waiting:])
+    return run_charge(problem.cell, problem.state, problem.request, currents, dt)
 
 
 def _errors(steps: np.ndarray, point: Point, charge: Charge) -> np.ndarray:
@@ -60,10 +64,9 @@ def _errors(steps: np.ndarray, point: Point, charge: Charge) -> np.ndarray:
     edges, delivered = np.append(0.0, np.cumsum(currents * dt)), np.cumsum(charge.currents * charge.dt)
     rounding = 1e-7 * edges[-1]
     firsts = np.searchsorted(delivered, edges[:-1] + rounding)
-    lasts = np.searchsorted(delivered, edges[1:] - rounding)
+    lasts = np.searchsorted(delivered[:-1], edges[1:] - rounding)
     true = np.array([getattr(charge.scaled_margins, name) for name in UPPER_LIMITS])
-    least = [
-        true[:, min(first, last) : last + 1].min(axis=1) for first, last in zip(firsts, lasts, strict=True)
-    ]
+    spans = np.column_stack([np.minimum(firsts, lasts), lasts + 1]).ravel()
+    least = np.minimum.reduceat(np.pad(true, ((0, 0), (0, 1))), spans, axis=1)[:, ::2]
     with np.errstate(invalid="ignore"):  # a limit that is switched off has an infinite margin
-        return np.nan_to_num(np.transpose(least) - point.margins)
+        return np.nan_to_num(least - point.margins)

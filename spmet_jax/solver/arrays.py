@@ -1,5 +1,6 @@
 """One form for the numbers that go into compiled functions."""
 
+from types import ModuleType
 from typing import Any, TypeVar
 
 import jax
@@ -13,8 +14,21 @@ def on_device(tree: Tree) -> Tree:
     """Every number as a plain float array, so that all callers share one compilation."""
     dtype = jnp.result_type(float)
 
-    def convert(leaf: Any) -> jax.Array:
-        plain = isinstance(leaf, jax.Array) and leaf.dtype == dtype and not leaf.weak_type
-        return leaf if plain else jax.device_put(np.asarray(leaf, dtype))
+    def is_plain(leaf: Any) -> bool:
+        return isinstance(leaf, jax.Array) and leaf.dtype == dtype and not leaf.weak_type
 
-    return jax.tree.map(convert, tree)
+    leaves, structure = jax.tree.flatten(tree)
+    if not (others := {at: np.asarray(leaf, dtype) for at, leaf in enumerate(leaves) if not is_plain(leaf)}):
+        return tree
+    placed = jax.device_put(others)
+    return jax.tree.unflatten(structure, [placed.get(at, leaf) for at, leaf in enumerate(leaves)])
+
+
+def on_host(tree: Tree) -> Tree:
+    """`jax.device_get`, at a third of its cost for many small arrays."""
+    return jax.tree.map(np.asarray, tree)
+
+
+def library_of(*values: Any) -> ModuleType:
+    """`jax.numpy`, unless every value is on the host. NumPy then needs no compilation for each length."""
+    return jnp if any(isinstance(value, jax.Array) for value in values) else np

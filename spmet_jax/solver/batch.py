@@ -13,7 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from spmet_jax.errors import InputError
 from spmet_jax.solver.column_major import column_major
 
-_BLOCK = 256  # cells that a CPU core runs at a time, so that their state stays in its cache
+_BLOCK = 128  # cells that a CPU core runs at a time, so that their state stays in its cache
 
 
 def batched(function: Callable[..., Any], in_axes: int | Sequence[int | None] = 0) -> Callable[..., Any]:
@@ -38,16 +38,21 @@ def batched(function: Callable[..., Any], in_axes: int | Sequence[int | None] = 
             pieces = jnp.concatenate([leaf, padding]).reshape(*shape, *leaf.shape[1:])
             return jax.lax.with_sharding_constraint(pieces, split)
 
-        def for_one(own: dict[int, Any]) -> Any:
-            return function(*(own.get(index, shared) for index, shared in enumerate(arguments)))
+        def in_turn(pieces: dict[int, Any], common: dict[int, Any]) -> Any:
+            def for_one(own: dict[int, Any]) -> Any:
+                return function(*((own | common)[index] for index in range(len(arguments))))
 
-        pieces = {index: jax.tree.map(cut, arguments[index]) for index, axis in enumerate(axes) if axis == 0}
+            return jax.lax.map(column_major(jax.vmap(for_one)), pieces)
+
         # Each device runs by itself. Under vmap, they would confer at every turn of a solver's loop.
-        in_turn = functools.partial(jax.lax.map, column_major(jax.vmap(for_one)))
+        specs = split.spec, PartitionSpec()
         on_each = jax.shard_map(
-            in_turn, mesh=split.mesh, in_specs=split.spec, out_specs=split.spec, check_vma=False
+            in_turn, mesh=split.mesh, in_specs=specs, out_specs=split.spec, check_vma=False
         )
-        results = on_each(pieces)
+        results = on_each(
+            {index: jax.tree.map(cut, arguments[index]) for index, axis in enumerate(axes) if axis == 0},
+            {index: arguments[index] for index, axis in enumerate(axes) if axis is None},
+        )
         return jax.tree.map(lambda leaf: leaf.reshape(math.prod(shape), *leaf.shape[2:])[:size], results)
 
     return jax.jit(mapped)

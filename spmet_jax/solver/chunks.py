@@ -1,7 +1,6 @@
 """Currents of any length, through one compiled function."""
 
 import dataclasses
-import functools
 from typing import Any
 
 import jax
@@ -10,9 +9,10 @@ import numpy as np
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
 from spmet_jax.solver.arrays import on_device
+from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.rollout import Trace, simulate
 
-_CHUNK = 512  # steps
+_CHUNK = 384  # steps
 
 
 def simulate_on_host(
@@ -26,20 +26,20 @@ def simulate_on_host(
     """`simulate`, without its warnings or a compilation for each length. The readings are NumPy's."""
     cell, steps, padding = on_device(cell), len(dt), (0, -len(dt) % _CHUNK)
     rows = (
-        np.pad(current, padding),
+        np.pad(current, padding, "edge"),
         np.pad(dt, padding),
         None if ambient is None else np.pad(ambient, padding, "edge"),
     )
     chunks = []
     for first in range(0, steps, _CHUNK):
-        part = (None if each is None else each[first : first + _CHUNK] for each in rows)
-        state, trace = _advance(cell, state, *part, profiles=profiles)
+        amperes, lengths, air = (None if each is None else each[first : first + _CHUNK] for each in rows)
+        state, trace = _advance(cell, state, amperes, lengths, air, profiles)
         chunks.append(trace)
     whole = jax.tree.map(lambda *parts: np.concatenate(parts)[:steps], *chunks)
-    return dataclasses.replace(whole, final_state=state.under(current[-1]))
+    return dataclasses.replace(whole, final_state=state)
 
 
-@functools.partial(jax.jit, static_argnames="profiles")
+@one_kernel("profiles")
 def _advance(
     cell: Cell, state: State, current: Any, dt: Any, ambient: Any, profiles: bool
 ) -> tuple[State, Trace]:

@@ -12,20 +12,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, subjaxprs
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
-from spmet_jax.physics.hints import batch_last, stored
+from spmet_jax.physics.hints import stored
 from spmet_jax.physics.roots import sparse_jvp
+from spmet_jax.solver.programs import ELEMENTWISE, equations, is_batch_last
 
-_MARK = batch_last.__name__  # type: ignore[attr-defined]
 _SHORT = 32  # a reduction over so few terms is written out, so that it vectorises too
 
-_ELEMENTWISE_NAMES = """
-    abs add add_any and clamp convert_element_type copy cosh div eq exp expm1 ge gt integer_pow
-    is_finite le log log1p logistic lt max min mul ne neg not optimization_barrier or pow rsqrt select_n
-    sign sinh sqrt square stop_gradient stored sub tanh
-"""
-_ELEMENTWISE = frozenset(_ELEMENTWISE_NAMES.split())
 _REDUCTIONS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min}
 
 
@@ -36,21 +30,10 @@ def column_major(function: Callable[..., Any]) -> Callable[..., Any]:
     def transformed(*arguments: Any) -> Any:
         closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
         inputs = [*closed.consts, *jax.tree.leaves(arguments)]
-        run = _transposed if _asks_for_it(closed.jaxpr) else _as_it_stands
+        run = _transposed if any(map(is_batch_last, equations(closed.jaxpr))) else _as_it_stands
         return jax.tree.unflatten(jax.tree.structure(shapes), run(closed.jaxpr, *inputs))
 
     return transformed
-
-
-def _asks_for_it(jaxpr: Jaxpr) -> bool:
-    waiting, seen = [jaxpr], set()
-    while waiting:
-        program = waiting.pop()
-        if any(equation.params.get("name") == _MARK for equation in program.eqns):
-            return True
-        seen.add(id(program))
-        waiting += [inner for inner in subjaxprs(program) if id(inner) not in seen]
-    return False
 
 
 def _as_it_stands(jaxpr: Jaxpr, *inputs: Any) -> list[Any]:
@@ -101,7 +84,7 @@ def _apply(equation: JaxprEqn, operands: list[Any]) -> Any:
     def mirrored(axes: Sequence[int], rank: int) -> tuple[int, ...]:
         return tuple(rank - 1 - axis for axis in reversed(axes))
 
-    if name in _ELEMENTWISE:
+    if name in ELEMENTWISE:
         return primitive.bind(*operands, **params)
     if name == "broadcast_in_dim":
         shape = params["shape"]

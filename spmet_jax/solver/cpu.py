@@ -40,6 +40,20 @@ def tune_cpu() -> None:
             )
 
 
+def quick_compilation() -> dict[str, str | bool]:
+    """The `compiler_options` for a program of nested loops.
+
+    On a CPU, this pass can double the time to compile them, and LLVM then does its work again.
+    """
+    import jax
+
+    return (
+        {"xla_disable_hlo_passes": "while-loop-invariant-code-motion"}
+        if jax.default_backend() == "cpu"
+        else {}
+    )
+
+
 def usable_cores() -> int:
     """The cores that this process may run on, within a container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import chex
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -20,11 +21,14 @@ from spmet_jax.physics.model import Profiles
 from spmet_jax.physics.reading import Reading, observe
 from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
+from spmet_jax.solver.kernel import one_kernel
+from spmet_jax.solver.sharing import shared_body
 from spmet_jax.solver.stepping import Solver, fixed_step, step, switch
 
 Control: TypeAlias = Callable[[Any, State, Any], tuple[Any, Scalar, Scalar]]
 """(memory, state, this step's input) → (memory, current in A, length of the step in s)."""
 
+_UNROLLED = 4  # steps in one turn of the loop, on an accelerator
 _MOST_SAVED_STATES = 1024  # by reverse-mode differentiation, before it checkpoints in two levels
 
 
@@ -63,7 +67,7 @@ def simulate(
     return trace
 
 
-@functools.partial(jax.jit, static_argnames=("solver", "profiles"))
+@one_kernel("solver", "profiles")
 def _simulate(
     cell: Cell,
     state: State,
@@ -106,28 +110,43 @@ def rollout(
         if ambient is not None:
             state = dataclasses.replace(state, ambient_temperature=ambient)
         new_memory, current, dt = control(memory, state, given)
+        chex.assert_rank(
+            [current, dt], 0, custom_message="A control gives one current and one length a step."
+        )
         memory = jax.tree.map(lambda new, old: jnp.where(live, new, old), new_memory, memory)
         current, dt = jnp.where(live, current, state.current), stored(jnp.where(live, dt, 0.0))
         inside = cell.model.profiles(cell, state) if profiles else None
         readings = (observe(cell, state), inside), observe(cell, switch(cell, state, current))
         return (step(cell, state, current, dt, solver), memory), readings
 
-    chunks = 1 if steps < _MOST_SAVED_STATES else math.isqrt(steps)
-    rows = chunks * -(-(steps + 1) // chunks)
+    chunks, unroll = 1 if steps < _MOST_SAVED_STATES else math.isqrt(steps), _steps_a_turn(cell)
+    rows = steps + 1 + -(steps + 1) % (chunks * unroll)
     padded = jax.tree.map(
         lambda leaf: jnp.concatenate([leaf, jnp.repeat(leaf[-1:], rows - steps, axis=0)]), (inputs, ambient)
     )
     (state, memory), (before, onset) = _checkpointed_scan(
-        body, (state, memory), (jnp.arange(rows) < steps, *padded), chunks
+        body, (state, memory), (jnp.arange(rows) < steps, *padded), chunks, unroll
     )
     ends, inside = jax.tree.map(lambda leaf: leaf[1 : steps + 1], before)
     onset = jax.tree.map(lambda leaf: leaf[:steps], onset)
     return Trace(**vars(ends), onset=onset, final_state=state, profiles=inside), memory
 
 
-def _checkpointed_scan(body: Callable[..., Any], carry: Any, rows: Any, chunks: int) -> tuple[Any, Any]:
+def _steps_a_turn(cell: Cell) -> int:
+    """A GPU launches a kernel for each field of the trace, and copies the state, in every turn of a loop.
+
+    Several steps in one turn share those launches, and take longer to compile: too long for a DFN.
+    """
+    return 1 if jax.default_backend() == "cpu" or cell.model.resolves_electrodes else _UNROLLED
+
+
+def _checkpointed_scan(
+    body: Callable[..., Any], carry: Any, rows: Any, chunks: int, unroll: int
+) -> tuple[Any, Any]:
     """`lax.scan` whose gradient keeps one state a step or, in chunks, about 2√steps states."""
-    scan = functools.partial(jax.lax.scan, jax.checkpoint(body, prevent_cse=False))
+    scan = functools.partial(
+        jax.lax.scan, jax.checkpoint(shared_body(body, carry, rows), prevent_cse=False), unroll=unroll
+    )
     if chunks == 1:
         return scan(carry, rows)
     chunked = jax.tree.map(lambda leaf: leaf.reshape(chunks, -1, *leaf.shape[1:]), rows)

@@ -16,6 +16,7 @@ from spmet_jax.physics.hints import stored
 from spmet_jax.physics.reading import Fault, Reading, fault, observe
 from spmet_jax.physics.state import State
 from spmet_jax.solver.model_step import ModelStep, vector_field
+from spmet_jax.solver.sharing import shared
 
 Solver: TypeAlias = Callable[[Cell, State, Scalar], State]
 """Advances a state by dt under the current that it holds."""
@@ -71,9 +72,15 @@ def step(cell: Cell, state: State, current: Scalar, dt: Scalar = 5.0, solver: So
     return solver(cell, switch(cell, state, current), stored(dt))
 
 
+@functools.partial(jax.jit, static_argnames="solver")
 def step_and_read(
     cell: Cell, state: State, current: Scalar, dt: Scalar, solver: Solver = fixed_step
 ) -> tuple[State, Reading, Reading]:
     """`step`, with the readings at its onset, just after the switch, and at its end. Limits hold at both."""
-    after = step(cell, state, current, dt, solver)
-    return after, observe(cell, switch(cell, state, current)), observe(cell, after)
+
+    @shared
+    def all_three() -> tuple[State, Reading, Reading]:
+        after = step(cell, state, current, dt, solver)
+        return after, observe(cell, switch(cell, state, current)), observe(cell, after)
+
+    return all_three()

@@ -14,6 +14,7 @@ from spmet_agents.job.trainer import abstract_state
 from spmet_agents.learner import AXIS
 from spmet_agents.learners import make_learner
 from spmet_jax.control.environment import Environment
+from spmet_jax.solver.rollout import rollout
 
 HOST_TRAFFIC = re.compile(r"callback|stablehlo\.(?:send|recv|infeed|outfeed)|pinned_host")
 
@@ -61,3 +62,23 @@ def test_the_whole_training_step_lowers(algo):
     assert not flaws(program)
     assert rounded_products(program)
     assert all(re.search(rf"[<x]{width}x", line) for line in rounded_products(program))
+
+
+def test_an_accelerator_gets_none_of_the_cpus_hints_and_the_same_trace(monkeypatch):
+    cell = sj.load_cell("lgm50")
+    arguments = cell, sj.equilibrium(cell, soc=0.2), np.linspace(1.0, 4.0, 9)
+    assert "optimization_barrier" in jax.jit(sj.simulate).lower(*arguments).as_text()
+    assert (
+        "optimization_barrier"
+        not in export.export(jax.jit(sj.simulate), platforms=["cuda"])(*arguments).mlir_module()
+    )
+
+    def voltages(*arguments):
+        return rollout(*arguments[:2], lambda memory, _, current: (memory, current, 5.0), arguments[2])[
+            0
+        ].voltage
+
+    expected = sj.simulate(*arguments).voltage
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    assert "unroll=4" in str(jax.make_jaxpr(voltages)(*arguments))
+    np.testing.assert_allclose(jax.jit(voltages)(*arguments), expected, atol=1e-5)

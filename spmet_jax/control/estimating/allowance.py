@@ -10,6 +10,7 @@ from spmet_jax.control.tuning import Margins
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import instant
 from spmet_jax.physics.state import State
+from spmet_jax.solver.sharing import shared
 from spmet_jax.solver.stepping import fixed_step
 
 
@@ -48,7 +49,7 @@ def allowance(
     # Both trials in one batch compile in a third of the time that a derivative takes.
     guess = jax.lax.stop_gradient(guess)
     apart = (1 - margins.second_trial) * guess
-    rooms, ends = jax.vmap(trial)(jnp.stack([guess, guess - apart]))
+    rooms, ends = jax.vmap(shared(trial))(jnp.stack([guess, guess - apart]))
     most = jnp.minimum(margins.growth * guess + margins.growth_share * limits.max_current, limits.max_current)
     for room in map(jnp.asarray, rooms):
         change = room[0] / jnp.maximum((room[1] - room[0]) / apart, 1e-6)

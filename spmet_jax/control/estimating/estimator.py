@@ -34,6 +34,7 @@ from spmet_jax.physics.reaction import within_range
 from spmet_jax.physics.reading import instant
 from spmet_jax.physics.roots import bisect
 from spmet_jax.physics.state import State, inventories
+from spmet_jax.solver.sharing import shared
 
 _AXES = Unknowns(*np.eye(len(INDEX), dtype=np.float32))
 # Far outside any spread. Wild readings could otherwise take the model to where it has no meaning.
@@ -205,7 +206,7 @@ class Estimator(eqx.Module):
         gaussian = posterior.mixture.collapsed().given(
             fuller, posterior.mixture.upper_bound(fuller, anode_caution)
         )
-        lower = -jnp.stack(jax.grad(face_potential)(Unknowns(*gaussian.mean)))
+        lower = -jnp.stack(jax.grad(shared(face_potential))(Unknowns(*gaussian.mean)))
         for direction in (lower, jnp.asarray(_AXES.resistance)):
             gaussian = gaussian.given(direction, caution * gaussian.deviation(direction))
         return Unknowns(*jnp.clip(gaussian.mean, _LOWEST, _HIGHEST))
@@ -241,5 +242,5 @@ class Estimator(eqx.Module):
 
 def _at_each(function: Callable[[Unknowns], Scalar], mixture: Mixture) -> tuple[jax.Array, jax.Array]:
     """The value and the gradient at each component's mean."""
-    values, slopes = jax.vmap(jax.value_and_grad(function))(Unknowns(*mixture.means))
+    values, slopes = jax.vmap(jax.value_and_grad(shared(function)))(Unknowns(*mixture.means))
     return values, jnp.stack(slopes)

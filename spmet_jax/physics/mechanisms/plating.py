@@ -4,7 +4,7 @@ from typing import Annotated
 
 import jax.numpy as jnp
 
-from spmet_jax.physics.constants import FARADAY, Scalar
+from spmet_jax.physics.constants import FARADAY, Scalar, between
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
 from spmet_jax.physics.quantity import ActivationEnergy, Fraction, Quantity
 
@@ -25,7 +25,7 @@ class Plating(Mechanism):
 
     def rates(self, conditions: Conditions, state: None) -> Damage:
         # The upper bound is the max(0, …); the lower keeps a cell far out of range finite.
-        drive = jnp.clip(conditions.anode_potential / conditions.thermal_voltage, -30.0, 0.0)
+        drive = between(conditions.anode_potential / conditions.thermal_voltage, -30.0, 0.0)
         log_salt = jnp.log(conditions.electrolyte_concentration / _REFERENCE_CONCENTRATION)
         forward = jnp.exp(self.anodic_transfer * log_salt - self.cathodic_transfer * drive)
         net_share = 1 - jnp.exp((self.anodic_transfer + self.cathodic_transfer) * drive)

@@ -5,7 +5,7 @@ from typing import Annotated
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.physics.constants import FARADAY, Scalar
+from spmet_jax.physics.constants import FARADAY, Scalar, between
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
 from spmet_jax.physics.quantity import ActivationEnergy, Concentration, Fraction, Quantity
 
@@ -28,7 +28,7 @@ class ReactionLimitedSEI(Mechanism):
     def rates(self, conditions: Conditions, state: None) -> Damage:
         overpotential = conditions.anode_potential - self.equilibrium_potential
         exponent = self.transfer_coefficient * overpotential / conditions.thermal_voltage
-        tafel = jnp.exp(-jnp.clip(exponent, -30.0, 30.0))
+        tafel = jnp.exp(-between(exponent, -30.0, 30.0))
         # Derivatives square a divisor, and the square of D_EC underflows float32: hence the root.
         diffusion_limit = self.rate_constant * jax.lax.rsqrt(self.solvent_diffusivity) ** 2
         speed = self.rate_constant * (tafel / (1 + diffusion_limit * conditions.film_thickness * tafel))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from spmet_jax.physics import electrolyte
 from spmet_jax.physics.chain import Chain
-from spmet_jax.physics.constants import FARADAY, Scalar
+from spmet_jax.physics.constants import FARADAY, Scalar, at_least
 from spmet_jax.physics.electrolyte import DEPLETED, MICROMETRE
 from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Layer, Parameters
@@ -153,11 +153,11 @@ def _at_interface(cell: Parameters, profile: MeshValues, right: int) -> Scalar:
 
 def _concentration(cell: Parameters, excess: Scalar) -> Scalar:
     rest = cell.electrolyte.concentration
-    return jnp.maximum(rest + excess, DEPLETED * rest)
+    return at_least(rest + excess, DEPLETED * rest)
 
 
 def _ratio(cell: Parameters, excess: Scalar) -> Scalar:
-    return jnp.maximum(1 + excess * (1 / cell.electrolyte.concentration), DEPLETED)
+    return at_least(1 + excess * (1 / cell.electrolyte.concentration), DEPLETED)
 
 
 def _log_ratio(cell: Parameters, excess: Scalar) -> Scalar:

@@ -5,10 +5,9 @@ import functools
 from dataclasses import dataclass
 
 import jax
-import jax.numpy as jnp
 
 from spmet_jax.physics import reaction
-from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.constants import Scalar, at_most
 from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Conditions
 from spmet_jax.physics.model import Instant, Model, Reserves, whole_cell_rates
@@ -55,7 +54,7 @@ class SPMe(Model):
         )
 
     def reserves(self, cell: Parameters, state: State) -> Reserves:
-        least, at_collector = functools.reduce(jnp.minimum, state.electrolyte), state.electrolyte[0]
+        least, at_collector = functools.reduce(at_most, state.electrolyte), state.electrolyte[0]
         rest = cell.electrolyte.concentration
         x, y = surface_stoichiometries(cell, state)
         return Reserves(x, y, 1 + least / rest, 1 + at_collector / rest, 1 + least / rest)
@@ -81,7 +80,8 @@ def _instant(cell: Parameters, state: State) -> Instant:
     current, temperature = state.current, state.core_temperature
     negative, positive = _electrodes(cell, state)
     anode, cathode = negative.inventory, positive.inventory
-    x, y = map(reaction.within_range, surface_stoichiometries(cell, state))
+    surfaces = surface_stoichiometries(cell, state)
+    x, y = map(reaction.within_range, surfaces)
     liquid = electrolyte.liquid(cell, state.electrolyte, temperature)
     film = film_thickness(cell, state)
 
@@ -110,7 +110,7 @@ def _instant(cell: Parameters, state: State) -> Instant:
         anode_materials=negative.materials(),
         cathode_materials=positive.materials(),
     )
-    stores = (anode.stoichiometry, cathode.stoichiometry) if cell.equations.bulk_heat else (x, y)
+    stores = (anode.stoichiometry, cathode.stoichiometry) if cell.equations.bulk_heat else surfaces
     heat: Scalar
     if cell.is_composite:
         heat = current * voltage - negative.power_stored(stores[0]) - positive.power_stored(stores[1])

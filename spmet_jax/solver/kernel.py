@@ -1,0 +1,88 @@
+"""`jax.jit` for one cell, which a CPU runs as a single kernel without any process-wide setting.
+
+By default XLA launches each fusion of a step by itself, which for one cell takes several times as long as
+the arithmetic. `tune_cpu` has it merge them, through an option that `compiler_options` cannot carry. So this
+marks the call as that option would. XLA does not check such a mark, so it is set only on a whole program
+that is made of plain operations.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import get_opaque_trace_state, jaxpr_as_fun
+from jax.flatten_util import ravel_pytree
+
+from spmet_jax.solver.cpu import quick_compilation
+from spmet_jax.solver.programs import ELEMENTWISE, equations
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_NEWEST_TESTED_JAX = (0, 12)  # the mark is XLA's own affair, so a later release goes without it
+# No callbacks, sorts, scatters or matrix products.
+_STRUCTURAL_NAMES = """
+    broadcast_in_dim closed_call concatenate cond custom_jvp_call custom_linear_solve dynamic_slice
+    dynamic_update_slice gather iota jit le_to lt_to pad reduce_and reduce_max reduce_min reduce_or reduce_sum
+    remat2 reshape rev scan slice split squeeze stack tile transpose unstack while
+"""
+_PLAIN = ELEMENTWISE | frozenset(_STRUCTURAL_NAMES.split())
+_NO_LIBRARY_CALLS = {"xla_cpu_experimental_ynn_fusion_type": ""}  # a kernel cannot make them
+
+with jax.core.eval_context():
+    _UNTRACED = get_opaque_trace_state()
+
+
+def one_kernel(*static_argnames: str) -> Callable[[Function], Function]:
+    """Under a caller's own `jit`, `vmap` or `grad`, and on other devices, it is `jax.jit`."""
+
+    def decorate(function: Function) -> Function:
+        usual, signature = jax.jit(function, static_argnames=static_argnames), inspect.signature(function)
+
+        def marked(static: tuple[tuple[str, Any], ...], arrays: dict[str, Any]) -> Any:
+            return _as_one_call(lambda arrays: usual(**arrays, **dict(static)), arrays)
+
+        marked.__name__ = function.__name__
+
+        @functools.cache
+        def whole() -> Callable[..., Any]:
+            return jax.jit(marked, static_argnums=0, compiler_options=quick_compilation() | _NO_LIBRARY_CALLS)
+
+        @functools.wraps(function)
+        def call(*arguments: Any, **named: Any) -> Any:
+            if not _may_mark():
+                return usual(*arguments, **named)
+            arrays = signature.bind(*arguments, **named).arguments
+            static = tuple((name, arrays.pop(name)) for name in static_argnames if name in arrays)
+            return whole()(static, arrays)
+
+        return cast(Function, call)
+
+    return decorate
+
+
+def _may_mark() -> bool:
+    is_outermost = get_opaque_trace_state() == _UNTRACED and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
+    return is_outermost and jax.default_backend() == "cpu" and jax.__version_info__[:2] <= _NEWEST_TESTED_JAX
+
+
+def _as_one_call(function: Callable[[Any], Any], arguments: Any) -> Any:
+    closed, shapes = jax.make_jaxpr(function, return_shape=True)(arguments)
+    leaves = jax.tree.leaves(arguments)
+    if _fit_one_array(leaves) and all(each.primitive.name in _PLAIN for each in equations(closed.jaxpr)):
+        # XLA aborts on a marked call that leaves an argument unused, so they all go in as one.
+        flat, unravel = ravel_pytree(leaves)
+        results = jax.jit(lambda flat: jaxpr_as_fun(closed)(*unravel(flat)))(flat)
+        results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    else:
+        results = jaxpr_as_fun(closed)(*leaves)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+
+def _fit_one_array(leaves: Sequence[jax.Array]) -> bool:
+    """Whether floats hold them all. A whole number that is weakly typed is a parameter that was typed so."""
+    kinds = {leaf.dtype for leaf in leaves if not (jax.typeof(leaf).weak_type and leaf.dtype.kind == "i")}
+    return kinds - {jnp.dtype(bool)} == {jnp.result_type(float)}
