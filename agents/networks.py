@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
+import chex
 import jax
 import jax.numpy as jnp
 from flax import nnx
@@ -20,6 +21,7 @@ class Perceptron(nnx.Module):
         self.last = nnx.Linear(hidden[-1], outputs, kernel_init=nnx.initializers.normal(0.003), rngs=rngs)
 
     def __call__(self, x: jax.Array) -> jax.Array:
+        chex.assert_axis_dimension(x, -1, self.hidden[0].in_features)
         for layer in self.hidden:
             x = nnx.relu(layer(x))
         return self.last(x)

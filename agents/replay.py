@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 
@@ -14,6 +15,11 @@ class Transition(NamedTuple):
     reward: jax.Array
     discount: jax.Array  # 0 at termination
     next_observation: jax.Array
+
+    def check(self, count: int, observation_size: int | None = None) -> None:
+        """A column in the place of a vector would broadcast, and give a wrong loss without an error."""
+        chex.assert_shape([self.action, self.reward, self.discount], (count,))
+        chex.assert_shape([self.observation, self.next_observation], (count, observation_size))
 
 
 class Ring(NamedTuple):
@@ -33,6 +39,7 @@ class Ring(NamedTuple):
 
     def add(self, transitions: Transition, keep: jax.Array) -> "Ring":
         """Store those of `transitions` for which `keep` is true."""
+        transitions.check(len(keep), (self.rows.shape[1] - 3) // 2)
         capacity, count = len(self.rows), keep.sum(dtype=jnp.int32)
         rank = jnp.cumsum(keep, dtype=jnp.int32) - 1
         survives = keep & (rank >= count - capacity)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 import optax
@@ -55,6 +56,8 @@ class Sac:
         average: Callable[[Any], Any] = lambda x: x,
     ) -> tuple[SacState, dict[str, jax.Array]]:
         """One step on every loss. `noise` is standard normal, two a transition; `average` joins devices."""
+        chex.assert_shape(noise, (None, 2))
+        batch.check(len(noise))
         gradients, metrics = jax.grad(self._loss, has_aux=True)(state.networks, state.target, batch, noise)
         changes, optimiser = self._optimiser.update(average(gradients), state.optimiser)
         networks = optax.apply_updates(state.networks, changes)

@@ -39,7 +39,7 @@ def command(
         seeds = reporting.read_seeds(opened.folders, config)
     check_writable(page)
     config = config.model_copy(update={"evaluation": EvaluationConfig(fleet=fleet, planned=planned)})
-    result, views = reporting.report(*seeds, config, page)
+    result, views = reporting.report(*seeds, reporting.run_fleet(seeds[0], config.evaluation), config, page)
     output.report(result | {"report": page}, *views, output.facts({"Report": page}), as_json=as_json)
 
 

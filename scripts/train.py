@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 from typer import Argument, Option
@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from spmet_agents.job.run_folder import Run
     from spmet_jax.formats.logs import Log, LogOptions
 
+_Report: TypeAlias = Callable[[], tuple[dict[str, Any], list[Any]]]
+
+_PAGE = "report.html"
 _EXIT_FAILED = 1
 _EXIT_SIGNAL = 128  # plus the signal's number, as a shell reports it
 
@@ -108,6 +111,9 @@ def command(
                 say=output.note if is_writer else lambda message: None,
                 progress=show,
             )
+        with _results_only(jax.process_count() > 1):
+            wanted = cluster.largest(is_writer and not no_report and not (run.path / _PAGE).exists())[0]
+            write_report = _evaluate_together(run) if wanted else None
     except signals.Stopped as stop:
         if is_writer:
             output.report({"finished": False}, as_json=as_json)
@@ -121,10 +127,10 @@ def command(
         if cluster.has_lost_a_process(error):
             _abandon(error, as_json=as_json and is_writer)
         raise
-    # The other processes need not wait for the report.
+    # The other processes need not wait for the page.
     jax.distributed.shutdown()
     if is_writer:
-        _finish(run, with_report=not no_report, as_json=as_json)
+        _finish(run, write_report, as_json=as_json)
 
 
 def _read_logs(paths: list[Path], reading: "LogOptions") -> list["Log"]:
@@ -136,14 +142,20 @@ def _read_logs(paths: list[Path], reading: "LogOptions") -> list["Log"]:
     return [read_log(distinct[place], reading) for place in sorted(distinct)]
 
 
-def _finish(run: "Run", *, with_report: bool, as_json: bool) -> None:
-    page = run.path / "report.html"
-    result: dict[str, Any] = {}
-    views: list[Any] = []
-    if with_report and not page.exists():
-        from spmet_scripts.views.report import evaluate_and_report
+def _evaluate_together(run: "Run") -> _Report:
+    """Run the fleet in every process, and give what is left for the writer to do."""
+    from spmet_agents.job import cluster
+    from spmet_scripts.views.report import read_seeds, report, run_fleet
 
-        result, views = evaluate_and_report(run.folders, run.path, run.config)
+    with cluster.together():
+        policies, histories = read_seeds(run.folders, run.config)
+    on_fleet = run_fleet(policies, run.config.evaluation, together=True)
+    return functools.partial(report, policies, histories, on_fleet, run.config, run.path / _PAGE)
+
+
+def _finish(run: "Run", write_report: _Report | None, *, as_json: bool) -> None:
+    page = run.path / _PAGE
+    result, views = write_report() if write_report else ({}, [])
     files = {"run": run.path, "policy": run.path / "policy.npz", "report": page if page.exists() else None}
     summary = output.facts({name.capitalize(): path for name, path in files.items()})
     output.report(result | files | {"finished": True, "seeds": run.seeds}, *views, summary, as_json=as_json)

@@ -2,13 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spmet_agents.evaluation.blocks import BlockProgram, in_blocks, on_every_device
 from spmet_agents.policy import Policy
 from spmet_jax.charging.outcome import Outcome, assess
 from spmet_jax.charging.request import STEP
@@ -19,14 +19,11 @@ from spmet_jax.control.estimating.estimator import Estimate
 from spmet_jax.control.estimating.mixture import Gaussian
 from spmet_jax.control.scenario import Scenario
 from spmet_jax.physics.state import State, weighted_loss
-from spmet_jax.solver.column_major import column_major
-from spmet_jax.solver.cpu import usable_cores
 from spmet_jax.solver.rollout import Trace
 
 ESTIMATED_SOC_TOLERANCE = 0.02
 """A charger with no gauge is on target within this, either way."""
 
-_CPU_BLOCK, _ACCELERATOR_BLOCK = 32, 4096  # charges at a time
 _STRETCH = 120
 
 
@@ -52,38 +49,27 @@ def charge_all(
     bench: Bench | None = None,
     earlier: Gaussian | None = None,
     traced: bool = False,
+    together: bool = False,
 ) -> Charges:
-    """In steps of 5 s. `keys` draw the sensors, and `earlier` holds the unknowns of an estimate for each."""
-    # Python's numbers and weakly typed arrays would each compile anew.
-    policy, wired = jax.device_put(jax.tree.map(_plain, (policy, bench or Bench.of(policy.charger.task))))
-    each = jax.tree.map(_plain, (scenarios, jax.random.key_data(keys), earlier))
-    deadlines = np.asarray(each[0].request.deadline)
-    order = np.argsort(deadlines, kind="stable")  # so that a block's charges end at about the same time
-    size = _CPU_BLOCK if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
+    """In steps of 5 s. `keys` draw the sensors, and `earlier` holds the unknowns of an estimate for each.
 
-    def charge(start: int) -> Charges:
-        rows = order[np.minimum(np.arange(start, start + size), len(order) - 1)]
-        longest = deadlines.max() if traced else deadlines[rows].max()
-        some, their_keys, their_earlier = jax.tree.map(lambda leaf: leaf[rows], each)
-        steps = int(np.ceil(longest / STEP))
-        return _charge_block(policy, wired, some, their_keys, their_earlier, steps, traced)
+    `together` shares the work among the processes of a job, each of which must then call this.
+    """
+    policy, wired = on_every_device((policy, bench or Bench.of(policy.charger.task)))
+    deadlines = np.asarray(scenarios.request.deadline)
 
-    blocks = [charge(0)]  # alone, so that only one thread compiles
-    pool = ThreadPoolExecutor(usable_cores())
-    try:
-        blocks += pool.map(charge, range(size, len(order), size))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[np.argsort(order)], *blocks)
+    def charge(block: tuple[Scenario, np.ndarray, Gaussian | None]) -> Charges:
+        longest = deadlines.max() if traced else np.max(block[0].request.deadline)
+        return _charge_block(
+            policy, wired, *block, int(np.ceil(longest / STEP)), len(deadlines) if traced else 0
+        )
+
+    return in_blocks(charge, (scenarios, jax.random.key_data(keys), earlier), deadlines, together=together)
 
 
 def _stretch(policy: Policy) -> int:
     """The steps in one call: whole beats."""
     return _STRETCH + -_STRETCH % loop.beat(policy.charger)
-
-
-def _plain(leaf: Any) -> np.ndarray:
-    return np.asarray(leaf, jax.dtypes.canonicalize_dtype(np.asarray(leaf).dtype))
 
 
 def _strong(tree: Any) -> Any:
@@ -97,15 +83,17 @@ def _charge_block(
     keys: np.ndarray,
     earlier: Gaussian | None,
     steps: int,
-    traced: bool,
+    traced: int,
 ) -> Charges:
-    keys, scenarios = jax.device_put((keys, scenarios))
+    """With the traces of the first `traced` charges, which leaves out those that only fill the block."""
     (state, wiring), stretches, traces = _plug_in(policy, bench, scenarios, keys, earlier), [], []
     for first in range(0, steps, _stretch(policy)):
         trace, wiring, totals = _run(policy, bench, np.int32(first), scenarios, keys, state, wiring)
         state = trace.final_state
         stretches.append(totals)
-        traces += [jax.device_get(dataclasses.replace(trace, final_state=None))] if traced else []
+        if traced:
+            readings = dataclasses.replace(trace, final_state=None)
+            traces.append(jax.tree.map(lambda leaf: np.asarray(leaf)[:traced].copy(), readings))
     outcomes, penalties, variations = zip(*jax.device_get(stretches), strict=True)
     cost, fault, estimate = jax.device_get(_finish(policy, scenarios, state, wiring, sum(penalties)))
     outcome, error = _joined(outcomes), outcomes[-1].final_soc - np.asarray(scenarios.request.target_soc)
@@ -184,6 +172,6 @@ def _finish_one(
     return reward.final_cost(terms, so_far, state.soc, request.target_soc), charger.fault(own), estimate
 
 
-_plug_in = jax.jit(jax.vmap(_plug_in_one, (None, None, 0, 0, 0)))
-_run = jax.jit(column_major(jax.vmap(_run_one, (None, None, None, 0, 0, 0, 0))))
-_finish = jax.jit(jax.vmap(_finish_one, (None, 0, 0, 0, 0)))
+_plug_in = BlockProgram(_plug_in_one, (None, None, 0, 0, 0))
+_run = BlockProgram(_run_one, (None, None, None, 0, 0, 0, 0))
+_finish = BlockProgram(_finish_one, (None, 0, 0, 0, 0))

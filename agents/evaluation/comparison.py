@@ -34,6 +34,7 @@ class Comparison:
     ) -> "Comparison":
         """The planner solves the first `planned` requests."""
         rivals, variation, parts = {}, None, len(baselines) + 1 + (planned > 0)
+        _ = fleet.shortest  # now, while any other processes are there to do their share
         for name in baselines:
             rivals[name] = fleet.by_baseline(name)
             progress(len(rivals) / parts)

@@ -6,7 +6,6 @@ from spmet_agents.evaluation.standard import Standard
 from spmet_agents.networks import Actor
 from spmet_agents.policy import Policy
 from spmet_jax.control.environment import Environment
-from spmet_jax.solver.arrays import on_device
 from spmet_jax.units import MILLIAMP_HOUR
 
 _DEADLINES = 30  # as in the paper
@@ -17,7 +16,7 @@ class LearningCurve:
     """Scores an actor, without exploration, on the paper's request at the same deadlines every time."""
 
     def __init__(self, env: Environment) -> None:
-        self._charger = on_device(env.charger)
+        self._charger = env.charger
         self._standard = Standard.of(self._charger)
         clearance = _CLEAR_OF_SHORTEST if env.task.ranges.feasible_only else 0.0
         self._deadlines = self._standard.spread(_DEADLINES, clearance)

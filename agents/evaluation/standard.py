@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from spmet_agents.evaluation.charges import Charges, charge_all
+from spmet_agents.evaluation.blocks import plain
+from spmet_agents.evaluation.charges import Charges
+from spmet_agents.evaluation.cohort import Cohort
 from spmet_agents.policy import Policy
 from spmet_jax.cells.ageing import Ageing
 from spmet_jax.charging.request import STEP, Request
@@ -44,7 +46,7 @@ class Standard:
         if ranges.start_voltage is None and soc != float(state.soc):
             state = equilibrium(cell, soc=soc, temperature=ambient)
         target = float(np.clip(_TARGET_SOC, *ranges.target_soc))
-        shortest = float(_estimated_time(charger, state, target))
+        shortest = float(_estimated_time(*plain((charger, state, target))))
         low, high = np.clip([_DEADLINES[0], max(_DEADLINES[1], 2 * shortest)], *ranges.deadline)
         return Standard(cell, on_device(state), target, shortest, (float(low), float(high)))
 
@@ -59,16 +61,17 @@ class Standard:
         return on_device(Request(deadline, self.target_soc - short))
 
     def run(self, policy: Policy, deadlines: np.ndarray, traced: bool = False) -> Charges:
+        return self.cohort(policy.charger, deadlines).by_policy(policy, traced=traced)
+
+    def cohort(self, charger: Charger, deadlines: np.ndarray) -> Cohort:
         """Each deadline has sensors of its own."""
-        each = Scenario(
-            Ageing(), self.state, Request(0.0, self.target_soc), rated_variation(policy.charger.task)
-        )
+        each = Scenario(Ageing(), self.state, Request(0.0, self.target_soc), rated_variation(charger.task))
         scenarios = jax.tree.map(lambda leaf: np.full((len(deadlines), *np.shape(leaf)), leaf, float), each)
         scenarios = scenarios._replace(request=Request(deadlines, scenarios.request.target_soc))  # type: ignore[arg-type]
         keys = jax.vmap(jax.random.fold_in, (None, 0))(
             jax.random.key(0), np.asarray(deadlines).astype(np.int32)
         )
-        return charge_all(policy, scenarios, keys, traced=traced)
+        return Cohort(charger, scenarios, keys)
 
 
 @jax.jit

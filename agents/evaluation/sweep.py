@@ -1,22 +1,22 @@
 """Policies beside the other methods on the paper's request, deadline by deadline."""
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
 
 from spmet_agents.evaluation.charges import Charges
-from spmet_agents.evaluation.fleet import ROOM
+from spmet_agents.evaluation.cohort import ROOM, Cohort
 from spmet_agents.evaluation.rivals import Rival, beside, with_no_network
 from spmet_agents.evaluation.scores import Scores, score, score_charger
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.policy import Policy
 from spmet_jax.charging.baselines import BASELINES
-from spmet_jax.charging.outcome import Outcome
 from spmet_jax.charging.request import STEP
 from spmet_jax.planning import planner
+from spmet_jax.planning.charge import run_charge
 from spmet_jax.solver.rollout import Trace
 
 
@@ -29,7 +29,8 @@ class Sweep:
     shortest_deadline: float  # s, by the planner
     policies: list[Charges]
     rivals: dict[str, Rival]  # the baselines, "no-network" and, if it was asked for, "optimal"
-    traces: list[dict[str, Trace]]  # for each deadline, by method; "policy" is the first one
+    cohort: Cohort
+    weights: Mapping[str, float]  # of the planner's objective
 
     @property
     def feasible(self) -> np.ndarray:
@@ -38,6 +39,22 @@ class Sweep:
     @property
     def roomy(self) -> np.ndarray:
         return self.deadlines >= ROOM * self.shortest_deadline
+
+    def traces(self, indices: np.ndarray) -> list[dict[str, Trace]]:
+        """For a few of the deadlines, by method; "policy" is the first one."""
+        cell, state = self.standard.cell, self.standard.state
+        currents = {name: self.cohort.currents(name, indices) for name in BASELINES}
+        traces = []
+        for row, index in enumerate(indices):
+            request = self.standard.request(self.deadlines[index])
+            shown = {
+                name: run_charge(cell, state, request, each[row]).trace for name, each in currents.items()
+            }
+            if "optimal" in self.rivals:
+                shown["optimal"] = planner.plan(cell, state, request, weights=self.weights).trace
+            part = (index, slice(int(np.ceil(self.deadlines[index] / STEP))))
+            traces.append(shown | {"policy": jax.tree.map(operator.itemgetter(part), self.policies[0].trace)})
+        return traces
 
     def scores(self, weights: Mapping[str, float] | None = None) -> list[Scores]:
         """One for each policy."""
@@ -56,30 +73,20 @@ def sweep(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Sweep:
     """The policies must share a cell and a problem."""
-    standard, task = Standard.of(policies[0].charger), policies[0].charger.task
-    cell, state, weights = standard.cell, standard.state, task.reward.mechanisms
-    names = [*BASELINES, *["optimal"] * optimal]
-    traces: list[dict[str, Trace]] = [{} for _ in deadlines]
-
-    def by(name: str, short: float) -> Outcome:
-        outcomes = []
-        for deadline, shown in zip(deadlines, traces, strict=True):
-            request = standard.request(deadline, short)
-            if name == "optimal":
-                charge: Any = planner.plan(cell, state, request, weights=weights)
-            else:
-                charge = planner.baseline(planner.make_problem(cell, state, request, weights), name)
-            shown.setdefault(name, charge.trace)
-            outcomes.append(charge.outcome)
-        progress((names.index(name) + 1) / (len(names) + 1))
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *outcomes)
-
-    rivals = {name: Rival.run(task, lambda short, name=name: by(name, short)) for name in names}  # type: ignore[misc]
-    rivals = with_no_network(rivals, standard.run(policies[0].without_network(), deadlines).outcome)
-    charges = [standard.run(policy, deadlines, traced=policy is policies[0]) for policy in policies]
-    for index, (deadline, shown) in enumerate(zip(deadlines, traces, strict=True)):
-        rows = (index, slice(int(np.ceil(deadline / STEP))))
-        shown["policy"] = jax.tree.map(lambda leaf, rows=rows: leaf[rows], charges[0].trace)
-    fastest = planner.fastest_for(planner.make_problem(cell, state, standard.request(deadlines[-1]), weights))
-    shortest = np.inf if fastest.shortfall > 0 else float(fastest.finish)
-    return Sweep(standard, deadlines, shortest, charges, rivals, traces)
+    standard, first = Standard.of(policies[0].charger), policies[0]
+    cohort, parts, rivals = standard.cohort(first.charger, deadlines), len(BASELINES) + optimal + 1, {}
+    for name in BASELINES:
+        rivals[name] = cohort.by_baseline(name)
+        progress(len(rivals) / parts)
+    if optimal:
+        rivals["optimal"] = cohort.by_planner(
+            len(deadlines), lambda share: progress((len(BASELINES) + share) / parts)
+        )[0]
+    rivals = with_no_network(rivals, cohort.by_policy(first.without_network()).outcome)
+    charges = [cohort.by_policy(policy, traced=policy is first) for policy in policies]
+    if np.isinf(shortest := float(cohort.shortest[0])):  # the planner looks further ahead than the task
+        fastest = planner.fastest_for(
+            planner.make_problem(standard.cell, standard.state, standard.request(deadlines[0]))
+        )
+        shortest = np.inf if fastest.shortfall > 0 else float(fastest.finish)
+    return Sweep(standard, deadlines, shortest, charges, rivals, cohort, first.charger.task.reward.mechanisms)

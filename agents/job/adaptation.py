@@ -23,6 +23,7 @@ _LEAST_HEALTH = 0.97  # of the fitted cell's capacity: it goes on ageing
 _SHARE_OF_TRAINING = 0.3
 
 
+@cluster.compiling_alike()
 def adapt(
     source: str | os.PathLike[str],
     logs: Sequence[Log],

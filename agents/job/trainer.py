@@ -19,6 +19,7 @@ from spmet_agents.job.checkpoints import Checkpoint, Checkpoints
 from spmet_agents.job.history import History, Row
 from spmet_agents.learner import Learner, TrainState
 from spmet_agents.networks import Actor
+from spmet_jax.solver.cpu import quick_compilation
 
 Progress: TypeAlias = Callable[[int, Row], None]
 """(iterations done, the newest row of metrics)."""
@@ -43,6 +44,14 @@ def abstract_state(learner: Learner, mesh: Mesh) -> TrainState:
     return TrainState(*map(place, learner.shardings(mesh), jax.eval_shape(learner.init, np.uint32(0))))
 
 
+def row_interval(learner: Learner) -> int:
+    """The iterations between two points of the learning curve."""
+    return max(
+        math.ceil(learner.iterations / _ROWS),
+        math.ceil(_LEAST_EPISODES_BETWEEN_ROWS / learner.episodes_per_iteration),
+    )
+
+
 class Trainer:
     """The iteration is compiled once, ahead of time, so nothing in the loop can compile it again."""
 
@@ -54,7 +63,6 @@ class Trainer:
         keep_best: bool = False,
     ) -> None:
         self.learner, self.shapes = learner, abstract_state(learner, mesh)
-        lowered = learner.iterate(mesh).lower(self.shapes)
         with ThreadPoolExecutor(1) as pool:
             # The evaluation takes about as long to compile, and a compilation keeps only one core busy.
             if jax.process_count() == 1:
@@ -62,13 +70,10 @@ class Trainer:
                     lambda leaf: np.zeros(leaf.shape, leaf.dtype), learner.actor(self.shapes.model)
                 )
                 pool.submit(evaluate, blank)
-            self.iterate = lowered.compile()
+            self.iterate = learner.iterate(mesh).lower(self.shapes).compile(quick_compilation())
         self._init = jax.jit(learner.init, out_shardings=learner.shardings(mesh))
         self._evaluate, self._keep_best = evaluate, keep_best
-        self._row_interval = max(
-            math.ceil(learner.iterations / _ROWS),
-            math.ceil(_LEAST_EPISODES_BETWEEN_ROWS / learner.episodes_per_iteration),
-        )
+        self._row_interval = row_interval(learner)
 
     def train(
         self,

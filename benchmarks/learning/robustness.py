@@ -8,7 +8,8 @@ import numpy as np
 from benchmarks.learning import trials
 from spmet_agents import load_policy
 from spmet_agents.evaluation.charges import Charges, charge_all
-from spmet_agents.evaluation.fleet import ROOM, Fleet
+from spmet_agents.evaluation.cohort import ROOM
+from spmet_agents.evaluation.fleet import Fleet
 from spmet_jax.control.bench import Bench
 from spmet_jax.control.sensors import Accuracy
 from spmet_scripts import output, runtime

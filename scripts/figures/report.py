@@ -60,9 +60,9 @@ def profiles(sweep: Sweep) -> "Figure":
     candidates = np.flatnonzero(sweep.feasible) if sweep.feasible.any() else np.arange(len(sweep.deadlines))
     chosen = candidates[np.round(np.array([0.1, 0.3, 0.62, 1.0]) * (len(candidates) - 1)).astype(int)]
     figure, axes = plotting.subplots(len(quantities), 4, panel=(2.7, 1.75), sharex="col", sharey="row")
-    for column, index in enumerate(chosen):
+    for column, (index, traces) in enumerate(zip(chosen, sweep.traces(chosen), strict=True)):
         for row, (label, read, limit) in enumerate(quantities):
-            for method, trace in sweep.traces[index].items():
+            for method, trace in traces.items():
                 axes[row, column].plot(trace.time / 60, read(trace), **_line(method))
             if limit is not None:
                 axes[row, column].axhline(limit, **_LIMIT_LINE)

@@ -1,19 +1,23 @@
 """A run's evaluation, as a JSON result, as tables for the terminal, and as one self-contained page."""
 
 import base64
+import contextlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import jinja2
 
-from spmet_agents.config import Config
+from spmet_agents.config import Config, EvaluationConfig
 from spmet_agents.evaluation import scores
+from spmet_agents.evaluation.charges import Charges
+from spmet_agents.evaluation.cohort import ROOM
 from spmet_agents.evaluation.comparison import Comparison, unusual_weights
-from spmet_agents.evaluation.fleet import ROOM, Fleet
+from spmet_agents.evaluation.fleet import Fleet
 from spmet_agents.evaluation.rivals import beside
 from spmet_agents.evaluation.scores import Scores
 from spmet_agents.evaluation.standard import Standard
@@ -28,8 +32,8 @@ from spmet_scripts import output
 from spmet_scripts.figures import plotting
 from spmet_scripts.figures import report as report_figures
 
-_DEADLINES = 40  # as in the paper
-_FROM_SHORTEST = 0.75  # so that the sweep shows where safe charging ends
+DEADLINES = 40  # as in the paper
+FROM_SHORTEST = 0.75  # so that the sweep shows where safe charging ends
 _GROUP_TITLES = {"deadline_h": "Deadline, h", "health_percent": "Health, %", "ambient_c": "Ambient, °C"}
 
 
@@ -47,11 +51,34 @@ class _Section(NamedTuple):
     figures: dict[str, Any]
 
 
-def evaluate_and_report(
-    folders: Sequence[Path], out: Path, config: Config
-) -> tuple[dict[str, Any], list[Any]]:
-    """Evaluate the policy of each seed's folder, and write `out`/report.html."""
-    return report(*read_seeds(folders, config), config, out / "report.html")
+class FleetResults(NamedTuple):
+    comparison: Comparison
+    charges: dict[str, Charges]  # of each policy, then of each without its filter
+
+
+def run_fleet(
+    policies: Mapping[str, Policy], settings: EvaluationConfig, *, together: bool = False
+) -> FleetResults | None:
+    """With `together`, every process of the job calls this and does its share. The first shows progress."""
+    if not (size := settings.fleet):
+        return None
+    first, entrants = next(iter(policies.values())), dict(policies)
+    if first.charger.task.safety_filter:
+        entrants |= {f"{name}, no filter": policy.without_filter() for name, policy in policies.items()}
+
+    def progress(title: str, total: float) -> contextlib.AbstractContextManager[Callable[..., None]]:
+        is_quiet = together and jax.process_index() > 0
+        return contextlib.nullcontext(lambda done: None) if is_quiet else output.progress(title, total=total)
+
+    with progress(f"Running the rivals on {size:,} cells", 1.0) as update:
+        fleet = Fleet(first.charger, size, together=together)
+        comparison = Comparison.run(first, fleet, min(settings.planned, size), update)
+    charges = {}
+    with progress("Running the policy on them", len(entrants)) as update:
+        for name, policy in entrants.items():
+            charges[name] = fleet.by_policy(policy)
+            update(len(charges))
+    return FleetResults(comparison, charges)
 
 
 def read_seeds(folders: Sequence[Path], config: Config) -> tuple[dict[str, Policy], list[list[Row]]]:
@@ -61,14 +88,18 @@ def read_seeds(folders: Sequence[Path], config: Config) -> tuple[dict[str, Polic
 
 
 def report(
-    policies: Mapping[str, Policy], histories: Sequence[list[Row]], config: Config, page: Path
+    policies: Mapping[str, Policy],
+    histories: Sequence[list[Row]],
+    on_fleet: FleetResults | None,
+    config: Config,
+    page: Path,
 ) -> tuple[dict[str, Any], list[Any]]:
     """The JSON result and the terminal's tables. The page shows a learning curve for each history."""
     sections = {}
     with plotting.style():
         sections["standard"] = _standard_section(policies, optimal=config.evaluation.planned > 0)
-        if config.evaluation.fleet:
-            sections["fleet"] = _fleet_section(policies, config.evaluation.fleet, config.evaluation.planned)
+        if on_fleet is not None:
+            sections["fleet"] = _fleet_section(policies, on_fleet)
         figures = {"learning": report_figures.learning_curve(histories)} if histories else {}
     for section in sections.values():
         figures |= section.figures
@@ -97,7 +128,7 @@ def report(
 def _standard_section(policies: Mapping[str, Policy], optimal: bool) -> _Section:
     standard = Standard.of(next(iter(policies.values())).charger)
     with output.progress("Comparing on a fresh cell", total=1.0) as update:
-        deadlines = standard.spread(_DEADLINES, _FROM_SHORTEST)
+        deadlines = standard.spread(DEADLINES, FROM_SHORTEST)
         swept = sweep(list(policies.values()), deadlines, optimal=optimal, progress=update)
     by_policy = swept.scores(unusual_weights(next(iter(policies.values()))))
     result = {
@@ -115,28 +146,18 @@ def _standard_section(policies: Mapping[str, Policy], optimal: bool) -> _Section
     return _Section(result, [_summary(title, dict(zip(policies, by_policy, strict=True)))], figures)
 
 
-def _fleet_section(policies: Mapping[str, Policy], size: int, planned: int) -> _Section:
-    first, entrants = next(iter(policies.values())), dict(policies)
-    if first.charger.task.safety_filter:
-        entrants |= {f"{name}, no filter": policy.without_filter() for name, policy in policies.items()}
-    with output.progress(f"Running the rivals on {size:,} cells", total=1.0) as update:
-        fleet = Fleet(first.charger, size)
-        comparison = Comparison.run(first, fleet, min(planned, size), update)
-    charges = {}
-    with output.progress("Running the policy on them", total=len(entrants)) as update:
-        for name, policy in entrants.items():
-            charges[name] = fleet.by_policy(policy)
-            update(len(charges))
-
+def _fleet_section(policies: Mapping[str, Policy], results: FleetResults) -> _Section:
+    comparison, charges = results
+    fleet = comparison.fleet
     overall = {name: comparison.score(each) for name, each in charges.items()}
     groups = [comparison.breakdown(charges[name]) for name in policies]
     result: dict[str, Any] = {
         "policies": [overall[name] | {"by": by} for name, by in zip(policies, groups, strict=True)],
-        "without_filter": [overall[name] for name in entrants if name not in policies],
+        "without_filter": [overall[name] for name in charges if name not in policies],
         "baselines": comparison.baseline_scores(),
     }
     tables = [
-        _summary(f"Fleet of {size:,} cells and requests", overall),
+        _summary(f"Fleet of {len(fleet.health):,} cells and requests", overall),
         _summary("The rivals on that fleet", {plotting.LABELS[k]: v for k, v in result["baselines"].items()}),
         *(_summary(_GROUP_TITLES[name], by) for name, by in groups[0].items()),
     ]

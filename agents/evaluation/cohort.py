@@ -1,0 +1,137 @@
+"""Cells with their requests, and how each method does on them."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from spmet_agents.evaluation.blocks import BlockProgram, in_blocks, on_every_device
+from spmet_agents.evaluation.charges import Charges, charge_all
+from spmet_agents.evaluation.rivals import Rival
+from spmet_agents.policy import Policy
+from spmet_jax.charging.baselines import BASELINES, capped_charge
+from spmet_jax.charging.fastest import LimitedCharge
+from spmet_jax.charging.outcome import Outcome, assess
+from spmet_jax.charging.request import STEP, Request, step_lengths
+from spmet_jax.control.charger import Charger
+from spmet_jax.control.scenario import Scenario
+from spmet_jax.physics.cell import Cell
+from spmet_jax.planning.many import plan_many
+from spmet_jax.solver.rollout import simulate
+
+ROOM = 1.2  # times the shortest deadline, from which a charger that does not know its cell must be on time
+
+
+class Cohort:
+    """Every result has one entry a member, and is simulated in steps of 5 s.
+
+    With `together`, the processes of a job share the work, so each must ask for the same results in turn.
+    """
+
+    def __init__(
+        self, charger: Charger, scenarios: Scenario, sensor_keys: jax.Array, *, together: bool = False
+    ) -> None:
+        self.cell, self.scenarios, self.sensor_keys = charger.cell, scenarios, sensor_keys
+        self._task, self._together = charger.task, together
+        self._steps = math.ceil(self._task.ranges.deadline[1] / STEP)
+        self._rated = on_every_device(self.cell)
+
+    @functools.cached_property
+    def shortest(self) -> np.ndarray:
+        """The least deadline, in s, that the planner can meet. It knows the true cell."""
+
+        def shortest(block: Scenario) -> np.ndarray:
+            request = block.request
+            unhurried = Request(0 * request.deadline + self._steps * STEP, request.target_soc)
+            fastest = self._along_limits(
+                block._replace(request=unhurried), np.zeros_like(request.deadline), False
+            )
+            return np.where(np.asarray(fastest.shortfall) > 0, np.inf, fastest.finish)
+
+        return self._for_all(shortest, self.scenarios)
+
+    @property
+    def feasible(self) -> np.ndarray:
+        return self.shortest <= self.scenarios.request.deadline
+
+    @property
+    def roomy(self) -> np.ndarray:
+        return ROOM * self.shortest <= self.scenarios.request.deadline
+
+    def by_policy(self, policy: Policy, *, traced: bool = False) -> Charges:
+        return charge_all(policy, self.scenarios, self.sensor_keys, traced=traced, together=self._together)
+
+    def by_baseline(self, name: str) -> Rival:
+        def judged(block: Scenario) -> Outcome:
+            return _program(_judge)(self._rated, block, self._currents(name, block))
+
+        return Rival.run(self._task, lambda short: self._for_all(judged, self._aiming(short)))
+
+    def currents(self, name: str, members: np.ndarray) -> np.ndarray:
+        """Those of a baseline, for a few members."""
+        some = jax.tree.map(lambda leaf: leaf[members], self.scenarios)
+        return self._for_all(lambda block: self._currents(name, block)[: len(members)], some)
+
+    def by_planner(self, count: int, progress: Callable[[float], None]) -> tuple[Rival, np.ndarray]:
+        """For the first `count` members; and the total variation of each plan's current, in A."""
+        rounds = 1 if self._task.is_handed_soc else 2
+        share = math.ceil(count / (jax.process_count() if self._together else 1))
+        variations: list[np.ndarray] = []
+
+        def plan(block: Scenario) -> tuple[Outcome, np.ndarray]:
+            plans = plan_many(
+                block.cell(self.cell),
+                block.state,
+                block.request,
+                weights=self._task.reward.mechanisms,
+                progress=lambda done: progress((len(variations) + done / share) / rounds),
+            )
+            return plans.outcome, np.abs(np.diff(plans.currents, prepend=0, append=0)).sum(1)
+
+        def planned(short: float) -> Outcome:
+            some = jax.tree.map(lambda leaf: leaf[:count], self._aiming(short))
+            outcome, variation = self._for_all(plan, some, share)
+            variations.append(variation)
+            return outcome
+
+        return Rival.run(self._task, planned), variations[0]
+
+    def _currents(self, name: str, block: Scenario) -> jax.Array:
+        if name == "cccv":  # by the program that is compiled for `shortest` anyway
+            return self._along_limits(block, block.request.deadline, True).currents
+        return _program(_baseline, name, self._steps, mapped=1)(self._rated, block)
+
+    def _along_limits(self, block: Scenario, finish_by: Any, voltage_only: bool) -> LimitedCharge:
+        how = finish_by, np.full(len(finish_by), voltage_only)
+        return _program(_capped, self._steps)(self._rated, block, how)
+
+    def _for_all(self, function: Callable[[Scenario], Any], some: Scenario, size: int | None = None) -> Any:
+        return in_blocks(
+            function, some, np.asarray(some.request.deadline), together=self._together, size=size
+        )
+
+    def _aiming(self, short: float) -> Scenario:
+        request = self.scenarios.request
+        return self.scenarios._replace(request=Request(request.deadline, request.target_soc - short))
+
+
+@functools.cache
+def _program(function: Callable[..., Any], *fixed: Any, mapped: int = 2) -> Callable[..., Any]:
+    """Of the rated cell and `mapped` arguments for each member. Every cohort of a task shares it."""
+    return BlockProgram(functools.partial(function, *fixed), (None, *[0] * mapped))
+
+
+def _baseline(name: str, steps: int, rated: Cell, each: Scenario) -> jax.Array:
+    return BASELINES[name](each.cell(rated), each.state, each.request, steps)
+
+
+def _capped(steps: int, rated: Cell, each: Scenario, how: tuple[jax.Array, jax.Array]) -> LimitedCharge:
+    return capped_charge(each.cell(rated), each.state, each.request, *how, steps)
+
+
+def _judge(rated: Cell, each: Scenario, currents: jax.Array) -> Outcome:
+    cell, lengths = each.cell(rated), step_lengths(each.request.deadline, len(currents))
+    return assess(cell, each.request, simulate(cell, each.state, currents, lengths))
