@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Python compiles what is imported, once, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: train test test-all test-oldest lint install
+.PHONY: train test test-all test-oldest lint install measure-gpu
 
 # Train the default policy, and write runs/default/report.html. ARGS adds options.
 train: install
@@ -22,6 +22,12 @@ test-all: $(VENV)/.for-tests
 # The tests again, with every dependency at its lower bound in pyproject.toml.
 test-oldest: $(OLDEST)/.for-tests
 	$(OLDEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "not slow" $(ARGS)
+
+# This machine's NVIDIA GPU beside PyBaMM, written to runs/gpu/speed.json.
+measure-gpu: | $(BIN)/python
+	@command -v nvidia-smi > /dev/null || { echo "There is no NVIDIA driver here: nvidia-smi was not found."; exit 2; }
+	$(INSTALL) ".[cuda,pybamm]"
+	$(BIN)/python -m benchmarks.speed --accelerator --out runs/gpu $(ARGS)
 
 lint: $(VENV)/.for-tests
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ from typing import Any
 import jax
 
 import spmet_jax as sj
-from benchmarks.speed import against_peer, alone, dfn, figure
+from benchmarks.speed import against_peer, alone, compiling, dfn, figure, limit, roots
 from benchmarks.speed.workload import Workload
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.peer import import_pybamm
@@ -22,33 +22,45 @@ from spmet_scripts import output
 
 PARTS: dict[str, Callable[[Workload], dict[str, Any]]] = {
     "charges": against_peer.constant_current,
+    "one-cell": lambda work: {"one_cell": alone.without_tuning(against_peer.one_cell, work)},
     "closed-loop": lambda work: {"closed_loop": against_peer.closed_loop(work)},
     "gradient": lambda work: {"gradient": alone.gradient(work)},
     "scaling": lambda work: {"scaling": alone.scaling(work)},
-    "untuned": lambda work: {"untuned": alone.untuned(work)},
+    "untuned": lambda work: {"untuned": alone.without_tuning(alone.plain_jit, work)},
     "command": lambda work: {"command": alone.command(work)},
+    "limit": lambda work: {"limit": limit.limit(work)},
+    "roots": lambda work: {"roots": roots.searches(work)},
+    "compiling": lambda work: {"compiling": compiling.commands()},
     "dfn": lambda work: {"dfn": dfn.charges(work)},
     "dfn-closed-loop": lambda work: {"dfn_closed_loop": dfn.closed_loop(work)},
     "dfn-gradient": lambda work: {"dfn_gradient": dfn.gradient(work)},
 }
+ON_AN_ACCELERATOR = ("charges", "closed-loop", "gradient", "scaling")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
+    parser.add_argument("--only", nargs="+", choices=PARTS, help="the parts to run")
+    parser.add_argument(
+        "--accelerator", action="store_true", help="insist on a GPU or TPU, and run its parts"
+    )
     parser.add_argument("--out", type=Path, default=Path("runs/speed"), help="the folder for the results")
     options = parser.parse_args(arguments)
     sj.tune_cpu()
-    if {"charges", "closed-loop", "dfn", "dfn-closed-loop"} & set(options.only):
+    if options.accelerator and jax.default_backend() == "cpu":
+        raise sj.InputError("JAX finds no GPU or TPU, so this would measure the CPU. Check the driver.")
+    parts = options.only or (ON_AN_ACCELERATOR if options.accelerator else PARTS)
+    if {"charges", "closed-loop", "dfn", "dfn-closed-loop"} & set(parts):
         import_pybamm()
     options.out.mkdir(parents=True, exist_ok=True)
     jax.config.update("jax_enable_compilation_cache", False)  # so that compile times are real
     results: dict[str, Any] = {"machine": machine()}
-    for part in options.only:
+    for part in parts:
         measured = PARTS[part](Workload())
         print_tables(measured)
         results |= measured
         save(results, options.out)
+    print(f"\nThe results are in {options.out / 'speed.json'}. It names no user, host or path.")
 
 
 def machine() -> dict[str, Any]:
@@ -60,6 +72,7 @@ def machine() -> dict[str, Any]:
         "processor": processor,
         "cores": usable_cores(),
         "devices": [device.device_kind for device in jax.local_devices()],
+        "platform": jax.local_devices()[0].client.platform_version,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
     }
 
@@ -84,6 +97,8 @@ def print_tables(results: dict[str, Any]) -> None:
         for entry in part["entries"]:
             values = (None if entry.get(key) is None else entry[key] * by for key, by in columns.values())
             print(f"  {entry['name']:50}" + "".join(f"{_rounded(value):>11}" for value in values))
+        for name, fact in part.get("facts", {}).items():
+            print(f"  {name.replace('_', ' ')}: {_rounded(fact) if isinstance(fact, float) else fact}")
         for name, ratio in part.get("ratios", {}).items():
             median, lowest, highest = (_rounded(ratio[key]) for key in ("median", "lowest", "highest"))
             print(f"  cost ratio, {name.replace('_', ' ')}: {median} ({lowest} to {highest})", flush=True)

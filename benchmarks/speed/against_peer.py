@@ -3,12 +3,14 @@
 import contextlib
 import dataclasses
 import multiprocessing
+import os
 import shutil
 import statistics
 import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -17,7 +19,7 @@ import psutil
 import spmet_jax as sj
 from benchmarks.speed import ours, peer
 from benchmarks.speed.timing import Entry, cost_ratio, take_turns
-from benchmarks.speed.workload import TOLERANCE_MV, Workload, currents, error_mv, spread, start
+from benchmarks.speed.workload import DT, TOLERANCE_MV, Workload, currents, error_mv, spread, start
 from spmet_jax.physics.cell import Mesh
 from spmet_jax.solver.cpu import usable_cores
 
@@ -42,8 +44,8 @@ def constant_current(
         peer.Peer(cell, state, peer.CONVERGED, cores).charges(levels[checked], work.times)
     )
 
-    def peer_entry(setting: peer.Setting, cells: np.ndarray, threads: int = cores) -> Entry:
-        entry, solutions = peer.charges(cell, state, setting, levels[cells], work.times, threads)
+    def peer_entry(setting: peer.Setting, cells: np.ndarray) -> Entry:
+        entry, solutions = peer.charges(cell, state, setting, levels[cells], work.times, cores)
         known = [solutions[index] for index in np.flatnonzero(np.isin(cells, checked))]
         entry.facts = error_mv(peer.voltages(known), converged[np.isin(checked, cells)])
         return entry
@@ -55,8 +57,7 @@ def constant_current(
         return entry
 
     part = np.union1d(checked, spread(work.cells // 32, work.cells))
-    usable = [each for each in candidates if each.solver != "idaklu-c" or shutil.which("cc")]
-    heat = {setting: peer_entry(setting, part) for setting in usable}
+    heat = {setting: peer_entry(setting, part) for setting in _usable(candidates)}
     take_turns(list(heat.values()), work.rounds)
 
     def winner(tolerance: float) -> peer.Setting:
@@ -73,12 +74,6 @@ def constant_current(
         entry.setup_s = heat[setting].setup_s  # before PyBaMM had cached anything
     take_turns([*own, *finalists.values()], work.rounds)
 
-    single = ours.one_charge(default.name, cell, work.steps)
-    single.facts = error_mv(single.run(), converged[0])
-    near = [setting for setting, entry in heat.items() if entry.facts["error_mv"] <= TOLERANCE_MV]
-    rivals = [peer_entry(setting, checked[:1], threads=1) for setting in near or [loose]]
-    take_turns([single, *rivals], work.rounds)
-    rival = min(rivals, key=_median_seconds)
     return {
         "heat": {"entries": [entry.summary() for entry in heat.values()]},
         "batch": {
@@ -89,10 +84,31 @@ def constant_current(
                 "our_default_to_coarser_peer": cost_ratio(finalists[loose], default),
             },
         },
-        "one_cell": {
-            "entries": [single.summary(), rival.summary()],
-            "ratios": {"speed_up": cost_ratio(rival, single)},
-        },
+    }
+
+
+def one_cell(work: Workload, candidates: Sequence[peer.Setting] = peer.CANDIDATES) -> dict[str, Any]:
+    """`simulate` as the README calls it, with its checks and its whole trace."""
+    cell = work.shared_cell()
+    state, level = start(cell), currents(cell, 1)
+    converged = peer.voltages(peer.Peer(cell, state, peer.CONVERGED).charges(level, work.times))[0]
+    profile = np.full(work.steps, level[0])
+
+    def simulate() -> np.ndarray:
+        return np.asarray(sj.simulate(cell, state, profile, dt=DT).voltage)
+
+    begun = time.perf_counter()
+    errors = error_mv(simulate(), converged)
+    own, rivals = Entry("spmet-jax", simulate, work.steps, time.perf_counter() - begun, None, errors), []
+    for setting in _usable(candidates):
+        entry, solutions = peer.charges(cell, state, setting, level, work.times, threads=1)
+        entry.facts = error_mv(peer.voltages(solutions)[0], converged)
+        rivals.append(entry)
+    take_turns([own, *rivals], work.rounds)
+    near, equal = (fastest_within(rivals, error) for error in (TOLERANCE_MV, errors["error_mv"]))
+    return {
+        "entries": [entry.summary() for entry in (own, equal, near)],
+        "ratios": {"at_our_error": cost_ratio(equal, own), "to_coarser_peer": cost_ratio(near, own)},
     }
 
 
@@ -110,6 +126,7 @@ def closed_loop(
     levels = currents(cell, work.cells)[checked]
 
     with contextlib.ExitStack() as stack:
+        stack.enter_context(mock.patch.dict(os.environ, JAX_PLATFORMS="cpu"))  # or each worker takes a GPU
         spawn = multiprocessing.get_context("spawn")
         workers = [stack.enter_context(ProcessPoolExecutor(1, spawn)) for _ in levels]
 
@@ -146,6 +163,10 @@ def fastest_within(entries: list[Entry], tolerance_mv: float) -> Entry:
     """The most accurate entry stands in if none is accurate enough."""
     tolerance_mv = max(tolerance_mv, min(entry.facts["error_mv"] for entry in entries))
     return min((entry for entry in entries if entry.facts["error_mv"] <= tolerance_mv), key=_median_seconds)
+
+
+def _usable(candidates: Sequence[peer.Setting]) -> list[peer.Setting]:
+    return [each for each in candidates if each.solver != "idaklu-c" or shutil.which("cc")]
 
 
 def _median_seconds(entry: Entry) -> float:

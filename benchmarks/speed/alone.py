@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -56,14 +57,15 @@ def scaling(work: Workload) -> dict[str, Any]:
     }
 
 
-def untuned(work: Workload) -> dict[str, Any]:
-    """Plain `jit` and `vmap` in a process that has not called `tune_cpu`."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(_untuned, work).result()
+def without_tuning(part: Callable[[Workload], dict[str, Any]], work: Workload) -> dict[str, Any]:
+    """In a process that has not called `tune_cpu`."""
+    with mock.patch.dict(os.environ), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        os.environ.pop("XLA_FLAGS", None)
+        return process.submit(part, work).result()
 
 
-def _untuned(work: Workload) -> dict[str, Any]:
-    os.environ.pop("XLA_FLAGS", None)  # inherited, and not yet read
+def plain_jit(work: Workload) -> dict[str, Any]:
+    """Under a user's own `jit` and `vmap`."""
     cell = work.default_cell()
 
     def plain(function: Callable[..., Any], in_axes: Any = 0) -> Callable[..., Any]:

@@ -6,8 +6,9 @@ import time
 import jax
 import pytest
 
-from benchmarks.speed import against_peer, alone, ours
-from benchmarks.speed.__main__ import print_tables, save
+import spmet_jax as sj
+from benchmarks.speed import against_peer, alone, compiling, ours
+from benchmarks.speed.__main__ import main, print_tables, save
 from benchmarks.speed.peer import Setting
 from benchmarks.speed.timing import Entry, cost_ratio
 from benchmarks.speed.workload import Workload
@@ -21,6 +22,7 @@ FINE, CRUDE = Setting("idaklu", (8, 2, 8), 8, 1e-5), Setting("diffsol", (3, 2, 3
 def test_races_with_pybamm_are_judged_by_error_and_saved(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(against_peer, "usable_cores", lambda: 1)
     results = against_peer.constant_current(TINY, [FINE, CRUDE], meshes=[])
+    results["one_cell"] = against_peer.one_cell(TINY, [FINE, CRUDE])
     results["closed_loop"] = against_peer.closed_loop(TINY, [FINE])
     print_tables(results)
     save(results, tmp_path)
@@ -53,3 +55,14 @@ def test_ratio_is_the_median_of_rounds_for_one_cell_step():
     fast = Entry("fast", print, 1000, 0.0, None, seconds=[1.0, 2.0, 2.0])
     ratio = cost_ratio(slow, fast)
     assert (ratio["lowest"], ratio["median"], ratio["highest"]) == pytest.approx((100, 200, 300))
+
+
+def test_a_cpu_is_not_passed_off_as_an_accelerator(tmp_path, monkeypatch):
+    monkeypatch.setattr(sj, "tune_cpu", lambda: None)
+    with pytest.raises(sj.InputError, match="no GPU"):
+        main(["--accelerator", "--out", str(tmp_path / "gpu")])
+    assert not any(tmp_path.iterdir())
+
+
+def test_time_in_which_two_threads_compile_counts_once():
+    assert compiling.covered([(5, 6), (0, 3), (1, 2), (2, 4)]) == 5

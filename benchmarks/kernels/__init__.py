@@ -1,0 +1,1 @@
+"""What XLA compiles for a GPU, counted on a machine that has none."""
