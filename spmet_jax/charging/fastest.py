@@ -36,6 +36,7 @@ class LimitedCharge(NamedTuple):
     shortfall: jax.Array  # C still to be charged; zero if the target was reached
 
 
+@jax.jit
 def charge_to_deliver(state: State, target_soc: Scalar) -> jax.Array:
     """In C. A voltage hold only approaches 100%, so a full charge aims just short, yet on target."""
     aim = jnp.where(target_soc > 1, target_soc, jnp.minimum(target_soc, 1 - SOC_TOLERANCE / 2))

@@ -119,6 +119,7 @@ def compile_ahead(problem: Problem, *, optimiser: bool = True) -> None:
         lambda: fastest_for(problem),
         lambda: BASELINES["wait-cc"](problem.cell, problem.state, problem.request, MOST_STEPS),
         lambda: run_charge(problem.cell, problem.state, problem.request, [0.0], np.ones(1)),
+        lambda: BASELINES["cc"](problem.cell, problem.state, problem.request, MOST_STEPS),
     ]
 
     def run(job: Callable[[], object]) -> None:

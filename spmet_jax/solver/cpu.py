@@ -15,6 +15,9 @@ _XLA_FLAGS = {
     "xla_cpu_disable_loop_unrolling=true",
 }
 
+SLOW_PASS = "while-loop-invariant-code-motion"
+"""It can double the time to compile nested loops, and `sharing` and LLVM do its work anyway."""
+
 
 def tune_cpu() -> None:
     """Give JAX one device for each core, wide vectors, and loops that compile into a single kernel.
@@ -41,17 +44,10 @@ def tune_cpu() -> None:
 
 
 def quick_compilation() -> dict[str, str | bool]:
-    """The `compiler_options` for a program of nested loops.
-
-    On a CPU, this pass can double the time to compile them, and LLVM then does its work again.
-    """
+    """The `compiler_options` for a program of nested loops."""
     import jax
 
-    return (
-        {"xla_disable_hlo_passes": "while-loop-invariant-code-motion"}
-        if jax.default_backend() == "cpu"
-        else {}
-    )
+    return {"xla_disable_hlo_passes": SLOW_PASS} if jax.default_backend() == "cpu" else {}
 
 
 def usable_cores() -> int:

@@ -17,7 +17,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import get_opaque_trace_state, jaxpr_as_fun
 from jax.flatten_util import ravel_pytree
 
-from spmet_jax.solver.cpu import quick_compilation
+from spmet_jax.solver.cpu import SLOW_PASS
 from spmet_jax.solver.programs import ELEMENTWISE, equations
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,7 +30,11 @@ _STRUCTURAL_NAMES = """
     remat2 reshape rev scan slice split squeeze stack tile transpose unstack while
 """
 _PLAIN = ELEMENTWISE | frozenset(_STRUCTURAL_NAMES.split())
-_NO_LIBRARY_CALLS = {"xla_cpu_experimental_ynn_fusion_type": ""}  # a kernel cannot make them
+# A kernel can neither call a library nor share a long array among threads.
+_OPTIONS: dict[str, str | bool] = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": f"cpu-parallel-task-assigner,{SLOW_PASS}",
+}
 
 with jax.core.eval_context():
     _UNTRACED = get_opaque_trace_state()
@@ -46,10 +50,7 @@ def one_kernel(*static_argnames: str) -> Callable[[Function], Function]:
             return _as_one_call(lambda arrays: usual(**arrays, **dict(static)), arrays)
 
         marked.__name__ = function.__name__
-
-        @functools.cache
-        def whole() -> Callable[..., Any]:
-            return jax.jit(marked, static_argnums=0, compiler_options=quick_compilation() | _NO_LIBRARY_CALLS)
+        whole = jax.jit(marked, static_argnums=0, compiler_options=_OPTIONS)
 
         @functools.wraps(function)
         def call(*arguments: Any, **named: Any) -> Any:
@@ -57,7 +58,7 @@ def one_kernel(*static_argnames: str) -> Callable[[Function], Function]:
                 return usual(*arguments, **named)
             arrays = signature.bind(*arguments, **named).arguments
             static = tuple((name, arrays.pop(name)) for name in static_argnames if name in arrays)
-            return whole()(static, arrays)
+            return whole(static, arrays)
 
         return cast(Function, call)
 

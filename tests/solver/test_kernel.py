@@ -60,3 +60,8 @@ def test_it_is_plain_jit_under_any_transformation(marks):
     assert not marks
     assert double(1.0) == 2
     assert marks
+
+
+def test_a_result_long_enough_for_several_threads_compiles():
+    values = np.linspace(0.0, 1.0, 2**18)
+    np.testing.assert_allclose(kernel.one_kernel()(lambda x: jnp.exp(x))(values), np.exp(values), rtol=1e-6)
