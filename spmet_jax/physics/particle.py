@@ -19,6 +19,8 @@ from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Electrode, Material, Parameters
 from spmet_jax.physics.state import MeshValues
 
+_NEARLY_ZERO = 2e-9
+
 
 class Modes(NamedTuple):
     """dqₖ/dt = −λₖ D/R² qₖ + wₖ dx̄/dt and x_surface = x̄ + Σ qₖ, for a constant diffusivity."""
@@ -103,12 +105,12 @@ def mean_of_decay(z: Scalar) -> Scalar:
 
 @jax.custom_jvp
 def _mean_of_decay(z: Scalar) -> Scalar:
-    half = z / 2 + 1e-9
+    half = z / 2 + _NEARLY_ZERO / 2
     t = jnp.tanh(half)
     return t / (half * (1 + t))
 
 
-_mean_of_decay.defjvps(lambda tangent, mean, z: tangent * ((1 - mean - mean * z) / (z + 2e-9)))
+_mean_of_decay.defjvps(lambda tangent, mean, z: tangent * ((1 - mean) / (z + _NEARLY_ZERO) - mean))
 
 
 @functools.cache

@@ -8,6 +8,7 @@ import pytest
 import spmet_jax as sj
 from benchmarks.validation import gradients
 from benchmarks.validation.cases import COARSE, brief_jit
+from spmet_jax.modelling import mean_of_decay
 
 
 def test_derivatives_by_current_and_every_parameter_equal_finite_differences():
@@ -50,3 +51,9 @@ def test_padded_runs_in_a_batch_have_their_own_results_and_gradients():
         assert parameter * batch[0] == pytest.approx(float(parameter * alone), rel=1e-3, abs=1e-4)
         assert jnp.isfinite(batch).all()  # at rest and after a fault too
     assert jnp.isfinite(by_current).all()
+
+
+@pytest.mark.parametrize("z", [0.0, 1e-4, 0.3, 40.0])
+def test_the_slope_of_a_decays_mean(float64, z):
+    expected = -0.5 + z / 3 if z < 1e-3 else (np.exp(-z) * (1 + z) - 1) / z**2
+    assert float(jax.grad(mean_of_decay)(z)) == pytest.approx(expected, rel=1e-6)
