@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from spmet_agents.evaluation.blocks import BlockProgram, in_blocks, on_every_device
+from spmet_agents.evaluation.blocks import BlockProgram, block_size, in_blocks, on_every_device, plain
 from spmet_agents.evaluation.charges import Charges, charge_all
 from spmet_agents.evaluation.rivals import Rival
 from spmet_agents.policy import Policy
@@ -20,6 +20,7 @@ from spmet_jax.control.charger import Charger
 from spmet_jax.control.scenario import Scenario
 from spmet_jax.physics.cell import Cell
 from spmet_jax.planning.many import plan_many
+from spmet_jax.solver.background import in_background
 from spmet_jax.solver.rollout import simulate
 
 ROOM = 1.2  # times the shortest deadline, from which a charger that does not know its cell must be on time
@@ -61,13 +62,17 @@ class Cohort:
     def roomy(self) -> np.ndarray:
         return ROOM * self.shortest <= self.scenarios.request.deadline
 
+    def compile_ahead(self) -> None:
+        """Compile the baselines beside `shortest`, since a compilation keeps only one core busy."""
+        block = jax.tree.map(lambda leaf: leaf[np.zeros(block_size(), int)], plain(self.scenarios))
+        with in_background(lambda: self._judged("wait-cc", block)):
+            _ = self.shortest
+
     def by_policy(self, policy: Policy, *, traced: bool = False) -> Charges:
         return charge_all(policy, self.scenarios, self.sensor_keys, traced=traced, together=self._together)
 
     def by_baseline(self, name: str) -> Rival:
-        def judged(block: Scenario) -> Outcome:
-            return _program(_judge)(self._rated, block, self._currents(name, block))
-
+        judged = functools.partial(self._judged, name)
         return Rival.run(self._task, lambda short: self._for_all(judged, self._aiming(short)))
 
     def currents(self, name: str, members: np.ndarray) -> np.ndarray:
@@ -98,6 +103,9 @@ class Cohort:
             return outcome
 
         return Rival.run(self._task, planned), variations[0]
+
+    def _judged(self, name: str, block: Scenario) -> Outcome:
+        return _program(_judge)(self._rated, block, self._currents(name, block))
 
     def _currents(self, name: str, block: Scenario) -> jax.Array:
         if name == "cccv":  # by the program that is compiled for `shortest` anyway

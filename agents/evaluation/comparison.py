@@ -34,7 +34,7 @@ class Comparison:
     ) -> "Comparison":
         """The planner solves the first `planned` requests."""
         rivals, variation, parts = {}, None, len(baselines) + 1 + (planned > 0)
-        _ = fleet.shortest  # now, while any other processes are there to do their share
+        fleet.compile_ahead()  # it also finds `shortest`, while any other processes can do their share
         for name in baselines:
             rivals[name] = fleet.by_baseline(name)
             progress(len(rivals) / parts)

@@ -1,7 +1,10 @@
 """The points of the learning curve."""
 
+import functools
+
 import numpy as np
 
+from spmet_agents.evaluation.cohort import Cohort
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.networks import Actor
 from spmet_agents.policy import Policy
@@ -17,12 +20,15 @@ class LearningCurve:
 
     def __init__(self, env: Environment) -> None:
         self._charger = env.charger
-        self._standard = Standard.of(self._charger)
-        clearance = _CLEAR_OF_SHORTEST if env.task.ranges.feasible_only else 0.0
-        self._deadlines = self._standard.spread(_DEADLINES, clearance)
+
+    @functools.cached_property
+    def _cohort(self) -> Cohort:
+        standard = Standard.of(self._charger)
+        clearance = _CLEAR_OF_SHORTEST if self._charger.task.ranges.feasible_only else 0.0
+        return standard.cohort(self._charger, standard.spread(_DEADLINES, clearance))
 
     def __call__(self, actor: Actor) -> dict[str, float]:
-        charges = self._standard.run(Policy(actor, self._charger), self._deadlines)
+        charges = self._cohort.by_policy(Policy(actor, self._charger))
         returns = -charges.cost
         return {
             "return_mean": float(returns.mean()),

@@ -75,6 +75,7 @@ def sweep(
     """The policies must share a cell and a problem."""
     standard, first = Standard.of(policies[0].charger), policies[0]
     cohort, parts, rivals = standard.cohort(first.charger, deadlines), len(BASELINES) + optimal + 1, {}
+    cohort.compile_ahead()
     for name in BASELINES:
         rivals[name] = cohort.by_baseline(name)
         progress(len(rivals) / parts)

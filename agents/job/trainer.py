@@ -4,7 +4,6 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,6 +18,7 @@ from spmet_agents.job.checkpoints import Checkpoint, Checkpoints
 from spmet_agents.job.history import History, Row
 from spmet_agents.learner import Learner, TrainState
 from spmet_agents.networks import Actor
+from spmet_jax.solver.background import in_background
 from spmet_jax.solver.cpu import quick_compilation
 
 Progress: TypeAlias = Callable[[int, Row], None]
@@ -63,15 +63,12 @@ class Trainer:
         keep_best: bool = False,
     ) -> None:
         self.learner, self.shapes = learner, abstract_state(learner, mesh)
-        with ThreadPoolExecutor(1) as pool:
-            # The evaluation takes about as long to compile, and a compilation keeps only one core busy.
-            if jax.process_count() == 1:
-                blank = jax.tree.map(
-                    lambda leaf: np.zeros(leaf.shape, leaf.dtype), learner.actor(self.shapes.model)
-                )
-                pool.submit(evaluate, blank)
-            self.iterate = learner.iterate(mesh).lower(self.shapes).compile(quick_compilation())
         self._init = jax.jit(learner.init, out_shardings=learner.shardings(mesh))
+        blank = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), learner.actor(self.shapes.model))
+        # These take about as long to compile, and a compilation keeps only one core busy.
+        others = (lambda: evaluate(blank), lambda: self._init.lower(np.uint32(0)).compile())
+        with in_background(*others if jax.process_count() == 1 else ()):
+            self.iterate = learner.iterate(mesh).lower(self.shapes).compile(quick_compilation())
         self._evaluate, self._keep_best = evaluate, keep_best
         self._row_interval = row_interval(learner)
 

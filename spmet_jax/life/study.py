@@ -1,9 +1,9 @@
 """How a fleet ages under each way of charging."""
 
 import dataclasses
+import functools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,7 @@ from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import lithium_lost, total
 from spmet_jax.solver.arrays import on_device
+from spmet_jax.solver.background import in_background
 
 PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 
@@ -114,16 +115,11 @@ class LifeStudy:
         def report(share: float) -> None:
             progress((len(lives) + share) / len(names))
 
-        float64 = jax.dtypes.canonicalize_dtype(float).itemsize == 8
-
-        def compile_ahead(name: str) -> None:
-            with jax.enable_x64(float64):  # a new thread has only the global setting
-                self._days.choose(name, cell, members, new)
-
-        with ThreadPoolExecutor(1) as pool:
-            # CC-CV is left out, since it waits for a day that the first method is compiling.
-            later = [name for name in names[1:] if name != "cccv"]
-            ready = {name: pool.submit(compile_ahead, name) for name in later}
+        # CC-CV is left out, since it waits for a day that the first method is compiling.
+        later = [name for name in names[1:] if name != "cccv"]
+        ahead = (functools.partial(self._days.choose, name, cell, members, new) for name in later)
+        with in_background(*ahead) as futures:
+            ready = dict(zip(later, futures, strict=True))
             for name in names:
                 if name == "cccv" and "cc" in lives and self._days.cccv_is_cc(lives["cc"].margins):
                     lives[name] = lives["cc"]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +20,7 @@ from spmet_jax.planning.coarse import MOST_VARIABLES, UPPER_LIMITS, Problem, eva
 from spmet_jax.planning.current_curve import CurrentCurve
 from spmet_jax.planning.refine import optimise
 from spmet_jax.solver.arrays import on_device, on_host
+from spmet_jax.solver.background import in_background
 
 _STARTING_SHARE = 0.8  # of the fastest charge's current
 _ROUNDING = 1e-5  # of SOC
@@ -121,13 +121,8 @@ def compile_ahead(problem: Problem, *, optimiser: bool = True) -> None:
         lambda: run_charge(problem.cell, problem.state, problem.request, [0.0], np.ones(1)),
         lambda: BASELINES["cc"](problem.cell, problem.state, problem.request, MOST_STEPS),
     ]
-
-    def run(job: Callable[[], object]) -> None:
-        with jax.enable_x64(float64):  # a new thread has only the global setting
-            job()
-
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(run, jobs))
+    with in_background(*jobs, threads=2):
+        pass
     _compiled.add(form)
 
 
