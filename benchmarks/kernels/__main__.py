@@ -13,7 +13,8 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_text
 from spmet_scripts import output
 
-PARTS = ("steps", "sac", "gradient", "job")
+PARTS = ("steps", "sac", "gradient", "million", "job")
+_EIGHTH_OF_A_MILLION = {"cells": 2**17, "batch": 1024}  # with the preset's replay, an eighth of 128 million
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -38,6 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         show("steps", steps.steps(gpu))
     if "gradient" in options.only:
         show("gradient", [job.iteration(gpu, "gradient")])
+    if "million" in options.only:
+        show("million", [job.iteration(gpu, "sac", sac=_EIGHTH_OF_A_MILLION)])
     if {"sac", "job"} & set(options.only):
         show("sac", [sac := job.iteration(gpu, "sac")])
     if "job" in options.only:

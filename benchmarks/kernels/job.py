@@ -19,7 +19,7 @@ from benchmarks.kernels.a100 import A100
 from benchmarks.kernels.counts import labelled_searches, loops
 from spmet_agents import load_config, load_policy
 from spmet_agents.config import Config, EvaluationConfig
-from spmet_agents.evaluation import blocks
+from spmet_agents.evaluation import blocks, cohort
 from spmet_agents.evaluation.curve import LearningCurve
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.evaluation.sweep import sweep
@@ -34,8 +34,8 @@ _CPU_BLOCK = 64
 _CALLS = "calls"
 
 
-def iteration(gpu: A100, algo: str) -> dict[str, Any]:
-    learner, mesh = _learner(load_config("accelerator", algo=algo)), gpu.mesh(AXIS)
+def iteration(gpu: A100, algo: str, **changes: Any) -> dict[str, Any]:
+    learner, mesh = _learner(load_config("accelerator", algo=algo, **changes)), gpu.mesh(AXIS)
     program = gpu.compile_placed(learner.iterate(mesh), abstract_state(learner, mesh))
     whole = loops(program.as_text())
     substeps = [each for each in whole.walk() if each.turns == learner.env.task.substeps]  # type: ignore[attr-defined]
@@ -98,6 +98,8 @@ class _Tally:
         with (
             mock.patch.object(blocks.BlockProgram, "__call__", counted),
             mock.patch.object(blocks, "ON_A_CPU", _CPU_BLOCK),
+            # Two threads that trace at once would mix up their searches' labels.
+            mock.patch.object(cohort, "in_background", lambda job: contextlib.nullcontext(job())),
         ):
             yield
 

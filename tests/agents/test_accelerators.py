@@ -14,6 +14,7 @@ from spmet_agents.job.trainer import abstract_state
 from spmet_agents.learner import AXIS
 from spmet_agents.learners import make_learner
 from spmet_jax.control.environment import Environment
+from spmet_jax.control.task import Task
 from spmet_jax.solver.rollout import rollout
 
 HOST_TRAFFIC = re.compile(r"callback|stablehlo\.(?:send|recv|infeed|outfeed)|pinned_host")
@@ -82,3 +83,13 @@ def test_an_accelerator_gets_none_of_the_cpus_hints_and_the_same_trace(monkeypat
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     assert "unroll=4" in str(jax.make_jaxpr(voltages)(*arguments))
     np.testing.assert_allclose(jax.jit(voltages)(*arguments), expected, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_the_table_of_fastest_charges_is_the_same_in_one_batch(monkeypatch):
+    def table():
+        return Environment.build(sj.load_cell("lgm50"), Task(interface="relative")).charger.time_table
+
+    one_by_one = table()
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    np.testing.assert_allclose(table(), one_by_one, atol=0.01)  # of ln(seconds): 1%

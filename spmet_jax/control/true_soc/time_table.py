@@ -31,10 +31,13 @@ def tabulate(cell: Cell, limits: Limits, family: Family) -> jax.Array:
     cell = dataclasses.replace(cell, limits=limits)
     axes = [np.linspace(*ends, count) for ends, count in zip(_table_ends(cell), TABLE_SHAPE, strict=False)]
     points = np.reshape(np.meshgrid(*axes, indexing="ij"), (3, -1))
-    # One cell at a time: the loop then skips the steps after each charge, and compiles in half the time.
-    return jax.jit(lambda: jax.lax.map(lambda point: _log_times(cell, family, *point), points.T))().reshape(
-        TABLE_SHAPE
-    )
+    # One cell at a time on a CPU, which then skips the steps after each charge and compiles twice as fast.
+    at_once = None if jax.default_backend() == "cpu" else len(points.T)
+
+    def all_points() -> jax.Array:
+        return jax.lax.map(lambda point: _log_times(cell, family, *point), points.T, batch_size=at_once)
+
+    return jax.jit(all_points)().reshape(TABLE_SHAPE)
 
 
 def _log_times(cell: Cell, family: Family, health: Scalar, ambient: Scalar, start: Scalar) -> jax.Array:
