@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from spmet_jax.errors import InputError
 
@@ -23,26 +23,43 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_AS_TEXT = "Export or unpack it as a text file, such as CSV."
+# How a file begins: what it is, and how to get text from it.
 _BINARY_KINDS = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "a gzip archive",
-    b"PAR1": "a Parquet file",
-    b"BIO-LOGIC MODULAR FILE": "a BioLogic .mpr file",
-    b"NEWARE\x32": "a Neware .nda file",
-    b"\x00\x01\x00\x00Standard J": "an Arbin .res file",
-    b"MATLAB ": "a MATLAB file",
-    b"\x89HDF": "an HDF5 file",
+    b"PK\x03\x04": ("an Excel workbook or a zip archive", _AS_TEXT),
+    b"\xd0\xcf\x11\xe0": ("an Excel workbook", _AS_TEXT),
+    b"\x1f\x8b": ("a gzip archive", _AS_TEXT),
+    b"7z\xbc\xaf": ("a 7-Zip archive", _AS_TEXT),
+    b"Rar!\x1a": ("a RAR archive", _AS_TEXT),
+    b"\x28\xb5\x2f\xfd": ("a Zstandard archive", _AS_TEXT),
+    b"PAR1": ("a Parquet file", _AS_TEXT),
+    b"BIO-LOGIC MODULAR FILE": (
+        "a BioLogic .mpr file",
+        "In EC-Lab or BT-Lab, choose Experiment > Export as Text, with time/s, I/mA and the voltage "
+        "among the columns, and give the .mpt or .txt file that it writes.",
+    ),
+    b"NEWARE\x32": ("a Neware .nda file", _AS_TEXT),
+    b"\x00\x01\x00\x00Standard J": (
+        "an Arbin .res file",
+        "Export it as an Excel workbook or CSV with Arbin's MITS Pro or Data Watcher, and give that file.",
+    ),
+    b"MATLAB ": ("a MATLAB file", _AS_TEXT),
+    b"\x89HDF": ("an HDF5 file", _AS_TEXT),
+    b"%PDF-": ("a PDF document", _AS_TEXT),
 }
 _SNIFFED_BYTES = 4096
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     """A file's text, whatever its encoding, with `\\n` line ends and no byte-order mark."""
-    data = _read_bytes(Path(path), max_bytes)
-    for signature, kind in _BINARY_KINDS.items():
+    return decode_text(read_bytes(Path(path), max_bytes), path)
+
+
+def decode_text(data: bytes, path: str | os.PathLike[str]) -> str:
+    """`read_text`, for bytes in memory. `path` stands at the start of messages."""
+    for signature, (kind, remedy) in _BINARY_KINDS.items():
         if data.startswith(signature):
-            raise InputError(f"{path} is {kind}, not text. Export or unpack it as a text file, such as CSV.")
+            raise InputError(f"{path} is {kind}, not text. {remedy}")
     # DOS programs end a file with Ctrl-Z, and an interrupted write can leave it padded with zeros.
     text = _decode(data).lstrip("\ufeff").rstrip("\x1a\0")
     head = text[:_SNIFFED_BYTES]
@@ -106,13 +123,22 @@ def starts_as_json(path: str | os.PathLike[str]) -> bool:
         return False
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytes:
+def read_at_most(file: io.BufferedIOBase | IO[bytes], max_bytes: int) -> bytes | None:
+    """All of a stream, or None if it is longer. It is read in pieces, as `read(n)` reserves n bytes."""
+    held = io.BytesIO()
+    while piece := file.read(min(MEGABYTE, max_bytes + 1 - held.tell())):
+        held.write(piece)
+    return held.getvalue() if held.tell() <= max_bytes else None
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """A file's content, read once, so that it may be a pipe."""
     try:
         with path.open("rb") as file:
             # A pipe has no size, so the read is bounded as well.
             if os.fstat(file.fileno()).st_size <= max_bytes:
-                data = file.read(max_bytes + 1)
-                if len(data) <= max_bytes:
+                data = read_at_most(file, max_bytes)
+                if data is not None:
                     return data
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the name and the folder.") from None
