@@ -42,7 +42,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.for-use: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) .
+	$(INSTALL) ".[neware,parquet]"
 	@touch $@
 
 $(VENV)/.for-tests: pyproject.toml constraints.txt | $(BIN)/python

@@ -35,9 +35,8 @@ class Limits:
     written: int = 0  # characters made from typed cells
 
     def too_large(self, source: str) -> InputError:
-        return InputError(
-            f"{source} unpacks to more than the limit of {self.max_bytes / MEGABYTE:g} MB. Split it or thin it."
-        )
+        limit = f"{self.max_bytes / MEGABYTE:g} MB"
+        return InputError(f"{source} unpacks to more than the limit of {limit}. Split it or thin it.")
 
     def count_unpacked(self, size: int, source: str) -> None:
         self.unpacked += size

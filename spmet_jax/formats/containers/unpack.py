@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from spmet_jax.errors import InputError
 from spmet_jax.formats.containers import archives
 from spmet_jax.formats.containers.kinds import Kind, kind_of
+from spmet_jax.formats.containers.neware import is_ndax, read_nda, read_ndax
 from spmet_jax.formats.containers.parquet import read_parquet
 from spmet_jax.formats.containers.sheet import Limits, NoTableError, Sheet, blaming_the_file
 from spmet_jax.formats.containers.workbook import is_workbook, read_workbook
@@ -24,6 +25,8 @@ def unpack(data: bytes, source: str, limits: Limits, depth: int = 0) -> list[She
     with blaming_the_file(source, kind):
         if kind is Kind.PARQUET:
             return [read_parquet(data, source, limits)]
+        if kind is Kind.NDA:
+            return [read_nda(data, source, limits)]
         if kind is Kind.XLS:
             return read_workbook(data, None, source, limits)
         if kind is Kind.ZIP:
@@ -39,6 +42,9 @@ def _unpack_zip(data: bytes, source: str, limits: Limits, depth: int) -> list[Sh
         names = set(archive.namelist())
         if is_workbook(names):
             return read_workbook(data, archive, source, limits)
+        if is_ndax(names):
+            with blaming_the_file(source, Kind.NDA):
+                return [read_ndax(data, archive, source, limits)]
         if "[Content_Types].xml" in names:
             raise NoTableError(f"{source} is an Office document, but no workbook. Save its table as CSV.")
         _check_depth(depth, source)
