@@ -9,10 +9,10 @@ from typer import Option
 
 from spmet_jax import quantities
 from spmet_jax.errors import InputError
-from spmet_jax.formats.atomic import check_writable
 from spmet_jax.units import AMP_HOUR
-from spmet_scripts import cli, options, output, runtime
+from spmet_scripts import cli, cold, options, output, own_files, runtime
 from spmet_scripts.figures import plotting
+from spmet_scripts.files import Files, Output, cell_files, policy_files
 
 if TYPE_CHECKING:
     from spmet_jax import Request, State
@@ -44,7 +44,7 @@ def _text(metavar: str, explanation: str) -> Any:
 
 def command(
     deadline: Annotated[str, _text("TIME", "When the charge must be done: 90min, 8h. At most 24 h.")],
-    start: options.Start = "3.3V",
+    start: options.Start = None,
     target: options.Target = "80%",
     ambient: options.Ambient = "25C",
     cell: options.Cell = None,
@@ -76,11 +76,13 @@ def command(
         ),
     ] = SensorKind.exact,
     model: options.Model = None,
+    min_temperature: options.MinTemperature = None,
 ) -> None:
     """Plan a charge that reaches the target by the deadline, within the cell's limits.
 
     The default method finds the current that ages the cell least. The default cell is lgm50, or a policy's
-    own. Limits that are not given are the cell's.
+    own. Limits that are not given are the cell's. The start is the cell file's initial state, or else nearly
+    empty: 3.3 V, or 10% for a cell such as LFP.
     """
     seconds, soc = quantities.parse_duration(deadline, "--deadline"), quantities.parse_soc(target, "--target")
     if not 1 <= seconds <= _LONGEST:
@@ -93,20 +95,23 @@ def command(
     if sweep and (name != "optimal" or verify or out):
         raise InputError("--sweep compares every method. Leave out --method, --policy, --verify and --out.")
     weights = dict(map(_parse_weight, weight)) if weight else None
-    rest, kelvin = quantities.parse_start(start), quantities.parse_temperature(ambient, "--ambient")
+    rest = None if start is None else quantities.parse_start(start)
+    kelvin = quantities.parse_temperature(ambient, "--ambient")
     left = quantities.parse_soc(health, "--health")
     amperes = _optional(quantities.parse_current, max_current, "--max-current")
     limits = {
         "max_voltage": _optional(quantities.parse_potential, max_voltage, "--max-voltage"),
         "max_temperature": _optional(quantities.parse_temperature, max_temperature, "--max-temperature"),
+        "min_temperature": cold.parse_limit(min_temperature),
         "plating_margin": _optional(quantities.parse_potential, plating_margin, "--plating-margin"),
         "plating_at_face": None if plating_at is None else plating_at == PlatingAt.face,
     }
-    check_writable(out, inputs=[each for each in (cell, policy) if each])
-    plotting.check_path(plot)
+    inputs = [*cell_files(cell), *policy_files(policy)]
+    files = Files(inputs, Output("--out", out, own_files.is_plan), plotting.as_output(plot))
 
     runtime.configure()
     from spmet_jax import Request, load_cell, with_model
+    from spmet_jax.cells.start import default_start
     from spmet_jax.planning.cell_setup import Setup, with_limits
     from spmet_scripts.views import charge as charge_views
 
@@ -121,20 +126,21 @@ def command(
         fresh = load_cell(options.DEFAULT_CELL if cell is None else cell, model or options.DEFAULT_MODEL)
     limits["max_current"] = amperes and amperes.amperes(float(fresh.nominal_capacity) / AMP_HOUR)
     setup, request = Setup(with_limits(fresh, **limits), left), Request(seconds, soc)
-    state = setup.at_rest(rest, kelvin)
+    state = setup.at_rest(rest or default_start(fresh, soc), kelvin)
     asked = charge_views.request_summary(cell or fresh.provenance.name, setup, state, request)
     asked["weights"] = weights
     if sweep:
-        _sweep(setup, state, request, asked, plot, as_json)
+        _sweep(setup, state, request, asked, plot, files, as_json)
     else:
         if trained is not None:
             trained.warn_outside_training(setup.cell, state, request)
+            cold.warn_if_policy_stops(trained, kelvin)
             if sensors == SensorKind.real:
                 from spmet_agents.evaluation.sensor_spread import sensor_spread
 
                 asked["real_sensors"] = sensor_spread(trained, setup.cell, state, request)
         how = name if trained is None else trained.currents
-        _charge(how, setup, state, request, {"method": name} | asked, verify, out, plot, as_json)
+        _charge(how, setup, state, request, {"method": name} | asked, verify, out, plot, files, as_json)
 
 
 def _parse_weight(text: str) -> tuple[str, float]:
@@ -158,6 +164,7 @@ def _charge(
     verify: bool,
     out: Path | None,
     plot: Path | None,
+    files: Files,
     as_json: bool,
 ) -> None:
     from spmet_jax.planning import planner
@@ -182,14 +189,15 @@ def _charge(
     if out is not None and how == "optimal" and unmet:
         out, unmet = None, f"{unmet} No plan was written."
     result["out"] = out
-    if out is not None:
-        from spmet_jax.formats.plan_file import write_plan
+    with files.writing():
+        if out is not None:
+            from spmet_jax.formats.plan_file import write_plan
 
-        write_plan(out, setup, state, plan, plan.weights)
-    if plot is not None:
-        from spmet_scripts.figures.charge import save_charge
+            write_plan(out, setup, state, plan, plan.weights, files.reserved)
+        if plot is not None:
+            from spmet_scripts.figures.charge import save_charge
 
-        save_charge(plan, asked["method"], setup.planning_cell.limits, views.title(asked), plot)
+            save_charge(plan, asked["method"], setup.planning_cell.limits, views.title(asked), plot)
     output.report(
         result, *views.plan_views(result, plan), *sensor_views(result), as_json=as_json, unmet=unmet
     )
@@ -201,6 +209,7 @@ def _sweep(
     request: "Request",
     asked: dict[str, Any],
     plot: Path | None,
+    files: Files,
     as_json: bool,
 ) -> None:
     from spmet_jax.planning.sweep import sweep
@@ -212,7 +221,8 @@ def _sweep(
     if plot is not None:
         from spmet_scripts.figures.charge import save_sweep
 
-        save_sweep(result["sweep"], views.loss_name(result), views.title(asked), plot)
+        with files.writing():
+            save_sweep(result["sweep"], views.loss_name(result), views.title(asked), plot)
     output.report(result, *views.sweep_views(result), as_json=as_json, unmet=views.unmet(result))
 
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from spmet_jax.formats.atomic import check_writable
-from spmet_scripts import cli, options, output, runtime
+from spmet_scripts import cli, options, output, own_files, runtime
+from spmet_scripts.files import Files, Output, policy_files
 
 
 def command(
@@ -37,9 +37,11 @@ def command(
         opened = open_run(run)
         config, page = opened.config, out or opened.path / "report.html"
         seeds = reporting.read_seeds(opened.folders, config)
-    check_writable(page)
+    files = Files(policy_files(run), Output("--out", page, own_files.is_report))
     config = config.model_copy(update={"evaluation": EvaluationConfig(fleet=fleet, planned=planned)})
-    result, views = reporting.report(*seeds, reporting.run_fleet(seeds[0], config.evaluation), config, page)
+    on_fleet = reporting.run_fleet(seeds[0], config.evaluation)
+    with files.writing():
+        result, views = reporting.report(*seeds, on_fleet, config, page)
     output.report(result | {"report": page}, *views, output.facts({"Report": page}), as_json=as_json)
 
 

@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats import cyclers
-from spmet_jax.formats.atomic import check_writable
-from spmet_scripts import cli, export_plan, export_policy, log_options, options
+from spmet_scripts import cli, export_plan, export_policy, log_options, options, own_files
+from spmet_scripts.files import Files, Output, cell_files
 from spmet_scripts.plan_options import open_plan
 
 
@@ -41,6 +41,7 @@ def command(
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
     model: options.Model = None,
+    min_temperature: options.MinTemperature = None,
 ) -> None:
     """Turn a plan into a rest and a few constant currents, each with a voltage cut-off.
 
@@ -49,16 +50,16 @@ def command(
     A policy becomes its controller step, as a jax.export artefact for CPU, CUDA and TPU.
     """
     if export_policy.is_policy(source):
-        if any((form, steps, cell, model, start, ambient, column, unit, positive, decimal)):
+        if any((form, steps, cell, model, start, ambient, min_temperature, column, unit, positive, decimal)):
             raise InputError("A policy takes only --out and --json. Leave out the options for plans.")
         export_policy.run(source, out, as_json)
         return
-    check_writable(out, inputs=[source, *([cell] if cell else [])])
     form = cyclers.choose_format(form, out)
-    saved = open_plan(
-        source, cell, start, ambient, log_options.collect(column, unit, positive, decimal), model
-    )
-    export_plan.run(source, saved, steps, form, out, as_json)
+    is_own = own_files.is_plan if form == cyclers.Format.csv else own_files.is_protocol
+    files = Files([source, *cell_files(cell)], Output("--out", out, is_own))
+    reading = log_options.collect(column, unit, positive, decimal)
+    saved = open_plan(source, cell, start, ambient, reading, model, min_temperature, files)
+    export_plan.run(source, saved, steps, form, out, files, as_json)
 
 
 if __name__ == "__main__":

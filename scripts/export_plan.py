@@ -6,20 +6,28 @@ from typing import TYPE_CHECKING, Any
 from spmet_jax.formats import cyclers
 from spmet_jax.quantities import format_duration
 from spmet_scripts import output
+from spmet_scripts.files import Files
 
 if TYPE_CHECKING:
     from spmet_jax.formats.plan_file import SavedPlan
 
 
 def run(
-    source: Path, saved: "SavedPlan", count: int | None, form: cyclers.Format, out: Path | None, as_json: bool
+    source: Path,
+    saved: "SavedPlan",
+    count: int | None,
+    form: cyclers.Format,
+    out: Path | None,
+    files: Files,
+    as_json: bool,
 ) -> None:
     from spmet_jax.formats.protocol_file import export_saved
     from spmet_jax.planning.stages import MOST_STAGES
     from spmet_scripts.views import charge as views
 
     setup, state = saved.setup, saved.state
-    free, staged, recipe = export_saved(saved, source, count, form, out)
+    with files.writing():
+        free, staged, recipe = export_saved(saved, source, count, form, out, files.reserved)
     result: dict[str, Any] = {"plan": source} | views.request_summary(
         saved.cell_name, setup, state, saved.request
     )

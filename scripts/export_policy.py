@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.atomic import check_writable, write_bytes
-from spmet_scripts import output, runtime
+from spmet_jax.formats.atomic import write_bytes
+from spmet_scripts import output, own_files, runtime
+from spmet_scripts.files import Files, Output, policy_files
 
 
 def is_policy(source: Path) -> bool:
@@ -22,17 +23,17 @@ def run(source: Path, out: Path | None, as_json: bool) -> None:
             f"A policy cannot be written as {out.suffix}. Name a file such as controller.jax, or export a "
             "plan that `spmet charge --policy` has written."
         )
+    files = Files(policy_files(source), Output("--out", out, own_files.is_controller))
     runtime.configure()
     from spmet_agents.export import INPUTS, STATUS, export_controller
     from spmet_agents.policy import Controller
     from spmet_agents.policy_file import find_policy, read_policy
 
-    file = find_policy(str(source))
-    check_writable(out, inputs=[file])
-    policy = read_policy(file)
+    policy = read_policy(find_policy(str(source)))
     exported = export_controller(policy)
     artefact = bytes(exported.serialize())
-    write_bytes(out, artefact)
+    with files.writing():
+        write_bytes(out, artefact)
     result = {
         "out": out,
         "cell": policy.cell.provenance.name,

@@ -1,6 +1,8 @@
 """`spmet fit`: calibrate a cell to measured logs, or its ageing to storage and cycling tests."""
 
 import dataclasses
+import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -10,10 +12,11 @@ from typer import Argument, Option
 
 import spmet_jax as sj
 from spmet_jax.errors import InputError
-from spmet_jax.formats.atomic import check_writable
+from spmet_jax.formats.text import starts_as_json
 from spmet_jax.quantities import parse_potential, parse_temperature
-from spmet_scripts import cli, log_options, options, output, runtime
+from spmet_scripts import cli, log_options, options, output, own_files, runtime
 from spmet_scripts.figures import plotting
+from spmet_scripts.files import Files, Output, cell_files
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.uncertainty import Estimate
@@ -74,9 +77,14 @@ def command(
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
     aimed_at = parse_potential(aim, "--aim")
     names, bounds = _parse_parameters(parameter)
-    check_writable(out, inputs=[*files, *(hold_out or ()), cell])
-    plotting.check_path(plot)
-    if absent := [path for path in files if not path.exists()]:
+    inputs = [*files, *(hold_out or ()), *cell_files(cell)]
+    claimed = Files(inputs, Output("--out", out, own_files.is_cell), plotting.as_output(plot))
+    if _holds_measurements(out, files):
+        raise InputError(
+            f"--out names {out}, which seems to hold measurements, as it would after a wildcard such as "
+            "--out *.csv. It is left as it is. Give the fitted cell a name of its own: --out cell.json"
+        )
+    if absent := [path for path in files if not os.path.exists(path)]:  # noqa: PTH110
         raise InputError(f"{absent[0]} does not exist. Check the name and the folder.")
     kinds = {not column and (is_storage(path) or is_cycling(path)): path for path in files}
     if len(kinds) > 1:
@@ -100,13 +108,31 @@ def command(
         done = fit(initial, parameters=names, bounds=bounds, progress=lambda n: update(n, "evaluations"))
     origin = done.cell.provenance
     origin = dataclasses.replace(origin, description=f"{origin.description} {credit or ''}".strip())
-    sj.save_cell(dataclasses.replace(done.cell, provenance=origin), out)
-    if plot is not None:
-        kind.save_figure(done, plot)
+    with claimed.writing():
+        sj.save_cell(dataclasses.replace(done.cell, provenance=origin), out)
+        if plot is not None:
+            kind.save_figure(done, plot)
     result = {"cell": cell, "out": out, "converged": done.converged} | kind.scores(done)
     result["parameters"] = [_entry(estimate) for estimate in done.estimates]
     result["undetermined"] = [each.parameter.path for each in done.estimates if not each.determined]
     output.report(result, *kind.views(result), *_parameter_views(result), f"Wrote {out}.", as_json=as_json)
+
+
+def _holds_measurements(out: Path, given: list[Path]) -> bool:
+    """The shell hands the first match of a wildcard to --out, so that file is not among the inputs."""
+    from spmet_jax.formats.cycling import is_cycling
+    from spmet_jax.formats.logs import read_log
+    from spmet_jax.formats.storage import is_storage
+
+    if not out.is_file() or not out.stat().st_size or starts_as_json(out):
+        return False
+    if out.suffix.lower() in {path.suffix.lower() for path in given}:
+        return True
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return is_storage(out) or is_cycling(out) or read_log(out) is not None
+    except InputError:
+        return False
 
 
 def _parse_parameters(given: list[str] | None) -> tuple[list[str] | None, dict[str, tuple[float, float]]]:

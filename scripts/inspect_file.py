@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.atomic import check_writable
 from spmet_jax.formats.text import starts_as_json
 from spmet_jax.quantities import format_duration
 from spmet_jax.units import AMP_HOUR, DAY, ZERO_CELSIUS
-from spmet_scripts import cli, log_options, options, output, runtime
+from spmet_scripts import cli, log_options, options, output, own_files, runtime
+from spmet_scripts.files import Files, Output, cell_files
 
 if TYPE_CHECKING:
     from spmet_jax.formats.logs import Log
@@ -51,7 +51,8 @@ def command(
     from spmet_jax.formats.cycling import is_cycling
     from spmet_jax.formats.storage import is_storage
 
-    check_writable(out, inputs=[file])
+    is_own = own_files.is_cell if _is_cell(file) else own_files.is_clean_log
+    files = Files([file, *cell_files(cell)], Output("--out", out, is_own))
     if model is not None and not _is_cell(file):
         raise InputError(f"{file} is not a cell. --model checks that a cell has what that model needs.")
     if cell is not None and not is_cycling(file):
@@ -59,7 +60,8 @@ def command(
     if _is_cell(file):
         if any([column, unit, positive, decimal]):
             raise InputError(f"{file} is a cell. --column, --unit, --positive and --decimal are for logs.")
-        result, views = _describe_cell(file, out, model or options.DEFAULT_MODEL)
+        with files.writing():
+            result, views = _describe_cell(file, out, model or options.DEFAULT_MODEL)
     elif not column and is_storage(file):
         if any([out, unit, positive, decimal]):
             raise InputError(f"{file} is a table of storage tests, which takes no option but --json.")
@@ -71,9 +73,9 @@ def command(
     else:
         from spmet_jax.formats.logs import read_log
 
-        result, views = _describe_log(
-            read_log(file, log_options.collect(column, unit, positive, decimal)), out
-        )
+        log = read_log(file, log_options.collect(column, unit, positive, decimal))
+        with files.writing():
+            result, views = _describe_log(log, out)
     output.report({"file": file} | result | {"out": out}, *views, out and f"Wrote {out}.", as_json=as_json)  # type: ignore[arg-type]
 
 

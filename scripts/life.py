@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.atomic import check_writable
 from spmet_jax.formats.routine_file import load_routine
 from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine
-from spmet_scripts import cli, options, output, runtime
+from spmet_scripts import cli, cold, options, output, own_files, runtime
 from spmet_scripts.figures import plotting
+from spmet_scripts.files import Files, Output, cell_files, policy_files
 
 if TYPE_CHECKING:
     from spmet_agents.policy import Policy
@@ -46,13 +46,15 @@ def command(
     plot: options.Plot = None,
     as_json: options.Json = False,
     model: options.Model = None,
+    min_temperature: options.MinTemperature = None,
 ) -> None:
     """Repeat a daily routine over a varied fleet, and compare the life that each way of charging gives.
 
     Without --cell it is lgm50t; --json, --out and a policy for lgm50 then add lgm50-storage and lgm50.
     """
-    check_writable(out, inputs=[each for each in (routine, cell, policy) if each])
-    plotting.check_path(plot)
+    lower_limit = cold.parse_limit(min_temperature)
+    inputs = [routine, *cell_files(cell), *policy_files(policy or "default")]
+    files = Files(inputs, Output("--out", out, own_files.is_life_curves), plotting.as_output(plot))
     runtime.configure()
     daily = Routine() if routine is None else load_routine(routine)
 
@@ -62,7 +64,7 @@ def command(
     from spmet_scripts.views import life as life_views
 
     studied = {
-        name: load_cell(name, model or options.DEFAULT_MODEL)
+        name: cold.with_limit(load_cell(name, model or options.DEFAULT_MODEL), lower_limit)
         for name in ([cell] if cell else [*_UNCYCLED, _DEFAULT])
     }
     trained = _policy(policy, list(studied.values()), daily)
@@ -71,6 +73,10 @@ def command(
     )
     if not (cell or as_json or out or suits_older):
         studied = {_DEFAULT: studied[_DEFAULT]}
+    coldest = daily.temperature - daily.spread.temperature_k
+    cold.warn_if_below(studied[cell or _DEFAULT], coldest, "The routine has cells")
+    if trained is not None:
+        cold.warn_if_policy_stops(trained, coldest)
     study, lives = LifeStudy(daily, {} if trained is None else {"policy": _method(trained)}), {}
     for name, each in studied.items():
         methods = [*BASELINES, "at-once", *[DELAYED] * (bool(cell) or name == _DEFAULT)]
@@ -87,12 +93,13 @@ def command(
                 progress=update,
             )
     titles = {name: f"{name}: {_LAWS[name]}" if name in _LAWS else name for name in studied}
-    if out is not None:
-        life_views.write_curves(lives, out)
-    if plot is not None:
-        from spmet_scripts.figures.life import save_life
+    with files.writing():
+        if out is not None:
+            life_views.write_curves(lives, out)
+        if plot is not None:
+            from spmet_scripts.figures.life import save_life
 
-        save_life(lives, titles, days, plot)
+            save_life(lives, titles, days, plot)
     result: dict[str, Any] = {"routine": daily.model_dump(mode="json"), "days": days, "cells": cells}
     result["horizon_days"] = max(days, horizon)
     result["studies"] = {name: life_views.summary(each, days) for name, each in lives.items()}

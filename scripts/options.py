@@ -24,5 +24,9 @@ Target = Annotated[str | None, Option("--target", metavar="%", help="State of ch
 Ambient = Annotated[
     str | None, Option("--ambient", metavar="TEMP", help="Temperature of the surroundings: 25C, 298.15K.")
 ]
+MinTemperature = Annotated[
+    str | None,
+    Option("--min-temperature", metavar="TEMP", help="The coldest core that may be charged: -10C."),
+]
 Seed = Annotated[int | None, Option("--seed", min=0, max=2**32 - 1, metavar="N", help="Random seed.")]
 Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Save a figure: .png, .svg or .pdf.")]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.atomic import check_writable
 from spmet_jax.quantities import format_duration, parse_start, parse_temperature
 from spmet_jax.units import ZERO_CELSIUS
-from spmet_scripts import cli, log_options, options, output, runtime
+from spmet_scripts import cli, log_options, options, output, own_files, plan_options, runtime
 from spmet_scripts.figures import plotting
+from spmet_scripts.files import Files, Output, cell_files
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.replay import Replay
@@ -25,7 +25,7 @@ def command(
             help="A current profile, a plan, a cycler's export, or a table of storage or cycling tests.",
         ),
     ],
-    cell: options.Cell = options.DEFAULT_CELL,
+    cell: options.Cell = None,
     start: options.Start = None,
     ambient: options.Ambient = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the model's trace as CSV.")] = None,
@@ -40,17 +40,18 @@ def command(
     """Replay a current profile, and score the model where the log has voltage or temperature.
 
     Unless --start and --ambient are given, the cell starts from the log's first rest voltage and temperature.
+    A plan runs on its own cell, health and model; anything else, by default, on lgm50.
     Given a table of storage or cycling tests, it scores the cell's ageing.
     """
     from spmet_jax.formats.cycling import is_cycling
     from spmet_jax.formats.logs import read_log
     from spmet_jax.formats.storage import is_storage
 
-    cell = cell or options.DEFAULT_CELL
     given_start = None if start is None else parse_start(start)
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
-    check_writable(out, inputs=[log, cell])
-    plotting.check_path(plot)
+    files = Files(
+        [log, *cell_files(cell)], Output("--out", out, own_files.is_trace), plotting.as_output(plot)
+    )
     if not column and (is_storage(log) or is_cycling(log)):
         from spmet_scripts import simulate_tests
 
@@ -58,29 +59,39 @@ def command(
             raise InputError(
                 f"{log} is a table of ageing tests, which takes only --cell, --model, --plot and --json."
             )
-        simulate_tests.run(log, cell, model or options.DEFAULT_MODEL, plot, as_json)
+        simulate_tests.run(
+            log, cell or options.DEFAULT_CELL, model or options.DEFAULT_MODEL, plot, files, as_json
+        )
         return
     measured = read_log(log, log_options.collect(column, unit, positive, decimal))
+    record = plan_options.checked_record(measured, files)
 
     runtime.configure()
     from spmet_jax import load_cell
     from spmet_jax.fitting.replay import replay
+    from spmet_jax.formats.plan_file import read_setup
     from spmet_jax.measured.beginning import find_beginning
     from spmet_jax.physics.models import model_name
     from spmet_jax.physics.validity import warn_if_unreliable
 
-    loaded = load_cell(cell, model or options.DEFAULT_MODEL)
+    if record is None:
+        cell, health = cell or options.DEFAULT_CELL, 1.0
+        loaded = load_cell(cell, model or options.DEFAULT_MODEL)
+    else:
+        cell, setup, recorded_start = read_setup(measured, record, cell, model)
+        loaded, health, given_start = setup.cell, setup.health, given_start or recorded_start
     beginning = find_beginning(loaded, measured, given_start, given_ambient)
     run = replay(loaded, measured, beginning, profiles=plot is not None and loaded.model.resolves_electrodes)
     warn_if_unreliable(loaded, run.trajectory)
-    if out is not None:
-        _write_trace(run, out)
-    if plot is not None:
-        from spmet_scripts.figures.replay import save_replay
+    with files.writing():
+        if out is not None:
+            _write_trace(run, out)
+        if plot is not None:
+            from spmet_scripts.figures.replay import save_replay
 
-        save_replay(run, f"{log.name} on {Path(cell).name}", plot)
+            save_replay(run, f"{log.name} on {Path(cell).name}", plot)
     result = (
-        {"log": log, "cell": cell, "model": model_name(loaded.model)}
+        {"log": log, "cell": cell, "model": model_name(loaded.model), "health": health}
         | _summary(run)
         | {"out": out, "plot": plot}
     )
@@ -122,6 +133,7 @@ def _view(result: dict[str, Any]) -> Any:
     return output.facts(
         {
             "Duration": format_duration(result["duration_s"]),
+            "Health": text("{:.0%}", "health") if result["health"] < 1 else None,
             "Ambient": text("{:.1f} °C", "ambient_temperature_c"),
             "State of charge": f"{result['start_soc']:.1%} to {result['final_soc']:.1%}",
             "Voltage": f"{result['min_voltage_v']:.3f} to {result['max_voltage_v']:.3f} V",

@@ -6,9 +6,10 @@ from typing import Any
 import spmet_jax as sj
 from spmet_jax.formats.cycling import is_cycling
 from spmet_scripts import output, runtime
+from spmet_scripts.files import Files
 
 
-def run(table: Path, source: str, model: str, plot: Path | None, as_json: bool) -> None:
+def run(table: Path, source: str, model: str, plot: Path | None, files: Files, as_json: bool) -> None:
     kind = "cycling" if is_cycling(table) else "storage"
     tests: Any = sj.read_cycling(table) if kind == "cycling" else sj.read_storage(table)
     runtime.configure()
@@ -16,7 +17,7 @@ def run(table: Path, source: str, model: str, plot: Path | None, as_json: bool) 
 
     cell = sj.load_cell(source, model)
     title = f"{table.name} on {Path(source).name}: RMS errors, in points"
-    with output.progress("Ageing"):
+    with output.progress("Ageing"), files.writing():
         summary, views = (_cycling if kind == "cycling" else _storage)(cell, tests, title, plot)
     result = {"log": table, "kind": kind, "cell": source, "model": model_name(cell.model)} | summary
     unmet = None

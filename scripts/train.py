@@ -14,10 +14,13 @@ from typer import Argument, Option
 
 from spmet_jax.errors import InputError
 from spmet_jax.quantities import parse_duration
-from spmet_scripts import cli, log_options, options, output, runtime
+from spmet_scripts import cli, cold, log_options, options, output, own_files, runtime
+from spmet_scripts.files import Files, Output, cell_files, policy_files
 
 if TYPE_CHECKING:
+    from spmet_agents.config import Config
     from spmet_agents.job.run_folder import Run
+    from spmet_jax import Cell
     from spmet_jax.formats.logs import Log, LogOptions
 
 _Report: TypeAlias = Callable[[], tuple[dict[str, Any], list[Any]]]
@@ -65,6 +68,7 @@ def command(
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     model: options.Model = None,
+    min_temperature: options.MinTemperature = None,
 ) -> None:
     """Train a charging policy, evaluate it, and write RUN/report.html.
 
@@ -78,27 +82,44 @@ def command(
         raise InputError("--column, --unit, --positive and --decimal are for --logs. Leave them out.")
     if logs and (start_from is None or cell is not None):
         raise InputError("--logs adapts a policy and its own cell. Name one with --from, and give no --cell.")
+    if logs and min_temperature is not None:
+        raise InputError("--logs adapts a policy within its own limits. Leave out --min-temperature.")
+    lower_limit = cold.parse_limit(min_temperature)
     runtime.configure()
     from spmet_agents.config import load_config
 
     settings = load_config(preset, config, algo=algo, cell=cell, seed=seed, model=model)
-    folder = out or _default_folder(preset, config, algo, cell, seed, model, "adapted" if logs else None)
+    kinds = model, "adapted" if logs else None, min_temperature and f"from {min_temperature}"
+    folder = out or _default_folder(preset, config, algo, cell, seed, *kinds)
 
     import jax
 
     from spmet_agents.job import adaptation, cluster, signals, trainer, training
 
+    if logs and start_from is not None:
+        adaptation.check_apart(start_from, folder)
+    read = [config, *cell_files(settings.cell), *policy_files(start_from), *(logs or ()), *(more_logs or ())]
+    files = Files(read, *_outputs(folder, adapts=bool(logs)))
     _ignore_abandoned_reads()
     cluster.join(coordinator, processes, process_id, patience)
     is_writer = cluster.is_writer()
-    job: Callable[..., Run] = functools.partial(training.train, settings, folder, start_from=start_from)
+    job: Callable[..., Run]
     if logs and start_from is not None:
         reading = log_options.collect(column, unit, positive, decimal)
         measured = _read_logs([*logs, *(more_logs or ())], reading)
         settings = adaptation.adaptation_config(start_from, preset, config, algo=algo, seed=seed, model=model)
         job = functools.partial(adaptation.adapt, start_from, measured, folder, settings)
+    else:
+        job = functools.partial(
+            training.train, settings, folder, _cell(settings, lower_limit), start_from=start_from
+        )
+    backups = files.writing() if is_writer else contextlib.nullcontext()
     try:
-        with _results_only(jax.process_count() > 1), output.progress("Training", total=1.0) as update:
+        with (
+            _results_only(jax.process_count() > 1),
+            output.progress("Training", total=1.0) as update,
+            backups,
+        ):
 
             def show(share: float, metrics: dict[str, float]) -> None:
                 if is_writer:
@@ -131,6 +152,24 @@ def command(
     jax.distributed.shutdown()
     if is_writer:
         _finish(run, write_report, as_json=as_json)
+
+
+def _outputs(folder: Path, *, adapts: bool) -> list[Output]:
+    """A folder that is not this same run is refused, so its record, policy and curve need no backup."""
+    kinds = dict.fromkeys(("run.json", "policy.npz", "metrics.jsonl", _PAGE), lambda _: True)
+    kinds |= {"cell.json": own_files.is_cell} if adapts else {}
+    return [Output("--out", folder / name, is_own) for name, is_own in kinds.items()]
+
+
+def _cell(settings: "Config", lower_limit: float | None) -> "Cell | None":
+    """None leaves it to the job, which records the cell as it was named."""
+    from spmet_agents.job import cluster
+    from spmet_jax import load_cell
+
+    with cluster.compiling_alike(), cluster.together():
+        cell = cold.with_limit(load_cell(settings.cell, settings.model), lower_limit)
+    cold.warn_if_below(cell, settings.task.ranges.ambient[0], "The task has requests")
+    return None if lower_limit is None else cell
 
 
 def _read_logs(paths: list[Path], reading: "LogOptions") -> list["Log"]:

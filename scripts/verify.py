@@ -6,8 +6,9 @@ from typing import Annotated, Any
 from typer import Argument
 
 from spmet_jax.units import ZERO_CELSIUS
-from spmet_scripts import cli, log_options, options, output
+from spmet_scripts import cli, cold, log_options, options, output
 from spmet_scripts.figures import plotting
+from spmet_scripts.files import Files, cell_files
 from spmet_scripts.plan_options import open_plan
 
 
@@ -25,14 +26,16 @@ def command(
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
     model: options.Model = None,
+    min_temperature: options.MinTemperature = None,
 ) -> None:
     """Replay a plan in a DFN, with the same cell and starting state: PyBaMM's if it is installed, or ours.
 
     Exits with 3 if the anode's separator face falls below -1 mV, or if the voltage passes a limit by more
     than 10 mV, or the temperature by more than 0.5 K. Options overrule what the plan's file records.
     """
-    plotting.check_path(plot)
-    saved = open_plan(plan, cell, start, ambient, log_options.collect(column, unit, positive, decimal), model)
+    files = Files([plan, *cell_files(cell)], plotting.as_output(plot))
+    reading = log_options.collect(column, unit, positive, decimal)
+    saved = open_plan(plan, cell, start, ambient, reading, model, min_temperature, files)
     from spmet_jax.planning.cell_setup import with_limits
     from spmet_jax.planning.charge import run_charge
     from spmet_jax.planning.verification import JUDGES, TOLERANCES, verify
@@ -60,15 +63,20 @@ def command(
                 {"label": JUDGES[verdict.judge], "color": plotting.COLOURS["measured"], "linewidth": 1.0},
             ),
         ]
-        save_traces(lines, bare.limits, views.title(asked), plot)
+        with files.writing():
+            save_traces(lines, bare.limits, views.title(asked), plot)
     conclusion = views.dfn_line(result)
+    advice = "`spmet charge --verify` plans until it agrees."
+    if "min_temperature" in verdict.broken_limits:
+        limit = float(bare.limits.min_temperature) - ZERO_CELSIUS
+        advice = cold.remedy(limit, result["min_core_temperature_c"])
     output.report(
         result,
         _view(result, bare.limits, f"{plan}: {views.title(asked)}"),
         conclusion if verdict.agrees else None,
         views.files_view(result),
         as_json=as_json,
-        unmet=None if verdict.agrees else f"{conclusion} `spmet charge --verify` plans until it agrees.",
+        unmet=None if verdict.agrees else f"{conclusion} {advice}",
     )
 
 

@@ -39,10 +39,7 @@ def adapt(
     """
     config = config or adaptation_config(source)
     rated = load_policy(source, config.model).cell
-    if Path(source).is_dir() and Path(folder).resolve().is_relative_to(Path(source).resolve()):
-        raise InputError(
-            f"{folder} would change the run that it starts from. Name another folder with --out."
-        )
+    check_apart(source, folder)
     check_writable(Path(folder) / RECORD_FILE)
     logged_charges.check_charges(rated, logs)
     say(f"Fitting {rated.provenance.name} to the logs.")
@@ -51,6 +48,14 @@ def adapt(
     if cluster.is_writer():
         save_cell(cell, run.path / CELL_FILE)
     return run
+
+
+def check_apart(source: str | os.PathLike[str], folder: str | os.PathLike[str]) -> None:
+    """Refuse a new run within the one that it starts from."""
+    if os.path.isdir(source) and Path(os.path.realpath(folder)).is_relative_to(os.path.realpath(source)):  # noqa: PTH112
+        raise InputError(
+            f"{folder} would change the run that it starts from. Name another folder with --out."
+        )
 
 
 def adaptation_config(

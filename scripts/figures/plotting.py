@@ -7,12 +7,16 @@ with plotting.style():
 """
 
 import io
+import re
+import warnings
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable, write_bytes
+from spmet_scripts import own_files
+from spmet_scripts.files import Output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,12 +47,13 @@ LABELS = {
 }
 PANEL = (4.5, 2.4)  # inches
 
-# Without dates, the same figure gives the same bytes.
-_METADATA: dict[str, dict[str, None]] = {
-    "png": {"Software": None},
-    "svg": {"Date": None, "Creator": None},
-    "pdf": {"CreationDate": None},
+# Without dates, the same figure gives the same bytes. By the name, a command knows a figure as its own.
+_METADATA: dict[str, dict[str, str | None]] = {
+    "png": {"Software": "spmet-jax"},
+    "svg": {"Date": None, "Creator": "spmet-jax"},
+    "pdf": {"CreationDate": None, "Creator": "spmet-jax"},
 }
+_UNDRAWABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")  # as in a file name that is not UTF-8
 _STYLE: dict[Any, Any] = {
     "axes.edgecolor": "#888888",
     "axes.formatter.useoffset": False,
@@ -102,8 +107,14 @@ def label_logarithmic(*axes: Any) -> None:
 
 def render(figure: "Figure", image_format: str) -> bytes:
     """The figure as `png`, `svg` or `pdf`."""
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        text.set_text(_UNDRAWABLE.sub("\ufffd", text.get_text()))
     image = io.BytesIO()
-    with style():
+    with style(), warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure.savefig(image, format=image_format, metadata=_METADATA[image_format])
     return image.getvalue()
 
@@ -113,6 +124,12 @@ def check_path(path: Path | None) -> None:
     if path is not None and path.suffix[1:].lower() not in _METADATA:
         raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf.")
     check_writable(path)
+
+
+def as_output(path: Path | None) -> Output:
+    """`--plot`, for a command's `Files`."""
+    check_path(path)
+    return Output("--plot", path, own_files.is_figure)
 
 
 def save(figure: "Figure", path: Path) -> None:

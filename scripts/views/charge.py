@@ -17,7 +17,7 @@ from spmet_jax.planning.planner import Plan
 from spmet_jax.planning.verification import JUDGES, Verdict
 from spmet_jax.quantities import format_duration
 from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
-from spmet_scripts import output
+from spmet_scripts import cold, output
 from spmet_scripts.figures.plotting import LABELS
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def request_summary(cell: str, setup: Setup, state: State, request: Request) -> 
 def charge_summary(charge: Charge) -> Summary:
     outcome, trace = charge.outcome, charge.trace
     fault = Fault(int(outcome.fault))
+    coldest = min(trace.core_temperature.min(), trace.onset.core_temperature.min())
     return {
         "feasible": charge.feasible,
         "sei_loss_mah": float(outcome.sei_loss) / MILLIAMP_HOUR,
@@ -59,6 +60,7 @@ def charge_summary(charge: Charge) -> Summary:
         "max_current_a": float(outcome.peak_current),
         "max_voltage_v": float(max(trace.voltage.max(), trace.onset.voltage.max())),
         "max_core_temperature_c": float(trace.core_temperature.max()) - ZERO_CELSIUS,
+        "min_core_temperature_c": float(coldest) - ZERO_CELSIUS,
         "on_target": bool(outcome.on_target),
         "broken_limits": charge.broken_limits,
         "fault": fault.description if fault else None,
@@ -80,6 +82,7 @@ def limits_summary(setup: Setup) -> Summary:
         "max_current_a": float(limits.max_current),
         "max_voltage_v": float(limits.max_voltage),
         "max_core_temperature_c": float(limits.max_temperature) - ZERO_CELSIUS,
+        "min_core_temperature_c": round(float(limits.min_temperature) - ZERO_CELSIUS, 3) + 0.0,
         "min_anode_potential_mv": 1e3 * float(limits.plating_margin),
         "plating_at": "face" if limits.plating_at_face else "average",
     }
@@ -178,6 +181,9 @@ def unmet(result: Summary) -> str | None:
     if result["feasible"]:
         return None
     shortest = result["shortest_deadline_s"]
+    if "min_temperature" in (result["binding_limit"], *result["broken_limits"]):
+        limit, coldest = (each["min_core_temperature_c"] for each in (result["limits"], result))
+        return f"The cell is too cold for this charge. {cold.remedy(limit, coldest)}"
     if result["binding_limit"]:
         cause = f"The request cannot be met: the {LIMIT_NAMES[result['binding_limit']]} limit binds."
         if math.isinf(shortest):

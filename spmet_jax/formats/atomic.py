@@ -3,10 +3,13 @@
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
 from spmet_jax.errors import InputError
+
+MAX_NAME_BYTES = 255
 
 
 def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
@@ -16,7 +19,7 @@ def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
         if Path(path).exists() and not Path(path).is_file():
             Path(path).write_bytes(data)  # a pipe or a device must not be replaced
         else:
-            _replace(Path(path).resolve(), data)
+            _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
 
@@ -30,11 +33,16 @@ def check_writable(path: str | os.PathLike[str] | None, *, inputs: Iterable[str 
     """Refuse, before the work is done, an output that cannot be written or that is one of the inputs."""
     if path is None:
         return
-    target = Path(path)
+    # As it will be written: through links, and with `new/../log.csv` as `log.csv`.
+    target = Path(path if os.path.exists(path) else os.path.realpath(path))  # noqa: PTH110
+    if any(len(os.fsencode(part)) > MAX_NAME_BYTES for part in target.parts):
+        raise InputError(f"{path} cannot be written: a name has at most {MAX_NAME_BYTES} bytes. Shorten it.")
     try:
+        if target.is_symlink() and not target.exists():
+            raise InputError(f"{path} cannot be written: its links form a loop. Choose another name.")
         if target.is_dir():
             raise InputError(f"{path} is a folder. Name a file to write.")
-        if target.is_file() and any(os.path.isfile(one) and target.samefile(one) for one in inputs):  # noqa: PTH113
+        if target.is_file() and any(is_same_file(target, one) for one in inputs):
             raise InputError(f"{path} is also an input, and would be overwritten. Choose another name.")
         nearest = next(place for place in (target, *target.absolute().parents) if place.exists())
     except OSError as error:
@@ -45,9 +53,37 @@ def check_writable(path: str | os.PathLike[str] | None, *, inputs: Iterable[str 
         raise InputError(f"{path} cannot be written: {nearest} is read-only. Choose another place.")
 
 
+def is_same_file(one: str | Path, other: str | Path) -> bool:
+    """Under any spelling or link, and whether or not the file exists yet."""
+    one, other = os.path.realpath(one), os.path.realpath(other)
+    try:
+        return Path(one).samefile(other)
+    except OSError:
+        ignores_case = sys.platform in ("darwin", "win32")
+        return one.casefold() == other.casefold() if ignores_case else one == other
+
+
+def shortened(name: str, most_bytes: int) -> str:
+    """The whole letters that fit: file systems count a name's bytes."""
+    while len(os.fsencode(name)) > most_bytes:
+        name = name[:-1]
+    return name
+
+
+def first_bytes(path: Path, count: int = 4096) -> bytes:
+    """Of a regular file that can be read. Anything else, a pipe above all, is left unread."""
+    try:
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(count)
+    except OSError:
+        pass
+    return b""
+
+
 def _replace(target: Path, data: bytes) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    draft = target.with_name(f".{shortened(target.name, 100)}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as file:
             file.write(data)

@@ -1,14 +1,13 @@
 """A plan as a Battery Data Format file that holds all that is needed to replay it.
 
 After the trace come constant columns: the cell's health, the limits, the margins and the objective's weights.
-The label of the last names the cell, and its value is the version of this layout. So the rows stay purely
-numeric.
+The last few, of `plan_record`, give the plan's length and name its cell. The rows stay purely numeric.
 """
 
+import dataclasses
 import os
-import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +19,8 @@ from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats import bdf
 from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.formats.logs import Log
+from spmet_jax.formats.plan_cell import recorded_source, save_beside
+from spmet_jax.formats.plan_record import Record, labelled, read_record, record_columns
 from spmet_jax.measured.beginning import find_beginning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.models import MODELS
@@ -31,20 +32,20 @@ from spmet_jax.quantities import Start, format_duration
 from spmet_jax.solver.arrays import on_device
 from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
-VERSION = 1
 MOST_ROWS = 100_000
 
-_FORMAT = "Plan Format for {} / 1"
 _WEIGHT = "Weight on {} / 1"
 _MODEL = "Planned on {} / 1"  # absent for the SPMe
-_CELL_SUFFIX = ".cell.json"
+_SOC_SLACK = 0.02  # by which a plan's currents may miss its last SOC, if it was saved with few digits
 # label: (field, what to add to the column's value)
 _LIMITS = {
     "Limit on Current / A": ("max_current", 0.0),
     "Limit on Voltage / V": ("max_voltage", 0.0),
     "Limit on Temperature / degC": ("max_temperature", ZERO_CELSIUS),
     "Plating Margin / V": ("plating_margin", 0.0),
+    "Lower Limit on Temperature / degC": ("min_temperature", ZERO_CELSIUS),
 }
+_SINCE_FORMAT_2 = {"min_temperature"}
 _AT_FACE = "Plating Judged at Face / 1"
 _SETUP = {
     "State of Health / 1": "health",
@@ -66,9 +67,14 @@ class SavedPlan(NamedTuple):
 
 
 def write_plan(
-    path: str | os.PathLike[str], setup: Setup, state: State, charge: Charge, weights: Mapping[str, float]
+    path: str | os.PathLike[str],
+    setup: Setup,
+    state: State,
+    charge: Charge,
+    weights: Mapping[str, float],
+    reserved: Collection[Path] = (),
 ) -> None:
-    """A cell that is not built in is saved beside the plan, as NAME.cell.json."""
+    """A cell that is not built in is saved beside the plan, as NAME.cell.json unless that is `reserved`."""
     trace, limits = charge.trace, setup.fresh.limits
     # Each row is the start of a step, and the last is the end of the last.
     onset = trace.onset
@@ -78,8 +84,9 @@ def write_plan(
         {name: getattr(trace, name) for name in vars(onset)},
     )
     losses = rows["lithium_loss"]
+    time = np.append(0.0, np.cumsum(charge.dt))
     columns = {
-        bdf.TIME: np.append(0.0, np.cumsum(charge.dt)),
+        bdf.TIME: time,
         bdf.CURRENT: np.append(charge.currents, charge.currents[-1]),
         bdf.VOLTAGE: rows["voltage"],
         bdf.SURFACE_TEMPERATURE: rows["can_temperature"] - ZERO_CELSIUS,
@@ -94,7 +101,7 @@ def write_plan(
         **{label: getattr(setup, field) for label, field in _SETUP.items()},
         **{_WEIGHT.format(name): weight for name, weight in weights.items()},
         **({} if setup.fresh.model == SPMe() else {_MODEL.format(type(setup.fresh.model).__name__): 1}),
-        _FORMAT.format(_name_or_save(setup.fresh, Path(path))): VERSION,
+        **record_columns(time, *_name_or_save(setup.fresh, Path(path), reserved)),
     }
     bdf.write_bdf(path, columns)
 
@@ -105,25 +112,24 @@ def read_plan(
     start: Start | None = None,
     ambient: float | None = None,
     model: str | None = None,
+    min_temperature: float | None = None,
 ) -> SavedPlan:
     """A plan file, or any log of time and current. The arguments overrule what the file records."""
+    record = read_record(log)
     if not 0 < log.duration <= MAX_DEADLINE or len(log.time) > MOST_ROWS:
         raise InputError(
             f"{log.path} has {len(log.time)} rows over {format_duration(log.duration)}, but a plan has at "
             f"most {MOST_ROWS} rows and 24 h. Cut out one charge, or replay it with `spmet simulate`."
         )
-    firsts = {label.casefold(): float(values[0]) for label, values in log.extra.items()}
-    recorded = _recorded_cell(log)
-    if cell is None and recorded is None:
-        warnings.warn(f"{log.path} names no cell, so lgm50 is used. Choose with --cell.", ModelWarning, 2)
-    name = cell or recorded or "lgm50"
-    model = model or _recorded_model(log)
-    if recorded is None:
-        setup = Setup(load_cell(name, model))
+    if record is not None:
+        name, setup, recorded_start = read_setup(log, record, cell, model)
+        start = start or recorded_start
     else:
-        setup = _recorded_setup(log.path, load_cell(cell or _locate(log.path, recorded), model), firsts)
-        if start is None and -0.25 <= (soc := firsts.get(bdf.SOC.casefold(), np.nan)) <= 1.25:
-            start = Start(soc=soc)
+        if cell is None:
+            warnings.warn(f"{log.path} names no cell, so lgm50 is used. Choose with --cell.", ModelWarning, 2)
+        name = cell or "lgm50"
+        setup = Setup(load_cell(name, model or _recorded_model(log)))
+    setup = dataclasses.replace(setup, fresh=with_limits(setup.fresh, min_temperature=min_temperature))
 
     beginning = find_beginning(setup.cell, log, start, ambient)
     if np.ptp(beginning.ambient) > 1:
@@ -132,21 +138,66 @@ def read_plan(
         beginning = beginning._replace(temperature=ambient)
     state = on_device(beginning.state(setup.cell))
     target = float(state.soc) + log.charge_steps.sum() / float(state.origin.capacity)
+    if record is not None and cell is None:
+        _warn_if_off_target(log, target - float(state.soc))
     steps = subdivided(log.current[:-1], np.diff(log.time))
+    firsts = _firsts(log)
     given = {each: firsts.get(_WEIGHT.format(each).casefold()) for each in setup.fresh.mechanisms}
     weights = {each: weight for each, weight in given.items() if weight is not None}
     return SavedPlan(name, setup, state, Request(log.duration, target), *steps, weights or None)
 
 
-def _name_or_save(cell: Cell, plan: Path) -> str:
+def read_setup(
+    log: Log, record: Record, cell: str | None = None, model: str | None = None
+) -> tuple[str, Setup, Start | None]:
+    """The name of a plan's cell, that cell with its health and limits, and its start."""
+    firsts = _firsts(log)
+
+    def value(label: str) -> float:
+        if not np.isfinite(number := firsts.get(label.casefold(), np.nan)):
+            raise InputError(
+                f"{log.path} lacks a value for {label!r} in its first row. Plan again, or restore it."
+            )
+        return number
+
+    limits = {
+        field: value(label) + offset
+        for label, (field, offset) in _LIMITS.items()
+        if record.version > 1 or field not in _SINCE_FORMAT_2
+    }
+    source = cell or recorded_source(log.path, record)
+    fresh = load_cell(source, model or _recorded_model(log))
+    fresh = with_limits(fresh, **limits, plating_at_face=bool(value(_AT_FACE)))
+    values = {field: value(label) for label, field in _SETUP.items()}
+    try:
+        setup = Setup(fresh, **values)
+    except InputError as error:
+        raise InputError(f"{log.path}: {error}") from None
+    soc = firsts.get(bdf.SOC.casefold(), np.nan)
+    return cell or Path(source).name, setup, Start(soc=soc) if -0.25 <= soc <= 1.25 else None
+
+
+def _firsts(log: Log) -> dict[str, float]:
+    return {label.casefold(): float(values[0]) for label, values in log.extra.items()}
+
+
+def _warn_if_off_target(log: Log, gained: float) -> None:
+    """This also shows a changed cell in format 1, which has no fingerprint."""
+    _, soc = labelled(log, "{}", bdf.SOC) or (None, np.full(1, np.nan))
+    if abs(gained - (planned := soc[-1] - soc[0])) > _SOC_SLACK:
+        warnings.warn(
+            f"{log.path} was planned to add {planned:.1%} of charge, but now adds {gained:.1%}. "
+            "Its currents or its cell file have changed.",
+            ModelWarning,
+            stacklevel=3,
+        )
+
+
+def _name_or_save(cell: Cell, plan: Path, reserved: Collection[Path]) -> tuple[str, str | None]:
     name = cell.provenance.name
     if name in ("lgm50", "lco") and _same_but_for_limits(cell, load_cell(name, cell.model)):
-        return name
-    from spmet_jax.formats.bpx import save_cell
-
-    name = re.sub(r"[^\w.-]", "_", plan.stem)[:100] + _CELL_SUFFIX
-    save_cell(cell, plan.with_name(name))
-    return name
+        return name, None
+    return save_beside(plan, cell, reserved)
 
 
 def _same_but_for_limits(cell: Cell, other: Cell) -> bool:
@@ -157,53 +208,11 @@ def _same_but_for_limits(cell: Cell, other: Cell) -> bool:
     return form == other_form and all(same)  # type: ignore[operator]
 
 
-def _recorded_cell(log: Log) -> str | None:
-    for label, values in log.extra.items():
-        if found := re.fullmatch(_FORMAT.format(r"([\w.-]+)"), label.strip(), re.IGNORECASE):
-            if values[0] != VERSION:
-                raise InputError(
-                    f"{log.path} is a plan of format {values[0]:g}, but this version of spmet-jax reads "
-                    f"format {VERSION}. Upgrade it, or plan again."
-                )
-            return found[1]
-    return None
-
-
 def _recorded_model(log: Log) -> str:
-    for label in log.extra:
-        if found := re.fullmatch(_MODEL.format(r"(\w+)"), label.strip(), re.IGNORECASE):
-            if found[1].lower() not in MODELS:
-                raise InputError(
-                    f"{log.path} was planned on {found[1]}, a model of your own. Replay it with --model "
-                    f"{' or '.join(MODELS)}."
-                )
-            return found[1]
-    return "spme"
-
-
-def _locate(plan: Path, name: str) -> str | Path:
-    if not name.lower().endswith(_CELL_SUFFIX):
-        return name
-    beside = [each for each in plan.absolute().parent.iterdir() if each.name.casefold() == name.casefold()]
-    if not beside:
+    name, _ = labelled(log, _MODEL, r"\w+") or ("spme", None)
+    if name.lower() not in MODELS:
         raise InputError(
-            f"{plan} was planned for {name}, which is not beside it. Put it back, or give --cell."
+            f"{log.path} was planned on {name}, a model of your own. Replay it with --model "
+            f"{' or '.join(MODELS)}."
         )
-    return plan.with_name(name if plan.with_name(name).exists() else beside[0].name)
-
-
-def _recorded_setup(path: Path, cell: Cell, firsts: dict[str, float]) -> Setup:
-    def value(label: str) -> float:
-        if not np.isfinite(number := firsts.get(label.casefold(), np.nan)):
-            raise InputError(
-                f"{path} lacks a value for {label!r} in its first row. Plan again, or restore it."
-            )
-        return number
-
-    limits = {field: value(label) + offset for label, (field, offset) in _LIMITS.items()}
-    cell = with_limits(cell, **limits, plating_at_face=bool(value(_AT_FACE)))
-    values = {field: value(label) for label, field in _SETUP.items()}
-    try:
-        return Setup(cell, **values)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return name

@@ -1,6 +1,7 @@
 """A plan as a protocol that a cycler can run: a rest and a few constant currents."""
 
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,9 +44,14 @@ def export_plan(
 
 
 def export_saved(
-    saved: SavedPlan, source: Path, steps: int | None, form: Format, out: Path | None
+    saved: SavedPlan,
+    source: Path,
+    steps: int | None,
+    form: Format,
+    out: Path | None,
+    reserved: Collection[Path] = (),
 ) -> Exported:
-    """`source` names the protocol. Without `out`, it is only returned."""
+    """`source` names the protocol. Without `out`, it is only returned. `reserved` is `write_plan`'s."""
     if saved.currents.min() < 0 or saved.request.target_soc > 1.001:
         problem = "discharges the cell" if saved.currents.min() < 0 else "charges the cell past 100%"
         raise InputError(f"{source} {problem}, so it is not a charge to export. Check --cell and --start.")
@@ -58,7 +64,7 @@ def export_saved(
     warn_of_doubts(setup.cell, charge)
     recipe = Recipe(source.stem, stages_of(charge), float(limits.min_voltage), float(limits.max_voltage))
     if out is not None and form == Format.csv:
-        write_plan(out, setup, state, charge, optimum.weights)
+        write_plan(out, setup, state, charge, optimum.weights, reserved)
     elif out is not None:
         write_bytes(out, cyclers.render(recipe, form))
     return Exported(optimum, charge, recipe)

@@ -33,14 +33,15 @@ class Setup:
 
     def __post_init__(self) -> None:
         limits = self.fresh.limits
+        coldest = round(float(limits.min_temperature) - ZERO_CELSIUS, 2)
         checks = {
             f"The health must be from {_LEAST_HEALTH:.0%} to 100%.": _LEAST_HEALTH <= self.health <= 1,
             "The current limit must be above zero.": 0 < limits.max_current < np.inf,
             f"The voltage limit must be from {float(limits.min_voltage):g} to 6 V.": (
                 limits.min_voltage < limits.max_voltage <= 6
             ),
-            "The temperature limit must be above the cell's lowest.": (
-                limits.min_temperature < limits.max_temperature < np.inf
+            f"The temperature limit must be above the lower one, {coldest:zg} °C.": (
+                0 < limits.min_temperature < limits.max_temperature < np.inf
             ),
             "The plating margin must be from -200 to 200 mV.": abs(float(limits.plating_margin)) <= 0.2,
             "The margins must not be negative.": self.voltage_margin >= 0 and self.temperature_margin >= 0,

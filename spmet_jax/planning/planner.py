@@ -110,6 +110,7 @@ def make_problem(
 
 def compile_ahead(problem: Problem, *, optimiser: bool = True) -> None:
     """On first meeting a form of cell, compile what a plan needs two at a time, the slowest first."""
+    optimiser = optimiser and problem.charge > 0  # a rest has no curve of current
     float64 = jax.dtypes.canonicalize_dtype(float).itemsize == 8
     if (form := (jax.tree.structure((problem.cell, problem.state)), float64, optimiser)) in _compiled:
         return

@@ -57,7 +57,7 @@ def test_a_plan_saved_by_a_spreadsheet_reads_the_same(cell, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (",1\n", ",2\n", "format 2"),
+        (",2\n", ",3\n", "format 3"),
         ("State of Health", "Other", "lacks a value"),
         (",0.9,", ",90,", "health"),
     ],
