@@ -1,6 +1,10 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
+import spmet_jax as sj
+from spmet_jax.planning import planner
 from spmet_jax.quantities import parse_duration
 
 
@@ -101,3 +105,19 @@ def test_a_policy_ends_on_target_and_real_sensors_spread_it(spmet):
     spread = run.json["real_sensors"]
     assert 0.78 < spread["final_soc"]["min"] < spread["final_soc"]["max"] - 0.002 < 0.82
     assert spread["min_anode_potential_mv"]["min"] > 0
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_start_above_the_target_is_a_rest(spmet, monkeypatch):
+    monkeypatch.setattr(planner, "_compiled", set())  # as in a new process
+    run = spmet("charge", "--deadline", "1h", "--start", "90%", "--target", "80%", "--json")
+    assert (run.code, run.json["max_current_a"], run.stderr) == (0, 0, "")
+
+
+def test_the_default_start_is_the_cell_files_own_or_else_nearly_empty(spmet, tmp_path):
+    cell = sj.load_cell("lgm50")
+    origin = dataclasses.replace(cell.provenance, initial_soc=0.4)
+    sj.save_cell(dataclasses.replace(cell, provenance=origin), tmp_path / "cell.json")
+    asked = "charge", "--deadline", "2h", "--method", "cc", "--json"
+    assert spmet(*asked).json["start_soc"] == pytest.approx(0.0702, abs=1e-4)
+    assert spmet(*asked, "--cell", tmp_path / "cell.json").json["start_soc"] == pytest.approx(0.4)
