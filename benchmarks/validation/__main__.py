@@ -19,6 +19,7 @@ from benchmarks.validation import (
     laws,
     peers,
     picture,
+    saved,
     sets,
 )
 from benchmarks.validation.cases import CELLS, CELSIUS, COARSE, PROFILES, Case, case, every_feature, run
@@ -156,6 +157,12 @@ def composite_cells(data: Path | None) -> None:
     table("Blends and hysteresis: mV RMS at 1C", header, composites.table(data and data / "bpx"))
 
 
+def saved_cells(data: Path | None) -> None:
+    warnings.simplefilter("ignore", UserWarning)
+    header = "source | with the options | without resistances | warnings on saving"
+    table("Saved cells in PyBaMM: mV RMS at 1C", header, saved.table(data and data / "bpx"))
+
+
 def differentiate(model: str | sj.Model = "spme") -> None:
     found = gradients.derivatives(model)
     rows = {
@@ -187,6 +194,7 @@ def main() -> None:
         "our-dfn-alone": our_dfn_alone,
         "sets": lambda: other_cells(arguments.data),
         "composites": lambda: composite_cells(arguments.data),
+        "saved": lambda: saved_cells(arguments.data),
     }
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()

@@ -17,7 +17,7 @@ from spmet_jax.physics.models import as_model, with_model
 _PYBAMM = "pybamm:"
 _SHIPPED = Path(cells.__file__).parent
 
-_BUILT_IN: dict[str, Callable[[], Cell]] = {
+BUILT_IN: dict[str, Callable[[], Cell]] = {
     "lgm50": lgm50,
     "lgm50-blend": lgm50_blend,
     "lgm50-blend-fitted": lambda: load_cell(_SHIPPED / "lgm50_blend_fitted.json"),
@@ -40,15 +40,15 @@ def load_cell(source: str | os.PathLike[str] | Any, model: str | Model = "spme")
 
 def _read(source: Any) -> Cell:
     # The readers are imported when needed: they are slow to load.
-    if type(source).__name__ == "ParameterValues":
+    if any(kind.__name__ == "ParameterValues" for kind in type(source).__mro__):
         from spmet_jax.formats.pybamm_sets import from_pybamm
 
         return from_pybamm(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load_cell takes a name or a file, not a {type(source).__name__}.")
     name = os.fspath(source).strip()
-    if name.lower() in _BUILT_IN:
-        return _BUILT_IN[name.lower()]()
+    if name.lower() in BUILT_IN:
+        return BUILT_IN[name.lower()]()
     if name.lower().startswith(_PYBAMM):
         from spmet_jax.formats.pybamm_sets import load_pybamm_set
 
@@ -58,6 +58,6 @@ def _read(source: Any) -> Cell:
 
         return read_bpx(source)
     raise InputError(
-        f"There is no cell named {name!r}. Choose one of {', '.join(_BUILT_IN)}; a BPX file; "
+        f"There is no cell named {name!r}. Choose one of {', '.join(BUILT_IN)}; a BPX file; "
         f"or a PyBaMM set, such as {_PYBAMM}Chen2020."
     )

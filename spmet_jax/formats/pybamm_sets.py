@@ -20,6 +20,8 @@ _ENDS = np.array([[_COLD], [_HOT]])
 _NEAR = np.array([0.5, 1.0, 1.5])  # times a typical concentration
 _TOLERATED = 0.1  # relative error of a property, in the form that the model gives it
 _EXACT = 1e-3
+_IN_SERIES = "Number of cells connected in series to make a battery"
+_IN_PARALLEL = "Number of electrodes connected in parallel to make a cell"
 _LAYERS = (
     "Negative current collector",
     *fields.ELECTRODES.values(),
@@ -45,7 +47,10 @@ def from_pybamm(values: Any, name: str = "PyBaMM") -> Cell:
     source = f"pybamm:{name}"
     translator = _Translator(values)
     try:
-        document = translator.document(name)
+        with np.errstate(all="ignore"):  # what is not finite is refused by name
+            document = translator.document(name)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
     except KeyError as error:
         raise InputError(
             f"{source} does not describe two porous lithium-ion electrodes and an electrolyte as "
@@ -53,7 +58,7 @@ def from_pybamm(values: Any, name: str = "PyBaMM") -> Cell:
         ) from None
     if translator.approximated:
         warnings.warn(f"{source}: {'; '.join(translator.approximated)}.", ModelWarning, stacklevel=2)
-    return from_bpx(document, source=source)
+    return from_bpx(document, source=source, has_limits=False)
 
 
 class _Translator(Values):
@@ -64,11 +69,15 @@ class _Translator(Values):
 
     def document(self, name: str) -> dict[str, Any]:
         number = self.number
-        salt = number("Initial concentration in electrolyte [mol.m-3]")
+        salt = self.positive("Initial concentration in electrolyte [mol.m-3]")
+        if (in_series := self.optional(_IN_SERIES)) not in (None, 1):
+            self.approximated.append(f"{_IN_SERIES!r} is {in_series:g}, and only one cell is modelled")
         copied = [*fields.VOLTAGE_LIMITS.values(), fields.CAPACITY, fields.REFERENCE_TEMPERATURE]
+        area = self.positive("Electrode width [m]") * self.positive("Electrode height [m]")
         cell = {field.key: number(field.key) for field in copied} | {
-            fields.AREA.key: number("Electrode width [m]") * number("Electrode height [m]"),
-            fields.PAIRS.key: round(number("Number of electrodes connected in parallel to make a cell")),
+            fields.AREA.key: area
+            * self.positive(_IN_PARALLEL),  # which PyBaMM, unlike BPX, lets be a fraction
+            fields.PAIRS.key: 1,
             fields.SURFACE.key: self.optional("Cell cooling surface area [m2]"),
         }
         sections = {key: self.electrode(side, salt) for side, key in fields.ELECTRODES.items()}
@@ -86,33 +95,47 @@ class _Translator(Values):
                 | {fields.OURS: ours},
             },
             "State": {
-                "Initial conditions": {fields.SALT.key: salt},
+                "Initial conditions": {
+                    fields.SALT.key: salt,
+                    fields.INITIAL_TEMPERATURE.key: self.temperature(fields.INITIAL_TEMPERATURE.key),
+                },
                 "Thermal environment": {
-                    fields.HEAT_TRANSFER.key: self.optional("Total heat transfer coefficient [W.m-2.K-1]")
+                    fields.AMBIENT_TEMPERATURE.key: self.temperature(fields.AMBIENT_TEMPERATURE.key),
+                    fields.HEAT_TRANSFER.key: self.optional("Total heat transfer coefficient [W.m-2.K-1]"),
                 },
             },
         }
 
+    def temperature(self, key: str) -> float | None:
+        """None where it varies with place or time, as it is no part of the cell."""
+        try:
+            return self.number(key)
+        except (InputError, KeyError):
+            return None
+
     def layer(self, name: str) -> dict[str, Any]:
-        porosity = self.number(f"{name} porosity")
+        porosity = self.positive(f"{name} porosity")
         return {
             "Thickness [m]": self.number(f"{name} thickness [m]"),
             "Porosity": porosity,
-            "Transport efficiency": porosity ** self.number(f"{name} Bruggeman coefficient (electrolyte)"),
+            "Transport efficiency": _power(
+                porosity, self.number(f"{name} Bruggeman coefficient (electrolyte)")
+            ),
         }
 
     def electrode(self, which: str, salt: float) -> dict[str, Any]:
         name, number = fields.ELECTRODES[which], self.number
         fraction = f"{name} active material volume fraction"
         phases = fields.PHASES if fields.PHASES[1] + fraction in self.values else ("",)
-        active = sum(number(phase + fraction) for phase in phases)
+        active = sum(self.positive(phase + fraction) for phase in phases)
         own = {
             phase.rstrip(": "): self.material(place, phase, salt)
             for place, phase in zip((which, f"{which}.blend"), phases, strict=False)
         }
         conductivity = number(f"{name} conductivity [S.m-1]", 0.5, self.reference)
         return self.layer(name) | {
-            fields.CONDUCTIVITY: conductivity * active ** number(f"{name} Bruggeman coefficient (electrode)"),
+            fields.CONDUCTIVITY: conductivity
+            * _power(active, number(f"{name} Bruggeman coefficient (electrode)")),
             fields.PARTICLE: own,
         }
 
@@ -120,7 +143,7 @@ class _Translator(Values):
         name = fields.ELECTRODES[place.partition(".")[0]]
         side = name.split()[0]
         most, start, active, radius = (
-            self.number(phase + key)
+            self.positive(phase + key)
             for key in (
                 f"Maximum concentration in {name.lower()} [mol.m-3]",
                 f"Initial concentration in {name.lower()} [mol.m-3]",
@@ -128,6 +151,11 @@ class _Translator(Values):
                 f"{side} particle radius [m]",
             )
         )
+        if start >= most:
+            raise InputError(
+                f"'{phase}Initial concentration in {name.lower()} [mol.m-3]' is {start:g}, not below the "
+                f"maximum concentration of {most:g}. Check their units, and that they are not swapped."
+            )
         start /= most
         key = f"{phase}{side} particle diffusivity [m2.s-1]"
         diffusion_energy = self.energy(self.of(key), 0.5)
@@ -244,7 +272,7 @@ class _Translator(Values):
                 for layer in _LAYERS
             ]
             return float(np.average(per_volume, weights=thicknesses)) * self.number("Cell volume [m3]")
-        except KeyError:
+        except (KeyError, ZeroDivisionError):
             return None
 
     def beyond_arrhenius(self, law: Property, energy: float) -> Property:
@@ -270,6 +298,10 @@ class _Translator(Values):
     def compare(self, what: str, error: float) -> None:
         if error > _TOLERATED:
             self.approximated.append(f"{what} is approximated, to within {error:.0%}")
+
+
+def _power(base: float, exponent: float) -> float:
+    return float(np.float64(base) ** exponent)  # Python's own raises where it overflows
 
 
 def _error(modelled: Any, actual: np.ndarray) -> float:

@@ -1,6 +1,9 @@
 """The numbers and functions of a `pybamm.ParameterValues`, as numbers, formulas and tables."""
 
-from collections.abc import Callable
+import contextlib
+import math
+import numbers
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -42,7 +45,7 @@ class Values:
             return None
 
     def evaluate(self, function: Property, x: Any, temperature: float) -> np.ndarray:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _blamed_on("One of its functions"):
             result = function(self.pybamm.Vector(np.asarray(x, float)), temperature).evaluate()
         return np.broadcast_to(np.ravel(result), len(x))
 
@@ -54,24 +57,62 @@ class Values:
             str(index): self.pybamm.Scalar(value) if isinstance(value, float) else value
             for index, value in enumerate(arguments)
         }
-        return self.values.process_symbol(self.pybamm.FunctionParameter(key, inputs))
+        value = self.values[key]
+        with _blamed_on(repr(key)):
+            if _is_number(value):
+                return self.pybamm.Scalar(self.number(key))
+            symbol = self.values.process_symbol(self.pybamm.FunctionParameter(key, inputs))
+        free = {each.name for each in symbol.pre_order() if isinstance(each, self.pybamm.InputParameter)}
+        if free - {"x", "T"}:
+            raise InputError(f"{key!r} is left as an input, and the model needs its value. Set it.")
+        return symbol
 
     def number(self, key: str, *arguments: float) -> float:
+        """From a number of any type, an expression of other parameters, or a function of `arguments`."""
         value = self.values[key]
-        if isinstance(value, int | float):
-            return float(value)
         if callable(value) and not arguments:
             raise InputError(
                 f"{key!r} varies through the cell, and the model needs one number. Set it to one."
             )
-        return float(np.ravel(self.symbol(key, *arguments).evaluate())[0])
+        with _blamed_on(repr(key)):
+            if not _is_number(value):
+                # PyBaMM cannot call a parameter with no arguments, and ignores them if it is no function.
+                value = self.symbol(key, *(arguments or [0.0])).evaluate()
+            number = float(np.asarray(value).item())
+        if not math.isfinite(number):
+            raise InputError(f"{key!r} is {number}. Set it to a finite number.")
+        return number
+
+    def positive(self, key: str) -> float:
+        if (number := self.number(key)) <= 0:
+            raise InputError(f"{key!r} is {number:g}, and must be above zero.")
+        return number
 
     def optional(self, key: str) -> float | None:
         return self.number(key, self.reference) if key in self.values else None
 
     @property
     def reference(self) -> float:
-        return self.number(fields.REFERENCE_TEMPERATURE.key)
+        field = fields.REFERENCE_TEMPERATURE
+        return field.read({field.key: self.number(field.key)}, "Cell")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Number) or (hasattr(value, "dtype") and np.size(value) == 1)
+
+
+@contextlib.contextmanager
+def _blamed_on(what: str) -> Iterator[None]:
+    """A value may be any object or function of the user's, and so may raise anything."""
+    try:
+        yield
+    except (InputError, KeyError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{what} cannot be evaluated ({type(error).__name__}: {str(error)[:120]}). Set it to a number, "
+            "an expression of other parameters, or a function that PyBaMM takes."
+        ) from None
 
 
 def _formula(symbol: Any) -> str:

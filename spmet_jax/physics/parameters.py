@@ -200,6 +200,10 @@ class Provenance:
     temperature_range: tuple[float, float] | None = None  # K, of the can
     # From a fit of ageing: for each path its fitted value, then its value in some equally likely sets.
     ageing_draws: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    # The state in which its file has it start. A temperature is None where it is the reference one.
+    initial_soc: float | None = None
+    initial_temperature: float | None = None  # K
+    ambient_temperature: float | None = None  # K
 
 
 class Parameters(eqx.Module):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from spmet_jax.errors import InputError
+from spmet_jax.formats.bpx.functions import with_our_functions
 from spmet_jax.physics.curves import Curve, Expression, Table
 
 MAX_TABLE_POINTS = 100_000
@@ -17,7 +18,7 @@ def read_curve(value: Any, where: str) -> Curve:
             return _read_table(value)
         if isinstance(value, bool) or not isinstance(value, str | int | float):
             raise InputError('Give a number, an expression in x, or {"x": [...], "y": [...]}.')
-        return Expression(value if isinstance(value, str) else repr(float(value)))
+        return Expression(with_our_functions(value) if isinstance(value, str) else repr(float(value)))
     except (InputError, OverflowError) as error:
         raise InputError(f"{where}: {error}") from None
 

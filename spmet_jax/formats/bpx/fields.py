@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from spmet_jax.errors import InputError
+from spmet_jax.formats.bpx.wrong_units import likely_fix
 from spmet_jax.physics.parameters import CORRECTABLE
 from spmet_jax.physics.reading import VALID_TEMPERATURES
 
@@ -19,6 +20,7 @@ class Field(NamedTuple):
     low: float
     high: float
     default: float | None = None
+    usual: tuple[float, float] | None = None  # where the range is too wide to tell which unit was meant
 
     def read(self, section: Mapping[str, Any], where: str, default: float | None = None) -> float:
         value = section.get(self.key)
@@ -32,7 +34,7 @@ class Field(NamedTuple):
         if not self.low <= value <= self.high:
             raise InputError(
                 f"{where}, {self.key!r} is {str(value)[:30]}, outside {self.low:g} to {self.high:g}. "
-                "Check its sign and its unit."
+                + likely_fix(self.key, value, *(self.usual or (self.low, self.high)))
             )
         return float(value)
 
@@ -55,13 +57,13 @@ PHASES = ("Primary: ", "Secondary: ")  # PyBaMM's names for a blend's materials
 MATERIALS = ELECTRODES | {f"{side}.blend": PHASES[1] + name for side, name in ELECTRODES.items()}
 """By place in a `Cell`, what our own keys call each material."""
 LAYER = {
-    "thickness": Field("Thickness [m]", 1e-7, 1e-2),
+    "thickness": Field("Thickness [m]", 1e-7, 1e-2, usual=(2e-6, 1e-3)),
     "porosity": Field("Porosity", 1e-3, 1),
     "transport_efficiency": Field("Transport efficiency", 1e-5, 1),
 }
 ELECTRODE = LAYER | {"conductivity": Field("Conductivity [S.m-1]", 1e-6, 1e12)}
 MATERIAL = {
-    "particle_radius": Field("Particle radius [m]", 1e-10, 1e-3),
+    "particle_radius": Field("Particle radius [m]", 1e-10, 1e-3, usual=(2e-8, 3e-5)),
     "max_concentration": Field("Maximum concentration [mol.m-3]", 100, 1e6),
     "diffusivity_activation_energy": _activation_energy("Diffusivity"),
     "reaction_activation_energy": _activation_energy("Reaction rate constant"),
@@ -81,6 +83,9 @@ AREA = Field("Electrode area [m2]", 1e-8, 1e3)
 PAIRS = Field("Number of electrode pairs connected in parallel to make a cell", 1, 1e4)
 CAPACITY = Field("Nominal cell capacity [A.h]", 1e-7, 1e5)
 REFERENCE_TEMPERATURE = Field("Reference temperature [K]", *VALID_TEMPERATURES, default=298.15)
+INITIAL_SOC = Field("Initial state-of-charge", 0, 1)
+INITIAL_TEMPERATURE = Field("Initial temperature [K]", *VALID_TEMPERATURES)
+AMBIENT_TEMPERATURE = Field("Ambient temperature [K]", *VALID_TEMPERATURES)
 SURFACE = Field("External surface area [m2]", 1e-8, 1e3)
 VOLUME = Field("Volume [m3]", 1e-12, 1e9)
 DENSITY = Field("Density [kg.m-3]", 10, 3e4)
@@ -104,9 +109,10 @@ EMPTY_VOLTAGE = Field("Open-circuit voltage at 0% SOC [V]", 0, 6)
 FULL_VOLTAGE = Field("Open-circuit voltage at 100% SOC [V]", 0, 6)
 CONTACT_RESISTANCE = Field("Contact resistance [Ohm]", 0, 1e4, default=0.0)
 FILM = {
-    "thickness": Field("Initial SEI thickness [m]", 0, 1e-4),
+    "thickness": Field("Initial SEI thickness [m]", 0, 1e-4, usual=(0, 5e-7)),
     "resistivity": Field("SEI resistivity [Ohm.m]", 0, 1e10),
 }
+THERMODYNAMIC_FACTOR = "Thermodynamic factor"  # a curve for it stands in our own part
 
 # In our own part of it.
 VERSION = Field("Format version", 1, 1e6, default=FORMAT_VERSION)
@@ -129,7 +135,7 @@ ELECTROLYTE_SCALES = {
     for name in ("diffusivity", "conductivity")
 }
 THERMODYNAMIC_CURVES = {
-    "thermodynamic_factor": "Thermodynamic factor",
+    "thermodynamic_factor": THERMODYNAMIC_FACTOR,
     "thermodynamic_factor_slope": "Thermodynamic factor slope [K-1]",
 }
 REACTION_SHAPE = {side: f"{name} exchange-current factor" for side, name in MATERIALS.items()}
@@ -146,6 +152,7 @@ DATA_RANGES = {
 DEFAULT_AGEING = Field("Use default ageing", 0, 1, default=1)
 AGEING, MESH, EQUATIONS, LAST_DIGITS = "Ageing", "Mesh", "Equations", "Last digits"
 DRAWS = "Ageing draws"
+FOR_PYBAMM = "For PyBaMM"
 
 SHARED_KEYS = [field.key for field in (EMPTY_VOLTAGE, FULL_VOLTAGE, CONTACT_RESISTANCE, *FILM.values())]
 OUR_KEYS = [
@@ -175,5 +182,6 @@ OUR_KEYS = [
     MESH,
     EQUATIONS,
     LAST_DIGITS,
+    FOR_PYBAMM,
     "description",
 ]

@@ -11,6 +11,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats.bpx import curves, fields
 from spmet_jax.formats.bpx.conditioning import fit_for_float32
 from spmet_jax.formats.bpx.hysteresis import read_hysteresis, write_hysteresis
+from spmet_jax.formats.bpx.wrong_units import likely_fix
 from spmet_jax.physics.cell import Electrode, Electrolyte, Material
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE
 from spmet_jax.physics.curves import Correction, Curve, sampled
@@ -48,7 +49,8 @@ def _read_material(
     if not (1e-5 if name else 0.001) < active_fraction <= 1:
         raise InputError(
             f"{where}: its surface area per volume and particle radius give an active material fraction of "
-            f"{active_fraction:.3g}. Check their units."
+            f"{active_fraction:.3g}. Check the units of {fields.SURFACE_PER_VOLUME.key!r} and "
+            f"'Particle radius [m]', which is {plain['particle_radius']:.3g}."
         )
     in_use = np.linspace(*_limits_of(section, where), 101)[1:-1]
     ocp, hysteresis = read_hysteresis(place, section, ours, where, notes)
@@ -182,7 +184,9 @@ def stoichiometry_limits(electrode: Electrode, section: Section, where: str) -> 
 def _limits_of(section: Section, where: str) -> tuple[float, float]:
     low, high = fields.MIN_STOICHIOMETRY.read(section, where), fields.MAX_STOICHIOMETRY.read(section, where)
     if low >= high:
-        raise InputError(f"{where}: its minimum stoichiometry must be below its maximum. Swap them.")
+        raise InputError(
+            f"{where}: its minimum stoichiometry, {low:g}, must be below its maximum, {high:g}. Swap them."
+        )
     return low, high
 
 
@@ -195,7 +199,11 @@ def _checked(section: Section, key: str, where: str, x: np.ndarray, low: float, 
 def _check_range(curve: Curve, key: str, where: str, x: np.ndarray, low: float, high: float) -> None:
     values = sampled(curve, x)
     if (outside := ~((low <= values) & (values <= high))).any():
+        # The whole curve must fit the other unit, so that is judged where it is largest.
+        largest = float(values[np.argmax(np.abs(values))])
+        is_scaled = not low <= largest <= high
+        fix = likely_fix(key, largest, low, high) if is_scaled else "Check its sign and its unit."
+        at = np.argmax(np.abs(values)) if is_scaled else np.argmax(outside)
         raise InputError(
-            f"{where}, {key!r} is {values[outside][0]:.3g} at x = {x[outside][0]:.4g}, outside {low:g} to "
-            f"{high:g}. Check its sign and its unit."
+            f"{where}, {key!r} is {values[at]:.3g} at x = {x[at]:.4g}, outside {low:g} to {high:g}. {fix}"
         )

@@ -8,18 +8,19 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from spmet_jax.cells.lumped import rest_potential
 from spmet_jax.cells.paths import parameters, with_parameters
 from spmet_jax.cells.side_reactions import FILM, default_mechanisms
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.bpx import curves, fields, materials
+from spmet_jax.formats.bpx import curves, fields, materials, sense
+from spmet_jax.formats.bpx.for_pybamm import remove_pybamm_entries
 from spmet_jax.formats.bpx.hysteresis import adopt_user_defined
 from spmet_jax.formats.bpx.materials import Section
 from spmet_jax.formats.bpx.mechanisms import read_mechanisms
 from spmet_jax.formats.bpx.schema import validated
+from spmet_jax.formats.bpx.state import read_state, unused_state
 from spmet_jax.formats.bpx.thermal import read_thermal
 from spmet_jax.formats.text import read_json
 from spmet_jax.physics.cell import Cell, Electrode, Equations, Film, Layer, Limits, Mesh, Provenance
@@ -37,14 +38,27 @@ def read_bpx(path: str | os.PathLike[str]) -> Cell:
     return from_bpx(read_json(path), name=Path(path).stem, source=str(path))
 
 
-def from_bpx(document: dict[str, Any], name: str = "", source: str = "BPX") -> Cell:
-    """`read_bpx`, for a document in memory. `source` stands at the start of messages."""
+def from_bpx(
+    document: dict[str, Any], name: str = "", source: str = "BPX", *, has_limits: bool = True
+) -> Cell:
+    """`read_bpx`, for a document in memory. `source` stands at the start of messages.
+
+    Without `has_limits`, the stoichiometry limits only say how much lithium there is.
+    """
     assumed: list[str] = []
     try:
         document = validated(document)
         adopt_user_defined(document["Parameterisation"])
+        remove_pybamm_entries(document["Parameterisation"])
         unused = _unused(document)
-        cell = build_cell(document, name, assumed, unused)
+        with np.errstate(all="ignore"):  # what is not finite is refused by name
+            cell = build_cell(document, name, assumed, unused)
+            doubts = list(sense.doubts(cell, document, has_limits))
+        is_ours = sense.is_ours(document)
+        # What we once saved must open again, so there the impossible is only warned of.
+        if not is_ours and any(each.is_impossible for each in doubts):
+            raise InputError(" ".join(each.message for each in doubts if each.is_impossible))
+        unused += [each.message for each in doubts] + unused_state(document.get("State", {}), cell, is_ours)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     if assumed:
@@ -78,6 +92,7 @@ def build_cell(document: dict[str, Any], name: str, assumed: list[str], notes: l
         materials.stoichiometry_limits(electrode, sections[key], key)
         for electrode, key in zip((anode, cathode), fields.ELECTRODES.values(), strict=True)
     )
+    sense.check_potentials(anode, cathode)
     limits = _limits(whole, ours, assumed)
     empty, full = _soc_window(anode, cathode, x, y, limits, shared)
 
@@ -105,7 +120,7 @@ def build_cell(document: dict[str, Any], name: str, assumed: list[str], notes: l
         reference_temperature=reference_temperature,
         mesh=_settings(Mesh, ours, fields.MESH, int, 1, _MAX_MESH),
         equations=_settings(Equations, ours, fields.EQUATIONS, bool, 0, 1),
-        provenance=_provenance(document["Header"], ours, name),
+        provenance=_provenance(document["Header"], ours, name, read_state(state, reference_temperature)),
     )
     cell = _with_draws(cell, ours.get(fields.DRAWS, {}))
     return _with_last_digits(cell, ours.get(fields.LAST_DIGITS, {}))
@@ -135,9 +150,6 @@ def _unused(document: dict[str, Any]) -> list[str]:
     ]
     if theirs:
         messages.append(f"These user-defined entries are not used: {', '.join(map(repr, theirs))[:500]}.")
-    losses = jax.tree.leaves(document.get("State", {}).get("Degradation", {}))
-    if any(losses):
-        messages.append("Its 'Degradation' state (LLI, LAM) is not applied; use `spmet_jax.age` for that.")
     return messages
 
 
@@ -150,11 +162,13 @@ def _limits(whole: Section, ours: Section, assumed: list[str]) -> Limits:
     }
     charge = {key: field.read(ours, fields.OURS, usual[key]) for key, field in fields.CHARGE_LIMITS.items()}
     voltages = fields.read_all(fields.VOLTAGE_LIMITS, whole, "Cell")
-    if (
-        voltages["min_voltage"] >= voltages["max_voltage"]
-        or charge["min_temperature"] >= charge["max_temperature"]
-    ):
-        raise InputError("A lower limit of voltage or temperature is not below the upper one. Swap them.")
+    values, known = charge | voltages, fields.CHARGE_LIMITS | fields.VOLTAGE_LIMITS
+    for lower, upper in (("min_voltage", "max_voltage"), ("min_temperature", "max_temperature")):
+        if values[lower] >= values[upper]:
+            raise InputError(
+                f"{known[lower].key!r}, {values[lower]:g}, is not below {known[upper].key!r}, "
+                f"{values[upper]:g}. Swap them."
+            )
     if fields.CHARGE_LIMITS["max_current"].key not in ours:
         assumed.append(f"charging at up to {_MAX_C_RATE:g}C")
     if any(fields.CHARGE_LIMITS[key].key not in ours for key in ("min_temperature", "max_temperature")):
@@ -191,14 +205,14 @@ def _settings(kind: Any, ours: Section, key: str, convert: type, low: int, high:
     return kind(**{name: convert(fields.Field(name, low, high).read(section, key)) for name in section})
 
 
-def _provenance(header: Section, ours: Section, name: str) -> Provenance:
+def _provenance(header: Section, ours: Section, name: str, start: Section) -> Provenance:
     ranges: dict[str, Any] = {
         attribute: tuple(field.read(ours, fields.OURS) for field in ends)
         for attribute, ends in fields.DATA_RANGES.items()
         if any(field.key in ours for field in ends)
     }
     credit = f" References: {header['References']}" if "References" in header else ""
-    return Provenance(header.get("Title", name), header.get("Description", "") + credit, **ranges)
+    return Provenance(header.get("Title", name), header.get("Description", "") + credit, **ranges, **start)
 
 
 def _with_draws(cell: Cell, section: Any) -> Cell:

@@ -30,6 +30,7 @@ def validated(document: dict[str, Any]) -> dict[str, Any]:
         try:
             if bpx.is_legacy_bpx(document):
                 document = bpx.convert_v0_to_v1(document)
+                del document["State"]["Initial conditions"][fields.INITIAL_SOC.key]  # the library's invention
             _check_supported(document["Parameterisation"])
             inert = document | {"Parameterisation": _without_text(document["Parameterisation"])}
             bpx.parse_bpx_obj(inert, convert_legacy=False)

@@ -27,7 +27,7 @@ def read_thermal(
     if not given and fields.HEAT_CAPACITY.key not in ours:
         assumed.append(f"a heat capacity of {total:.3g} J/K")
 
-    surface = fields.SURFACE.read(cell, "Cell", _typical_surface(amp_hours))
+    surface = fields.SURFACE.read(cell, "Cell", typical_surface(amp_hours))
     cooling = surface * fields.HEAT_TRANSFER.read(surroundings, "Thermal environment", _HEAT_TRANSFER)
     if fields.HEAT_TRANSFER.key not in surroundings or fields.SURFACE.key not in cell:
         assumed.append(f"cooling of {cooling:.3g} W/K")
@@ -51,7 +51,7 @@ def write_thermal(thermal: Any, amp_hours: float) -> tuple[dict[str, float], ...
     """Entries for the cell, its surroundings and our section. A `Cell` knows only ρ c_p V and h A."""
     total = thermal.core_heat_capacity + thermal.can_heat_capacity
     cooling = thermal.core_to_can * thermal.can_to_ambient / (thermal.core_to_can + thermal.can_to_ambient)
-    surface = _typical_surface(amp_hours)
+    surface = typical_surface(amp_hours)
     cell = {
         fields.SURFACE.key: surface,
         fields.VOLUME.key: total / (_DENSITY * _SPECIFIC_HEAT),
@@ -65,6 +65,6 @@ def write_thermal(thermal: Any, amp_hours: float) -> tuple[dict[str, float], ...
     return cell, {fields.HEAT_TRANSFER.key: cooling / surface}, ours
 
 
-def _typical_surface(amp_hours: float) -> float:
+def typical_surface(amp_hours: float) -> float:
     """In m², for the shape of a 21700 cell of 5 Ah."""
     return float(f"{0.00531 * (amp_hours / 5) ** (2 / 3):.3g}")

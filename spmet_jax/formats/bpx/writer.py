@@ -3,21 +3,23 @@
 import dataclasses
 import json
 import os
+import warnings
 from typing import Any
 
-import jax
 import numpy as np
 
-from spmet_jax.cells.lumped import rest_potential
 from spmet_jax.cells.paths import parameters
-from spmet_jax.errors import InputError
+from spmet_jax.cells.window import in_numpy, stoichiometry_window
+from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.formats.bpx import curves, fields, materials
+from spmet_jax.formats.bpx.for_pybamm import add_pybamm_entries
+from spmet_jax.formats.bpx.lost_on_pybamm import lost_on_pybamm
 from spmet_jax.formats.bpx.mechanisms import write_mechanisms
 from spmet_jax.formats.bpx.reader import build_cell
+from spmet_jax.formats.bpx.state import write_state
 from spmet_jax.formats.bpx.thermal import write_thermal
 from spmet_jax.physics.cell import Cell
-from spmet_jax.physics.constants import FARADAY
 from spmet_jax.units import AMP_HOUR
 
 _BPX_VERSION = "1.1.0"
@@ -30,16 +32,32 @@ _PREFACE = {
 
 
 def save_cell(cell: Cell, path: str | os.PathLike[str]) -> None:
-    """Write the cell as a BPX file, which `load_cell` reads back the same and PyBaMM opens."""
-    write_text(path, json.dumps(to_bpx(cell), indent=2) + "\n")
+    """Write the cell as a BPX file, which `load_cell` reads back the same and PyBaMM opens.
+
+    Warns with `ModelWarning` of the options that PyBaMM needs for the same voltage, and of what BPX cannot
+    carry to it.
+    """
+    document, plain = to_bpx(cell), in_numpy(cell)
+    write_state(plain, document["State"])
+    with np.errstate(all="ignore"):
+        add_pybamm_entries(plain, document["Parameterisation"])
+        lost = list(lost_on_pybamm(plain, document["Parameterisation"]))
+    write_text(path, json.dumps(document, indent=2) + "\n")
+    for message in lost:
+        warnings.warn(f"{path}: {message}", ModelWarning, stacklevel=2)
 
 
 def to_bpx(cell: Cell) -> dict[str, Any]:
-    """The cell as a BPX document."""
+    """The cell's parameters as a BPX document.
+
+    Runs of training know their cell by this, so it leaves out what `save_cell` adds and no run depends on:
+    the initial state, and the entries for PyBaMM.
+    """
     plain = _on_host(cell)
-    document = _document(plain)
     try:
-        read_back = parameters(build_cell(document, "", [], []))
+        with np.errstate(all="ignore"):
+            document = _document(plain)
+            read_back = parameters(build_cell(document, "", [], []))
     except InputError as error:
         raise InputError(f"The cell cannot be saved, as it would not load again. {error}") from None
     rounded = {
@@ -55,13 +73,13 @@ def to_bpx(cell: Cell) -> dict[str, Any]:
 def _on_host(cell: Cell) -> Any:
     if any(np.ndim(value) for path, value in parameters(cell).items() if not path.endswith((".x", ".y"))):
         raise InputError("Only one cell can be saved, not a batch. Take one with jax.tree.map.")
-    return jax.tree.map(lambda leaf: np.asarray(leaf) if np.ndim(leaf) else float(leaf), cell)
+    return in_numpy(cell)
 
 
 def _document(cell: Any) -> dict[str, Any]:
     amp_hours, salt = cell.nominal_capacity / AMP_HOUR, cell.electrolyte.concentration
     body, surroundings, split = write_thermal(cell.thermal, amp_hours)
-    x, y = _stoichiometry_limits(cell)
+    x, y = stoichiometry_window(cell)
     separator = fields.write_all(fields.LAYER, cell.separator)
     # PyBaMM divides by the logarithm of the porosity.
     separator["Porosity"] = min(separator["Porosity"], 1 - 1e-12)
@@ -95,10 +113,13 @@ def _document(cell: Any) -> dict[str, Any]:
         },
         "State": {
             "Initial conditions": {
-                "Initial temperature [K]": cell.reference_temperature,
+                fields.INITIAL_TEMPERATURE.key: cell.reference_temperature,
                 fields.SALT.key: salt,
             },
-            "Thermal environment": {"Ambient temperature [K]": cell.reference_temperature, **surroundings},
+            "Thermal environment": {
+                fields.AMBIENT_TEMPERATURE.key: cell.reference_temperature,
+                **surroundings,
+            },
         },
     }
 
@@ -126,20 +147,3 @@ def _our_section(cell: Any) -> dict[str, Any]:
     for key, settings in [(fields.MESH, cell.mesh), (fields.EQUATIONS, cell.equations)]:
         ours[key] = {name: int(value) for name, value in dataclasses.asdict(settings).items()}
     return ours
-
-
-def _stoichiometry_limits(cell: Any) -> tuple[np.ndarray, np.ndarray]:
-    """At SOC 0 and 1, for each electrode. Found in NumPy, as JAX may be in single precision."""
-    lithium, anode, cathode = (
-        FARADAY * cell.lithium,
-        *(e.capacity(cell.area) for e in (cell.anode, cell.cathode)),
-    )
-    low = np.full(2, max((lithium - cathode) / anode, 0.0) + 1e-9)
-    high = np.full(2, min(lithium / anode, 1.0) - 1e-9)
-    for _ in range(50):
-        x = (low + high) / 2
-        y = (lithium - x * anode) / cathode
-        ocv = rest_potential(cell.cathode, y) - rest_potential(cell.anode, x)
-        below = ocv <= [cell.empty_voltage, cell.full_voltage]
-        low, high = np.where(below, x, low), np.where(below, high, x)
-    return x, y

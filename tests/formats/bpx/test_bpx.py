@@ -1,5 +1,7 @@
 import dataclasses
 import json
+import warnings
+from pathlib import Path
 
 import bpx
 import jax
@@ -69,9 +71,23 @@ def assert_same(first, second):
 def test_a_saved_cell_is_valid_bpx_and_loads_back_to_the_last_bit(tmp_path, name):
     ageless = dataclasses.replace(sj.load_cell("lgm50"), mechanisms={})
     cell = {"unusual": unusual_cell(), "ageless": ageless}.get(name) or sj.load_cell(name)
-    sj.save_cell(cell, tmp_path / "cell.json")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*PyBaMM (takes|will not see)")
+        sj.save_cell(cell, tmp_path / "cell.json")
     assert_same(sj.load_cell(tmp_path / "cell.json"), cell)
     assert bpx.parse_bpx_file(tmp_path / "cell.json").header.title == cell.provenance.name
+
+
+def test_a_cell_saved_by_the_release_opens_whole():
+    """Both files were written by commit 4334627: the cell, and the parameters that it read from it."""
+    folder = Path(__file__).with_name("format-1")
+    cell = sj.load_cell(folder / "cell.json")
+    np.testing.assert_equal(parameters(cell), json.loads((folder / "parameters.json").read_text()))
+    assert cell.provenance == Provenance("saved by the release", "Format 1", (-10.0, 2.0), (273.0, 320.0))
+    assert cell.mesh == Mesh(separator=3)
+    assert cell.anode.entropic_change.text == "1e-4 * sinh(x)"
+    assert cell.electrolyte.conductivity.text == "0.95 * sqrt(x / 1000)"
+    assert cell.electrolyte.thermodynamic_factor.text == "1 + log(1 + x / 1000)"
 
 
 def test_encoding_case_and_quoted_numbers_make_no_difference(tmp_path):
