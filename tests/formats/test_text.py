@@ -1,7 +1,9 @@
+import io
+
 import pytest
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.text import read_json, read_text, read_toml
+from spmet_jax.formats.text import read_at_most, read_json, read_text, read_toml
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
@@ -35,6 +37,17 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, read, content, cause):
     (tmp_path / "file").write_bytes(content)
     with pytest.raises(InputError, match=cause):
         read(tmp_path / "file")
+
+
+def test_reading_takes_the_memory_of_the_file_and_not_of_the_limit(tmp_path):
+    (tmp_path / "file").write_text("x" * 2_500_000)
+    assert len(read_text(tmp_path / "file", max_bytes=10**18)) == 2_500_000
+
+
+def test_a_stream_is_read_no_further_than_one_byte_past_the_limit():
+    stream = io.BytesIO(bytes(100))
+    assert (read_at_most(stream, 10), stream.tell()) == (None, 11)
+    assert read_at_most(stream, 89) == bytes(89)
 
 
 def test_missing_files_folders_and_large_files_are_refused(tmp_path):

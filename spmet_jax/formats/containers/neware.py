@@ -22,6 +22,7 @@ _PAGE_BYTES, _ROWS_PER_PAGE = 4096, 495  # in an .ndax that keeps its times apar
 _AUXILIARY = re.compile(r"aux-?(\d*)_(\w+?)_(degC|V)")
 # These versions' records run from the first to the end of the file, with no count in the header.
 _UNCOUNTED, _FIRST_RECORD, _RECORD_BYTES = (26, 28, 29), b"\x55\x00\x01\x00\x00\x00", 86
+_RECORD_MARKS = {0x55, 0x65}  # the first byte of a main and of an auxiliary record
 
 
 def is_ndax(names: set[str]) -> bool:
@@ -47,7 +48,9 @@ def _is_cut_short(data: bytes) -> bool:
     version = data[14]
     if version in _UNCOUNTED:
         left_over = (len(data) - data.find(_FIRST_RECORD)) % _RECORD_BYTES
-        return left_over > 0 and data[-left_over] in b"\x55\x65"  # a main or an auxiliary record
+        # What is left over may also be a footer, but then it does not go on as the records do.
+        marks = data[-left_over - _RECORD_BYTES :: _RECORD_BYTES]
+        return left_over > 0 and set(marks) <= _RECORD_MARKS
     if version < 29 or version in (129, 130):
         start, length = (
             struct.unpack_from("<II", data, 64) if version < 29 else struct.unpack_from("<QQ", data, 82)
@@ -67,7 +70,7 @@ def _read(data: bytes, suffix: str, source: str, limits: Limits) -> Sheet:
             ) from None
     if records.is_empty():
         raise InputError(f"{source} is a Neware file with no records. Check that it was copied completely.")
-    limits.check_shape(*records.shape, source)
+    limits.check_shape(records.height, records.width, source)
     text = _with_headings(records).write_csv(separator="\t", quote_style="never")
     limits.count_written(len(text), source)
     return Sheet("", text, typed=True)

@@ -90,7 +90,8 @@ def _duration_text(ticks: Any, digits: int) -> Any:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    whole, parts = pc.abs(ticks), []
+    whole = pc.abs(ticks)
+    parts: list[Any] = []
     for base, width, mark in ((10**digits, max(digits, 3), "."), (60, 2, ":"), (60, 2, ":")):
         above = pc.divide(whole, base)
         part = pc.subtract(whole, pc.multiply(above, base))

@@ -8,7 +8,7 @@ from spmet_jax.formats.containers.kinds import Kind, kind_of
 from spmet_jax.formats.containers.neware import is_ndax, read_nda, read_ndax
 from spmet_jax.formats.containers.parquet import read_parquet
 from spmet_jax.formats.containers.sheet import Limits, NoTableError, Sheet, blaming_the_file
-from spmet_jax.formats.containers.workbook import is_workbook, read_workbook
+from spmet_jax.formats.containers.workbook import is_workbook, no_workbook, read_workbook
 from spmet_jax.formats.text import decode_text
 
 MAX_DEPTH = 3  # archives, one inside another
@@ -40,13 +40,13 @@ def unpack(data: bytes, source: str, limits: Limits, depth: int = 0) -> list[She
 def _unpack_zip(data: bytes, source: str, limits: Limits, depth: int) -> list[Sheet]:
     with archives.open_zip(data, source, limits) as archive:
         names = set(archive.namelist())
-        if is_workbook(names):
+        if is_workbook(archive):
             return read_workbook(data, archive, source, limits)
         if is_ndax(names):
             with blaming_the_file(source, Kind.NDA):
                 return [read_ndax(data, archive, source, limits)]
-        if "[Content_Types].xml" in names:
-            raise NoTableError(f"{source} is an Office document, but no workbook. Save its table as CSV.")
+        if names & {"[Content_Types].xml", "mimetype"}:
+            raise no_workbook(source)
         _check_depth(depth, source)
         return _unpack_members(archives.zip_members(archive), source, limits, depth)
 

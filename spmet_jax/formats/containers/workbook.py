@@ -4,24 +4,30 @@ import io
 import re
 import zipfile
 from datetime import date, datetime, time, timedelta
-from typing import IO
 
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from spmet_jax.errors import InputError
+from spmet_jax.formats.containers.extent import excel_extent, ods_extents
 from spmet_jax.formats.containers.sheet import BREAKS, Limits, NoTableError, Sheet, encrypted
-from spmet_jax.formats.text import MEGABYTE
 
 _BYTES_PER_CELL = 32  # calamine holds every cell of a sheet's rectangle, empty or not
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>/]*>(?!</)""")
 _BREAKS = re.compile(BREAKS)
 _COMMA_NUMBER = re.compile(r"(?:^|\t)[-+]?[\d.]+,\d", re.MULTILINE)
-_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
+_ODS_DURATION = re.compile(r"PT(\d{1,9})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
+_OTHER_DOCUMENTS = ("WordDocument", "PowerPoint Document")  # which share the container of .xls
 
 
-def is_workbook(names: set[str]) -> bool:
-    """Whether a zip with these members is one."""
-    return bool(names & {"xl/workbook.xml", "xl/workbook.bin"}) or names >= {"mimetype", "content.xml"}
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    names = set(archive.namelist())
+    if names >= {"mimetype", "content.xml"}:
+        with archive.open("mimetype") as stream:
+            return b"spreadsheet" in stream.read(100)
+    return bool(names & {"xl/workbook.xml", "xl/workbook.bin"})
+
+
+def no_workbook(source: str) -> NoTableError:
+    return NoTableError(f"{source} is an office document, but no workbook. Save its table as CSV.")
 
 
 def read_workbook(data: bytes, archive: zipfile.ZipFile | None, source: str, limits: Limits) -> list[Sheet]:
@@ -29,9 +35,13 @@ def read_workbook(data: bytes, archive: zipfile.ZipFile | None, source: str, lim
     if archive is not None:
         for member in archive.infolist():
             with archive.open(member) as stream:  # read to its end, which checks its checksum too
-                _check_extent(*_extent(stream), source, limits)
-    elif _ENCRYPTED in data:
+                is_ods = member.filename == "content.xml"
+                for rows, columns in ods_extents(stream) if is_ods else [excel_extent(stream)]:
+                    _check_extent(rows, columns, source, limits)
+    elif _has_stream(data, "EncryptedPackage"):
         raise encrypted(source)
+    elif any(_has_stream(data, name) for name in _OTHER_DOCUMENTS) and not _has_stream(data, "Workbook"):
+        raise no_workbook(source)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except PasswordError:
@@ -44,17 +54,8 @@ def read_workbook(data: bytes, archive: zipfile.ZipFile | None, source: str, lim
     return sheets
 
 
-def _extent(xml: IO[bytes]) -> tuple[int, int]:
-    """The last row and column with a value. The size that a sheet declares is often wrong."""
-    rows, letters, tail = 0, {b""}, b""
-    while piece := xml.read(MEGABYTE):
-        if cells := _FILLED_CELL.findall(tail + piece):
-            columns, numbers = zip(*cells, strict=True)
-            letters.update(columns)
-            rows = max(rows, *map(int, set(numbers)))
-        tail = piece[-200:]
-    last = max(letters, key=lambda each: (len(each), each.upper())).upper()
-    return rows, sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(last[::-1][:9]))
+def _has_stream(data: bytes, name: str) -> bool:
+    return name.encode("utf-16-le") in data
 
 
 def _check_extent(rows: int, columns: int, source: str, limits: Limits) -> None:
@@ -96,6 +97,9 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     if isinstance(cell, str):
+        if found := _ODS_DURATION.fullmatch(cell):  # calamine leaves one of 24 hours or more as it is stored
+            hours, minutes, seconds = map(float, found.groups())
+            return _duration_text(timedelta(hours=hours, minutes=minutes, seconds=seconds))
         return _BREAKS.sub(" ", cell).strip()
     if isinstance(cell, time):
         return _duration_text(datetime.combine(date.min, cell) - datetime.min)

@@ -24,6 +24,10 @@ def test_an_archive_gives_its_tables_in_order_without_litter():
         "run/~$a.xlsx": "owner",
         "run/photo.png": bytes(range(256)),
         "run/report.docx": zipped({"[Content_Types].xml": "<Types/>"}),
+        "run/report.odt": zipped(
+            {"mimetype": "application/vnd.oasis.opendocument.text", "content.xml": "<a/>"}
+        ),
+        "run/report.doc": b"\xd0\xcf\x11\xe0" + "WordDocument".encode("utf-16-le"),
         "run/b.mpr": "BIO-LOGIC MODULAR FILE",
         "run/empty.csv": "",
         "run/a.xlsx": xlsx({"record": ROWS}),

@@ -56,6 +56,10 @@ def test_the_doubts_of_fastnda_reach_the_user(tmp_path):
     assert "aux channels" in second
 
 
+def test_a_footer_is_not_taken_for_a_record_cut_short():
+    assert sheets(nda() + bytes(86) + b"Unit 1") == sheets(nda())
+
+
 def _with_length(data, length):
     return data[:64] + struct.pack("<II", 1024, length) + data[72:]
 

@@ -1,7 +1,9 @@
+import io
+
 import pytest
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.containers import workbook
+from spmet_jax.formats.containers import extent, workbook
 from tests.formats.containers.writers import CLOCK, CSV, DATE, ELAPSED, ROWS, TABS, ods, sheets, xls, xlsx
 
 
@@ -59,11 +61,25 @@ def test_a_far_cell_with_only_a_style_does_not_count():
     assert sheets(xlsx({"log": {"A1": 1, "B1": 2, "XFD1048576": (None, DATE)}}))[0].text == "1\t2\n"
 
 
-def test_rows_that_are_stored_once_count_each_time():
-    with pytest.raises(InputError, match="limit of 10,000 rows"):
-        sheets(ods([[1, 2]], repeats=20_000))
+def test_rows_that_are_stored_once_count_each_time(monkeypatch):
     with pytest.raises(InputError, match="limit of 10 MB"):
         sheets(ods([[1, "x" * 2000]], repeats=6000))
+    monkeypatch.delattr(workbook, "CalamineWorkbook")
+    with pytest.raises(InputError, match="limit of 10,000 rows"):
+        sheets(ods([[1, 2], [3, 4]], repeats=6000))
+    with pytest.raises(InputError, match="9,000 rows and 50 columns"):
+        sheets(ods([[1] * 50], repeats=9000))
+
+
+def test_a_long_duration_in_an_ods_is_written_as_the_others():
+    assert sheets(ods([[1, "PT30H01M02.5S"]]))[0].text == "1\t30:01:02.500\n"
+
+
+def test_a_tag_is_found_wherever_the_xml_is_cut(monkeypatch):
+    xml = b'<row><c r="AB12" s="0"><v>1</v></c></row>'
+    for size in range(1, len(xml)):
+        monkeypatch.setattr(extent, "MEGABYTE", size)
+        assert extent.excel_extent(io.BytesIO(xml)) == (12, 28)
 
 
 def test_empty_and_encrypted_workbooks_are_refused():
