@@ -45,7 +45,7 @@ class Files:
 
     def add_inputs(self, *inputs: str | Path | None) -> None:
         """For those that only come to light in reading another."""
-        self._inputs += [Path(each) for each in inputs if each]
+        self._inputs += [_reachable(Path(each)) for each in inputs if each]
         for _, path, _ in self._outputs:
             check_writable(path, inputs=self._inputs)
 
@@ -80,6 +80,17 @@ def policy_files(source: str | Path | None) -> list[Path]:
     if not os.path.isdir(run):  # noqa: PTH112
         return [run]
     return [folder / name for folder in (run, *run.glob("seed-*")) for name in _OF_A_RUN]
+
+
+def _reachable(path: Path) -> Path:
+    """One that is merely absent may be a name, such as lgm50, and is left to its reader."""
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the name and the folder.") from None
+    return path
 
 
 def _is_stream(path: Path) -> bool:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.formats import bdf
 from spmet_jax.formats.atomic import first_bytes
 from spmet_jax.measured.log import Log
 from spmet_jax.quantities import format_duration
@@ -112,12 +113,13 @@ def _where_cut(left: np.ndarray, written: int) -> str:
 
 
 def _warn_of_gaps(log: Log) -> None:
-    """Format 1 does not record its length, so this is all that shows."""
-    steps = np.diff(log.time)
-    if steps.max() > _LONGEST_STEP + _ROUNDING * log.time[steps.argmax() + 1]:
-        warnings.warn(
-            f"{log.path} may be a plan cut short in the middle: it has no row for "
-            f"{format_duration(steps.max())}, from {log.time[steps.argmax()]:g} s on.",
-            ModelWarning,
-            stacklevel=2,
-        )
+    """Format 1 does not record its length, so a cut at its end does not show."""
+    steps, (_, loss) = np.diff(log.time), labelled(log, "{}", bdf.SEI_LOSS) or (None, np.zeros(1))
+    if loss[0] > 0:
+        sign = "at its start: the cell has already lost lithium in its first row"
+    elif steps.max() > _LONGEST_STEP + _ROUNDING * log.time[steps.argmax() + 1]:
+        gap, since = format_duration(steps.max()), log.time[steps.argmax()]
+        sign = f"in the middle: it has no row for {gap}, from {since:g} s on"
+    else:
+        return
+    warnings.warn(f"{log.path} may be a plan cut short {sign}.", ModelWarning, stacklevel=2)

@@ -19,6 +19,7 @@ from spmet_jax.solver.arrays import on_device
 from spmet_jax.units import ZERO_CELSIUS
 
 _LEAST_HEALTH = 0.6
+_LARGEST = 1e30  # single precision holds little more
 _DATA_SLACK = 0.02, 2.0  # share of the current and kelvins, by which a plan may pass the cell's data
 
 
@@ -34,6 +35,7 @@ class Setup:
     def __post_init__(self) -> None:
         limits = self.fresh.limits
         coldest = round(float(limits.min_temperature) - ZERO_CELSIUS, 2)
+        sizes = limits.max_current, limits.max_temperature, self.voltage_margin, self.temperature_margin
         checks = {
             f"The health must be from {_LEAST_HEALTH:.0%} to 100%.": _LEAST_HEALTH <= self.health <= 1,
             "The current limit must be above zero.": 0 < limits.max_current < np.inf,
@@ -45,6 +47,9 @@ class Setup:
             ),
             "The plating margin must be from -200 to 200 mV.": abs(float(limits.plating_margin)) <= 0.2,
             "The margins must not be negative.": self.voltage_margin >= 0 and self.temperature_margin >= 0,
+            f"No limit or margin may be above {_LARGEST:g}.": not any(
+                float(each) > _LARGEST for each in sizes
+            ),
         }
         if failed := [message for message, holds in checks.items() if not holds]:
             raise InputError(" ".join(failed))

@@ -23,6 +23,7 @@ from spmet_jax.solver.arrays import on_device, on_host
 from spmet_jax.solver.background import in_background
 
 _STARTING_SHARE = 0.8  # of the fastest charge's current
+_MOST_WEIGHT = 1e30  # single precision holds little more
 _ROUNDING = 1e-5  # of SOC
 _compiled: set[Hashable] = set()
 
@@ -101,8 +102,10 @@ def make_problem(
     else:
         check_weighable(state.damage, weights)
     for name, weight in weights.items():
-        if not 0 <= weight < math.inf:
-            raise InputError(f"The weight of {name!r} is {weight}. Give a finite number, zero or more.")
+        if not 0 <= weight <= _MOST_WEIGHT:
+            raise InputError(
+                f"The weight of {name!r} is {weight}. Give zero or more, up to {_MOST_WEIGHT:g}."
+            )
     every_weight: dict[str, Any] = {name: weights.get(name, 0.0) for name in cell.mechanisms}
     cell, state, request, every_weight = on_device((cell, state, request, every_weight))
     return Problem(cell, state, request, every_weight, float(charge_to_deliver(state, request.target_soc)))

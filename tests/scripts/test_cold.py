@@ -34,17 +34,17 @@ def test_a_lower_limit_above_the_upper_is_refused(spmet):
 
 
 @pytest.mark.parametrize(
-    ("command", "text", "job", "place"),
+    ("command", "text", "job"),
     [
-        (("life", "--policy", "none", "--routine"), 'temperature = "0C"', (LifeStudy, "run"), 1),
-        (("train", "--config"), '[task.ranges]\nambient = ["-5C", "9C"]', (training, "train"), 2),
+        (("life", "--policy", "none", "--routine"), 'temperature = "0C"', (LifeStudy, "run")),
+        (("train", "--config"), '[task.ranges]\nambient = ["-5C", "9C"]', (training, "train")),
     ],
 )
-def test_long_jobs_warn_before_they_begin(spmet, tmp_path, monkeypatch, command, text, job, place):
+def test_long_jobs_warn_before_they_begin(spmet, tmp_path, monkeypatch, command, text, job):
     cells = []
 
-    def stop(*arguments, **_):
-        cells.append(arguments[place])
+    def stop(*arguments, **options):
+        cells.append(options.get("cell", arguments[1]))
         raise InputError("stopped")
 
     monkeypatch.setattr(*job, stop)

@@ -35,6 +35,7 @@ def test_quick_training_writes_a_report_and_evaluate_adds_a_fleet(tmp_path, spme
         assert sum(group["feasible"] for group in groups.values()) == own["feasible"]
     assert evaluated["fleet"]["baselines"]["cc"]["missed_target"] == 0
     assert "A fleet that training never saw" in (run / "report.html").read_text()
+    assert not list(run.glob("*.bak"))
 
 
 @pytest.mark.parametrize(("name", "message"), [("absent", "is not a folder"), ("", "holds no")])

@@ -2,6 +2,7 @@ import csv
 
 import pytest
 
+from spmet_scripts import own_files
 from spmet_scripts.views.life import unmet
 
 
@@ -20,6 +21,7 @@ def test_the_default_study_keeps_both_older_laws_in_its_files(spmet, tmp_path):
     rows = list(csv.DictReader((tmp_path / "life.csv").read_text().splitlines()))
     [last] = [row for row in rows if (row["Study"], row["Method"], row["Time / d"]) == ("lgm50", "cc", "100")]
     assert float(last["Health median / 1"]) == pytest.approx(paper["cc"]["health"]["median"], abs=1e-6)
+    assert own_files.is_life_curves(tmp_path / "life.csv")
     assert (tmp_path / "life.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -46,6 +46,7 @@ def contents():
         (f"{CHARGE} --out same.png --plot here/same.png", "--out and --plot both name"),
         (f"{CHARGE} --out a.png/plan.csv --plot a.png", "needs as a folder"),
         (f"{CHARGE} --out {'n' * 252}.csv", "at most 255 bytes"),
+        (f"fit {'n' * 252}.csv --out cell.json", "cannot be read"),
         ("simulate run1.csv --out link.csv", "also an input"),
         ("simulate link.csv --out twin.csv", "also an input"),
         ("simulate run1.csv --out new/../run1.csv", "also an input"),

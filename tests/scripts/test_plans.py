@@ -11,7 +11,7 @@ import spmet_jax as sj
 
 CHARGE = ("charge", "--deadline", "10min", "--start", "20%", "--target", "30%", "--method", "cc")
 COMMANDS = ("verify", "export", "simulate")
-# Written by release 0.1.0: `spmet charge --deadline 30s --start 20% --target 20.5% --method cc --ambient 30C`,
+# From release 0.1.0: `spmet charge --deadline 30s --start 20% --target 20.5% --method cc --ambient 30C`,
 # with `--health 90% --max-voltage 4.1V`, and with an lgm50 that has a contact resistance of 4 mΩ.
 FORMAT_1 = Path(__file__).parents[1] / "planning" / "format-1"
 
@@ -174,6 +174,8 @@ def test_a_gap_in_a_plan_of_format_1_is_warned_of(spmet):
     lines = (FORMAT_1 / "built-in.csv").read_text().splitlines()
     Path("gap.csv").write_text("\n".join(lines[:3] + lines[5:]))
     assert "no row for 15 s, from 5 s on" in spmet("simulate", "gap.csv", "--json").json["warnings"][0]
+    Path("late.csv").write_text("\n".join(lines[:1] + lines[2:]))
+    assert "cut short at its start" in spmet("simulate", "late.csv", "--json").json["warnings"][0]
 
 
 def test_currents_that_miss_the_recorded_charge_are_warned_of(spmet):

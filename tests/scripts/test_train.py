@@ -8,6 +8,7 @@ import jax
 import pytest
 
 from spmet_agents.job import trainer, training
+from spmet_scripts import own_files
 from spmet_scripts.views import report as reporting
 
 ROOT = Path(__file__).parents[2]
@@ -75,6 +76,7 @@ def test_a_run_is_exported(spmet, tmp_path):
     exported = jax.export.deserialize(bytearray((tmp_path / "c.jax").read_bytes()))
     assert list(exported.platforms) == result["platforms"] == ["cpu", "cuda", "tpu"]
     assert exported.in_avals[0].shape == (result["memory_size"],)
+    assert own_files.is_controller(tmp_path / "c.jax")
 
 
 def test_the_slurm_file_launches_a_command_that_is_understood(spmet, monkeypatch, tmp_path):
