@@ -39,6 +39,8 @@ def read_mechanisms(section: Any, defaults: dict[str, Mechanism]) -> dict[str, M
         for key, value in values.items():
             if is_built_in(kind) and isinstance(value, int | float) and value < 0:
                 raise InputError(f"{where}, {key!r} is negative. Check its sign.")
+            if is_built_in(kind) and key == "lithium_per_molecule" and value < 0.01:  # a divisor
+                raise InputError(f"{where}, {key!r} is {value:g}, below 0.01. It is usually 1 or 2.")
         try:
             mechanisms[name] = dataclasses.replace(base, **values) if base else kind(**values)
         except TypeError as error:

@@ -47,7 +47,7 @@ def _check_outline(document: dict[str, Any]) -> None:
             raise InputError(f"It is not a BPX file: it has no {key!r} section. See https://bpxstandard.com.")
     header = document["Header"]
     if isinstance(version := header.get("BPX"), int | float):
-        header["BPX"] = version = f"{version:.1f}"
+        header["BPX"] = version = f"{version:.1f}" if isinstance(version, float) else f"{version:d}.0"
     major = str(version).partition(".")[0]
     if major.isdecimal() and major not in map(str, range(_NEWEST_MAJOR_VERSION + 1)):
         raise InputError(f"It is BPX {version[:20]}, and only 0.x and 1.x can be read. Upgrade spmet-jax.")

@@ -117,7 +117,7 @@ def _capacity(cell: Any, held: float) -> Iterator[Doubt]:
         "electrode's thickness and maximum concentration."
     )
     if 0.5 < ratio * 1e3 < 2:
-        fix = f"If it is in mAh, write {nominal / 1e3:.6g}. Otherwise: {fix}"
+        fix = f"If it is in mAh, write {nominal / 1e3:.6g}. {fix.replace('Check', 'If not, check')}"
     for unit, size in (("cm²", 1e4), ("mm²", 1e6)):
         if 0.5 < ratio / size < 2:
             fix = f"If {fields.AREA.key!r} is in {unit}, divide it by {size:,.0f}."

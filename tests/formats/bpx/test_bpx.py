@@ -167,6 +167,8 @@ def test_nothing_is_dropped_in_silence(path, changes, message):
         (OURS, {"Heat capacity": 1}, "Did you mean"),
         (OURS, {"Mesh": {"anode": 1e9}}, "outside"),
         (OURS, {"Ageing": {"sei": {"description": "os.system"}}}, "not defined"),
+        (OURS, {"Use default ageing": 1, "Ageing": {"sei": {"lithium_per_molecule": 0}}}, "below 0.01"),
+        (("Header",), {"BPX": 10**400}, "Upgrade"),
         (OURS, {"Core-to-can conductance [W.K-1]": 0.01}, "must exceed"),
     ],
 )
