@@ -42,6 +42,7 @@ def command(
     as_json: options.Json = False,
     model: options.Model = None,
     min_temperature: options.MinTemperature = None,
+    assume: log_options.Assume = None,
 ) -> None:
     """Turn a plan into a rest and a few constant currents, each with a voltage cut-off.
 
@@ -50,14 +51,29 @@ def command(
     A policy becomes its controller step, as a jax.export artefact for CPU, CUDA and TPU.
     """
     if export_policy.is_policy(source):
-        if any((form, steps, cell, model, start, ambient, min_temperature, column, unit, positive, decimal)):
+        if any(
+            (
+                form,
+                steps,
+                cell,
+                model,
+                start,
+                ambient,
+                min_temperature,
+                column,
+                unit,
+                positive,
+                decimal,
+                assume,
+            )
+        ):
             raise InputError("A policy takes only --out and --json. Leave out the options for plans.")
         export_policy.run(source, out, as_json)
         return
     form = cyclers.choose_format(form, out)
     is_own = own_files.is_plan if form == cyclers.Format.csv else own_files.is_protocol
     files = Files([source, *cell_files(cell)], Output("--out", out, is_own))
-    reading = log_options.collect(column, unit, positive, decimal)
+    reading = log_options.collect(column, unit, positive, decimal, assume)
     saved = open_plan(source, cell, start, ambient, reading, model, min_temperature, files)
     export_plan.run(source, saved, steps, form, out, files, as_json)
 

@@ -1,7 +1,6 @@
 """`spmet fit`: calibrate a cell to measured logs, or its ageing to storage and cycling tests."""
 
 import dataclasses
-import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -64,6 +63,7 @@ def command(
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
     model: options.Model = None,
+    assume: log_options.Assume = None,
 ) -> None:
     """Calibrate a cell to the voltage and temperature of many logs, or its ageing to tests of it.
 
@@ -73,7 +73,6 @@ def command(
     from spmet_jax.formats.storage import is_storage
     from spmet_scripts import fit_ageing, fit_logs
 
-    cell = cell or (_FOR_CYCLING if any(map(is_cycling, files)) else options.DEFAULT_CELL)
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
     aimed_at = parse_potential(aim, "--aim")
     names, bounds = _parse_parameters(parameter)
@@ -84,8 +83,9 @@ def command(
             f"--out names {out}, which seems to hold measurements, as it would after a wildcard such as "
             "--out *.csv. It is left as it is. Give the fitted cell a name of its own: --out cell.json"
         )
-    if absent := [path for path in files if not os.path.exists(path)]:  # noqa: PTH110
+    if absent := [path for path in files if not path.exists()]:
         raise InputError(f"{absent[0]} does not exist. Check the name and the folder.")
+    cell = cell or (_FOR_CYCLING if any(map(is_cycling, files)) else options.DEFAULT_CELL)
     kinds = {not column and (is_storage(path) or is_cycling(path)): path for path in files}
     if len(kinds) > 1:
         raise InputError(
@@ -95,11 +95,13 @@ def command(
     kind: ModuleType
     fit: Callable[..., Any]
     if True in kinds:
-        if any([ambient, unit, positive, decimal]):
-            raise InputError("--ambient, --unit, --positive and --decimal are for logs. Leave them out.")
+        if any([ambient, unit, positive, decimal, assume]):
+            raise InputError(
+                "--ambient, --unit, --positive, --decimal and --assume are for logs. Leave them out."
+            )
         kind, fit = fit_ageing, fit_ageing.prepare(files, hold_out or ())
     else:
-        reading = log_options.collect(column, unit, positive, decimal)
+        reading = log_options.collect(column, unit, positive, decimal, assume)
         kind, fit = fit_logs, fit_logs.prepare(files, hold_out or (), reading, given_ambient, aimed_at)
 
     runtime.configure()

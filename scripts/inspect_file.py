@@ -14,7 +14,7 @@ from spmet_scripts import cli, log_options, options, output, own_files, runtime
 from spmet_scripts.files import Files, Output, cell_files
 
 if TYPE_CHECKING:
-    from spmet_jax.formats.logs import Log
+    from spmet_jax.measured.log import Demand, Log
 
 _Description = tuple[dict[str, Any], list[Any]]  # for programs, and for people
 
@@ -46,6 +46,7 @@ def command(
             metavar="CELL", help="For a cycling table, the cell whose capacity sets 1C.  [default: lgm50]"
         ),
     ] = None,
+    assume: log_options.Assume = None,
 ) -> None:
     """Say how a log or a cell file was understood."""
     from spmet_jax.formats.cycling import is_cycling
@@ -58,24 +59,27 @@ def command(
     if cell is not None and not is_cycling(file):
         raise InputError(f"{file} is not a table of cycling tests, so it takes no --cell.")
     if _is_cell(file):
-        if any([column, unit, positive, decimal]):
-            raise InputError(f"{file} is a cell. --column, --unit, --positive and --decimal are for logs.")
+        if any([column, unit, positive, decimal, assume]):
+            raise InputError(
+                f"{file} is a cell. --column, --unit, --positive, --decimal and --assume are for logs."
+            )
         with files.writing():
             result, views = _describe_cell(file, out, model or options.DEFAULT_MODEL)
     elif not column and is_storage(file):
-        if any([out, unit, positive, decimal]):
+        if any([out, unit, positive, decimal, assume]):
             raise InputError(f"{file} is a table of storage tests, which takes no option but --json.")
         result, views = _describe_storage(file)
     elif not column and is_cycling(file):
-        if any([out, unit, positive, decimal]):
+        if any([out, unit, positive, decimal, assume]):
             raise InputError(f"{file} is a table of cycling tests, which takes only --cell and --json.")
         result, views = _describe_cycling(file, cell or options.DEFAULT_CELL)
     else:
-        from spmet_jax.formats.logs import read_log
+        from spmet_jax.formats.logs.reader import read_profile
+        from spmet_jax.measured.log import Demand
 
-        log = read_log(file, log_options.collect(column, unit, positive, decimal))
+        log = read_profile(file, log_options.collect(column, unit, positive, decimal, assume))
         with files.writing():
-            result, views = _describe_log(log, out)
+            result, views = _describe_demand(log, out) if isinstance(log, Demand) else _describe_log(log, out)
     output.report({"file": file} | result | {"out": out}, *views, out and f"Wrote {out}.", as_json=as_json)  # type: ignore[arg-type]
 
 
@@ -108,7 +112,7 @@ def _describe_log(log: "Log", out: Path | None) -> _Description:
     charged, discharged = amp_hours[amp_hours > 0].sum(), abs(amp_hours[amp_hours < 0].sum())
     result = {
         "kind": "log",
-        "rows": len(log.time),
+        "rows": len(log.time) - log.added_rows,
         "duration_s": log.duration,
         "max_current_a": np.abs(log.current).max(),
         "max_charge_current_a": max(log.current.max(), 0.0),
@@ -131,12 +135,34 @@ def _describe_log(log: "Log", out: Path | None) -> _Description:
         for name, (label, _) in found.items()
     ]
     headline = (
-        f"{log.path}: {len(log.time):,} rows over {format_duration(log.duration)}; "
+        f"{log.path}: {result['rows']:,} rows over {format_duration(log.duration)}; "
         f"{charged:.4g} Ah charged, {discharged:.4g} Ah discharged."
     )
     return result, [
         headline,
         output.table(["Quantity", "Column", "Read as", "Range"], rows),
+        "\n".join(log.notes),
+    ]
+
+
+def _describe_demand(demand: "Demand", out: Path | None) -> _Description:
+    log, unit = demand
+    if out is not None:
+        raise InputError(f"{log.path} is in {unit}. To write it in amperes, use `spmet simulate --out`.")
+    low, high, rows = log.current.min(), log.current.max(), len(log.time) - log.added_rows
+    result = {
+        "kind": "profile",
+        "rows": rows,
+        "duration_s": log.duration,
+        "unit": unit,
+        "min": low,
+        "max": high,
+    }
+    return result | {"columns": log.sources, "notes": log.notes}, [
+        f"{log.path}: {rows:,} rows over {format_duration(log.duration)}, {low:.4g} to {high:.4g} {unit}.",
+        output.table(
+            ["Quantity", "Column", "Read as"], [[name, *each] for name, each in log.sources.items()]
+        ),
         "\n".join(log.notes),
     ]
 

@@ -22,7 +22,7 @@ def command(
         Path,
         Argument(
             metavar="LOG",
-            help="A current profile, a plan, a cycler's export, or a table of storage or cycling tests.",
+            help="A profile in A, C or W, a plan, a cycler's export, or a table of ageing tests.",
         ),
     ],
     cell: options.Cell = None,
@@ -36,6 +36,7 @@ def command(
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
     model: options.Model = None,
+    assume: log_options.Assume = None,
 ) -> None:
     """Replay a current profile, and score the model where the log has voltage or temperature.
 
@@ -44,8 +45,9 @@ def command(
     Given a table of storage or cycling tests, it scores the cell's ageing.
     """
     from spmet_jax.formats.cycling import is_cycling
-    from spmet_jax.formats.logs import read_log
+    from spmet_jax.formats.logs.reader import read_profile
     from spmet_jax.formats.storage import is_storage
+    from spmet_jax.measured.log import Demand
 
     given_start = None if start is None else parse_start(start)
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
@@ -55,7 +57,7 @@ def command(
     if not column and (is_storage(log) or is_cycling(log)):
         from spmet_scripts import simulate_tests
 
-        if any([start, ambient, out, unit, positive, decimal]):
+        if any([start, ambient, out, unit, positive, decimal, assume]):
             raise InputError(
                 f"{log} is a table of ageing tests, which takes only --cell, --model, --plot and --json."
             )
@@ -63,11 +65,13 @@ def command(
             log, cell or options.DEFAULT_CELL, model or options.DEFAULT_MODEL, plot, files, as_json
         )
         return
-    measured = read_log(log, log_options.collect(column, unit, positive, decimal))
+    profile = read_profile(log, log_options.collect(column, unit, positive, decimal, assume))
+    measured = profile.rows if isinstance(profile, Demand) else profile
     record = plan_options.checked_record(measured, files)
 
     runtime.configure()
     from spmet_jax import load_cell
+    from spmet_jax.fitting.demand import in_amperes
     from spmet_jax.fitting.replay import replay
     from spmet_jax.formats.plan_file import read_setup
     from spmet_jax.measured.beginning import find_beginning
@@ -80,7 +84,10 @@ def command(
     else:
         cell, setup, recorded_start = read_setup(measured, record, cell, model)
         loaded, health, given_start = setup.cell, setup.health, given_start or recorded_start
-    beginning = find_beginning(loaded, measured, given_start, given_ambient)
+    if isinstance(profile, Demand):
+        measured, beginning = in_amperes(loaded, profile, given_start, given_ambient)
+    else:
+        beginning = find_beginning(loaded, measured, given_start, given_ambient)
     run = replay(loaded, measured, beginning, profiles=plot is not None and loaded.model.resolves_electrodes)
     warn_if_unreliable(loaded, run.trajectory)
     with files.writing():

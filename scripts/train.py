@@ -69,6 +69,7 @@ def command(
     decimal: log_options.Decimal = None,
     model: options.Model = None,
     min_temperature: options.MinTemperature = None,
+    assume: log_options.Assume = None,
 ) -> None:
     """Train a charging policy, evaluate it, and write RUN/report.html.
 
@@ -78,8 +79,10 @@ def command(
     patience = parse_duration(peer_timeout, "--peer-timeout")
     if not logs and more_logs:
         raise InputError(f"{more_logs[0]} belongs to no option. To adapt a policy, write --logs before it.")
-    if not logs and any([column, unit, positive, decimal]):
-        raise InputError("--column, --unit, --positive and --decimal are for --logs. Leave them out.")
+    if not logs and any([column, unit, positive, decimal, assume]):
+        raise InputError(
+            "--column, --unit, --positive, --decimal and --assume are for --logs. Leave them out."
+        )
     if logs and (start_from is None or cell is not None):
         raise InputError("--logs adapts a policy and its own cell. Name one with --from, and give no --cell.")
     if logs and min_temperature is not None:
@@ -105,13 +108,13 @@ def command(
     is_writer = cluster.is_writer()
     job: Callable[..., Run]
     if logs and start_from is not None:
-        reading = log_options.collect(column, unit, positive, decimal)
+        reading = log_options.collect(column, unit, positive, decimal, assume)
         measured = _read_logs([*logs, *(more_logs or ())], reading)
         settings = adaptation.adaptation_config(start_from, preset, config, algo=algo, seed=seed, model=model)
         job = functools.partial(adaptation.adapt, start_from, measured, folder, settings)
     else:
         job = functools.partial(
-            training.train, settings, folder, _cell(settings, lower_limit), start_from=start_from
+            training.train, settings, folder, cell=_cell(settings, lower_limit), start_from=start_from
         )
     backups = files.writing() if is_writer else contextlib.nullcontext()
     try:

@@ -27,6 +27,7 @@ def command(
     as_json: options.Json = False,
     model: options.Model = None,
     min_temperature: options.MinTemperature = None,
+    assume: log_options.Assume = None,
 ) -> None:
     """Replay a plan in a DFN, with the same cell and starting state: PyBaMM's if it is installed, or ours.
 
@@ -34,7 +35,7 @@ def command(
     than 10 mV, or the temperature by more than 0.5 K. Options overrule what the plan's file records.
     """
     files = Files([plan, *cell_files(cell)], plotting.as_output(plot))
-    reading = log_options.collect(column, unit, positive, decimal)
+    reading = log_options.collect(column, unit, positive, decimal, assume)
     saved = open_plan(plan, cell, start, ambient, reading, model, min_temperature, files)
     from spmet_jax.planning.cell_setup import with_limits
     from spmet_jax.planning.charge import run_charge
@@ -45,7 +46,7 @@ def command(
     verdict = verify(saved.setup.cell, saved.state, saved.currents, saved.dt)
     ours = run_charge(bare, saved.state, saved.request, saved.currents, saved.dt)
     asked = views.request_summary(saved.cell_name, saved.setup, saved.state, saved.request)
-    result = {"plan": plan} | asked | views.verdict_summary(verdict)
+    result: dict[str, Any] = {"plan": plan} | asked | views.verdict_summary(verdict)
     result |= {"spmet": views.charge_summary(ours), "tolerances": TOLERANCES, "plot": plot}
     if plot is not None:
         from spmet_scripts.figures.charge import save_traces

@@ -2,22 +2,28 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from spmet_jax.errors import InputError
+from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.formats.check_up_rows import check_up_rows, report_left_out
+from spmet_jax.formats.containers import Sheet, read_sheets
 from spmet_jax.formats.logs import names, values
-from spmet_jax.formats.logs.options import LogOptions
-from spmet_jax.formats.logs.table import Table
-from spmet_jax.formats.text import MEGABYTE
+from spmet_jax.formats.logs.layout import MAX_COLUMNS
+from spmet_jax.formats.logs.table import MAX_ROWS, Table, choose_table, named_tables
+from spmet_jax.formats.text import MEGABYTE, decode_text
 from spmet_jax.quantities import SECONDS, TEMPERATURE_RANGE
 
 MAX_BYTES = 5 * MEGABYTE
 MAX_YEARS = 50
 PLAUSIBLE_LOSS = (-0.2, 1.0)
+
+_MEASURES = ("capacity", "loss")
 
 SHARE = "(?:pct|percent|fraction|1)?"
 _TIME_UNIT = "(seconds?|hours?|hrs?|days?|weeks?|months?|years?|yrs?|[shd])"
@@ -50,16 +56,37 @@ SHARED = {
 }
 
 
-def headings_of(path: str | os.PathLike[str]) -> list[str]:
-    """None if the file is a log or no table. A pipe or a large file is left unread."""
-    if not Path(path).is_file() or Path(path).stat().st_size > MAX_BYTES:
+def headings_of(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> list[str]:
+    """None if the file is a log or no such table. A pipe is left unread, and so is most of a large file."""
+    if not Path(path).is_file():
         return []
     try:
-        headings = Table(Path(path), LogOptions()).headings
-    except InputError:
+        if Path(path).stat().st_size > MAX_BYTES:
+            with Path(path).open("rb") as file:
+                sheets = [Sheet("", decode_text(file.read(MEGABYTE // 10), path), typed=False)]
+        else:
+            sheets = _small_sheets(Path(path), Path(path).read_bytes())
+        tables = named_tables(Path(path), sheets, partial(_recognises, known))
+    except (InputError, OSError):
         return []
-    is_log = any(names.match(name, heading) for heading in headings for name in ("current", "voltage"))
-    return [] if is_log else headings
+    headings = tables[0].headings if tables else []
+
+    def has(*quantities: str) -> bool:
+        return any(names.match(quantity, heading) for heading in headings for quantity in quantities)
+
+    # A check-up can note a voltage or a C-rate, but has no one current.
+    measures_ageing = any(known[name].kind in _MEASURES for name in find_columns(headings, known))
+    return [] if has("current") or (has("voltage", "power", "c_rate") and not measures_ageing) else headings
+
+
+def open_check_ups(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> Table:
+    """A workbook's sheets are one table, if they have the same headings."""
+    sheets = read_sheets(Path(path), MAX_BYTES, MAX_ROWS, MAX_COLUMNS)
+    tables = named_tables(Path(path), sheets, partial(_recognises, known))
+    if any(table.headings != tables[0].headings for table in tables):
+        listing = ", ".join(repr(table.sheet.name) for table in tables[:10])
+        raise InputError(f"{path} holds tables with different headings: {listing}. Save each as a file.")
+    return choose_table(Path(path), sheets, partial(_recognises, known), "all")
 
 
 def find_columns(
@@ -75,13 +102,21 @@ def find_columns(
 
 
 def read_columns(table: Table, known: Mapping[str, Heading]) -> dict[str, np.ndarray]:
-    """In kelvin, seconds, coulombs and fractions; capacity in its own unit, and text as it stands."""
+    """In kelvin, seconds, coulombs and fractions; capacity in its own unit, and text as it stands.
+
+    "line" has the rows' line numbers. Every line that holds something and is left out is warned of.
+    """
     found = find_columns(table.headings, known)
-    table.load([candidates[0][0] for candidates in found.values()])
-    numeric = (candidates[0][0] for name, candidates in found.items() if known[name].kind != "text")
-    mark, columns = values.decimal_mark(cell for at in numeric for cell in table.column(at)) or ".", {}
+    positions = [candidates[0][0] for candidates in found.values()]
+    table.load(positions)
+    numeric = [candidates[0][0] for name, candidates in found.items() if known[name].kind != "text"]
+    rows = check_up_rows(table, numeric, partial(_recognises, known))
+    lines = table.line_numbers[rows]
+    mark = values.decimal_mark(table.column(at)[row] for at in numeric for row in rows)
+    columns = {"line": lines}
     for quantity, ((position, unit), *others) in found.items():
-        heading, cells, wanted = table.headings[position], table.column(position), known[quantity]
+        heading, wanted = table.headings[position], known[quantity]
+        cells = [table.column(position)[row] for row in rows]
         if wanted.kind == "text":
             columns[quantity] = np.array([cell.strip() for cell in cells])
             continue
@@ -91,21 +126,66 @@ def read_columns(table: Table, known: Mapping[str, Heading]) -> dict[str, np.nda
                 f"{quantity.replace('_', ' ')}. Rename one."
             )
         parse = _c_rates if wanted.kind == "rate" else _numbers
-        numbers, where = parse(list(cells), mark), f"{table.path}: {heading!r}"
+        numbers = parse(cells, mark or _only_mark(table, cells, lines, heading))
+        where = f"{table.path}: {heading!r}"
         is_percent = re.search("%|pct|percent", heading + cells[0], re.IGNORECASE) is not None
         is_bare = not (is_percent or names.squeeze(heading).endswith(("1", "fraction")))
         if wanted.kind == "loss" and is_bare and np.isfinite(numbers).any() and not np.any(numbers > 1):
             raise InputError(f"{where} could be a percentage or a fraction. Add [%] or [1].")
-        numbers, (low, high) = _in_si(wanted.kind, numbers, unit, is_percent, where)
+        if is_percent and "%" not in cells[0] and 0 < np.nanmax(numbers, initial=0) <= 1:
+            is_percent = _stays_percent(table, wanted.kind, heading, numbers)
+        with np.errstate(over="ignore"):
+            numbers, (low, high) = _in_si(wanted.kind, numbers, unit, is_percent, where)
         low = low if wanted.least is None else wanted.least
         gaps = [wanted.may_be_blank and values.is_missing(cell) for cell in cells]
         if (bad := np.flatnonzero(~((low <= numbers) & (numbers <= high) | gaps))).size:
             raise InputError(
-                f"{table.path}, line {table.line_numbers[bad[0]]}: {cells[bad[0]][:40]!r} cannot be a value "
+                f"{table.path}, line {lines[bad[0]]}: {cells[bad[0]][:40]!r} cannot be a value "
                 f"of {heading!r}. Correct it, or the heading's unit."
             )
         columns[quantity] = numbers
+    # One quantity may be measured less often than another, but a check-up without any is lost.
+    measured = [name for name in found if known[name].kind in _MEASURES]
+    if measured and (empty := np.isnan([columns[name] for name in measured]).all(axis=0)).any():
+        headings = " or ".join(repr(table.headings[found[name][0][0]]) for name in measured)
+        report_left_out(table.path, lines[empty], f"no value of {headings}")
     return columns
+
+
+@lru_cache(maxsize=4)
+def _small_sheets(path: Path, _content: bytes) -> list[Sheet]:
+    """A file is asked several times what it holds, and unpacking it can take seconds."""
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):
+        return read_sheets(path, MAX_BYTES, MAX_ROWS, MAX_COLUMNS)
+
+
+def _recognises(known: Mapping[str, Heading], fields: list[str]) -> bool:
+    return len(find_columns(fields, known).keys() - {"cell", "condition"}) >= 3
+
+
+def _stays_percent(table: Table, kind: str, heading: str, numbers: np.ndarray) -> bool:
+    """For a column of percentages that never passes 1: a spreadsheet keeps 50% as 0.5."""
+    is_fraction = kind == "soc" and (table.sheet.typed or bool(np.any(numbers % 1 > 0)))
+    if is_fraction or (kind == "loss" and table.sheet.typed):
+        verdict = (
+            "so 0.5 is read as 50%" if is_fraction else "so if it is formatted as percentages, head it [1]"
+        )
+        warnings.warn(f"{table.path}: {heading!r} never passes 1, {verdict}.", ModelWarning, stacklevel=2)
+    return not is_fraction
+
+
+def _only_mark(table: Table, cells: list[str], lines: np.ndarray, heading: str) -> str:
+    """The decimal mark, where no number of the table proves it."""
+    with_comma = ["," in cell for cell in cells if not values.is_missing(cell)]
+    if with_comma and all(with_comma) and table.separator != ",":
+        return ","
+    doubtful = None if table.separator == "," or table.sheet.typed else values.grouped_by_points(cells)
+    if doubtful := next((cell for cell in cells if "," in cell and table.separator != ","), doubtful):
+        raise InputError(
+            f"{table.path}, line {lines[cells.index(doubtful)]}: the mark in {doubtful[:40]!r}, under "
+            f"{heading!r}, could be for decimals or thousands. Save it without thousands separators."
+        )
+    return "."
 
 
 def _numbers(cells: list[str], mark: str) -> np.ndarray:

@@ -3,16 +3,14 @@
 import dataclasses
 import os
 import re
-from pathlib import Path
 
 import numpy as np
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats import check_ups
+from spmet_jax.formats.check_up_rows import report_left_out
 from spmet_jax.formats.check_ups import SHARE, Heading
 from spmet_jax.formats.logs import names
-from spmet_jax.formats.logs.options import LogOptions
-from spmet_jax.formats.logs.table import Table
 from spmet_jax.measured.cycling import Cycle, CyclingTest
 
 MAX_CELLS = 500
@@ -49,13 +47,17 @@ _MATERIALS = {"graphite": ("gr", "negr"), "silicon": ("si", "nesi")}
 
 def is_cycling(path: str | os.PathLike[str]) -> bool:
     """Whether a file is meant as such a table, and not as a log or a table of storage tests."""
-    found = check_ups.find_columns(check_ups.headings_of(path), _HEADINGS)
+    return heads_cycling(check_ups.headings_of(path, _HEADINGS))
+
+
+def heads_cycling(headings: list[str]) -> bool:
+    found = check_ups.find_columns(headings, _HEADINGS)
     return len(found.keys() & {*Cycle._fields[1:], "throughput"}) >= 2
 
 
 def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
     """A test for each cell. Health counts from the row at time 0 or, if there is none, from 100%."""
-    table = Table(Path(path), LogOptions(), check_ups.MAX_BYTES)
+    table = check_ups.open_check_ups(path, _HEADINGS)
     known = _HEADINGS | _material_headings(table.headings)
     found = check_ups.find_columns(table.headings, known)
     if missing := [name for name in _NEEDED if name not in found]:
@@ -67,7 +69,6 @@ def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
     columns = check_ups.read_columns(table, known)
     hold = columns.get("hold_until", columns["charge_rate"])
     columns["hold_until"] = np.where(hold > 0, hold, columns["charge_rate"])
-    columns["line"] = table.line_numbers
     cells = columns.pop("cell") if "cell" in columns else _named_by_cycle(columns)
     if len(distinct := dict.fromkeys(cells.tolist())) > MAX_CELLS:
         raise InputError(f"{path} has more than the limit of {MAX_CELLS} cells. Split it.")
@@ -81,6 +82,8 @@ def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
         _check_rows(own, str(path), name)
         if (own["time"] > 0).any():
             tests.append(_as_test(own, measured, is_share, str(path), name))
+        else:
+            report_left_out(path, own["line"], f"cell {name[:40]!r} has no check-up after time 0")
     if not tests:
         raise InputError(f"{path} has no check-up after time 0, so it shows no ageing.")
     return _with_conditions(tests)

@@ -1,16 +1,14 @@
 """Tables of storage tests: what cells kept at one SOC and temperature had left at each check-up."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats import check_ups
+from spmet_jax.formats.check_up_rows import report_left_out
 from spmet_jax.formats.check_ups import SHARE, Heading
-from spmet_jax.formats.cycling import is_cycling
-from spmet_jax.formats.logs.options import LogOptions
-from spmet_jax.formats.logs.table import Table
+from spmet_jax.formats.cycling import heads_cycling
 from spmet_jax.measured.storage import QUANTITIES, StorageSeries
 
 MAX_SERIES = 1000
@@ -27,8 +25,9 @@ _CONDITIONS = ("temperature", "soc", "time")
 
 def is_storage(path: str | os.PathLike[str]) -> bool:
     """Whether a file is such a table, and not a log or a table of cycling tests."""
-    found = check_ups.find_columns(check_ups.headings_of(path), _HEADINGS)
-    return len(found.keys() - {"time", "cell"}) >= 2 and not is_cycling(path)
+    headings = check_ups.headings_of(path, _HEADINGS)
+    found = check_ups.find_columns(headings, _HEADINGS)
+    return len(found.keys() - {"time", "cell"}) >= 2 and not heads_cycling(headings)
 
 
 def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
@@ -37,7 +36,7 @@ def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
     Capacity is taken relative to the row at time 0: each cell's own, if a column names the cells. Rows of the
     same condition and time are then averaged.
     """
-    table = Table(Path(path), LogOptions(), check_ups.MAX_BYTES)
+    table = check_ups.open_check_ups(path, _HEADINGS)
     found = check_ups.find_columns(table.headings, _HEADINGS)
     measured = [quantity for quantity in QUANTITIES if quantity in found]
     if missing := [name for name in _CONDITIONS if name not in found] + ["capacity or LAM"] * (not measured):
@@ -50,10 +49,10 @@ def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
     conditions = np.column_stack([columns["temperature"], columns["soc"]])
     if len(distinct := np.unique(conditions, axis=0)) > MAX_SERIES:
         raise InputError(
-            f"{path} has more than {MAX_SERIES:,} storage conditions. Give each test's nominal temperature "
-            "and SOC, the same in all its rows."
+            f"{path} has more than the limit of {MAX_SERIES:,} storage conditions. Give each test's "
+            "nominal temperature and SOC, the same in all its rows."
         )
-    series = []
+    series, unused = [], np.isfinite([columns[quantity] for quantity in measured]).any(axis=0)
     for quantity in measured:
         for temperature, soc in distinct.tolist():
             rows = (conditions == (temperature, soc)).all(axis=1) & np.isfinite(columns[quantity])
@@ -62,15 +61,20 @@ def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
                     quantity, temperature, soc, columns["time"][rows], columns[quantity][rows]
                 )
                 series.append(_as_losses(raw, cells[rows], path))
+                unused &= ~rows
     if not series:
         raise InputError(f"{path} has no check-up after time 0, so it shows no ageing.")
+    if unused.any():
+        report_left_out(path, columns["line"][unused], "no check-up follows time 0 at this condition")
     return series
 
 
 def _as_losses(raw: StorageSeries, cells: np.ndarray, path: str | os.PathLike[str]) -> StorageSeries:
     time, which = np.unique(raw.time, return_inverse=True)
     if max(len(time), len(set(cells))) > MAX_CHECK_UPS:
-        raise InputError(f"{path} has more than {MAX_CHECK_UPS:,} check-ups at {raw.condition}. Thin them.")
+        raise InputError(
+            f"{path} has more than the limit of {MAX_CHECK_UPS:,} check-ups at {raw.condition}. Thin them."
+        )
     losses = raw.loss.copy()
     for cell in set(cells) if raw.quantity == "capacity" else ():
         own = cells == cell

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Log:
     extra: Mapping[str, np.ndarray] = field(default_factory=dict)  # other `Name / unit` columns, as written
     sources: Mapping[str, Source] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what was inferred or repaired
+    added_rows: int = 0  # where the current changed between the file's rows; they have no measurements
 
     @property
     def duration(self) -> float:
@@ -41,3 +42,10 @@ class Log:
     def charge_steps(self) -> np.ndarray:
         """Coulombs that enter the cell between each row and the next."""
         return self.current[:-1] * np.diff(self.time)
+
+
+class Demand(NamedTuple):
+    """A profile whose amperes depend on the cell."""
+
+    rows: Log  # with `current` in this unit
+    unit: Literal["W", "C"]

@@ -31,7 +31,7 @@ def test_a_command_that_is_too_slow_or_needs_your_files_is_understood(line, spme
 def test_the_reference_names_a_commands_options_and_no_others(name):
     sections = (DOCS / "commands.md").read_text(encoding="utf-8").split("\n## ")
     own = "".join(each for each in sections if each.startswith(f"`spmet {name}`"))
-    shared = {"--json", "--column", "--unit", "--positive", "--decimal"}  # explained once for all
+    shared = {"--json", "--column", "--unit", "--positive", "--decimal", "--assume"}  # explained once for all
     assert set(re.findall(r"--[a-z][a-z-]*", own)) - shared == set(options_of(name)) - shared
 
 

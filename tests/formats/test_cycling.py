@@ -99,3 +99,10 @@ def test_inspect_shows_each_cell(spmet, tmp_path):
         ("C", 750),
     ]
     assert "cannot have passed" in spmet("inspect", tmp_path / "cycling.csv", "--cell", "lco").stderr
+
+
+def test_no_row_is_lost_unreported(tmp_path):
+    joined = CLEAN.replace("\nB,", f"\n{HEADINGS}\n,,,,\nB,") + "D,25,0,30,0.3,1,,0,0,100,0,0\n"
+    with pytest.warns(sj.ModelWarning, match="line 12: cell 'D' has no check-up"):
+        tests = sj.read_cycling(saved(tmp_path, joined))
+    assert [(test.cell, test.lines) for test in tests] == [("A", (3, 4, 5)), ("B", (9,)), ("C", (11,))]

@@ -77,3 +77,62 @@ def test_a_log_with_a_capacity_column_is_not_one(tmp_path):
 def test_what_is_unclear_is_refused_by_name(tmp_path, old, new, message):
     with pytest.raises(sj.InputError, match=message):
         sj.read_storage(saved(tmp_path, CLEAN.replace(old, new)))
+
+
+PLAIN = "Temperature [°C],SOC [%],Time [days],Capacity [Ah]"
+COOL, HOT = "25,50,0,5.00\n25,50,100,4.95\n25,50,200,4.90", "45,80,0,5.00\n45,80,100,4.85\n45,80,200,4.75"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{PLAIN}\n{COOL}\n{PLAIN}\n{HOT}",
+        f"{PLAIN}\n{COOL}\n,,,\n{HOT}",
+        f"{PLAIN}\n{COOL}\nNaN,NaN,NaN,NaN\n{HOT}",
+        f"{PLAIN},Voltage [V]\n" + f"{COOL}\n{HOT}\n".replace("\n", ",3.75\n"),
+        f"Temperature,SOC,Time,Capacity\n°C,%,days,Ah\n{COOL}\nTemperature,SOC,Time,Capacity\n°C,%,days,Ah\n{HOT}",
+        "\n".join(f'"{line}"' for line in f"{PLAIN}\n{COOL}\n{HOT}".splitlines()),
+    ],
+)
+def test_no_row_is_lost_to_the_layout(tmp_path, text):
+    assert is_storage(saved(tmp_path, text))
+    losses = [series.loss for series in sj.read_storage(saved(tmp_path, text))]
+    np.testing.assert_allclose(losses, [[0.01, 0.02], [0.03, 0.05]])
+
+
+def test_a_row_of_units_may_hold_ones(tmp_path):
+    text = "Temperature,SOC,Time,Capacity,LAM\n°C,1,days,Ah,1\n25,0.5,0,5,0\n25,0.5,100,4.9,0.01\n"
+    np.testing.assert_allclose(
+        [each.loss for each in sj.read_storage(saved(tmp_path, text))], [[0.02], [0.01]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("4.95", "NaN", "line 3: no value of 'Capacity"),
+        ("\n45,80,0,", "\nSecond oven\n45,80,0,", "line 5: a remark"),
+        ("4.75", "4.75\n60,80,0,5", "line 8: no check-up follows"),
+    ],
+)
+def test_a_row_that_is_left_out_is_named(tmp_path, old, new, message):
+    with pytest.warns(sj.ModelWarning, match=message):
+        series = sj.read_storage(saved(tmp_path, f"{PLAIN}\n{COOL}\n{HOT}".replace(old, new)))
+    assert [each.loss[-1] for each in series] == pytest.approx([0.02, 0.05])
+
+
+def test_a_second_table_in_other_units_is_refused(tmp_path):
+    with pytest.raises(sj.InputError, match="line 5: another table"):
+        sj.read_storage(saved(tmp_path, f"{PLAIN}\n{COOL}\n{PLAIN.replace('days', 'weeks')}\n{HOT}"))
+
+
+def test_a_large_table_is_refused_for_its_size(spmet, tmp_path):
+    done = spmet("inspect", saved(tmp_path, f"{PLAIN}\n" + f"{COOL}\n" * 150_000))
+    assert "limit of 5 MB" in done.stderr
+
+
+def test_a_spreadsheets_percentage_is_not_taken_for_half_a_percent(tmp_path):
+    with pytest.warns(sj.ModelWarning, match="never passes 1"):
+        [series] = sj.read_storage(saved(tmp_path, f"{PLAIN}\n{COOL}".replace(",50,", ",0.5,")))
+    assert series.soc == 0.5

@@ -1,38 +1,45 @@
-"""The log's clock: which column it is, its unit, and what to do where it steps backwards."""
+"""The log's clock: which column it is, and its unit."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.logs import names, stamps
+from spmet_jax.formats.logs import names, stamps, values
 from spmet_jax.formats.logs.columns import Column, Columns
 from spmet_jax.units import DAY
+
+DATED = "date and time"
 
 _HOUR = 3600.0
 _UNIX_SECONDS = (5e8, 4e9)  # 1985 to 2096
 _SPREADSHEET_DAYS = (3e4, 7e4)  # 1982 to 2091
+_SPREADSHEET_ORIGIN = date(1899, 12, 30).toordinal()
 _SHORTEST_SWEEP = 900.0  # s: a faster sweep of the voltage suggests that the time is not in seconds
+_ROWS_THAT_SHOW_THE_UNIT = 2000
 
 
 class Clock(NamedTuple):
     column: Column
     unit: str
     seconds: np.ndarray  # NaN where a row has no time
+    resolution: float  # s, of its last digit
+    first_days: tuple[int, ...] = ()  # for local times, the ordinals of the day from which they could count
 
 
 def read_clock(columns: Columns, candidates: list[Column], voltage: np.ndarray | None) -> Clock:
     """The best-named column that runs through the whole log; failing that, the best-named one."""
     best = _read(columns, candidates[0], voltage)
-    if _runs_on(best.seconds):
+    if runs_on(best.seconds) or columns.options.stamps == "duration":
         return best
     for column in candidates[1:]:
         try:
             other = _read(columns, column, voltage)
         except InputError:
             continue
-        if _runs_on(other.seconds):
+        if runs_on(other.seconds):
             columns.note(f"{best.column.heading!r} does not run through the log, so it is not the clock.")
             return other
     return best
@@ -42,39 +49,14 @@ def newest_first(seconds: np.ndarray) -> bool:
     return bool(np.all(np.diff(seconds) <= 0) and seconds[0] > seconds[-1])
 
 
-def repair(columns: Columns, clock: Clock, rows: np.ndarray) -> np.ndarray:
-    """Seconds from zero at `rows`, never decreasing."""
-    time, strays = _without_strays(clock.seconds[rows])
-    name = repr(clock.column.heading)
-    if strays:
-        columns.note(f"{name} steps back for a single row {strays} times; each takes the time before it.")
-    steps = np.diff(time)
-    longest = steps.max(initial=0.0)
-    causes = set()
-    for at in np.flatnonzero(steps < 0):
-        if clock.unit == "h:min:s" and time.max() < DAY and steps[at] + DAY <= 2 * longest:
-            steps[at] += DAY
-            causes.add(f"{name} is a time of day that passes midnight.")
-        elif clock.unit == "date and time" and 0 <= steps[at] + _HOUR <= min(2 * longest, _HOUR / 4):
-            steps[at] += _HOUR
-            causes.add(f"{name} goes back an hour, which is taken as the end of summer time.")
-        elif clock.unit != "date and time" and 0 <= time[at + 1] <= min(1.01 * longest, -steps[at]):
-            steps[at] = time[at + 1]
-            causes.add(f"{name} restarts from zero; its parts are joined without a pause.")
-        else:
-            raise columns.error(
-                f"time runs backwards: {columns.quote(clock.column, rows[at + 1])}. Sort the rows, split "
-                "the file there, or choose another clock with --column time=NAME."
-            )
-    for cause in sorted(causes):
-        columns.warn(cause)
-    time = np.concatenate([[0.0], np.cumsum(steps)]) if causes else time - time[0]
-    if time[-1] <= 0:
-        raise columns.error(f"{name} never advances. Choose another clock with --column time=NAME.")
-    return time
+def runs_on(seconds: np.ndarray) -> bool:
+    time = seconds[np.isfinite(seconds)]
+    if len(time) < max(2, len(seconds) / 2):
+        return False
+    return newest_first(time) or bool(time[-1] > time[0] and np.all(np.diff(without_strays(time)[0]) >= 0))
 
 
-def _without_strays(time: np.ndarray) -> tuple[np.ndarray, int]:
+def without_strays(time: np.ndarray) -> tuple[np.ndarray, int]:
     """Raise each row that is behind the one before it, if the next has caught up or the lag is jitter."""
     behind = np.flatnonzero(np.diff(time) < 0) + 1
     if not behind.size:
@@ -91,100 +73,144 @@ def _without_strays(time: np.ndarray) -> tuple[np.ndarray, int]:
     return time, count
 
 
-def _runs_on(seconds: np.ndarray) -> bool:
-    time = seconds[np.isfinite(seconds)]
-    if len(time) < max(2, len(seconds) / 2):
-        return False
-    return newest_first(time) or bool(time[-1] > time[0] and np.all(np.diff(_without_strays(time)[0]) >= 0))
+def dates_beside(columns: Columns, clock: Column, rows: np.ndarray) -> Clock | None:
+    """What another column, of dates, says at these rows."""
+    for other in columns.named("time"):
+        if other.position != clock.position and other.rank != names.STEP_RANK:
+            cells = columns.table.column(other.position)
+            try:
+                dated = _read_dates(columns, other, [cells[row] for row in rows])
+            except InputError:
+                continue
+            if dated and dated.resolution < DAY:
+                return dated
+    return None
+
+
+def step_clock(columns: Columns, clock: Clock) -> Clock | None:
+    """The time since each row's step began, if the log has it."""
+    for other in columns.named("time"):
+        if other.rank == names.STEP_RANK and other.position != clock.column.position:
+            unit = other.unit or (clock.unit if clock.unit in names.UNITS["time"] else "s")
+            try:
+                return _as_written(columns, other._replace(unit=unit), None)
+            except InputError:
+                continue
+    return None
 
 
 def _read(columns: Columns, column: Column, voltage: np.ndarray | None) -> Clock:
-    if dated := _read_dates(columns, column):
-        return dated
+    clock = _as_written(columns, column, voltage)
+    if clock.unit not in names.UNITS["time"] or column.unit is None:
+        return clock
+    judged = _unit_by_dates(columns, column, clock.seconds / names.UNITS["time"][clock.unit][0])
+    if judged is None or judged[0] == clock.unit:
+        return clock
+    unit, by = judged
+    if "time" in columns.options.units:
+        columns.warn(f"{column.heading!r} is read in {clock.unit}, as asked, but {by!r} shows it in {unit}.")
+        return clock
+    columns.warn(
+        f"{column.heading!r} is read in {unit}, not {clock.unit}, as {by!r} shows. "
+        f"To keep its label, use --unit time={clock.unit}."
+    )
+    factor = names.UNITS["time"][unit][0] / names.UNITS["time"][clock.unit][0]
+    return Clock(column, unit, clock.seconds * factor, clock.resolution * factor)
+
+
+def _as_written(columns: Columns, column: Column, voltage: np.ndarray | None) -> Clock:
     cells = columns.table.column(column.position)
+    if dated := _read_dates(columns, column, cells):
+        return dated
     if any(map(stamps.is_duration, cells[:5])):
         seconds, certain = stamps.parse_durations(cells)
+        if dated := _with_dates(columns, column):
+            return dated
         if certain:
-            return _with_dates(columns, column) or Clock(column, "h:min:s", seconds)
-        values, unit = seconds / _HOUR, column.unit
+            return Clock(column, "h:min:s", seconds, stamps.resolution(cells))
+        numbers, unit, last_place = seconds / _HOUR, column.unit, 1 / 60
         if unit not in ("h", "min"):
             raise columns.error(
                 f"{columns.quote(column, 1 % len(cells))}, which could be hours and minutes or minutes and "
                 "seconds. Name the first field with --unit time=h or --unit time=min."
             )
     else:
-        values, unit = columns.numbers(column, "time")
+        (numbers, unit), last_place = columns.numbers(column, "time"), values.last_place(cells)
     if unit not in names.UNITS["time"]:
-        unit = _infer_unit(columns, column._replace(unit=unit), values, voltage)
-    return Clock(column, unit, values * names.UNITS["time"][unit][0])
+        unit = _infer_unit(columns, column._replace(unit=unit), numbers, voltage)
+    scale = names.UNITS["time"][unit][0]
+    return Clock(column, unit, numbers * scale, last_place * scale)
 
 
-def _read_dates(columns: Columns, column: Column) -> Clock | None:
-    cells = columns.table.column(column.position)
+def _read_dates(columns: Columns, column: Column, cells: Sequence[str]) -> Clock | None:
     if any(map(stamps.is_stamp, cells[:5])):
-        return Clock(column, "date and time", _stamp_seconds(columns, column, cells))
+        return _stamped(columns, column, column, cells)
     if column.rank != names.DATE_RANK or column.unit in names.UNITS["time"]:
         return None
-    values, _ = columns.numbers(column, None)
-    first = values[np.isfinite(values)][:1]
-    for (low, high), per_unit, seconds, unit in [
-        (_UNIX_SECONDS, 1, 1.0, "Unix time"),
-        (_UNIX_SECONDS, 1e3, 1e-3, "Unix time, ms"),
-        (_SPREADSHEET_DAYS, 1, DAY, "spreadsheet date"),
-    ]:
-        named_for_it = unit != "spreadsheet date" or "dat" in column.heading.lower()
-        if first.size and low < first[0] / per_unit < high and named_for_it:
-            return Clock(column, unit, np.round((values - first[0]) * seconds, 3))
+    numbers, _ = values.parse_numbers(cells, values.decimal_mark(cells[:50]) or ".", None)
+    if not (first := numbers[np.isfinite(numbers)][:1]).size:
+        return None
+    for unit, scale in [("Unix time", 1.0), ("Unix time, ms", 1e-3)]:
+        if _UNIX_SECONDS[0] < first[0] * scale < _UNIX_SECONDS[1]:
+            seconds = np.round((numbers - first[0]) * scale, 3)
+            return Clock(column, unit, seconds, scale * values.last_place(cells))
+    if _SPREADSHEET_DAYS[0] < first[0] < _SPREADSHEET_DAYS[1] and "dat" in column.heading.lower():
+        day, resolution = int(first[0]), DAY * values.last_place(cells)
+        seconds = np.round((numbers - day) * DAY, 3)
+        return Clock(column, "spreadsheet date", seconds, resolution, (_SPREADSHEET_ORIGIN + day,))
     return None
 
 
 def _with_dates(columns: Columns, column: Column) -> Clock | None:
     """A time of day, joined to the date in another column."""
-    if column.rank != 1:
+    if column.rank != 1 or column.unit in ("h", "min"):
         return None
     for other in columns.named("time"):
         days = columns.table.column(other.position) if other.rank == names.DATE_RANK else [""]
         if stamps.is_stamp(days[0]) and ":" not in days[0]:
             times = columns.table.column(column.position)
             cells = [f"{day.strip()} {time.strip()}" for day, time in zip(days, times, strict=True)]
-            return Clock(
-                column, "date and time", _stamp_seconds(columns, other._replace(unit=column.unit), cells)
-            )
+            return _stamped(columns, column, other, cells)
     return None
 
 
-def _stamp_seconds(columns: Columns, column: Column, cells: Sequence[str]) -> np.ndarray:
-    seconds = stamps.parse_stamps(cells, column.unit if column.unit in stamps.DATE_ORDERS else None)
-    if seconds is None:
+def _stamped(columns: Columns, column: Column, of_days: Column, cells: Sequence[str]) -> Clock:
+    read = stamps.parse_stamps(cells, column.unit if column.unit in stamps.DATE_ORDERS else None)
+    if read is None:
         raise columns.error(
-            f"{columns.quote(column, 0)}, where the day or the month could come first. "
+            f"{columns.quote(of_days, 0)}, where the day or the month could come first. "
             "Say which with --unit time=dmy or --unit time=mdy."
         )
-    return seconds
+    return Clock(column, DATED, read.seconds, stamps.resolution(cells), read.first_days)
 
 
-def _infer_unit(columns: Columns, column: Column, values: np.ndarray, voltage: np.ndarray | None) -> str:
+def _unit_by_dates(columns: Columns, column: Column, numbers: np.ndarray) -> tuple[str, str] | None:
+    """The unit that a column of dates gives to these numbers, and that column's heading."""
+    rows = np.arange(0, len(numbers), max(1, len(numbers) // _ROWS_THAT_SHOW_THE_UNIT))
+    if (dated := dates_beside(columns, column, rows)) is None:
+        return None
+    steps, true_steps = np.diff(numbers[rows]), np.diff(dated.seconds)
+    usable = (steps > 0) & (true_steps >= 0)
+    if true_steps[usable].sum() < 3 * max(dated.resolution, 1.0):
+        return None
+    steps, true_steps = steps[usable], true_steps[usable]
+    # The median passes over pauses, but needs dates that are finer than the rows.
+    resolved = np.median(true_steps) >= 2 * dated.resolution
+    ratio = np.median(true_steps / steps) if resolved else true_steps.sum() / steps.sum()
+    fitting = (unit for unit, (scale, _) in names.UNITS["time"].items() if 0.6 < ratio / scale < 1.7)
+    return next(((unit, dated.column.heading) for unit in fitting), None)
+
+
+def _infer_unit(columns: Columns, column: Column, numbers: np.ndarray, voltage: np.ndarray | None) -> str:
     """From a column of dates, if there is one. Otherwise seconds, unless the log speaks against it."""
-    if not np.isfinite(values).any():
+    if not np.isfinite(numbers).any():
         return "s"  # the reader names the first bad cell
-    for other in columns.named("time"):
-        try:
-            dated = other.position != column.position and _read_dates(columns, other)
-        except InputError:
-            continue
-        if not dated:
-            continue
-        steps, true_steps = np.diff(values), np.diff(dated.seconds)
-        usable = (steps > 0) & (true_steps >= 0)
-        if true_steps[usable].sum() >= 10:
-            ratio = true_steps[usable].sum() / steps[usable].sum()
-            for unit, (scale, _) in names.UNITS["time"].items():
-                if 0.6 < ratio / scale < 1.7:
-                    columns.note(f"{column.heading!r} is in {unit}, judged by {other.heading!r}.")
-                    return unit
+    if judged := _unit_by_dates(columns, column, numbers):
+        columns.note(f"{column.heading!r} is in {judged[0]}, judged by {judged[1]!r}.")
+        return judged[0]
     if column.unit is not None:
         raise columns.unit_error(column, "time", "has a unit that is not known")
-    span = np.nanmax(values) - np.nanmin(values)
+    span = np.nanmax(numbers) - np.nanmin(numbers)
     if voltage is not None and np.nanmax(voltage) - np.nanmin(voltage) > 0.5 and span < _SHORTEST_SWEEP:
         raise columns.unit_error(column, "time", f"has no unit, and {span:g} s is too short for this log")
     columns.warn(f"{column.heading!r} has no unit and is read as seconds. If not, use --unit time=min|h|ms.")

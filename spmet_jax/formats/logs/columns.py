@@ -1,5 +1,6 @@
 """Choose the column for each quantity, and read it as numbers."""
 
+import re
 import warnings
 from itertools import chain
 from typing import NamedTuple
@@ -41,11 +42,8 @@ class Columns:
             named = names.match(quantity, heading)
             written = names.split_unit(heading)[1] or heading.replace("_", " ").rpartition(" ")[2]
             found = [Column(position, heading, *(named or (0, names.find_unit(quantity, written))))]
-        if not found and quantity in ("time", "current"):
-            raise self.error(
-                f"no column is recognised as the {quantity}. It has {self._listing()}. "
-                f"Choose one by name or number with --column {quantity}=NAME."
-            )
+        if not found and quantity == "time":
+            raise self.missing(quantity)
         given = self.options.units.get(quantity)
         if given is None:
             return found
@@ -69,9 +67,28 @@ class Columns:
         numbers, typed = values.parse_numbers(cells, self._decimal_mark(column), quantity)
         return numbers, typed or column.unit
 
+    def optional_numbers(self, column: Column, quantity: str | None) -> tuple[np.ndarray, str | None]:
+        """`numbers`, or all NaN where the log need not be refused for this column's sake."""
+        try:
+            return self.numbers(column, quantity)
+        except InputError:
+            return np.full(len(self.table.line_numbers), np.nan), None
+
     def quote(self, column: Column, row: int) -> str:
         cell = self.table.column(column.position)[row].strip()[:40]
         return f"line {self.table.line_numbers[row]} has {cell!r} under {column.heading!r}"
+
+    def line(self, row: int) -> int:
+        return int(self.table.line_numbers[row])
+
+    def spans(self, rows: np.ndarray, intervals: np.ndarray) -> str:
+        """`lines 7 and 8`, for the first of some intervals between `rows`, and how many more there are."""
+        first, more = intervals[0], f" (and in {len(intervals) - 1:,} more places)" * (len(intervals) > 1)
+        return f"lines {self.line(rows[first])} and {self.line(rows[first + 1])}{more}"
+
+    def positions(self, pattern: re.Pattern[str]) -> list[int]:
+        """Of the columns whose squeezed heading fits."""
+        return [at for at, name in enumerate(self.table.headings) if pattern.fullmatch(names.squeeze(name))]
 
     def note(self, message: str) -> None:
         """Something that was inferred from good evidence."""
@@ -83,6 +100,18 @@ class Columns:
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.table.path}: {message}")
+
+    def missing(self, quantity: str) -> InputError:
+        return self.error(
+            f"no column is recognised as the {quantity}. It has {self._listing()}. "
+            f"Choose one by name or number with --column {quantity}=NAME."
+        )
+
+    def mark_error(self, column: Column, row: int, mark: str) -> InputError:
+        return self.error(
+            f"{self.quote(column, row)}, where the {mark} could mark decimals or thousands. "
+            "Name the decimal mark with --decimal comma or --decimal point."
+        )
 
     def unit_error(self, column: Column, quantity: str, cause: str) -> InputError:
         choices = "|".join(names.UNITS[quantity])
@@ -102,17 +131,17 @@ class Columns:
             return "." if self.options.decimal == "point" else ","
         cells = self.table.column(column.position)
         spread = cells[:: max(1, len(cells) // _ROWS_THAT_SHOW_THE_MARK)]
-        mark = values.decimal_mark(spread) or values.decimal_mark(chain(*self.table.sample))
+        if mark := values.decimal_mark(spread) or values.decimal_mark(chain(*self.table.sample)):
+            return mark
         with_comma = ["," in cell for cell in spread if cell.strip()]
-        if mark or not any(with_comma):
-            return mark or "."
         if all(with_comma) and self.table.separator != ",":
             return ","
-        row = next(row for row, cell in enumerate(cells) if "," in cell)
-        raise self.error(
-            f"{self.quote(column, row)}, where the comma could mark decimals or thousands. "
-            "Name the decimal mark with --decimal comma or --decimal point."
-        )
+        if any(with_comma):
+            raise self.mark_error(column, next(row for row, cell in enumerate(cells) if "," in cell), "comma")
+        may_be_grouped = self.table.separator != "," and not self.table.sheet.typed
+        if may_be_grouped and (grouped := values.grouped_by_points(spread)):
+            raise self.mark_error(column, cells.index(grouped), "point")
+        return "."
 
     def _listing(self) -> str:
         headings = [heading for heading in self.table.headings if heading]

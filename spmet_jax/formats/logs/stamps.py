@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,11 @@ _DURATION = re.compile(rf"\s*(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[.-]|:(?=\d+:\d+:\d\d
 _MINUTES_SECONDS = re.compile(r"\s*(\d+):(\d\d[.,]\d+)\s*")
 _DATE = r"(?:[a-z]{3,9},? )??(\w{1,9})[-/. ](\w{1,9})[-/., ]+(\d{1,4})"
 _STAMP = re.compile(rf"\s*{_DATE}(?:[T ,_]+{_CLOCK}\s*(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?)?\s*", re.I)
+
+
+class Stamps(NamedTuple):
+    seconds: np.ndarray  # from the start of the first day
+    first_days: tuple[int, ...]  # the ordinals that it could have; none if the times name their zone
 
 
 def is_duration(cell: str) -> bool:
@@ -42,8 +48,21 @@ def parse_durations(cells: Sequence[str]) -> tuple[np.ndarray, bool]:
     return seconds, certain
 
 
-def parse_stamps(cells: Sequence[str], order: str | None) -> np.ndarray | None:
-    """Seconds from the first day, or None if day and month could be either way round and it matters."""
+def resolution(cells: Sequence[str]) -> float:
+    """The seconds that the last digit of a date or a duration is worth."""
+    sample = [cell for cell in cells[:: max(1, len(cells) // 200)] if ":" in cell]
+    if not sample:
+        return DAY
+    fractions = [len(found[1]) for cell in sample if (found := re.search(r":\d\d?[.,](\d+)", cell))]
+    if fractions or any(re.search(r"\d:\d\d?:\d\d?:\d{3}", cell) for cell in sample):
+        return 10.0 ** -max(fractions, default=3)
+    # A spreadsheet that has dropped the seconds may write them back as zeros.
+    return 1.0 if any(re.search(r"\d:\d\d?:(?!00)\d", cell) for cell in sample) else 60.0
+
+
+def parse_stamps(cells: Sequence[str], order: str | None) -> Stamps | None:
+    """None if day and month could be either way round, and it matters."""
+    is_local = not any(re.search(r":\d\d[.,\d]*\s*(?:z|utc|gmt|[-+]\d\d)", cell, re.I) for cell in cells[:5])
     days = np.full((2, len(cells)), np.nan)
     clock = np.zeros(len(cells))
     for row, cell in enumerate(cells):
@@ -57,12 +76,17 @@ def parse_stamps(cells: Sequence[str], order: str | None) -> np.ndarray | None:
                 clock[row] -= float(f"{sign}1") * (3600 * int(zone_hour) + 60 * int(zone_minute or 0))
     valid = np.isfinite(days).sum(axis=1)
     readings = [
-        (day - np.nanmin(day)) * DAY + clock for day in days[valid == valid.max()] if np.isfinite(day).any()
+        Stamps((day - np.nanmin(day)) * DAY + clock, (int(np.nanmin(day)),) * is_local)
+        for day in days[valid == valid.max()]
+        if np.isfinite(day).any()
     ]
-    if len(readings) < 2 or np.array_equal(readings[0], readings[1], equal_nan=True):
-        return readings[0] if readings else days[0]
+    if len(readings) < 2:
+        return readings[0] if readings else Stamps(days[0], ())
+    if np.array_equal(readings[0].seconds, readings[1].seconds, equal_nan=True):
+        return Stamps(readings[0].seconds, readings[0].first_days + readings[1].first_days)
     # Read the wrong way round, a midnight is a leap of a month.
-    smooth = [time for time in readings if np.abs(np.diff(time[np.isfinite(time)])).max() < 20 * DAY]
+    leaps = [np.abs(np.diff(time[np.isfinite(time)])).max(initial=0) for time, _ in readings]
+    smooth = [reading for reading, leap in zip(readings, leaps, strict=True) if leap < 20 * DAY]
     return smooth[0] if len(smooth) == 1 else None
 
 
@@ -84,5 +108,5 @@ def _day(first: str, second: str, third: str, order: str) -> float:
         month = int(parts["m"]) if parts["m"].isdigit() else _MONTHS.index(parts["m"][:3].lower()) + 1
         year = int(parts["y"])
         return date(year + 2000 * (year < 100), month, int(parts["d"])).toordinal()
-    except ValueError:
+    except (ValueError, OverflowError):
         return np.nan

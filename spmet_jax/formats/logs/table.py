@@ -1,66 +1,87 @@
-"""Find the table in a text file: its separator, its headings and its rows."""
+"""The cells of a table, whatever file it came in."""
 
 import csv
 import re
+import warnings
 from collections.abc import Iterator, Sequence
-from itertools import islice, product
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
-from spmet_jax.errors import InputError
-from spmet_jax.formats.logs import names
-from spmet_jax.formats.logs.options import LogOptions
-from spmet_jax.formats.text import MEGABYTE, read_text
+from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.formats.containers import Sheet, read_sheets
+from spmet_jax.formats.logs import layout
+from spmet_jax.formats.logs.layout import MAX_COLUMNS, MAX_PREAMBLE_LINES, SEPARATORS, Layout, Recognises
+from spmet_jax.formats.text import MEGABYTE
 
 MAX_BYTES = 1000 * MEGABYTE
 MAX_ROWS = 5_000_000
-MAX_COLUMNS = 1000
-MAX_PREAMBLE_LINES = 1000
 
-SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-_MAX_HEADING_LENGTH = 100
 _SUMMARIES = {"total", "totals", "sum", "average", "mean", "min", "max"}  # rows that a spreadsheet adds
-_NUMERIC = re.compile(r"\s*[-+−(]?[.,]?\d")
-_SPACED_FIELD = re.compile(r"[^\s\[(]+(?: ?[\[(][^\])]*[\])]| / \S+)?")
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[,; \t]*')
 
 
 class Table:
-    """The cells of a file, as text. Only the columns that are asked for are ever held in memory."""
+    """The cells of a sheet, as text. Only the columns that are asked for are ever held in memory."""
 
-    def __init__(self, path: Path, options: LogOptions, max_bytes: int = MAX_BYTES) -> None:
-        self.path = path
-        self._text = read_text(path, max_bytes)
-        if self._text.count("\n") > MAX_ROWS + MAX_PREAMBLE_LINES:
-            raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Split it or thin it.")
-        head = list(islice(self._lines(), MAX_PREAMBLE_LINES + 50))
-        layout = _by_names(head, options) or _by_shape(head)
-        if layout is None:
-            raise InputError(
-                f"{path} holds no table of numbers in its first {MAX_PREAMBLE_LINES} lines. "
-                "A log needs headings, such as `Time [s],Current [A]`, above at least two rows."
-            )
-        self.separator, self.headings, self._first_line = layout
-        self.sample = [_split(line, self.separator) for line in head[self._first_line :][:50]]
+    def __init__(self, path: Path, sheet: Sheet, found: Layout) -> None:
+        self.path, self.sheet = path, sheet
+        self.separator, self.headings, self._first_line = found
+        lines = islice(_lines(sheet.text), self._first_line, self._first_line + 50)
+        self.sample = [layout.split(line, self.separator) for line in lines]
         self._columns: dict[int, Sequence[str]] = {}
         self.line_numbers = np.empty(0, int)  # of the rows, from 1
+        self.summary_lines: list[int] = []  # which were left out
         self.last_row_width = 0
         self.usual_width = min(len(row) for row in self.sample[:2] if row)
 
     def load(self, indices: Sequence[int]) -> None:
         """Read these columns in one pass. Blank rows and summaries are left out; short ones are padded."""
         wanted = [index for index in dict.fromkeys(indices) if index not in self._columns]
-        if not wanted:
-            return
+        if wanted:
+            self._columns |= zip(wanted, self._load_regular(wanted) or self._load_any(wanted), strict=True)
+
+    def column(self, index: int) -> Sequence[str]:
+        self.load([index])
+        return self._columns[index]
+
+    def _load_regular(self, wanted: list[int]) -> list[list[str]] | None:
+        """Several times faster, where no field is quoted and every row is alike."""
+        width, separator = len(self.sample[0]), self.separator
+        if separator == " " or not max(wanted) < width <= len(self.headings) or self._indent():
+            return None
+        columns: list[list[str]] = [[] for _ in wanted]
+        for block in _blocks(self.sheet.text, self._first_line):
+            fields = block.replace("\n", f"{separator}\n{separator}").split(separator)
+            breaks = block.count("\n")
+            if (
+                len(fields) != breaks * (width + 1) + width
+                or fields[width :: width + 1].count("\n") != breaks
+            ):
+                return None
+            # A blank row and a summary both have a first field with no digit.
+            if '"' in block or re.search(r"\n[^\d\n]*\n", "\n".join(["", *fields[:: width + 1], ""])):
+                return None
+            for column, index in zip(columns, wanted, strict=True):
+                column += fields[index :: width + 1]
+        self.line_numbers = np.arange(len(columns[0])) + self._first_line + 1
+        self.last_row_width = width
+        return columns
+
+    def _load_any(self, wanted: list[int]) -> list[list[str]]:
         width, pick = len(self.headings), itemgetter(*wanted, wanted[0])
         indent = self._indent()
         flat: list[str] = []
-        line_numbers = []
+        line_numbers, self.summary_lines = [], []
         for line_number, row in self._rows():
             if not (row and row[0].strip()) and not "".join(row).strip():
                 continue
-            if (indent and any(row[:indent])) or row[0].lower() in _SUMMARIES:
+            if indent and any(row[:indent]):
+                continue
+            if row[0].lower() in _SUMMARIES:
+                self.summary_lines.append(line_number)
                 continue
             self.last_row_width = len(row)
             if len(row) < width:
@@ -69,13 +90,10 @@ class Table:
                 self._check_overflow(row, line_number)
             flat += pick(row)
             line_numbers.append(line_number)
+        if not line_numbers:
+            raise InputError(f"{self.path} has no row of data under its headings.")
         self.line_numbers = np.array(line_numbers, int)
-        for position, index in enumerate(wanted):
-            self._columns[index] = flat[position :: len(wanted) + 1]
-
-    def column(self, index: int) -> Sequence[str]:
-        self.load([index])
-        return self._columns[index]
+        return [flat[position :: len(wanted) + 1] for position in range(len(wanted))]
 
     def _indent(self) -> int:
         """Neware nests records under step and cycle summaries, which start further to the left."""
@@ -84,16 +102,16 @@ class Table:
         return indent if nested else 0
 
     def _check_overflow(self, row: list[str], line_number: int) -> None:
-        if _is_data(row):
+        if layout.is_data(row):
             raise InputError(
                 f"{self.path}, line {line_number}: {len(row)} fields under {len(self.headings)} headings. "
                 f"If values contain {SEPARATORS[self.separator]}, save it with tabs between the columns."
             )
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        lines = islice(self._lines(), self._first_line, None)
+        lines = islice(_lines(self.sheet.text), self._first_line, None)
         if self.separator == " ":
-            yield from enumerate((_split(line, " ") for line in lines), self._first_line + 1)
+            yield from enumerate((layout.split(line, " ") for line in lines), self._first_line + 1)
             return
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
         line_number = self._first_line
@@ -106,97 +124,95 @@ class Table:
                 f"{self.path}, line {line_number + 1}: {error}. Check its quotation marks."
             ) from None
 
-    def _lines(self) -> Iterator[str]:
-        start = 0
-        while start < len(self._text):
-            end = self._text.find("\n", start + MEGABYTE)
-            end = len(self._text) if end < 0 else end
-            yield from self._text[start:end].split("\n")
-            start = end + 1
+
+def open_table(path: Path, recognises: Recognises, sheet: str | None) -> Table:
+    return choose_table(path, read_sheets(path, MAX_BYTES, MAX_ROWS, MAX_COLUMNS), recognises, sheet)
 
 
-_Layout = tuple[str, list[str], int]  # separator, headings, index of the first line of data
+def choose_table(path: Path, sheets: list[Sheet], recognises: Recognises, sheet: str | None) -> Table:
+    """The table whose headings are recognised, or else whatever looks like one."""
+    sheets = _chosen(path, sheets, sheet)
+    tables = named_tables(path, sheets, recognises)
+    if sheet is not None and len(tables) > 1:
+        joined = "\n".join(table.sheet.text for table in tables)
+        tables = named_tables(path, [tables[0].sheet._replace(name="all", text=joined)], recognises)
+    tables = tables or [
+        Table(path, each, found) for each in sheets if (found := layout.by_shape(_head(each.text)))
+    ]
+    if not tables:
+        raise _no_table(path, sheets)
+    longest, *others = sorted(tables, key=lambda table: -table.sheet.text.count("\n"))
+    if longest.sheet.text.count("\n") > MAX_ROWS + MAX_PREAMBLE_LINES:
+        raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Split it or thin it.")
+    choose = f"Choose with --assume sheet=NAME, or join them with sheet=all: {_listing(sheets)}."
+    if any(other.headings == longest.headings for other in others):
+        raise InputError(f"{path} holds several tables with the same headings. {choose}")
+    if others:
+        message = f"{path} holds several tables; only the longest, {longest.sheet.name!r}, is read. {choose}"
+        warnings.warn(message, ModelWarning, stacklevel=2)
+    return longest
 
 
-def _by_names(head: list[str], options: LogOptions) -> _Layout | None:
-    """The first line that names a time and a current, and has numbers under it."""
-
-    def names_it(quantity: str, heading: str) -> bool:
-        given = options.columns.get(quantity)
-        return names.match(quantity, heading) is not None or heading.lower() == (given or "\n").lower()
-
-    def is_headings(line: str, separator: str) -> bool:
-        fields = _split(line, separator) if separator in line else []
-        if _is_data(fields):
-            return False
-        return all(any(names_it(quantity, field) for field in fields) for quantity in ("current", "time"))
-
-    # Spaces come last: BioLogic's preamble is a table too, laid out with spaces.
-    for separators in ("\t;,|", " "):
-        for (number, line), separator in product(enumerate(head[:MAX_PREAMBLE_LINES]), separators):
-            if is_headings(line, separator) and (layout := _under_headings(head, number, separator)):
-                nearer = (other for other in head[number + 1 : layout[2]] if is_headings(other, separator))
-                if all(_is_units(_split(other, separator)) for other in nearer):
-                    return layout
-    return None
+def named_tables(path: Path, sheets: list[Sheet], recognises: Recognises) -> list[Table]:
+    """A table for each sheet in which the headings are recognised."""
+    tables = []
+    for sheet in map(_unquoted, sheets):
+        if found := layout.by_names(_head(sheet.text), recognises):
+            tables.append(Table(path, sheet, found))
+    return tables
 
 
-def _by_shape(head: list[str]) -> _Layout | None:
-    """The last run of numeric rows, with the line above it if that has as many fields."""
-    for separator in SEPARATORS:
-        rows = [(number, _split(line, separator)) for number, line in enumerate(head) if line.strip()]
-        data = [position for position, (_, row) in enumerate(rows) if _is_data(row)]
-        if len(data) < 2:
-            continue
-        first = data[-1]
-        while first > 0 and _is_data(rows[first - 1][1]):
-            first -= 1
-        start, width = rows[first][0], len(rows[first][1])
-        above = [number for number, row in rows[max(first - 2, 0) : first] if len(row) >= width]
-        if len(above) == 2 and not _is_units(_split(head[above[1]], separator)):
-            del above[0]
-        if above:
-            return _under_headings(head, above[0], separator)
-        return separator, [f"column {index + 1}" for index in range(width)], start
-    return None
+def _chosen(path: Path, sheets: list[Sheet], name: str | None) -> list[Sheet]:
+    if name is None or name.lower() == "all":
+        return sheets
+    named = [sheet for sheet in sheets if sheet.name.lower() == name.lower()]
+    if chosen := named or [sheet for number, sheet in enumerate(sheets, 1) if str(number) == name]:
+        return chosen[:1]
+    raise InputError(f"--assume sheet={name} names no sheet of {path}. It has {_listing(sheets)}.")
 
 
-def _under_headings(head: list[str], number: int, separator: str) -> _Layout | None:
-    headings = [" ".join(field.split()) for field in _split(head[number].lstrip("~#%"), separator)]
-    below = [(at, _split(head[at], separator)) for at in range(number + 1, min(number + 12, len(head)))]
-    below = [(at, row) for at, row in below if "".join(row).strip()]
-    start = next((at for at, row in below if _is_data(row)), None)
-    if start is None:
-        return None
-    if below[0][0] < start and _is_units(below[0][1]):
-        for index, unit in enumerate(below[0][1][: len(headings)]):
-            unit = unit.strip(" []()-")
-            if unit and not names.split_unit(headings[index])[1]:
-                headings[index] += f" [{unit}]"
-    return separator, headings, start
+def _unquoted(sheet: Sheet) -> Sheet:
+    """A spreadsheet that took each line for one cell saves each in quotation marks."""
+    lines = [line for line in _head(sheet.text)[:20] if line]
+    if not all(_QUOTED_LINE.fullmatch(line) or (sheet.typed and "\t" not in line) for line in lines):
+        return sheet
+    matched = ((_QUOTED_LINE.fullmatch(line), line) for line in _lines(sheet.text))
+    text = "\n".join(found[1].replace('""', '"') if found else line for found, line in matched)
+    return Sheet(sheet.name, text, typed=False)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if len(line) > MAX_COLUMNS * _MAX_HEADING_LENGTH:
-        return []
-    if separator == " ":
-        fields = line.split() if _NUMERIC.match(line) else _spaced_headings(line.strip("~#% "))
-    else:
-        try:
-            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            return []
-    return [field[:_MAX_HEADING_LENGTH] for field in fields] if len(fields) <= MAX_COLUMNS else []
+def _no_table(path: Path, sheets: list[Sheet]) -> InputError:
+    lines = (line for sheet in sheets for line in _head(sheet.text)[:50])
+    if any(line.count(separator) >= MAX_COLUMNS for line in lines for separator in "\t;,|"):
+        return InputError(f"{path} has more than the limit of {MAX_COLUMNS:,} columns. Remove some.")
+    return InputError(
+        f"{path} holds no table of numbers within the limit of {MAX_PREAMBLE_LINES:,} lines of preamble. "
+        "A log needs headings, such as `Time [s],Current [A]`, above at least two rows."
+    )
 
 
-def _spaced_headings(line: str) -> list[str]:
-    return re.split(r"\s{2,}", line) if "  " in line else _SPACED_FIELD.findall(line)
+def _listing(sheets: list[Sheet]) -> str:
+    return ", ".join(repr(sheet.name[:60]) for sheet in sheets[:20] if sheet.name) or "one table"
 
 
-def _is_data(row: list[str]) -> bool:
-    numeric = sum(_NUMERIC.match(field) is not None for field in row)
-    return numeric >= max(2, sum(bool(field.strip()) for field in row) / 4)
+def _head(text: str) -> list[str]:
+    return list(islice(_lines(text), MAX_PREAMBLE_LINES + 50))
 
 
-def _is_units(row: list[str]) -> bool:
-    return any(names.find_unit(quantity, field) for field in row for quantity in names.UNITS)
+def _lines(text: str) -> Iterator[str]:
+    for block in _blocks(text):
+        yield from block.split("\n")
+
+
+def _blocks(text: str, first_line: int = 0) -> Iterator[str]:
+    """Whole lines, about a megabyte at a time, without the blank ones at the end."""
+    start, stop = 0, len(text)
+    for _ in range(first_line):
+        start = text.index("\n", start) + 1
+    while stop and text[stop - 1] == "\n":
+        stop -= 1
+    while start < stop:
+        end = text.find("\n", start + MEGABYTE, stop)
+        end = stop if end < 0 else end
+        yield text[start:end]
+        start = end + 1

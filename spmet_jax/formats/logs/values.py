@@ -9,6 +9,9 @@ import numpy as np
 from spmet_jax.formats.logs import names
 
 _CELL = re.compile(r"(\()?([-+]?[\d.,]+(?:e[-+]?\d+)?)(-)?(?(1)\))([^\d]{0,12})", re.IGNORECASE)
+_GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*")
+_WHOLE = re.compile(r"\s*[-+]?\d{1,3}\s*")
+_DECIMALS = re.compile(r"[.,](\d+)(?:e([-+]?\d{1,3}))?\D*$", re.IGNORECASE)
 _MISSING = {"", "na", "nan", "null", "none"}
 
 
@@ -23,7 +26,26 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
         grouped = rf"\d{{1,3}}(?:[{o}'\u00a0\u202f ]\d{{3}})+{m}\d+"
         if re.search(rf"^[^\w\n.,]*(?:{plain}|{grouped})(?:e[-+]?\d+)?[^\d\n.,]*$", text, re.I | re.M):
             return mark
+        if re.search(rf"^ *[-+]?[1-9]\d{{0,2}}(?:{m}\d{{3}}){{2,}} *$", text, re.M) and other not in text:
+            return other
     return None
+
+
+def grouped_by_points(cells: Sequence[str]) -> str | None:
+    """A cell such as 1.500, if the others speak for thousands: no writer of decimals puts 900 beside it."""
+    grouped = [cell for cell in cells if _GROUPED.fullmatch(cell)]
+    whole = [cell.strip().lstrip("+-") for cell in cells if _WHOLE.fullmatch(cell)]
+    padded = any(cell.rstrip().endswith("0") for cell in grouped)
+    return grouped[0] if grouped and whole and (padded or any(len(cell) == 3 for cell in whole)) else None
+
+
+def last_place(cells: Sequence[str]) -> float:
+    """What a one in the last digit is worth, in the most precise of a spread of the cells."""
+    places = [0]
+    for cell in cells[:: max(1, len(cells) // 200)]:
+        if found := _DECIMALS.search(cell):
+            places.append(len(found[1]) - int(found[2] or 0))
+    return 10.0 ** -min(max(places), 15)
 
 
 def parse_numbers(cells: Sequence[str], mark: str, quantity: str | None) -> tuple[np.ndarray, str | None]:
@@ -35,6 +57,9 @@ def parse_numbers(cells: Sequence[str], mark: str, quantity: str | None) -> tupl
     except ValueError:
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
+            if quantity == "c_rate" and (ratio := re.fullmatch(r"\s*(-?)c\s*/(.+)", cell, re.IGNORECASE)):
+                values[row] = np.divide(float(f"{ratio[1]}1"), _parse_cell(ratio[2], mark)[0])
+                continue
             value, suffix = _parse_cell(cell, mark)
             if suffix:
                 own = quantity and names.find_unit(quantity, suffix)

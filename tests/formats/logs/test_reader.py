@@ -3,7 +3,7 @@ import pytest
 
 from spmet_jax import InputError, ModelWarning, read_log
 from spmet_jax.formats import bdf
-from spmet_jax.formats.logs import LogOptions, table
+from spmet_jax.formats.logs import table
 
 pytestmark = pytest.mark.filterwarnings("error::spmet_jax.ModelWarning")
 
@@ -19,15 +19,6 @@ def rows(time=TIME, current=CURRENT, voltage=VOLTAGE, form="{},{},{}"):
 
 def clock(*times, heading="Time"):
     return f"{heading},I/A,U/V\n" + rows(time=times)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, encoding="utf-8", **options):
-        (tmp_path / "log.csv").write_bytes(text.encode(encoding))
-        return read_log(tmp_path / "log.csv", LogOptions(**options))
-
-    return read
 
 
 def assert_clean(log):
@@ -82,6 +73,18 @@ SPELLINGS = {
     "totals": f"{HEADINGS}\n{rows()}\nTotal,1,14.7",
     "two exports joined": f"{HEADINGS}\n" + rows().replace("\n3600", f"\n{HEADINGS}\n3600"),
     "cut short": f"{HEADINGS}\n{rows()}\n7200,-",
+    "row names": '"t/s"\t"I/A"\t"U/V"\n' + rows(form='"r{0}"\t{0}\t{1}\t{2}'),
+    "row names and spaces": '"t/s" "I/A" "U/V"\n' + rows(form='"{0}" {0} {1} {2}'),
+    "line breaks": '"Time\n(s)","Current\n(A)","Cell\nvoltage\n(V)"\n' + rows(),
+    "words and units below": "Time,Current,Voltage\nelapsed (min),applied (mA),cell (V)\n"
+    + rows([0, 30, 60, 90], [0, 1500, 1500, -2000]),
+    "names above": "Test;Cell;Anode;Cell\nTime (s);Current (A);Voltage (V);Voltage (V)\n"
+    + rows(form="{};{};0.1;{}"),
+    "quoted lines": f'"{HEADINGS}"\n' + rows(form='"{},{},{}"'),
+    "three electrodes": "time/s,I/A,Ewe/V,Ewe-Ece/V\n" + rows(form="{},{},3.9,{}"),
+    "two half cells": "time/s,I/A,Ewe/V,Ece/V\n" + rows(voltage=np.add(VOLTAGE, 0.1), form="{},{},{},0.1"),
+    "magnitude beside the current": "time/s,|I|/A,<I>/A,U/V\n" + rows(form="{},9,{},{}"),
+    "power beside the voltage": "t/s,Power (W),U/V\n" + rows(current=np.multiply(CURRENT, VOLTAGE)),
     "nested": "Cycle,Chg. Cap.\n,Step,Type\n,,Total Time(s),Current(A),Voltage(V)\n1,2.5\n,1,7,3,4\n"
     + rows(form=",,{},{},{}"),
 }
@@ -143,7 +146,7 @@ def test_ambiguous_dates_marks_and_hours_are_not_guessed(read):
     ]:
         with pytest.raises(InputError, match=message):
             read(text)
-        assert read(text, **options).duration == seconds
+        assert read(text, **options, positive="charge").duration == seconds
 
 
 @pytest.mark.parametrize(
@@ -169,14 +172,14 @@ def test_a_current_without_a_sign_is_refused(read):
 
 
 def test_repeated_and_stray_stamps_keep_their_rows(read):
-    log = read("Time/s,I/A\n5,0\n5,1\n15,1\n0,2\n15,2\n25,0")
+    log = read("Time/s,I/A\n5,0\n5,1\n15,1\n0,2\n15,2\n25,0", positive="charge")
     assert (log.time.tolist(), log.charge_steps.sum()) == ([0, 0, 10, 10, 10, 20], 30)
 
 
 def test_a_rare_damaged_row_is_left_out_with_a_warning(read):
     text = "Time/s,I/A\n" + "\n".join(f"{t},{'#REF!' if t == 7 else 1}" for t in range(200))
     with pytest.warns(ModelWarning, match="line 9 has '#REF!'"):
-        assert len(read(text).time) == 199
+        assert len(read(text, positive="charge").time) == 199
 
 
 @pytest.mark.parametrize(
@@ -193,11 +196,19 @@ def test_a_rare_damaged_row_is_left_out_with_a_warning(read):
         (f"{HEADINGS}\n" + rows(time=[0, 1, 2, 1e300]), "30 years"),
         (f"{HEADINGS}\n" + rows().replace(".", ","), "fields under 3 headings"),
         (f"{HEADINGS}\n" + rows(voltage=[3.5, 3.6, '"3.7', 3.8]), "quotation"),
+        (f"{HEADINGS}\n" + rows().replace("\n3600", "\nTime [s],Current [mA],Voltage [V]\n3600"), "line 4"),
+        (f"{HEADINGS}\n" + rows().replace("\n3600", "\nTime [s],Voltage [V],Current [A]\n3600"), "line 4"),
+        ("t/s,I/A" + ",x" * 1000 + "\n0,1" + ",1" * 1000, "limit of 1,000 columns"),
     ],
 )
 def test_a_broken_log_is_refused_with_its_cause(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_a_profile_in_watts_is_no_log(read):
+    with pytest.raises(InputError, match=r"profile in W.*spmet simulate"):
+        read("Time [s],Power [W]\n0,10\n600,0", positive="charge")
 
 
 def test_a_plan_reads_back_with_its_own_columns(tmp_path):
@@ -213,7 +224,7 @@ def test_a_plan_reads_back_with_its_own_columns(tmp_path):
 
 
 def test_a_million_rows_work_and_too_many_are_refused(read):
-    log = read(f"{HEADINGS}\n" + "".join(f"{t},1.5,3.7\n" for t in range(1_000_000)))
+    log = read(f"{HEADINGS}\n" + "".join(f"{t},1.5,3.7\n" for t in range(1_000_000)), positive="charge")
     assert (len(log.time), log.charge_steps.sum()) == (1_000_000, 1.5 * 999_999)
     with pytest.raises(InputError, match="limit of 5,000,000 rows"):
         read("t/s,I/A\n" + "1,1\n" * (table.MAX_ROWS + 2000))
