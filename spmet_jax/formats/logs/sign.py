@@ -139,4 +139,4 @@ def _counted_directions(counter: Counter | None, current: np.ndarray) -> np.ndar
     change = np.abs(np.diff(current))
     like_before = np.r_[np.inf, change] < np.r_[change, np.inf]
     by_before = np.logical_or(after == 0, like_before & (before != 0))
-    return np.where(by_before, before, after)
+    return np.asarray(np.where(by_before, before, after))
