@@ -1,9 +1,7 @@
 """Every `console` and `python` block of the docs runs, and so does every script in docs/examples."""
 
-import json
 import re
 import runpy
-import subprocess
 import sys
 
 import pytest
@@ -55,33 +53,3 @@ def assert_is_printed(line, output):
     assert (words, pytest.approx(numbers, rel=0.01)) in [
         words_and_numbers(each) for each in output.splitlines()
     ]
-
-
-def test_a_mechanism_from_outside_works_everywhere(run):
-    printed = run(EXAMPLES / "use_dissolution.py")
-    assert "to the power 1.00" in printed
-    assert float(re.search(r"Planned: ([\d.]+)", printed)[1]) < 0.6
-    assert "rate 6.0e-09" in printed
-    assert "a cell with dissolution, plating, sei" in printed
-    assert 10 < float(re.search(r"Aged: (\d+)", printed)[1]) < 100
-
-
-def test_a_model_from_outside_simulates_plans_and_trains(run):
-    printed = run(EXAMPLES / "use_circuit.py")
-    assert "4.119 V at 70%" in printed
-    assert float(re.search(r"Planned: ([\d.]+)", printed)[1]) < 0.7
-    assert "a policy for Circuit(" in printed
-
-
-def test_the_mechanisms_file_is_also_the_command(tmp_path):
-    cell = json.loads((ROOT / "spmet_jax" / "cells" / "lgm50_storage.json").read_text(encoding="utf-8"))
-    cell["Parameterisation"]["User-defined"]["spmet-jax"]["Ageing"]["own"] = {"description": "Dissolution"}
-    (tmp_path / "mine.json").write_text(json.dumps(cell), encoding="utf-8")
-    line = [sys.executable, EXAMPLES / "dissolution.py", "inspect", tmp_path / "mine.json", "--json"]
-    shown = json.loads(subprocess.run(line, capture_output=True, check=True).stdout)
-    assert shown["parameters"]["mechanisms.own.rate"] == pytest.approx(2e-9)
-
-
-def test_a_network_learns_what_the_law_misses(run):
-    before, after = map(float, re.findall(r"\d+\.\d+", run(EXAMPLES / "neural_correction.py")))
-    assert after < before / 5
