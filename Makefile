@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Python compiles what is imported, once, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: train test test-all test-oldest lint install measure-gpu
+.PHONY: train test test-all test-oldest lint install docs measure-gpu
 
 # Train the default policy, and write runs/default/report.html. ARGS adds options.
 train: install
@@ -35,6 +35,10 @@ lint: $(VENV)/.for-tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual, with its tutorials run, in docs/_build/html. A warning is an error.
+docs: $(VENV)/.for-docs
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/sphinx-build --fail-on-warning --keep-going -d docs/_build/doctrees docs docs/_build/html $(ARGS)
+
 install: $(VENV)/.for-use
 
 $(BIN)/python:
@@ -45,9 +49,13 @@ $(VENV)/.for-use: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[neware,parquet]"
 	@touch $@
 
+$(VENV)/.for-docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[docs]"
+	@touch $@
+
 $(VENV)/.for-tests: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[test,lint]"
-	@touch $@ $(VENV)/.for-use
+	@touch $@ $(VENV)/.for-use $(VENV)/.for-docs
 
 # Exact pins, so that a bound which cannot be installed is an error.
 $(OLDEST)/.for-tests: pyproject.toml | $(BIN)/python
