@@ -26,7 +26,24 @@ MAX_DURATION = 1e9  # s, about 30 years
 def read_log(path: str | os.PathLike[str], options: LogOptions | None = None) -> Log:
     """Read a cycler's export, a current profile or a plan. Only time and current are required.
 
-    Raises `InputError` where the file is ambiguous, and warns with `ModelWarning` of what it assumes.
+    Args:
+        path: A table as text, or in a workbook, an archive or a cycler's binary file. It may span 30 years.
+        options: A `LogOptions`, for what the file leaves open.
+
+    Returns:
+        A `Log` in SI units, in which positive current charges.
+
+    Raises:
+        InputError: If the file is ambiguous, or is a profile in watts or C-rates.
+
+    Warns:
+        ModelWarning: Of what had to be assumed.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("profile.csv").write_text("Time [min],Current [A]\\n0,5\\n30,0\\n60,0\\n")
+        >>> sj.read_log("profile.csv").time.tolist()
+        [0.0, 1800.0, 3600.0]
     """
     found = read_profile(path, options)
     if isinstance(found, Demand):
