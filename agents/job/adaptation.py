@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from spmet_agents.job import cluster, logged_charges
 from spmet_agents.job.run_folder import RECORD_FILE, Run, open_run
 from spmet_agents.job.training import train
 from spmet_agents.policy_file import load_policy
-from spmet_jax.errors import InputError
+from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable
 from spmet_jax.formats.bpx import save_cell
 from spmet_jax.formats.logs import Log
@@ -46,7 +47,8 @@ def adapt(
     cell = logged_charges.cell_of_charges(rated, logs, say)
     run = train(config, folder, cell, start_from=source, say=say, **options)
     if cluster.is_writer():
-        save_cell(cell, run.path / CELL_FILE)
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):  # of what PyBaMM would miss
+            save_cell(cell, run.path / CELL_FILE)
     return run
 
 

@@ -130,6 +130,8 @@ def _to_suit_the_profile(cell: Cell, log: Log) -> Start:
     rise, fall = moved.max(), -moved.min()
     soc = 1 - rise if fall > rise else fall + np.clip(1 - rise - fall, 0, 0.1)
     soc = round(float(np.clip(soc, 0, 1)), 2)
+    if (given := cell.provenance.initial_soc) is not None and fall <= given <= 1 - rise:
+        soc = given
     warnings.warn(
         f"{log.path} has no voltage to start from, so the cell starts at {soc:.0%}. Choose with --start.",
         ModelWarning,

@@ -21,7 +21,8 @@ MAX_SPREAD = 0.05
 
 def potential_spread(reading: Reading) -> np.ndarray:
     """|φ_face − φ_mean| in the anode at each instant, in V."""
-    return np.abs(np.asarray(reading.face_potential) - np.asarray(reading.anode_potential))
+    with np.errstate(invalid="ignore"):
+        return np.abs(np.asarray(reading.face_potential) - np.asarray(reading.anode_potential))
 
 
 def warn_if_unreliable(cell: Cell, reading: Reading) -> None:

@@ -1,5 +1,7 @@
 """Profiles in watts and in C."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -36,3 +38,12 @@ def test_assumptions_reach_the_reader(spmet, tmp_path):
     shown = spmet("inspect", tmp_path / "steps.csv", "--assume", "Stamps=Duration", "--json").json
     assert (shown["rows"], shown["duration_s"]) == (2, 900)
     assert "stamps, gaps, zone, sheet" in spmet("inspect", tmp_path / "steps.csv", "--assume", "end").stderr
+
+
+def test_a_profile_starts_at_the_cells_initial_state_if_it_fits(spmet, tmp_path):
+    cell = sj.load_cell("lgm50")
+    origin = dataclasses.replace(cell.provenance, initial_soc=0.4)
+    sj.save_cell(dataclasses.replace(cell, provenance=origin), tmp_path / "cell.json")
+    (tmp_path / "log.csv").write_text("Test Time / s,Current / A\n0,1\n60,0\n")
+    result = spmet("simulate", tmp_path / "log.csv", "--cell", tmp_path / "cell.json", "--json").json
+    assert result["start_soc"] == pytest.approx(0.4, abs=1e-3)
