@@ -1,7 +1,10 @@
 """The launches and the memory of a whole training job, with the `accelerator` preset on one GPU.
 
 How often a search goes round depends on the data. So the evaluation first runs on the CPU, in as many blocks
-as a GPU would take, but smaller ones, and its searches are counted.
+as a GPU would take, but smaller ones, and its searches are counted. A wider block waits for its slowest
+search, so the count is a little low. Drawing the fleet, and the traces of the report's picture, are left out.
+
+A substep holds the cell, its sensors and the state estimator, and for `gradient` their derivatives too.
 """
 
 import collections

@@ -1,4 +1,8 @@
-"""The launches of one step of the simulator."""
+"""The launches of one step of the simulator, with the cell's parameters as arguments.
+
+On an accelerator the SPMe takes four steps in each turn of its loop. They share their copies and the writing
+of the trace, so a step's counts need not be whole.
+"""
 
 from typing import Any
 

@@ -1,6 +1,9 @@
 """Adapt the shipped policy to 20 logged charges of a cell outside its spread, with PyBaMM's DFN as that cell.
 
-The logs are what the unadapted charger's own sensors read. The planner is handed the true cell.
+The logs are what the unadapted charger's own sensors read. The planner is handed the true cell. Each policy
+then gets three other requests. Its shortest deadline is the least that it meets safely and within 2 points,
+found to 3%. SEI is compared at twice the planner's shortest deadline, and at the SOC reached. Safe means
+above 0 V and within the limits of voltage and temperature. The method was tuned on the two `tuning` cells.
 """
 
 import argparse

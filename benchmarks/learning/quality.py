@@ -1,4 +1,8 @@
-"""Score every seed of some runs against the planner and the charger alone, on the fleet."""
+"""Score every seed of some runs against the planner and the charger alone, on the fleet.
+
+The charger has real sensors, no gauge and no earlier estimate. The JSON file also counts the charges that
+went below 0 V, and breaks the scores down by deadline, health and ambient temperature.
+"""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""Print every figure in docs/validation.md and draw its picture: python -m benchmarks.validation"""
+"""Print the accuracy figures in docs/results.md, and draw their picture. It needs the `pybamm` extra."""
 
 import argparse
 import itertools

@@ -1,4 +1,8 @@
-"""Blends and hysteresis against PyBaMM's, each side reading the parameters for itself."""
+"""Blends and hysteresis against PyBaMM's, each side reading the parameters for itself.
+
+The runs are those of `sets`, from the same concentrations. Where a source gives no decay rate, PyBaMM
+switches branch with the sign of the current.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""Our DFN beside a converged one of PyBaMM's."""
+"""Our DFN beside a converged one of PyBaMM's.
+
+PyBaMM's stripping is switched off, which makes its plating law ours. The aim is 1 mV RMS up to 1C, 3 mV up to
+3C, and 2% of each loss.
+"""
 
 import dataclasses
 import itertools

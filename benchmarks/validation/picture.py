@@ -1,4 +1,4 @@
-"""The picture in docs/validation.md."""
+"""The picture of accuracy in docs/results.md."""
 
 from pathlib import Path
 

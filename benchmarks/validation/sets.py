@@ -1,4 +1,8 @@
-"""PyBaMM's own parameter sets and published BPX files, read by each side for itself."""
+"""PyBaMM's own parameter sets and published BPX files, read by each side for itself.
+
+Each runs an isothermal charge and discharge at 1C to the cut-off, without ageing, against PyBaMM's same
+model. A figure is the worse of the two.
+"""
 
 import dataclasses
 from collections.abc import Iterator
