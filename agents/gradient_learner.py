@@ -1,4 +1,8 @@
-"""A policy trained by backpropagating the cost of whole charges through the charger and the cell."""
+"""A policy trained by backpropagating the cost of whole charges through the charger and the cell.
+
+The gradient passes through the cell and the schedule. None passes through the estimator, since a policy
+should not learn to steer its estimate.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple

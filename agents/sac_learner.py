@@ -1,4 +1,8 @@
-"""SAC on the charging problem: collect episodes, relabel and store them, update."""
+"""SAC on the charging problem: collect episodes, relabel and store them, update.
+
+An iteration is one compiled function. It plays an episode on every cell, stores the transitions on the
+device, and runs the updates.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""One day of a routine, for a whole fleet and any way of charging."""
+"""One day of a routine, for a whole fleet and any way of charging.
+
+A day starts at plug-in, from an equilibrium of the cell as worn as it then is: its lost lithium, film and
+lost material are folded into its parameters, and each mechanism keeps its own state.
+"""
 
 import dataclasses
 import functools

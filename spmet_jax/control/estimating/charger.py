@@ -1,4 +1,8 @@
-"""The parts of a charger that has only its sensors, joined up. Replace one with `dataclasses.replace`."""
+"""The parts of a charger that has only its sensors, joined up. Replace one with `dataclasses.replace`.
+
+The cell is taken to get exactly the current that is asked for. The charger uses that only to spot a dead
+sensor, and to count no charge while it asks for none.
+"""
 
 import dataclasses
 from typing import NamedTuple, Self

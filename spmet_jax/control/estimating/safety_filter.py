@@ -1,4 +1,8 @@
-"""The second line of defence: every 5 s, the most current that a cautious model of the cell can take."""
+"""The second line of defence: every 5 s, the most current that a cautious model of the cell can take.
+
+It checks plating, voltage, temperature and salt at both ends of the step. Its margins on voltage and
+temperature cover the sensors' offsets.
+"""
 
 import equinox as eqx
 import jax

@@ -1,4 +1,9 @@
-"""How fast the rest of the charge could go, and so the range of currents that a decision may choose from."""
+"""How fast the rest of the charge could go, and so the range of currents that a decision may choose from.
+
+The floor is the least current that keeps the target within reach, and never more than the forecast's. With
+little time to spare, it also keeps a current from falling at once. The ceiling is a multiple of the constant
+current that would finish on time, and at most a little over the forecast's.
+"""
 
 from typing import Any
 
