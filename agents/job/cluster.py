@@ -1,4 +1,9 @@
-"""The processes of a job: how they meet, share out the devices, and come to the same decisions."""
+"""The processes of a job: how they meet, share out the devices, and come to the same decisions.
+
+Cells, episodes and the replay never leave their device. Each update sends the gradients in one all-reduce,
+whose size is that of the networks. Each iteration sends a few metrics, and whether to save. Each host writes
+its own part of a checkpoint.
+"""
 
 import contextlib
 import socket

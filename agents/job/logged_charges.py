@@ -1,4 +1,8 @@
-"""The cell that some logged charges describe, or the reason why they describe none that a policy can use."""
+"""The cell that some logged charges describe, or the reason why they describe none that a policy can use.
+
+Logs reach the learner through this cell, and not as transitions in its replay. They show no ageing, so the
+reward keeps the rated cell's laws and film, at the fitted cell's anode potential and temperature.
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,9 @@
-"""What `srun`'s variables say of this process: whether it has peers, and which GPUs are its own."""
+"""What `srun`'s variables say of this process: whether it has peers, and which GPUs are its own.
+
+A task that Slurm has bound to GPUs, or that is alone on its node, uses all that it sees. Tasks that see the
+same GPUs share them evenly. The layouts and scripts/train.slurm have been tried only under Slurm 22.05 on one
+machine, with dummy GPUs and no cgroups.
+"""
 
 import os
 import re

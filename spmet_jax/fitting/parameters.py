@@ -1,4 +1,8 @@
-"""The parameters that a fit may move, and how far."""
+"""The parameters that a fit may move, and how far.
+
+`GROUPS` lists them. A parameter's range is the `Quantity` on its field, or else a factor of 30 either way;
+those of the knee are in `KNEE_TERMS`.
+"""
 
 import dataclasses
 import difflib

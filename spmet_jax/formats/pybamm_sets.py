@@ -1,4 +1,12 @@
-"""PyBaMM's parameter sets as cells, by way of a BPX document."""
+"""PyBaMM's parameter sets as cells, by way of a BPX document.
+
+Functions become expressions or tables, each with one activation energy. Where that form is not exact, the
+cell also keeps a factor on the exchange current, its order in salt, or a formula in concentration and
+temperature for the electrolyte. BPX has no field for those, so a saved file holds them in our own section,
+where PyBaMM does not look. A warning names any property that is still missed by more than 10%.
+
+Heat capacity and cooling are taken over. Ageing is not: PyBaMM's default SEI constants are far too fast.
+"""
 
 import warnings
 from typing import Any

@@ -1,4 +1,8 @@
-"""BPX's numbers, expressions and tables as `Curve`s, and back. All of it is NumPy, in double precision."""
+"""BPX's numbers, expressions and tables as `Curve`s, and back. All of it is NumPy, in double precision.
+
+Tables are interpolated linearly, and stay level beyond their ends. But in a file that we did not save, those
+of an OCP or an entropic coefficient are `extended` to stoichiometry 0 and 1.
+"""
 
 from typing import Any
 

@@ -1,4 +1,10 @@
-"""Whether numbers that are each allowed make a cell together."""
+"""Whether numbers that are each allowed make a cell together.
+
+A file can be valid BPX and still describe no cell, so its values are held against each other and, in
+`usual_values`, against the range of real cells. A message names the field and, where another unit would
+explain the value, the number to write. A wrong value that another real cell could have passes: an electrode's
+conductivity 1,000 times too high, or two entropic curves swapped.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

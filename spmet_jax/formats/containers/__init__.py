@@ -1,4 +1,7 @@
-"""The tables in a file, as text: a plain one, an archive, a workbook, Parquet or Neware's own."""
+"""The tables in a file, as text: a plain one, an archive, a workbook, Parquet or Neware's own.
+
+BioLogic's .mpr is left out because its readers are under the GPL.
+"""
 
 import os
 from pathlib import Path

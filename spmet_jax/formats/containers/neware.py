@@ -1,4 +1,8 @@
-"""Neware's .nda and .ndax files as text, read by fastnda."""
+"""Neware's .nda and .ndax files as text, read by fastnda.
+
+It is tested on files that the tests write (.nda version 29, .ndax version 14), and on none from a cycler. An
+.nda has no checksum, so damage inside its records, or in some versions a cut between two, goes unnoticed.
+"""
 
 import logging
 import os
