@@ -5,74 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from spmet_jax.charging.limits import plating_potential
+from spmet_jax.display.traces import charge_line, draw_traces
 from spmet_jax.physics.cell import Limits
 from spmet_jax.planning.charge import Charge
-from spmet_jax.planning.planner import Plan
-from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
+from spmet_jax.planning.result import Plan, steps_of
 from spmet_scripts.figures import plotting
-from spmet_scripts.figures.profiles import draw_profiles, with_room_for_profiles
-
-_LIMIT_LINE: dict[str, Any] = {"color": plotting.COLOURS["limit"], "linestyle": ":", "linewidth": 1}
 
 
 def save_charge(plan: Plan, method: str, limits: Limits, title: str, path: Path) -> None:
     """The plan over the baselines. One that is not within the limits is dashed."""
     charges = {name: each for name, each in plan.baselines.items() if name != method} | {method: plan}
-    lines = {}
-    for name, charge in charges.items():
-        line = plotting.method_line(name) | {"linewidth": 2.0 if name in (method, "cc") else 1.0}
-        if not charge.feasible:
-            line |= {"linestyle": "--", "label": f"{line['label']} (fails)"}
-        lines[name] = charge, line
-    save_traces(list(lines.values()), limits, title, path)
+    lines = [
+        (each, charge_line(plotting.method_line(name), bold=name in (method, "cc"), feasible=each.feasible))
+        for name, each in charges.items()
+    ]
+    save_traces(lines, limits, title, path)
 
 
 def save_traces(charges: list[tuple[Charge, dict[str, Any]]], limits: Limits, title: str, path: Path) -> None:
     """Each charge in its style of line, against the limits."""
-    where = "at the separator" if limits.plating_at_face else "averaged"
-    panels: list[tuple[str, Any, Any]] = [
-        ("Current, A", lambda trace: trace.current, None),
-        ("State of charge, %", lambda trace: 100 * trace.soc, None),
-        ("Voltage, V", lambda trace: trace.voltage, limits.max_voltage),
-        (
-            "Core temperature, °C",
-            lambda trace: trace.core_temperature - ZERO_CELSIUS,
-            limits.max_temperature - ZERO_CELSIUS,
-        ),
-        (
-            f"Anode potential {where}, mV",
-            lambda trace: 1e3 * plating_potential(limits, trace),
-            1e3 * limits.plating_margin,
-        ),
-        ("Lithium lost to SEI, mAh", lambda trace: np.asarray(trace.sei_loss) / MILLIAMP_HOUR, None),
-    ]
-    if all(each.trace.lithium_loss.keys() - {"sei", "plating"} for each, _ in charges):
-        panels[-1] = (
-            "Lithium lost, mAh",
-            lambda trace: sum(trace.lithium_loss.values()) / MILLIAMP_HOUR,
-            None,
-        )
-    unit, seconds = ("h", 3600) if charges[0][0].dt.sum() > 3 * 3600 else ("min", 60)
-    # Those of the charge that is drawn on top.
-    inner = next((each.trace for each, _ in reversed(charges) if each.trace.profiles), charges[-1][0].trace)
     with plotting.style():
-        figure, axes, below = with_room_for_profiles(inner.profiles, 3, 2, sharex=True)
-        if below is not None:
-            draw_profiles(below, inner.profiles, np.asarray(inner.time), np.asarray(inner.current))
-        for axis, (label, read, limit) in zip(axes.flat, panels, strict=True):
-            for charge, line in charges:
-                ends = charge.trace.onset, charge.trace
-                time = np.column_stack([each.time for each in ends]).ravel() / seconds
-                axis.plot(time, np.column_stack([read(each) for each in ends]).ravel(), **line)
-            if limit is not None:
-                axis.axhline(float(limit), **_LIMIT_LINE)
-            axis.set_title(label)
-        for axis in axes[-1]:
-            axis.set_xlabel(f"Time, {unit}")
-        axes[0, 0].figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-        figure.suptitle(title)
-        plotting.save(figure, path)
+        plotting.save(draw_traces([(steps_of(each), line) for each, line in charges], limits, title), path)
 
 
 def save_sweep(rows: list[dict[str, Any]], loss_name: str, title: str, path: Path) -> None:

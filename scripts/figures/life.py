@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from spmet_jax.life.study import Life, spread
-from spmet_jax.units import DAY, MILLIAMP_HOUR, YEAR
+from spmet_jax.display.fade import draw_capacity, draw_losses
+from spmet_jax.life.result import Life
+from spmet_jax.life.showing import spread
+from spmet_jax.units import DAY, YEAR
 from spmet_scripts.figures import plotting
-
-_FILLS = ("#333333", "#777777", "#AAAAAA", "#D5D5D5", "#56B4E9", "#F0E442", "#8C6D31", "#9E9AC8", "#74C476")
-_DASHED = ("cccv", "policy")  # they often lie on top of CC and of wait-then-CC
 
 
 def save_life(
@@ -30,7 +29,8 @@ def save_life(
                 _curve(whole, life.days * DAY / YEAR, life.health, method)
             early.set(title=titles[name], xlabel="Days", ylabel="Capacity, %")
             whole.set(title="Extrapolated; bands hold 90% of the cells", xlabel="Years")
-            _losses(losses, lives, mechanisms)
+            labels = [plotting.LABELS[method] for method in lives]
+            draw_losses(losses, labels, [life.lithium_loss for life in lives.values()], mechanisms)
             losses.set(title=f"Lithium lost by day {days:,}", xlabel="mAh")
         handles: dict[str, Any] = {}
         for panel in (axes[0, 0], *axes[:, 2]):
@@ -42,16 +42,4 @@ def save_life(
 
 
 def _curve(panel: Any, time: np.ndarray, health: np.ndarray, method: str) -> None:
-    line, (low, median, high) = plotting.method_line(method), spread(100 * health).values()
-    panel.plot(time, median, **line, linestyle=(0, (2.5, 2.5)) if method in _DASHED else "-")
-    panel.fill_between(time, np.nan_to_num(low, nan=80), high, color=line["color"], alpha=0.07, linewidth=0)
-
-
-def _losses(panel: Any, lives: Mapping[str, Life], mechanisms: list[str]) -> None:
-    labels, so_far = [plotting.LABELS[method] for method in lives], np.zeros(len(lives))
-    for name in next(iter(lives.values())).lithium_loss:
-        lost = np.array([life.lithium_loss[name].mean() / MILLIAMP_HOUR for life in lives.values()])
-        panel.barh(labels, lost, left=so_far, color=_FILLS[mechanisms.index(name) % len(_FILLS)], label=name)
-        so_far += lost
-    panel.invert_yaxis()
-    panel.grid(axis="y", visible=False)
+    draw_capacity(panel, time, spread(100 * health).values(), method, plotting.method_line(method))

@@ -1,4 +1,4 @@
-"""One look for every figure, without pyplot or any lasting change to matplotlib's settings.
+"""Figures as files, in the library's style and without pyplot.
 
 with plotting.style():
     figure, axes = plotting.subplots(2, 1, sharex=True)
@@ -7,12 +7,19 @@ with plotting.style():
 """
 
 import io
-import re
 import warnings
-from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from spmet_jax.display.style import (
+    COLOURS,
+    LABELS,
+    label_logarithmic,
+    make_drawable,
+    method_line,
+    style,
+    subplots,
+)
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable, write_bytes
 from spmet_scripts import own_files
@@ -21,31 +28,18 @@ from spmet_scripts.files import Output
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Okabe and Ito's palette, which stays distinct under colour blindness.
-COLOURS = {
-    "policy": "#0072B2",
-    "optimal": "#009E73",
-    "cc": "#D55E00",
-    "cccv": "#E69F00",
-    "wait-cc": "#CC79A7",
-    "at-once": "#222222",
-    "delayed": "#56B4E9",
-    "no-network": "#56B4E9",
-    "measured": "#222222",
-    "model": "#0072B2",
-    "limit": "#888888",
-}
-LABELS = {
-    "policy": "Policy",
-    "no-network": "No network",
-    "optimal": "Optimal",
-    "cc": "CC",
-    "cccv": "CC-CV",
-    "wait-cc": "Wait, then CC",
-    "at-once": "At once",
-    "delayed": "Delayed",
-}
-PANEL = (4.5, 2.4)  # inches
+__all__ = [
+    "COLOURS",
+    "LABELS",
+    "as_output",
+    "check_path",
+    "label_logarithmic",
+    "method_line",
+    "render",
+    "save",
+    "style",
+    "subplots",
+]
 
 # Without dates, the same figure gives the same bytes. By the name, a command knows a figure as its own.
 _METADATA: dict[str, dict[str, str | None]] = {
@@ -53,64 +47,11 @@ _METADATA: dict[str, dict[str, str | None]] = {
     "svg": {"Date": None, "Creator": "spmet-jax"},
     "pdf": {"CreationDate": None, "Creator": "spmet-jax"},
 }
-_UNDRAWABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")  # as in a file name that is not UTF-8
-_STYLE: dict[Any, Any] = {
-    "axes.edgecolor": "#888888",
-    "axes.formatter.useoffset": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10,
-    "font.size": 9,
-    "grid.color": "#EBEBEB",
-    "legend.frameon": False,
-    "lines.linewidth": 1.4,
-    "savefig.dpi": 150,
-    "svg.hashsalt": "spmet",
-    "text.parse_math": False,  # a file name with dollar signs stays text; write units in Unicode
-    "text.usetex": False,
-    "xtick.color": "#555555",
-    "ytick.color": "#555555",
-}
-
-
-def style() -> AbstractContextManager[None]:
-    """Draw and save inside this context."""
-    import matplotlib
-
-    return matplotlib.rc_context(_STYLE)
-
-
-def subplots(
-    rows: int = 1, columns: int = 1, *, panel: tuple[float, float] = PANEL, **options: Any
-) -> tuple["Figure", Any]:
-    """A figure and its two-dimensional array of axes, each `panel` inches wide and high."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **options)
-
-
-def method_line(method: str) -> dict[str, Any]:
-    """The colour and label that a charging method has in every figure."""
-    return {"color": COLOURS[method], "label": LABELS[method]}
-
-
-def label_logarithmic(*axes: Any) -> None:
-    """Plain numbers on each x or y axis: matplotlib's own labels are mathtext, which the style turns off."""
-    for axis in axes:
-        axis.set_major_formatter("{x:,.10g}")
-        axis.set_minor_formatter("")
 
 
 def render(figure: "Figure", image_format: str) -> bytes:
     """The figure as `png`, `svg` or `pdf`."""
-    from matplotlib.text import Text
-
-    for text in figure.findobj(Text):
-        text.set_text(_UNDRAWABLE.sub("\ufffd", text.get_text()))
+    make_drawable(figure)
     image = io.BytesIO()
     with style(), warnings.catch_warnings():
         # A letter that the font lacks is drawn as a box, which says as much.

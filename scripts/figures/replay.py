@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spmet_jax.display.profiles import draw_profiles, with_room_for_profiles
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts.figures import plotting
-from spmet_scripts.figures.profiles import draw_profiles, with_room_for_profiles
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.calibrate import Comparison

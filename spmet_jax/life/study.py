@@ -4,8 +4,6 @@ import dataclasses
 import functools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,10 +11,12 @@ import numpy as np
 from spmet_jax.cells.paths import parameters
 from spmet_jax.cells.wear import material_lost
 from spmet_jax.charging.baselines import Method
-from spmet_jax.charging.limits import Margins
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.life.day import DELAYED, Days
+from spmet_jax.life.result import Life, Lives
 from spmet_jax.life.routine import END_OF_LIFE, MAX_CELLS, MAX_DAYS, Routine
+from spmet_jax.life.showing import PERCENTILES as PERCENTILES
+from spmet_jax.life.showing import spread as spread
 from spmet_jax.life.trajectory import Trajectory
 from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.reading import Fault
@@ -24,52 +24,27 @@ from spmet_jax.physics.state import lithium_lost, total
 from spmet_jax.solver.arrays import on_device
 from spmet_jax.solver.background import in_background
 
-PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
-
 _POINTS = 100  # on a curve, within the study and again beyond it
 
 
-@dataclass(frozen=True)
-class Life:
-    """A fleet under one way of charging. The last axis of each array is the cell."""
-
-    days: np.ndarray  # from 0, through the study's last day, until every cell has reached its end
-    health: np.ndarray  # share of the first capacity on each of `days`; NaN once it has fallen below 80%
-    days_to_80: np.ndarray  # infinite for a cell that outlasts the horizon
-    final_health: np.ndarray  # on the study's last day
-    lithium_loss: dict[str, np.ndarray]  # C by mechanism, by the study's last day or the cell's end
-    anode_material_loss: np.ndarray  # share, by then
-    cathode_material_loss: np.ndarray
-    film_growth: np.ndarray  # m
-    min_anode_potential: np.ndarray  # V; this and the next three over days sampled from its whole life
-    margins: Margins  # the least to each limit
-    least_delivered: np.ndarray  # share of a day's charge
-    fault: np.ndarray  # a `Fault`
-    simulated_days: int
-    draws: "Life | None" = None  # one typical cell under each set of ageing parameters that its fit allows
-
-    def gain_over(self, other: "Life") -> np.ndarray:
-        """For each cell, the share by which it lasts longer than its twin in `other`.
-
-        That is the time to 80% or, if one of the two outlasts the horizon, to the health that it has there.
-        """
-        curves = [np.fmin.accumulate(each.health).T for each in (self, other)]
-        gains = self.days_to_80 / np.where(np.isfinite(other.days_to_80), other.days_to_80, np.nan) - 1
-        for index in np.flatnonzero(~np.isfinite(gains)):
-            level = max(curve[index, -1] for curve in curves)
-            own, twin = (
-                np.interp(-level, -c[index], each.days) for c, each in zip(curves, (self, other), strict=True)
-            )
-            gains[index] = own / twin - 1 if twin > 0 else np.nan
-        return gains
-
-
 class LifeStudy:
-    """A routine, repeated under CC, CC-CV, wait-then-CC, charge-at-once and any `methods` of your own.
+    """One daily routine, repeated for years over a varied fleet, once for each way of charging.
 
-    A method has the form of `policy.currents`: (cell, state, request, steps) → that many currents. It runs
-    under `jax.jit`, and gets the cell as worn as it is, without mechanisms.
+    The built-in methods are "cc" (one constant current until the deadline), "cccv", "wait-cc" (a rest, then
+    the fastest constant current within the limits) and "at-once" (the routine's charger, from plugging in).
     Keep the study and run it again: it holds what is compiled.
+
+    Args:
+        routine: The day that is repeated; by default `Routine()`.
+        methods: Your own, by name. Each is a function `(cell, state, request, steps)` that gives `steps`
+            currents in A, for 5 s each. It runs under `jax.jit`, and gets the cell as worn as it is, without
+            mechanisms. A policy's `currents_in_the_field` is one, on real sensors, and its `currents` is
+            one with an exact gauge.
+
+    Example:
+        >>> lives = sj.LifeStudy().run(cell, days=100, cells=2, only="cc", horizon=100)
+        >>> print(f"{lives['cc'].final_health.mean():.0%} of the capacity is left")
+        99% of the capacity is left
     """
 
     def __init__(self, routine: Routine | None = None, methods: Mapping[str, Method] | None = None) -> None:
@@ -86,12 +61,23 @@ class LifeStudy:
         every_day: bool = False,
         horizon: int = MAX_DAYS,
         progress: Callable[[float], None] = lambda share: None,
-    ) -> dict[str, Life]:
-        """Each method's `Life`, or `only` those named, for the same fleet of new `cells`.
+    ) -> Lives:
+        """Age the same fleet of new cells under each method.
 
-        `every_day` simulates all of the study's `days`, where otherwise most are skipped. After them, the
-        fleet goes on until each cell is down to 80%, or until day `horizon`. `only` may also name "delayed":
-        charge-at-once, moved to end at the deadline.
+        Args:
+            cell: The `Cell` from which the fleet is drawn. It needs at least one ageing mechanism.
+            days: The study's length, at which the losses are reported; at most 18,262, or 50 years.
+            cells: The size of the fleet, at most 4,096. A smaller fleet is the start of a larger one.
+            seed: For each cell's temperature, use and speed of ageing, within the routine's spread.
+            only: The methods to run; by default all. It may also name "delayed": the charge at once,
+                moved to end at the deadline.
+            every_day: Whether to simulate all of the study's `days`. Otherwise most are skipped.
+            horizon: After `days`, the fleet goes on until each cell is down to 80%, or until this day.
+            progress: Called with the share of the work that is done, from 0 to 1.
+
+        Returns:
+            A dict of each method's `Life`. It also has a summary, `plot()` and `to_dataframe()`, which
+            show the methods side by side.
         """
         names = [only] if isinstance(only, str) else list(self._days.methods if only is None else only)
         known = dict.fromkeys([*self._days.methods, DELAYED])
@@ -110,7 +96,7 @@ class LifeStudy:
         cell = on_device(dataclasses.replace(cell, provenance=Provenance()))
         within = np.union1d(np.linspace(0, days, _POINTS + 1).round(), np.geomspace(1, days, _POINTS).round())
         wanted = np.union1d(within, np.geomspace(days, max(days, horizon), _POINTS).round())
-        lives: dict[str, Life] = {}
+        lives = Lives()
 
         def report(share: float) -> None:
             progress((len(lives) + share) / len(names))
@@ -148,13 +134,6 @@ def _doubts(cell: Cell) -> dict[str, np.ndarray]:
 def _of_cells(life: Life, cells: slice) -> Life:
     by_cell = {name: part for name, part in vars(life).items() if name not in ("days", "simulated_days")}
     return dataclasses.replace(life, **jax.tree.map(lambda each: each[..., cells], by_cell))
-
-
-def spread(values: np.ndarray) -> dict[str, Any]:
-    """Percentiles over the cells. NaN is a health below 80%, so it counts as the least."""
-    ordered = np.nan_to_num(values, nan=-np.inf, posinf=np.inf)
-    found = np.percentile(ordered, list(PERCENTILES.values()), axis=-1, method="inverted_cdf")
-    return dict(zip(PERCENTILES, np.where(np.isfinite(found), found, np.nan), strict=True))
 
 
 def _follow(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -19,6 +18,7 @@ from spmet_jax.planning.charge import Charge, run_charge
 from spmet_jax.planning.coarse import MOST_VARIABLES, UPPER_LIMITS, Problem, evaluate
 from spmet_jax.planning.current_curve import CurrentCurve
 from spmet_jax.planning.refine import optimise
+from spmet_jax.planning.result import Plan
 from spmet_jax.solver.arrays import on_device, on_host
 from spmet_jax.solver.background import in_background
 
@@ -28,27 +28,32 @@ _ROUNDING = 1e-5  # of SOC
 _compiled: set[Hashable] = set()
 
 
-@dataclass(frozen=True)
-class Plan(Charge):
-    """The best charge or, if the request cannot be met, as much as the limits allow by the deadline."""
-
-    shortest_deadline: float  # s; infinite if the target is out of reach within 24 h
-    reachable_soc: float  # by the deadline, and no higher than the target
-    binding_limit: str | None  # if the request cannot be met, the field of `Margins` that is most to blame
-    baselines: dict[str, Charge]  # the same request by CC, CC-CV and wait-then-CC
-    weights: dict[str, float]  # of the objective, by mechanism
-
-    @property
-    def feasible(self) -> bool:
-        """On target by the deadline, within every limit."""
-        return self.binding_limit is None and super().feasible
-
-
 def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, float] | None = None) -> Plan:
-    """The currents that reach the target by the deadline, within `cell.limits`, with the least ageing.
+    """Find the currents that reach the target by the deadline, within `cell.limits`, with the least ageing.
 
-    Ageing is each mechanism's lithium and penalty by the deadline, times its entry in `weights`; by default
-    1 for all but plating. The plan is `feasible` exactly when the deadline is at least `shortest_deadline`.
+    It calls SciPy, so it runs outside `jit` and `vmap`; `plan_many` takes many requests. The first call
+    compiles, and later ones reuse that for any deadline.
+
+    Args:
+        cell: The `Cell`, with the limits to keep.
+        state: Where it starts. This also gives the ambient temperature.
+        request: The `Request`: a deadline in s, of at most 24 h, and a target SOC from 0 to 1.
+        weights: By mechanism, the weight on the lithium that it takes by the deadline, and on its penalty
+            if it has one. A mechanism that is left out counts for nothing. By default each has 1, except
+            plating, which the limits rule out.
+
+    Returns:
+        A `Plan`. It is `feasible` exactly when the deadline is at least its `shortest_deadline`.
+
+    Raises:
+        InputError: If the request or a weight is out of range, or is a batch. A request that merely cannot
+            be met is no error.
+
+    Example:
+        >>> plan = sj.plan(cell, state, sj.Request(deadline=5400.0, target_soc=0.8))
+        >>> saved = 1 - plan.outcome.sei_loss / plan.baselines["cc"].outcome.sei_loss
+        >>> print(plan.feasible, f"{saved:.0%} less SEI than a constant current")
+        True 24% less SEI than a constant current
     """
     problem = make_problem(cell, state, request, weights)
     compile_ahead(problem)

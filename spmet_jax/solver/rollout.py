@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import chex
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,27 +16,19 @@ from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.hints import stored
-from spmet_jax.physics.model import Profiles
-from spmet_jax.physics.reading import Reading, observe
+from spmet_jax.physics.reading import observe
 from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
 from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.sharing import shared_body
 from spmet_jax.solver.stepping import Solver, fixed_step, step, switch
+from spmet_jax.solver.trace import Trace
 
 Control: TypeAlias = Callable[[Any, State, Any], tuple[Any, Scalar, Scalar]]
 """(memory, state, this step's input) → (memory, current in A, length of the step in s)."""
 
 _UNROLLED = 4  # steps in one turn of the loop, on an accelerator
 _MOST_SAVED_STATES = 1024  # by reverse-mode differentiation, before it checkpoints in two levels
-
-
-class Trace(Reading):
-    """A `Reading` at the end of each step, under that step's current."""
-
-    onset: Reading  # at the start of each step, just after the switch to its current
-    final_state: State
-    profiles: Profiles | None = eqx.field(default=None, kw_only=True)  # at the end of each step, if asked for
 
 
 def simulate(
@@ -50,12 +41,38 @@ def simulate(
     solver: Solver = fixed_step,
     profiles: bool = False,
 ) -> Trace:
-    """Run one cell through `current`: amperes, one value a step, positive on charge.
+    """Run one cell through a list of currents, each held for one step.
 
-    `dt` (s) and `ambient` (K; by default the state's) are one value, or one a step. A step of no length
-    changes nothing, so runs of different lengths can be padded into one batch. A cell that leaves the
-    model's valid range stops there, and `trace.fault` says why. With `profiles`, the trace of a DFN also
-    holds the values through each electrode.
+    It is a pure function, so `jax.jit`, `jax.vmap` and `jax.grad` reach the currents and every parameter,
+    in forward and reverse mode and to second order. Each new number of steps compiles anew. A step of no
+    length changes nothing, so runs of different lengths can be padded into one batch.
+
+    The cell's limits do not stop a run: for that, use `spmet_jax.protocols`. A cell that leaves the model's
+    valid range stops there, and `trace.fault` says why.
+
+    Args:
+        cell: The `Cell`.
+        state: Where it starts: an `equilibrium`, or the `final_state` of an earlier trace.
+        current: In A, positive on charge; one value a step.
+        dt: The length of a step in s; one value, or one a step.
+        ambient: The ambient temperature in K; one value, or one a step. By default it is the state's.
+        solver: By default, one step of the model's own scheme. A `ReferenceSolver` is adaptive and slow.
+        profiles: Whether to record the values through each electrode too, which only a DFN has.
+
+    Returns:
+        A `Trace`, with one value a step.
+
+    Raises:
+        InputError: If an array has the wrong shape or is not finite, or `dt` is negative.
+
+    Warns:
+        ModelWarning: If the current is more than a single-particle model describes well. Inside `jit`,
+            `vmap` or `grad` the values are not known, so they are not checked.
+
+    Example:
+        >>> trace = sj.simulate(cell, state, np.full(720, 3.0), dt=5.0)
+        >>> print(f"{trace.voltage[-1]:.2f} V, SOC {trace.soc[-1]:.2f}")
+        4.06 V, SOC 0.70
     """
     current = _one_a_step("current", current)
     dt = _one_a_step("dt", dt, len(current))

@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spmet_jax.display.style import PANEL, sized, subplots
 from spmet_jax.quantities import format_duration
 from spmet_jax.units import MILLIAMP_HOUR
-from spmet_scripts.figures import plotting
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from spmet_jax.physics.model import Profiles
 
 _INSTANTS = 5
@@ -17,14 +19,12 @@ _HEIGHT = 2.7  # inches
 
 def with_room_for_profiles(
     profiles: "Profiles | None", rows: int, columns: int, **options: Any
-) -> tuple[Any, ...]:
-    """`plotting.subplots`, and the part of the figure below them, if there are profiles to draw."""
-    from matplotlib.figure import Figure
-
+) -> tuple["Figure", Any, Any]:
+    """`subplots`, and the part of the figure below them, if there are profiles to draw."""
     if profiles is None or not len(profiles.film_thickness):
-        return *plotting.subplots(rows, columns, **options), None
-    width, height = options.pop("panel", plotting.PANEL)
-    figure = Figure(figsize=(width * columns, height * rows + _HEIGHT), layout="constrained")
+        return *subplots(rows, columns, **options), None
+    width, height = options.pop("panel", PANEL)
+    figure = sized(width * columns, height * rows + _HEIGHT, options.pop("figure", None))
     above, below = figure.subfigures(2, squeeze=False, height_ratios=(height * rows, _HEIGHT)).ravel()
     return figure, above.subplots(rows, columns, squeeze=False, **options), below
 

@@ -1,0 +1,158 @@
+"""What a life study gives, and how it shows itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import jax
+import numpy as np
+
+from spmet_jax.charging.limits import Margins
+from spmet_jax.display.summary import Summarised, Summary
+from spmet_jax.errors import InputError
+from spmet_jax.life import showing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, repr=False)
+class Life(Summarised):
+    """How a fleet ages under one way of charging. The last axis of each array but `days` is the cell.
+
+    A cell's life ends at 80% of its first capacity. `print` or a notebook shows a summary.
+
+    Attributes:
+        days: The days of the curve: from 0, through the study's last day, to the horizon. They stop sooner
+            if every cell has ended.
+        health: The share of the first capacity on each of `days`; NaN once it has fallen below 80%.
+        days_to_80: Each cell's life in days; infinite if it outlasts the horizon.
+        final_health: `health` on the study's last day.
+        lithium_loss: By mechanism, the coulombs lost by the study's last day, or by the cell's end if sooner.
+        anode_material_loss: The share of the anode's active material lost by then.
+        cathode_material_loss: The same for the cathode.
+        film_growth: Of the anode's film by then, in m.
+        min_anode_potential: In V. This and the next three are the worst on days sampled from the whole life.
+        margins: The least margin to each limit, in A, V or K; negative is past it.
+        least_delivered: The share of a day's charge that the method itself put in. A trickle adds the rest.
+        fault: 0, or a `Fault`.
+        simulated_days: How many days were simulated. The rest were skipped.
+        draws: A `Life` of one typical cell under each set of ageing parameters that the cell's fit allows,
+            from which to take an interval; None if the cell has no such fit.
+
+    Example:
+        >>> life = sj.LifeStudy().run(cell, days=100, cells=2, only="cc", horizon=100)["cc"]
+        >>> life.final_health.round(2)
+        array([0.99, 0.99])
+    """
+
+    days: np.ndarray
+    health: np.ndarray
+    days_to_80: np.ndarray
+    final_health: np.ndarray
+    lithium_loss: dict[str, np.ndarray]
+    anode_material_loss: np.ndarray
+    cathode_material_loss: np.ndarray
+    film_growth: np.ndarray
+    min_anode_potential: np.ndarray
+    margins: Margins
+    least_delivered: np.ndarray
+    fault: np.ndarray
+    simulated_days: int
+    draws: "Life | None" = None
+
+    def gain_over(self, other: "Life") -> np.ndarray:
+        """For each cell, the share by which it lasts longer than the same cell in `other`.
+
+        That compares the times to 80% or, if one of the two outlasts the horizon, to the health that it
+        has there.
+
+        Args:
+            other: The same fleet under another method.
+
+        Returns:
+            One value a cell: 0.2 is a life that is 20% longer.
+        """
+        curves = [np.fmin.accumulate(each.health).T for each in (self, other)]
+        gains = self.days_to_80 / np.where(np.isfinite(other.days_to_80), other.days_to_80, np.nan) - 1
+        for index in np.flatnonzero(~np.isfinite(gains)):
+            level = max(curve[index, -1] for curve in curves)
+            own, twin = (
+                np.interp(-level, -c[index], each.days) for c, each in zip(curves, (self, other), strict=True)
+            )
+            gains[index] = own / twin - 1 if twin > 0 else np.nan
+        return gains
+
+    def plot(self) -> "Figure":
+        """`Lives.plot` for this method alone."""
+        return showing.plot({"": self})
+
+    def to_dataframe(self, *, totals: bool = False) -> "DataFrame":
+        """`Lives.to_dataframe` for this method alone, without the column "Method"."""
+        return showing.to_frame({"": self}, totals).drop(columns="Method")
+
+    def _summary(self) -> Summary:
+        return showing.summarise({"": self})
+
+
+class Lives(Summarised, dict[str, Life]):
+    """What `LifeStudy.run` returns: a dict of each method's `Life`, which can also show them side by side.
+
+    Example:
+        >>> lives = sj.LifeStudy().run(cell, days=100, cells=2, only="cc", horizon=100)
+        >>> list(lives), lives.to_dataframe(totals=True)["Cell"].tolist()
+        (['cc'], [0, 1])
+    """
+
+    def plot(self) -> "Figure":
+        """Draw each method's capacity against time, and the lithium that each mechanism took.
+
+        A line is the median cell, and its band holds 90% of the cells. The bars are means.
+
+        Returns:
+            A matplotlib figure. A notebook shows it; in a script, call `matplotlib.pyplot.show()`.
+        """
+        return showing.plot(self._checked())
+
+    def to_dataframe(self, *, totals: bool = False) -> "DataFrame":
+        """A pandas data frame of the capacity curves. It needs the `notebook` extra.
+
+        Its columns are "Method", "Cell", "Time [days]" and "State of health", which is NaN below 80%.
+
+        Args:
+            totals: Give one row for each method and cell instead, with its life and its losses.
+        """
+        return showing.to_frame(self._checked(), totals)
+
+    # A dict's own versions would give plain dicts, which `jax.tree.map` could not pair with this one.
+    def copy(self) -> Self:
+        return type(self)(self)
+
+    def __or__(self, other: Any) -> Any:
+        return type(self)({**self, **other}) if isinstance(other, dict) else NotImplemented
+
+    def __ror__(self, other: Any) -> Any:
+        return type(self)({**other, **self}) if isinstance(other, dict) else NotImplemented
+
+    def _holds_lives(self) -> bool:
+        return bool(self) and all(isinstance(each, Life) for each in self.values())
+
+    def _checked(self) -> Mapping[str, Life]:
+        if not self._holds_lives():
+            raise InputError("This can be shown only if it holds at least one Life, and nothing else.")
+        return self
+
+    def _summary(self) -> Summary | None:
+        return showing.summarise(self) if self._holds_lives() else None
+
+
+def _flatten(lives: Lives) -> tuple[list[tuple[Any, Life]], tuple[str, ...]]:
+    """As JAX flattens a dict: in the order of its sorted keys."""
+    names = tuple(sorted(lives))
+    return [(jax.tree_util.DictKey(name), lives[name]) for name in names], names
+
+
+jax.tree_util.register_pytree_with_keys(
+    Lives, _flatten, lambda names, values: Lives(zip(names, values, strict=True))
+)
