@@ -2,8 +2,8 @@
 
 Observations, actions, rewards and terminations are all worked out again from the stored currents and
 readings. If the new goal would have forced or forbidden one of those currents, the relabelled episode is
-dropped, so what is stored is an episode that the environment could have produced. There is one exception: near
-the target, an estimated SOC that had not yet settled might have cut the current off.
+dropped, so what is stored is an episode that the environment could have produced. There is one exception:
+near the target, an estimated SOC that had not yet settled might have cut the current off.
 """
 
 from collections.abc import Callable
