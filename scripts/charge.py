@@ -3,22 +3,20 @@
 import enum
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
 from spmet_jax import quantities
 from spmet_jax.errors import InputError
 from spmet_jax.units import AMP_HOUR
-from spmet_scripts import cli, cold, options, output, own_files, runtime
+from spmet_scripts import charge_run, cli, cold, options, own_files, runtime
 from spmet_scripts.figures import plotting
 from spmet_scripts.files import Files, Output, cell_files, policy_files
-
-if TYPE_CHECKING:
-    from spmet_jax import Request, State
-    from spmet_jax.planning.cell_setup import Setup
+from spmet_scripts.options import option
 
 _LONGEST = 24 * 3600.0  # s
+_HOW, _LIMITS = "How to charge", "Limits"
 
 
 class Method(enum.StrEnum):
@@ -38,51 +36,100 @@ class PlatingAt(enum.StrEnum):
     average = "average"
 
 
-def _text(metavar: str, explanation: str) -> Any:
-    return Option(metavar=metavar, help=explanation)
+def _limit(metavar: str, meaning: str, **more: Any) -> Any:
+    return option(metavar, meaning, "the cell's", _LIMITS, **more)
 
 
 def command(
-    deadline: Annotated[str, _text("TIME", "When the charge must be done: 90min, 8h. At most 24 h.")],
-    start: options.Start = None,
-    target: options.Target = "80%",
-    ambient: options.Ambient = "25C",
-    cell: options.Cell = None,
-    health: Annotated[str, _text("%", "Capacity left, for a cell of typical ageing.")] = "100%",
-    method: Annotated[Method | None, Option(case_sensitive=False, help="[default: optimal]")] = None,
-    policy: Annotated[
-        str | None, _text("RUN", "Charge by a trained policy: a run folder, or default.")
+    deadline: Annotated[str, option("TIME", "When the charge must be done: 90min, 8h. From 1 s to 24 h.")],
+    start: Annotated[str | None, options.start("nearly empty")] = None,
+    target: Annotated[str | None, option("%", "State of charge to reach: 80%, 0.8.")] = "80%",
+    ambient: Annotated[str | None, options.ambient()] = "25C",
+    cell: Annotated[str | None, options.cell(f"{options.DEFAULT_CELL}, or the policy's")] = None,
+    health: Annotated[str, option("%", "Capacity left, from 60%, in a cell of typical ageing.")] = "100%",
+    method: Annotated[
+        Method | None,
+        option(
+            "NAME",
+            "`optimal`; `cc`, one current until the deadline; `cccv`, which also ends at the deadline; or "
+            "`wait-cc`, a rest and then the fastest constant current within the limits.",
+            Method.optimal,
+            _HOW,
+            case_sensitive=False,
+        ),
     ] = None,
-    max_current: Annotated[str | None, _text("A|C", "Current limit: 10A, 2C.")] = None,
-    max_voltage: Annotated[str | None, _text("V", "Voltage limit: 4.15V.")] = None,
-    max_temperature: Annotated[str | None, _text("TEMP", "Limit on the core's temperature: 40C.")] = None,
-    plating_margin: Annotated[str | None, _text("V", "Least anode potential: 12mV.")] = None,
+    policy: Annotated[
+        str | None,
+        option("RUN", "Charge by a trained policy: a run folder, a policy file, or `default`.", group=_HOW),
+    ] = None,
+    max_current: Annotated[str | None, _limit("A|C", "The most current: 10A, 2C.")] = None,
+    max_voltage: Annotated[str | None, _limit("V", "The highest voltage, up to 6 V: 4.15V.")] = None,
+    max_temperature: Annotated[str | None, _limit("TEMP", "The hottest core: 40C.")] = None,
+    plating_margin: Annotated[
+        str | None, _limit("V", "The least anode potential, from -200 to 200 mV; usually 12mV.")
+    ] = None,
     plating_at: Annotated[
-        PlatingAt | None, Option(case_sensitive=False, help="Where the anode's potential is judged.")
+        PlatingAt | None,
+        _limit(
+            "WHERE",
+            "Where that potential is taken: `face`, at the separator, as in most cells; or `average`, which "
+            "with a margin of 0 is the paper's criterion.",
+            case_sensitive=False,
+        ),
     ] = None,
     weight: Annotated[
-        list[str] | None, _text("NAME=W", "Minimise this mechanism's loss times W. May be repeated.")
+        list[str] | None,
+        option(
+            "NAME=W",
+            "Minimise this mechanism's lost lithium and penalty, times W, and compare methods by that. "
+            "Repeat it for a sum; a mechanism that is then left out counts for nothing.",
+            "1 for each but plating",
+            _HOW,
+        ),
     ] = None,
-    verify: Annotated[bool, Option("--verify", help="Widen the margins until a DFN agrees.")] = False,
-    sweep: Annotated[bool, Option("--sweep", help="Plan for deadlines from the shortest to this.")] = False,
-    out: Annotated[Path | None, _text("FILE", "Write the plan as CSV.")] = None,
+    verify: Annotated[
+        bool,
+        Option("--verify", help="Replay as `spmet verify` does, and widen the margins until the DFN agrees."),
+    ] = False,
+    sweep: Annotated[
+        bool, Option("--sweep", help="Compare the methods at deadlines from the shortest to `--deadline`.")
+    ] = False,
+    out: Annotated[Path | None, option("FILE", "Write the plan as CSV.")] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
     sensors: Annotated[
         SensorKind,
-        Option(
+        option(
+            "KIND",
+            "For a policy. `exact` gives it a true SOC gauge and sensors with no offset, so it ends on "
+            "target. `real` adds the spread over 64 sets of real sensors, with no gauge.",
+            group=_HOW,
             case_sensitive=False,
-            help="real adds a policy's spread of outcomes on real sensors, with no gauge.",
         ),
     ] = SensorKind.exact,
-    model: options.Model = None,
-    min_temperature: options.MinTemperature = None,
+    model: Annotated[str | None, options.model(f"{options.DEFAULT_MODEL}, or the policy's")] = None,
+    min_temperature: Annotated[str | None, options.min_temperature(group=_LIMITS)] = None,
 ) -> None:
-    """Plan a charge that reaches the target by the deadline, within the cell's limits.
+    """Plan the charge that reaches the target by the deadline and ages the cell least, within its limits.
+    Shows the current, its loss beside that of ordinary charges, and its margin to each limit.
 
-    The default method finds the current that ages the cell least. The default cell is lgm50, or a policy's
-    own. Limits that are not given are the cell's. The start is the cell file's initial state, or else nearly
-    empty: 3.3 V, or 10% for a cell such as LFP.
+    Examples:
+        spmet charge --deadline 90min --verify --out plan.csv --plot plan.png
+        spmet charge --deadline 2h --start 20% --ambient 10C --cell mine.json
+        spmet charge --deadline 8h --sweep
+
+    The cell starts at rest, at the ambient temperature. "Nearly empty" is the initial SOC in the cell's file,
+    if that is below the target and not full; else 3.3 V; or 10% where 3.3 V is not nearly empty, as in LFP.
+    A start above the target gives a rest.
+
+    A plan's file records its cell, model and limits, so `verify`, `export` and `simulate` need no options.
+    A plan that goes beyond the data to which its cell was fitted is warned of. On the DFN, the figure also
+    shows the inside of the cell.
+
+    Exits with 3 if the request cannot be met. It then names the limit that binds, the shortest deadline that
+    works and the SOC that can be reached in time, and writes no optimal plan. So too if the DFN still
+    disagrees, after at most 6 replays. A baseline or policy that breaks a limit or misses the target also
+    exits with 3, but its charge is written.
     """
     seconds, soc = quantities.parse_duration(deadline, "--deadline"), quantities.parse_soc(target, "--target")
     if not 1 <= seconds <= _LONGEST:
@@ -130,7 +177,7 @@ def command(
     asked = charge_views.request_summary(cell or fresh.provenance.name, setup, state, request)
     asked["weights"] = weights
     if sweep:
-        _sweep(setup, state, request, asked, plot, files, as_json)
+        charge_run.many_deadlines(setup, state, request, asked, plot, files, as_json)
     else:
         if trained is not None:
             trained.warn_outside_training(setup.cell, state, request)
@@ -140,7 +187,9 @@ def command(
 
                 asked["real_sensors"] = sensor_spread(trained, setup.cell, state, request)
         how = name if trained is None else trained.currents
-        _charge(how, setup, state, request, {"method": name} | asked, verify, out, plot, files, as_json)
+        charge_run.one_charge(
+            how, setup, state, request, {"method": name} | asked, verify, out, plot, files, as_json
+        )
 
 
 def _parse_weight(text: str) -> tuple[str, float]:
@@ -153,77 +202,6 @@ def _parse_weight(text: str) -> tuple[str, float]:
 
 def _optional(parse: Callable[[str, str], Any], text: str | None, name: str) -> Any:
     return None if text is None else parse(text, name)
-
-
-def _charge(
-    how: Any,
-    setup: "Setup",
-    state: "State",
-    request: "Request",
-    asked: dict[str, Any],
-    verify: bool,
-    out: Path | None,
-    plot: Path | None,
-    files: Files,
-    as_json: bool,
-) -> None:
-    from spmet_jax.planning import planner
-    from spmet_jax.planning.cell_setup import warn_of_doubts
-    from spmet_jax.planning.verification import plan_verified
-    from spmet_scripts.views import charge as views
-    from spmet_scripts.views.sensors import sensor_views
-
-    checked = None
-    if verify:
-        plan, verdict, setup, replays = plan_verified(
-            setup, state, request, weights=asked["weights"], method=how
-        )
-        checked = views.verdict_summary(verdict) | {"replays": replays}
-    else:
-        plan = planner.charge_by(how, setup.planning_cell, state, request, asked["weights"])
-    warn_of_doubts(setup.cell, plan, model=not verify)
-    result = asked | views.plan_summary(setup, plan) | {"dfn": checked, "plot": plot}
-    result["feasible"] = plan.feasible and (checked is None or checked["verified"])
-    unmet = views.unmet(result)
-    # A baseline that breaks a limit is still what was asked for. An optimal plan that fails is not.
-    if out is not None and how == "optimal" and unmet:
-        out, unmet = None, f"{unmet} No plan was written."
-    result["out"] = out
-    with files.writing():
-        if out is not None:
-            from spmet_jax.formats.plan_file import write_plan
-
-            write_plan(out, setup, state, plan, plan.weights, files.reserved)
-        if plot is not None:
-            from spmet_scripts.figures.charge import save_charge
-
-            save_charge(plan, asked["method"], setup.planning_cell.limits, views.title(asked), plot)
-    output.report(
-        result, *views.plan_views(result, plan), *sensor_views(result), as_json=as_json, unmet=unmet
-    )
-
-
-def _sweep(
-    setup: "Setup",
-    state: "State",
-    request: "Request",
-    asked: dict[str, Any],
-    plot: Path | None,
-    files: Files,
-    as_json: bool,
-) -> None:
-    from spmet_jax.planning.sweep import sweep
-    from spmet_scripts.views import charge as views
-
-    rows = sweep(setup.planning_cell, state, request, asked["weights"])
-    result: dict[str, Any] = {"method": "optimal"} | asked | views.plan_summary(setup, rows[-1].plan)
-    result |= {"sweep": [views.sweep_summary(row) for row in rows], "plot": plot}
-    if plot is not None:
-        from spmet_scripts.figures.charge import save_sweep
-
-        with files.writing():
-            save_sweep(result["sweep"], views.loss_name(result), views.title(asked), plot)
-    output.report(result, *views.sweep_views(result), as_json=as_json, unmet=views.unmet(result))
 
 
 if __name__ == "__main__":

@@ -2,18 +2,19 @@
 
 A command is a module with a function `command`. It imports JAX and other slow libraries inside that
 function, after checking its arguments and calling `runtime.configure()`, so that help and mistakes are quick.
+Its docstring, its options and its entry in `json_keys` are its help, and its section of the manual.
 """
 
 import importlib
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from spmet_jax.errors import InputError
-from spmet_scripts import output
+from spmet_scripts import help_page, output
 
 # name: (module, summary)
 COMMANDS: dict[str, tuple[str, str]] = {
@@ -21,12 +22,12 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "train": ("train", "Train a charging policy, and report what it saves."),
     "evaluate": ("evaluate", "Compare a trained policy with the baselines and the planner."),
     "charge": ("charge", "Plan one charge: the current, what it saves, and its margins."),
-    "verify": ("verify", "Replay a plan in PyBaMM's DFN, and check that it does not plate."),
-    "export": ("export", "Write a plan as steps for PyBaMM or a cycler, or a policy for JAX."),
-    "simulate": ("simulate", "Replay a current profile, and score the model against a measured log."),
+    "verify": ("verify", "Replay a plan in a DFN, and check that it does not plate."),
+    "export": ("export", "Write a plan for PyBaMM or a cycler, or a policy for JAX."),
+    "simulate": ("simulate", "Replay a current profile, and score the model against a log."),
     "inspect": ("inspect_file", "Say how a log or a cell file was understood."),
-    "fit": ("fit", "Calibrate a cell to measured logs, or its ageing to storage tests."),
-    "life": ("life", "Repeat a daily routine for years, and compare the life that each method gives."),
+    "fit": ("fit", "Calibrate a cell to logs, or its ageing to ageing tests."),
+    "life": ("life", "Compare the years of life that each way of charging gives."),
 }
 
 
@@ -53,6 +54,13 @@ def run_script(name: str) -> NoReturn:
     sys.exit(main([name, *sys.argv[1:]]))
 
 
+def help_of(name: str) -> help_page.HelpPage:
+    """What `spmet NAME --help` says, for the manual."""
+    commands: Any = typer.main.get_command(_application(chosen=name))
+    command = commands.commands[name]
+    return command.page(typer.Context(command))
+
+
 def _application(chosen: str) -> typer.Typer:
     """Every command is listed, but only the chosen one is imported."""
     app = typer.Typer(
@@ -64,7 +72,7 @@ def _application(chosen: str) -> typer.Typer:
     app.callback()(_root)
     for name, (module, summary) in COMMANDS.items():
         command = importlib.import_module(f"spmet_scripts.{module}").command if name == chosen else _unchosen
-        app.command(name, short_help=summary)(command)
+        app.command(name, short_help=summary, cls=help_page.Command)(command)
     return app
 
 

@@ -3,26 +3,50 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from spmet_scripts import cli, options, output, own_files, runtime
 from spmet_scripts.files import Files, Output, policy_files
+from spmet_scripts.options import option
 
 
 def command(
-    run: Annotated[str, Argument(metavar="RUN", help="A finished run's folder, or default.")],
+    run: Annotated[
+        str, Argument(metavar="RUN", help="A finished run's folder, or `default` for the package's policy.")
+    ],
     fleet: Annotated[
-        int, Option(metavar="N", min=0, max=2**20, help="Cells and requests in the fleet.")
+        int, option("N", "Cells in the fleet, each with its own request.", min=0, max=2**20)
     ] = 4096,
     planned: Annotated[
-        int, Option(metavar="N", min=0, max=2**16, help="How many of them the planner also solves.")
+        int,
+        option(
+            "N",
+            "How many of them the planner also solves. With 0 it solves none on the fresh cell either.",
+            min=0,
+            max=2**16,
+        ),
     ] = 256,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="The page to write. By default RUN/report.html.")
+        Path | None, option("FILE", "The page to write.", "RUN/report.html, or report.html for default")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score a policy on a fresh cell and on a fixed fleet that training never sees, and write the report."""
+    """Score a policy, with and without its safety filter, against ordinary charges and the planner, and write
+    the report.
+
+    Examples:
+        spmet evaluate runs/default
+        spmet evaluate default --fleet 512 --planned 32 --out report.html
+
+    It runs the paper's request on a fresh cell at 40 deadlines, and a fixed fleet that training never draws.
+    The planner decides which requests are feasible.
+
+    A policy with real sensors and no SOC gauge is on target within 2 percentage points. Each rival's SEI is
+    taken at the SOC that the policy reached, so that stopping short wins nothing. The rival `no-network` is
+    the same charger with its network replaced by one that always waits.
+
+    A policy that breaks limits is only counted: this command never exits with 3.
+    """
     runtime.configure()
     from spmet_agents.config import Config, EvaluationConfig
     from spmet_agents.job.run_folder import open_run

@@ -7,9 +7,8 @@ from typer import Argument, Option
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats import cyclers
-from spmet_scripts import cli, export_plan, export_policy, log_options, options, own_files
+from spmet_scripts import cli, export_plan, export_policy, log_options, options, own_files, plan_options
 from spmet_scripts.files import Files, Output, cell_files
-from spmet_scripts.plan_options import open_plan
 
 
 def command(
@@ -17,38 +16,67 @@ def command(
         Path,
         Argument(
             metavar="PLAN|POLICY",
-            help="A plan from `spmet charge` or any charge's CSV; or a run, a policy file, or default.",
+            help="A plan from `spmet charge`, or any charge's CSV; or a run, a policy file, or `default`.",
         ),
     ],
     out: Annotated[
         Path | None,
-        Option(metavar="FILE", help="By its ending: .txt PyBaMM, .mps BioLogic, .xml Neware, .json, .csv."),
+        options.option("FILE", "The file to write. A policy needs one; without it, steps are only shown."),
     ] = None,
     form: Annotated[
         cyclers.Format | None,
-        Option("--format", case_sensitive=False, help="What to write, whatever the file's ending."),
+        Option(
+            "--format",
+            metavar="NAME",
+            case_sensitive=False,
+            show_default="by the ending of --out",
+            help="`pybamm` (.txt), a step of a `pybamm.Experiment` on each line; `biologic` (.mps), EC-Lab "
+            "settings; `neware` (.xml), BTS steps; `unicycler` (.json), aurora-unicycler's neutral protocol; "
+            "or `csv` (.csv), a plan for `spmet verify`.",
+        ),
     ] = None,
     steps: Annotated[
         int | None,
-        Option(min=1, max=15, metavar="N", help="Constant currents: 5, or more if the limits need it."),
+        options.option("N", "How many constant currents.", "5, or more if the limits need it", min=1, max=15),
     ] = None,
-    cell: options.Cell = None,
-    start: options.Start = None,
-    ambient: options.Ambient = None,
+    cell: plan_options.Cell = None,
+    start: plan_options.Start = None,
+    ambient: plan_options.Ambient = None,
     column: log_options.Columns = None,
     unit: log_options.Units = None,
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
-    model: options.Model = None,
-    min_temperature: options.MinTemperature = None,
+    model: plan_options.Model = None,
+    min_temperature: plan_options.MinTemperature = None,
     assume: log_options.Assume = None,
 ) -> None:
-    """Turn a plan into a rest and a few constant currents, each with a voltage cut-off.
+    """Turn a plan into a rest and a few constant currents, for PyBaMM or a cycler. Or turn a policy into a
+    controller that needs only JAX.
 
-    The steps are optimised as such and checked against the limits again. Without --out they are only shown.
+    Examples:
+        spmet export plan.csv --out steps.txt
+        spmet export plan.csv --steps 8 --out protocol.xml
+        spmet export default --out controller.jax
 
-    A policy becomes its controller step, as a jax.export artefact for CPU, CUDA and TPU.
+    The steps are optimised afresh for the plan's request, and checked against the limits in the plan's model.
+    To check them in the DFN, export them as CSV and verify that. A charge that already has no more than
+    `--steps` currents, and keeps the limits, is exported as it is. For a bare profile, the request is its
+    length and the charge that it delivers.
+
+    Each charging step ends at its time or at the voltage limit, so a cell that reaches that limit early ends
+    a little short of its target. The files for cyclers also set safety limits 50 mV outside the cut-offs and
+    10% above the largest current. They are written through aurora-unicycler, which the cyclers extra
+    installs, and have not been run on an instrument: read them before you start one. aurora-unicycler has no
+    BioLogic range above 1 A, so for larger currents the file asks for the next power of ten, and you must
+    set `I Range` to suit your booster.
+
+    A policy takes only `--out` and `--json`. Its controller's step, with the state estimator and the safety
+    filter, becomes one `jax.export` artefact for CPU, CUDA and TPU, which loads with `jax` and `flatbuffers`
+    alone. It has been run only on a CPU. It is a program, so load only one that you trust. It lasts for six
+    months of JAX's releases, so keep the policy too.
+
+    Exits with 3, and writes nothing, if no steps are found that meet the request within the limits.
     """
     if export_policy.is_policy(source):
         if any(
@@ -74,7 +102,7 @@ def command(
     is_own = own_files.is_plan if form == cyclers.Format.csv else own_files.is_protocol
     files = Files([source, *cell_files(cell)], Output("--out", out, is_own))
     reading = log_options.collect(column, unit, positive, decimal, assume)
-    saved = open_plan(source, cell, start, ambient, reading, model, min_temperature, files)
+    saved = plan_options.open_plan(source, cell, start, ambient, reading, model, min_temperature, files)
     export_plan.run(source, saved, steps, form, out, files, as_json)
 
 

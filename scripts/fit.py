@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 import spmet_jax as sj
 from spmet_jax.errors import InputError
@@ -16,6 +16,7 @@ from spmet_jax.quantities import parse_potential, parse_temperature
 from spmet_scripts import cli, log_options, options, output, own_files, runtime
 from spmet_scripts.figures import plotting
 from spmet_scripts.files import Files, Output, cell_files
+from spmet_scripts.options import option
 
 if TYPE_CHECKING:
     from spmet_jax.fitting.uncertainty import Estimate
@@ -31,43 +32,75 @@ def command(
             help="Measured logs, each beginning at rest; or tables of storage and cycling tests.",
         ),
     ],
-    out: Annotated[Path, Option(metavar="FILE", help="Write the fitted cell as BPX.")],
-    cell: options.Cell = None,
+    out: Annotated[Path, option("FILE", "Write the fitted cell as BPX.")],
+    cell: Annotated[
+        str | None, options.cell(f"{options.DEFAULT_CELL}, or {_FOR_CYCLING} for cycling tests")
+    ] = None,
     hold_out: Annotated[
         list[Path] | None,
-        Option(
-            metavar="LOG",
-            help="A file to score but not fit, a cycled cell's name, or a condition: 25C, 25C:50%, 0-30%, "
-            "0-30%:40C. May be repeated.",
+        option(
+            "LOG",
+            "A file to score but not fit, even if it is also listed. With tables, also the name of a cycled "
+            "cell or of its condition, or a condition: 25C, 50%, 25C:50%, 0-30%, 0-30%:40C. May be repeated.",
         ),
     ] = None,
     parameter: Annotated[
         list[str] | None,
-        Option(
-            metavar="NAME[=LOW:HIGH]",
-            help="What to fit: default, capacity, diffusion, kinetics, resistance, activation, thermal, "
-            "knee, blend, hysteresis, storage, cycling, or a path such as anode.particle_radius. "
-            "May be repeated.",
+        option(
+            "NAME[=LOW:HIGH]",
+            "What to fit, with a range in SI units if you like. For logs, `default` or a group below; for "
+            "tables, `default`, `storage` or `cycling`. Or a path that `spmet inspect CELL --json` lists, "
+            "such as `anode.particle_radius`. May be repeated.",
+            "each group that the cell has and the data reach",
         ),
     ] = None,
     aim: Annotated[
         str,
-        Option(metavar="VOLTAGE", help="Try to bring every log within this RMS error; 0 weighs all alike."),
+        option(
+            "VOLTAGE",
+            "Give logs that miss this RMS error more weight, if all then meet it. 0 weighs all alike.",
+        ),
     ] = "30mV",
-    ambient: options.Ambient = None,
-    credit: Annotated[str | None, Option(metavar="TEXT", help="The data's source, kept in the cell.")] = None,
+    ambient: Annotated[str | None, options.ambient("each log's, or 25C")] = None,
+    credit: Annotated[str | None, option("TEXT", "The data's source, kept in the cell.")] = None,
     plot: options.Plot = None,
     column: log_options.Columns = None,
     unit: log_options.Units = None,
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
-    model: options.Model = None,
+    model: Annotated[str | None, options.model()] = None,
     assume: log_options.Assume = None,
 ) -> None:
-    """Calibrate a cell to the voltage and temperature of many logs, or its ageing to tests of it.
+    """Calibrate a cell to the voltage and temperature of many logs at once, or its ageing to storage and
+    cycling tests. The fit starts from `--cell`.
 
-    Without --cell it starts from lgm50 or, for cycling tests, from lgm50-blend-fitted.
+    Examples:
+        spmet fit slow.csv fast.csv --hold-out other.csv --out mine.json
+        spmet fit log.csv --parameter capacity --out mine.json --plot fit.png
+        spmet fit storage.csv --cell mine.json --hold-out 45C --out aged.json
+
+    Groups for logs, and how far each may move either way:
+        capacity: `lithium` and each electrode's `max_concentration`, by a factor of 1.5.
+        diffusion: Each electrode's `diffusivity`, by 30; `electrolyte.diffusivity_scale`, by 3.
+        kinetics: Each electrode's `reaction_rate`, by 30.
+        resistance: `contact_resistance`, up to 0.3 V at 1C; `electrolyte.conductivity_scale`, by 3.
+        activation: The activation energies of solid diffusion and of the reactions, from 15 to 120 kJ/mol,
+            widened to hold the initial value.
+        thermal: `thermal.core_heat_capacity`, by 3; `thermal.can_to_ambient`, by 30. By default only if a log
+            has a temperature.
+        knee: Three terms exp(-x/w) added to the anode's OCP, of up to 0.8 V, and three to the logarithm of
+            its diffusivity, of up to 10. In a blend it reshapes only the two OCPs. By default only if a log
+            goes below 15% SOC.
+        blend: A second material's diffusivity, reaction rate and their activation energies, as far as the
+            first's.
+        hysteresis: Each `hysteresis.decay_rate`, by 10; each `hysteresis.scale`, a factor on the gap, from 0
+            to 2.
+
+    Logs and tables cannot be mixed: fit the logs first, and give that cell to the fit of the tables. With a
+    cycling table, the figure is of the cycling tests.
+
+    A poor fit is still written, and this command never exits with 3: read the errors and the warnings.
     """
     from spmet_jax.formats.cycling import is_cycling
     from spmet_jax.formats.storage import is_storage

@@ -4,14 +4,15 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.text import starts_as_json
 from spmet_jax.quantities import format_duration
 from spmet_jax.units import AMP_HOUR, DAY, ZERO_CELSIUS
-from spmet_scripts import cli, log_options, options, output, own_files, runtime
+from spmet_scripts import cli, inspect_cell, log_options, options, output, own_files, runtime
 from spmet_scripts.files import Files, Output, cell_files
+from spmet_scripts.options import option
 
 if TYPE_CHECKING:
     from spmet_jax.measured.log import Demand, Log
@@ -29,26 +30,37 @@ def command(
     ],
     out: Annotated[
         Path | None,
-        Option(
-            metavar="FILE",
-            help="Write it as understood: a log as clean CSV, a cell as BPX with its defaults.",
-        ),
+        option("FILE", "Write it as understood: a log as clean CSV, a cell as BPX with every default."),
     ] = None,
     column: log_options.Columns = None,
     unit: log_options.Units = None,
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
-    model: options.Model = None,
+    model: Annotated[
+        str | None,
+        option(
+            "NAME", "Check that a cell has what this model needs: `spme` or `dfn`.", options.DEFAULT_MODEL
+        ),
+    ] = None,
     cell: Annotated[
         str | None,
-        Option(
-            metavar="CELL", help="For a cycling table, the cell whose capacity sets 1C.  [default: lgm50]"
+        option(
+            "CELL",
+            "For a cycling table, the cell that sets 1C, by which throughput is checked against time.",
+            options.DEFAULT_CELL,
         ),
     ] = None,
     assume: log_options.Assume = None,
 ) -> None:
-    """Say how a log or a cell file was understood."""
+    """Say how a log, a table of ageing tests or a cell was understood: which columns and units were read, and
+    what was assumed.
+
+    Examples:
+        spmet inspect cell7.txt
+        spmet inspect cell7.txt --unit current=mA --out clean.csv
+        spmet inspect maker.json --out full.json
+    """
     from spmet_jax.formats.cycling import is_cycling
     from spmet_jax.formats.storage import is_storage
 
@@ -64,7 +76,7 @@ def command(
                 f"{file} is a cell. --column, --unit, --positive, --decimal and --assume are for logs."
             )
         with files.writing():
-            result, views = _describe_cell(file, out, model or options.DEFAULT_MODEL)
+            result, views = inspect_cell.describe(file, out, model or options.DEFAULT_MODEL)
     elif not column and is_storage(file):
         if any([out, unit, positive, decimal, assume]):
             raise InputError(f"{file} is a table of storage tests, which takes no option but --json.")
@@ -224,82 +236,6 @@ def _describe_cycling(file: str, source: str) -> _Description:
         output.table(["Cell", "Cycled at", "Rates", "Check-ups", "Days", "Ah", "Lost"], rows),
         f"Conditions: {conditions}. Losses measured: {', '.join(tests[0].losses)[:300]}.",
     ]
-
-
-def _describe_cell(source: str, out: Path | None, model: str) -> _Description:
-    runtime.configure()
-    from spmet_jax import capacity, load_cell, save_cell
-    from spmet_jax.cells.paths import parameters
-
-    cell: Any = load_cell(source, model)
-    if out is not None:
-        save_cell(cell, out)
-    limits, thermal, origin = cell.limits, cell.thermal, cell.provenance
-    result = {
-        "kind": "cell",
-        "name": origin.name,
-        "description": origin.description,
-        "nominal_capacity_ah": cell.nominal_capacity / AMP_HOUR,
-        "capacity_ah": float(capacity(cell)) / AMP_HOUR,
-        "fitted_current_range_a": origin.current_range,
-        "fitted_temperature_range_k": origin.temperature_range,
-        "parameters": {
-            path: leaf for path, leaf in parameters(cell).items() if isinstance(leaf, float | int)
-        },
-    }
-
-    def celsius(low: float, high: float) -> str:
-        return f"{low - ZERO_CELSIUS:.3g} to {high - ZERO_CELSIUS:.3g} °C"
-
-    whole = {
-        "Description": origin.description or None,
-        "Capacity": f"{result['capacity_ah']:.4g} Ah; nominal {result['nominal_capacity_ah']:.4g} Ah",
-        "SOC 0 to 100%": f"{cell.empty_voltage:g} to {cell.full_voltage:g} V at rest",
-        "Limits": f"{limits.min_voltage:g} to {limits.max_voltage:g} V, {limits.max_current:.4g} A, "
-        + celsius(limits.min_temperature, limits.max_temperature),
-        "Plating margin": f"{1e3 * limits.plating_margin:g} mV",
-        "Core heat capacity": f"{thermal.core_heat_capacity:.3g} J/K",
-        "Can heat capacity": f"{thermal.can_heat_capacity:.3g} J/K",
-        "Core to can": f"{thermal.core_to_can:.3g} W/K",
-        "Can to ambient": f"{thermal.can_to_ambient:.3g} W/K",
-        "Ageing": ", ".join(cell.mechanisms) or "none",
-        "Fitted to currents": origin.current_range and "{:.3g} to {:.3g} A".format(*origin.current_range),
-        "Fitted to temperatures": origin.temperature_range and celsius(*origin.temperature_range),
-    }
-    return result, [output.facts(whole, title=origin.name[:100]), _electrode_table(cell)]
-
-
-def _electrode_table(cell: Any) -> Any:
-    properties = [
-        ("Thickness, µm", "thickness", 1e6),
-        ("Particle radius, µm", "particle_radius", 1e6),
-        ("Porosity", "porosity", 1),
-        ("Transport efficiency", "transport_efficiency", 1),
-        ("Active fraction", "active_fraction", 1),
-        ("Maximum concentration, mol/m³", "max_concentration", 1),
-        ("Diffusivity, m²/s", "diffusivity", 1),
-        ("Reaction rate, (A/m²)(m³/mol)^1.5", "reaction_rate", 1),
-    ]
-    columns = {
-        f"{side} {part.name[:20]}".strip(): part
-        for side, electrode in (("Anode", cell.anode), ("Cathode", cell.cathode))
-        for part in (electrode, electrode.blend)
-        if part is not None
-    }
-    rows = [
-        [
-            label,
-            *(
-                f"{scale * getattr(part, name):.5g}" if hasattr(part, name) else None
-                for part in columns.values()
-            ),
-        ]
-        for label, name, scale in properties
-    ]
-    if cell.has_hysteresis:
-        rates = (part.hysteresis and f"{part.hysteresis.decay_rate:.5g}" for part in columns.values())
-        rows.append(["Hysteresis decay rate", *rates])
-    return output.table(["", *columns], rows)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine
 from spmet_scripts import cli, cold, options, output, own_files, runtime
 from spmet_scripts.figures import plotting
 from spmet_scripts.files import Files, Output, cell_files, policy_files
+from spmet_scripts.options import option
 
 if TYPE_CHECKING:
     from spmet_agents.policy import Policy
@@ -28,29 +29,46 @@ _LAWS = {
 
 
 def command(
-    routine: Annotated[
-        Path | None, Option(metavar="FILE", help="The day, as TOML. By default a commuter's.")
-    ] = None,
-    days: Annotated[int, Option(metavar="N", min=1, max=MAX_DAYS, help="The length of the study.")] = 1000,
-    cells: Annotated[int, Option(metavar="N", min=1, max=MAX_CELLS, help="Cells in the fleet.")] = 64,
+    routine: Annotated[Path | None, option("FILE", "The day, as TOML.", "a commuter's")] = None,
+    days: Annotated[int, option("N", "The length of the study.", min=1, max=MAX_DAYS)] = 1000,
+    cells: Annotated[int, option("N", "Cells in the fleet.", min=1, max=MAX_CELLS)] = 64,
     horizon: Annotated[
-        int, Option(metavar="N", min=1, max=MAX_DAYS, help="The last day to which cells are followed to 80%.")
+        int,
+        option(
+            "N",
+            "After `--days`, cells are followed to 80% health or to this day: 50 years by default.",
+            min=1,
+            max=MAX_DAYS,
+        ),
     ] = MAX_DAYS,
-    cell: options.Cell = None,
+    cell: Annotated[str | None, options.cell(_DEFAULT)] = None,
     policy: Annotated[
-        str | None, Option(metavar="RUN", help="A run folder, default, or none.  [default: default]")
+        str | None, option("RUN", "A run folder, a policy file, `default`, or `none`.", "default")
     ] = None,
-    seed: options.Seed = 0,
-    every_day: Annotated[bool, Option("--every-day", help="Skip no day of the study. Slow.")] = False,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write capacity against time as CSV.")] = None,
+    seed: Annotated[int | None, options.seed()] = 0,
+    every_day: Annotated[
+        bool, Option("--every-day", help="Simulate every day of the study, with no short cuts. Slow.")
+    ] = False,
+    out: Annotated[Path | None, option("FILE", "Write capacity against time as CSV.")] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
-    model: options.Model = None,
-    min_temperature: options.MinTemperature = None,
+    model: Annotated[str | None, options.model()] = None,
+    min_temperature: Annotated[str | None, options.min_temperature()] = None,
 ) -> None:
     """Repeat a daily routine over a varied fleet, and compare the life that each way of charging gives.
 
-    Without --cell it is lgm50t; --json, --out and a policy for lgm50 then add lgm50-storage and lgm50.
+    Examples:
+        spmet life --plot life.png
+        spmet life --routine day.toml --cell mine.json --policy none --cells 16
+
+    With no `--cell`, any of `--json`, `--out` or a policy for lgm50 first runs lgm50-storage and lgm50 as
+    well, since programs expect to find them. That takes minutes, and `--cell lgm50t` avoids it.
+
+    A policy runs only on the cell that it was trained for. The default one is left out for any other, with
+    a warning if you named the cell. One that you named is refused.
+
+    Exits with 3 if a method leaves the model's range, or falls more than 5% short of a day's charge. It only
+    warns if some cell passes a limit, or its anode goes below 0 V.
     """
     lower_limit = cold.parse_limit(min_temperature)
     inputs = [routine, *cell_files(cell), *policy_files(policy or "default")]

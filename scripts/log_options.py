@@ -21,30 +21,43 @@ class Mark(enum.StrEnum):
     comma = "comma"
 
 
+def _option(name: str, metavar: str, meaning: str, **more: Any) -> Any:
+    return Option(name, metavar=metavar, help=meaning, rich_help_panel="If a log is misread", **more)
+
+
 Columns = Annotated[
     list[str] | None,
-    Option(
+    _option(
         "--column",
-        metavar="QUANTITY=NAME",
-        help="The column, by name or number, for time, current, voltage, temperature, ambient, "
-        "power, c_rate or counter.",
+        "QUANTITY=NAME",
+        "The column, by name or number, or `none`, for time, current, voltage, temperature, ambient, power, "
+        "c_rate or counter. May be repeated.",
     ),
 ]
 Units = Annotated[
-    list[str] | None, Option("--unit", metavar="QUANTITY=UNIT", help="A column's unit: time=min, current=mA.")
+    list[str] | None,
+    _option("--unit", "QUANTITY=UNIT", "A column's unit: `time=min`, `current=mA`. May be repeated."),
 ]
 Positive = Annotated[
     Direction | None,
-    Option("--positive", case_sensitive=False, help="What positive current does in the file."),
+    _option(
+        "--positive",
+        "WHAT",
+        "What positive current does in the file: `charge` or `discharge`.",
+        case_sensitive=False,
+    ),
 ]
-Decimal = Annotated[Mark | None, Option("--decimal", case_sensitive=False, help="The file's decimal mark.")]
+Decimal = Annotated[
+    Mark | None,
+    _option("--decimal", "MARK", "The file's decimal mark: `point` or `comma`.", case_sensitive=False),
+]
 Assume = Annotated[
     list[str] | None,
-    Option(
+    _option(
         "--assume",
-        metavar="KEY=VALUE",
-        help="What the log leaves open: stamps=start|end|duration, gaps=hold|rest, zone=Europe/Berlin, "
-        "sheet=NAME|all.",
+        "KEY=VALUE",
+        "What the log leaves open: `stamps=start|end|duration`, `gaps=hold|rest`, `zone=Europe/Berlin`, "
+        "`sheet=NAME|all`. May be repeated.",
     ),
 ]
 

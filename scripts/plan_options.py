@@ -1,16 +1,22 @@
 """How `verify`, `export` and `simulate` open the plan that they are given."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 from spmet_jax.quantities import parse_start, parse_temperature
-from spmet_scripts import cold, runtime
+from spmet_scripts import cold, options, runtime
 from spmet_scripts.files import Files
 
 if TYPE_CHECKING:
     from spmet_jax.formats.logs import Log, LogOptions
     from spmet_jax.formats.plan_file import SavedPlan
     from spmet_jax.formats.plan_record import Record
+
+Cell = Annotated[str | None, options.cell(f"the plan's, or {options.DEFAULT_CELL}")]
+Model = Annotated[str | None, options.model(f"the plan's, or {options.DEFAULT_MODEL}")]
+Start = Annotated[str | None, options.start("from the file")]
+Ambient = Annotated[str | None, options.ambient("from the file, or 25C")]
+MinTemperature = Annotated[str | None, options.min_temperature("the plan's, or the cell's")]
 
 
 def open_plan(

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from spmet_jax.errors import InputError
 from spmet_jax.quantities import format_duration, parse_start, parse_temperature
@@ -25,24 +25,40 @@ def command(
             help="A profile in A, C or W, a plan, a cycler's export, or a table of ageing tests.",
         ),
     ],
-    cell: options.Cell = None,
-    start: options.Start = None,
-    ambient: options.Ambient = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write the model's trace as CSV.")] = None,
+    cell: plan_options.Cell = None,
+    start: plan_options.Start = None,
+    ambient: plan_options.Ambient = None,
+    out: Annotated[
+        Path | None,
+        options.option("FILE", "Write the model's trace as CSV, with a row for each of the log's."),
+    ] = None,
     plot: options.Plot = None,
     column: log_options.Columns = None,
     unit: log_options.Units = None,
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
-    model: options.Model = None,
+    model: plan_options.Model = None,
     assume: log_options.Assume = None,
 ) -> None:
-    """Replay a current profile, and score the model where the log has voltage or temperature.
+    """Replay a current profile, and score the model where the log has voltage or temperature. Given a table
+    of storage or cycling tests, score the cell's ageing.
 
-    Unless --start and --ambient are given, the cell starts from the log's first rest voltage and temperature.
-    A plan runs on its own cell, health and model; anything else, by default, on lgm50.
-    Given a table of storage or cycling tests, it scores the cell's ageing.
+    Examples:
+        spmet simulate log.csv --cell mine.json --plot replay.png
+        spmet simulate profile.csv --start 10% --out trace.csv
+        spmet simulate cycling.csv --cell lgm50t --plot cycling.png
+
+    A log starts from its first rest voltage and temperature. A plan runs from its own start, on its own cell,
+    health and model. The summary and the figure also cover the time between rows. On the DFN, the figure
+    shows the inside of the cell too.
+
+    A table of tests takes only `--cell`, `--model`, `--plot` and `--json`. Its figure draws each test beside
+    its data.
+
+    The cell's charging limits do not stop a replay. Exits with 3 if the cell leaves the model's valid range:
+    it names the cause and the time, keeps the trace until then, and says how much of the log the errors
+    cover. With a table, it exits with 3 if the cell wears out before a check-up.
     """
     from spmet_jax.formats.cycling import is_cycling
     from spmet_jax.formats.logs.reader import read_profile

@@ -2,20 +2,19 @@
 
 import contextlib
 import functools
-import os
 import re
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 from spmet_jax.errors import InputError
 from spmet_jax.quantities import parse_duration
-from spmet_scripts import cli, cold, log_options, options, output, own_files, runtime
+from spmet_scripts import cli, cold, log_options, options, output, own_files, runtime, train_output
 from spmet_scripts.files import Files, Output, cell_files, policy_files
+from spmet_scripts.options import option
 
 if TYPE_CHECKING:
     from spmet_agents.config import Config
@@ -23,43 +22,59 @@ if TYPE_CHECKING:
     from spmet_jax import Cell
     from spmet_jax.formats.logs import Log, LogOptions
 
-_Report: TypeAlias = Callable[[], tuple[dict[str, Any], list[Any]]]
-
-_PAGE = "report.html"
-_EXIT_FAILED = 1
 _EXIT_SIGNAL = 128  # plus the signal's number, as a shell reports it
+_PRESETS, _CLUSTER = "the preset's", "Devices and hosts"
 
 
 def command(
     preset: Annotated[
-        str, Option(metavar="NAME", help="default, quick, paper, paper-revised or accelerator.")
+        str,
+        option(
+            "NAME",
+            "`default`; `quick`, only a check that all runs; `paper`; `paper-revised`; or `accelerator`, "
+            "sized for a GPU or TPU.",
+        ),
     ] = "default",
-    algo: Annotated[str | None, Option(metavar="NAME", help="sac or gradient.")] = None,
-    config: Annotated[Path | None, Option(metavar="FILE", help="TOML that overrides the preset.")] = None,
-    cell: options.Cell = None,
-    seed: options.Seed = None,
-    seeds: Annotated[int, Option(metavar="N", help="Train this many seeds, from --seed up.")] = 1,
+    algo: Annotated[str | None, option("NAME", "The learner: `sac` or `gradient`.", _PRESETS)] = None,
+    config: Annotated[
+        Path | None, option("FILE", "TOML that overrides the preset. Options override both.")
+    ] = None,
+    cell: Annotated[str | None, options.cell(_PRESETS)] = None,
+    seed: Annotated[int | None, options.seed(_PRESETS)] = None,
+    seeds: Annotated[int, option("N", "Train this many seeds, from `--seed` up. At most 1,000.")] = 1,
     out: Annotated[
-        Path | None, Option(metavar="RUN", help="The run folder. By default under runs/, as runs/default.")
+        Path | None,
+        option(
+            "RUN",
+            "The run folder: new, empty, or this same run.",
+            "named by the options, as runs/default or runs/quick-lco-seed2",
+        ),
     ] = None,
     start_from: Annotated[
-        str | None, Option("--from", metavar="RUN", help="Continue from this run or policy file.")
+        str | None, Option("--from", metavar="RUN", help="Continue from a run, a policy file, or `default`.")
     ] = None,
-    checkpoint_every: Annotated[str, Option(metavar="TIME", help="Time between checkpoints.")] = "1min",
+    checkpoint_every: Annotated[str, option("TIME", "Time between checkpoints.")] = "1min",
     no_report: Annotated[bool, Option("--no-report", help="Train only.")] = False,
-    devices: Annotated[int | None, Option(metavar="N", min=1, help="Devices for each process.")] = None,
-    coordinator: Annotated[
-        str | None, Option(metavar="HOST:PORT", help="Where process 0 listens. Not needed under Slurm.")
+    devices: Annotated[
+        int | None,
+        option("N", "Devices for each process.", "every GPU or TPU, or up to 8 CPU cores", _CLUSTER, min=1),
     ] = None,
-    processes: Annotated[int | None, Option(metavar="N", min=1, help="Processes in the job.")] = None,
-    process_id: Annotated[int | None, Option(metavar="N", help="This process's number, from 0.")] = None,
+    coordinator: Annotated[
+        str | None, option("HOST:PORT", "Where process 0 listens. Not needed under Slurm.", group=_CLUSTER)
+    ] = None,
+    processes: Annotated[int | None, option("N", "Processes in the job.", group=_CLUSTER, min=1)] = None,
+    process_id: Annotated[int | None, option("N", "This process's number, from 0.", group=_CLUSTER)] = None,
     peer_timeout: Annotated[
-        str, Option(metavar="TIME", help="Exit when another process has been silent this long.")
+        str, option("TIME", "Exit when another process has been silent this long.", group=_CLUSTER)
     ] = "100s",
     as_json: options.Json = False,
     logs: Annotated[
         list[Path] | None,
-        Option(metavar="LOG...", help="Adapt the policy of --from to these logged charges of one cell."),
+        option(
+            "LOG...",
+            "Adapt the policy of `--from` to up to 200 logged charges of one cell. It then takes no `--cell` "
+            "or `--min-temperature`.",
+        ),
     ] = None,
     # An option takes one value, so the rest of what a wildcard matches arrives here.
     more_logs: Annotated[list[Path] | None, Argument(metavar="LOG", hidden=True)] = None,
@@ -67,13 +82,21 @@ def command(
     unit: log_options.Units = None,
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
-    model: options.Model = None,
-    min_temperature: options.MinTemperature = None,
+    model: Annotated[str | None, options.model(_PRESETS)] = None,
+    min_temperature: Annotated[str | None, options.min_temperature()] = None,
     assume: log_options.Assume = None,
 ) -> None:
-    """Train a charging policy, evaluate it, and write RUN/report.html.
+    """Train a charging policy, evaluate it, and write `RUN/policy.npz` and `RUN/report.html`.
 
-    SIGTERM and Ctrl-C save and stop. The same command resumes an unfinished run.
+    Examples:
+        spmet train --preset quick --out runs/first
+        spmet train --algo gradient --cell mine.json
+        spmet train --from default --logs logs/*.csv --out runs/my-cell
+
+    SIGTERM and Ctrl-C save and stop. The same command resumes an unfinished run, and leaves a finished one as
+    it is, but for writing a report that is missing.
+
+    Exits with 1 if training diverged or lost a process, and with 130 or 143 if a signal stopped it.
     """
     interval = parse_duration(checkpoint_every, "--checkpoint-every")
     patience = parse_duration(peer_timeout, "--peer-timeout")
@@ -103,7 +126,7 @@ def command(
         adaptation.check_apart(start_from, folder)
     read = [config, *cell_files(settings.cell), *policy_files(start_from), *(logs or ()), *(more_logs or ())]
     files = Files(read, *_outputs(folder, adapts=bool(logs)))
-    _ignore_abandoned_reads()
+    train_output.ignore_abandoned_reads()
     cluster.join(coordinator, processes, process_id, patience)
     is_writer = cluster.is_writer()
     job: Callable[..., Run]
@@ -119,7 +142,7 @@ def command(
     backups = files.writing() if is_writer else contextlib.nullcontext()
     try:
         with (
-            _results_only(jax.process_count() > 1),
+            train_output.results_only(jax.process_count() > 1),
             output.progress("Training", total=1.0) as update,
             backups,
         ):
@@ -135,9 +158,11 @@ def command(
                 say=output.note if is_writer else lambda message: None,
                 progress=show,
             )
-        with _results_only(jax.process_count() > 1):
-            wanted = cluster.largest(is_writer and not no_report and not (run.path / _PAGE).exists())[0]
-            write_report = _evaluate_together(run) if wanted else None
+        with train_output.results_only(jax.process_count() > 1):
+            wanted = cluster.largest(
+                is_writer and not no_report and not (run.path / train_output.PAGE).exists()
+            )[0]
+            write_report = train_output.evaluate_together(run) if wanted else None
     except signals.Stopped as stop:
         if is_writer:
             output.report({"finished": False}, as_json=as_json)
@@ -146,20 +171,20 @@ def command(
     except trainer.DivergedError as error:
         if is_writer:
             output.report_error(str(error), as_json=as_json)
-        raise typer.Exit(_EXIT_FAILED) from None
+        raise typer.Exit(train_output.EXIT_FAILED) from None
     except (jax.errors.JaxRuntimeError, ValueError) as error:
         if cluster.has_lost_a_process(error):
-            _abandon(error, as_json=as_json and is_writer)
+            train_output.abandon(error, as_json=as_json and is_writer)
         raise
     # The other processes need not wait for the page.
     jax.distributed.shutdown()
     if is_writer:
-        _finish(run, write_report, as_json=as_json)
+        train_output.finish(run, write_report, as_json=as_json)
 
 
 def _outputs(folder: Path, *, adapts: bool) -> list[Output]:
     """A folder that is not this same run is refused, so its record, policy and curve need no backup."""
-    kinds = dict.fromkeys(("run.json", "policy.npz", "metrics.jsonl", _PAGE), lambda _: True)
+    kinds = dict.fromkeys(("run.json", "policy.npz", "metrics.jsonl", train_output.PAGE), lambda _: True)
     kinds |= {"cell.json": own_files.is_cell} if adapts else {}
     return [Output("--out", folder / name, is_own) for name, is_own in kinds.items()]
 
@@ -182,54 +207,6 @@ def _read_logs(paths: list[Path], reading: "LogOptions") -> list["Log"]:
     distinct = {path.resolve(): path for path in paths}
     check_count(len(distinct))
     return [read_log(distinct[place], reading) for place in sorted(distinct)]
-
-
-def _evaluate_together(run: "Run") -> _Report:
-    """Run the fleet in every process, and give what is left for the writer to do."""
-    from spmet_agents.job import cluster
-    from spmet_scripts.views.report import read_seeds, report, run_fleet
-
-    with cluster.together():
-        policies, histories = read_seeds(run.folders, run.config)
-    on_fleet = run_fleet(policies, run.config.evaluation, together=True)
-    return functools.partial(report, policies, histories, on_fleet, run.config, run.path / _PAGE)
-
-
-def _finish(run: "Run", write_report: _Report | None, *, as_json: bool) -> None:
-    page = run.path / _PAGE
-    result, views = write_report() if write_report else ({}, [])
-    files = {"run": run.path, "policy": run.path / "policy.npz", "report": page if page.exists() else None}
-    summary = output.facts({name.capitalize(): path for name, path in files.items()})
-    output.report(result | files | {"finished": True, "seeds": run.seeds}, *views, summary, as_json=as_json)
-
-
-def _ignore_abandoned_reads() -> None:
-    """When Orbax gives up on a damaged checkpoint, each read still under way would print a traceback."""
-    show = sys.unraisablehook
-    sys.unraisablehook = lambda lost: None if str(lost.exc_value) == "Event loop is closed" else show(lost)
-
-
-@contextlib.contextmanager
-def _results_only(needed: bool) -> Iterator[None]:
-    """Send to standard error what the libraries for collectives print on standard output."""
-    with contextlib.ExitStack() as undo:
-        if needed:
-            original = os.dup(1)
-            undo.callback(os.close, original)
-            undo.callback(os.dup2, original, 1)
-            os.dup2(2, 1)
-        yield
-
-
-def _abandon(error: Exception, *, as_json: bool) -> None:
-    """Exit at once: an orderly exit would wait for the process that is gone."""
-    output.report_error(
-        f"Another process of the job has gone: {str(error).splitlines()[0][:200]}. "
-        "Start them all again to resume from the last checkpoint.",
-        as_json=as_json,
-    )
-    sys.stdout.flush()
-    os._exit(_EXIT_FAILED)
 
 
 def _default_folder(

@@ -6,37 +6,49 @@ from typing import Annotated, Any
 from typer import Argument
 
 from spmet_jax.units import ZERO_CELSIUS
-from spmet_scripts import cli, cold, log_options, options, output
+from spmet_scripts import cli, cold, log_options, options, output, plan_options
 from spmet_scripts.figures import plotting
 from spmet_scripts.files import Files, cell_files
-from spmet_scripts.plan_options import open_plan
 
 
 def command(
     plan: Annotated[
-        Path, Argument(metavar="PLAN", help="A plan from `spmet charge`, or any current profile.")
+        Path,
+        Argument(
+            metavar="PLAN",
+            help="A plan from `spmet charge`, or any current profile of up to 24 h and 100,000 rows.",
+        ),
     ],
-    cell: options.Cell = None,
-    start: options.Start = None,
-    ambient: options.Ambient = None,
+    cell: plan_options.Cell = None,
+    start: plan_options.Start = None,
+    ambient: plan_options.Ambient = None,
     plot: options.Plot = None,
     column: log_options.Columns = None,
     unit: log_options.Units = None,
     positive: log_options.Positive = None,
     decimal: log_options.Decimal = None,
     as_json: options.Json = False,
-    model: options.Model = None,
-    min_temperature: options.MinTemperature = None,
+    model: plan_options.Model = None,
+    min_temperature: plan_options.MinTemperature = None,
     assume: log_options.Assume = None,
 ) -> None:
-    """Replay a plan in a DFN, with the same cell and starting state: PyBaMM's if it is installed, or ours.
+    """Replay a plan in a DFN, with the same cell and starting state. Shows the anode potential at the
+    separator, the voltage, the temperature and the SEI beside those of the plan's own model.
 
-    Exits with 3 if the anode's separator face falls below -1 mV, or if the voltage passes a limit by more
-    than 10 mV, or the temperature by more than 0.5 K. Options overrule what the plan's file records.
+    Examples:
+        spmet verify plan.csv --plot dfn.png
+        spmet verify profile.csv --cell mine.json --start 10% --ambient 15C
+
+    The DFN is PyBaMM's if that is installed. Otherwise it is ours, on a finer mesh than plans are made on.
+    `--model` chooses only the model beside it. Options overrule what a plan's file records, and a file that
+    records nothing is read as any log is.
+
+    Exits with 3 if the anode potential at the separator falls more than 1 mV below 0 V; if a limit is passed
+    by more than 10 mV, 0.5 K or 1 mA; or if the DFN stops early.
     """
     files = Files([plan, *cell_files(cell)], plotting.as_output(plot))
     reading = log_options.collect(column, unit, positive, decimal, assume)
-    saved = open_plan(plan, cell, start, ambient, reading, model, min_temperature, files)
+    saved = plan_options.open_plan(plan, cell, start, ambient, reading, model, min_temperature, files)
     from spmet_jax.planning.cell_setup import with_limits
     from spmet_jax.planning.charge import run_charge
     from spmet_jax.planning.verification import JUDGES, TOLERANCES, verify
