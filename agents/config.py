@@ -35,53 +35,93 @@ Hindsight = Literal[
 
 
 class SacConfig(Settings):
-    form: Literal["twin", "value"] = "twin"  # twin critics and a tuned temperature, or the paper's form
+    """Soft actor-critic. An iteration plays one episode on each cell, then updates the networks."""
+
+    form: Literal["twin", "value"] = "twin"
+    """Two critics and a tuned temperature, or the paper's one critic and a value network."""
     hidden: Layers = (64, 64)
-    iterations: Count = 100  # of: collect one episode from each cell, then update
+    """The width of each hidden layer: up to 16 layers of up to 8,192."""
+    iterations: Count = 100
+    """The length of training."""
     cells: Count = 384
-    updates: Count = 500  # in an iteration
+    """The episodes in an iteration."""
+    updates: Count = 500
+    """The gradient steps in an iteration."""
     batch: Count = 256
-    buffer: Count = 1_000_000  # transitions
-    hindsight_goals: Annotated[int, Field(ge=0, le=64)] = 1  # tried for each episode; 0 switches HER off
+    """The transitions in an update."""
+    buffer: Count = 1_000_000
+    """The transitions that the replay holds."""
+    hindsight_goals: Annotated[int, Field(ge=0, le=64)] = 1
+    """The goals that hindsight relabelling (HER) tries for each episode. 0 switches it off."""
     hindsight: Hindsight = "moment"
+    """The new goal: a later moment of the episode, or the same target by another deadline."""
     return_steps: Annotated[int, Field(ge=1, le=64)] = 8
+    """The decisions whose rewards are summed before a critic's estimate takes over."""
     discount: Rate = 1.0
-    reward_scale: Annotated[float, Field(gt=0)] = 1.0  # the critics learn the returns times this
+    """For each decision."""
+    reward_scale: Annotated[float, Field(gt=0)] = 1.0
+    """A factor on the rewards that the critics learn."""
     learning_rate: Rate = 1e-3
-    anneal: bool = True  # the learning rate falls along a cosine
+    """At the start."""
+    anneal: bool = True
+    """Whether the learning rate falls along a cosine, to 2% of its start."""
     target_smoothing: Rate = 0.01
-    temperature: Annotated[float, Field(gt=0)] = 0.02  # the weight of entropy: first, or for good
+    """The share by which each update moves the target networks."""
+    temperature: Annotated[float, Field(gt=0)] = 0.02
+    """The weight of entropy at the start. In the `value` form it stays."""
     target_entropy: float = -2.0
-    # The share of the tanh's loss of entropy that counts. At 1, resting costs entropy, so a policy trickles.
+    """What the temperature is tuned to. With more, a policy trickles where it should rest."""
     squashing: Annotated[float, Field(ge=0, le=1)] = 1.0
-    # A larger error of a critic counts linearly, or the few missed targets would drown the rest. 0: never.
+    """The share of the tanh's loss of entropy that counts. Less makes resting cheaper."""
     huber_limit: Annotated[float, Field(ge=0)] = 0.2
+    """A critic's larger errors count linearly, so missed targets do not drown the rest. 0 for never."""
 
 
 class GradientConfig(Settings):
+    """Backpropagation through the simulator."""
+
     hidden: Layers = (64, 64)
+    """The width of each hidden layer: up to 16 layers of up to 8,192."""
     iterations: Count = 40
+    """The length of training."""
     cells: Count = 64
-    updates: Count = 10  # in an iteration, each on new episodes
+    """The episodes in an update."""
+    updates: Count = 10
+    """The gradient steps in an iteration, each on new episodes."""
     learning_rate: Rate = 3e-3
+    """At the start. It falls along a cosine, to 2% of that."""
     saturation_weight: Annotated[float, Field(ge=0)] = 0.01
+    """Of a penalty that keeps the network's tanh from saturating. It fades as training goes on."""
 
 
 class EvaluationConfig(Settings):
-    fleet: Annotated[int, Field(ge=0, le=2**20)] = 1024  # cells and requests in the report after training
-    planned: Annotated[int, Field(ge=0, le=2**16)] = 0  # of those, how many the planner also solves
-    keep_best: bool = False  # the policy is that of the learning curve's best point, and not its last
+    """The report that follows training, and which policy is kept."""
+
+    fleet: Annotated[int, Field(ge=0, le=2**20)] = 1024
+    """The cells, each with a request, on which the report scores the policy."""
+    planned: Annotated[int, Field(ge=0, le=2**16)] = 0
+    """How many of those the planner also solves."""
+    keep_best: bool = False
+    """Keep the policy of the learning curve's best point, not its last. The curve is of one request on a
+    fresh cell, so this suits only a narrow task.
+    """
 
 
 class Config(Settings):
+    """A training job. Each key in :doc:`/reference/settings` is an attribute, in SI units."""
+
     algo: Literal["sac", "gradient"] = "sac"
+    """The learner: soft actor-critic, or backpropagation through the simulator."""
     cell: str = "lgm50"
+    """A built-in cell's name, a BPX file, or a PyBaMM set such as `pybamm:Chen2020`."""
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    """Of all random numbers."""
     task: Task = Task()
     sac: SacConfig = SacConfig()
     gradient: GradientConfig = GradientConfig()
     evaluation: EvaluationConfig = EvaluationConfig()
-    model: str = "spme"  # of the cells that it learns on; "dfn" is slower, and better at high currents
+    model: str = "spme"
+    """Of the cells that it learns on: `spme`, or `dfn`, which is slower and better at high currents."""
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -169,7 +209,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 
-# What `paper-revised` changes, by the names under which docs/paper.md leaves each out.
+# What `paper-revised` changes, by the names under which benchmarks/learning/paper leaves each out.
 REVISIONS: dict[str, dict[str, Any]] = {
     "stepwise reward": {"task": {"reward": {"form": "stepwise"}}},
     "long returns": {"sac": {"return_steps": 32}},
@@ -195,7 +235,24 @@ PRESETS["paper-revised"] = functools.reduce(
 
 
 def load_config(preset: str = "default", file: str | Path | None = None, **overrides: Any) -> Config:
-    """The preset, with what the file sets, then with the overrides that are not None."""
+    """The settings of a training job: a preset, overridden by a file, overridden by keywords.
+
+    Args:
+        preset: "default", sized for two CPU cores. "accelerator", the same problem for a GPU or TPU. "quick",
+            which only checks that everything runs: it has no safety filter, so do not charge with it.
+            "paper", the paper's problem and learner. "paper-revised", the same with the changes that make it
+            learn.
+        file: A TOML file with the keys in :doc:`/reference/settings`. An unknown key is refused.
+        **overrides: The same keys, with a dict for a table. One that is None is ignored.
+
+    Returns:
+        A `Config`.
+
+    Example:
+        >>> from spmet_agents import load_config
+        >>> load_config("quick", task={"ranges": {"deadline": ["30min", "4h"]}}).task.ranges.deadline
+        (1800.0, 14400.0)
+    """
     return overridden(preset_values(preset), file, **overrides)
 
 

@@ -22,7 +22,11 @@ GAUGE_RANGE = (-0.25, 1.25)
 
 
 class Controller:
-    """Measurements in, current out, once every `period` seconds. Start it on a cell that has rested."""
+    """Measurements in, current out, once a period. Start it on a cell that has rested for half an hour.
+
+    Attributes:
+        period: The time between calls of `step`, which is 5 s.
+    """
 
     period = STEP
 
@@ -52,7 +56,7 @@ class Controller:
 
     @property
     def fault(self) -> str | None:
-        """Why it has stopped giving current, such as "voltage stuck"; or None."""
+        """Why it has stopped, such as "voltage stuck"; or None. It warns once, and gives no more current."""
         return self._fault.description if self._fault else None
 
     @property
@@ -62,7 +66,7 @@ class Controller:
 
     @property
     def estimate(self) -> CellEstimate:
-        """What it has learned of the cell. It does not rest on a gauge."""
+        """What it has learned of the cell, as a `CellEstimate`. It does not rest on a gauge."""
         charger = self._estimating()
         if self._memory is None:
             raise InputError("There is no estimate before the first reading. Call step first.")
@@ -71,11 +75,23 @@ class Controller:
         return CellEstimate.of(charger.cell, charger.estimator.estimate(self._memory.charger.posterior))
 
     def step(self, *, current: float, voltage: float, temperature: float, soc: float | None = None) -> float:
-        """The current to apply for the next period, in A.
+        """Take the readings at the end of one period, and give the current for the next.
 
-        Give the current (A, positive on charge), voltage (V) and can temperature (K) at the end of the period
-        before. With a gauge's `soc`, the charge ends where that gauge reads the target. A reading that is
-        refused leaves the controller as it was. A dead sensor stops the charge: see `fault`.
+        The first call compiles, and so is slow. A dead sensor stops the charge: see `fault`.
+
+        Args:
+            current: In A, positive on charge.
+            voltage: In V.
+            temperature: Of the can, in K.
+            soc: A gauge's, if there is one. The charge then ends where that reads the target, but no limit
+                rests on it. A policy that was trained on the true SOC needs it.
+
+        Returns:
+            The current to apply, in A.
+
+        Raises:
+            InputError: If a reading is not finite, a temperature is not in kelvin, or an SOC is in percent.
+                The controller stays as it was. Apply no current then.
         """
         now = self._checked(soc, float(current), float(voltage), float(temperature))
         is_first = self._memory is None

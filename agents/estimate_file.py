@@ -26,14 +26,21 @@ Parameter = Annotated[float, Field(ge=-2, le=2)]
 
 
 class CellEstimate(Settings):
-    """A cell's SOC and capacity, each with its standard deviation, and the parameters behind them."""
+    """What a `Controller` has learned of a cell.
+
+    Attributes:
+        soc, soc_std: The state of charge, and its standard deviation.
+        capacity, capacity_std: The capacity and its standard deviation, in C.
+        cell, nominal_capacity: The name of the cell's type, and its rated capacity in C.
+        parameters, covariance: The estimator's unknowns by name, and their covariance.
+    """
 
     soc: float
     soc_std: float
-    capacity: float  # C
+    capacity: float
     capacity_std: float
-    cell: str  # the type's name
-    nominal_capacity: float  # C
+    cell: str
+    nominal_capacity: float
     parameters: dict[str, Parameter]
     covariance: tuple[tuple[Parameter, ...], ...] = Field(repr=False)
 
@@ -77,12 +84,24 @@ class CellEstimate(Settings):
         return Gaussian(jnp.asarray(mean), jnp.asarray(covariance))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Whole or not at all."""
+        """Write it as JSON for `load_estimate`, whole or not at all."""
         write_text(path, json.dumps({"format_version": FORMAT_VERSION} | self.model_dump(), indent=1) + "\n")
 
 
 def load_estimate(path: str | os.PathLike[str]) -> CellEstimate:
-    """The estimate that `controller.estimate.save` wrote."""
+    """Read what a controller learned of a cell, to start its next charge from that.
+
+    Args:
+        path: A file that `CellEstimate.save` wrote.
+
+    Returns:
+        A `CellEstimate`.
+
+    Example:
+        >>> from spmet_agents import load_estimate, load_policy
+        >>> earlier = load_estimate("my-cell.json")  # doctest: +SKIP
+        >>> controller = load_policy().controller(3600.0, earlier=earlier)  # doctest: +SKIP
+    """
     values = read_json(path)
     if not isinstance(version := values.pop("format_version", None), int) or "covariance" not in values:
         raise InputError(f"{path} is not a cell's estimate. Name a file that controller.estimate.save wrote.")

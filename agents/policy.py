@@ -41,7 +41,14 @@ _CHANGED_BY_AGE = (
 
 
 class Policy(eqx.Module):
-    """It knows its cell and the ranges that it was trained for, and acts on measurements alone."""
+    """A trained network in its charger. It acts on measurements alone. Get one from `load_policy`.
+
+    It knows its cell and the ranges that it was trained for.
+
+    Attributes:
+        actor: The network.
+        charger: All that surrounds the network. For real sensors, an `EstimatingCharger`.
+    """
 
     actor: Actor
     charger: Charger
@@ -54,9 +61,22 @@ class Policy(eqx.Module):
     def controller(
         self, deadline: float, target_soc: float = 0.8, *, earlier: CellEstimate | None = None
     ) -> Controller:
-        """A controller for one charge, for a loop of your own. `deadline` is in seconds.
+        """A controller for one charge, in a loop of your own.
 
-        `earlier` is the `estimate` of the controller that last charged this cell.
+        Args:
+            deadline: From now, in s; up to 24 h.
+            target_soc: From 0 to 1.
+            earlier: The `CellEstimate` from this cell's last charge. By default a one-in-five chance is left
+                that this is another cell. The SOC is always found anew.
+
+        Returns:
+            A `Controller`.
+
+        Example:
+            >>> from spmet_agents import load_policy
+            >>> controller = load_policy().controller(deadline=5400.0, target_soc=0.8)
+            >>> controller.time_left
+            5400.0
         """
         request = Request(deadline, target_soc)
         check_start = functools.partial(self._warn_outside_ranges, request)
@@ -73,25 +93,36 @@ class Policy(eqx.Module):
         sensors: Sensors | None = None,
         gauge: Gauge | None = None,
     ) -> Trace:
-        """Charge a simulated cell in closed loop. `key` draws the sensors' errors and noise.
+        """Charge a simulated cell in closed loop.
 
-        By default the sensors are those of its training, and there is no gauge unless it cannot do without.
+        Args:
+            cell: The true `Cell`, which the policy sees only through its sensors.
+            state: The `State` from which it starts, at rest.
+            request: The `Request`.
+            steps: The number of steps of 5 s. Those after the deadline have no length.
+            key: A JAX random key, which draws the sensors' errors and noise.
+            sensors: The ``task.sensors`` of a `Config`. By default, those of its training.
+            gauge: A function from the true state to the SOC that a gauge shows. By default there is none,
+                unless the policy was trained on the true SOC.
+
+        Returns:
+            A `Trace`.
         """
         bench = Bench.of(self.charger.task, sensors, gauge)
         return closed_loop(self.charger, self.actor, cell, state, request, steps, key, bench)
 
     @functools.partial(jax.jit, static_argnames="steps")
     def currents(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
-        """The currents of a charge in the form in which a baseline gives them, and so on target.
+        """The currents of a charge in A, for `steps` steps of 5 s, as a method for a `LifeStudy`.
 
-        For that, the sensors have only their noise, and an exact gauge says where to stop.
+        The sensors have only their noise, and an exact gauge says where to stop, so it ends on target.
         """
         exact, key = Sensors.model_validate("exact"), jax.random.key(0)
         return self.simulate(cell, state, request, steps, key, sensors=exact, gauge=exact_gauge).current
 
     @functools.partial(jax.jit, static_argnames="steps")
     def currents_in_the_field(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
-        """As `currents`, but as `simulate` charges by default, so near the target and not on it.
+        """As `currents`, but with the sensors of its training and no gauge, so it ends only near the target.
 
         The sensors are drawn from the ambient temperature, which in a life study is each cell's own.
         """

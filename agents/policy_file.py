@@ -28,10 +28,21 @@ MAX_POLICY_BYTES = 256 * 1024**2  # unpacked
 
 
 def load_policy(source: str | os.PathLike[str] = "default", model: str | Model | None = None) -> Policy:
-    """The policy that comes with the package, that of a run folder, or one in a policy file.
+    """Open a trained policy.
 
-    `model` takes the place of the one that it was trained on. A file holds no code, so a policy that was
-    trained on a model of your own needs it.
+    Args:
+        source: "default", which comes with the package and is for `lgm50`; a run's folder; or a policy file,
+            which may unpack to 256 MB.
+        model: In place of the one that it was trained on. A file holds no code, so a policy that was trained
+            on a `Model` of your own needs it.
+
+    Returns:
+        A `Policy`.
+
+    Example:
+        >>> from spmet_agents import load_policy
+        >>> load_policy("default").cell.provenance.name
+        'lgm50'
     """
     return read_policy(find_policy(source), None if model is None else as_model(model))
 

@@ -9,7 +9,10 @@ class InputError(ValueError):
 
 
 class ModelWarning(UserWarning):
-    """A result rests on an assumption, or lies where the model should not be believed."""
+    """A result rests on an assumption, or lies where the model should not be believed.
+
+    Results are not checked inside `jax.jit`, `jax.vmap` or `jax.grad`, where their values are not known.
+    """
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

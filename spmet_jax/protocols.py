@@ -1,19 +1,10 @@
-"""Sequences of constant current, voltage, power and anode potential, and rest, as a cycler runs them.
-
-stages = [
-    constant_current(5.0, until=above("voltage", 4.2)),
-    constant_voltage(4.2, until=[below("current", 0.25), after(3600)]),
-    rest(until=after(600)),
-]
-trace = run(cell, state, stages, steps=2000)
-"""
+"""Sequences of constant current, voltage, power and anode potential, and rest, as a cycler runs them."""
 
 import functools
 import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -26,6 +17,18 @@ from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
 from spmet_jax.solver.hold import hold
 from spmet_jax.solver.kernel import one_kernel
+from spmet_jax.solver.protocol_stages import (
+    Stage,
+    Stop,
+    above,
+    after,
+    below,
+    constant_anode_potential,
+    constant_current,
+    constant_power,
+    constant_voltage,
+    rest,
+)
 from spmet_jax.solver.rollout import Trace, rollout
 from spmet_jax.solver.stepping import step
 
@@ -44,15 +47,6 @@ __all__ = [
     "run",
 ]
 
-_WATCHED = (
-    "voltage",
-    "current",
-    "soc",
-    "core_temperature",
-    "can_temperature",
-    "anode_potential",
-    "face_potential",
-)
 _NEVER = 1e30  # a threshold that is never reached; infinity would put NaN into gradients
 
 # How far a reading is past the value held, signed so that it grows with the current.
@@ -64,81 +58,42 @@ _EXCESS: dict[str, Callable[[Reading, jax.Array], jax.Array]] = {
 }
 
 
-class Stop(eqx.Module):
-    """A condition that ends a stage. Made by `above`, `below` and `after`."""
-
-    quantity: str = eqx.field(static=True)
-    rising: bool = eqx.field(static=True)
-    threshold: Scalar
-
-
-class Stage(eqx.Module):
-    """One quantity held until the first of some stops."""
-
-    quantity: str = eqx.field(static=True)
-    value: Scalar
-    until: tuple[Stop, ...]
-    max_current: Scalar | None = None
-
-
 class ProtocolTrace(Trace):
-    """A `Trace` whose steps after the end of the protocol have no length, and repeat its last reading."""
+    """A `Trace` whose steps after the end of the protocol have no length, and repeat its last reading.
 
-    stage: jax.Array  # the index of each step's stage; their number, once the protocol is over
-    finished: jax.Array  # False if the steps ran out, or a fault came, before the last stop
+    Attributes:
+        stage: The index of each step's stage; their number, once the protocol is over.
+        finished: False if the steps ran out, or a fault came, before the last stop.
+    """
 
-
-def above(quantity: str, threshold: Scalar) -> Stop:
-    """Stop when a field of the `Reading` is at or above `threshold`. "current" is its magnitude."""
-    return Stop(_watched(quantity), True, threshold)
-
-
-def below(quantity: str, threshold: Scalar) -> Stop:
-    """Stop when a field of the `Reading` is at or below `threshold`. "current" is its magnitude."""
-    return Stop(_watched(quantity), False, threshold)
-
-
-def after(seconds: Scalar) -> Stop:
-    """Stop when the stage has run this long."""
-    return Stop("duration", True, seconds)
-
-
-def rest(*, until: Stop | Sequence[Stop]) -> Stage:
-    """No current."""
-    return constant_current(0.0, until=until)
-
-
-def constant_current(amperes: Scalar, *, until: Stop | Sequence[Stop]) -> Stage:
-    """Positive on charge."""
-    return Stage("current", amperes, _stops(until))
-
-
-def constant_voltage(
-    volts: Scalar, *, until: Stop | Sequence[Stop], max_current: Scalar | None = None
-) -> Stage:
-    """The current's magnitude is capped at `max_current`, by default the cell's limit."""
-    return Stage("voltage", volts, _stops(until), max_current)
-
-
-def constant_power(
-    watts: Scalar, *, until: Stop | Sequence[Stop], max_current: Scalar | None = None
-) -> Stage:
-    """Positive on charge. The current is capped as in `constant_voltage`."""
-    return Stage("power", watts, _stops(until), max_current)
-
-
-def constant_anode_potential(
-    volts: Scalar, *, until: Stop | Sequence[Stop], max_current: Scalar | None = None, at_face: bool = True
-) -> Stage:
-    """At the separator face, or else the electrode's average. The current is capped as in the others."""
-    return Stage("face_potential" if at_face else "anode_potential", volts, _stops(until), max_current)
+    stage: jax.Array
+    finished: jax.Array
 
 
 def run(cell: Cell, state: State, stages: Sequence[Stage], steps: int, dt: ArrayLike = 5.0) -> ProtocolTrace:
-    """Run the stages in turn, in at most `steps` steps of at most `dt` seconds (one value, or one a step).
+    """Run stages in turn, as a cycler would. It works inside `jax.jit` and `jax.vmap`.
 
-    A stage's last step is cut where its stop falls, so its length has derivatives. A stage whose stop
-    holds from the start takes one step of no length.
+    The current is constant within a step. A held quantity meets its value at one end of the step, and stays
+    short of it at the other. A stage's last step is cut where its stop falls, by linear interpolation, so the
+    run is differentiable by every value and threshold. A stage whose stop holds from the start takes one step
+    of no length.
+
+    Args:
+        cell: The `Cell`.
+        state: The `State` from which it starts.
+        stages: A list of `Stage`.
+        steps: The most that the protocol may take. Each new number compiles anew.
+        dt: The longest step, in s: one value, or one a step.
+
+    Returns:
+        A `ProtocolTrace`.
+
+    Example:
+        >>> from spmet_jax import protocols as p
+        >>> stages = [p.constant_current(5.0, until=p.above("soc", 0.5)), p.rest(until=p.after(600))]
+        >>> trace = p.run(cell, state, stages, steps=720)
+        >>> print(trace.finished, f"{trace.time[-1] / 60:.0f} min")
+        True 34 min
     """
     if isinstance(stages, Stage) or not stages or not all(isinstance(stage, Stage) for stage in stages):
         raise InputError("stages must be a list of at least one stage, such as [rest(until=after(60))].")
@@ -239,16 +194,3 @@ def _first_stop(before: jax.Array, after: jax.Array) -> tuple[jax.Array, jax.Arr
     shares = jnp.where(crosses, before, 2.0) / jnp.where(crosses, before - after, 1.0)
     share = jnp.where(before <= 0, 0.0, shares).min()
     return jnp.where(share <= 1, share, 1.0), share <= 1
-
-
-def _watched(quantity: str) -> str:
-    if quantity not in _WATCHED:
-        raise InputError(f"A stage cannot stop on {quantity!r}. Choose one of: {', '.join(_WATCHED)}.")
-    return quantity
-
-
-def _stops(until: Stop | Sequence[Stop]) -> tuple[Stop, ...]:
-    stops = tuple(until) if isinstance(until, list | tuple) else (until,)
-    if not stops or not all(isinstance(stop, Stop) for stop in stops):
-        raise InputError(f"until={until!r} is not a stop. Use above(...), below(...), after(...), or a list.")
-    return stops

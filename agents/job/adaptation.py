@@ -34,9 +34,22 @@ def adapt(
     say: Callable[[str], None] = lambda message: None,
     **options: Any,
 ) -> Run:
-    """Adapt the policy `source` to `logs` of one cell's charges, as a new run in `folder`.
+    """Adapt a policy to one cell: fit its model to logged charges, then go on training on that model.
 
-    `source` is only read. `config` is by default `adaptation_config(source)`, and `options` are `train`'s.
+    Args:
+        source: The policy, named as for `load_policy`. It is only read.
+        logs: From `read_log`: up to 200 of one cell's charges, each with a voltage and from a start at rest.
+        folder: For the new run, outside the source's. It also gets the fitted cell, as cell.json.
+        config: By default, `adaptation_config` of the source.
+        say: Called with each message.
+        **options: Those of `train`, such as `seeds`.
+
+    Returns:
+        The `Run`.
+
+    Example:
+        >>> from spmet_agents import adapt
+        >>> run = adapt("default", [sj.read_log("charge.csv")], "runs/my-cell")  # doctest: +SKIP
     """
     config = config or adaptation_config(source)
     rated = load_policy(source, config.model).cell
@@ -63,9 +76,21 @@ def check_apart(source: str | os.PathLike[str], folder: str | os.PathLike[str]) 
 def adaptation_config(
     source: str | os.PathLike[str], preset: str = "default", file: str | Path | None = None, **overrides: Any
 ) -> Config:
-    """The source's task for a cell whose health is known, and a shorter spell of the source's training.
+    """The settings for `adapt`: the source's task at 97% to 100% health, and 30% of its iterations.
 
-    Of a preset, only the learner and the evaluation count. `file` and `overrides` are as in `load_config`.
+    Args:
+        source: The policy, named as for `load_policy`.
+        preset: As in `load_config`, but only its learner and its evaluation count.
+        file: As in `load_config`.
+        **overrides: As in `load_config`.
+
+    Returns:
+        A `Config`.
+
+    Example:
+        >>> from spmet_agents import adaptation_config
+        >>> adaptation_config("default").sac.iterations
+        30
     """
     policy = load_policy(source)
     base = open_run(source).config if (Path(source) / RECORD_FILE).is_file() else Config()

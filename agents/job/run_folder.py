@@ -34,12 +34,19 @@ _DIFFERENCES_SHOWN = 5
 
 @dataclass(frozen=True)
 class Run:
-    """A training run: its folder, its settings, and its seeds, which count up from `config.seed`."""
+    """A training run.
+
+    Attributes:
+        path: Its folder, which `load_policy` takes.
+        config: Its `Config`.
+        seeds: Their numbers, which count up from the configuration's seed.
+        started_from: A digest of the policy that training continued from, or None.
+    """
 
     path: Path
     config: Config
     seeds: tuple[int, ...]
-    started_from: str | None = None  # a digest of the policy that training continued from
+    started_from: str | None = None
 
     @property
     def folders(self) -> tuple[Path, ...]:
@@ -49,7 +56,18 @@ class Run:
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
-    """The finished run in a folder."""
+    """Open a finished run.
+
+    Args:
+        path: The folder that `train` or `adapt` wrote.
+
+    Returns:
+        A `Run`.
+
+    Example:
+        >>> from spmet_agents import open_run
+        >>> config = open_run("runs/quick").config  # doctest: +SKIP
+    """
     path = Path(path)
     if not os.path.isfile(path / RECORD_FILE):  # noqa: PTH113
         problem = f"holds no {RECORD_FILE}" if os.path.isdir(path) else "is not a folder"  # noqa: PTH112

@@ -42,15 +42,32 @@ def train(
     say: Callable[[str], None] = lambda message: None,
     progress: Callable[[float, Row], None] = lambda share, metrics: None,
 ) -> Run:
-    """Train a policy into `folder`, or resume the unfinished run there. A finished run is left as it is.
+    """Train a policy into a folder, or resume the unfinished run there. A finished run is left as it is.
 
-    `cell` takes the place of `config.cell` and, unless it is an SPMe, of `config.model`. `seeds` counts up
-    from `config.seed`. `start_from` is a policy to continue from,
-    `devices` how many each process uses, and `checkpoint_every` is in seconds. `say` gets each message, and
-    `progress` the share that is done with the newest metrics.
+    On several hosts, each process calls `jax.distributed.initialize`, then this.
 
-    SIGTERM and Ctrl-C save, then raise `KeyboardInterrupt`. A loss that is not finite raises
-    `FloatingPointError`. On several hosts, each process calls `jax.distributed.initialize`, then this.
+    Args:
+        config: From `load_config`.
+        folder: New, empty, or that of a run with the same settings.
+        cell: A `Cell` that `save_cell` can write. It takes the place of the configuration's cell and, unless
+            it is an SPMe, of its model.
+        seeds: How many to train, counting up from the configuration's seed; at most 1,000.
+        start_from: A policy to continue from, named as for `load_policy`.
+        devices: How many each process uses. By default, as many as can share the work.
+        checkpoint_every: In s.
+        say: Called with each message.
+        progress: Called with the share that is done, and the newest metrics.
+
+    Returns:
+        The `Run`.
+
+    Raises:
+        KeyboardInterrupt: After saving, on SIGTERM or Ctrl-C.
+        FloatingPointError: If a loss is not finite.
+
+    Example:
+        >>> from spmet_agents import load_config, train
+        >>> run = train(load_config("quick"), "runs/quick", say=print)  # doctest: +SKIP
     """
     with cluster.compiling_alike(), contextlib.ExitStack() as held:
         with cluster.together():

@@ -16,23 +16,47 @@ _RUN_IN_FADE = 0.01  # over which fatigue halves, about as in the LG M50T's full
 
 
 class Ageing(eqx.Module):
-    """How a cell differs from a fresh one. The defaults change nothing."""
+    """How a cell differs from a fresh one, for `age` to apply. The defaults change nothing.
 
-    film_growth: Scalar = 0.0  # m
-    lithium_loss: Scalar = 0.0  # share of the nominal capacity
-    anode_material_loss: Scalar = 0.0  # share of the active material
+    Attributes:
+        film_growth: In m.
+        lithium_loss: A share of the nominal capacity.
+        anode_material_loss, cathode_material_loss: Shares of the active material.
+        anode_kinetics, cathode_kinetics: Factors on the reaction rates.
+        sei_rate, sei_diffusivity: Factors on the rate constant and the solvent's diffusivity of "sei".
+        anode_blend_loss, cathode_blend_loss: The share lost of a blend's second material, if it differs from
+            the first's.
+        run_in: Added to that of each `Fatigue`, which slows as the weakest particles go.
+    """
+
+    film_growth: Scalar = 0.0
+    lithium_loss: Scalar = 0.0
+    anode_material_loss: Scalar = 0.0
     cathode_material_loss: Scalar = 0.0
-    anode_kinetics: Scalar = 1.0  # factor on the reaction rate
+    anode_kinetics: Scalar = 1.0
     cathode_kinetics: Scalar = 1.0
-    sei_rate: Scalar = 1.0  # factor on k_SEI
-    sei_diffusivity: Scalar = 1.0  # factor on D_EC
-    anode_blend_loss: Scalar | None = None  # of a blend's second material, if it differs from the first's
+    sei_rate: Scalar = 1.0
+    sei_diffusivity: Scalar = 1.0
+    anode_blend_loss: Scalar | None = None
     cathode_blend_loss: Scalar | None = None
-    run_in: Scalar | None = None  # added to that of each `Fatigue`, which slows as the weakest particles go
+    run_in: Scalar | None = None
 
 
 def age(cell: Cell, ageing: Ageing) -> Cell:
-    """The cell with that ageing. `equilibrium` then finds its SOC window and capacity anew."""
+    """A copy of a cell that has already aged. `equilibrium` then finds its SOC window and capacity anew.
+
+    Args:
+        cell: The `Cell`.
+        ageing: An `Ageing` of your own, or one from `typical_ageing` or `sample_ageing`.
+
+    Returns:
+        A `Cell`.
+
+    Example:
+        >>> used = sj.age(cell, sj.Ageing(lithium_loss=0.1))
+        >>> print(f"{sj.capacity(used) / sj.capacity(cell):.0%}")
+        90%
+    """
 
     def worn(material: Any, loss: Scalar, kinetics: Scalar, blend_loss: Scalar | None = None) -> Any:
         changes = {
@@ -66,14 +90,43 @@ def age(cell: Cell, ageing: Ageing) -> Cell:
 
 
 def typical_ageing(cell: Cell, health: Scalar) -> Ageing:
-    """The middle of `sample_ageing`'s spread, for a cell with that share of its capacity left."""
+    """The ageing of a typical used cell: the middle of `sample_ageing`'s spread.
+
+    Args:
+        cell: The fresh `Cell`.
+        health: The share of its capacity that is left.
+
+    Returns:
+        An `Ageing`.
+
+    Example:
+        >>> used = sj.age(cell, sj.typical_ageing(cell, health=0.85))
+        >>> print(f"{sj.capacity(used) / sj.capacity(cell):.0%}")
+        85%
+    """
     return _ageing(cell, 1 - health, jnp.zeros(7))
 
 
 def sample_ageing(cell: Cell, key: jax.Array, health: Scalar) -> Ageing:
-    """One random way to have that share of the capacity left. Use `jax.vmap` for a fleet.
+    """One random way for a cell to have aged. Wrap it in `jax.vmap` for a fleet.
 
-    The spread is an assumption, set out in docs/model.md.
+    The spread is an assumption, fitted to no data. For a loss f of capacity, each of these is drawn
+    uniformly: 0.25 f to 0.75 f of the anode lost, and up to 0.5 f of the cathode; each reaction slower by 0.5
+    f to 1.5 f; 10% to 30% of the film that f would form as SEI; and, in the logarithm, factors of up to 1.5
+    either way on the SEI's two rates. Lost lithium then makes up the health.
+
+    Args:
+        cell: The fresh `Cell`.
+        key: A JAX random key.
+        health: The share of its capacity that is left.
+
+    Returns:
+        An `Ageing`.
+
+    Example:
+        >>> ageing = sj.sample_ageing(cell, jax.random.key(0), health=0.9)
+        >>> print(0.025 <= ageing.anode_material_loss <= 0.075)
+        True
     """
     return _ageing(cell, 1 - health, jax.random.uniform(key, (7,), minval=-1.0, maxval=1.0))
 

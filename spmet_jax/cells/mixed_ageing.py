@@ -11,7 +11,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.equilibrium import capacity, soc_window
 
-# The most of each, for each share of capacity lost. docs/model.md says how they compare with a life study.
+# The most of each, for each share of capacity lost. Together they cover the cells of a life study.
 ANODE_LOSS = 1.9
 CATHODE_LOSS = 0.75
 KINETICS_LOSS = 1.5

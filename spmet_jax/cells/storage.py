@@ -21,9 +21,23 @@ _RELATIVE_TOLERANCE = 1e-3
 
 
 def simulate_storage(cell: Cell, soc: Scalar, temperature: Scalar, times: ArrayLike) -> jax.Array:
-    """The share of its capacity that a stored cell has left at each of the rising `times`, in seconds.
+    """Store a cell for months or years, with its SOC kept topped up.
 
-    Its SOC is kept topped up. The function is pure, and differentiable in forward mode.
+    The function is pure, and differentiable in forward mode.
+
+    Args:
+        cell: The `Cell`, whose mechanisms age it.
+        soc: At which it is kept.
+        temperature: In K.
+        times: Since storage began, in s; rising.
+
+    Returns:
+        The share of its capacity that is left at each time.
+
+    Example:
+        >>> left = sj.simulate_storage(cell, soc=0.9, temperature=298.15, times=[365 * 86400.0])
+        >>> print(f"{left[0]:.0%}")
+        96%
     """
     check_rest(cell, soc, None, temperature)
     times = jnp.atleast_1d(jnp.asarray(times, float))

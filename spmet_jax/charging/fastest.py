@@ -106,6 +106,20 @@ def fastest_charge(cell: Cell, state: State, target_soc: Scalar, steps: int = MO
 
 
 def shortest_deadline(cell: Cell, state: State, target_soc: Scalar, steps: int = MOST_STEPS) -> jax.Array:
-    """The least deadline, in s, for which `plan` succeeds; infinite if none within `steps` steps does."""
+    """The least deadline for which `plan` succeeds. It works inside `jax.jit` and `jax.vmap`.
+
+    Args:
+        cell: The `Cell`, with its limits.
+        state: The `State` from which it starts.
+        target_soc: From 0 to 1.
+        steps: The most steps of 5 s to try. The default is 24 h.
+
+    Returns:
+        The deadline in s; infinite if none within that many steps works.
+
+    Example:
+        >>> print(f"{sj.shortest_deadline(cell, state, 0.8) / 60:.0f} min")
+        36 min
+    """
     fastest = fastest_charge(cell, state, target_soc, steps)
     return jnp.where(fastest.shortfall > 0, jnp.inf, fastest.finish)

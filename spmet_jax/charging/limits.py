@@ -13,14 +13,21 @@ from spmet_jax.solver.rollout import Trace
 
 
 class Margins(NamedTuple):
-    """The distance to each limit, in its own unit. Negative is past the limit."""
+    """The distance to each of the cell's `Limits`. Negative is past the limit.
 
-    max_current: jax.Array  # A
-    min_voltage: jax.Array  # V
-    max_voltage: jax.Array  # V
-    min_temperature: jax.Array  # K
-    max_temperature: jax.Array  # K
-    plating: jax.Array  # V
+    Attributes:
+        max_current: In A.
+        min_voltage, max_voltage: In V.
+        min_temperature, max_temperature: In K.
+        plating: The anode potential above the plating margin, in V.
+    """
+
+    max_current: jax.Array
+    min_voltage: jax.Array
+    max_voltage: jax.Array
+    min_temperature: jax.Array
+    max_temperature: jax.Array
+    plating: jax.Array
 
 
 _ROUNDING = Margins(1e-4, 2e-5, 2e-5, 1e-3, 1e-3, 2e-5)  # type: ignore[arg-type]

@@ -19,18 +19,31 @@ SOC_TOLERANCE = 1e-3
 
 
 class Outcome(eqx.Module):
-    """The totals and extremes of one charge, over the whole time to its deadline."""
+    """The totals and extremes of one charge, over the whole time to its deadline.
 
-    lithium_loss: dict[str, jax.Array]  # C, by mechanism
-    sei_loss: jax.Array  # C
+    Attributes:
+        lithium_loss: By mechanism, in C.
+        sei_loss: That of the mechanism named "sei", in C.
+        final_soc: At the deadline.
+        on_target: Whether that is at most 0.001 short of the target.
+        violations: The number of steps in which a limit was broken.
+        margins: The least of each of the `Margins`.
+        min_anode_potential: The least of the potential by which the limits rule out plating, in V.
+        peak_current: In A.
+        fault: The number of a `Fault`; 0 for none.
+        penalty: By mechanism, in C, for those whose `Damage` has one.
+    """
+
+    lithium_loss: dict[str, jax.Array]
+    sei_loss: jax.Array
     final_soc: jax.Array
     on_target: jax.Array
-    violations: jax.Array  # steps in which a limit was broken
-    margins: Margins  # the least of each
-    min_anode_potential: jax.Array  # V, the one by which plating is judged
-    peak_current: jax.Array  # A
-    fault: jax.Array  # a `Fault`
-    penalty: dict[str, jax.Array] = eqx.field(default_factory=dict)  # C, of the mechanisms that have one
+    violations: jax.Array
+    margins: Margins
+    min_anode_potential: jax.Array
+    peak_current: jax.Array
+    fault: jax.Array
+    penalty: dict[str, jax.Array] = eqx.field(default_factory=dict)
 
     @property
     def feasible(self) -> jax.Array:
@@ -38,7 +51,7 @@ class Outcome(eqx.Module):
         return self.on_target & (self.violations == 0) & (self.fault == Fault.NONE)
 
     def weighted_loss(self, weights: Mapping[str, Any]) -> Any:
-        """What plans and policies minimise, in C."""
+        """What plans and policies minimise, in C, for weights by mechanism such as `plan.weights`."""
         return sum(
             weight * (self.lithium_loss[name] + self.penalty.get(name, 0.0))
             for name, weight in weights.items()

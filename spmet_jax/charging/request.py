@@ -15,9 +15,14 @@ MAX_DEADLINE = 24 * 3600.0  # s
 
 
 class Request(eqx.Module):
-    """Reach an SOC by a deadline. The start and the ambient temperature are those of the `State`."""
+    """Reach an SOC by a deadline. The start and the ambient temperature are those of the `State`.
 
-    deadline: Scalar  # s from now
+    Attributes:
+        deadline: From now, in s; up to 24 h.
+        target_soc: From 0 to 1.
+    """
+
+    deadline: Scalar
     target_soc: Scalar = 0.8
 
     def charge_needed(self, state: State) -> jax.Array:

@@ -87,12 +87,19 @@ class Episode(NamedTuple):
 
 @dataclass(frozen=True)
 class Environment:
-    """A charger on a simulated cell. Close over it: its numbers then compile as constants."""
+    """The charging problem as pure functions of one cell, ready for `jax.jit` and `jax.vmap`.
+
+    Make it with `build`, and close over it: its numbers then compile as constants.
+
+    Attributes:
+        charger: All that surrounds the network.
+    """
 
     charger: Charger
 
     @staticmethod
     def build(cell: Cell, task: Task) -> "Environment":
+        """The environment for a fresh `Cell` and the `task` of a `Config`."""
         if cell.prices_material:  # then the sum is the capacity that it loses, so nothing is left out unasked
             weights = default_weights(cell) | task.reward.mechanisms
             task = task.model_copy(update={"reward": task.reward.model_copy(update={"mechanisms": weights})})
@@ -137,7 +144,7 @@ class Environment:
         return jax.eval_shape(of_a_rated_cell).size
 
     def reset(self, key: jax.Array) -> EnvState:
-        """A new cell and request, drawn as for training."""
+        """The state of a new episode, with a cell and a request that the random key draws as for training."""
         scenario_key, noise_key = jax.random.split(key)
         return self.start(draw_training_scenario(self.charger, scenario_key), noise_key)
 
@@ -167,13 +174,17 @@ class Environment:
         )
 
     def observe(self, now: EnvState) -> jax.Array:
+        """The network's input in that state, as a vector whose entries are of order one."""
         return self.charger.features(now.moment.view, now.goal)
 
     def is_terminal(self, now: EnvState) -> jax.Array:
         return self.charger.is_terminal(now.moment.view, now.goal)
 
     def step(self, now: EnvState, action: Scalar) -> tuple[EnvState, jax.Array, jax.Array]:
-        """The next state, the reward, and whether the episode is over. A terminal step runs the tail too."""
+        """Act on one number from −1 to 1. Gives the next state, the reward, and whether the episode is over.
+
+        Once actions have no more say, the step runs on to the deadline, and pays for that too.
+        """
 
         def goes_on(then: EnvState) -> jax.Array:
             in_tail = self.is_terminal(then) & (then.decision < then.aim.decisions)

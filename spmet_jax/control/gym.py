@@ -128,7 +128,12 @@ class _Goals:
 
     @functools.cached_property
     def compute_reward(self) -> Callable[[np.ndarray, np.ndarray, Any], np.ndarray]:
-        """`compute_reward(achieved_goal, desired_goal, info)` is the reward of a step under any goal."""
+        """``compute_reward(achieved_goal, desired_goal, info)`` is the reward of a step under any goal.
+
+        Only an environment with goals has it. It needs each step's `info`, so give Stable-Baselines3
+        ``replay_buffer_kwargs={"copy_info_dict": True}``. That library redoes neither the termination nor the
+        range of currents, so its relabelling is approximate.
+        """
         # Stable-Baselines3 takes whatever has this attribute for an environment with goals.
         if not self._batch.goal:
             raise AttributeError("compute_reward needs an environment that was made with goal=True.")
@@ -145,11 +150,25 @@ class _Goals:
 
 
 class ChargingEnv(_Goals, gymnasium.Env[Any, np.ndarray]):
-    """One cell, drawn anew at each reset as `spmet train` draws them.
+    """A Gymnasium environment of one cell, drawn anew at each reset as `train` draws them.
 
-    By default the observation and the action are those of our own learners, and depend on the goal. With
-    `goal=True` neither does, so that another library can relabel: the observation is a dictionary, and the
-    action a asks for ((a + 1)/2)² of the current limit, within what the goal allows.
+    It needs the `gym` extra. Importing its module registers ``spmet_jax/Charging-v2``, which has real
+    sensors, and ``spmet_jax/Charging-v1``, which is handed the true SOC. An action is one number from −1 to
+    1.
+
+    Args:
+        cell: A `Cell`, or what `load_cell` takes.
+        task: The `task` of a `Config`. The safety filter acts unless that switches it off.
+        goal: If false, the observation and the action are those of our learners, and depend on the goal. If
+            true, neither does, so that another library can relabel. The observation is then a dict of
+            "observation", "achieved_goal" and "desired_goal", where a goal is (hours, SOC as the charger has
+            it). An action a asks for ((a + 1)/2)² of the current limit, within what the goal allows.
+        render_mode: Only None, as nothing is drawn.
+
+    Example:
+        >>> import gymnasium
+        >>> import spmet_jax.control.gym
+        >>> env = gymnasium.make("spmet_jax/Charging-v2", cell="lgm50")  # doctest: +SKIP
     """
 
     def __init__(
@@ -179,7 +198,12 @@ class ChargingEnv(_Goals, gymnasium.Env[Any, np.ndarray]):
 
 
 class ChargingVectorEnv(_Goals, gymnasium.vector.VectorEnv[Any, np.ndarray, np.ndarray]):
-    """`num_envs` cells in one compiled call. An episode that has ended is reset by the next step."""
+    """Many cells in one compiled call, from `gymnasium.make_vec`. An ended episode is reset by the next step.
+
+    Args:
+        num_envs: The number of cells.
+        cell, task, goal, render_mode: As in `ChargingEnv`.
+    """
 
     def __init__(
         self,

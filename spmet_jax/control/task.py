@@ -38,18 +38,28 @@ LEAST_HEALTH = 0.7
 
 
 class Ranges(Settings):
-    """What an episode is drawn from. One value in place of a pair fixes it."""
+    """What an episode is drawn from. A range is `[lowest, highest]`, and one value in its place fixes it."""
 
     deadline: Range[Duration] = ("10min", "12h")  # type: ignore[assignment]
-    feasible_only: bool = True  # raise the lower deadline to about the shortest that the cell allows
-    tightest: Annotated[float, Field(gt=0)] = 0.7  # times that; below 1, a policy learns to miss safely
+    """From 5 s to 24 h."""
+    feasible_only: bool = True
+    """Draw deadlines from about the shortest feasible, favouring short ones. If false, uniformly."""
+    tightest: Annotated[float, Field(gt=0)] = 0.7
+    """That least deadline, over the shortest feasible. Below 1, a policy learns to miss safely."""
     start_soc: Range[Fraction] = (0.0, 0.6)
-    start_voltage: Potential | None = None  # if given, in place of start_soc
+    """The SOC at the start, at rest."""
+    start_voltage: Potential | None = None
+    """A rest voltage, such as `"3.3V"`, in place of `start_soc`."""
     target_soc: Range[Fraction] = (0.5, 0.95)
+    """It is drawn at least 5 points above the start, as far as this range allows."""
     ambient: Range[Temperature] = ("10C", "35C")  # type: ignore[assignment]
+    """The temperature of the surroundings, and of the cell at the start."""
     health: Range[Annotated[Fraction, Field(ge=LEAST_HEALTH)]] = (0.8, 1.0)
-    fresh_bias: Annotated[float, Field(ge=1)] = 1.5  # training draws the fade as uniform to this power
-    aged: bool = True  # False: every cell is exactly the fresh one
+    """The share of its first capacity that a cell has left; at least 70%."""
+    fresh_bias: Annotated[float, Field(ge=1)] = 1.5
+    """Training draws the fade as a uniform number to this power, which favours fresher cells."""
+    aged: bool = True
+    """If false, every cell is exactly the fresh one."""
 
     @model_validator(mode="after")
     def _has_something_to_charge(self) -> Self:
@@ -62,20 +72,33 @@ class Noise(Settings):
     """The standard deviation of each sensor's white noise, for one reading every 5 s."""
 
     current_c_rate: Weight = 0.001
+    """Of the current, as a C-rate."""
     voltage_v: Weight = 0.001
+    """Of the voltage, in V."""
     temperature_k: Weight = 0.1
+    """Of the can's temperature, in K."""
 
 
 class Sensors(Settings):
-    """The bounds of the errors that stay fixed through a charge. "real" and "exact" name whole sets."""
+    """The bounds of the sensors' errors that stay fixed through a charge.
+
+    In place of this table, `sensors = "real"` takes its defaults, and `"exact"` leaves only the noise.
+    """
 
     voltage_offset_v: Weight = 0.005
-    current_gain: Annotated[float, Field(ge=0, lt=1)] = 0.005  # share of the reading
+    """Either way, in V."""
+    current_gain: Annotated[float, Field(ge=0, lt=1)] = 0.005
+    """Either way, as a share of the reading."""
     current_offset_c_rate: Weight = 0.001
+    """Either way, as a C-rate."""
     temperature_offset_k: Weight = 1.0
+    """Either way, in K."""
     temperature_lag_s: Weight = 10.0
+    """The most by which the reading trails the can, in s."""
     voltage_step_v: Weight = 0.001
+    """The resolution, in V."""
     temperature_step_k: Weight = 0.1
+    """The resolution, in K."""
 
     @model_validator(mode="before")
     @classmethod
@@ -88,27 +111,45 @@ class Sensors(Settings):
 
 
 class Spread(Settings):
-    """How cells differ: as made, by up to these factors either way, and as aged."""
+    """How cells differ, as made and as aged."""
 
     reaction: Factor = 1.1
+    """A factor either way on each electrode's reaction rate."""
     transport: Factor = 1.05
+    """A factor either way on each diffusivity, and on the electrolyte's conductivity."""
     cooling: Factor = 1.2
-    ageing: Literal["mixed", "typical"] = "mixed"  # by `sample_mixed_ageing`, or by `sample_ageing`
+    """A factor either way on the cooling of the can."""
+    ageing: Literal["mixed", "typical"] = "mixed"
+    """A wide mix of ways to age, or the narrower spread of `sample_ageing`."""
 
 
 class Reward(Settings):
     """The cost of a charge, and when it is paid."""
 
     form: Literal["stepwise", "terminal"] = "stepwise"
-    mechanisms: dict[str, Weight] = Field(default={"sei": 1.0})  # on each one's lithium and penalty
-    unit: Literal["relative", "mol/m2"] = "relative"  # of that loss
+    """Pay the costs as they come, or all at the end, as the paper does."""
+    mechanisms: dict[str, Weight] = Field(default={"sei": 1.0})
+    """The weight of each mechanism's lithium and penalty. One that is left out, other than plating, is warned
+    of; on a cell that prices lost material, it counts with 1.
+    """
+    unit: Literal["relative", "mol/m2"] = "relative"
+    """Of that loss. `relative` is what the cell loses resting at 80% for √(deadline × 1 h) and, on a cell
+    that prices lost material, half of what a constant current costs it too.
+    """
     ageing_weight: Weight = 10.0
-    violation_weight: Weight = 0.0  # for each 5 s past a limit
-    depth_weight: Weight = 1.0  # for each 5 s and each 10 mV of plating, 50 mV of voltage or 2 K past one
-    clearance: Weight = 0.1  # in those units, how far before a limit the depth begins to count
-    miss_weight: Weight = 40.0  # for each unit of SOC short of the target
-    far_miss_weight: Weight = 150.0  # on top of that, beyond the first point
-    roughness_weight: Weight = 0.02  # for each 1C by which the current changes
+    """For each unit of that loss."""
+    violation_weight: Weight = 0.0
+    """For each 5 s past a limit."""
+    depth_weight: Weight = 1.0
+    """For each 5 s and each 10 mV of plating, 50 mV of voltage or 2 K past a limit."""
+    clearance: Weight = 0.1
+    """In those units, how far before a limit the depth begins to count."""
+    miss_weight: Weight = 40.0
+    """For each unit of SOC short of the target."""
+    far_miss_weight: Weight = 150.0
+    """On top of that, beyond the first percentage point."""
+    roughness_weight: Weight = 0.02
+    """For each 1C by which the current changes."""
 
 
 # What a task that is handed the true SOC has, unless it says otherwise. Format 1 stored no other kind.
@@ -127,25 +168,36 @@ HANDED_SOC_DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 class Task(Settings):
-    """The problem, apart from the cell. The defaults are those of the `default` preset."""
+    """The charging problem, apart from the cell."""
 
     ranges: Ranges = Ranges()
     spread: Spread = Spread()
     noise: Noise = Noise()
     sensors: Sensors = Sensors()
     reward: Reward = Reward()
-    # The observation and the action. Under all but the first, the charger is handed the true SOC.
     interface: Literal["estimated", "relative", "paper"] = "estimated"
+    """What the network sees and does. `estimated` has only sensors. The others hand it the true SOC, which is
+    for comparison and unsafe on a real cell; `paper` has the paper's observation and action.
+    """
     charger: Tuning = Tuning()  # under the first
-    window: Annotated[int, Field(ge=1, le=256)] = 4  # readings in the paper's observation
-    scaling: Literal["linear", "logarithmic"] = "linear"  # of its time left, and of its SOC
-    decisions: Annotated[int, Field(ge=1, le=2000)] = 48  # in a charge, however long
-    decision_interval: Duration | None = None  # if given, in place of `decisions`
-    substeps: Annotated[int, Field(ge=1, le=1000)] = 8  # of the simulator in a decision, in training
+    window: Annotated[int, Field(ge=1, le=256)] = 4
+    """The readings in the paper's observation."""
+    scaling: Literal["linear", "logarithmic"] = "linear"
+    """Of the time and the SOC still to go, in the paper's observation."""
+    decisions: Annotated[int, Field(ge=1, le=2000)] = 48
+    """In a charge, however long."""
+    decision_interval: Duration | None = None
+    """A fixed time between decisions, from 5 s to 24 h, in place of `decisions`."""
+    substeps: Annotated[int, Field(ge=1, le=1000)] = 8
+    """The simulator's steps in a decision, in training. Evaluation and use take steps of 5 s."""
     safety_filter: bool = True
+    """Whether the trained policy has one. Under `estimated`, our learners train without it."""
     plating_potential: Literal["face", "average"] = "face"
-    plating_margin: Potential | None = None  # by default the cell's
+    """The anode potential that must keep the margin: at the separator, or the average."""
+    plating_margin: Potential | None = None
+    """Such as `"12mV"`, in place of the cell's."""
     electrolyte_potential: Literal["averages", "collectors"] = "averages"
+    """Between the electrodes' averages, as in PyBaMM, or the collectors, as in the paper."""
 
     @model_validator(mode="before")
     @classmethod

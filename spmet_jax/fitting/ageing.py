@@ -33,7 +33,13 @@ _SETS = ("default", "storage", "cycling")
 
 
 class StorageComparison(NamedTuple):
-    """One series, and the loss that the cell predicts at its check-ups, as it was and as it is now."""
+    """One storage series beside what the cell predicts for it.
+
+    Attributes:
+        series: The `StorageSeries`.
+        before, after: The share lost by each check-up, in the cell as it was and as fitted.
+        held_out: Whether it was only scored.
+    """
 
     series: StorageSeries
     before: np.ndarray
@@ -42,7 +48,13 @@ class StorageComparison(NamedTuple):
 
 
 class CyclingComparison(NamedTuple):
-    """The same for one cycled cell, by the keys of its `losses`."""
+    """One cycled cell beside what the model predicts for it.
+
+    Attributes:
+        test: The `CyclingTest`.
+        before, after: As from `simulate_cycling`, for the cell as it was and as fitted.
+        held_out: Whether it was only scored.
+    """
 
     test: CyclingTest
     before: dict[str, np.ndarray]
@@ -51,6 +63,16 @@ class CyclingComparison(NamedTuple):
 
 
 class AgeingFit(NamedTuple):
+    """The result of `fit_ageing`.
+
+    Attributes:
+        cell: The fitted `Cell`. After cycling tests, it keeps draws from the fit's uncertainty.
+        estimates: An `Estimate` for each parameter.
+        storage: A `StorageComparison` for each series.
+        cycling: A `CyclingComparison` for each cycled cell.
+        converged: Whether the search converged.
+    """
+
     cell: Cell
     estimates: tuple[Estimate, ...]
     storage: tuple[StorageComparison, ...]
@@ -67,11 +89,25 @@ def fit_ageing(
     held_out: Sequence[AgeingTest] = (),
     progress: Callable[[int], None] = lambda evaluations: None,
 ) -> AgeingFit:
-    """Fit ageing `parameters`, named by path, to `tests` from `read_storage` and `read_cycling`.
+    """Fit a cell's ageing to storage and cycling tests together.
 
-    By default the cell gains the laws that such tests call for, and those and its own SEI are fitted;
-    "storage" and "cycling" name each set. `held_out` tests are only scored, and so are the check-ups of a
-    cycled cell below 80% health. After cycling tests, the cell keeps draws from the fit's uncertainty.
+    Args:
+        cell: The `Cell`, best already fitted to logs.
+        tests: From `read_storage` and `read_cycling`. Check-ups of a cycled cell below 80% health are only
+            scored.
+        parameters: Paths such as "mechanisms.sei.rate_constant", and the sets "storage" and "cycling". A set
+            adds the laws that such tests call for, and fits them; "storage" fits the cell's own SEI too. By
+            default "storage" and, if there are cycling tests, "cycling".
+        bounds: As in `fit`.
+        held_out: Tests that are only scored.
+        progress: Called with the count of evaluations.
+
+    Returns:
+        An `AgeingFit`.
+
+    Example:
+        >>> tests = sj.read_storage("storage.csv") + sj.read_cycling("cycling.csv")  # doctest: +SKIP
+        >>> mine = sj.fit_ageing(cell, tests).cell  # doctest: +SKIP
     """
     if not tests:
         raise InputError(

@@ -74,9 +74,19 @@ def predict_storage(cell: Cell, series: Sequence[StorageSeries]) -> list[np.ndar
 
 
 def simulate_cycling(cell: Cell, tests: Sequence[CyclingTest]) -> list[dict[str, np.ndarray]]:
-    """For each test, what the cell loses by each check-up, under the keys of `CyclingTest.losses`.
+    """Predict cycling tests of thousands of cycles, from a few dozen that are simulated.
 
-    The losses are NaN from where the cell has worn out so far that the model no longer holds.
+    Args:
+        cell: The fresh `Cell`.
+        tests: From `read_cycling`.
+
+    Returns:
+        For each test, a dict of the shares lost by each check-up, under the keys that the losses of a
+        `CyclingTest` can have. They are NaN from where the cell has worn out so far that the model no longer
+        holds.
+
+    Example:
+        >>> losses = sj.simulate_cycling(cell, sj.read_cycling("cycling.csv"))  # doctest: +SKIP
     """
     check_cycling(cell, tests)
     if not tests:

@@ -26,11 +26,16 @@ _KNEE_SOC = 0.15
 
 
 class Comparison(NamedTuple):
-    """One log, replayed by the cell as it was and as it is now."""
+    """One log, replayed by the cell as it was and as it is now.
+
+    Attributes:
+        before, after: Each a `Replay`.
+        weight: Of its squared voltage errors in the fit; 0 if it was held out.
+    """
 
     before: Replay
     after: Replay
-    weight: float  # of its squared voltage errors in the fit
+    weight: float
 
     @property
     def held_out(self) -> bool:
@@ -38,6 +43,15 @@ class Comparison(NamedTuple):
 
 
 class Fit(NamedTuple):
+    """The result of `fit`.
+
+    Attributes:
+        cell: The fitted `Cell`. Its `Provenance` records the currents and temperatures of the logs.
+        estimates: An `Estimate` for each parameter.
+        comparisons: A `Comparison` for each log, with those held out last.
+        converged: Whether the search converged.
+    """
+
     cell: Cell
     estimates: tuple[Estimate, ...]
     comparisons: tuple[Comparison, ...]
@@ -55,11 +69,30 @@ def fit(
     aim: float | None = DEFAULT_AIM,
     progress: Callable[[int], None] = lambda evaluations: None,
 ) -> Fit:
-    """Fit `parameters`, named by group or by path, to the voltage and can temperature of all `logs` at once.
+    """Fit a cell to the voltage and can temperature of all its logs at once.
 
-    `held_out` logs are only scored. `ambient`, in kelvin, replaces each log's own. If an even fit leaves some
-    logs above `aim` volts RMS, they get more weight, provided that this brings every log within it. The cell
-    that results records the currents and temperatures that `logs` cover.
+    Args:
+        cell: The `Cell` to start from, of the right chemistry and size.
+        logs: From `read_log`. Each needs a voltage, and should begin at rest. Their number times the steps of
+            the longest may be 2,000,000.
+        parameters: Paths such as "anode.particle_radius", and the groups "capacity", "diffusion", "kinetics",
+            "resistance", "activation", "thermal", "knee", "blend" and "hysteresis". By default every group
+            that the cell has, but "thermal" only if a log has a temperature, and "knee" only if one goes
+            below 15% SOC.
+        bounds: By path, the least and the most, in SI units. A path here is fitted too. By default, the range
+            in each field's `Quantity`.
+        held_out: Logs that are only scored.
+        ambient: In K, in place of each log's own. A log with no temperature is otherwise taken at 25 °C.
+        aim: In V RMS. Logs that an even fit leaves above it get more weight, provided that this brings every
+            log within it. None keeps the weights even.
+        progress: Called with the count of evaluations.
+
+    Returns:
+        A `Fit`.
+
+    Example:
+        >>> logs = [sj.read_log("slow.csv"), sj.read_log("fast.csv")]  # doctest: +SKIP
+        >>> mine = sj.fit(cell, logs, parameters=["capacity", "kinetics"]).cell  # doctest: +SKIP
     """
     _check(cell, logs, held_out)
     everything = [*logs, *held_out]

@@ -17,15 +17,25 @@ from spmet_jax.solver.chunks import simulate_on_host
 
 
 class Replay(NamedTuple):
-    """A log's current through a cell, for as long as the model holds."""
+    """A log's current through a cell, for as long as the model holds.
+
+    Attributes:
+        log: The `Log`.
+        beginning: The start and the ambient temperature that were found for it.
+        model: A `Reading` of NumPy arrays: at each row, under that row's current.
+        trajectory: The same at the start and the end of every step, so also between the rows.
+        fault: The `Fault` that stopped the cell, if any.
+        end_time: Of the log or of the fault, in s.
+        profiles: The `Profiles` at the end of every step, if asked for.
+    """
 
     log: Log
     beginning: Beginning
-    model: Any  # a `Reading` of NumPy arrays: at each row, under that row's current
-    trajectory: Any  # the same at the start and the end of every step, so also between the rows
+    model: Any
+    trajectory: Any
     fault: Fault
-    end_time: float  # s, of the log or of the fault
-    profiles: Profiles | None = None  # at the end of every step, if asked for
+    end_time: float
+    profiles: Profiles | None = None
 
     @property
     def rows(self) -> int:
@@ -33,7 +43,7 @@ class Replay(NamedTuple):
 
     @property
     def share_scored(self) -> float:
-        """Of the log's rows: less than 1 if the cell stopped, and then the errors cover only that part."""
+        """The share of the log's rows that the errors cover. It is less than 1 if the cell stopped."""
         return self.rows / len(self.log.time)
 
     @property

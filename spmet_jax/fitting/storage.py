@@ -11,6 +11,15 @@ from spmet_jax.physics.cell import Cell
 
 
 class StorageFit(NamedTuple):
+    """The result of `fit_storage`.
+
+    Attributes:
+        cell: The fitted `Cell`.
+        estimates: An `Estimate` for each parameter.
+        comparisons: A `StorageComparison` for each series.
+        converged: Whether the search converged.
+    """
+
     cell: Cell
     estimates: tuple[Estimate, ...]
     comparisons: tuple[StorageComparison, ...]
@@ -26,10 +35,23 @@ def fit_storage(
     held_out: Sequence[StorageSeries] = (),
     progress: Callable[[int], None] = lambda evaluations: None,
 ) -> StorageFit:
-    """Fit ageing `parameters`, named by path, to the loss of capacity and of anode material in storage.
+    """Fit a cell's ageing to its loss of capacity and of anode material in storage.
 
-    By default, or under the name "storage", the cell gains SEI that grows at any SOC and, if the anode was
-    measured, loss of its material; those and its own SEI are fitted. `held_out` series are only scored.
+    Args:
+        cell: The `Cell`.
+        series: From `read_storage`.
+        parameters: Paths such as "mechanisms.sei.rate_constant". By default, or under the name "storage", the
+            cell gains `SolventDiffusionSEI` and, if the anode was measured, `AnodeMaterialLoss`; those and
+            its own SEI are fitted.
+        bounds: As in `fit`.
+        held_out: Series that are only scored.
+        progress: Called with the count of evaluations.
+
+    Returns:
+        A `StorageFit`.
+
+    Example:
+        >>> mine = sj.fit_storage(cell, sj.read_storage("storage.csv")).cell  # doctest: +SKIP
     """
     if not series:
         raise InputError("There is no storage test to fit. Give at least one that is not held out.")

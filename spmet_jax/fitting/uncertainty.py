@@ -13,7 +13,15 @@ _UNDETERMINED = 0.35  # standard deviation of z, at which the 95% interval is a 
 
 
 class Estimate(NamedTuple):
-    """One fitted parameter, with its 95% interval."""
+    """One fitted parameter.
+
+    Attributes:
+        parameter: Its `path`, `unit` and `initial` value, and the bounds `low` and `high` of the search.
+        value: As fitted.
+        low, high: Its linear 95% interval, which says how firmly the data hold it in this model.
+        determined: Whether that interval spans less than about a third of the range searched.
+        at_bound: Whether it ended at a bound.
+    """
 
     parameter: Parameter
     value: float

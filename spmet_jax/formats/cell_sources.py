@@ -29,10 +29,23 @@ BUILT_IN: dict[str, Callable[[], Cell]] = {
 
 
 def load_cell(source: str | os.PathLike[str] | Any, model: str | Model = "spme") -> Cell:
-    """A built-in cell by name, a BPX file, `"pybamm:Chen2020"`, or a `pybamm.ParameterValues`.
+    """A built-in cell, or one from a BPX file or from PyBaMM.
 
-    `model` is "spme", "dfn", or an instance of `Model`. Warns with `ModelWarning` of what the source leaves
-    to a default, or has and the model does not use.
+    Args:
+        source: "lgm50", "lgm50t", "lgm50-blend", "lgm50-blend-fitted", "lgm50-fitted", "lgm50-storage" or
+            "lco"; the path of a BPX file; or, with the `pybamm` extra, a name such as "pybamm:Chen2020" or a
+            `pybamm.ParameterValues`.
+        model: "spme", "dfn", or an instance of `Model`.
+
+    Returns:
+        A `Cell`.
+
+    Warns:
+        ModelWarning: Of what the source leaves to a default, or has and the model does not use.
+
+    Example:
+        >>> sj.load_cell("lgm50", model="dfn").model
+        DFN(anode_nodes=10, cathode_nodes=6)
     """
     model = as_model(model)
     return with_model(_read(source), model)

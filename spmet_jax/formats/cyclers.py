@@ -40,12 +40,18 @@ def choose_format(asked: Format | None, out: Path | None) -> Format:
 
 
 class Recipe(NamedTuple):
-    """Each charging step ends at its time, or earlier at `max_voltage`."""
+    """A protocol for a cycler. Each charging step ends at its time, or earlier at the upper voltage.
+
+    Attributes:
+        name: That of its file, without the ending.
+        stages: Pairs of a current in A and a duration in s. No current is a rest.
+        min_voltage, max_voltage: The cut-offs, in V.
+    """
 
     name: str
-    stages: Sequence[tuple[float, float]]  # A and s; no current is a rest
-    min_voltage: float  # V
-    max_voltage: float  # V
+    stages: Sequence[tuple[float, float]]
+    min_voltage: float
+    max_voltage: float
 
 
 def pybamm_steps(recipe: Recipe) -> list[str]:

@@ -56,7 +56,26 @@ def heads_cycling(headings: list[str]) -> bool:
 
 
 def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
-    """A test for each cell. Health counts from the row at time 0 or, if there is none, from 100%."""
+    """Read a table of cycling tests, with a row for each check-up.
+
+    Health counts from the row at time 0 or, if there is none, from 100%.
+
+    Args:
+        path: A table with at least the example's columns. It may have 5 MB, 500 cells and 200 check-ups of
+            each.
+
+    Returns:
+        A list with a `CyclingTest` for each cell.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("cycling.csv").write_text(
+        ...     "Temperature [C],SOC low [%],SOC high [%],Charge rate [C],Discharge rate [C],"
+        ...     "Time [days],Throughput [Ah],SOH [%]\\n25,0,100,0.5,1,100,5000,92"
+        ... )
+        >>> sj.read_cycling("cycling.csv")[0].losses["capacity"].round(2).tolist()
+        [0.08]
+    """
     table = check_ups.open_check_ups(path, _HEADINGS)
     known = _HEADINGS | _material_headings(table.headings)
     found = check_ups.find_columns(table.headings, known)

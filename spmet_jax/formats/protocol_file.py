@@ -20,9 +20,15 @@ from spmet_jax.planning.stages import MOST_STAGES, in_stages, stages_of
 
 
 class Exported(NamedTuple):
-    """Without a `charge` and a `recipe` if no protocol meets the request. Nothing is then written."""
+    """The result of `export_plan`. If no protocol meets the request, nothing was written.
 
-    optimum: Plan  # with any current
+    Attributes:
+        optimum: The `Plan` with any current, for comparison.
+        charge: The protocol, simulated as a `Charge`; or None.
+        recipe: The protocol as a `Recipe`; or None.
+    """
+
+    optimum: Plan
     charge: Charge | None
     recipe: Recipe | None
 
@@ -30,9 +36,25 @@ class Exported(NamedTuple):
 def export_plan(
     cell: Cell, state: State, plan: Plan, path: str | os.PathLike[str], *, steps: int | None = None
 ) -> Exported:
-    """Write the best rest and constant currents, five unless `steps` says, for the plan's request.
+    """Write a plan as a protocol for a cycler: the best rest and few constant currents for its request.
 
-    The file's ending chooses its form: .txt PyBaMM, .mps BioLogic, .xml Neware, .json or .csv.
+    Args:
+        cell: The `Cell` that was planned for.
+        state: The `State` from which it starts.
+        plan: The `Plan`.
+        path: The file, which is replaced without a backup. Its ending chooses the form: .txt for PyBaMM,
+            .csv, or, with the `cyclers` extra, .mps for BioLogic, .xml for Neware and .json for
+            aurora-unicycler.
+        steps: The number of currents, from 1 to 15. By default five, or more where the limits need it.
+
+    Returns:
+        What was written, as `Exported`.
+
+    Example:
+        >>> plan = sj.plan(cell, state, sj.Request(5400.0))
+        >>> exported = sj.export_plan(cell, state, plan, "steps.txt")
+        >>> exported.charge.feasible
+        True
     """
     if steps is not None and steps not in range(1, MOST_STAGES + 1):
         raise InputError(f"steps={steps!r} must be a whole number from 1 to {MOST_STAGES}.")

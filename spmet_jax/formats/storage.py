@@ -31,10 +31,24 @@ def is_storage(path: str | os.PathLike[str]) -> bool:
 
 
 def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
-    """Columns of temperature, SOC and time, with capacity, the anode's loss of material (LAM), or both.
+    """Read a table of storage tests, with a row for each check-up.
 
     Capacity is taken relative to the row at time 0: each cell's own, if a column names the cells. Rows of the
     same condition and time are then averaged.
+
+    Args:
+        path: A table of temperature, SOC and time, with capacity, the anode's loss of material (LAM), or
+            both. It may have 5 MB, 1,000 conditions and 1,000 check-ups of each.
+
+    Returns:
+        A list with a `StorageSeries` for each quantity and condition.
+
+    Example:
+        >>> from pathlib import Path
+        >>> rows = "Temperature [C],SOC [%],Time [days],SOH [%]\\n25,90,0,100\\n25,90,365,97"
+        >>> _ = Path("storage.csv").write_text(rows)
+        >>> sj.read_storage("storage.csv")[0].loss.round(2).tolist()
+        [0.03]
     """
     table = check_ups.open_check_ups(path, _HEADINGS)
     found = check_ups.find_columns(table.headings, _HEADINGS)

@@ -34,29 +34,52 @@ Current = Annotated[
 
 
 class Use(Settings):
-    """A discharge at constant current."""
+    """A discharge at constant current, of at most 10C. A routine has from 1 to 100, which may not overlap.
+
+    Each must lie between the deadline and half an hour before plugging in. In the hardest-used cell, together
+    they must still fit under the target at 80% health.
+    """
 
     at: Clock
+    """The time of day at which it starts."""
     duration: Annotated[float, Field(ge=1), typed(quantities.parse_duration), written("s")]
-    charge: Annotated[Fraction, Field(gt=0)]  # share of the new cell's capacity, however it has aged
+    """Such as `"45min"`; at least 1 s."""
+    charge: Annotated[Fraction, Field(gt=0)]
+    """A share of the new cell's capacity, however the cell has aged."""
 
 
 class Spread(Settings):
     """Each cell draws its own temperature, use and speed of ageing uniformly, and keeps them for life."""
 
-    temperature_k: Annotated[float, Field(ge=0, le=20)] = 5.0  # either way
-    use: Annotated[Fraction, Field(le=0.9)] = 0.2  # either way
-    ageing: Annotated[float, Field(ge=1, le=10)] = 1.25  # a factor either way, for each mechanism
+    temperature_k: Annotated[float, Field(ge=0, le=20)] = 5.0
+    """Either way, in K."""
+    use: Annotated[Fraction, Field(le=0.9)] = 0.2
+    """Either way, as a share of the use; at most 90%."""
+    ageing: Annotated[float, Field(ge=1, le=10)] = 1.25
+    """A factor either way on each mechanism."""
 
 
 class Routine(Settings):
-    """Quantities are text with units, as in a routine file: `Routine(plug_in="22:30", target="90%")`."""
+    """One day in a cell's life, for a `LifeStudy`.
+
+    Its keywords are the keys of a routine's file, in :doc:`/reference/settings`. Quantities are text with
+    units, and read back in SI units; a time of day is in seconds after midnight.
+
+    Example:
+        >>> sj.Routine(plug_in="22:30", target="90%").target
+        0.9
+    """
 
     plug_in: Clock = "20:00"  # type: ignore[assignment]
+    """The time of day at which the cell is plugged in."""
     deadline: Clock = "07:00"  # type: ignore[assignment]
+    """The time of day by which it must be charged."""
     target: Fraction = 0.8
+    """The SOC to charge to."""
     temperature: Temperature = "25C"  # type: ignore[assignment]
-    charger: Current = "0.5C"  # type: ignore[assignment]  # what charge-at-once draws
+    """Of the surroundings."""
+    charger: Current = "0.5C"  # type: ignore[assignment]
+    """The current of charging at once, as a C-rate or in A. It is cut back wherever a limit binds."""
     use: Annotated[tuple[Use, ...], Field(min_length=1, max_length=100)] = (  # type: ignore[assignment]
         {"at": "07:30", "duration": "1h", "charge": "20%"},
         {"at": "17:30", "duration": "1h", "charge": "20%"},

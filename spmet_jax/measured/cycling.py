@@ -16,14 +16,22 @@ _SLACK = 1.02  # for a current that was a little above its nominal rate
 
 
 class Cycle(NamedTuple):
-    """A charge and a discharge, with no rest between."""
+    """A charge and a discharge, with no rest between.
 
-    temperature: float  # K, of the can
-    soc_low: float  # the window is a fixed charge, as a share of the new cell's,
-    soc_high: float  # but an end at 0 or 1 is the voltage limit
-    charge_rate: float  # C-rate
+    Attributes:
+        temperature: Of the can, in K.
+        soc_low, soc_high: The window. It is a fixed charge, as a share of the new cell's, but an end at 0 or
+            1 is the voltage limit.
+        charge_rate, discharge_rate: C-rates.
+        hold_until: The C-rate that ends a hold at the upper voltage; the charge rate if there is no hold.
+    """
+
+    temperature: float
+    soc_low: float
+    soc_high: float
+    charge_rate: float
     discharge_rate: float
-    hold_until: float  # the C-rate that ends a hold at the upper voltage; the charge rate if there is none
+    hold_until: float
 
     @property
     def description(self) -> str:
@@ -34,19 +42,27 @@ class Cycle(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CyclingTest:
-    """One cell, at its check-ups after the first.
+    """One cycled cell, at its check-ups after the first.
 
-    `losses` has "capacity", and perhaps "lithium", "anode", "cathode" and the names of a blend's materials.
+    Attributes:
+        cell: Its name.
+        condition: A name that replicates share.
+        cycle: The `Cycle` that it repeats.
+        time: Of each check-up, in s; rising, and all above 0.
+        throughput: In both directions, in C.
+        losses: Shares of what the new cell had, NaN where not measured. It has "capacity", and perhaps
+            "lithium", "anode", "cathode" and the names of a blend's materials.
+        source, lines: The file, and each check-up's line in it.
     """
 
-    cell: str  # its name
-    condition: str  # shared by replicates
+    cell: str
+    condition: str
     cycle: Cycle
-    time: np.ndarray  # s, rising, all above 0
-    throughput: np.ndarray  # C, in both directions
-    losses: Mapping[str, np.ndarray]  # shares of what the new cell had; NaN where not measured
+    time: np.ndarray
+    throughput: np.ndarray
+    losses: Mapping[str, np.ndarray]
     source: str = ""
-    lines: tuple[int, ...] = ()  # of the source, for each check-up
+    lines: tuple[int, ...] = ()
 
     @property
     def in_life(self) -> np.ndarray:

@@ -20,18 +20,34 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """One value a row. A row's current holds until the next row; a missing measurement is NaN."""
+    """A cycler's log, with one value a row. A row's current holds until the next row.
+
+    A missing measurement is NaN, and a column that the file lacks is None.
+
+    Attributes:
+        path: The file.
+        time: In s, from 0, never decreasing.
+        current: In A, positive on charge.
+        voltage: In V.
+        temperature: Of the can, in K.
+        ambient: In K.
+        extra: Other columns headed ``Name / unit``, as written.
+        sources: For each quantity, the `column` and the `unit` in which it was found.
+        notes: What was inferred or repaired.
+        added_rows: How many rows were added where the current changed between the file's own. They have no
+            measurements.
+    """
 
     path: Path
-    time: np.ndarray  # s, from 0, never decreasing
-    current: np.ndarray  # A, positive on charge
-    voltage: np.ndarray | None = None  # V
-    temperature: np.ndarray | None = None  # K, of the can
-    ambient: np.ndarray | None = None  # K
-    extra: Mapping[str, np.ndarray] = field(default_factory=dict)  # other `Name / unit` columns, as written
+    time: np.ndarray
+    current: np.ndarray
+    voltage: np.ndarray | None = None
+    temperature: np.ndarray | None = None
+    ambient: np.ndarray | None = None
+    extra: Mapping[str, np.ndarray] = field(default_factory=dict)
     sources: Mapping[str, Source] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()  # what was inferred or repaired
-    added_rows: int = 0  # where the current changed between the file's rows; they have no measurements
+    notes: tuple[str, ...] = ()
+    added_rows: int = 0
 
     @property
     def duration(self) -> float:

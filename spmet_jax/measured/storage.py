@@ -13,13 +13,21 @@ QUANTITIES: tuple[Quantity, ...] = ("capacity", "anode_material")
 
 @dataclass(frozen=True, eq=False)
 class StorageSeries:
-    """One quantity, at the check-ups of one storage condition."""
+    """One quantity, at the check-ups of one storage condition.
+
+    Attributes:
+        quantity: "capacity" or "anode_material".
+        temperature: In K.
+        soc: At which the cells were kept.
+        time: Of each check-up, in s; rising, and all above 0.
+        loss: By each, as a share of what the new cell had.
+    """
 
     quantity: Quantity
-    temperature: float  # K
+    temperature: float
     soc: float
-    time: np.ndarray  # s, rising, all above 0
-    loss: np.ndarray  # share of what the new cell had
+    time: np.ndarray
+    loss: np.ndarray
 
     @property
     def condition(self) -> str:

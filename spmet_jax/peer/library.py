@@ -12,7 +12,16 @@ from spmet_jax.errors import import_extra
 
 @functools.cache
 def import_pybamm() -> Any:
-    """The `pybamm` module, without its telemetry and without its switch of JAX to float64."""
+    """Import PyBaMM without its telemetry, and without the switch of JAX to float64 that it makes.
+
+    Returns:
+        The `pybamm` module.
+
+    Example:
+        >>> pybamm = sj.peer.import_pybamm()
+        >>> print(jnp.zeros(1).dtype)
+        float32
+    """
     os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
     # A new thread sees the global setting, not that of a `jax.enable_x64` block around this call.
     with ThreadPoolExecutor(1) as pool:

@@ -11,10 +11,19 @@ MODELS = {"spme": "SPMe", "dfn": "DFN"}
 
 
 def build_model(cell: Cell, model: str = "spme", *, plating: bool = False) -> Any:
-    """PyBaMM's "spme" or "dfn" with a core and a can, the cell's SEI, and the cell's form of heat.
+    """PyBaMM's model with a core and a can, the cell's SEI, and the cell's form of heat.
 
-    Other mechanisms are left out. `plating` adds PyBaMM's reversible law, which equals ours only while
-    the anode's potential is negative.
+    Args:
+        cell: The `Cell`. Its other mechanisms are left out.
+        model: "spme" or "dfn".
+        plating: Add PyBaMM's reversible law, which equals ours only while the anode's potential is negative.
+
+    Returns:
+        A model of `pybamm.lithium_ion`, for the values from `parameter_values`.
+
+    Example:
+        >>> type(sj.peer.build_model(cell)).__name__
+        'SPMe'
     """
     pybamm = import_pybamm()
     if model.lower() not in MODELS:

@@ -19,7 +19,19 @@ _THINNEST_FILM = 1e-10  # m; PyBaMM scales its SEI equation by the initial thick
 
 
 def parameter_values(cell: Cell, state: State) -> Any:
-    """The parameters for `build_model(cell)`, starting from `state`, which must be an equilibrium."""
+    """A cell as PyBaMM's parameters, for the model from `build_model`.
+
+    Args:
+        cell: The `Cell`.
+        state: A `State` from `equilibrium`, which gives the initial conditions.
+
+    Returns:
+        A `pybamm.ParameterValues`.
+
+    Example:
+        >>> print(f"{sj.peer.parameter_values(cell, state)['Nominal cell capacity [A.h]']:.2f}")
+        4.98
+    """
     cell = on_host(cell)
     values = {
         **_frame(cell),

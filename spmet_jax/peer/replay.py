@@ -34,8 +34,14 @@ class _Setup(NamedTuple):
 class PeerCell:
     """A cell in PyBaMM, advanced by one call after another, as a controller would.
 
-    `model` is "spme" or "dfn", and `refine` multiplies the number of mesh points. The model is built once
-    for each cell and shared, so a new `PeerCell` from another equilibrium costs little.
+    The model is built once for each cell and shared, so a new one from another equilibrium costs little.
+
+    Args:
+        cell, state, model, plating, refine: As in `replay`.
+
+    Example:
+        >>> print(f"{sj.peer.PeerCell(cell, state).step(3.0, dt=5.0).voltage:.1f} V")
+        3.5 V
     """
 
     def __init__(
@@ -52,7 +58,7 @@ class PeerCell:
         self._failed = False
 
     def step(self, current: float, dt: float = 5.0) -> Trace:
-        """`run` for one step, without the leading axis."""
+        """Continue under `current` amperes for `dt` seconds. The `Trace` has no leading axis."""
         return jax.tree.map(lambda leaf: leaf[0], self.run([current], dt))
 
     def run(self, current: ArrayLike, dt: ArrayLike = 5.0, *, ambient: ArrayLike | None = None) -> Trace:
@@ -133,7 +139,25 @@ def replay(
     plating: bool = False,
     refine: int = 1,
 ) -> Trace:
-    """`simulate` by PyBaMM, from an equilibrium. See `PeerCell`."""
+    """`simulate` by PyBaMM. Of the cell's mechanisms it carries only the SEI and, if asked, plating.
+
+    Args:
+        cell: The `Cell`.
+        state: A `State` from `equilibrium`.
+        current: For each step, in A; positive on charge.
+        dt: In s: one value, or one a step.
+        model: PyBaMM's "spme" or "dfn".
+        ambient: In K: one value, or one a step. By default, the state's.
+        plating: As in `build_model`. In the DFN, stripping is switched off, which makes the law ours.
+        refine: A factor on the number of mesh points.
+
+    Returns:
+        A `Trace` without a final state.
+
+    Example:
+        >>> print(f"{sj.peer.replay(cell, state, np.full(720, 3.0)).voltage[-1]:.1f} V")
+        4.1 V
+    """
     return PeerCell(cell, state, model, plating=plating, refine=refine).run(current, dt, ambient=ambient)
 
 

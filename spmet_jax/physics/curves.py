@@ -34,9 +34,11 @@ _Formula: TypeAlias = float | Callable[[Any, Any], Any]
 
 
 class Expression(eqx.Module):
-    """A formula in `x`, such as "0.25 - 0.09 * tanh(30 * (x - 0.12))".
+    """A curve as a formula in `x`. The text is parsed, and never runs as code.
 
-    The text is parsed and checked against a list of operations. It never runs as code.
+    Attributes:
+        text: Such as "0.25 - 0.09 * tanh(30 * (x - 0.12))". It may hold numbers, ``x``, ``+ - * / **``, exp,
+            tanh, cosh, sinh, log and sqrt, in up to 20,000 characters and 200 levels of nesting.
     """
 
     text: str = eqx.field(static=True)
@@ -62,7 +64,12 @@ class Correction(eqx.Module):
 
 
 class Table(eqx.Module):
-    """Straight lines between the points (x, y), level beyond the ends. `x` must increase."""
+    """A curve as straight lines between points, level beyond the ends.
+
+    Attributes:
+        x: An array that increases.
+        y: The value at each.
+    """
 
     x: jax.Array
     y: jax.Array

@@ -64,7 +64,19 @@ def _with_material_lost(
 
 
 def resting_conditions(cell: Parameters, state: State) -> Conditions:
-    """Those of the cell once it has relaxed and cooled, which are the same in every model."""
+    """What mechanisms would see once the cell has relaxed and cooled, which is the same in every model.
+
+    Args:
+        cell: The `Cell`.
+        state: Its `State`.
+
+    Returns:
+        The `Conditions` at no current and the ambient temperature.
+
+    Example:
+        >>> print(f"{sj.modelling.resting_conditions(cell, state).anode_potential:.2f} V")
+        0.26 V
+    """
     temperature = state.ambient_temperature
     anode, cathode = inventories(cell, state)
     x, y = reaction.within_range(anode.stoichiometry), reaction.within_range(cathode.stoichiometry)

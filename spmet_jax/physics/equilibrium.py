@@ -29,11 +29,23 @@ def equilibrium(
     temperature: Scalar = ROOM_TEMPERATURE,
     history: Scalar = 0.0,
 ) -> State:
-    """The cell after a long rest, at either an SOC or a voltage.
+    """The cell after a long rest, at either an SOC or a voltage. For many cells, wrap it in `jax.vmap`.
 
-    `temperature`, in kelvin, is that of the cell and of its surroundings. SOC 0 and 1 lie at the cell's
-    empty and full OCV, so they are found anew for a cell that has lost lithium or active material.
-    `history` matters where there is hysteresis: 1 after a charge, −1 after a discharge, and 0 midway.
+    Args:
+        cell: The `Cell`.
+        soc: From −0.25 to 1.25. SOC 0 and 1 lie at the cell's empty and full open-circuit voltages, so they
+            are found anew for a cell that has lost lithium or active material.
+        voltage: In V, at most 0.1 V outside the cell's range.
+        temperature: Of the cell and its surroundings, from 200 to 450 K.
+        history: For a cell with hysteresis: 1 after a charge, −1 after a discharge, and 0 midway.
+
+    Returns:
+        A `State` at time zero.
+
+    Example:
+        >>> cold = sj.equilibrium(cell, soc=0.5, temperature=278.15)
+        >>> print(f"{sj.observe(cell, cold).voltage:.2f} V")
+        3.77 V
     """
     check_rest(cell, soc, voltage, temperature)
     _check("history", history, -1, 1, "as 1 after a charge, or −1 after a discharge")
@@ -61,7 +73,18 @@ def check_at_rest(state: State, who: str) -> None:
 
 
 def capacity(cell: Cell) -> jax.Array:
-    """The charge between SOC 0 and 1, in C."""
+    """The charge that a cell holds between SOC 0 and 1, at open circuit.
+
+    Args:
+        cell: The `Cell`, fresh or aged.
+
+    Returns:
+        The capacity in C.
+
+    Example:
+        >>> print(f"{sj.capacity(cell) / 3600:.2f} Ah")
+        4.98 Ah
+    """
     empty, full = soc_window(cell)
     return (full - empty) * cell.anode.capacity(cell.area)
 

@@ -18,49 +18,81 @@ from spmet_jax.physics.thermal import heat_chain, warming
 
 
 class Instant(NamedTuple):
-    """The algebraic part of a model: everything that follows at once from the state."""
+    """The algebraic part of a model: everything that follows at once from the state.
 
-    voltage: Scalar  # V
-    heat: Scalar  # W, made in the core
-    conditions: Conditions  # averaged over each electrode
+    Attributes:
+        voltage: At the terminals, in V.
+        heat: Made in the core, in W.
+        conditions: The `Conditions` for ageing, averaged over each electrode.
+    """
+
+    voltage: Scalar
+    heat: Scalar
+    conditions: Conditions
 
 
 class Reserves(NamedTuple):
-    """How far a cell is from the edge of its model's valid range."""
+    """How far a cell is from the edge of its model's valid range. Each `Fault` follows from these.
 
-    anode_surface: Scalar  # stoichiometry, valid from 0 to 1
+    Attributes:
+        anode_surface, cathode_surface: Stoichiometries, valid between 0 and 1.
+        salt: The share that is left of the concentration at rest. Near zero, the model no longer holds.
+        anode_salt: The same where a charge uses it up.
+        least_salt: The same at any one point. Near zero, the model's derivatives are poor.
+    """
+
+    anode_surface: Scalar
     cathode_surface: Scalar
-    salt: Scalar = 1.0  # share of the concentration at rest; near zero, the model no longer holds
-    anode_salt: Scalar = 1.0  # the same where a charge uses it up
-    least_salt: Scalar = 1.0  # at any one point; near zero, the model's derivatives are poor
+    salt: Scalar = 1.0
+    anode_salt: Scalar = 1.0
+    least_salt: Scalar = 1.0
 
 
 class ElectrodeProfile(NamedTuple):
-    """Values through an electrode, from its collector to the separator."""
+    """Values at the nodes of an electrode, from its collector to the separator.
 
-    position: jax.Array  # m from the anode's collector
-    concentration: jax.Array  # mol/m³, of the electrolyte
-    potential: jax.Array  # V against lithium, under the film
-    stoichiometry: jax.Array  # mean over each particle
+    Attributes:
+        position: From the anode's collector, in m.
+        concentration: Of the electrolyte, in mol/m³.
+        potential: Under the film, in V against lithium.
+        stoichiometry: The mean over each particle.
+        surface_stoichiometry: At each particle's surface.
+        current: Into the particles and side reactions, in A, were the whole electrode like this node.
+    """
+
+    position: jax.Array
+    concentration: jax.Array
+    potential: jax.Array
+    stoichiometry: jax.Array
     surface_stoichiometry: jax.Array
-    current: jax.Array  # A into the particles and side reactions, were the whole electrode like this point
+    current: jax.Array
 
 
 class Profiles(NamedTuple):
-    """The inside of a cell at one instant or, with a leading axis, at many."""
+    """The inside of a `DFN`, from ``simulate(..., profiles=True)``. Its arrays are by step and node.
+
+    Attributes:
+        anode, cathode: Each an `ElectrodeProfile`.
+        film_thickness: At the anode's nodes, in m.
+        lithium_loss: By mechanism, in C, were the whole anode like this node.
+    """
 
     anode: ElectrodeProfile
     cathode: ElectrodeProfile
-    film_thickness: jax.Array  # m, at the anode's positions
-    lithium_loss: dict[str, jax.Array]  # C by mechanism, were the whole anode like this point
+    film_thickness: jax.Array
+    lithium_loss: dict[str, jax.Array]
 
 
 @dataclass(frozen=True)
 class Model(abc.ABC):
-    """The equations of a cell. Its fields are settings: they are compiled in, so they must be hashable.
+    """The equations of a cell. Subclass it as a frozen dataclass, and give an instance to `load_cell`.
 
-    A model owns the `anode`, `cathode` and `electrolyte` of a `State`. The rest, such as the charge passed,
-    the temperatures and the damage, means the same in every model.
+    A model owns the `anode`, `cathode` and `electrolyte` of a `State`, which may be any pytrees of numbers.
+    The rest, such as the charge passed, the temperatures and the damage, means the same in every model. It
+    must define `at_rest`, `instant` and `rates`.
+
+    Its fields are settings. They are compiled in, so they must be hashable, and gradients and fits reach only
+    the numbers in the `Cell`.
     """
 
     resolves_electrodes: ClassVar[bool] = False
@@ -72,14 +104,17 @@ class Model(abc.ABC):
 
     @abc.abstractmethod
     def instant(self, cell: Parameters, state: State) -> Instant:
-        """The cell under `state.current`."""
+        """The cell under `state.current`, as an `Instant`."""
 
     @abc.abstractmethod
     def rates(self, cell: Parameters, state: State) -> State:
         """d(state)/dt, with the current and the ambient temperature held. `whole_cell_rates` does most."""
 
     def advance(self, cell: Parameters, state: State, dt: Scalar) -> State:
-        """One step, which should be stable at any length. The solver itself counts time and charge."""
+        """The state after one step of `dt` seconds, which should be stable at any length.
+
+        The solver itself counts time and charge. By default it applies `mean_rates`.
+        """
         rates = self.rates(cell, state)
         core, can = heat_chain(cell).first_order_mean((rates.core_temperature, rates.can_temperature), dt)
         mean = dataclasses.replace(
@@ -88,13 +123,18 @@ class Model(abc.ABC):
         return moved(state, mean, dt)
 
     def mean_rates(self, cell: Parameters, state: State, rates: State, dt: Scalar) -> State:
-        """`rates`, with those of the model's own stiff parts averaged over the step."""
+        """`rates`, with those of the model's own stiff parts averaged over a step of `dt` seconds.
+
+        The default is forward Euler. Steps can last hours, so define this for any part that relaxes.
+        """
         return rates
 
     def reserves(self, cell: Parameters, state: State) -> Reserves:
+        """How near the cell is to empty or full, as `Reserves`. By default, from the mean stoichiometries."""
         return Reserves(*(each.stoichiometry for each in inventories(cell, state)))
 
     def profiles(self, cell: Parameters, state: State) -> Profiles:
+        """The `Profiles` of a model that resolves its electrodes. By default, an `InputError`."""
         raise InputError(
             f"The model {type(self).__name__} does not resolve its electrodes, so it has no profiles. "
             'Load the cell with model="dfn".'
@@ -105,12 +145,27 @@ class Model(abc.ABC):
 
     @property
     def reduced(self) -> "Model":
-        """What a charger runs on board for a cell of this model."""
+        """The model that a charger runs on board for a cell of this one. By default, itself."""
         return self
 
 
 def whole_cell_rates(cell: Parameters, state: State, now: Instant) -> State:
-    """The rates of the time, the charge, the temperatures and the damage; zero for the model's own parts."""
+    """The part of `Model.rates` that every model shares.
+
+    Args:
+        cell: The `Cell`.
+        state: Its `State`.
+        now: The model's `Instant` in that state.
+
+    Returns:
+        A `State` of rates a second, for the time, the charge, the temperatures and the damage. Those of the
+        model's own parts are zero.
+
+    Example:
+        >>> rates = sj.modelling.whole_cell_rates(cell, state, cell.model.instant(cell, state))
+        >>> float(rates.time)
+        1.0
+    """
     core, can = warming(cell, state, now.heat)
     return dataclasses.replace(
         jax.tree.map(jnp.zeros_like, state),

@@ -22,7 +22,22 @@ def as_model(model: str | Model) -> Model:
 
 
 def with_model(cell: Cell, model: str | Model) -> Cell:
-    """The same cell in another model, if it has what that needs."""
+    """The same cell in another model. Make a new `State` for it.
+
+    Args:
+        cell: The `Cell`.
+        model: "spme", "dfn", or an instance of `Model`.
+
+    Returns:
+        A `Cell`.
+
+    Raises:
+        InputError: If the cell lacks what that model needs.
+
+    Example:
+        >>> sj.with_model(cell, sj.DFN(16, 16)).model
+        DFN(anode_nodes=16, cathode_nodes=16)
+    """
     model = as_model(model)
     model.check(cell)
     return dataclasses.replace(cell, model=model)

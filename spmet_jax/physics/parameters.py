@@ -1,12 +1,12 @@
 """The parameters of a cell. Every number is a pytree leaf, in SI units."""
 
 import dataclasses
-from dataclasses import dataclass
 from typing import Annotated
 
 import equinox as eqx
 
 from spmet_jax.errors import InputError
+from spmet_jax.physics.cell_settings import Equations, Limits, Mesh, Provenance
 from spmet_jax.physics.constants import FARADAY, ROOM_TEMPERATURE, Scalar
 from spmet_jax.physics.curves import Correction, Curve
 from spmet_jax.physics.mechanisms.base import Mechanism
@@ -14,26 +14,55 @@ from spmet_jax.physics.quantity import ActivationEnergy, Concentration, Fraction
 
 
 class Layer(eqx.Module):
-    """A porous layer that electrolyte fills."""
+    """A porous layer that electrolyte fills.
+
+    Attributes:
+        thickness: In m.
+        porosity: The electrolyte's volume fraction.
+        transport_efficiency: Effective over free transport: porosity^b for a Bruggeman exponent b.
+    """
 
     thickness: Thickness
-    porosity: Fraction  # electrolyte volume fraction
-    transport_efficiency: Fraction  # effective over free transport: porosity^b for a Bruggeman exponent b
+    porosity: Fraction
+    transport_efficiency: Fraction
 
 
 class Hysteresis(eqx.Module):
-    """A material gives up lithium at `half_gap` above its OCP, and takes it in at as much below."""
+    """A material gives up lithium above its open-circuit potential, and takes it in at as much below.
 
-    half_gap: Curve  # V, a function of stoichiometry
-    decay_rate: Annotated[Scalar, Quantity(factor=10.0)]  # γ: a branch is approached as exp(−γ Δx / 2)
-    scale: Annotated[Scalar, Quantity(span=(0.0, 2.0))] = 1.0  # on the gap, for gradients and fits to reach
+    Attributes:
+        half_gap: That distance in V, as a curve of stoichiometry.
+        decay_rate: γ. A branch is approached as exp(−γ Δx / 2), where x is the stoichiometry.
+        scale: A factor on the gap, for gradients and fits to reach.
+    """
+
+    half_gap: Curve
+    decay_rate: Annotated[Scalar, Quantity(factor=10.0)]
+    scale: Annotated[Scalar, Quantity(span=(0.0, 2.0))] = 1.0
 
     def at(self, stoichiometry: Scalar) -> Scalar:
         return self.scale * self.half_gap(stoichiometry)
 
 
 class Material(eqx.Module):
-    """One kind of particle. Its fields mean what an `Electrode`'s do."""
+    """One kind of particle. Give it to an `Electrode` as its `blend`.
+
+    Attributes:
+        name: By which mechanisms and tables of tests refer to it. The two in a blend must differ.
+        active_fraction: Its volume fraction of the electrode.
+        particle_radius: In m.
+        max_concentration: In mol/m³.
+        ocp: The open-circuit potential at the reference temperature, in V. This and the other curves are
+            functions of stoichiometry: an `Expression` or a `Table`.
+        diffusivity: In m²/s.
+        diffusivity_activation_energy, reaction_activation_energy: In J/mol.
+        reaction_rate: k in i₀ = k √(c_e c_s (c_max − c_s)), in (A/m²)(m³/mol)^1.5.
+        entropic_change: A curve in V/K, or None.
+        diffusivity_shape: A curve of factors on the diffusivity; None if that is constant, which is faster.
+        reaction_shape: A curve of factors on i₀, at the surface's stoichiometry; or None.
+        reaction_salt_order: The power of c_e/c_rest in i₀; None for ½.
+        hysteresis: A `Hysteresis`, or None.
+    """
 
     name: str = eqx.field(static=True)
     active_fraction: Fraction
@@ -57,28 +86,32 @@ class Material(eqx.Module):
 
 
 class Electrode(Layer):
-    """A layer of spherical particles. Its curves are functions of stoichiometry.
+    """A `Layer` of spherical particles. It has the fields of a layer, those of its first `Material`, and
+    these.
 
-    In a blend, its own fields describe the first material, and `blend` is the second.
+    Attributes:
+        conductivity: Of the solid, in S/m. It is already the effective value.
+        film_resistance: The part that does not grow, in Ω m².
+        blend: A second `Material`, or None.
     """
 
-    active_fraction: Fraction  # active material volume fraction
+    active_fraction: Fraction
     particle_radius: Annotated[Scalar, Quantity("m", factor=3.0)]
     max_concentration: Annotated[Scalar, Quantity("mol/m³", factor=1.5)]
-    conductivity: Annotated[Scalar, Quantity("S/m")]  # already the effective value
-    ocp: Curve  # V, at the reference temperature
+    conductivity: Annotated[Scalar, Quantity("S/m")]
+    ocp: Curve
     diffusivity: Annotated[Scalar, Quantity("m²/s")]
     diffusivity_activation_energy: ActivationEnergy
-    reaction_rate: Annotated[Scalar, Quantity("(A/m²)(m³/mol)^1.5")]  # k in i₀ = k √(c_e c_s (c_max − c_s))
+    reaction_rate: Annotated[Scalar, Quantity("(A/m²)(m³/mol)^1.5")]
     reaction_activation_energy: ActivationEnergy
-    film_resistance: Annotated[Scalar, Quantity("Ω m²", span=(0.0, 0.1))] = 0.0  # the part that does not grow
-    entropic_change: Curve | None = None  # V/K
-    diffusivity_shape: Curve | None = None  # factor on `diffusivity`; None if that is constant
-    reaction_shape: Curve | None = None  # factor on i₀ at the surface's stoichiometry
-    reaction_salt_order: Scalar | None = None  # the power of c_e/c_rest in i₀, if it is not ½
+    film_resistance: Annotated[Scalar, Quantity("Ω m²", span=(0.0, 0.1))] = 0.0
+    entropic_change: Curve | None = None
+    diffusivity_shape: Curve | None = None
+    reaction_shape: Curve | None = None
+    reaction_salt_order: Scalar | None = None
     hysteresis: Hysteresis | None = None
     blend: Material | None = None
-    name: str = eqx.field(static=True, default="")  # of the first material
+    name: str = eqx.field(static=True, default="")
 
     def __check_init__(self) -> None:
         if self.blend is not None and self.blend.name == self.name:
@@ -119,21 +152,31 @@ class Electrode(Layer):
 
 
 class Electrolyte(eqx.Module):
-    """The liquid phase. Its curves are functions of concentration in mol/m³."""
+    """The liquid phase. Its curves are functions of concentration in mol/m³.
 
-    concentration: Concentration  # at rest
+    Attributes:
+        concentration: At rest, in mol/m³.
+        transference_number: Of the cation.
+        diffusivity: A curve in m²/s.
+        conductivity: A curve in S/m.
+        diffusivity_activation_energy, conductivity_activation_energy: In J/mol.
+        diffusivity_scale, conductivity_scale: Factors on the curves, for gradients and fits to reach.
+        thermodynamic_factor: A curve of 1 + dln f/dln c; None for an ideal solution.
+        thermodynamic_factor_slope: A curve of its change with temperature, in 1/K; or None.
+        corrections: By a property's name, a factor on it that is a formula in concentration and temperature.
+    """
+
+    concentration: Concentration
     transference_number: Fraction
-    diffusivity: Curve  # m²/s
+    diffusivity: Curve
     diffusivity_activation_energy: ActivationEnergy
-    conductivity: Curve  # S/m
+    conductivity: Curve
     conductivity_activation_energy: ActivationEnergy
-    diffusivity_scale: Annotated[Scalar, Quantity(factor=3.0)] = (
-        1.0  # factors on the curves, for gradients and fits to reach
-    )
+    diffusivity_scale: Annotated[Scalar, Quantity(factor=3.0)] = 1.0
     conductivity_scale: Annotated[Scalar, Quantity(factor=3.0)] = 1.0
-    thermodynamic_factor: Curve | None = None  # 1 + dln f/dln c; None for an ideal solution
-    thermodynamic_factor_slope: Curve | None = None  # 1/K, its change with temperature
-    corrections: dict[str, Correction] = eqx.field(default_factory=dict)  # by name, of `CORRECTABLE`
+    thermodynamic_factor: Curve | None = None
+    thermodynamic_factor_slope: Curve | None = None
+    corrections: dict[str, Correction] = eqx.field(default_factory=dict)
 
 
 CORRECTABLE = ("diffusivity", "conductivity", "transference_number", "thermodynamic_factor")
@@ -141,7 +184,12 @@ CORRECTABLE = ("diffusivity", "conductivity", "transference_number", "thermodyna
 
 
 class Thermal(eqx.Module):
-    """A core (the jelly roll) inside a can."""
+    """A core (the jelly roll) inside a can.
+
+    Attributes:
+        core_heat_capacity, can_heat_capacity: In J/K.
+        core_to_can, can_to_ambient: Thermal conductances, in W/K.
+    """
 
     core_heat_capacity: Annotated[Scalar, Quantity("J/K", factor=3.0)]
     can_heat_capacity: Annotated[Scalar, Quantity("J/K", factor=3.0)]
@@ -150,60 +198,15 @@ class Thermal(eqx.Module):
 
 
 class Film(eqx.Module):
-    """The film of SEI and plated lithium on the anode's particles."""
+    """The film of SEI and plated lithium on the anode's particles.
 
-    thickness: Thickness  # at the start of a simulation
+    Attributes:
+        thickness: At the start of a simulation, in m.
+        resistivity: In Ω m.
+    """
+
+    thickness: Thickness
     resistivity: Annotated[Scalar, Quantity("Ω m")]
-
-
-class Limits(eqx.Module):
-    """What a safe charge keeps to. The simulator itself does not enforce them."""
-
-    max_current: Scalar  # A
-    min_voltage: Scalar  # V
-    max_voltage: Scalar  # V
-    min_temperature: Scalar  # K, of the core
-    max_temperature: Scalar  # K, of the core
-    plating_margin: Scalar = 0.012  # V, the least anode potential
-    plating_at_face: bool = eqx.field(static=True, default=True)  # False: the electrode's average
-
-
-@dataclass(frozen=True)
-class Mesh:
-    """The resolution in space."""
-
-    anode: int = 5  # finite volumes of electrolyte
-    separator: int = 2
-    cathode: int = 5
-    modes: int = 6  # of a particle whose diffusivity is constant
-    shells: int = 16  # of a particle whose diffusivity varies
-
-
-@dataclass(frozen=True)
-class Equations:
-    """The two places where Kim, Baek and Han's model and PyBaMM's SPMe differ."""
-
-    # True is the paper's electrolyte potential between the collectors; False, PyBaMM's electrode averages.
-    collector_drop: bool = False
-    # True is the paper's heat, measured from the OCV of the mean concentrations, which includes the heat
-    # of mixing; False is measured from the OCV of the surfaces, as in PyBaMM with that heat switched off.
-    bulk_heat: bool = True
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """Where the parameters come from and, for a calibrated cell, what its data covered."""
-
-    name: str = ""
-    description: str = ""
-    current_range: tuple[float, float] | None = None  # A
-    temperature_range: tuple[float, float] | None = None  # K, of the can
-    # From a fit of ageing: for each path its fitted value, then its value in some equally likely sets.
-    ageing_draws: tuple[tuple[str, tuple[float, ...]], ...] = ()
-    # The state in which its file has it start. A temperature is None where it is the reference one.
-    initial_soc: float | None = None
-    initial_temperature: float | None = None  # K
-    ambient_temperature: float | None = None  # K
 
 
 class Parameters(eqx.Module):
@@ -217,13 +220,13 @@ class Parameters(eqx.Module):
     film: Film
     mechanisms: dict[str, Mechanism]
     limits: Limits
-    area: Annotated[Scalar, Quantity("m²", factor=2.0)]  # of all electrode pairs
-    lithium: Annotated[Scalar, Quantity("mol", factor=1.5)]  # in both electrodes together
-    nominal_capacity: Scalar  # C, as rated when fresh; it defines 1C
-    empty_voltage: Scalar  # V, the OCV at SOC 0
-    full_voltage: Scalar  # V, the OCV at SOC 1
+    area: Annotated[Scalar, Quantity("m²", factor=2.0)]
+    lithium: Annotated[Scalar, Quantity("mol", factor=1.5)]
+    nominal_capacity: Scalar
+    empty_voltage: Scalar
+    full_voltage: Scalar
     contact_resistance: Annotated[Scalar, Quantity("Ω")] = 0.0
-    reference_temperature: Scalar = ROOM_TEMPERATURE  # K
+    reference_temperature: Scalar = ROOM_TEMPERATURE
     mesh: Mesh = eqx.field(static=True, default=Mesh())
     equations: Equations = eqx.field(static=True, default=Equations())
     provenance: Provenance = eqx.field(static=True, default=Provenance())

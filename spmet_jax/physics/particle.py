@@ -99,7 +99,18 @@ def particle(cell: Parameters, electrode: Electrode | Material, temperature: Sca
 
 @jax.jit
 def mean_of_decay(z: Scalar) -> Scalar:
-    """(1 − e^−z)/z, through tanh: accurate near 0, and vectorised where expm1 is not."""
+    """(1 − e^−z)/z, the mean over a step of a rate that decays from 1. It is for `Model.mean_rates`.
+
+    Args:
+        z: The step's length over the time constant; zero or more.
+
+    Returns:
+        That mean, through tanh, which is accurate near 0 and is vectorised where expm1 is not.
+
+    Example:
+        >>> print(f"{sj.modelling.mean_of_decay(1.0):.3f}")
+        0.632
+    """
     return _mean_of_decay(z)
 
 

@@ -10,7 +10,16 @@ from spmet_jax.physics.constants import Scalar
 
 @dataclass(frozen=True)
 class Quantity:
-    """A unit, and how far a fit may move the value: by `factor` either way, or else anywhere in `span`."""
+    """A parameter's unit, and how far a fit may move it.
+
+    Declare it on a mechanism's field, as ``rate: Annotated[float, sj.Quantity("1/s", factor=5)]``.
+
+    Attributes:
+        unit: As results show it.
+        factor: By which the value may move either way.
+        span: The least and the most, in place of a factor. It widens to hold 1.5 times the initial value.
+        most: A ceiling on either.
+    """
 
     unit: str = ""
     factor: float = 30.0

@@ -18,7 +18,24 @@ VALID_TEMPERATURES = (200.0, 450.0)  # K
 
 
 class Fault(enum.IntEnum):
-    """The way in which a cell has left the model's valid range."""
+    """The way in which a cell has left the model's valid range.
+
+    The cell is disconnected at the end of that step, and its clock stops. Its readings stay finite, unless
+    the input was not, and the rest of a batch is untouched. Passing the cell's `Limits` is no fault.
+
+    Attributes:
+        NONE: Zero. The model holds.
+        NOT_FINITE: NaN or infinity came in through a traced value, or a solver gave up.
+        ELECTROLYTE_EMPTY: A volume fell below 0.1% of the concentration at rest. In the DFN, an electrode's
+            mean did, or a node fell a tenth of that concentration below zero.
+        ANODE_SURFACE_EMPTY, ANODE_SURFACE_FULL, CATHODE_SURFACE_EMPTY, CATHODE_SURFACE_FULL: A surface
+            stoichiometry reached 0 or 1; in the DFN, its mean over the electrode.
+        TEMPERATURE_OUT_OF_RANGE: The core left 200 to 450 K.
+
+    Example:
+        >>> sj.Fault(int(sj.observe(cell, state).fault)).name
+        'NONE'
+    """
 
     NONE = 0
     NOT_FINITE = 1
@@ -35,24 +52,38 @@ class Fault(enum.IntEnum):
 
 
 class Reading(eqx.Module):
-    """A cell at one instant or, with a leading axis, at many."""
+    """A cell at one instant or, with a leading axis, at many.
 
-    time: jax.Array  # s
-    current: jax.Array  # A, positive on charge
-    voltage: jax.Array  # V
+    Attributes:
+        time: In s.
+        current: In A, positive on charge.
+        voltage: At the terminals, in V.
+        soc: The state of charge, as a share of the capacity at the start.
+        core_temperature, can_temperature: In K.
+        anode_potential: Averaged over the electrode, in V against lithium.
+        face_potential: The anode potential at the separator, where plating starts, in V against lithium.
+        heat: In W.
+        film_thickness: In m.
+        lithium_loss: For each mechanism by name, the lithium taken since the start, in C.
+        fault: The number of a `Fault`; 0 for none.
+    """
+
+    time: jax.Array
+    current: jax.Array
+    voltage: jax.Array
     soc: jax.Array
-    core_temperature: jax.Array  # K
-    can_temperature: jax.Array  # K
-    anode_potential: jax.Array  # V against lithium, averaged over the electrode
-    face_potential: jax.Array  # V against lithium, at the anode's separator face
-    heat: jax.Array  # W
-    film_thickness: jax.Array  # m
-    lithium_loss: dict[str, jax.Array]  # C since the start, by mechanism
-    fault: jax.Array  # a `Fault`
+    core_temperature: jax.Array
+    can_temperature: jax.Array
+    anode_potential: jax.Array
+    face_potential: jax.Array
+    heat: jax.Array
+    film_thickness: jax.Array
+    lithium_loss: dict[str, jax.Array]
+    fault: jax.Array
 
     @property
     def temperature(self) -> jax.Array:
-        """The core's temperature, to which the limits apply."""
+        """The core's temperature, to which the limits apply, in K."""
         return self.core_temperature
 
     @property
@@ -68,7 +99,20 @@ def instant(cell: Cell, state: State) -> Instant:
 
 @jax.jit
 def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
-    """Read the cell under the current now flowing, or just after a switch to `current`."""
+    """Read a cell's voltage, temperatures, potentials and losses from its state.
+
+    Args:
+        cell: The `Cell`.
+        state: Its `State`.
+        current: Read it just after a switch to this current, in A. By default, under the one now flowing.
+
+    Returns:
+        A `Reading`.
+
+    Example:
+        >>> print(f"{sj.observe(cell, state).voltage:.2f} V")
+        3.44 V
+    """
     _check_same_model(cell, state)
     if current is not None:
         state = state.under(current)

@@ -45,21 +45,37 @@ class Origin(eqx.Module):
 
 
 class State(eqx.Module):
-    """Everything that changes. Changes are kept apart from `origin`, in which float32 would lose them."""
+    """Everything that changes in a simulation. Make one with `equilibrium`, and read it with `observe`.
+
+    A state belongs to one model and mesh, so make it from the cell that it will run in.
+
+    Attributes:
+        origin: The equilibrium from which it started, with its `soc` and its `capacity` in C. Changes are
+            kept apart from that, in which float32 would lose them.
+        time: Since the start, in s.
+        current: Now flowing, in A; positive on charge.
+        ambient_temperature, core_temperature, can_temperature: In K.
+        charge: ∫I dt since the start, in C.
+        charge_roundoff: What rounding has added to that, in C.
+        anode, cathode, electrolyte: The model's own departures from rest, in the form that it chooses.
+        damage: For each mechanism by name, its `Damage` since the start.
+        turning_point: The charge when the current last reversed, in C; None unless a mechanism reads the
+            swing.
+    """
 
     origin: Origin
-    time: Scalar  # s
-    current: Scalar  # A, now flowing; positive on charge
-    ambient_temperature: Scalar  # K
-    charge: Scalar  # C, ∫I dt
-    charge_roundoff: Scalar  # C, what rounding has added to `charge`
-    anode: Any  # this and the next two are the model's own: departures from rest, in the form it chooses
+    time: Scalar
+    current: Scalar
+    ambient_temperature: Scalar
+    charge: Scalar
+    charge_roundoff: Scalar
+    anode: Any
     cathode: Any
     electrolyte: Any
-    core_temperature: Scalar  # K
-    can_temperature: Scalar  # K
-    damage: dict[str, Damage]  # by mechanism, since the start; that goes for its own state too
-    turning_point: Scalar | None = None  # C, `charge` when the current last reversed, if a mechanism asks
+    core_temperature: Scalar
+    can_temperature: Scalar
+    damage: dict[str, Damage]
+    turning_point: Scalar | None = None
 
     @property
     def soc(self) -> Scalar:
@@ -134,7 +150,21 @@ def check_weighable(damage: dict[str, Damage], weights: Mapping[str, float]) -> 
 
 
 def inventories(cell: Parameters, state: State) -> tuple[Inventory, Inventory]:
-    """The anode and the cathode after the charge passed and the damage done."""
+    """What is left of each electrode after the charge passed and the damage done.
+
+    Args:
+        cell: The `Cell`.
+        state: Its `State`.
+
+    Returns:
+        For the anode and then the cathode, its `capacity` between stoichiometry 0 and 1 in C, its
+        `surface_area` in m² and its mean `stoichiometry`.
+
+    Example:
+        >>> anode, cathode = sj.modelling.inventories(cell, state)
+        >>> print(f"{anode.capacity / 3600:.1f} Ah")
+        5.8 Ah
+    """
     damage, origin = state.damage, state.origin
     electrodes = (
         (cell.anode, origin.anode_stoichiometry, state.charge, SIDES["anode"]),

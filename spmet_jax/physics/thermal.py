@@ -23,7 +23,24 @@ def warming(cell: Parameters, state: State, heat: Scalar) -> MeshValues:
 
 
 def heat_at(cell: Parameters, state: State, voltage: Scalar, x: Scalar, y: Scalar) -> Scalar:
-    """Q = I (V − OCV + T ∂OCV/∂T), with the OCV at the anode's stoichiometry x and the cathode's y."""
+    """The heat that a current makes, Q = I (V − OCV + T ∂OCV/∂T).
+
+    Args:
+        cell: The `Cell`.
+        state: Its `State`, for the current and the core's temperature.
+        voltage: At the terminals, in V.
+        x: The anode's stoichiometry, at which the open-circuit voltage is taken.
+        y: The cathode's.
+
+    Returns:
+        The heat in W.
+
+    Example:
+        >>> from dataclasses import replace
+        >>> heat = sj.modelling.heat_at(cell, replace(state, current=5.0), 3.9, x=0.5, y=0.55)
+        >>> print(f"{heat:.1f} W")
+        0.5 W
+    """
     x, y, temperature = reaction.within_range(x), reaction.within_range(y), state.core_temperature
     entropic = entropic_change(cell, cell.cathode, y) - entropic_change(cell, cell.anode, x)
     ocv = open_circuit_voltage(cell, x, y, temperature)

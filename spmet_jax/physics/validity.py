@@ -2,7 +2,7 @@
 
 One particle stands for a whole electrode, which is fair while the electrolyte's potential varies little
 across it. The measure here is that variation in the anode, from its mean to its separator face. It grows
-with current, cold and thickness, so one limit serves every cell. docs/validation.md has the evidence.
+with current, cold and thickness, so one limit serves every cell. docs/results.md has the evidence.
 """
 
 import warnings

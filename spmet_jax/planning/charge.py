@@ -17,13 +17,21 @@ from spmet_jax.solver.rollout import Trace
 
 @dataclass(frozen=True)
 class Charge:
-    """A current for each step, and what it does to the cell. The arrays are NumPy's."""
+    """A current for each step, and what it does to the cell. The arrays are NumPy's.
 
-    currents: np.ndarray  # A
-    dt: np.ndarray  # s
+    Attributes:
+        currents: For each step, in A.
+        dt: Each step's length, in s.
+        trace: The `Trace` of that charge.
+        outcome: Its `Outcome`.
+        scaled_margins: The `Margins` in each step, in units of 1 A, 50 mV, 2 K and, for plating, 10 mV.
+    """
+
+    currents: np.ndarray
+    dt: np.ndarray
     trace: Trace
     outcome: Outcome
-    scaled_margins: Margins  # for each step
+    scaled_margins: Margins
 
     @property
     def feasible(self) -> bool:
@@ -32,7 +40,7 @@ class Charge:
 
     @property
     def broken_limits(self) -> list[str]:
-        """Fields of `Margins`."""
+        """The limits that it passes, as names of fields of `Margins`."""
         return broken_names(self.outcome.margins)
 
 

@@ -21,12 +21,20 @@ from spmet_jax.solver.cpu import usable_cores
 
 @dataclass(frozen=True)
 class Plans:
-    """The main fields of `Plan`, with a leading axis."""
+    """The main fields of `Plan`, with a leading axis.
 
-    currents: np.ndarray  # A, on `step_lengths`; zero after each deadline
+    Attributes:
+        currents: For each step of 5 s, in A; zero after each deadline.
+        feasible: Whether each is on target by its deadline, within every limit.
+        outcome: An `Outcome` of arrays.
+        shortest_deadline: In s.
+        baselines: The `Outcome` of "cc", "cccv" and "wait-cc".
+    """
+
+    currents: np.ndarray
     feasible: np.ndarray
     outcome: Outcome
-    shortest_deadline: np.ndarray  # s
+    shortest_deadline: np.ndarray
     baselines: dict[str, Outcome]
 
 
@@ -38,9 +46,24 @@ def plan_many(
     weights: Mapping[str, float] | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> Plans:
-    """`plan` for each entry along the leading axis. A number without that axis is shared by all.
+    """`plan` for many cells or requests, on every core.
 
-    `progress` is called with the count of plans done.
+    Each number in the first three arguments has one leading axis or, if all plans share it, none.
+
+    Args:
+        cells: A `Cell`, or a batch of them.
+        states: A `State`, or a batch.
+        requests: A `Request`, or a batch.
+        weights: As in `plan`.
+        progress: Called with the count of plans done.
+
+    Returns:
+        The `Plans` along that axis.
+
+    Example:
+        >>> plans = sj.plan_many(cell, state, sj.Request(deadline=np.array([900.0, 5400.0])))
+        >>> plans.feasible.tolist()
+        [False, True]
     """
     batch = jax.device_get((cells, states, requests))
     ranks = _ranks(*batch)

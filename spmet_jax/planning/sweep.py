@@ -19,18 +19,39 @@ _HALF_HOURS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40)  # by which to e
 
 
 class SweepRow(NamedTuple):
-    """Weighted losses, in C. A longer deadline has more time in which to age, which these allow for."""
+    """One deadline of a `sweep`. A longer one has more time in which to age, which its losses allow for.
 
-    deadline: float  # s
+    Attributes:
+        deadline: In s.
+        plan: The `Plan` for it.
+        loss_by_longest: The weighted loss if the cell then rests until the longest deadline, in C.
+        half_hour_saves: What taking 30 min longer saves of that, in C; NaN in the last row.
+    """
+
+    deadline: float
     plan: Plan
-    loss_by_longest: float  # if the cell then rests at its target until the longest deadline
-    half_hour_saves: float  # by taking 30 min longer, against resting at the target; NaN in the last
+    loss_by_longest: float
+    half_hour_saves: float
 
 
 def sweep(
     cell: Cell, state: State, longest: Request, weights: Mapping[str, float] | None = None
 ) -> list[SweepRow]:
-    """Plans from the shortest deadline that works, through whole half hours, to that of `longest`."""
+    """What more time is worth: plans from the shortest deadline that works, through whole half hours.
+
+    Args:
+        cell: The `Cell`.
+        state: The `State` from which it starts.
+        longest: The `Request` with the last deadline.
+        weights: As in `plan`.
+
+    Returns:
+        A list of `SweepRow`, by rising deadline.
+
+    Example:
+        >>> [round(row.deadline / 60) for row in sj.sweep(cell, state, sj.Request(5400.0))]
+        [36, 60, 90]
+    """
     problem = make_problem(cell, state, longest, weights)
     cell, state, horizon = problem.cell, problem.state, float(longest.deadline)
     shortest = min(float(shortest_deadline(cell, state, problem.request.target_soc)), horizon)

@@ -35,13 +35,17 @@ JUDGES = {"pybamm": "PyBaMM's DFN", "spmet-jax": "spmet-jax's DFN"}
 
 @dataclass(frozen=True)
 class Verdict(Charge):
-    """A charge as the DFN runs it. Its margins are to the bare limits, without the plating margin."""
+    """A `Charge` as a DFN runs it. Its margins are to the bare limits, without the plating margin.
 
-    judge: str  # a key of `JUDGES`
+    Attributes:
+        judge: Whose DFN it was: "pybamm" or "spmet-jax".
+    """
+
+    judge: str
 
     @property
     def broken_limits(self) -> list[str]:
-        """Those passed by more than `TOLERANCES`."""
+        """The fields of `Margins` that are passed by more than 1 mA, 10 mV, 0.5 K or, for plating, 1 mV."""
         return broken_names(self.outcome.margins, TOLERANCES)
 
     @property
@@ -51,18 +55,43 @@ class Verdict(Charge):
 
 
 class Verified(NamedTuple):
+    """The result of `plan_verified`.
+
+    Attributes:
+        plan: The last `Plan`.
+        verdict: The DFN's `Verdict` on it. Check that it `agrees`.
+        setup: The margins that the plan was made to: `voltage_margin` in V, `temperature_margin` in K, and
+            the plating margin among the limits of its `cell`.
+        replays: How many times the DFN ran; at most 6.
+    """
+
     plan: Plan
     verdict: Verdict
-    setup: Setup  # with the margins that the plan was made to
+    setup: Setup
     replays: int
 
 
 def verify(
     cell: Cell, state: State, currents: ArrayLike, dt: ArrayLike = 5.0, *, judge: str | None = None
 ) -> Verdict:
-    """Replay the currents in a DFN, with the same cell and from the same equilibrium.
+    """Replay a charge in a DFN of the same cell, and hold it against the limits.
 
-    `judge` is "pybamm" or "spmet-jax". By default it is PyBaMM, if that is installed.
+    The limit for plating is then 0 V at the separator.
+
+    Args:
+        cell: The `Cell`.
+        state: A `State` from `equilibrium`.
+        currents: For each step, in A.
+        dt: In s: one value, or one a step.
+        judge: Whose DFN, "pybamm" or "spmet-jax". By default PyBaMM's, if that is installed. Of the
+            mechanisms, it carries only the SEI.
+
+    Returns:
+        A `Verdict`.
+
+    Example:
+        >>> sj.verify(cell, state, np.full(720, 3.0)).agrees
+        True
     """
     from spmet_jax import peer
 
@@ -90,10 +119,25 @@ def plan_verified(
     method: str | Method = "optimal",
     judge: str | None = None,
 ) -> Verified:
-    """Plan, and widen each margin by what the DFN finds missing, until the DFN agrees.
+    """Plan, and widen each margin by what a DFN finds missing, until the DFN agrees.
 
-    It also stops when the request can no longer be met, or wider margins change nothing. `method` may name a
-    baseline, or be a function of their form.
+    It also stops when the request can no longer be met, when wider margins change nothing, and after six
+    replays.
+
+    Args:
+        cell: The `Cell`.
+        state: A `State` from `equilibrium`.
+        request: The `Request`.
+        weights: As in `plan`.
+        method: "optimal"; the baseline "cc", "cccv" or "wait-cc"; or a function like `Policy.currents`.
+        judge: As in `verify`.
+
+    Returns:
+        The plan and the verdict on it, as `Verified`.
+
+    Example:
+        >>> sj.plan_verified(cell, state, sj.Request(5400.0)).verdict.agrees
+        True
     """
     setup = cell if isinstance(cell, Setup) else Setup(cell)
     charge = charge_by(method, setup.planning_cell, state, request, weights)

@@ -17,11 +17,23 @@ _BLOCK = 128  # cells that a CPU core runs at a time, so that their state stays 
 
 
 def batched(function: Callable[..., Any], in_axes: int | Sequence[int | None] = 0) -> Callable[..., Any]:
-    """`jax.jit(jax.vmap(function, in_axes))`, with the batch split over every local device.
+    """`jax.jit` of `jax.vmap`, with the batch split over every local device.
 
-    `in_axes` is 0, or for each argument 0 or None (shared by the whole batch). The batch may have any size.
-    On a CPU it runs in blocks that fit the cache.
-    Keep the result and call it again: each call of `batched` compiles anew.
+    The batch may have any size. On a CPU it runs in blocks that fit the cache, and is laid out along the axis
+    that the compiler vectorises, which plain `jax.vmap` does not do for a DFN.
+
+    Args:
+        function: A pure function of one cell, with positional arguments.
+        in_axes: 0, or for each argument 0 or None. None shares that argument with the whole batch.
+
+    Returns:
+        The function over a leading axis. Keep it and call it again, since each call of `batched` compiles
+        anew.
+
+    Example:
+        >>> voltages = sj.batched(lambda amperes: sj.observe(cell, state, amperes).voltage)
+        >>> voltages(np.linspace(0.0, 5.0, 100)).shape
+        (100,)
     """
 
     @functools.wraps(function)

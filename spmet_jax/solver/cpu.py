@@ -22,8 +22,11 @@ SLOW_PASS = "while-loop-invariant-code-motion"
 def tune_cpu() -> None:
     """Give JAX one device for each core, wide vectors, and loops that compile into a single kernel.
 
-    The settings hold for the whole process, and only if this is called before JAX's first computation
-    and before PyBaMM is imported. Whatever the environment already sets is kept. A GPU or TPU is unaffected.
+    The settings hold for the whole process, and only if this is called before JAX's first computation and
+    before PyBaMM is imported. Whatever the environment already sets is kept. A GPU or TPU is unaffected.
+
+    Example:
+        >>> sj.tune_cpu()  # doctest: +SKIP
     """
     flags = os.environ.get("XLA_FLAGS", "")
     ours = [f"--{name}={value}" for name, value in _XLA_FLAGS.items() if name not in flags]

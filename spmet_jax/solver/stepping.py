@@ -30,9 +30,14 @@ def fixed_step(cell: Cell, state: State, dt: Scalar) -> State:
 
 @dataclass(frozen=True)
 class ReferenceSolver:
-    """Diffrax's adaptive, implicit Kvaerno5 on the same vector field. Slow; meant for float64.
+    """Diffrax's adaptive, implicit Kvaerno5 on the same equations, as the `solver` of `simulate` or `step`.
 
-    A step that it cannot finish gives NaN, which shows as `Fault.NOT_FINITE`.
+    It is slow, and meant for float64. A step that it cannot finish gives NaN, which shows as
+    `Fault.NOT_FINITE`.
+
+    Attributes:
+        rtol, atol: The relative and absolute tolerances.
+        max_steps: The most steps of its own within one of the simulation's.
     """
 
     rtol: float = 1e-7
@@ -64,9 +69,23 @@ def switch(cell: Cell, state: State, current: Scalar) -> State:
 
 @functools.partial(jax.jit, static_argnames="solver")
 def step(cell: Cell, state: State, current: Scalar, dt: Scalar = 5.0, solver: Solver = fixed_step) -> State:
-    """The state after `current` amperes for `dt` seconds.
+    """Advance a cell by one step of constant current, in a loop of your own. `observe` reads the result.
 
-    A cell that has left the valid range stays as it is, its clock stopped, and `observe` names the fault.
+    Args:
+        cell: The `Cell`.
+        state: Its `State`.
+        current: In A, positive on charge.
+        dt: The step's length, in s.
+        solver: By default the model's own scheme; or a `ReferenceSolver`.
+
+    Returns:
+        The next `State`. A cell that has left the valid range stays as it is, with its clock stopped, and
+        `observe` names the `Fault`.
+
+    Example:
+        >>> later = sj.step(cell, state, 5.0, dt=10.0)
+        >>> print(f"{later.charge:.0f} C")
+        50 C
     """
     dt = jnp.where(fault(cell, state) == Fault.NONE, jnp.asarray(dt, jnp.result_type(state.time)), 0.0)
     return solver(cell, switch(cell, state, current), stored(dt))

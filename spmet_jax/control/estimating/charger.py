@@ -50,13 +50,39 @@ class ChargerMemory(NamedTuple):
 
 
 class EstimatingCharger(Charger):
-    """A gauge, if there is one, says only where the target is. Every limit rests on the estimator."""
+    """The `charger` of a `Policy` that has only its sensors.
+
+    Replace a part with `dataclasses.replace`, by an object with the same methods. A policy file holds no
+    code, so it cannot keep such a part. Each part has its :doc:`settings </reference/settings>` as `tuning`.
+
+    A gauge, if there is one, says only where the target is. Every limit rests on the estimator.
+
+    Attributes:
+        cell: The `Cell` as rated, fresh.
+        task: The `task` of the `Config` that it was trained under.
+        estimator: The `Estimator`.
+        schedule: The `Schedule`.
+        filter: The `SafetyFilter`, or None.
+        watchdog: The `Watchdog`, or None.
+        cuts_back: False lets the filter only watch, to show its worth.
+
+    Example:
+        >>> from dataclasses import replace
+        >>> from spmet_agents import load_policy
+        >>> from spmet_jax.control.estimating.safety_filter import SafetyFilter
+        >>> class Gentler(SafetyFilter):
+        ...     def allowance(self, forecast, last, dt):
+        ...         return 0.8 * super().allowance(forecast, last / 0.8, dt)
+        >>> policy = load_policy()
+        >>> charger = replace(policy.charger, filter=Gentler(policy.charger.filter.tuning))
+        >>> gentler = replace(policy, charger=charger)
+    """
 
     estimator: Estimator
     schedule: Schedule
     filter: SafetyFilter | None
     watchdog: Watchdog | None
-    cuts_back: bool | jax.Array = True  # False lets the filter only watch, to show its worth
+    cuts_back: bool | jax.Array = True
 
     @staticmethod
     def build(cell: Cell, task: Task, prior: Prior | None = None) -> "EstimatingCharger":

@@ -83,6 +83,8 @@ class Posterior(NamedTuple):
 
 
 class Estimator(eqx.Module):
+    """The state estimator: a bank of extended Kalman filters that fit the model to the voltage."""
+
     cell: Cell  # as rated, and `lumped`
     prior: Prior
     tuning: EstimatorTuning = eqx.field(static=True)
@@ -176,6 +178,8 @@ class Estimator(eqx.Module):
 
     @jax.jit
     def estimate(self, posterior: Posterior) -> Estimate:
+        """The `soc` and the `capacity` in C, with their standard deviations `soc_std` and `capacity_std`."""
+
         def deviation(part: int) -> jax.Array:
             def quantity(unknowns: Unknowns) -> jax.Array:
                 return soc_and_capacity(self.cell, unknowns, posterior.track, posterior.window)[part]
@@ -212,6 +216,7 @@ class Estimator(eqx.Module):
         return Unknowns(*jnp.clip(gaussian.mean, _LOWEST, _HIGHEST))
 
     def forecast(self, posterior: Posterior, unknowns: Unknowns) -> Forecast:
+        """The cell and the state that those unknowns describe, with the model's voltage error."""
         # It is of the voltage as read. The offset is poorly known, and the margins allow for all of it.
         error = posterior.voltage_error + unknowns.voltage_offset
         return Forecast(*modelled(self.cell, unknowns, posterior.track), error)

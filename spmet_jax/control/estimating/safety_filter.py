@@ -15,9 +15,14 @@ from spmet_jax.physics.constants import Scalar
 
 
 class SafetyFilter(eqx.Module):
+    """Every 5 s, cuts the current back to what a cautious model of the cell can take."""
+
     tuning: FilterTuning = eqx.field(static=True)
 
     def allowance(self, forecast: Forecast, last: jax.Array, dt: Scalar) -> jax.Array:
-        """In A, for the next `dt` seconds. `last` is about what it gave for the step before."""
+        """The most current for the next `dt` seconds, in A. `last` is about what it gave the step before.
+
+        `forecast` has the cautious `cell`, its `state`, and the `voltage_error` of that model in V.
+        """
         guess = jnp.maximum(last, self.tuning.least_guess * forecast.cell.limits.max_current)
         return allowance(self.tuning, forecast, guess, lambda _: dt)[0]

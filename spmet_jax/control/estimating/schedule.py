@@ -24,6 +24,8 @@ from spmet_jax.physics.state import State
 
 
 class Schedule(eqx.Module):
+    """Forecasts the fastest safe charge, and so bounds the currents that the network may choose."""
+
     tuning: ScheduleTuning = eqx.field(static=True)
 
     @jax.jit

@@ -32,10 +32,21 @@ _PREFACE = {
 
 
 def save_cell(cell: Cell, path: str | os.PathLike[str]) -> None:
-    """Write the cell as a BPX file, which `load_cell` reads back the same and PyBaMM opens.
+    """Write a cell as a BPX 1.1 file, which `load_cell` reads back the same and PyBaMM opens.
 
-    Warns with `ModelWarning` of the options that PyBaMM needs for the same voltage, and of what BPX cannot
-    carry to it.
+    A mechanism of your own is stored by its class's name, which must differ from the built-in ones, and by
+    its fields, which must be numbers, curves or static text. It loads only where that class is defined.
+
+    Args:
+        cell: One `Cell`, not a batch.
+        path: The file, which is replaced without a backup.
+
+    Warns:
+        ModelWarning: Of the options that PyBaMM needs for the same voltage, and of what BPX cannot carry to
+            it.
+
+    Example:
+        >>> sj.save_cell(cell, "mine.json")
     """
     document, plain = to_bpx(cell), in_numpy(cell)
     write_state(plain, document["State"])

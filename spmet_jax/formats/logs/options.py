@@ -14,15 +14,16 @@ ASSUMPTIONS = {"stamps": ("start", "end", "duration"), "gaps": ("hold", "rest"),
 
 @dataclass(frozen=True)
 class LogOptions:
-    """What the user knows of a log. Whatever is left out is inferred from the file.
+    """What you know of a log, for `read_log`. Whatever is left out is inferred from the file.
 
     Attributes:
-        columns: For a quantity, its column: a heading, a number from 1, or "none".
+        columns: For a quantity, its column: a heading, a number from 1 as text, or "none". The quantities are
+            "time", "current", "voltage", "temperature", "ambient", "power", "c_rate" and "counter".
         units: For a quantity, its unit, such as "min" or "mA".
-        positive: What positive current does in the file.
-        decimal: The file's decimal mark.
-        stamps: Whether a row's time is the start of its current, the end of it, or how long it lasts.
-        gaps: Whether the current goes on through a long gap between rows, or the cell rests.
+        positive: What positive current does in the file: "charge" or "discharge".
+        decimal: The file's decimal mark: "point" or "comma".
+        stamps: Whether a row's time is the "start" of its current, its "end", or its "duration".
+        gaps: Whether the current goes on through a long gap between rows ("hold"), or stops ("rest").
         zone: The time zone of the dates, such as "Europe/Berlin". "UTC" takes them as written.
         sheet: A workbook's sheet or an archive's member, by name or number from 1; "all" joins them.
 

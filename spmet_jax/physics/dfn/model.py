@@ -30,7 +30,15 @@ _UNDERSHOOT = 0.1  # share of the concentration at rest by which one node may pa
 
 @dataclass(frozen=True)
 class DFN(Model):
-    """The Doyle-Fuller-Newman model. `Cell.mesh` sets the particles' and the separator's resolution."""
+    """The Doyle-Fuller-Newman model, which resolves the reaction through each electrode.
+
+    It takes the same cells and calls as the `SPMe`, and is slower to compile and to run. `Mesh` sets the
+    resolution of its particles and separator.
+
+    Attributes:
+        anode_nodes, cathode_nodes: The Lobatto nodes through each electrode, from 3 to 24. Each has a
+            particle of its own, and one lies at the separator.
+    """
 
     anode_nodes: int = 10
     cathode_nodes: int = 6

@@ -12,17 +12,25 @@ from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
 
 
 class MaterialConditions(NamedTuple):
-    """One active material at one instant."""
+    """One active material at one instant.
 
-    stoichiometry: Scalar  # mean over the particle
+    Attributes:
+        stoichiometry: The mean over the particle.
+        surface_stoichiometry: At its surface.
+        current: In A, positive when lithium enters.
+        capacity: Of what is left, in C.
+        area: The surface of its particles, in m².
+    """
+
+    stoichiometry: Scalar
     surface_stoichiometry: Scalar
-    current: Scalar  # A, positive when lithium enters
-    capacity: Scalar  # C, of what is left
-    area: Scalar  # m²
+    current: Scalar
+    capacity: Scalar
+    area: Scalar
 
     @property
     def strain_rate(self) -> Scalar:
-        """|dx/dt|, in 1/s."""
+        """How fast the stoichiometry changes, either way, in 1/s."""
         return jnp.abs(self.current) / self.capacity
 
     @property
@@ -32,31 +40,49 @@ class MaterialConditions(NamedTuple):
 
 
 class Conditions(eqx.Module):
-    """What a mechanism sees of the cell at one instant."""
+    """What a mechanism sees of the cell at one instant.
 
-    current: Scalar  # A, positive on charge
-    temperature: Scalar  # K, of the core
-    reference_temperature: Scalar  # K
-    anode_potential: Scalar  # V against lithium, under the film, averaged over the electrode
-    face_potential: Scalar  # V, the same at the separator face
-    anode_area: Scalar  # m², the surface of all anode particles
-    anode_capacity: Scalar  # C, of the active material that is left
-    anode_stoichiometry: Scalar  # mean over the particle
+    Attributes:
+        current: In A, positive on charge.
+        temperature: Of the core, in K.
+        reference_temperature: The cell's, in K.
+        anode_potential, cathode_potential: Under the film and averaged over the electrode, in V against
+            lithium.
+        face_potential: The anode's at the separator, in V against lithium.
+        anode_area, cathode_area: The surface of all particles that are left, in m².
+        anode_capacity, cathode_capacity: Of the active material that is left, in C.
+        anode_stoichiometry, cathode_stoichiometry: The mean over the particle.
+        anode_surface_stoichiometry, cathode_surface_stoichiometry: At its surface.
+        electrolyte_concentration: The mean over the anode, in mol/m³.
+        film_thickness: In m.
+        anode_materials, cathode_materials: By name, those of an electrode with a blend or hysteresis.
+            `material` serves for any electrode.
+        swing: The share of the nominal capacity passed since the current reversed. It is tracked only if a
+            mechanism sets `Mechanism.reads_swing`.
+    """
+
+    current: Scalar
+    temperature: Scalar
+    reference_temperature: Scalar
+    anode_potential: Scalar
+    face_potential: Scalar
+    anode_area: Scalar
+    anode_capacity: Scalar
+    anode_stoichiometry: Scalar
     anode_surface_stoichiometry: Scalar
-    cathode_potential: Scalar  # V against lithium; this and the next four as for the anode
+    cathode_potential: Scalar
     cathode_area: Scalar
     cathode_capacity: Scalar
     cathode_stoichiometry: Scalar
     cathode_surface_stoichiometry: Scalar
-    electrolyte_concentration: Scalar  # mol/m³, mean over the anode
-    film_thickness: Scalar  # m
-    # By name, of an electrode with a blend or hysteresis. `material` serves for any.
+    electrolyte_concentration: Scalar
+    film_thickness: Scalar
     anode_materials: dict[str, MaterialConditions] = eqx.field(default_factory=dict)
     cathode_materials: dict[str, MaterialConditions] = eqx.field(default_factory=dict)
-    swing: Scalar = 0.0  # share of the nominal capacity passed since the current reversed; see `reads_swing`
+    swing: Scalar = 0.0
 
     def material(self, electrode: str, name: str = "") -> MaterialConditions:
-        """One material of the "anode" or the "cathode" or, with no name, all of it."""
+        """The `MaterialConditions` of one material of the "anode" or "cathode" or, with no name, of all."""
         if electrode not in ("anode", "cathode"):
             raise InputError(f"There is no electrode {electrode!r}. Choose anode or cathode.")
         if not name:
@@ -75,28 +101,53 @@ class Conditions(eqx.Module):
         return GAS_CONSTANT / FARADAY * self.temperature
 
     def arrhenius(self, activation_energy: Scalar) -> jax.Array:
-        """The factor by which a rate exceeds its value at the reference temperature."""
+        """A rate over its value at the reference temperature, for an activation energy in J/mol."""
         return arrhenius(activation_energy, self.temperature, self.reference_temperature)
 
 
 class Damage(eqx.Module):
-    """What a mechanism has done to the cell or, as a rate, does each second. None is no effect.
+    """What a mechanism has done to the cell or, from `Mechanism.rates`, does each second. None is no effect.
 
-    Lithium inside material that is lost is added to `lithium` and `cathode_lithium` for the mechanism.
-    In a blend, a loss of material is one number for both materials, or a dict by their names.
+    Attributes:
+        lithium, cathode_lithium: What leaves the anode or the cathode for good, in C. The lithium inside lost
+            material is added to these for the mechanism.
+        film: The growth of the film, which adds resistance and slows the SEI, in m.
+        anode_material, cathode_material: The active material lost: as a rate, a share of what is left; as a
+            total, a share of the `Cell`'s. In a blend it is one number for both materials, or a dict by their
+            names, such as ``{"silicon": share}``.
+        penalty: What plans and training count as if it were lost lithium, in C. Nothing happens to the cell.
+            It puts a price on a harm such as resistance or swelling.
+        state: The change of the mechanism's own state, in the form of `Mechanism.initial_state`.
     """
 
-    lithium: Scalar | None = None  # C, taken from the anode
-    cathode_lithium: Scalar | None = None  # C, taken from the cathode
-    film: Scalar | None = None  # m
-    anode_material: Any = None  # share of the `Cell`'s; from a mechanism, share of what is left
+    lithium: Scalar | None = None
+    cathode_lithium: Scalar | None = None
+    film: Scalar | None = None
+    anode_material: Any = None
     cathode_material: Any = None
-    penalty: Scalar | None = None  # C that an objective counts beside the lithium; the cell is untouched
-    state: Any = None  # the change of the mechanism's own state, any pytree of numbers
+    penalty: Scalar | None = None
+    state: Any = None
 
 
 class Mechanism(eqx.Module):
-    """One way in which a cell ages. Its fields are its parameters."""
+    """One way in which a cell ages. Subclass it, with its parameters as fields, and define `rates`.
+
+    Nothing is registered: put an instance among a cell's `mechanisms`. Its fields are then leaves of the
+    cell, for gradients and fits to reach. One that is not a number needs ``equinox.field(static=True)``.
+
+    Ageing is integrated explicitly, so a mechanism's own state must change slowly beside a step of 5 s. One
+    that relaxes within days slows storage and life studies, and storage refuses one that relaxes within
+    minutes: write its steady value instead.
+
+    Example:
+        >>> from dataclasses import replace
+        >>> class Leak(sj.Mechanism):
+        ...     amperes: float = 1e-5
+        ...
+        ...     def rates(self, conditions, state):
+        ...         return sj.Damage(lithium=self.amperes * conditions.arrhenius(50e3))
+        >>> leaky = replace(cell, mechanisms=cell.mechanisms | {"leak": Leak()})
+    """
 
     reads_swing: ClassVar[bool] = False
     """Whether it needs `Conditions.swing`, which is otherwise not tracked."""
@@ -105,12 +156,17 @@ class Mechanism(eqx.Module):
     """Whether a cell with it counts the capacity that lost material costs as `penalty`, as a blend does."""
 
     def initial_state(self) -> Any:
-        """The mechanism's own state at the start of a simulation, if it has one."""
+        """The mechanism's own state at the start of a simulation, as any pytree of numbers; or None."""
         return None
 
     @abc.abstractmethod
     def rates(self, conditions: Conditions, state: Any) -> Damage:
-        """The damage per second, with the time derivative of `state` in its `state` field."""
+        """The `Damage` each second under those `Conditions`, with the time derivative of `state` in it.
+
+        Write it in `jax.numpy`, for one cell, with `jnp.where` in place of `if`. Derivatives square a
+        divisor, and float32 underflows below 10⁻³⁸, so scale a tiny one first. In the DFN it runs at each
+        node of the anode, as if the whole anode were like that node, and sees the cathode's average.
+        """
 
 
 def loss_of(electrode: str, material: str, share: Scalar) -> dict[str, Any]:

@@ -11,15 +11,22 @@ from spmet_jax.physics.quantity import Exponent, Quantity
 
 
 class CrackSEI(Mechanism):
-    """The lithium taken is k |I| σˢ exp(−b (1 − x)), where I is the material's current and σ its stress.
+    """SEI on fresh surface. It heals the cracks, so the film does not thicken.
 
-    It heals the cracks, so the film does not thicken.
+    The lithium taken is k abs(I) σˢ exp(−b (1 − x)), where I is the material's current, σ its stress and x
+    its stoichiometry. `lgm50t` has it as "crack_sei".
+
+    Attributes:
+        rate: k, the share of the current when the material is full.
+        steepness: b.
+        stress_exponent: s.
+        material: The name of one in a blended anode. By default, all of the anode.
     """
 
-    rate: Annotated[Scalar, Quantity()]  # k, the share of the current when the material is full
-    steepness: Annotated[Scalar, Quantity(span=(0.0, 30.0))]  # b
-    stress_exponent: Exponent = 0.5  # s
-    material: str = eqx.field(static=True, default="")  # of the anode
+    rate: Annotated[Scalar, Quantity()]
+    steepness: Annotated[Scalar, Quantity(span=(0.0, 30.0))]
+    stress_exponent: Exponent = 0.5
+    material: str = eqx.field(static=True, default="")
 
     def rates(self, conditions: Conditions, state: None) -> Damage:
         own = conditions.material("anode", self.material)

@@ -13,19 +13,30 @@ _LEAST_SWING = 1e-3
 
 
 class Fatigue(Mechanism):
-    """−(dε/dt)/ε = k |ẋ| σˢ swingᵖ exp(−m/m₀), where m is what this law has taken so far.
+    """Loss of a material as it swells and shrinks.
 
-    σ is the particle's diffusion stress, which grows with current and with cold. The swing makes one deep
-    cycle worse than many shallow ones, as in Coffin and Manson's law. The weakest particles go first.
+    −(dε/dt)/ε = k abs(ẋ) σˢ swingᵖ exp(−m/m₀), where m is what this law has taken so far. σ is the particle's
+    diffusion stress, which grows with current and with cold. The swing makes one deep cycle worse than many
+    shallow ones, as in Coffin and Manson's law. The weakest particles go first. `lgm50t` has it as
+    "anode_fatigue", "blend_fatigue" and "cathode_fatigue".
+
+    Attributes:
+        rate: k, the share lost for each unit of stoichiometry passed.
+        shakedown: m₀, a share of the material.
+        stress_exponent: s.
+        swing_exponent: p.
+        run_in: m/m₀ at the start. `age` sets it.
+        electrode: "anode" or "cathode".
+        material: The name of one in a blend. By default, all of the electrode.
     """
 
-    rate: Annotated[Scalar, Quantity()]  # k, for each unit of stoichiometry passed
-    shakedown: Annotated[Scalar, Quantity(factor=10.0)]  # m₀
-    stress_exponent: Exponent = 0.0  # s
-    swing_exponent: Exponent = 0.0  # p
-    run_in: Annotated[Scalar, Quantity(span=(0.0, 5.0))] = 0.0  # m/m₀ at the start; `age` sets it
+    rate: Annotated[Scalar, Quantity()]
+    shakedown: Annotated[Scalar, Quantity(factor=10.0)]
+    stress_exponent: Exponent = 0.0
+    swing_exponent: Exponent = 0.0
+    run_in: Annotated[Scalar, Quantity(span=(0.0, 5.0))] = 0.0
     electrode: str = eqx.field(static=True, default="anode")
-    material: str = eqx.field(static=True, default="")  # of a blend; by default all of the electrode
+    material: str = eqx.field(static=True, default="")
 
     reads_swing: ClassVar[bool] = True
     prices_material: ClassVar[bool] = True

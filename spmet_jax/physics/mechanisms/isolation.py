@@ -11,14 +11,21 @@ from spmet_jax.physics.quantity import Quantity
 
 
 class Isolation(Mechanism):
-    """−(dε/dt)/ε = k |ẋ| exp(−b x), for a material of the anode.
+    """Loss of an anode's material when it is nearly empty.
 
-    The break bares fresh surface, so each coulomb of capacity that is lost takes λ of lithium in all.
+    −(dε/dt)/ε = k abs(ẋ) exp(−b x), where x is its stoichiometry. `lgm50t` has it as "isolation".
+
+    Attributes:
+        rate: k, the share lost for each unit of stoichiometry passed when empty.
+        steepness: b.
+        lithium_per_capacity: The break bares fresh surface, so each coulomb of capacity that is lost takes
+            this much lithium in all.
+        material: The name of one in a blend. By default, all of the anode.
     """
 
-    rate: Annotated[Scalar, Quantity()]  # k, for each unit of stoichiometry passed when empty
-    steepness: Annotated[Scalar, Quantity(span=(0.0, 40.0))]  # b
-    lithium_per_capacity: Annotated[Scalar, Quantity(span=(0.0, 2.0))] = 1.0  # λ
+    rate: Annotated[Scalar, Quantity()]
+    steepness: Annotated[Scalar, Quantity(span=(0.0, 40.0))]
+    lithium_per_capacity: Annotated[Scalar, Quantity(span=(0.0, 2.0))] = 1.0
     material: str = eqx.field(static=True, default="")
 
     prices_material: ClassVar[bool] = True

@@ -12,9 +12,16 @@ _REFERENCE_CONCENTRATION = 1000.0  # mol/m³
 
 
 class Plating(Mechanism):
-    """F J = max(0, i₀ (c_e/c_ref)^α_a [exp(−α_c F φ/RT) − exp(α_a F φ/RT)]),  dδ/dt = V J.
+    """Irreversible lithium plating, after Yang et al. 2019, as Kim, Baek and Han simplify it.
 
-    After Yang et al. 2019, as Kim, Baek and Han simplify it.
+    F J = max(0, i₀ (c_e/c_ref)^α_a [exp(−α_c F φ/RT) − exp(α_a F φ/RT)]), and dδ/dt = V J. Every built-in
+    cell has it as "plating".
+
+    Attributes:
+        exchange_current: i₀ at c_ref = 1000 mol/m³, in A/m².
+        activation_energy: In J/mol.
+        cathodic_transfer, anodic_transfer: α_c and α_a.
+        molar_volume: V, in m³/mol.
     """
 
     exchange_current: Annotated[Scalar, Quantity("A/m²")]

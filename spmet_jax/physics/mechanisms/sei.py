@@ -11,14 +11,25 @@ from spmet_jax.physics.quantity import ActivationEnergy, Concentration, Fraction
 
 
 class ReactionLimitedSEI(Mechanism):
-    """J = c_EC / (δ/D_EC + exp(α F (φ − U_SEI)/RT) / k),  dδ/dt = V J / z.
+    """SEI growth limited by the reaction and by diffusion of ethylene carbonate.
 
-    After Yang et al. 2019, as Kim, Baek and Han simplify it.
+    J = c_EC / (δ/D_EC + exp(α F (φ − U_SEI)/RT) / k), and dδ/dt = V J / z. It is after Yang et al. 2019, as
+    Kim, Baek and Han simplify it. Every built-in cell has it as "sei".
+
+    Attributes:
+        rate_constant: k, in m/s.
+        solvent_diffusivity: D_EC, in m²/s.
+        activation_energy: Of both, in J/mol.
+        solvent_concentration: c_EC, in mol/m³.
+        equilibrium_potential: U_SEI, in V.
+        transfer_coefficient: α.
+        molar_volume: V, in m³/mol.
+        lithium_per_molecule: z.
     """
 
     rate_constant: Annotated[Scalar, Quantity("m/s")]
     solvent_diffusivity: Annotated[Scalar, Quantity("m²/s")]
-    activation_energy: ActivationEnergy  # of both
+    activation_energy: ActivationEnergy
     solvent_concentration: Concentration
     equilibrium_potential: Annotated[Scalar, Quantity("V")]
     transfer_coefficient: Fraction

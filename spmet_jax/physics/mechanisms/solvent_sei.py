@@ -8,16 +8,25 @@ from spmet_jax.physics.quantity import ActivationEnergy, Concentration, Quantity
 
 
 class SolventDiffusionSEI(Mechanism):
-    """J = D c / (δ + δ_b),  dδ/dt = V J / z.
+    """SEI that grows alike at every SOC.
 
-    With no barrier δ_b, this is PyBaMM's "solvent-diffusion limited" law and grows as √t. A barrier that is
-    thick beside the film makes the growth steady.
+    J = D c / (δ + δ_b), and dδ/dt = V J / z. With no barrier, this is PyBaMM's "solvent-diffusion limited"
+    law and grows as √t. `lgm50-storage` has it as "solvent_sei". The defaults of c and V are from O'Kane et
+    al. 2022.
+
+    Attributes:
+        diffusivity: D, in m²/s.
+        activation_energy: In J/mol.
+        barrier: δ_b, in m. One that is thick beside the film makes the growth steady.
+        solvent_concentration: c, in mol/m³.
+        molar_volume: V, in m³/mol.
+        lithium_per_molecule: z.
     """
 
     diffusivity: Annotated[Scalar, Quantity("m²/s")]
     activation_energy: ActivationEnergy
     barrier: Annotated[Scalar, Quantity("m")] = 0.0
-    solvent_concentration: Concentration = 2636.0  # this and the next from O'Kane et al. 2022
+    solvent_concentration: Concentration = 2636.0
     molar_volume: Annotated[Scalar, Quantity("m³/mol")] = 9.585e-5
     lithium_per_molecule: Scalar = 2.0
 

@@ -20,8 +20,10 @@ from spmet_jax.physics.thermal import heat_at
 
 @dataclass(frozen=True)
 class SPMe(Model):
-    """Its state is each particle's departure from its mean stoichiometry, by mode or shell, and the
-    electrolyte's concentration above that at rest, in mol/m³ by volume. `Cell.mesh` sets their numbers.
+    """The default model: one particle for each material, with electrolyte and heat.
+
+    Its state is each particle's departure from its mean stoichiometry, by mode or shell, and the
+    electrolyte's concentration above that at rest, in mol/m³ by volume. `Mesh` sets their numbers.
 
     A step is exponential Euler's: y₁ = y₀ + Δt φ(Δt J) f(y₀), where φ(z) = (e^z − 1)/z and J holds the stiff
     blocks of ∂f/∂y. φ is exact for the particles' modes, a second-order L-stable rational function for the

@@ -1,0 +1,133 @@
+"""The keys of our TOML files, from the classes that check them.
+
+`settings` lists every key of a class, with its default, the docstring under its field and its bounds.
+`presets` shows what each preset of a training job changes, and `interface-defaults` what an interface does.
+"""
+
+import inspect
+import json
+import pkgutil
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+from docutils import nodes
+from pydantic.fields import FieldInfo
+from sphinx.application import Sphinx
+from sphinx.pycode import ModuleAnalyzer
+from sphinx.util.docutils import SphinxDirective
+
+from spmet_agents.config import PRESETS, load_config
+from spmet_jax.settings import Settings
+
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+
+
+def meanings(kind: type[Settings]) -> dict[str, str]:
+    """The docstring under each field, or under the one that it overrides."""
+    found = {}
+    for owner in reversed([each for each in kind.__mro__ if issubclass(each, Settings)]):
+        for (name, field), lines in ModuleAnalyzer.for_module(owner.__module__).find_attr_docs().items():
+            if name == owner.__qualname__:
+                found[field] = " ".join(lines).strip()
+    return found
+
+
+def describe(kind: type[Settings], table: str = "") -> Iterator[str]:
+    """Markdown for the keys of `kind`, and then for each table within it."""
+    meaning, inner = meanings(kind), {}
+    for name, field in kind.model_fields.items():
+        if table_of(field):
+            inner[f"{table}.{name}".lstrip(".")] = field
+        else:
+            default = "" if field.is_required() or field.default is None else f" = {toml(field.default)}"
+            remark = "Required." if field.is_required() else "Not set by default." if not default else ""
+            yield f"`{name}{default}`\n: {meaning[name]} {remark} {_allowed(field)}"
+    for path, field in inner.items():
+        within = table_of(field)
+        assert within is not None
+        is_list = within is not field.annotation
+        yield f"### `[[{path}]]`" if is_list else f"### `[{path}]`"
+        yield inspect.cleandoc(within.__doc__ or "")
+        if is_list:
+            rows = "".join(f"  {toml(each)},\n" for each in field.default)
+            yield f"The default is:\n```toml\n{path} = [\n{rows}]\n```"
+        yield from describe(within, path)
+
+
+def table_of(field: FieldInfo) -> type[Settings] | None:
+    """The class of a field that is a table, or a list of tables."""
+    kinds = (field.annotation, *typing.get_args(field.annotation))
+    return next((each for each in kinds if inspect.isclass(each) and issubclass(each, Settings)), None)
+
+
+def _allowed(field: FieldInfo) -> str:
+    if typing.get_origin(field.annotation) is Literal:
+        return f"One of {', '.join(f'`{each}`' for each in typing.get_args(field.annotation))}."
+    bounds = [
+        f"{words} {getattr(rule, name):,}"
+        for name, words in _BOUNDS.items()
+        for rule in field.metadata
+        if hasattr(rule, name)
+    ]
+    return f"*{', '.join(bounds).capitalize()}.*" if bounds else ""
+
+
+def toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key} = {toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml, value))}]"
+    return f"{value:g}" if isinstance(value, float) and value >= 1e6 else json.dumps(value)
+
+
+def changes(given: Mapping[str, Any]) -> str:
+    """As TOML, all that differs from the default job once `given` is set, in the words of `given`."""
+
+    def tables(path: str, default: Any, changed: Any, written: Any) -> Iterator[str]:
+        keys = [key for key in changed if changed[key] != default.get(key)]
+        inner = [key for key in keys if isinstance(changed[key], Mapping)]
+        if lines := [f"{key} = {toml(written.get(key, changed[key]))}" for key in keys if key not in inner]:
+            yield "\n".join([f"[{path}]", *lines] if path else lines)
+        for key in inner:
+            yield from tables(f"{path}.{key}".lstrip("."), default[key], changed[key], written.get(key, {}))
+
+    default, changed = (each.model_dump(mode="json") for each in (load_config(), load_config(**given)))
+    return "\n\n".join(tables("", default, changed, given))
+
+
+class _Generated(SphinxDirective):
+    def markdown(self) -> Iterator[str]:
+        raise NotImplementedError
+
+    def run(self) -> list[nodes.Node]:
+        self.env.note_reread()  # its source is the code
+        return self.parse_text_to_nodes("\n\n".join(self.markdown()), allow_section_headings=True)
+
+
+class Keys(_Generated):
+    required_arguments = 1
+
+    def markdown(self) -> Iterator[str]:
+        return describe(pkgutil.resolve_name(self.arguments[0]))
+
+
+class Presets(_Generated):
+    def markdown(self) -> Iterator[str]:
+        for name, values in PRESETS.items():
+            if values:
+                yield f"### `{name}`\n\n```toml\n{changes(values)}\n```"
+
+
+class InterfaceDefaults(_Generated):
+    required_arguments = 1
+
+    def markdown(self) -> Iterator[str]:
+        yield f"```toml\n{changes({'task': {'interface': self.arguments[0]}})}\n```"
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    app.add_directive("settings", Keys)
+    app.add_directive("presets", Presets)
+    app.add_directive("interface-defaults", InterfaceDefaults)
+    return {"parallel_read_safe": True}
