@@ -64,7 +64,10 @@ class Columns:
     def numbers(self, column: Column, quantity: str | None) -> tuple[np.ndarray, str | None]:
         """A column's values as written, and their unit if the heading, the cells or the user gave one."""
         cells = self.table.column(column.position)
-        numbers, typed = values.parse_numbers(cells, self._decimal_mark(column), quantity)
+        mark = self._decimal_mark(column)
+        if (plain := self.table.plain_numbers(column.position, mark)) is not None:
+            return np.where(np.isfinite(plain), plain, np.nan), column.unit
+        numbers, typed = values.parse_numbers(cells, mark, quantity)
         return numbers, typed or column.unit
 
     def optional_numbers(self, column: Column, quantity: str | None) -> tuple[np.ndarray, str | None]:
@@ -140,7 +143,7 @@ class Columns:
             raise self.mark_error(column, next(row for row, cell in enumerate(cells) if "," in cell), "comma")
         may_be_grouped = self.table.separator != "," and not self.table.sheet.typed
         if may_be_grouped and (grouped := values.grouped_by_points(spread)):
-            raise self.mark_error(column, cells.index(grouped), "point")
+            raise self.mark_error(column, list(cells).index(grouped), "point")
         return "."
 
     def _listing(self) -> str:

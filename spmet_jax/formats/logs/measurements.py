@@ -112,7 +112,9 @@ def _across_the_cell(columns: Columns, voltage: Measurement) -> Measurement:
 def _in_si(columns: Columns, quantity: str, column: Column) -> tuple[np.ndarray, str]:
     numbers, unit = columns.numbers(column, quantity)
     sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
-    largest, typical = (sizes.max(), np.median(sizes)) if sizes.size else (0.0, 0.0)
+    largest, typical = (
+        (sizes.max(), np.median(sizes[:: 1 + len(sizes) // 10_000])) if sizes.size else (0.0, 0.0)
+    )
     known = unit in names.UNITS[quantity]
     low, high = _CELL_VOLTAGE
     if quantity in ("temperature", "ambient") and not known:

@@ -1,6 +1,7 @@
 """The cells of a table, whatever file it came in."""
 
 import csv
+import functools
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -14,12 +15,14 @@ from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.containers import Sheet, read_sheets
 from spmet_jax.formats.logs import layout
 from spmet_jax.formats.logs.layout import MAX_COLUMNS, MAX_PREAMBLE_LINES, SEPARATORS, Layout, Recognises
+from spmet_jax.formats.logs.regular import LazyCells, RegularRows, blocks
 from spmet_jax.formats.text import MEGABYTE
 
 MAX_BYTES = 1000 * MEGABYTE
 MAX_ROWS = 5_000_000
 
 _SUMMARIES = {"total", "totals", "sum", "average", "mean", "min", "max"}  # rows that a spreadsheet adds
+_PLAIN = re.compile(r" *[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)? *")
 _QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[,; \t]*')
 
 
@@ -32,6 +35,7 @@ class Table:
         lines = islice(_lines(sheet.text), self._first_line, self._first_line + 50)
         self.sample = [layout.split(line, self.separator) for line in lines]
         self._columns: dict[int, Sequence[str]] = {}
+        self._numbers: dict[tuple[int, str], np.ndarray] = {}  # by column and decimal mark
         self.line_numbers = np.empty(0, int)  # of the rows, from 1
         self.summary_lines: list[int] = []  # which were left out
         self.last_row_width = 0
@@ -47,28 +51,33 @@ class Table:
         self.load([index])
         return self._columns[index]
 
-    def _load_regular(self, wanted: list[int]) -> list[list[str]] | None:
-        """Several times faster, where no field is quoted and every row is alike."""
-        width, separator = len(self.sample[0]), self.separator
-        if separator == " " or not max(wanted) < width <= len(self.headings) or self._indent():
+    def plain_numbers(self, index: int, mark: str) -> np.ndarray | None:
+        """A column's values, if all are plain numbers with this decimal mark and were read as such."""
+        return self._numbers.get((index, mark))
+
+    @functools.cached_property
+    def _regular(self) -> RegularRows | None:
+        width = len(self.sample[0])
+        if self.separator == " " or width > len(self.headings) or self._indent():
             return None
-        columns: list[list[str]] = [[] for _ in wanted]
-        for block in _blocks(self.sheet.text, self._first_line):
-            fields = block.replace("\n", f"{separator}\n{separator}").split(separator)
-            breaks = block.count("\n")
-            if (
-                len(fields) != breaks * (width + 1) + width
-                or fields[width :: width + 1].count("\n") != breaks
-            ):
-                return None
-            # A blank row and a summary both have a first field with no digit.
-            if '"' in block or re.search(r"\n[^\d\n]*\n", "\n".join(["", *fields[:: width + 1], ""])):
-                return None
-            for column, index in zip(columns, wanted, strict=True):
-                column += fields[index :: width + 1]
-        self.line_numbers = np.arange(len(columns[0])) + self._first_line + 1
-        self.last_row_width = width
-        return columns
+        return RegularRows.find(self.sheet.text, self._first_line, self.separator, width)
+
+    def _load_regular(self, wanted: list[int]) -> Sequence[Sequence[str]] | None:
+        """Several times faster than `_load_any`."""
+        if max(wanted) >= len(self.sample[0]) or (rows := self._regular) is None:
+            return None
+        self.line_numbers = np.arange(len(rows)) + self._first_line + 1
+        self.last_row_width = len(self.sample[0])
+        numeric = [
+            index for index in wanted if all(row and _PLAIN.fullmatch(row[index]) for row in self.sample)
+        ]
+        mark = "," if any("," in row[index] for row in self.sample for index in numeric) else "."
+        try:
+            numbers = rows.numbers(numeric, mark) if numeric else ()
+        except ValueError:
+            return rows.cells(wanted)
+        self._numbers |= {(index, mark): each for index, each in zip(numeric, numbers, strict=True)}
+        return [LazyCells(rows, index) for index in wanted]
 
     def _load_any(self, wanted: list[int]) -> list[list[str]]:
         width, pick = len(self.headings), itemgetter(*wanted, wanted[0])
@@ -200,19 +209,5 @@ def _head(text: str) -> list[str]:
 
 
 def _lines(text: str) -> Iterator[str]:
-    for block in _blocks(text):
+    for _, block in blocks(text):
         yield from block.split("\n")
-
-
-def _blocks(text: str, first_line: int = 0) -> Iterator[str]:
-    """Whole lines, about a megabyte at a time, without the blank ones at the end."""
-    start, stop = 0, len(text)
-    for _ in range(first_line):
-        start = text.index("\n", start) + 1
-    while stop and text[stop - 1] == "\n":
-        stop -= 1
-    while start < stop:
-        end = text.find("\n", start + MEGABYTE, stop)
-        end = stop if end < 0 else end
-        yield text[start:end]
-        start = end + 1

@@ -110,6 +110,8 @@ def _spread(columns: Columns, clock: Clock, time: np.ndarray, current: np.ndarra
     """Where the clock is coarser than the rows, space those that share a stamp evenly through it."""
     steps = np.diff(time)
     advances = steps > 0
+    if advances.all():
+        return time
     starts = np.flatnonzero(np.r_[True, advances])
     counts = np.diff(starts, append=len(time))
     ticks = np.mean(np.abs(steps[advances] / clock.resolution - 1) < 0.01) >= 0.5
