@@ -13,7 +13,7 @@ from typing import Any
 import jax
 
 import spmet_jax as sj
-from benchmarks.speed import against_peer, alone, compiling, dfn, figure, limit, roots
+from benchmarks.speed import against_peer, alone, compiling, dfn, figure, limit, reading, roots
 from benchmarks.speed.workload import Workload
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.peer import import_pybamm
@@ -28,6 +28,7 @@ PARTS: dict[str, Callable[[Workload], dict[str, Any]]] = {
     "scaling": lambda work: {"scaling": alone.scaling(work)},
     "untuned": lambda work: {"untuned": alone.without_tuning(alone.plain_jit, work)},
     "command": lambda work: {"command": alone.command(work)},
+    "reading": lambda work: {"reading": reading.logs(work)},
     "limit": lambda work: {"limit": limit.limit(work)},
     "roots": lambda work: {"roots": roots.searches(work)},
     "compiling": lambda work: {"compiling": compiling.commands()},

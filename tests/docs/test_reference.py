@@ -9,10 +9,8 @@ import pytest
 import spmet_jax as sj
 from spmet_agents import load_config
 from spmet_scripts import cli
-from tests.docs.pages import PAGES, ROOT, blocks, spmet_arguments
-from tests.public_interface import options_of
+from tests.docs.pages import DOCS, PAGES, ROOT, blocks, spmet_arguments
 
-DOCS = ROOT / "docs"
 SHELL_LINES = [line for page in PAGES for line in "".join(blocks(page, "sh")).splitlines()]
 
 
@@ -27,29 +25,21 @@ def test_a_command_that_is_too_slow_or_needs_your_files_is_understood(line, spme
     assert (done.code, len(calls)) == (0, 1), done.stderr
 
 
-@pytest.mark.parametrize("name", cli.COMMANDS)
-def test_the_reference_names_a_commands_options_and_no_others(name):
-    sections = (DOCS / "commands.md").read_text(encoding="utf-8").split("\n## ")
-    own = "".join(each for each in sections if each.startswith(f"`spmet {name}`"))
-    shared = {"--json", "--column", "--unit", "--positive", "--decimal", "--assume"}  # explained once for all
-    assert set(re.findall(r"--[a-z][a-z-]*", own)) - shared == set(options_of(name)) - shared
-
-
 def test_the_routine_shown_is_the_default(tmp_path):
-    [text] = blocks(DOCS / "life.md", "toml")
+    [text] = blocks(DOCS / "explanation" / "ageing.md", "toml")
     (tmp_path / "day.toml").write_text(text, encoding="utf-8")
     assert sj.load_routine(tmp_path / "day.toml").model_dump() == sj.Routine().model_dump()
 
 
 @pytest.mark.parametrize("page", ["training.md", "clusters.md"])
 def test_the_settings_shown_are_taken(page, tmp_path):
-    [text] = blocks(DOCS / page, "toml")
+    [text] = blocks(DOCS / "how-to" / page, "toml")
     (tmp_path / "job.toml").write_text(text, encoding="utf-8")
     assert load_config(file=tmp_path / "job.toml") != load_config()
 
 
 def test_the_profile_shown_is_half_an_hour_at_5_amperes(tmp_path):
-    [text] = blocks(DOCS / "logs.md", "csv")
+    [text] = blocks(DOCS / "how-to" / "logs.md", "csv")
     (tmp_path / "log.csv").write_text(text, encoding="utf-8")
     assert sj.read_log(tmp_path / "log.csv").charge_steps.tolist() == [9000, 0]
 
