@@ -4,7 +4,11 @@ import sys
 from importlib.metadata import version as installed_version
 from pathlib import Path
 
+from pygments.lexers import TextLexer
+from sphinx.highlighting import lexers
+
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+lexers["csv"] = TextLexer()  # Pygments has none
 
 project = "spmet-jax"
 release = version = installed_version(project)
