@@ -115,13 +115,13 @@ class Config(Settings):
     cell: str = "lgm50"
     """A built-in cell's name, a BPX file, or a PyBaMM set such as `pybamm:Chen2020`."""
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
-    """Of all random numbers."""
+    """The seed of all random numbers."""
     task: Task = Task()
     sac: SacConfig = SacConfig()
     gradient: GradientConfig = GradientConfig()
     evaluation: EvaluationConfig = EvaluationConfig()
     model: str = "spme"
-    """Of the cells that it learns on: `spme`, or `dfn`, which is slower and better at high currents."""
+    """The model that it learns on: `spme`, or `dfn`, which is slower and better at high currents."""
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

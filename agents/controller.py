@@ -92,6 +92,11 @@ class Controller:
         Raises:
             InputError: If a reading is not finite, a temperature is not in kelvin, or an SOC is in percent.
                 The controller stays as it was. Apply no current then.
+
+        Example:
+            >>> from spmet_agents import load_policy
+            >>> controller = load_policy().controller(deadline=5400.0)
+            >>> amperes = controller.step(current=0.0, voltage=3.4, temperature=298.15)  # doctest: +SKIP
         """
         now = self._checked(soc, float(current), float(voltage), float(temperature))
         is_first = self._memory is None

@@ -75,7 +75,9 @@ def _brief(default: Any) -> Any:
 
 
 def plain_signature(app: Sphinx, what: str, name: str, thing: Any, *_: Any) -> tuple[str, None] | None:
-    if what not in ("class", "function", "method") or (what == "class" and issubclass(thing, dict)):
+    if what not in ("class", "function", "method"):
+        return None
+    if isinstance(thing, type) and issubclass(thing, dict | Exception):  # these have no signature
         return None
     if isinstance(thing, enum.EnumType):
         return "", None

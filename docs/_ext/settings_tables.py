@@ -7,6 +7,7 @@
 import inspect
 import json
 import pkgutil
+import re
 import typing
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
@@ -102,7 +103,15 @@ class _Generated(SphinxDirective):
 
     def run(self) -> list[nodes.Node]:
         self.env.note_reread()  # its source is the code
-        return self.parse_text_to_nodes("\n\n".join(self.markdown()), allow_section_headings=True)
+        # MyST would put a directive's sections before the text that precedes them.
+        first, *parts = re.split(r"^### `(.*)`$", "\n\n".join(self.markdown()), flags=re.MULTILINE)
+        return [*self.parse_text_to_nodes(first), *map(self._section, parts[::2], parts[1::2])]
+
+    def _section(self, title: str, text: str) -> nodes.section:
+        heading = nodes.title("", "", nodes.literal(text=title))
+        section = nodes.section("", heading, *self.parse_text_to_nodes(text), names=[title])
+        self.state.document.note_implicit_target(section)
+        return section
 
 
 class Keys(_Generated):

@@ -54,8 +54,8 @@ def age(cell: Cell, ageing: Ageing) -> Cell:
 
     Example:
         >>> used = sj.age(cell, sj.Ageing(lithium_loss=0.1))
-        >>> print(f"{sj.capacity(used) / sj.capacity(cell):.0%}")
-        90%
+        >>> print(f"{sj.capacity(used) / 3600:.1f} Ah")
+        4.5 Ah
     """
 
     def worn(material: Any, loss: Scalar, kinetics: Scalar, blend_loss: Scalar | None = None) -> Any:

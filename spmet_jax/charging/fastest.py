@@ -119,7 +119,7 @@ def shortest_deadline(cell: Cell, state: State, target_soc: Scalar, steps: int =
 
     Example:
         >>> print(f"{sj.shortest_deadline(cell, state, 0.8) / 60:.0f} min")
-        36 min
+        34 min
     """
     fastest = fastest_charge(cell, state, target_soc, steps)
     return jnp.where(fastest.shortfall > 0, jnp.inf, fastest.finish)

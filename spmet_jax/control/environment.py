@@ -93,6 +93,12 @@ class Environment:
 
     Attributes:
         charger: All that surrounds the network.
+
+    Example:
+        >>> from spmet_agents import load_config
+        >>> from spmet_jax.control.environment import Environment
+        >>> env = Environment.build(cell, load_config().task)  # doctest: +SKIP
+        >>> now, reward, over = jax.jit(env.step)(env.reset(jax.random.key(0)), 0.0)  # doctest: +SKIP
     """
 
     charger: Charger

@@ -41,7 +41,7 @@ class Ranges(Settings):
     """What an episode is drawn from. A range is `[lowest, highest]`, and one value in its place fixes it."""
 
     deadline: Range[Duration] = ("10min", "12h")  # type: ignore[assignment]
-    """From 5 s to 24 h."""
+    """The time allowed for a charge, from 5 s to 24 h."""
     feasible_only: bool = True
     """Draw deadlines from about the shortest feasible, favouring short ones. If false, uniformly."""
     tightest: Annotated[float, Field(gt=0)] = 0.7
@@ -185,7 +185,7 @@ class Task(Settings):
     scaling: Literal["linear", "logarithmic"] = "linear"
     """Of the time and the SOC still to go, in the paper's observation."""
     decisions: Annotated[int, Field(ge=1, le=2000)] = 48
-    """In a charge, however long."""
+    """How often the network chooses a current in a charge, however long that is."""
     decision_interval: Duration | None = None
     """A fixed time between decisions, from 5 s to 24 h, in place of `decisions`."""
     substeps: Annotated[int, Field(ge=1, le=1000)] = 8
@@ -195,7 +195,7 @@ class Task(Settings):
     plating_potential: Literal["face", "average"] = "face"
     """The anode potential that must keep the margin: at the separator, or the average."""
     plating_margin: Potential | None = None
-    """Such as `"12mV"`, in place of the cell's."""
+    """The least anode potential, such as `"12mV"`, in place of the cell's."""
     electrolyte_potential: Literal["averages", "collectors"] = "averages"
     """Between the electrodes' averages, as in PyBaMM, or the collectors, as in the paper."""
 

@@ -43,7 +43,7 @@ class Use(Settings):
     at: Clock
     """The time of day at which it starts."""
     duration: Annotated[float, Field(ge=1), typed(quantities.parse_duration), written("s")]
-    """Such as `"45min"`; at least 1 s."""
+    """Such as `"45min"`. The bound is in s."""
     charge: Annotated[Fraction, Field(gt=0)]
     """A share of the new cell's capacity, however the cell has aged."""
 
@@ -54,7 +54,7 @@ class Spread(Settings):
     temperature_k: Annotated[float, Field(ge=0, le=20)] = 5.0
     """Either way, in K."""
     use: Annotated[Fraction, Field(le=0.9)] = 0.2
-    """Either way, as a share of the use; at most 90%."""
+    """Either way, as a share of the use."""
     ageing: Annotated[float, Field(ge=1, le=10)] = 1.25
     """A factor either way on each mechanism."""
 
@@ -77,7 +77,7 @@ class Routine(Settings):
     target: Fraction = 0.8
     """The SOC to charge to."""
     temperature: Temperature = "25C"  # type: ignore[assignment]
-    """Of the surroundings."""
+    """The ambient temperature."""
     charger: Current = "0.5C"  # type: ignore[assignment]
     """The current of charging at once, as a C-rate or in A. It is cut back wherever a limit binds."""
     use: Annotated[tuple[Use, ...], Field(min_length=1, max_length=100)] = (  # type: ignore[assignment]

@@ -14,7 +14,7 @@ class Limits(eqx.Module):
         max_current: On charge, in A.
         min_voltage, max_voltage: In V.
         min_temperature, max_temperature: Of the core, in K.
-        plating_margin: The least anode potential, in V against lithium.
+        plating_margin: The least anode potential, in V against lithium; by default 0.012.
         plating_at_face: Whether that is the potential at the separator, or else the anode's average.
     """
 

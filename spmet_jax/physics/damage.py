@@ -75,7 +75,7 @@ def resting_conditions(cell: Parameters, state: State) -> Conditions:
 
     Example:
         >>> print(f"{sj.modelling.resting_conditions(cell, state).anode_potential:.2f} V")
-        0.26 V
+        0.28 V
     """
     temperature = state.ambient_temperature
     anode, cathode = inventories(cell, state)

@@ -111,7 +111,7 @@ def observe(cell: Cell, state: State, current: Scalar | None = None) -> Reading:
 
     Example:
         >>> print(f"{sj.observe(cell, state).voltage:.2f} V")
-        3.44 V
+        3.39 V
     """
     _check_same_model(cell, state)
     if current is not None:

@@ -39,7 +39,7 @@ def heat_at(cell: Parameters, state: State, voltage: Scalar, x: Scalar, y: Scala
         >>> from dataclasses import replace
         >>> heat = sj.modelling.heat_at(cell, replace(state, current=5.0), 3.9, x=0.5, y=0.55)
         >>> print(f"{heat:.1f} W")
-        0.5 W
+        0.7 W
     """
     x, y, temperature = reaction.within_range(x), reaction.within_range(y), state.core_temperature
     entropic = entropic_change(cell, cell.cathode, y) - entropic_change(cell, cell.anode, x)

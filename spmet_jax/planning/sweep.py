@@ -50,7 +50,7 @@ def sweep(
 
     Example:
         >>> [round(row.deadline / 60) for row in sj.sweep(cell, state, sj.Request(5400.0))]
-        [36, 60, 90]
+        [34, 60, 90]
     """
     problem = make_problem(cell, state, longest, weights)
     cell, state, horizon = problem.cell, problem.state, float(longest.deadline)

@@ -53,7 +53,7 @@ class EstimatingCharger(Charger):
     """The `charger` of a `Policy` that has only its sensors.
 
     Replace a part with `dataclasses.replace`, by an object with the same methods. A policy file holds no
-    code, so it cannot keep such a part. Each part has its :doc:`settings </reference/settings>` as `tuning`.
+    code, so it cannot keep such a part.
 
     A gauge, if there is one, says only where the target is. Every limit rests on the estimator.
 

@@ -83,9 +83,15 @@ class Posterior(NamedTuple):
 
 
 class Estimator(eqx.Module):
-    """The state estimator: a bank of extended Kalman filters that fit the model to the voltage."""
+    """The state estimator: a bank of extended Kalman filters that fit the model to the voltage.
 
-    cell: Cell  # as rated, and `lumped`
+    Attributes:
+        cell: The `Cell` as rated, with any blend lumped into one material.
+        prior: The spread of cells that it expects.
+        tuning: The settings under ``task.charger.estimator``.
+    """
+
+    cell: Cell
     prior: Prior
     tuning: EstimatorTuning = eqx.field(static=True)
 

@@ -15,7 +15,11 @@ from spmet_jax.physics.constants import Scalar
 
 
 class SafetyFilter(eqx.Module):
-    """Every 5 s, cuts the current back to what a cautious model of the cell can take."""
+    """Every 5 s, cuts the current back to what a cautious model of the cell can take.
+
+    Attributes:
+        tuning: The settings under ``task.charger.filter``.
+    """
 
     tuning: FilterTuning = eqx.field(static=True)
 

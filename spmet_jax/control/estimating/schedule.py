@@ -24,7 +24,11 @@ from spmet_jax.physics.state import State
 
 
 class Schedule(eqx.Module):
-    """Forecasts the fastest safe charge, and so bounds the currents that the network may choose."""
+    """Forecasts the fastest safe charge, and so bounds the currents that the network may choose.
+
+    Attributes:
+        tuning: The settings under ``task.charger.schedule``.
+    """
 
     tuning: ScheduleTuning = eqx.field(static=True)
 

@@ -66,7 +66,12 @@ class Watch(NamedTuple):
 
 
 class Watchdog(eqx.Module):
-    """Stops the charge on a reading that is out of range, jumps, is far from the model, or is stuck."""
+    """Stops the charge on a reading that is out of range, jumps, is far from the model, or is stuck.
+
+    Attributes:
+        cell: The `Cell` as rated.
+        tuning: The settings under ``task.charger.watchdog``.
+    """
 
     cell: Cell
     tuning: WatchdogTuning = eqx.field(static=True)

@@ -41,8 +41,9 @@ def read_log(path: str | os.PathLike[str], options: LogOptions | None = None) ->
 
     Example:
         >>> from pathlib import Path
+        >>> from spmet_jax.formats.logs import LogOptions
         >>> _ = Path("profile.csv").write_text("Time [min],Current [A]\\n0,5\\n30,0\\n60,0\\n")
-        >>> sj.read_log("profile.csv").time.tolist()
+        >>> sj.read_log("profile.csv", LogOptions(positive="charge")).time.tolist()
         [0.0, 1800.0, 3600.0]
     """
     found = read_profile(path, options)
