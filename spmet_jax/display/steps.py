@@ -73,7 +73,7 @@ def summarise(steps: Steps) -> Summary:
         row("Core temperature [°C]", "z.1f", onset.core_temperature, end.core_temperature, zero=ZERO_CELSIUS),
         row("Anode at separator [mV]", ".1f", onset.face_potential, end.face_potential, 1e3),
         *(
-            row(f"Lithium lost to {name} [mA.h]", "z.3g", onset.lithium_loss[name], lost, 1 / MILLIAMP_HOUR)
+            row(f"Lithium lost to {name} [mA.h]", "z.4f", onset.lithium_loss[name], lost, 1 / MILLIAMP_HOUR)
             for name, lost in end.lithium_loss.items()
         ),
     ]

@@ -85,11 +85,23 @@ class Life(Summarised):
         return gains
 
     def plot(self) -> "Figure":
-        """`Lives.plot` for this method alone."""
+        """Draw the capacity against time, and the lithium that each mechanism took.
+
+        The line is the median cell, and its band holds 90% of the cells. The bar is the mean.
+
+        Returns:
+            A matplotlib figure. A notebook shows it; in a script, call `matplotlib.pyplot.show()`.
+        """
         return showing.plot({"": self})
 
     def to_dataframe(self, *, totals: bool = False) -> "DataFrame":
-        """`Lives.to_dataframe` for this method alone, without the column "Method"."""
+        """A pandas data frame of the capacity curves. It needs the `notebook` extra.
+
+        Its columns are "Cell", "Time [days]" and "State of health", which is NaN below 80%.
+
+        Args:
+            totals: Give one row for each cell instead, with its life and its losses.
+        """
         return showing.to_frame({"": self}, totals).drop(columns="Method")
 
     def _summary(self) -> Summary:
@@ -99,30 +111,15 @@ class Life(Summarised):
 class Lives(Summarised, dict[str, Life]):
     """What `LifeStudy.run` returns: a dict of each method's `Life`, which can also show them side by side.
 
-    Example:
-        >>> lives = sj.LifeStudy().run(cell, days=100, cells=2, only="cc", horizon=100)
-        >>> list(lives), lives.to_dataframe(totals=True)["Cell"].tolist()
-        (['cc'], [0, 1])
+    As a pytree it has a dict's leaves and paths. To pair it with a plain dict, pass `dict(lives)`.
     """
 
     def plot(self) -> "Figure":
-        """Draw each method's capacity against time, and the lithium that each mechanism took.
-
-        A line is the median cell, and its band holds 90% of the cells. The bars are means.
-
-        Returns:
-            A matplotlib figure. A notebook shows it; in a script, call `matplotlib.pyplot.show()`.
-        """
+        """`Life.plot`, with a line and a bar for each method."""
         return showing.plot(self._checked())
 
     def to_dataframe(self, *, totals: bool = False) -> "DataFrame":
-        """A pandas data frame of the capacity curves. It needs the `notebook` extra.
-
-        Its columns are "Method", "Cell", "Time [days]" and "State of health", which is NaN below 80%.
-
-        Args:
-            totals: Give one row for each method and cell instead, with its life and its losses.
-        """
+        """`Life.to_dataframe` of each method in turn, with a column "Method"."""
         return showing.to_frame(self._checked(), totals)
 
     # A dict's own versions would give plain dicts, which `jax.tree.map` could not pair with this one.

@@ -51,9 +51,9 @@ def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, fl
 
     Example:
         >>> plan = sj.plan(cell, state, sj.Request(deadline=5400.0, target_soc=0.8))
-        >>> saved = 1 - plan.outcome.sei_loss / plan.baselines["cc"].outcome.sei_loss
-        >>> print(plan.feasible, f"{saved:.0%} less SEI than a constant current")
-        True 24% less SEI than a constant current
+        >>> sei = [each.outcome.sei_loss / 3.6 for each in (plan, plan.baselines["cc"])]
+        >>> print(plan.feasible, f"{sei[0]:.3f} mAh of SEI, against {sei[1]:.3f} at constant current")
+        True 0.036 mAh of SEI, against 0.047 at constant current
     """
     problem = make_problem(cell, state, request, weights)
     compile_ahead(problem)

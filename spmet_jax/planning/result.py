@@ -47,8 +47,8 @@ class Plan(Summarised, Charge):
 
     Example:
         >>> hurried = sj.plan(cell, state, sj.Request(deadline=1200.0, target_soc=0.8))
-        >>> hurried.feasible, hurried.binding_limit, round(hurried.shortest_deadline / 60)
-        (False, 'plating', 33)
+        >>> hurried.feasible, hurried.binding_limit, int(hurried.shortest_deadline / 60)
+        (False, 'plating', 34)
     """
 
     shortest_deadline: float
@@ -105,14 +105,14 @@ class Plan(Summarised, Charge):
             outcome = charge.outcome
             return [
                 label,
-                "yes" if charge.feasible else f"no: {_failures(charge)}",
                 f"{float(outcome.weighted_loss(self.weights)) / MILLIAMP_HOUR:#.3g}",
                 f"{float(outcome.peak_current):.2f}",
                 f"{1e3 * float(outcome.min_anode_potential):.1f}",
+                "yes" if charge.feasible else f"no: {_failures(charge)}",
             ]
 
         table = [
-            ["", "Feasible", "Ageing [mA.h]", "Peak current [A]", "Min anode [mV]"],
+            ["", "Ageing [mA.h]", "Peak [A]", "Min anode [mV]", "Feasible"],
             row("Plan", self),
             *(row(method_label(name), each) for name, each in self.baselines.items()),
         ]

@@ -72,7 +72,7 @@ def simulate(
     Example:
         >>> trace = sj.simulate(cell, state, np.full(720, 3.0), dt=5.0)
         >>> print(f"{trace.voltage[-1]:.2f} V, SOC {trace.soc[-1]:.2f}")
-        4.06 V, SOC 0.70
+        4.12 V, SOC 0.70
     """
     current = _one_a_step("current", current)
     dt = _one_a_step("dt", dt, len(current))

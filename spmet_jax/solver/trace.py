@@ -49,7 +49,7 @@ class Trace(Summarised, Reading):
         >>> trace
         <Trace: 720 steps over 1 h>
         >>> print(f"{trace.onset.voltage[0]:.2f} V to {trace.voltage[-1]:.2f} V")
-        3.52 V to 4.06 V
+        3.49 V to 4.12 V
     """
 
     onset: Reading

@@ -33,8 +33,8 @@ def test_a_plan_stands_beside_its_baselines():
     assert repr(plan) == "<Plan: feasible, 30.0% SOC in 20 s>"
     rows = [line.split() for line in str(plan).splitlines()]
     assert rows[2:4] == [
-        ["Plan", "yes", "4.00", "3.00", "40.0"],
-        ["CC", "no:", "plating", "4.00", "6.00", "-20.0"],
+        ["Plan", "4.00", "3.00", "40.0", "yes"],
+        ["CC", "4.00", "6.00", "-20.0", "no:", "plating"],
     ]
     assert [text.get_text() for text in plan.plot().legends[0].texts] == ["CC (fails)", "Plan"]
     assert plan.to_dataframe()["Current [A]"].tolist() == [3] * 4

@@ -24,7 +24,7 @@ def test_a_summary_has_the_start_the_end_and_the_extremes():
     assert repr(TRACE) == "<Trace: 4 steps over 20 s>"
     assert row(TRACE, "Voltage [V]") == ["3.500", "3.700", "3.500", "3.700"]
     assert row(TRACE, "Core temperature [°C]") == ["25.0", "27.0", "25.0", "27.0"]
-    assert row(TRACE, "Lithium lost to sei [mA.h]")[1] == "2"
+    assert row(TRACE, "Lithium lost to sei [mA.h]")[1] == "2.0000"
 
 
 def test_a_mechanisms_name_stays_text():
