@@ -36,8 +36,8 @@ def simulate_storage(cell: Cell, soc: Scalar, temperature: Scalar, times: ArrayL
 
     Example:
         >>> left = sj.simulate_storage(cell, soc=0.9, temperature=298.15, times=[365 * 86400.0])
-        >>> print(f"{left[0]:.0%}")
-        99%
+        >>> print(f"{left[0]:.1%}")
+        98.5%
     """
     check_rest(cell, soc, None, temperature)
     times = jnp.atleast_1d(jnp.asarray(times, float))

@@ -118,8 +118,8 @@ def shortest_deadline(cell: Cell, state: State, target_soc: Scalar, steps: int =
         The deadline in s; infinite if none within that many steps works.
 
     Example:
-        >>> print(f"{sj.shortest_deadline(cell, state, 0.8) / 60:.0f} min")
-        34 min
+        >>> print(f"{sj.shortest_deadline(cell, state, 0.8) / 3600:.1f} h")
+        0.6 h
     """
     fastest = fastest_charge(cell, state, target_soc, steps)
     return jnp.where(fastest.shortfall > 0, jnp.inf, fastest.finish)

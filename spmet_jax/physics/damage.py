@@ -74,8 +74,8 @@ def resting_conditions(cell: Parameters, state: State) -> Conditions:
         The `Conditions` at no current and the ambient temperature.
 
     Example:
-        >>> print(f"{sj.modelling.resting_conditions(cell, state).anode_potential:.2f} V")
-        0.28 V
+        >>> print(f"{sj.modelling.resting_conditions(cell, state).anode_potential:.3f} V")
+        0.275 V
     """
     temperature = state.ambient_temperature
     anode, cathode = inventories(cell, state)

@@ -49,8 +49,8 @@ def sweep(
         A list of `SweepRow`, by rising deadline.
 
     Example:
-        >>> [round(row.deadline / 60) for row in sj.sweep(cell, state, sj.Request(5400.0))]
-        [34, 60, 90]
+        >>> [round(row.deadline / 3600, 1) for row in sj.sweep(cell, state, sj.Request(5400.0))]
+        [0.6, 1.0, 1.5]
     """
     problem = make_problem(cell, state, longest, weights)
     cell, state, horizon = problem.cell, problem.state, float(longest.deadline)
