@@ -41,7 +41,7 @@ class Summary(NamedTuple):
         if self.table:
             head, body = row(self.table[0], "th"), "".join(row(each, "td") for each in self.table[1:])
             parts.append(
-                f'<table style="{_PLAIN};border-collapse:collapse;margin:0.4em 0;white-space:nowrap">'
+                f'<table style="{_PLAIN};border-collapse:collapse;margin:0.4em 0">'
                 f"<thead>{head}</thead><tbody>{body}</tbody></table>"
             )
         parts += [f'<div style="font-size:0.9em">{escape(note)}</div>' for note in self.notes]
