@@ -1,4 +1,4 @@
-"""Every `console` and `python` block of the docs runs, and so does every script in docs/examples."""
+"""Every `console` and `python` block of the docs runs."""
 
 import re
 import runpy
@@ -6,15 +6,12 @@ import sys
 
 import pytest
 
-from tests.docs.pages import PAGES, ROOT, blocks, spmet_arguments
-
-EXAMPLES = ROOT / "docs" / "examples"
+from tests.docs.pages import PAGES, blocks, spmet_arguments
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(EXAMPLES)
 
     def printed_by(script):
         monkeypatch.setattr(sys, "argv", [str(script)])
