@@ -1,6 +1,7 @@
 """The log's clock: which column it is, and its unit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ _SPREADSHEET_DAYS = (3e4, 7e4)  # 1982 to 2091
 _SPREADSHEET_ORIGIN = date(1899, 12, 30).toordinal()
 _SHORTEST_SWEEP = 900.0  # s: a faster sweep of the voltage suggests that the time is not in seconds
 _ROWS_THAT_SHOW_THE_UNIT = 2000
+
+Rows = np.ndarray | range
 
 
 class Clock(NamedTuple):
@@ -39,7 +42,7 @@ def read_clock(columns: Columns, candidates: list[Column], voltage: np.ndarray |
             other = _read(columns, column, voltage)
         except InputError:
             continue
-        if runs_on(other.seconds):
+        if other.resolution < DAY and runs_on(other.seconds):
             columns.note(f"{best.column.heading!r} does not run through the log, so it is not the clock.")
             return other
     return best
@@ -77,9 +80,11 @@ def dates_beside(columns: Columns, clock: Column, rows: np.ndarray) -> Clock | N
     """What another column, of dates, says at these rows."""
     for other in columns.named("time"):
         if other.position != clock.position and other.rank != names.STEP_RANK:
-            cells = columns.table.column(other.position)
+            cells = _cells(columns, other, rows)
+            # Unix time shows its unit by its size, whatever its label.
+            unlabelled = other._replace(unit=None) if other.unit in names.UNITS["time"] else other
             try:
-                dated = _read_dates(columns, other, [cells[row] for row in rows])
+                dated = _read_dates(columns, unlabelled, cells) or _with_dates(columns, other, rows)
             except InputError:
                 continue
             if dated and dated.resolution < DAY:
@@ -87,16 +92,13 @@ def dates_beside(columns: Columns, clock: Column, rows: np.ndarray) -> Clock | N
     return None
 
 
-def step_clock(columns: Columns, clock: Clock) -> Clock | None:
-    """The time since each row's step began, if the log has it."""
-    for other in columns.named("time"):
-        if other.rank == names.STEP_RANK and other.position != clock.column.position:
+def other_clocks(columns: Columns, clock: Clock, wanted: Callable[[Column], bool]) -> Iterator[Clock]:
+    """The wanted columns of times that can be read. One without a unit has the clock's."""
+    for other in filter(wanted, columns.named("time")):
+        if other.position != clock.column.position:
             unit = other.unit or (clock.unit if clock.unit in names.UNITS["time"] else "s")
-            try:
-                return _as_written(columns, other._replace(unit=unit), None)
-            except InputError:
-                continue
-    return None
+            with suppress(InputError):
+                yield _as_written(columns, other._replace(unit=unit), None)
 
 
 def _read(columns: Columns, column: Column, voltage: np.ndarray | None) -> Clock:
@@ -124,7 +126,7 @@ def _as_written(columns: Columns, column: Column, voltage: np.ndarray | None) ->
         return dated
     if any(map(stamps.is_duration, cells[:5])):
         seconds, certain = stamps.parse_durations(cells)
-        if dated := _with_dates(columns, column):
+        if dated := _with_dates(columns, column, range(len(cells))):
             return dated
         if certain:
             return Clock(column, "h:min:s", seconds, stamps.resolution(cells))
@@ -161,17 +163,23 @@ def _read_dates(columns: Columns, column: Column, cells: Sequence[str]) -> Clock
     return None
 
 
-def _with_dates(columns: Columns, column: Column) -> Clock | None:
+def _with_dates(columns: Columns, column: Column, rows: Rows) -> Clock | None:
     """A time of day, joined to the date in another column."""
     if column.rank != 1 or column.unit in ("h", "min"):
         return None
+    if not any(map(stamps.is_duration, _cells(columns, column, rows[:5]))):
+        return None
     for other in columns.named("time"):
-        days = columns.table.column(other.position) if other.rank == names.DATE_RANK else [""]
-        if stamps.is_stamp(days[0]) and ":" not in days[0]:
-            times = columns.table.column(column.position)
-            cells = [f"{day.strip()} {time.strip()}" for day, time in zip(days, times, strict=True)]
+        if other.rank == names.DATE_RANK and stamps.are_days(_cells(columns, other, rows[:50])):
+            days, times = map(stamps.day_of, _cells(columns, other, rows)), _cells(columns, column, rows)
+            cells = [f"{day} {time.strip()}" for day, time in zip(days, times, strict=True)]
             return _stamped(columns, column, other, cells)
     return None
+
+
+def _cells(columns: Columns, column: Column, rows: Rows) -> list[str]:
+    cells = columns.table.column(column.position)
+    return list(cells) if isinstance(rows, range) and len(rows) == len(cells) else [cells[at] for at in rows]
 
 
 def _stamped(columns: Columns, column: Column, of_days: Column, cells: Sequence[str]) -> Clock:
@@ -187,7 +195,7 @@ def _stamped(columns: Columns, column: Column, of_days: Column, cells: Sequence[
 def _unit_by_dates(columns: Columns, column: Column, numbers: np.ndarray) -> tuple[str, str] | None:
     """The unit that a column of dates gives to these numbers, and that column's heading."""
     rows = np.arange(0, len(numbers), max(1, len(numbers) // _ROWS_THAT_SHOW_THE_UNIT))
-    if (dated := dates_beside(columns, column, rows)) is None:
+    if (dated := dates_beside(columns, column, rows) or _time_of_day(columns, column, rows)) is None:
         return None
     steps, true_steps = np.diff(numbers[rows]), np.diff(dated.seconds)
     usable = (steps > 0) & (true_steps >= 0)
@@ -199,6 +207,16 @@ def _unit_by_dates(columns: Columns, column: Column, numbers: np.ndarray) -> tup
     ratio = np.median(true_steps / steps) if resolved else true_steps.sum() / steps.sum()
     fitting = (unit for unit, (scale, _) in names.UNITS["time"].items() if 0.6 < ratio / scale < 1.7)
     return next(((unit, dated.column.heading) for unit in fitting), None)
+
+
+def _time_of_day(columns: Columns, clock: Column, rows: np.ndarray) -> Clock | None:
+    """What another column, of hours, minutes and seconds, says at these rows."""
+    for other in columns.named("time"):
+        if other.position != clock.position and other.rank != names.STEP_RANK:
+            seconds, certain = stamps.parse_durations(cells := _cells(columns, other, rows))
+            if certain:
+                return Clock(other, "h:min:s", seconds, stamps.resolution(cells))
+    return None
 
 
 def _infer_unit(columns: Columns, column: Column, numbers: np.ndarray, voltage: np.ndarray | None) -> str:

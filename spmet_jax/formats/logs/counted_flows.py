@@ -46,10 +46,22 @@ def by_counter(
     in_one = np.abs(error * wrong).max()
     if is_prompt and (matters(in_sum, time, current, NOTICEABLE) or matters(in_one, time, current, _CLOSE)):
         flows = flows.where(wrong, *_carrying(counted, counter, time, current))
-        columns.warn(
+        # Sparse rows on a taper are no fault of the log.
+        tapers = (first * second > 0) & ((counted - first) * (counted - second) < 0)
+        tapers &= np.abs(first - second) <= larger / 2
+        is_taper = not matters(drift(error * (wrong & ~tapers)), time, current, NOTICEABLE)
+        (columns.note if is_taper and (wrong & tapers).sum() > 2 else columns.warn)(
             f"held until the next row, the current would be {drift(error * wrong) / AMP_HOUR:.3g} Ah off "
             f"between {columns.spans(rows, np.flatnonzero(wrong))}, so it follows {counter.name} there. "
             "To keep it, use --column counter=none."
+        )
+
+    unseen = np.where((larger == 0) & ~known & ~counter.was_reset, np.nan_to_num(counter.gross), 0.0)
+    if unseen.sum() > _MOST_UNSEEN * throughput + 2 * counter.resolution:
+        columns.warn(
+            f"{counter.name} counts {unseen.sum() / AMP_HOUR:.3g} Ah while the current reads 0, between "
+            f"{columns.spans(rows, np.flatnonzero(unseen))}. That is left out, as it has no sign. Choose "
+            "another column with --column current=NAME, or leave the counter out with --column counter=none."
         )
 
     ours = np.abs(flows.charge(time, current))[:, known].sum()

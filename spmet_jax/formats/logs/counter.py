@@ -1,5 +1,6 @@
 """The cycler's own count of charge, held against the current and the clock."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,8 @@ def counter_columns(columns: Columns) -> list[tuple[Column, ...]]:
         for name in ("charged", "discharged")
     )
     offered = [(*charged, *discharged)] if charged and discharged else []
-    offered = offered or [(column,) for column in alone[:1] + charged + discharged]
+    single = sorted(alone[:1] + charged + discharged, key=lambda column: column.rank == names.THROUGHPUT_RANK)
+    offered = offered or [(column,) for column in single]
     return [each for each in offered if all(one.unit in (None, *names.UNITS["counter"]) for one in each)]
 
 
@@ -87,19 +89,20 @@ def _differences(
     current: np.ndarray,
 ) -> Counter:
     before, after = (np.abs(each) * np.diff(time) for each in (current[:-1], current[1:]))
+    fits = partial(_fits, resolution)
+    new_steps = _cleared_by_steps(readings, resolution, time, current)
     changes, resets = [], []
     for reading in readings:
         change, now, then = np.diff(reading), np.abs(reading[1:]), np.abs(reading[:-1])
-
-        def fits(counted: np.ndarray, expected: np.ndarray) -> np.ndarray:
-            return np.abs(np.abs(counted) - expected) <= _STEADY * expected + resolution / 2
-
         runs_on = fits(change, before) | fits(change, after)
-        can_fall = len(readings) == 1 and np.any((now < then) & (now > then / 2) & runs_on)
+        passes_zero = reading[1:] * reading[:-1] < 0
+        can_fall = len(readings) == 1 and np.any((((now < then) & (now > then / 2)) | passes_zero) & runs_on)
         falls = (now < then / 2) & ~runs_on if can_fall else (now < then - resolution)
         # With a row for each step, a counter can be reset and still rise.
         starts_anew = fits(now, after) & (now > 2 * resolution) & (then > 0) & ~runs_on
         resets.append(falls | (starts_anew & (change != 0 if len(readings) == 2 else True)))
+        if new_steps is not None:
+            resets[-1] = new_steps | starts_anew | (now < then - resolution)
         changes.append(np.where(resets[-1], reading[1:], change))
     gross = np.sum(np.abs(changes), axis=0)
     if len(changes) == 2:
@@ -113,6 +116,33 @@ def _differences(
         return Counter(offered, np.abs(changes[0]) - np.abs(changes[1]), gross, was_reset, resolution)
     direction = -1 if names.match("discharged", offered[0].heading) else 1
     return Counter(offered, direction * changes[0], gross, resets[0], resolution)
+
+
+def _cleared_by_steps(
+    readings: list[np.ndarray], resolution: float, time: np.ndarray, current: np.ndarray
+) -> np.ndarray | None:
+    """If the counter is cleared at every step, the intervals in which that hides some of the charge.
+
+    One interval cannot show it: a step with a single row can read 0 before and after, as a pause does.
+    """
+    dt, larger = np.diff(time), np.maximum(np.abs(current[:-1]), np.abs(current[1:]))
+    jumps = np.abs(np.diff(current)) > np.maximum(larger / 4, _STEADY * larger.max())
+    at = np.flatnonzero(jumps)
+    before, after = np.abs(current[at]) * dt[at], np.abs(current[at + 1]) * dt[at]
+    then, now = (np.array([reading[each] for reading in readings]) for each in (at, at + 1))
+    if not np.all(np.abs(now) <= (1 + _STEADY) * after + resolution):
+        return None
+    runs_on = _fits(resolution, now - then, before) | _fits(resolution, now - then, after)
+    is_fresh = (now == 0) | _fits(resolution, now, after)
+    opens_at_zero = len(at) > 1 and not now.any()
+    if not np.any(((is_fresh & ~runs_on) | opens_at_zero) & (np.abs(then) > 2 * resolution)):
+        return None
+    reads_zero = ~np.any([reading[1:] for reading in readings], axis=0)
+    return np.asarray((jumps | reads_zero) & (np.abs(current[:-1]) > _STEADY * larger))
+
+
+def _fits(resolution: float, counted: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    return np.asarray(np.abs(np.abs(counted) - expected) <= _STEADY * expected + resolution / 2)
 
 
 def _ratio(counter: Counter, time: np.ndarray, current: np.ndarray) -> float:

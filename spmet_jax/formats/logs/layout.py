@@ -15,6 +15,8 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": 
 _MAX_HEADING_LENGTH = 100
 _NUMERIC = re.compile(r"\s*[-+−(]?(?:[.,]|[Cc] ?/ ?)?\d")
 _SPACED_FIELD = re.compile(r"[^\s\[(]+(?: ?[\[(][^\])]*[\])]| / \S+)?")
+_COMPLETED = ("ambient", "current", "voltage")  # what a second row of headings can make of a column
+_ELECTRODE = re.compile("anode|cathode|(?:negative|positive|reference) electrode", re.IGNORECASE)
 
 Recognises = Callable[[list[str]], bool]
 """Whether some fields are the headings of the kind of table that is wanted."""
@@ -110,10 +112,11 @@ def _under_headings(head: list[str], number: int, separator: str) -> Layout | No
     start = next((at for at, row in below if _is_first_row(row)), None)
     if start is None:
         return None
-    under = below[0][1] if below[0][0] < start else []
-    if _is_units(under):
-        headings = _with_units(headings, under)
-    headings = _qualified(headings, [names.split_unit(field)[0] for field in under])
+    under = [row for at, row in below[:2] if at < start]
+    if units := next(filter(_is_units, under), None):
+        headings = _with_units(headings, units)
+    for row in under[:1]:
+        headings = _qualified(headings, [names.split_unit(field)[0] for field in row])
     if number and len(above := split(head[number - 1], separator)) == len(headings) and not is_data(above):
         headings = _qualified(headings, above)
     if _has_row_names(head[start:], separator, len(headings)):
@@ -144,7 +147,8 @@ def _qualified(headings: list[str], words: list[str]) -> list[str]:
             continue
         whole = f"{word.strip()} {heading}"
         is_step_clock = (time := names.match("time", whole)) and time.rank == names.STEP_RANK
-        if headings.count(heading) > 1 or names.match("ambient", whole) or is_step_clock:
+        completes = any(names.match(each, whole) and not names.match(each, heading) for each in _COMPLETED)
+        if headings.count(heading) > 1 or completes or is_step_clock or _ELECTRODE.fullmatch(word.strip()):
             qualified[position] = whole
     return qualified
 

@@ -17,6 +17,7 @@ _CELL_VOLTAGE = (1.0, 6.0)  # V
 _DEAD_VOLTAGE = 0.01  # V
 _MAX_BARE_AMPERES = 300.0  # a larger number with no unit could well be milliamperes
 _SUDDEN = 3.0  # K, between one row and the next
+_LEAP = 20.0  # K, the same, to the end of a scale
 _OPEN_THERMOMETERS = (-40.0, -50.0, -55.0, 85.0)  # °C: the ends of common sensors' scales
 
 
@@ -54,7 +55,7 @@ def counter_electrodes(columns: Columns) -> list[Column]:
     return [
         Column(position, columns.table.headings[position], 0, names.find_unit("voltage", unit))
         for position, (name, unit) in enumerate(parts)
-        if names.squeeze(name) in ("ece", "ecev")
+        if names.squeeze(name) in ("ece", "ecev", "ecounter")
     ]
 
 
@@ -118,8 +119,10 @@ def _in_si(columns: Columns, quantity: str, column: Column) -> tuple[np.ndarray,
     known = unit in names.UNITS[quantity]
     low, high = _CELL_VOLTAGE
     if quantity in ("temperature", "ambient") and not known:
+        # An unknown unit could be tenths of a degree, which look like kelvin.
+        report = columns.warn if unit and typical > 200 else columns.note
         unit = "K" if typical > 200 else "°C"
-        columns.note(f"{column.heading!r} is in {unit}, judged by its size.")
+        report(f"{column.heading!r} is in {unit}, judged by its size.")
     elif unit is not None and not known and (quantity, unit) != ("c_rate", "1"):
         raise columns.unit_error(column, quantity, "has a unit that is not known")
     elif quantity == "voltage" and quantity not in columns.options.units:
@@ -181,18 +184,18 @@ def _dead(quantity: str, column: Column, series: np.ndarray, zero: float, headin
     if quantity == "voltage":
         dead = np.abs(series) < _DEAD_VOLTAGE
         return dead if dead.all() or np.median(series[~dead]) > _CELL_VOLTAGE[0] else np.zeros_like(dead)
-    dead = series == zero
-    if quantity == "temperature" and np.ptp(series) == 0 and bdf.CORE_TEMPERATURE not in headings:
-        return dead | np.isin(np.round(series - ZERO_CELSIUS, 3), _OPEN_THERMOMETERS)
-    # A live sensor passes through zero; one that drops out jumps to it. A chamber's setting can jump too.
-    edges = np.flatnonzero(np.diff(dead))
-    jumps = edges.size > 0 and np.abs(np.diff(series)[edges]).min() > _SUDDEN
-    return (
-        dead
-        & jumps
-        & (quantity == "temperature" or dead.mean() < 0.1)
-        & (column.heading != bdf.AMBIENT_TEMPERATURE)
-    )
+    dead = np.zeros(len(series), bool)
+    if column.heading == bdf.AMBIENT_TEMPERATURE:
+        return dead
+    for reading in (zero, *(ZERO_CELSIUS + each for each in _OPEN_THERMOMETERS)):
+        if not (stuck := np.abs(series - reading) < 1e-9).any():
+            continue
+        if stuck.all():
+            return stuck & (quantity == "temperature" and bdf.CORE_TEMPERATURE not in headings)
+        # A live sensor passes through a value; one that drops out jumps to it. A chamber's setting jumps too.
+        jumps = np.abs(np.diff(series)[np.diff(stuck)]).min() > (_SUDDEN if reading == zero else _LEAP)
+        dead |= stuck & jumps & (quantity == "temperature" or stuck.mean() < 0.1)
+    return dead
 
 
 def _refuse_if_different(

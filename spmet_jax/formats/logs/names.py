@@ -53,12 +53,12 @@ _SPELLINGS = {
     "As": "as|c|coulombs?",
 }
 
-_OF_CELL = "(?:cell|batt?|battery|terminal|measured|meas|actual|applied|load)?"
+_OF_CELL = "(?:(?:full)?cell|batt?|battery|terminal|measured|meas|actual|applied|load)?"
 _TEMP = r"(?:temp|tempe?ratur[ea]?)"
 _AIR = "(?:ambient|amb|chamber|environment|environmental|env|air|oven|room)"
 _ON_CAN = "(?:surface|surf|cell|battery|batt?|can|skin|case|mid|middle|cent(?:er|re)|measured)"
 _CURRENT = f"{_OF_CELL}(?:current|curr?|strom|courant|corriente){_OF_CELL}"
-_CAPACITY = "(?:capacity|cap|q|ah(?:cyc)?|throughput)"
+_CAPACITY = "(?:capacity|cap|kapazit(?:ae)?t|q|ah(?:cyc)?|throughput)"
 _IN, _OUT = "(?:charg(?:e|ed|ing)|chg|ch)", "(?:discharg(?:e|ed|ing)|dischg|dchg|dch|dis)"
 _SUMMED = "(?:cumulative|cum|total|accumulated|net|step)?"
 # For each quantity, its names from the best to the worst.
@@ -78,7 +78,10 @@ _NAMES = {
     "ambient": (rf"{_AIR}{_TEMP}?|(?:{_TEMP}|t){_AIR}",),
     "power": (f"{_OF_CELL}(?:power|leistung|puissance|potencia){_OF_CELL}",),
     "c_rate": (f"{_OF_CELL}crate", "rate"),
-    "counter": (f"qqo|ahaccu|coulombcount(?:er)?|{_SUMMED}(?:{_CAPACITY}|charge|chargepassed|ladung)",),
+    "counter": (
+        f"qqo|ahaccu|coulombcount(?:er)?|{_SUMMED}(?:{_CAPACITY}|charge|chargepassed|ladung)",
+        "throughputcapacity|(?:capacity|ah)throughput",
+    ),
     "charged": (f"{_SUMMED}(?:{_IN}{_CAPACITY}?|{_CAPACITY}(?:{_IN}|in))",),
     "discharged": (f"{_SUMMED}(?:{_OUT}{_CAPACITY}?|{_CAPACITY}(?:{_OUT}|out))",),
 }
@@ -90,6 +93,7 @@ _OTHER_WORDS = re.compile(
     "limit|delta|dt|rise|diff|difference|gradient|rate|error|std|initial|reference|ref|collector|coefficient"
 )
 _SET_WORDS = re.compile("set|setpoint|sp|target|nominal|soll")
+_PLACES = (_AIR_WORDS, _CAN_WORDS, _OTHER_WORDS, _SET_WORDS)
 _MAGNITUDE = re.compile(r"\||(?<![a-z])(?:abs(?:olute)?|magnitude|mag|unsigned|rms|betrag)(?![a-z])", re.I)
 # Symbols are weaker evidence than names: they count only without a unit, or with one that fits.
 _SYMBOLS = {
@@ -102,10 +106,11 @@ _SYMBOLS = {
 }
 DATE_RANK = 2
 STEP_RANK = 3
+THROUGHPUT_RANK = 1  # a counter that is known to have no sign
 GUESSED_RANK = 4  # a thermometer whose name does not say where it is
 MAGNITUDE_RANK = 5
 STEP_NUMBER = re.compile("step(?:index|no|number|id)?|segment|stage|schritt")
-STATE = re.compile("md|mode|state|status|command|step(?:type|name)")
+STATE = re.compile("md|(?:step)?(?:mode|state|status)|command|step(?:type|name)|direction|zustand|modus")
 
 
 class Match(NamedTuple):
@@ -136,10 +141,13 @@ def match(quantity: str, heading: str) -> Match | None:
         return found and found._replace(rank=MAGNITUDE_RANK)
     if quantity in ("current", "c_rate") and _is_current_in_c(heading):
         return Match(0, "C") if quantity == "c_rate" else None
-    found = _match_name(quantity, heading)
-    if found is None and quantity in ("temperature", "ambient"):
-        return _match_thermometer(quantity, heading)
-    return found
+    if quantity not in ("temperature", "ambient"):
+        return _match_name(quantity, heading)
+    name, written = split_unit(heading)
+    words = re.findall("[a-z]+", written.lower())
+    if any(each.fullmatch(word) for each in _PLACES for word in words):
+        heading = f"{name} {written}"  # as in `Temperature (ambient)`, where a place stands for the unit
+    return _match_name(quantity, heading) or _match_thermometer(quantity, heading)
 
 
 def is_thermometer(heading: str) -> bool:

@@ -17,6 +17,7 @@ from spmet_jax.formats.logs.measurements import Measurement
 from spmet_jax.formats.logs.options import DEMANDS, MEASURED, LogOptions
 from spmet_jax.formats.logs.rows import data_rows
 from spmet_jax.formats.logs.sign import signed_current
+from spmet_jax.formats.logs.step_table import step_durations
 from spmet_jax.formats.logs.table import open_table
 from spmet_jax.measured.log import Demand, Log, Source
 
@@ -108,8 +109,9 @@ def _read(columns: Columns) -> Log | Demand:
         drive, demand = "current", demand._replace(values=demand.values / voltage)
         sources["current"] = sources.pop("power")
 
-    if timeline.is_step_table(columns, clock, rows):
-        time, current, places = _steps(columns, clock, rows, demand, voltage)
+    if durations := step_durations(columns, clock, rows, demand.values[rows]):
+        sources["time"] = Source(durations.column.heading, durations.unit)
+        time, current, places = _steps(columns, durations, rows, demand, voltage)
     else:
         if newest_first(clock.seconds[rows]):
             columns.note("The newest row comes first, so the rows are read from the bottom up.")

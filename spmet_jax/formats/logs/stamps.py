@@ -16,6 +16,7 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _CLOCK = r"(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+|:\d{3})?))?\s*(?:([ap])\.?m\.?)?"
 _DURATION = re.compile(rf"\s*(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[.-]|:(?=\d+:\d+:\d\d(?!\d))))?{_CLOCK}\s*", re.I)
 _MINUTES_SECONDS = re.compile(r"\s*(\d+):(\d\d[.,]\d+)\s*")
+_MIDNIGHT = re.compile(r"[T ]0?0:00(?::00(?:\.0+)?)?\s*$")
 _DATE = r"(?:[a-z]{3,9},? )??(\w{1,9})[-/. ](\w{1,9})[-/., ]+(\d{1,4})"
 _STAMP = re.compile(rf"\s*{_DATE}(?:[T ,_]+{_CLOCK}\s*(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?)?\s*", re.I)
 
@@ -34,6 +35,16 @@ def is_stamp(cell: str) -> bool:
     return found is not None and any(_day(found[1], found[2], found[3], order) > 0 for order in DATE_ORDERS)
 
 
+def day_of(cell: str) -> str:
+    """A date, without the midnight that a workbook or a data frame gives it."""
+    return _MIDNIGHT.sub("", cell).strip() if ":" in cell else cell.strip()
+
+
+def are_days(cells: Sequence[str]) -> bool:
+    """Whether these are dates with no time of day."""
+    return is_stamp(cells[0]) and not any(":" in day_of(cell) for cell in cells if is_stamp(cell))
+
+
 def parse_durations(cells: Sequence[str]) -> tuple[np.ndarray, bool]:
     """Seconds, and whether that is certain: `12:30` is read as hours and minutes, but need not be."""
     seconds = np.full(len(cells), np.nan)
@@ -50,7 +61,7 @@ def parse_durations(cells: Sequence[str]) -> tuple[np.ndarray, bool]:
 
 def resolution(cells: Sequence[str]) -> float:
     """The seconds that the last digit of a date or a duration is worth."""
-    sample = [cell for cell in cells[:: max(1, len(cells) // 200)] if ":" in cell]
+    sample = [cell for cell in cells[:: max(1, len(cells) // 200)] if ":" in day_of(cell)]
     if not sample:
         return DAY
     fractions = [len(found[1]) for cell in sample if (found := re.search(r":\d\d?[.,](\d+)", cell))]

@@ -58,6 +58,12 @@ def without_clock_changes(columns: Columns, clock: Clock, rows: np.ndarray) -> n
     return time - np.r_[0.0, np.cumsum(shifts)]
 
 
+def is_clock_change(dated: Clock, ends: np.ndarray, lead: float, slack: float) -> bool:
+    """Whether summer time explains that the dates gain `lead` on a steady clock, between these readings."""
+    shift = min(_SHIFTS, key=lambda each: abs(each - lead))
+    return abs(shift - lead) <= slack and (shift == -_HOUR or _some_zone_shifts(dated, ends, shift))
+
+
 def _some_zone_shifts(clock: Clock, ends: np.ndarray, shift: float) -> bool:
     for day in clock.first_days:
         before, after = _local(day, ends[0]), _local(day, ends[1])

@@ -1,45 +1,17 @@
 """From a clock's readings to seconds that start at zero and never decrease."""
 
-import re
-
 import numpy as np
 
-from spmet_jax.formats.logs import names
 from spmet_jax.formats.logs.clock import DATED, Clock, dates_beside, without_strays
 from spmet_jax.formats.logs.columns import Columns
-from spmet_jax.formats.logs.summer_time import without_clock_changes
+from spmet_jax.formats.logs.summer_time import is_clock_change, without_clock_changes
 from spmet_jax.units import DAY
 
 _HOUR = 3600.0
-_DURATION = re.compile("(?<!total)(?<!test)(?:duration|dauer)|length|holdtime|timestep|^dt|^deltat")
-_MOST_STEPS = 50  # a longer column that only rises is a clock
 _SHORTEST_PAUSE = 60.0  # s
 _DATES_SAMPLED = 1000
+_MOST_CLOCK_CHANGES = 60  # in the longest log
 _STEP_TABLE = "If it is a step table, with a duration in each row, use --assume stamps=duration."
-
-
-def is_step_table(columns: Columns, clock: Clock, rows: np.ndarray) -> bool:
-    """Whether each row gives how long its step lasts, and not when it is."""
-    time, name = clock.seconds[rows], repr(clock.column.heading)
-    if columns.options.stamps is not None:
-        return columns.options.stamps == "duration"
-    if time.min() <= 0 or clock.unit not in (*names.UNITS["time"], "h:min:s"):
-        return False
-    says_duration = bool(_DURATION.search(names.squeeze(clock.column.heading)))
-    numbers = [columns.table.column(at) for at in columns.positions(names.STEP_NUMBER)]
-    row_a_step = any(len({each[row] for row in rows[:1000]}) == len(rows[:1000]) for each in numbers)
-    if not (says_duration or row_a_step):
-        return False
-    rising = np.mean(np.diff(time) > 0)
-    if rising < 1 and (row_a_step or (rising < 0.8 and not numbers)):
-        columns.note(f"This is a step table: {name} is how long each row lasts.")
-        return True
-    if len(rows) <= _MOST_STEPS and (row_a_step or not numbers):
-        raise columns.error(
-            f"{name} could be a clock, or the durations of a step table. "
-            "Say which with --assume stamps=start or --assume stamps=duration."
-        )
-    return False
 
 
 def elapsed(columns: Columns, clock: Clock, rows: np.ndarray, current: np.ndarray) -> np.ndarray:
@@ -51,10 +23,11 @@ def elapsed(columns: Columns, clock: Clock, rows: np.ndarray, current: np.ndarra
     steps = np.diff(time)
     longest = steps.max(initial=0.0)
     causes = set()
+    period, turn = _period(columns, clock, rows[0])
     for at in np.flatnonzero(steps < 0):
-        if clock.unit == "h:min:s" and time.max() < DAY and steps[at] + DAY <= 2 * longest:
-            steps[at] += DAY
-            causes.add(f"{name} is a time of day that passes midnight.")
+        if time.max() < period and steps[at] + period <= 2 * longest:
+            steps[at] += period
+            causes.add(f"{name} is a time of day that passes {turn}.")
         elif clock.unit != DATED and 0 <= time[at + 1] <= min(1.01 * longest, -steps[at]):
             steps[at] = time[at + 1]
             hint = f" {_STEP_TABLE}" * bool(time.min() > 0)
@@ -87,8 +60,11 @@ def unclocked_pauses(columns: Columns, clock: Clock, rows: np.ndarray, time: np.
     if not drifts.size or (dated := dates_beside(columns, clock.column, rows[picks])) is None:
         return pauses
     lead = np.diff(dated.seconds - time[picks])
-    is_clock_change = np.abs(np.abs(lead) - _HOUR) <= 2 * max(dated.resolution, clock.resolution, 1.0)
-    lead[is_clock_change | ~(np.abs(lead) > slack)] = 0.0
+    lead[~(np.abs(lead) > slack)] = 0.0
+    jitter = 2 * max(dated.resolution, clock.resolution, 1.0)
+    suspects = np.flatnonzero(lead)[:_MOST_CLOCK_CHANGES]
+    changes = [at for at in suspects if is_clock_change(dated, dated.seconds[at : at + 2], lead[at], jitter)]
+    lead[changes] = 0.0
     both = f"{dated.column.heading!r} and {clock.column.heading!r}"
     if lead.any():
         where = (
@@ -101,9 +77,18 @@ def unclocked_pauses(columns: Columns, clock: Clock, rows: np.ndarray, time: np.
                 f"{where}, which is taken as a pause at rest. To leave it out, use --assume gaps=hold."
             )
             pauses[picks[:-1]] = lead
-    elif is_clock_change.any():
-        columns.note(f"{both} part by an hour, as at a clock change. The second is the clock.")
+    elif changes:
+        columns.note(f"{both} part at a clock change. The second is the clock.")
     return pauses
+
+
+def _period(columns: Columns, clock: Clock, row: int) -> tuple[float, str]:
+    """After how many seconds the clock's face comes round, and what that moment is called."""
+    colons = columns.table.column(clock.column.position)[row].count(":")
+    if clock.unit == DATED or not colons:
+        return -np.inf, ""
+    # A spreadsheet shows times with fractions of a second as 59:58.5, and saves them so.
+    return (_HOUR, "the hour") if colons == 1 and clock.unit != "h" else (DAY, "midnight")
 
 
 def _spread(columns: Columns, clock: Clock, time: np.ndarray, current: np.ndarray) -> np.ndarray:

@@ -115,3 +115,70 @@ def test_a_step_table_runs_each_row_for_its_duration(read, text):
 
 def test_a_duration_that_starts_at_zero_is_a_clock(read):
     assert read(table("Duration (sec),I/A,U/V", [0, 10, 20], [1, 1, 1], rising(3))).duration == 20
+
+
+@pytest.mark.parametrize(
+    ("headings", "cell"),
+    [
+        ("Unix Time / s", lambda minute: 1_700_000_000 + 60 * minute),
+        ("Unix Time [ms]", lambda minute: 1_700_000_000_000 + 60_000 * minute),
+        ("Date,Time", lambda minute: f"2024-05-14,09:0{minute}:07"),
+        ("Time", lambda minute: f"09:0{minute}:07"),
+    ],
+)
+def test_any_second_clock_shows_a_wrong_unit(read, headings, cell):
+    text = table(f"Test Time (s),I/A,{headings}", range(0, 360_001, 60_000), [1] * 7, map(cell, range(7)))
+    with pytest.warns(ModelWarning, match="is read in ms, not s"):
+        assert read(text, positive="charge").duration == pytest.approx(360)
+
+
+@pytest.mark.parametrize("midnight", ["", " 00:00:00", "T00:00:00"])
+def test_a_day_is_joined_to_its_time_even_if_it_comes_with_a_midnight(read, midnight):
+    days = [f"2024-05-{day}{midnight}" for day in (14, 14, 15, 15)]
+    text = table("Date,Time,I/A", days, ["23:58:30", "23:59:30", "00:00:30", "00:01:30"], [1] * 4)
+    assert read(text, positive="charge").time.tolist() == [0, 60, 120, 180]
+
+
+def test_days_alone_never_replace_a_clock_that_is_set_back(read):
+    days, hours = ["2024-10-26"] + ["2024-10-27"] * 9, [23, 0, 0, 1, 1, 2, 2, 2, 2, 3]
+    times = [f"{hour:02}:{45 - 30 * (row % 2)}:01" for row, hour in enumerate(hours)]
+    with pytest.warns(ModelWarning, match="clock change"):
+        assert read(table("Date,Time,I/A", days, times, [1] * 10), positive="charge").duration == 9 * 1800
+
+
+def test_dates_that_gain_an_hour_show_a_pause_unless_clocks_change_then(read):
+    def on(day):
+        times = [f"{day} {time}:01" for time in ("01:57", "01:58", "01:59", "03:00", "03:01", "03:02")]
+        return read(table("Date,Test Time (s),I/A", times, range(0, 301, 60), [1] * 6), positive="charge")
+
+    assert on("2024-03-31").duration == 300
+    with pytest.warns(ModelWarning, match="taken as a pause"):
+        assert on("2024-06-18").duration == 3900
+
+
+@pytest.mark.parametrize(
+    ("heading", "times", "step"),
+    [
+        ("Time", ["59:00.0", "59:30.0", "00:00.0", "00:30.0"], 30),
+        ("Time (hh:mm)", ["23:40", "23:50", "00:00", "00:10"], 600),
+    ],
+)
+def test_a_clock_face_that_comes_round_loses_no_interval(read, heading, times, step):
+    with pytest.warns(ModelWarning, match="passes"):
+        log = read(table(f"{heading},I/A", times, [1] * 4), positive="charge")
+    assert np.diff(log.time) == pytest.approx(step)
+
+
+@pytest.mark.parametrize("clock", [[0, 10, 30, 60], [10, 30, 60, 80]], ids=["starts", "ends"])
+@pytest.mark.parametrize("heading", ["Duration (min)", "Step Time (min)"])
+def test_a_step_table_with_a_running_total_keeps_every_step(read, heading, clock):
+    text = table(f"Total time (min),{heading},I/A", clock, [10, 20, 30, 20], [3, 3, 3, -3])
+    log = read(text, positive="charge")
+    assert (log.duration, amp_hours(log)) == (4800, pytest.approx((3, 1)))
+
+
+def test_a_profile_that_could_be_rising_durations_is_warned_of(read):
+    text = table("Time (s),I/A", [300, 600, 900, 1200], [4, 2, 1, 0])
+    with pytest.warns(ModelWarning, match="as in a step table"):
+        read(text, positive="charge")
+    assert read(text, positive="charge", stamps="start").duration == 900

@@ -111,3 +111,48 @@ def test_points_that_may_group_thousands_are_not_guessed(read, text, seconds, ch
         read(text)
     log = read(text, decimal="comma", positive="charge")
     assert (log.duration, amp_hours(log)[0]) == pytest.approx((seconds, charged))
+
+
+@pytest.mark.parametrize("style", ["Temperature ({})", "Temperature/{}", "Temp [{}, °C]"])
+def test_a_thermometers_place_can_stand_where_its_unit_would(read, style):
+    headings = ";".join(["t/s;I/A", style.format("chamber"), style.format("cell")])
+    log = read(table(headings, [0, 60], [1, 1], [20, 20], [25, 26], separator=";"), positive="charge")
+    assert (log.ambient[1], log.temperature[1]) == pytest.approx((293.15, 299.15))
+
+
+def test_an_unknown_unit_is_not_taken_for_kelvin_in_silence(read):
+    with pytest.warns(ModelWarning, match="is in K, judged by its size"):
+        read(table("t/s,I/A,Temperature (0.1 °C)", [0, 60], [1, 1], [250, 260]), positive="charge")
+
+
+@pytest.mark.parametrize("reading", [-40, 85])
+def test_a_thermometer_that_leaps_to_the_end_of_its_scale_has_dropped_out(read, reading):
+    text = table("t/s,I/A,T/°C", range(4), [1] * 4, [25, 26, reading, reading])
+    with pytest.warns(ModelWarning, match="dead sensor"):
+        assert np.isnan(read(text, positive="charge").temperature).tolist() == [False, False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("headings", "other"), [("Potential vs Li (V),Full cell voltage (V)", 3.7), ("Ewe/V,Ecounter/V", 0.1)]
+)
+def test_other_names_beside_a_half_cell_potential(read, headings, other):
+    log = read(table(f"t/s,I/A,{headings}", [0, 60], [1, 1], [3.8] * 2, [other] * 2), positive="charge")
+    assert log.voltage == pytest.approx(3.7)
+
+
+@pytest.mark.parametrize(
+    ("heading", "modes"), [("Direction", ["charging", "discharging"]), ("Zustand", ["Laden", "Entladen"])]
+)
+def test_other_names_of_the_mode(read, heading, modes):
+    assert read(table(f"t/s,I/A,{heading}", [0, 60], [1, 1], modes)).current.tolist() == [1, -1]
+
+
+def test_a_second_row_of_headings_can_name_the_quantity(read):
+    log = read("Test Time,Cell,Cell\n(min),Current (mA),Voltage (V)\n0,500,3.6\n1,500,3.7\n")
+    assert (log.duration, log.current[0], log.voltage[0]) == (60, 0.5, 3.6)
+
+
+def test_a_second_row_of_headings_can_name_an_electrode_above_the_units(read):
+    with pytest.warns(ModelWarning, match="Anode Voltage.* is not taken as the cell's"):
+        log = read("Time,Current,Voltage\n,,Anode\nmin,mA,V\n0,500,0.2\n1,500,0.1\n", positive="charge")
+    assert (log.duration, log.current[0], log.voltage) == (60, 0.5, None)

@@ -107,3 +107,73 @@ def test_pybamms_counter_shows_pybamms_sign(read):
     text = table("Time [s],Current [A],Discharge capacity [A.h]", [0, 900, 1800], [2, 2, 2], [0, 0.5, 1.0])
     with pytest.warns(ModelWarning, match="sign was reversed"):
         assert amp_hours(read(text)) == (0, 1)
+
+
+@pytest.mark.parametrize("stamped_at_end", [False, True])
+@pytest.mark.parametrize("one_for_each_direction", [False, True])
+def test_a_counter_that_each_step_clears_leaves_sparse_rows_right(
+    read, stamped_at_end, one_for_each_direction
+):
+    steps = [(1, 0), (3, 3), (1, -6), (2, 3), (1, 6), (4, -3), (2, 6), (1, -3), (2, 0)]  # rows, and amperes
+    current = np.array([amperes for rows, amperes in steps for _ in range(rows)])
+    counted = np.abs(current) * np.concatenate([np.arange(rows) + stamped_at_end for rows, _ in steps]) / 10
+    counters = {"Capacity (Ah)": counted}
+    if one_for_each_direction:
+        counters = {"Chg. Cap.(Ah)": counted * (current > 0), "DChg. Cap.(Ah)": counted * (current < 0)}
+    text = table(",".join(["t/s,I/A", *counters]), 360 * np.arange(len(current)), current, *counters.values())
+    assert amp_hours(read(text, positive="charge")) == pytest.approx((3.3, 2.1))
+
+
+def test_a_counter_that_falls_through_zero_is_not_reset(read):
+    counted = [0, 0.2, 0.4, 0.4, 0.1, -0.2]
+    text = table("t/s,I/A,Q/Ah", range(0, 1801, 360), [0, 2, 2, 0, -3, -3], counted)
+    assert amp_hours(read(text, positive="charge")) == pytest.approx((0.4, 0.6))
+
+
+@pytest.mark.parametrize("heading", ["Throughput capacity [A.h]", "Kapazität [Ah]"])
+def test_other_names_of_a_counter(read, heading):
+    with pytest.warns(ModelWarning, match="so it follows"):
+        log = read(table(f"t/s,I/A,U/V,{heading}", PAUSED, [1.2] * 12, rising(12), COUNTED))
+    assert amp_hours(log)[0] == pytest.approx(0.2)
+
+
+def test_the_counter_with_a_direction_gives_the_sign(read):
+    headings = "Time [s],Current [A],Throughput capacity [A.h],Discharge capacity [A.h]"
+    with pytest.warns(ModelWarning, match="sign was reversed"):
+        log = read(table(headings, [0, 900, 1800], [2] * 3, [0, 0.5, 1], [0, 0.5, 1]))
+    assert amp_hours(log) == pytest.approx((0, 1))
+
+
+def test_a_dead_current_beside_a_live_counter_is_warned_of(read):
+    with pytest.warns(ModelWarning, match="counts 0.1 Ah while the current reads 0"):
+        read(table("t/s,I/A,U/V,Q/Ah", range(0, 301, 60), [0] * 6, rising(6), COUNTED[:6]))
+
+
+def test_a_sparse_taper_follows_its_counter_without_a_warning(read):
+    time = np.arange(0, 3001, 250)
+    counted = 1 - np.exp(-time / 1200)
+    log = read(table("t/s,I/A,U/V,Q/Ah", time, 3 * (1 - counted), rising(13), counted))
+    assert amp_hours(log)[0] == pytest.approx(counted[-1], rel=1e-3)
+
+
+def test_the_interval_that_the_first_row_ends_is_not_lost_in_silence(read):
+    with pytest.warns(ModelWarning, match="0.2 Ah of the 360 s that end at line 2"):
+        read(table("t/s,I/A", [360, 720, 1080], [2, 2, 0]), stamps="end", positive="charge")
+
+
+@pytest.mark.parametrize(
+    "time",
+    [[0, 60, 120, 7320, 7380, 7440, 14640, 14700, 14760], [0, 60, 120, 180, 240, 600, 660, 720, 780]],
+    ids=["close together", "short"],
+)
+def test_gaps_in_a_fixed_interval_are_noticed(read, time):
+    text = table("t/s,I/A,U/V", time, [3] * 9, rising(9))
+    with pytest.warns(ModelWarning, match="--assume gaps=rest"):
+        read(text)
+    assert amp_hours(read(text, gaps="rest"))[0] == pytest.approx(0.4)
+
+
+def test_a_step_clock_that_stands_still_shows_a_pause(read):
+    text = table("t/s,I/A,U/V,Step Time (s)", PAUSED, [1.2] * 12, rising(12), range(0, 661, 60))
+    with pytest.warns(ModelWarning, match="stands still between lines 7 and 8"):
+        assert amp_hours(read(text))[0] == pytest.approx(0.22)
