@@ -50,14 +50,14 @@ def test_a_missing_report_is_written_by_the_next_call_and_only_then(spmet, tmp_p
     def report(policies, histories, on_fleet, config, page):
         calls.append((list(policies), on_fleet))
         page.write_text("")
-        return {"scores": 1}, []
+        return {"standard": 1}, []
 
     monkeypatch.setattr(reporting, "run_fleet", lambda *_, together: together and "the fleet's results")
     monkeypatch.setattr(reporting, "report", report)
     monkeypatch.setattr(training, "train", lambda *_, **__: training.run_folder.open_run(run))
     command = ("train", "--config", TINY, "--out", run, "--json")
     assert spmet(*command, "--no-report").json["report"] is None
-    assert spmet(*command).json["scores"] == 1
+    assert spmet(*command).json["standard"] == 1
     assert spmet(*command).json["report"] == str(run / "report.html")
     assert calls == [(["Seed 0"], "the fleet's results")]
 
