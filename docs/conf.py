@@ -21,7 +21,7 @@ extensions = [
     "sphinx_copybutton",
     *sorted(path.stem for path in (Path(__file__).parent / "_ext").glob("*.py")),
 ]
-exclude_patterns = ["_build", "examples"]
+exclude_patterns = ["_build"]
 
 myst_enable_extensions = ["colon_fence", "deflist", "dollarmath"]
 myst_heading_anchors = 3

@@ -83,7 +83,10 @@ def to_bpx(cell: Cell) -> dict[str, Any]:
 
 def _on_host(cell: Cell) -> Any:
     if any(np.ndim(value) for path, value in parameters(cell).items() if not path.endswith((".x", ".y"))):
-        raise InputError("Only one cell can be saved, not a batch. Take one with jax.tree.map.")
+        raise InputError(
+            "Only one cell can be saved, not a batch: take one with jax.tree.map. "
+            "Nor can a mechanism whose fields are arrays."
+        )
     return in_numpy(cell)
 
 
