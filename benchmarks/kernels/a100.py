@@ -1,4 +1,7 @@
-"""XLA's compiler for an A100, from NVIDIA's and JAX's packages in a folder of their own."""
+"""XLA's compiler for an A100, from NVIDIA's and JAX's packages in a folder of their own.
+
+Installed beside JAX, they would make it look for a GPU at every start. The plugin's version must be JAX's.
+"""
 
 import os
 from collections.abc import Callable

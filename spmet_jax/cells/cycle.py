@@ -1,4 +1,7 @@
-"""One cycle of an ageing test, in a fixed number of steps whose lengths follow the voltage smoothly."""
+"""One cycle of an ageing test, in a fixed number of steps whose lengths follow the voltage smoothly.
+
+A voltage hold is a stair of falling currents, and the can is held at the test's temperature.
+"""
 
 import dataclasses
 from typing import Any, NamedTuple

@@ -31,7 +31,7 @@ class Margins(NamedTuple):
 
 
 _ROUNDING = Margins(1e-4, 2e-5, 2e-5, 1e-3, 1e-3, 2e-5)  # type: ignore[arg-type]
-"""What float32 leaves uncertain: a charge that rides a limit may read this far past it."""
+"""What float32 leaves uncertain: a charge held at a limit may read this far past it."""
 
 _SCALE = Margins(1.0, 0.05, 0.05, 2.0, 2.0, 0.01)  # type: ignore[arg-type]
 """Distances that count as equally serious, for whatever must weigh one limit against another."""

@@ -1,4 +1,4 @@
-"""The file beside a plan that holds its cell, if that is not built in."""
+"""The file beside a plan that holds its cell, unless that is `lgm50` or `lco`."""
 
 import contextlib
 import hashlib

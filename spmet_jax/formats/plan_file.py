@@ -74,7 +74,7 @@ def write_plan(
     weights: Mapping[str, float],
     reserved: Collection[Path] = (),
 ) -> None:
-    """A cell that is not built in is saved beside the plan, as NAME.cell.json unless that is `reserved`."""
+    """Any cell but `lgm50` and `lco` is saved beside it, as NAME.cell.json unless that is `reserved`."""
     trace, limits = charge.trace, setup.fresh.limits
     # Each row is the start of a step, and the last is the end of the last.
     onset = trace.onset

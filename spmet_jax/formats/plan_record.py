@@ -19,7 +19,7 @@ from spmet_jax.quantities import format_duration
 VERSION = 2
 
 _FORMAT = "Plan Format for {} / 1"
-_FINGERPRINT = "Cell Fingerprint {} / 1"  # absent for a built-in cell
+_FINGERPRINT = "Cell Fingerprint {} / 1"  # absent for lgm50 and lco
 _ROWS_LEFT = "Rows Left of {} / 1"  # counts down to 0
 _LENGTH = "Length of Plan / s"
 _ROUNDING = 0.01  # of a number that was saved again with three digits
@@ -28,7 +28,7 @@ _LONGEST_STEP = 5.5  # s; rows are written at most 5 s apart
 
 class Record(NamedTuple):
     version: int
-    cell: str  # a built-in cell, or the file beside the plan
+    cell: str  # lgm50, lco, or the file beside the plan
     fingerprint: str | None  # of that file, from format 2
 
 

@@ -72,7 +72,7 @@ class Life(Summarised):
             other: The same fleet under another method.
 
         Returns:
-            One value a cell: 0.2 is a life that is 20% longer.
+            One value a cell, where 0.2 is a life that is 20% longer.
         """
         curves = [np.fmin.accumulate(each.health).T for each in (self, other)]
         gains = self.days_to_80 / np.where(np.isfinite(other.days_to_80), other.days_to_80, np.nan) - 1

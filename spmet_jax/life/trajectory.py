@@ -77,7 +77,7 @@ class Trajectory:
         from scipy.integrate import RK45
 
         def slope(log_day: float, wear: np.ndarray) -> np.ndarray:
-            # A trial far from any real cell has no finite rate, and the solver then shortens its leap.
+            # A trial far from any real cell has no finite rate, and the solver then shortens its step.
             return math.exp(log_day) * self._rate(wear) if np.isfinite(wear).all() else wear * np.nan
 
         first, last = np.log([start, days[-1]])
@@ -138,7 +138,7 @@ class Trajectory:
         return np.where(np.isfinite(rates), rates, np.nan)
 
     def _tolerances(self) -> np.ndarray:
-        """A cell past its end no longer holds the others to short leaps."""
+        """A cell past its end no longer holds the others to short steps."""
 
         def for_fleet(small: Any, leaf: np.ndarray) -> np.ndarray:
             return np.broadcast_to(np.where(self._in_use, small, np.inf), leaf.T.shape).T

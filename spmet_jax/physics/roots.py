@@ -1,4 +1,8 @@
-"""Root finders for use inside jit and vmap."""
+"""Root finders for use inside jit and vmap.
+
+These and the search in `solver.hold` are our own because Optimistix's are slower in their place, and its
+Newton's method keeps no bracket.
+"""
 
 from collections.abc import Callable
 from typing import Any

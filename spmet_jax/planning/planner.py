@@ -200,7 +200,7 @@ def _run(problem: Problem, currents: ArrayLike) -> Charge:
 
 
 def _binding_limit(problem: Problem, fastest: LimitedCharge) -> str:
-    """A limit that even rest breaks; else the one at which the charge stalls, or that it rides longest."""
+    """A limit that even rest breaks; else the one at which the charge stalls, or that binds longest."""
     dt = grid(max(float(fastest.finish), STEP))
     tracked = run_charge(problem.cell, problem.state, problem.request, fastest.currents, dt)
     if tracked.broken_limits:

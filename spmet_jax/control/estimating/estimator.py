@@ -200,9 +200,9 @@ class Estimator(eqx.Module):
     def cautious(self, posterior: Posterior, anode_caution: float, caution: float) -> Unknowns:
         """A cell that explains the readings, yet plates sooner and has more resistance.
 
-        One after the other, it has a fuller anode, a lower face potential and more resistance, each by so
-        many standard deviations of what is still open. The first reaches the stages of the anode's OCP, which
-        a gradient cannot see from a plateau.
+        One after the other, it has a fuller anode, a lower anode potential at the separator and more
+        resistance, each by so many standard deviations of what is still open. The first reaches the stages of
+        the anode's OCP, which a gradient cannot see from a plateau.
         """
         state, nominal = posterior.track.state, self.cell.nominal_capacity
         loaded = dataclasses.replace(state, current=jnp.maximum(state.current, one_c(self.cell)))

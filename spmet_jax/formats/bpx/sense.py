@@ -37,8 +37,8 @@ _C_RATE = (0.01, 100.0)
 _EMPTY_VOLTAGE = (0.1, 4.5)
 _OHMIC_DROP = 0.5  # at 1C, across the contacts or the SEI
 _HELD_OVER_NOMINAL = (0.6, 1.85)  # a low rating is common, and cautious
-_WINDOWS_DIFFER = 1.25
-_VOLTAGE_SLACK = 0.3
+_WINDOWS_DIFFER = 1.25  # the ratio of the two electrodes' capacities between their stoichiometry limits
+_VOLTAGE_SLACK = 0.3  # by which the OCPs may fall short of the full cell's voltage
 
 _CAPACITY_OFF = 100.0  # beyond this factor it is no cell at all
 

@@ -18,8 +18,8 @@ class CrackSEI(Mechanism):
 
     Attributes:
         rate: k, the share of the current when the material is full.
-        steepness: b.
-        stress_exponent: s.
+        steepness: b, in the exponential.
+        stress_exponent: s, the power of the stress.
         material: The name of one in a blended anode. By default, all of the anode.
     """
 

@@ -23,8 +23,8 @@ class Fatigue(Mechanism):
     Attributes:
         rate: k, the share lost for each unit of stoichiometry passed.
         shakedown: m₀, a share of the material.
-        stress_exponent: s.
-        swing_exponent: p.
+        stress_exponent: s, the power of the stress.
+        swing_exponent: p, the power of the swing.
         run_in: m/m₀ at the start. `age` sets it.
         electrode: "anode" or "cathode".
         material: The name of one in a blend. By default, all of the electrode.

@@ -17,7 +17,7 @@ class Isolation(Mechanism):
 
     Attributes:
         rate: k, the share lost for each unit of stoichiometry passed when empty.
-        steepness: b.
+        steepness: b, in the exponential.
         lithium_per_capacity: The break bares fresh surface, so each coulomb of capacity that is lost takes
             this much lithium in all.
         material: The name of one in a blend. By default, all of the anode.

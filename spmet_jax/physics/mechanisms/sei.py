@@ -24,7 +24,7 @@ class ReactionLimitedSEI(Mechanism):
         equilibrium_potential: U_SEI, in V.
         transfer_coefficient: α.
         molar_volume: V, in m³/mol.
-        lithium_per_molecule: z.
+        lithium_per_molecule: z, the lithium atoms in a molecule of SEI.
     """
 
     rate_constant: Annotated[Scalar, Quantity("m/s")]

@@ -20,7 +20,7 @@ class SolventDiffusionSEI(Mechanism):
         barrier: δ_b, in m. One that is thick beside the film makes the growth steady.
         solvent_concentration: c, in mol/m³.
         molar_volume: V, in m³/mol.
-        lithium_per_molecule: z.
+        lithium_per_molecule: z, the lithium atoms in a molecule of SEI.
     """
 
     diffusivity: Annotated[Scalar, Quantity("m²/s")]
