@@ -36,7 +36,7 @@ def command(
         int,
         option(
             "N",
-            "After `--days`, cells are followed to 80% health or to this day: 50 years by default.",
+            "After `--days`, cells are followed to 80% health or to this day, at most in 50 years.",
             min=1,
             max=MAX_DAYS,
         ),
