@@ -136,9 +136,9 @@ def command(
         settings = adaptation.adaptation_config(start_from, preset, config, algo=algo, seed=seed, model=model)
         job = functools.partial(adaptation.adapt, start_from, measured, folder, settings)
     else:
-        job = functools.partial(
-            training.train, settings, folder, cell=_cell(settings, lower_limit), start_from=start_from
-        )
+        with train_output.results_only(jax.process_count() > 1):
+            limited = _cell(settings, lower_limit)
+        job = functools.partial(training.train, settings, folder, cell=limited, start_from=start_from)
     backups = files.writing() if is_writer else contextlib.nullcontext()
     try:
         with (

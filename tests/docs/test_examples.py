@@ -7,6 +7,9 @@ import sys
 import pytest
 
 from tests.docs.pages import PAGES, blocks, spmet_arguments
+from tests.docs.tutorials import TUTORIALS
+
+PLAIN_PAGES = [page for page in PAGES if page.parent != TUTORIALS]  # a tutorial has tests of its own
 
 
 @pytest.fixture
@@ -22,7 +25,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "(?:console|python)")], ids=lambda page: page.name
+    "page", [page for page in PLAIN_PAGES if blocks(page, "(?:console|python)")], ids=lambda page: page.name
 )
 def test_a_pages_examples_run_in_order(page, run, spmet, tmp_path, monkeypatch):
     for line in "".join(blocks(page, "console")).splitlines():
