@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from spmet_jax.formats import cyclers
 from spmet_jax.quantities import format_duration
+from spmet_jax.units import AMP_HOUR
 from spmet_scripts import output
 from spmet_scripts.files import Files
 
@@ -22,6 +23,7 @@ def run(
     as_json: bool,
 ) -> None:
     from spmet_jax.formats.protocol_file import export_saved
+    from spmet_jax.physics.reading import observe
     from spmet_jax.planning.stages import MOST_STAGES
     from spmet_scripts.views import charge as views
 
@@ -61,6 +63,8 @@ def run(
         result,
         f"{source}: {views.title(result)}",
         "\n".join(result["pybamm_steps"]),
+        f"Start from a rest at {float(observe(setup.cell, state).voltage):.3f} V. The steps add "
+        f"{sum(current * duration for current, duration in recipe.stages) / AMP_HOUR:.4g} Ah.",
         f"These steps reach {result['final_soc']:.1%} in {format_duration(result['deadline_s'])}, with "
         f"{result['weighted_loss_mah']:.4g} mAh of {views.loss_name(result)}: "
         f"{result['cost_over_optimum']:+z.1%} against the free optimum.",

@@ -67,7 +67,7 @@ def command(
             (
                 ours,
                 {
-                    "label": f"As planned, by the {type(bare.model).__name__}",
+                    "label": f"Our {type(bare.model).__name__}",
                     "color": plotting.COLOURS["model"],
                 },
             ),
@@ -85,7 +85,7 @@ def command(
         advice = cold.remedy(limit, result["min_core_temperature_c"])
     output.report(
         result,
-        _view(result, bare.limits, f"{plan}: {views.title(asked)}"),
+        _view(result, bare.limits, type(bare.model).__name__, f"{plan}: {views.title(asked)}"),
         conclusion if verdict.agrees else None,
         views.files_view(result),
         as_json=as_json,
@@ -93,19 +93,19 @@ def command(
     )
 
 
-def _view(result: dict[str, Any], limits: Any, title: str) -> Any:
+def _view(result: dict[str, Any], limits: Any, model: str, title: str) -> Any:
     from spmet_jax.planning.verification import TOLERANCES
 
     hottest = limits.max_temperature - ZERO_CELSIUS
     rows = (
-        ("Lowest potential at the face, mV", "min_anode_potential_mv", "z.1f", 0.0, 1e3 * TOLERANCES.plating),
+        ("Lowest anode potential, mV", "min_anode_potential_mv", "z.1f", 0.0, 1e3 * TOLERANCES.plating),
         ("Highest voltage, V", "max_voltage_v", ".3f", limits.max_voltage, TOLERANCES.max_voltage),
         ("Hottest core, °C", "max_core_temperature_c", ".1f", hottest, TOLERANCES.max_temperature),
         ("Highest current, A", "max_current_a", ".3f", limits.max_current, TOLERANCES.max_current),
         ("Lithium lost to SEI, mAh", "sei_loss_mah", ".4g", None, None),
     )
     return output.table(
-        ["", "DFN", "As planned", "Limit", "Tolerance"],
+        ["", "DFN", f"In our {model}", "Limit", "Tolerance"],
         (
             [
                 label,

@@ -141,7 +141,7 @@ def plan_views(result: Summary, plan: Plan) -> list[Any]:
     if method == "optimal" and result["binding_limit"]:
         heading = f"The most that the limits allow: {title(result)}"
     return [
-        output.table(["From", "For", "Current, A", "SOC after"], _brief(plan), title=heading),
+        output.table(["From", "For", "Current, A, first to last", "SOC after"], _brief(plan), title=heading),
         output.table(["Method", f"{_headed(loss)}, mAh", f"This plan's {loss}", "Within limits"], comparison),
         _objective(result),
         limits_view(result["limits"], result, result["dfn"]),
@@ -172,7 +172,9 @@ def files_view(result: Summary) -> Any:
 
 def dfn_line(dfn: Summary) -> str:
     if dfn["verified"]:
-        return f"{JUDGES[dfn['judge']]} agrees: no plating at the separator face, and no limit broken."
+        lowest = dfn["min_anode_potential_mv"]
+        plating = "no plating" if lowest >= 0 else f"{lowest:.1f} mV, within tolerance but with no margin,"
+        return f"{JUDGES[dfn['judge']]} agrees: {plating} at the separator, and no limit broken."
     return f"{JUDGES[dfn['judge']]} disagrees: the plan {_problems(dfn)}."
 
 

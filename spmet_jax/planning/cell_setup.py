@@ -95,10 +95,13 @@ def warn_of_doubts(cell: Cell, charge: Charge, *, model: bool = True) -> None:
             beyond.append(
                 f"runs at {coldest:.0f} to {hottest:.0f} °C, but the data at {low:.0f} to {high:.0f} °C"
             )
+    advice = "Lower the limits, or fit the cell to logs that cover the plan."
+    if origin.current_range and origin.current_range[1] <= 0:
+        advice = "Those logs have no charge: add one, or keep to the datasheet's current with --max-current."
     if beyond:
         warnings.warn(
             f"The plan leaves the range of the data that the cell was fitted to: it {', and '.join(beyond)}. "
-            "Lower the limits, or fit the cell to logs that cover the plan.",
+            f"{advice}",
             ModelWarning,
             stacklevel=2,
         )

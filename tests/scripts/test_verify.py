@@ -1,6 +1,7 @@
 import pytest
 
 from spmet_jax.peer import import_pybamm
+from spmet_scripts.views.charge import dfn_line
 
 try:
     import_pybamm()
@@ -33,3 +34,9 @@ def test_verify_widens_a_margin_that_is_too_small(spmet, tmp_path):
     assert result["dfn"]["replays"] > 1
     assert result["dfn"]["min_anode_potential_mv"] >= -1
     assert result["limits"]["min_anode_potential_mv"] > -10
+
+
+def test_a_potential_below_zero_is_never_called_free_of_plating():
+    agreed = {"verified": True, "judge": "pybamm"}
+    assert "no plating" in dfn_line(agreed | {"min_anode_potential_mv": 0.1})
+    assert "-0.8 mV, within tolerance" in dfn_line(agreed | {"min_anode_potential_mv": -0.8})

@@ -30,7 +30,7 @@ def read_thermal(
     surface = fields.SURFACE.read(cell, "Cell", typical_surface(amp_hours))
     cooling = surface * fields.HEAT_TRANSFER.read(surroundings, "Thermal environment", _HEAT_TRANSFER)
     if fields.HEAT_TRANSFER.key not in surroundings or fields.SURFACE.key not in cell:
-        assumed.append(f"cooling of {cooling:.3g} W/K")
+        assumed.append(f"cooling of {cooling:.3g} W/K from core to ambient")
 
     share = fields.CAN_SHARE.read(ours, fields.OURS, _CAN_SHARE)
     usual = max(_INNER_HEAT_TRANSFER * surface, 10 * cooling)
