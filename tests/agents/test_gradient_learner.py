@@ -14,9 +14,9 @@ from spmet_jax.control.task import Task
 @pytest.mark.slow
 def test_gradients_through_the_cell_teach_a_policy_to_wait():
     ranges = {"deadline": "4h", "start_soc": 0.1, "target_soc": 0.8, "ambient": "25C"}
-    task = Task(
-        ranges=ranges | {"aged": False, "feasible_only": False}, decisions=12, substeps=6, safety_filter=False
-    )
+    ranges |= {"aged": False, "feasible_only": False}
+    # The estimating charger's own schedule already waits, which would leave the network nothing to learn.
+    task = Task(ranges=ranges, interface="relative", decisions=12, substeps=6, safety_filter=False)
     config = GradientConfig(hidden=(16,), iterations=8, cells=1, updates=20, learning_rate=0.02)
     learner = GradientLearner(Environment.build(sj.load_cell("lgm50"), task), config)
     mesh = Mesh(np.array(jax.devices()[:1]), (AXIS,))
@@ -31,5 +31,5 @@ def test_gradients_through_the_cell_teach_a_policy_to_wait():
         jax.random.key(0)
     )
     assert episode.moments.view.soc[6] < 0.15
-    assert abs(episode.moments.view.soc[-1] - 0.8) < 5e-3
+    assert abs(episode.moments.view.soc[-1] - 0.8) < 1e-3
     assert iterate._cache_size() == 1
