@@ -148,4 +148,5 @@ def test_the_gradient_through_the_division_of_current_equals_differences(float64
             weighted_loss(trace.final_state.damage, dict.fromkeys(CELL.mechanisms, 1.0)) + trace.voltage[-1]
         )
 
-    assert jax.grad(loss)(1.0) == pytest.approx((loss(1 + 1e-5) - loss(1 - 1e-5)) / 2e-5, rel=1e-5)
+    by_differences = float(loss(1 + 1e-5) - loss(1 - 1e-5)) / 2e-5
+    assert float(jax.grad(loss)(1.0)) == pytest.approx(by_differences, rel=1e-5)
