@@ -40,11 +40,11 @@ def in_amperes(
     steps = plan_steps(log, one_c(cell), coarseness=_FINENESS)
     beginning = beginning._replace(ambient=steps.spread(beginning.ambient))
     power, time = steps.current / amperes_each, np.r_[0.0, np.cumsum(steps.dt[:-1])]
-    state, parts = on_device(beginning.state(cell)), []
+    state, cell, parts = on_device(beginning.state(cell)), on_device(cell), []
     for first in range(0, len(power), _CHUNK):
         chunk = (each[first : first + _CHUNK] for each in (power, steps.dt, beginning.ambient))
         rows = [np.pad(each, (0, -len(each) % _CHUNK), "edge") for each in chunk]
-        state, part = _draw(on_device(cell), state, rows)
+        state, part = _draw(cell, state, rows)
         parts.append(part)
     current, falls_short = np.concatenate(parts, axis=1)[:, : len(power)].astype(float)
     if (short := np.flatnonzero(falls_short)).size:
@@ -55,9 +55,11 @@ def in_amperes(
         )
 
     def placed(series: np.ndarray | None) -> np.ndarray | None:
+        if series is None:
+            return None
         whole = np.full(len(time), np.nan)
         whole[steps.first] = series
-        return None if series is None else whole
+        return whole
 
     measured = {name: placed(getattr(log, name)) for name in ("voltage", "temperature", "ambient")}
     return Log(log.path, time, current, **measured, sources=log.sources, notes=log.notes), beginning  # type: ignore[arg-type]

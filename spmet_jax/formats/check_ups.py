@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.formats.atomic import first_bytes
 from spmet_jax.formats.check_up_rows import check_up_rows, report_left_out
 from spmet_jax.formats.containers import Sheet, read_sheets
 from spmet_jax.formats.logs import names, values
@@ -62,8 +63,7 @@ def headings_of(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> l
         return []
     try:
         if Path(path).stat().st_size > MAX_BYTES:
-            with Path(path).open("rb") as file:
-                sheets = [Sheet("", decode_text(file.read(MEGABYTE // 10), path), typed=False)]
+            sheets = [Sheet("", decode_text(first_bytes(Path(path), MEGABYTE // 10), path), typed=False)]
         else:
             sheets = _small_sheets(Path(path), Path(path).read_bytes())
         tables = named_tables(Path(path), sheets, partial(_recognises, known))

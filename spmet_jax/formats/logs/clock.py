@@ -10,11 +10,10 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.formats.logs import names, stamps, values
 from spmet_jax.formats.logs.columns import Column, Columns
-from spmet_jax.units import DAY
+from spmet_jax.units import DAY, HOUR
 
 DATED = "date and time"
 
-_HOUR = 3600.0
 _UNIX_SECONDS = (5e8, 4e9)  # 1985 to 2096
 _SPREADSHEET_DAYS = (3e4, 7e4)  # 1982 to 2091
 _SPREADSHEET_ORIGIN = date(1899, 12, 30).toordinal()
@@ -130,7 +129,7 @@ def _as_written(columns: Columns, column: Column, voltage: np.ndarray | None) ->
             return dated
         if certain:
             return Clock(column, "h:min:s", seconds, stamps.resolution(cells))
-        numbers, unit, last_place = seconds / _HOUR, column.unit, 1 / 60
+        numbers, unit, last_place = seconds / HOUR, column.unit, 1 / 60
         if unit not in ("h", "min"):
             raise columns.error(
                 f"{columns.quote(column, 1 % len(cells))}, which could be hours and minutes or minutes and "

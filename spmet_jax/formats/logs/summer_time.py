@@ -9,9 +9,9 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.formats.logs.clock import Clock
 from spmet_jax.formats.logs.columns import Columns
+from spmet_jax.units import HOUR
 
-_HOUR = 3600.0
-_SHIFTS = (_HOUR, -_HOUR, _HOUR / 2, -_HOUR / 2)  # s; Lord Howe Island moves by half an hour
+_SHIFTS = (HOUR, -HOUR, HOUR / 2, -HOUR / 2)  # s; Lord Howe Island moves by half an hour
 _QUARTER = 900.0  # s: every zone changes on a quarter of an hour
 _MOST_SUSPECTS = 200
 
@@ -26,7 +26,7 @@ def without_clock_changes(columns: Columns, clock: Clock, rows: np.ndarray) -> n
     steps, name = np.diff(time), repr(clock.column.heading)
     usual = float(np.median(np.abs(steps)))
     shifts = np.zeros(len(steps))
-    for at in np.flatnonzero((steps < 0) | (np.abs(steps - usual) >= _HOUR / 4))[:_MOST_SUSPECTS]:
+    for at in np.flatnonzero((steps < 0) | (np.abs(steps - usual) >= HOUR / 4))[:_MOST_SUSPECTS]:
         near = np.delete(steps[max(at - 5, 0) : at + 6], min(at, 5))
         longest = max(near.max(initial=0.0), clock.resolution)
         likely = [each for each in _SHIFTS if 0 <= steps[at] - each <= 2 * longest]
@@ -36,14 +36,14 @@ def without_clock_changes(columns: Columns, clock: Clock, rows: np.ndarray) -> n
         where = f"between {columns.spans(rows, np.array([at]))}"
         shift = next((each for each in likely if _some_zone_shifts(clock, time[at : at + 2], each)), 0.0)
         # Nothing else sets a clock back by an hour, so that needs no calendar.
-        if shift or (-_HOUR in likely and steps[at] < 0):
-            shifts[at] = shift or -_HOUR
+        if shift or (-HOUR in likely and steps[at] < 0):
+            shifts[at] = shift or -HOUR
             columns.warn(
                 f"{name} goes {'forward' if shift > 0 else 'back'} by {abs(shifts[at]) / 60:g} min {where}, "
                 "which is taken as a clock change for summer time, and undone. Name the zone, as in "
                 "--assume zone=Europe/Berlin, or take the times as written with --assume zone=UTC."
             )
-        elif abs(steps[at] - _HOUR - usual) <= 0.1 * usual and longest <= _HOUR / 4:
+        elif abs(steps[at] - HOUR - usual) <= 0.1 * usual and longest <= HOUR / 4:
             columns.warn(
                 f"{name} skips an hour {where}. That looks like a clock change, but no zone has one then, so "
                 "it is kept. Correct the times, or take them as written with --assume zone=UTC."
@@ -61,7 +61,7 @@ def without_clock_changes(columns: Columns, clock: Clock, rows: np.ndarray) -> n
 def is_clock_change(dated: Clock, ends: np.ndarray, lead: float, slack: float) -> bool:
     """Whether summer time explains that the dates gain `lead` on a steady clock, between these readings."""
     shift = min(_SHIFTS, key=lambda each: abs(each - lead))
-    return abs(shift - lead) <= slack and (shift == -_HOUR or _some_zone_shifts(dated, ends, shift))
+    return abs(shift - lead) <= slack and (shift == -HOUR or _some_zone_shifts(dated, ends, shift))
 
 
 def _some_zone_shifts(clock: Clock, ends: np.ndarray, shift: float) -> bool:

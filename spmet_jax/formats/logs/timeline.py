@@ -5,9 +5,8 @@ import numpy as np
 from spmet_jax.formats.logs.clock import DATED, Clock, dates_beside, without_strays
 from spmet_jax.formats.logs.columns import Columns
 from spmet_jax.formats.logs.summer_time import is_clock_change, without_clock_changes
-from spmet_jax.units import DAY
+from spmet_jax.units import DAY, HOUR
 
-_HOUR = 3600.0
 _SHORTEST_PAUSE = 60.0  # s
 _DATES_SAMPLED = 1000
 _MOST_CLOCK_CHANGES = 60  # in the longest log
@@ -88,7 +87,7 @@ def _period(columns: Columns, clock: Clock, row: int) -> tuple[float, str]:
     if clock.unit == DATED or not colons:
         return -np.inf, ""
     # A spreadsheet shows times with fractions of a second as 59:58.5, and saves them so.
-    return (_HOUR, "the hour") if colons == 1 and clock.unit != "h" else (DAY, "midnight")
+    return (HOUR, "the hour") if colons == 1 and clock.unit != "h" else (DAY, "midnight")
 
 
 def _spread(columns: Columns, clock: Clock, time: np.ndarray, current: np.ndarray) -> np.ndarray:
