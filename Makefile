@@ -7,21 +7,27 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Python compiles what is imported, once, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: train test test-all test-oldest lint install docs measure-gpu
+TEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-# Train the default policy, and write runs/default/report.html. ARGS adds options.
+.PHONY: train test test-rest test-all test-oldest lint install docs measure-gpu
+
+# Train a policy for the cell whose ageing was fitted, and write runs/default/report.html. ARGS adds options.
 train: install
-	$(BIN)/spmet train $(ARGS)
+	$(BIN)/spmet train $(if $(filter --logs --config --preset,$(ARGS)),,--cell lgm50t) $(if $(ARGS),$(ARGS),--out runs/default)
 
+# The core: the physics, SAC, HER, the readers and the charger's safety.
 test: $(VENV)/.for-tests
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "not slow" $(ARGS)
+	$(TEST) -m core $(ARGS)
+
+test-rest: $(VENV)/.for-tests
+	$(TEST) -m "not core" $(ARGS)
 
 test-all: $(VENV)/.for-tests
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(TEST) $(ARGS)
 
 # The tests again, with every dependency at its lower bound in pyproject.toml.
 test-oldest: $(OLDEST)/.for-tests
-	$(OLDEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "not slow" $(ARGS)
+	$(OLDEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # This machine's NVIDIA GPU beside PyBaMM, written to runs/gpu/speed.json.
 measure-gpu: | $(BIN)/python

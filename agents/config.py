@@ -1,19 +1,21 @@
 """The settings of a training job: presets, overridden by a TOML file, overridden by flags."""
 
-import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from spmet_agents.presets import learned_defaults, merged, preset_values
+from spmet_jax.control import field as field_settings
 from spmet_jax.control.task import Task
-from spmet_jax.errors import InputError
 from spmet_jax.formats.text import read_toml
 from spmet_jax.settings import Settings, lower_case
 
 _CHOICES = {
     "algo",
+    "kind",
+    "field",
     "model",
     "form",
     "unit",
@@ -75,6 +77,9 @@ class SacConfig(Settings):
     """The share of the tanh's loss of entropy that counts. Less makes resting cheaper."""
     huber_limit: Annotated[float, Field(ge=0)] = 0.2
     """A critic's larger errors count linearly, so missed targets do not drown the rest. 0 for never."""
+    actor_hidden: Layers | None = None
+    """The actor's layers, where they are not `hidden`. The critics are never shipped, so they can be wider.
+    """
 
 
 class GradientConfig(Settings):
@@ -92,6 +97,36 @@ class GradientConfig(Settings):
     """At the start. It falls along a cosine, to 2% of that."""
     saturation_weight: Annotated[float, Field(ge=0)] = 0.01
     """Of a penalty that keeps the network's tanh from saturating. It fades as training goes on."""
+
+
+class ObserverConfig(Settings):
+    """The part of a charger that follows the cell. It is trained and calibrated before the actor."""
+
+    kind: Literal["network", "kalman"] = "network"
+    """A network that learns from the simulator, or Kalman filters on the SPMe. The filters need no training,
+    but suit only a rested cell of one material on a perfect supply, and ignore the rest of this table and
+    `field`. They are the default for a job that sets `task.charger.estimator` or `task.charger.schedule`.
+    """
+    rounds: Count = 16
+    """In each, the observer's own limit drives new charges, and it learns from those."""
+    charges: Count = 8192
+    """The charges in a round."""
+    updates: Count = 1000
+    """The gradient steps in a round."""
+    batch: Count = 96
+    """The charges in a step."""
+    learning_rate: Rate = 1.2e-2
+    """At its peak."""
+    calibration_charges: Count = 16_384
+    """The unseen charges on which each margin is tried. The timer learns from them too."""
+    violation_rate: Annotated[float, Field(gt=0, lt=1)] = 0.002
+    """The margin is the least under which fewer than this share of charges at the limit break one of the
+    cell's limits, with 95% confidence, and all but one in 10,000 keep a quarter of the plating margin.
+    """
+    timer_updates: Count = 15_000
+    """The gradient steps of the timer."""
+    punctuality: Annotated[float, Field(gt=0, lt=1)] = 0.98
+    """The share of an aged cell's charges that take no longer than the timer says. A new one waits longer."""
 
 
 class EvaluationConfig(Settings):
@@ -122,116 +157,12 @@ class Config(Settings):
     evaluation: EvaluationConfig = EvaluationConfig()
     model: str = "spme"
     """The model that it learns on: `spme`, or `dfn`, which is slower and better at high currents."""
+    observer: ObserverConfig = ObserverConfig()
+    field: field_settings.Field = field_settings.Field()
 
-
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    result = dict(base)
-    for key, value in changes.items():
-        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = merged(result[key], value) if both_tables else value
-    return result
-
-
-PRESETS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "quick": {
-        # Compiling takes most of the minute, so whatever a fresh cell can do without is left out.
-        "task": {
-            "ranges": {"deadline": ["25min", "2h"], "feasible_only": False, "health": 1.0, "aged": False},
-            "charger": {"estimator": {"hypotheses": 1}},
-            "safety_filter": False,
-        },
-        "sac": {"hidden": [64, 64], "iterations": 10, "cells": 64, "updates": 200, "buffer": 50_000},
-        "gradient": {"iterations": 5, "cells": 32, "updates": 8},
-        "evaluation": {"fleet": 0},
-    },
-    "accelerator": {
-        "sac": {
-            "hidden": [256] * 3,
-            "iterations": 400,
-            "cells": 16_384,
-            "updates": 400,
-            "batch": 8192,
-            "buffer": 16_000_000,
-        },
-        "gradient": {"hidden": [128, 128], "iterations": 200, "cells": 4096},
-        "evaluation": {"fleet": 16_384},
-    },
-    "paper": {
-        "cell": "lco",
-        "task": {
-            "ranges": {
-                "deadline": ["0.2h", "2h"],
-                "feasible_only": False,
-                "start_voltage": "3.3V",
-                "target_soc": 0.8,
-                "ambient": "25C",
-                "health": 1.0,
-                "aged": False,
-            },
-            "noise": {"current_c_rate": 0, "voltage_v": 0, "temperature_k": 0},
-            "reward": {
-                "form": "terminal",
-                "unit": "mol/m2",
-                "ageing_weight": 2e10,
-                "violation_weight": 100,
-                "depth_weight": 0,
-                "miss_weight": 0,
-            },
-            "interface": "paper",
-            "decision_interval": "5s",
-            "substeps": 1,
-            "safety_filter": False,
-            "plating_potential": "average",
-            "plating_margin": "0V",
-            "electrolyte_potential": "collectors",
-        },
-        "sac": {
-            "form": "value",
-            "hidden": [256] * 4,
-            "buffer": 2_000_000,
-            "return_steps": 1,
-            "discount": 0.999,
-            "learning_rate": 1e-4,
-            "anneal": False,
-            "target_smoothing": 0.005,
-            "temperature": 1.0,
-            "target_entropy": 0,
-            "huber_limit": 0,
-            # The paper is silent on these.
-            "iterations": 60,
-            "cells": 12,
-            "updates": 1000,
-            "batch": 128,
-            "hindsight_goals": 4,
-        },
-        "evaluation": {"fleet": 0},
-    },
-}
-
-# What `paper-revised` changes, by the names under which benchmarks/learning/paper leaves each out.
-REVISIONS: dict[str, dict[str, Any]] = {
-    "stepwise reward": {"task": {"reward": {"form": "stepwise"}}},
-    "long returns": {"sac": {"return_steps": 32}},
-    "Huber loss": {"sac": {"huber_limit": 0.1}},
-    "annealed rate": {"sac": {"learning_rate": 1e-3, "anneal": True}},
-    "short replay": {"sac": {"buffer": 200_000}},
-    "free rest": {"sac": {"squashing": 0.2}},
-    # The paper is silent on the rest.
-    "reward scale": {"sac": {"reward_scale": 0.01, "temperature": 0.003}},
-    "logarithms": {"task": {"scaling": "logarithmic"}},
-    "best point": {"evaluation": {"keep_best": True}},
-}
-_REVISED_SCHEDULE = {
-    "iterations": 360,
-    "cells": 2,
-    "updates": 55,
-    "hindsight_goals": 1,
-    "hindsight": "deadline",
-}
-PRESETS["paper-revised"] = functools.reduce(
-    merged, [*REVISIONS.values(), {"sac": _REVISED_SCHEDULE}], PRESETS["paper"]
-)
+    @property
+    def learns_observer(self) -> bool:
+        return self.observer.kind == "network" and not self.task.is_handed_soc
 
 
 def load_config(preset: str = "default", file: str | Path | None = None, **overrides: Any) -> Config:
@@ -239,7 +170,7 @@ def load_config(preset: str = "default", file: str | Path | None = None, **overr
 
     Args:
         preset: "default", sized for two CPU cores. "accelerator", the same problem for a GPU or TPU. "quick",
-            which only checks that everything runs: it has no safety filter, so do not charge with it.
+            which only checks that everything runs: it knows only a fresh cell, so do not charge with it.
             "paper", the paper's problem and learner. "paper-revised", the same with the changes that make it
             learn.
         file: A TOML file with the keys in :doc:`/reference/settings`. An unknown key is refused.
@@ -253,18 +184,26 @@ def load_config(preset: str = "default", file: str | Path | None = None, **overr
         >>> load_config("quick", task={"ranges": {"deadline": ["30min", "4h"]}}).task.ranges.deadline
         (1800.0, 14400.0)
     """
-    return overridden(preset_values(preset), file, **overrides)
-
-
-def preset_values(name: str) -> dict[str, Any]:
-    if (values := PRESETS.get(name.strip().lower())) is None:
-        raise InputError(f"There is no preset named {name!r}. Choose one of: {', '.join(PRESETS)}.")
-    return values
-
-
-def overridden(values: dict[str, Any], file: str | Path | None, **overrides: Any) -> Config:
+    values, changes = preset_values(preset), read_changes(file, **overrides)
     source = "" if file is None else f"{file}: "
-    if file is not None:
-        values = merged(values, lower_case(read_toml(file), source, _CHOICES))
-    values = merged(values, lower_case({k: v for k, v in overrides.items() if v is not None}, "", _CHOICES))
-    return Config.parse(values, source)
+    config = Config.parse(merged(values, changes), source)
+    if "kind" not in config.observer.model_fields_set and _tunes_kalman_filters(changes):
+        return Config.parse(merged(values, merged(changes, {"observer": {"kind": "kalman"}})), source)
+    if not config.learns_observer:
+        return config
+    values = merged(values, learned_defaults(preset))
+    if "hidden" in changes.get("sac", {}):
+        values = merged(values, {"sac": {"actor_hidden": None}})
+    return Config.parse(merged(values, changes), source)
+
+
+def read_changes(file: str | Path | None, **overrides: Any) -> dict[str, Any]:
+    """What a file and keywords say, with keys in lower case."""
+    values = {} if file is None else lower_case(read_toml(file), f"{file}: ", _CHOICES)
+    return merged(values, lower_case({k: v for k, v in overrides.items() if v is not None}, "", _CHOICES))
+
+
+def _tunes_kalman_filters(changes: Mapping[str, Any]) -> bool:
+    task = changes.get("task")
+    tuning = task.get("charger") if isinstance(task, Mapping) else None
+    return isinstance(tuning, Mapping) and not {"estimator", "schedule"}.isdisjoint(tuning)

@@ -8,18 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from pydantic import Field, model_validator
 
-from spmet_jax.control.estimating.estimator import Estimate
-from spmet_jax.control.estimating.mixture import Gaussian
-from spmet_jax.control.estimating.model import OF_THE_CELL, Unknowns
+from spmet_jax.control.charger import Charger
+from spmet_jax.control.chargers import KINDS
+from spmet_jax.control.estimate import Estimate, Gaussian
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.formats.text import read_json
-from spmet_jax.physics.cell import Cell
 from spmet_jax.settings import Settings
 from spmet_jax.units import AMP_HOUR
 
-FORMAT_VERSION = 1
-_NAMES = Unknowns._fields[OF_THE_CELL]
+FORMAT_VERSION = 2
+_NAMES = [kind.unknowns[kind.lasting] for kind in KINDS.values() if kind.unknowns]
 _ROUNDING = 1e-6  # of a float32 covariance
 
 Parameter = Annotated[float, Field(ge=-2, le=2)]
@@ -32,7 +31,7 @@ class CellEstimate(Settings):
         soc, soc_std: The state of charge, and its standard deviation.
         capacity, capacity_std: The capacity and its standard deviation, in C.
         cell, nominal_capacity: The name of the cell's type, and its rated capacity in C.
-        parameters, covariance: The estimator's unknowns by name, and their covariance.
+        parameters, covariance: The observer's unknowns by name, and their covariance.
     """
 
     soc: float
@@ -46,18 +45,18 @@ class CellEstimate(Settings):
 
     @model_validator(mode="after")
     def _is_a_gaussian(self) -> Self:
-        if set(self.parameters) != set(_NAMES):
-            raise ValueError(f"parameters must be {', '.join(_NAMES)}")
-        if [len(row) for row in self.covariance] != [len(_NAMES)] * len(_NAMES):
-            raise ValueError(f"covariance must have {len(_NAMES)} rows and columns")
+        if set(self.parameters) not in map(set, _NAMES):
+            raise ValueError(f"parameters must be {'; or '.join(map(', '.join, _NAMES))}")
+        if [len(row) for row in self.covariance] != [size := len(self.parameters)] * size:
+            raise ValueError(f"covariance must have {size} rows and columns")
         matrix = np.array(self.covariance)
         if np.abs(matrix - matrix.T).max() > _ROUNDING or np.linalg.eigvalsh(matrix)[0] < -_ROUNDING:
             raise ValueError("covariance must be symmetric and positive")
         return self
 
     @staticmethod
-    def of(cell: Cell, estimate: Estimate) -> "CellEstimate":
-        mean, covariance = map(np.asarray, estimate.unknowns)
+    def of(charger: Charger, estimate: Estimate) -> "CellEstimate":
+        cell, lasting, (mean, covariance) = charger.cell, charger.lasting, map(np.asarray, estimate.unknowns)
         return CellEstimate(
             soc=float(estimate.soc),
             soc_std=float(estimate.soc_std),
@@ -65,22 +64,25 @@ class CellEstimate(Settings):
             capacity_std=float(estimate.capacity_std),
             cell=cell.provenance.name,
             nominal_capacity=float(cell.nominal_capacity),
-            parameters=dict(zip(_NAMES, mean[OF_THE_CELL].tolist(), strict=True)),
-            covariance=covariance[OF_THE_CELL, OF_THE_CELL].tolist(),
+            parameters=dict(zip(charger.unknowns[lasting], mean[lasting].tolist(), strict=True)),
+            covariance=covariance[lasting, lasting].tolist(),
         )
 
-    def unknowns_for(self, cell: Cell) -> Gaussian:
-        """As an estimator of that type of cell takes it."""
+    def unknowns_for(self, charger: Charger) -> Gaussian | None:
+        """As that charger takes it. From another kind of charger, only the capacity carries over."""
+        cell, lasting, size = charger.cell, charger.lasting, len(charger.unknowns)
         nominal = float(cell.nominal_capacity)
         if self.cell != cell.provenance.name or not np.isclose(self.nominal_capacity, nominal, rtol=1e-3):
             raise InputError(
                 f"The estimate is of the cell {self.cell} ({self.nominal_capacity / AMP_HOUR:.3g} Ah), "
                 f"and the policy is for {cell.provenance.name} ({nominal / AMP_HOUR:.3g} Ah). Leave it out."
             )
-        size = len(Unknowns._fields)
+        if set(self.parameters) != set(charger.unknowns[lasting]):
+            fresh = float(charger.fresh_capacity)
+            return charger.from_health(self.capacity / fresh, self.capacity_std / fresh)
         mean, covariance = np.zeros(size), np.zeros((size, size))
-        mean[OF_THE_CELL] = [self.parameters[name] for name in _NAMES]
-        covariance[OF_THE_CELL, OF_THE_CELL] = self.covariance
+        mean[lasting] = [self.parameters[name] for name in charger.unknowns[lasting]]
+        covariance[lasting, lasting] = self.covariance
         return Gaussian(jnp.asarray(mean), jnp.asarray(covariance))
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -9,12 +9,10 @@ from jax.flatten_util import ravel_pytree
 
 from spmet_agents.controller import GAUGE_RANGE
 from spmet_agents.policy import Policy
-from spmet_jax.charging.request import MAX_DEADLINE, Request
+from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request
 from spmet_jax.control import loop
 from spmet_jax.control.charger import Charger
-from spmet_jax.control.estimating.charger import EstimatingCharger
-from spmet_jax.control.estimating.mixture import Gaussian
-from spmet_jax.control.estimating.model import Unknowns
+from spmet_jax.control.estimate import Gaussian
 from spmet_jax.control.sensors import Measurement
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
 from spmet_jax.physics.reading import VALID_TEMPERATURES
@@ -32,11 +30,11 @@ def export_controller(policy: Policy) -> export.Exported:
     first entry set to 0, which hands the estimate on. Inputs that `Controller.step` would refuse give no
     current, leave the memory as it was, and are not `accepted`. Nor is any step from a sensor fault on.
     """
-    charger, size = policy.charger, len(Unknowns._fields)
+    charger, size = policy.charger, len(policy.charger.unknowns)
 
     def first_memory() -> loop.Memory:
         nothing = Gaussian(jnp.zeros(size), jnp.zeros((size, size)))
-        return _begin(charger, Request(1.0, 1.0), Measurement(0.0, 0.0, 0.0, ROOM_TEMPERATURE), nothing)
+        return loop.begin(charger, Request(1.0, 1.0), Measurement(0.0, 0.0, 0.0, ROOM_TEMPERATURE), nothing)
 
     blank, unravel = ravel_pytree(jax.tree.map(jnp.zeros_like, jax.eval_shape(first_memory)))
 
@@ -45,9 +43,12 @@ def export_controller(policy: Policy) -> export.Exported:
         now = Measurement(inputs["soc"], inputs["current"], inputs["voltage"], inputs["temperature"])
         stored = unravel(memory[len(STATUS) :])
         before = jax.lax.cond(
-            memory[0] != 0, lambda: stored, lambda: _begin(charger, request, now, _learned(charger, stored))
+            memory[0] != 0,
+            lambda: stored,
+            lambda: loop.begin(charger, request, now, _learned(charger, stored)),
         )
-        after, current = loop.advance(charger, policy.actor, before, now)
+        decide, elapsed = loop.by_network(charger, policy.actor), jnp.where(memory[0] != 0, STEP, 0.0)
+        after, current = loop.advance(charger, decide, before, now, elapsed)
         taken = _is_plausible(request, now, charger.task.is_handed_soc) & jnp.isfinite(current)
         flat = jnp.concatenate([_status(charger, after), ravel_pytree(after)[0]])
         return (
@@ -63,24 +64,17 @@ def export_controller(policy: Policy) -> export.Exported:
         return export.export(jax.jit(controller_step), platforms=PLATFORMS)(memory, **inputs)
 
 
-def _begin(charger: Charger, request: Request, first: Measurement, earlier: Gaussian | None) -> loop.Memory:
-    own = charger.start(first, earlier) if isinstance(charger, EstimatingCharger) else charger.start(first)
-    return loop.begin(request, own)
-
-
 def _learned(charger: Charger, memory: loop.Memory) -> Gaussian | None:
     """All zero from a blank memory, or from one that a dead sensor has fed."""
-    if not isinstance(charger, EstimatingCharger):
+    if (estimate := charger.estimate(memory.charger)) is None:
         return None
-    usable = (memory.steps > 0) & (charger.fault(memory.charger) == 0)
-    unknowns = charger.estimator.estimate(memory.charger.posterior).unknowns
-    return jax.tree.map(lambda values: jnp.where(usable, values, 0.0), unknowns)
+    usable = (memory.period > 0) & (charger.fault(memory.charger) == 0)
+    return jax.tree.map(lambda values: jnp.where(usable, values, 0.0), estimate.unknowns)
 
 
 def _status(charger: Charger, memory: loop.Memory) -> jax.Array:
     figures: Sequence[jax.Array | float] = [0.0] * 4
-    if isinstance(charger, EstimatingCharger):
-        estimate = charger.estimator.estimate(memory.charger.posterior)
+    if (estimate := charger.estimate(memory.charger)) is not None:
         figures = [estimate.soc, estimate.soc_std, estimate.capacity, estimate.capacity_std]
     return jnp.array([1.0, charger.fault(memory.charger), *figures], jnp.float32)
 

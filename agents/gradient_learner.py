@@ -1,7 +1,7 @@
 """A policy trained by backpropagating the cost of whole charges through the charger and the cell.
 
-The gradient passes through the cell and the schedule. None passes through the estimator, since a policy
-should not learn to steer its estimate.
+The gradient passes through the cell and the bounds on the current. None passes through the observer, since a
+policy should not learn to steer its estimate.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from flax import nnx
 from spmet_agents.config import GradientConfig
 from spmet_agents.learner import Learner, Metrics, average
 from spmet_agents.networks import Actor
-from spmet_jax.control.environment import Environment, EnvState
+from spmet_jax.control.environment import EnvState
 
 _LAST_RESTRAINT = 0.002  # of the first weight on saturation; it falls geometrically
 
@@ -29,7 +29,6 @@ class GradientState(NamedTuple):
 class GradientLearner(Learner):
     """Minimises the mean logarithm of the cost, so that a percent saved counts alike in every episode."""
 
-    env: Environment
     config: GradientConfig
 
     @property
@@ -48,7 +47,7 @@ class GradientLearner(Learner):
         return model.actor
 
     def initial(self, key: jax.Array) -> tuple[GradientState, None]:
-        actor = Actor(self.env.observation_size, self.config.hidden, nnx.Rngs(key))
+        actor = Actor(self.env.observation_size, self.config.hidden, nnx.Rngs(key), self.body)
         return GradientState(actor, self._optimiser.init(actor)), None
 
     def improve(self, model: GradientState, replay: None, keys: jax.Array) -> tuple[Any, None, Metrics]:
@@ -59,7 +58,8 @@ class GradientLearner(Learner):
             (loss, cost), gradient = jax.value_and_grad(self._loss, has_aux=True)(
                 model.actor, starts, keys, restraint
             )
-            gradient = average(gradient)
+            # A load can drain a cell out of its model's range, where the cost has no slope.
+            gradient = average(jax.tree.map(lambda each: jnp.where(jnp.isfinite(each), each, 0.0), gradient))
             changes, optimiser = self._optimiser.update(gradient, model.optimiser)
             metrics = {"actor_loss": loss, "episode_cost": cost, "gradient_norm": optax.tree.norm(gradient)}
             return GradientState(optax.apply_updates(model.actor, changes), optimiser), metrics

@@ -1,14 +1,15 @@
 """What a training job needs of a learner, and how a learner's work is spread over devices."""
 
 import abc
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
 from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from spmet_agents.networks import Actor
+from spmet_agents.networks import Actor, Body
+from spmet_jax.control.environment import Environment
 
 AXIS = "shards"
 Metrics: TypeAlias = dict[str, jax.Array]
@@ -28,10 +29,18 @@ _LAYOUT = TrainState(PartitionSpec(), PartitionSpec(AXIS), PartitionSpec(), Part
 
 @dataclass(frozen=True)
 class Learner(abc.ABC):
-    """The work is cut into `shards` pieces with a key each, and a device takes an equal number of them.
+    """Improves an actor, one iteration at a time. For your own, subclass it as a frozen dataclass.
 
-    So the number of devices changes only the rounding, and a run can resume on another number.
+    The work is cut into `shards` pieces with a key each, and a device takes an equal number of them. So the
+    number of devices changes only the rounding, and a run can resume on another number.
+
+    Attributes:
+        env: The `Environment` in which it learns.
+        body: The `actor` that `train` was given, or None. Hand it to `Actor`.
     """
+
+    env: Environment
+    body: Body | None = field(default=None, kw_only=True)
 
     @property
     @abc.abstractmethod
@@ -40,22 +49,25 @@ class Learner(abc.ABC):
 
     @property
     @abc.abstractmethod
-    def iterations(self) -> int: ...
+    def iterations(self) -> int:
+        """The length of training."""
 
     @property
     @abc.abstractmethod
-    def episodes_per_iteration(self) -> int: ...
+    def episodes_per_iteration(self) -> int:
+        """For the learning curve's axis."""
 
     @abc.abstractmethod
-    def actor(self, model: Any) -> Actor: ...
+    def actor(self, model: Any) -> Actor:
+        """The `Actor` in a model."""
 
     @abc.abstractmethod
     def initial(self, key: jax.Array) -> tuple[Any, Any]:
-        """The model and the replay."""
+        """The model, which every device shares; and the replay, split along its first axis, or None."""
 
     @abc.abstractmethod
     def improve(self, model: Any, replay: Any, keys: jax.Array) -> tuple[Any, Any, Metrics]:
-        """One iteration on one device, given a key for each of its shards."""
+        """One iteration on one device, with a key for each shard. Gives the model, replay and metrics."""
 
     def init(self, seed: jax.Array | int) -> TrainState:
         model_key, key = jax.random.split(jax.random.key(seed))
@@ -66,20 +78,23 @@ class Learner(abc.ABC):
         return TrainState(*(NamedSharding(mesh, spec) for spec in _LAYOUT))  # type: ignore[arg-type]
 
     def iterate(self, mesh: Mesh) -> jax.stages.Wrapped:
-        """An iteration as one compiled function: state → (state, metrics). It consumes its argument."""
+        """An iteration as one compiled function: state → (state, metrics). It consumes the state.
+
+        A second argument takes the place of the charger's `weights`.
+        """
         own_shards = self.shards // mesh.size
 
-        def on_device(state: TrainState) -> tuple[TrainState, Metrics]:
+        def on_device(state: TrainState, weights: Any) -> tuple[TrainState, Metrics]:
             key = jax.random.fold_in(jax.random.wrap_key_data(state.key), state.iteration)
             numbers = jax.lax.axis_index(AXIS) * own_shards + jax.numpy.arange(own_shards)
             keys = jax.vmap(jax.random.fold_in, (None, 0))(key, numbers)
-            model, replay, metrics = self.improve(state.model, state.replay, keys)
+            env = self.env if weights is None else self.env.with_weights(weights)
+            model, replay, metrics = replace(self, env=env).improve(state.model, state.replay, keys)
             return TrainState(model, replay, state.key, state.iteration + 1), average(metrics)
 
-        spread = jax.shard_map(
-            on_device, mesh=mesh, in_specs=(_LAYOUT,), out_specs=(_LAYOUT, PartitionSpec()), check_vma=False
-        )
-        return jax.jit(spread, donate_argnums=0)
+        specs = (_LAYOUT, PartitionSpec())
+        spread = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=specs, check_vma=False)
+        return jax.jit(lambda state, weights=None: spread(state, weights), donate_argnums=0)
 
 
 def average(tree: Any) -> Any:

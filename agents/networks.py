@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import chex
 import jax
@@ -10,6 +11,10 @@ import jax.numpy as jnp
 from flax import nnx
 
 _LOG_STD_RANGE = (-5.0, 1.0)
+
+Body: TypeAlias = Callable[[int, int, nnx.Rngs], nnx.Module]
+"""(inputs, outputs, rngs) → a network of the user's own, which maps the last axis from the one to the other.
+"""
 
 
 class Perceptron(nnx.Module):
@@ -30,16 +35,20 @@ class Perceptron(nnx.Module):
 class Actor(nnx.Module):
     """A Gaussian squashed by tanh, over one action from −1 to 1."""
 
-    def __init__(self, observation_size: int, hidden: Sequence[int], rngs: nnx.Rngs) -> None:
-        self.body = Perceptron(observation_size, hidden, 2, rngs)
+    def __init__(
+        self, observation_size: int, hidden: Sequence[int], rngs: nnx.Rngs, body: Body | None = None
+    ) -> None:
+        """`body` gives the Gaussian's mean and its spread, in place of a perceptron with those layers."""
+        self.observation_size = observation_size
+        self.body: Any = (
+            Perceptron(observation_size, hidden, 2, rngs) if body is None else body(observation_size, 2, rngs)
+        )
 
     @property
-    def observation_size(self) -> int:
-        return self.body.hidden[0].in_features
-
-    @property
-    def hidden_sizes(self) -> list[int]:
-        return [layer.out_features for layer in self.body.hidden]
+    def hidden_sizes(self) -> list[int] | None:
+        """None for a body of the user's own."""
+        is_ours = type(self.body) is Perceptron and set(nnx.state(self.body)) == {"hidden", "last"}
+        return [layer.out_features for layer in self.body.hidden] if is_ours else None
 
     def __call__(self, observation: jax.Array) -> jax.Array:
         """The action that the trained policy takes."""

@@ -9,16 +9,18 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from flax import nnx
 
 from spmet_agents.controller import Controller
 from spmet_agents.estimate_file import CellEstimate
 from spmet_agents.networks import Actor
 from spmet_jax.cells.paths import parameters
 from spmet_jax.charging.request import Request
+from spmet_jax.control import loop
 from spmet_jax.control.bench import Bench, Gauge, closed_loop, exact_gauge
 from spmet_jax.control.charger import Charger
 from spmet_jax.control.task import Sensors
-from spmet_jax.errors import ModelWarning
+from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.state import State
@@ -47,7 +49,7 @@ class Policy(eqx.Module):
 
     Attributes:
         actor: The network.
-        charger: All that surrounds the network. For real sensors, an `EstimatingCharger`.
+        charger: All that surrounds the network. By default, a `LearnedCharger`.
     """
 
     actor: Actor
@@ -59,15 +61,23 @@ class Policy(eqx.Module):
         return self.charger.cell
 
     def controller(
-        self, deadline: float, target_soc: float = 0.8, *, earlier: CellEstimate | None = None
+        self,
+        deadline: float,
+        target_soc: float = 0.8,
+        *,
+        earlier: CellEstimate | None = None,
+        max_current: float | None = None,
+        health: float | None = None,
     ) -> Controller:
         """A controller for one charge, in a loop of your own.
 
         Args:
             deadline: From now, in s; up to 24 h.
             target_soc: From 0 to 1.
-            earlier: The `CellEstimate` from this cell's last charge. By default a one-in-five chance is left
-                that this is another cell. The SOC is always found anew.
+            earlier: The `CellEstimate` from this cell's last charge. The SOC is always found anew.
+            max_current: The most that the supply gives, in A. It then starts in time for that.
+            health: The share of its first capacity that the cell has left, to within 0.02. `earlier` takes
+                its place. In a learned charger both only help to end on target: no limit rests on them.
 
         Returns:
             A `Controller`.
@@ -80,7 +90,14 @@ class Policy(eqx.Module):
         """
         request = Request(deadline, target_soc)
         check_start = functools.partial(self._warn_outside_ranges, request)
-        return Controller(self.charger, self.actor, request, earlier, check_start)
+        policy = self if max_current is None else self.with_max_current(max_current)
+        return Controller(policy.charger, self.actor, request, check_start, earlier, health)
+
+    def with_max_current(self, amperes: float) -> "Policy":
+        """The same policy behind a supply that gives no more than that."""
+        if not 0 < amperes < np.inf:
+            raise InputError(f"max_current={amperes} is not a finite current above zero. Give it in A.")
+        return dataclasses.replace(self, charger=self.charger.with_max_current(float(amperes)))
 
     def simulate(
         self,
@@ -97,7 +114,7 @@ class Policy(eqx.Module):
 
         Args:
             cell: The true `Cell`, which the policy sees only through its sensors.
-            state: The `State` from which it starts, at rest.
+            state: The `State` from which it starts.
             request: The `Request`.
             steps: The number of steps of 5 s. Those after the deadline have no length.
             key: A JAX random key, which draws the sensors' errors and noise.
@@ -109,7 +126,9 @@ class Policy(eqx.Module):
             A `Trace`.
         """
         bench = Bench.of(self.charger.task, sensors, gauge)
-        return closed_loop(self.charger, self.actor, cell, state, request, steps, key, bench)
+        return closed_loop(
+            self.charger, loop.by_network(self.charger, self.actor), cell, state, request, steps, key, bench
+        )
 
     @functools.partial(jax.jit, static_argnames="steps")
     def currents(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
@@ -137,8 +156,9 @@ class Policy(eqx.Module):
 
     def without_network(self) -> "Policy":
         """The same charger, always waiting until its floor forces a current. It shows what learning adds."""
-        actor = jax.tree.map(np.zeros_like, self.actor)
-        assert actor.body.last.bias is not None
+        actor = jax.tree.map(
+            np.zeros_like, Actor(self.actor.observation_size, self.actor.hidden_sizes or [1], nnx.Rngs(0))
+        )
         actor.body.last.bias.set_value(np.full(2, -20.0, np.float32))
         return dataclasses.replace(self, actor=actor)
 
@@ -159,7 +179,9 @@ class Policy(eqx.Module):
         if not self.was_trained_for(cell):
             own, other = self.cell.provenance.name, cell.provenance.name
             other = "this edited one" if other == own else other
-            _warn(f"The policy was trained for the cell {own}, not {other}, and its model of it is wrong.")
+            _warn(
+                f"The policy was trained for the cell {own}, not {other}, so its limits are not this cell's."
+            )
         else:
             health = float(state.origin.capacity / self.charger.fresh_capacity)
             _check("health", health, self.charger.task.ranges.health, _percent, slack=0.002)

@@ -11,7 +11,7 @@ import optax
 from flax import nnx
 
 from spmet_agents.config import SacConfig
-from spmet_agents.networks import Actor, Critics, Perceptron
+from spmet_agents.networks import Actor, Body, Critics, Perceptron
 from spmet_agents.replay import Transition
 
 frozen = jax.lax.stop_gradient
@@ -36,12 +36,14 @@ class Sac:
 
     config: SacConfig
 
-    def init(self, key: jax.Array, observation_size: int, privileged_size: int = 0) -> SacState:
+    def init(
+        self, key: jax.Array, observation_size: int, privileged_size: int = 0, body: Body | None = None
+    ) -> SacState:
         """The critics also see `privileged_size` more numbers at the end of each observation."""
         rngs, hidden, twin = nnx.Rngs(key), self.config.hidden, self.config.form == "twin"
         whole = observation_size + privileged_size
         networks = Networks(
-            actor=Actor(observation_size, hidden, rngs),
+            actor=Actor(observation_size, self.config.actor_hidden or hidden, rngs, body),
             critics=Critics(whole, hidden, 2 if twin else 1, rngs),
             value=None if twin else Perceptron(whole, hidden, 1, rngs),
             log_temperature=jnp.log(self.config.temperature).astype(float),

@@ -17,7 +17,7 @@ from spmet_agents.learner import Learner, Metrics, average
 from spmet_agents.networks import Actor
 from spmet_agents.replay import Ring, Transition
 from spmet_agents.sac import Sac, SacState
-from spmet_jax.control.environment import Environment, Episode
+from spmet_jax.control.environment import Episode
 from spmet_jax.solver.column_major import column_major
 
 
@@ -25,7 +25,6 @@ from spmet_jax.solver.column_major import column_major
 class SacLearner(Learner):
     """Each shard has its own cells and its own ring, and gives an equal part of every batch."""
 
-    env: Environment
     config: SacConfig
 
     @property
@@ -47,7 +46,7 @@ class SacLearner(Learner):
         sizes = self.env.observation_size, self.env.privileged_size
         capacity = -(-self.config.buffer // self.shards)
         rings = jax.vmap(lambda: Ring.empty(capacity, sum(sizes)), axis_size=self.shards)()
-        return Sac(self.config).init(key, *sizes), rings
+        return Sac(self.config).init(key, *sizes, self.body), rings
 
     def improve(self, model: SacState, replay: Ring, keys: jax.Array) -> tuple[SacState, Ring, Metrics]:
         config = self.config
@@ -72,7 +71,7 @@ class SacLearner(Learner):
 
         model, losses = jax.lax.scan(update, model, (positions, noise))
         collected = {
-            "episode_cost": costs,
+            "episode_cost": jnp.nanmean(costs),
             "relabelled_share": keep[:, self.env.horizon :].sum() / jnp.maximum(keep.sum(), 1),
         }
         return model, replay, jax.tree.map(jnp.mean, losses | collected)
@@ -87,7 +86,7 @@ class SacLearner(Learner):
         env, config = self.env, self.config
         reset_key, action_key, goal_key = jax.random.split(key, 3)
         episode = self.explore(actor, reset_key, action_key)
-        found = experience(
+        found, keep = experience(
             env,
             episode,
             goal_key,
@@ -96,4 +95,6 @@ class SacLearner(Learner):
             config.discount,
             config.hindsight,
         )
-        return *found, env.cost(episode)
+        # A load can drain a cell out of its model's range. One such episode must not spoil the replay.
+        is_sound = jnp.isfinite(jnp.column_stack(found)).all()
+        return found, keep & is_sound, jnp.where(is_sound, env.cost(episode), jnp.nan)

@@ -60,7 +60,11 @@ def command(
     ] = None,
     policy: Annotated[
         str | None,
-        option("RUN", "Charge by a trained policy: a run folder, a policy file, or `default`.", group=_HOW),
+        option(
+            "RUN",
+            "Charge by a trained policy: a run folder, a policy file, `default` or `lgm50t`.",
+            group=_HOW,
+        ),
     ] = None,
     max_current: Annotated[str | None, _limit("A|C", "The most current: 10A, 2C.")] = None,
     max_voltage: Annotated[str | None, _limit("V", "The highest voltage, up to 6 V: 4.15V.")] = None,
@@ -182,6 +186,7 @@ def command(
         if trained is not None:
             trained.warn_outside_training(setup.cell, state, request)
             cold.warn_if_policy_stops(trained, kelvin)
+            trained = trained.with_max_current(limits["max_current"]) if amperes else trained
             if sensors == SensorKind.real:
                 from spmet_agents.evaluation.sensor_spread import sensor_spread
 

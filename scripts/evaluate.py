@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
+from spmet_agents.shipped import shipped_policy
 from spmet_scripts import cli, options, output, own_files, runtime
 from spmet_scripts.files import Files, Output, policy_files
 from spmet_scripts.options import option
@@ -12,7 +13,11 @@ from spmet_scripts.options import option
 
 def command(
     run: Annotated[
-        str, Argument(metavar="RUN", help="A finished run's folder, or `default` for the package's policy.")
+        str,
+        Argument(
+            metavar="RUN",
+            help="A finished run's folder, or a policy of the package's: `default` or `lgm50t`.",
+        ),
     ],
     fleet: Annotated[
         int, option("N", "Cells in the fleet, each with its own request.", min=0, max=2**20)
@@ -27,7 +32,7 @@ def command(
         ),
     ] = 256,
     out: Annotated[
-        Path | None, option("FILE", "The page to write.", "RUN/report.html, or report.html for default")
+        Path | None, option("FILE", "The page to write.", "RUN/report.html, or report.html for the package's")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -43,20 +48,24 @@ def command(
 
     A policy with real sensors and no SOC gauge is on target within 2 percentage points. Each rival's SEI is
     taken at the SOC that the policy reached, so that stopping short wins nothing. The rival `no-network` is
-    the same charger with its network replaced by one that always waits.
+    the same charger with its actor replaced by a rule that always waits, and `best-rule` has the best of a
+    family of rules. A learned charger is also scored on known cells, which come with a health and a gauge.
 
     A policy that breaks limits is only counted: this command never exits with 3.
     """
     runtime.configure()
-    from spmet_agents.config import Config, EvaluationConfig
+    from spmet_agents.config import EvaluationConfig, load_config
     from spmet_agents.job.run_folder import open_run
     from spmet_agents.policy_file import load_policy
     from spmet_scripts.views import report as reporting
 
-    if run.strip().lower() == "default":
-        shipped = load_policy(run)
-        config, page = Config(task=shipped.charger.task), out or Path("report.html")
-        seeds: tuple[dict, list] = {"Default": shipped}, []
+    if shipped_policy(run):
+        shipped, label = load_policy(run), run.strip().lower().replace("default", "Default")
+        config = load_config(cell=shipped.cell.provenance.name).model_copy(
+            update={"task": shipped.charger.task}
+        )
+        page = out or Path("report.html")
+        seeds: tuple[dict, list] = {label: shipped}, []
     else:
         opened = open_run(run)
         config, page = opened.config, out or opened.path / "report.html"

@@ -16,7 +16,8 @@ def command(
         Path,
         Argument(
             metavar="PLAN|POLICY",
-            help="A plan from `spmet charge`, or any charge's CSV; or a run, a policy file, or `default`.",
+            help="A plan from `spmet charge`, or any charge's CSV; or a run, a policy file, `default` or "
+            "`lgm50t`.",
         ),
     ],
     out: Annotated[
@@ -71,7 +72,7 @@ def command(
     BioLogic range above 1 A, so for larger currents the file asks for the next power of ten, and you must
     set `I Range` to suit your booster.
 
-    A policy takes only `--out` and `--json`. Its controller's step, with the state estimator and the safety
+    A policy takes only `--out` and `--json`. Its controller's step, with the observer and the safety
     filter, becomes one `jax.export` artefact for CPU, CUDA and TPU, which loads with `jax` and `flatbuffers`
     alone. It has been run only on a CPU. It is a program, so load only one that you trust. It lasts for six
     months of JAX's releases, so keep the policy too.

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from spmet_agents.shipped import shipped_policy
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_bytes
 from spmet_scripts import output, own_files, runtime
@@ -10,9 +11,9 @@ from spmet_scripts.files import Files, Output, policy_files
 
 
 def is_policy(source: Path) -> bool:
-    """A run folder, a policy file, or the word default."""
+    """A run folder, a policy file, or a shipped policy's name."""
     is_archive = source.suffix.lower() == ".npz"
-    return str(source).lower() == "default" or os.path.isdir(source) or is_archive  # noqa: PTH112
+    return bool(shipped_policy(source)) or os.path.isdir(source) or is_archive  # noqa: PTH112
 
 
 def run(source: Path, out: Path | None, as_json: bool) -> None:

@@ -13,11 +13,12 @@ from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
+from spmet_agents.shipped import shipped_policy
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable, is_same_file
 from spmet_jax.formats.backup import backed_up
 
-_OF_A_RUN = ("policy.npz", "run.json", "metrics.jsonl", "cell.json")
+_OF_A_RUN = ("policy.npz", "run.json", "metrics.jsonl", "cell.json", "charger.npz")
 
 
 class Output(NamedTuple):
@@ -74,8 +75,8 @@ def policy_files(source: str | Path | None) -> list[Path]:
     """A policy's file, or all that makes up its run."""
     if source is None:
         return []
-    if str(source).strip().lower() == "default":
-        return [Path(str(resources.files("spmet_agents")), "default_policy.npz")]
+    if shipped := shipped_policy(source):
+        return [shipped]
     run = Path(source)
     if not os.path.isdir(run):  # noqa: PTH112
         return [run]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from spmet_agents import shipped
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.routine_file import load_routine
 from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine
@@ -43,7 +44,10 @@ def command(
     ] = MAX_DAYS,
     cell: Annotated[str | None, options.cell(_DEFAULT)] = None,
     policy: Annotated[
-        str | None, option("RUN", "A run folder, a policy file, `default`, or `none`.", "default")
+        str | None,
+        option(
+            "RUN", "A run folder, a policy file, `default`, `lgm50t` or `none`.", "the package's for the cell"
+        ),
     ] = None,
     seed: Annotated[int | None, options.seed()] = 0,
     every_day: Annotated[
@@ -64,14 +68,15 @@ def command(
     With no `--cell`, any of `--json`, `--out` or a policy for lgm50 first runs lgm50-storage and lgm50 as
     well, since programs expect to find them. That takes minutes, and `--cell lgm50t` avoids it.
 
-    A policy runs only on the cell that it was trained for. The default one is left out for any other, with
-    a warning if you named the cell. One that you named is refused.
+    A policy runs only on the cell that it was trained for. Unless you name one, `--cell` gets the package's
+    policy for it, if there is one. One that you named is refused on any other cell.
 
     Exits with 3 if a method leaves the model's range, or falls more than 5% short of a day's charge. It only
     warns if some cell passes a limit, or its anode goes below 0 V.
     """
     lower_limit = cold.parse_limit(min_temperature)
-    inputs = [routine, *cell_files(cell), *policy_files(policy or "default")]
+    sources = [policy] if policy else list(shipped.NAMES) if cell else ["default"]
+    inputs = [routine, *cell_files(cell), *(file for source in sources for file in policy_files(source))]
     files = Files(inputs, Output("--out", out, own_files.is_life_curves), plotting.as_output(plot))
     runtime.configure()
     daily = Routine() if routine is None else load_routine(routine)
@@ -85,20 +90,16 @@ def command(
         name: cold.with_limit(load_cell(name, model or options.DEFAULT_MODEL), lower_limit)
         for name in ([cell] if cell else [*_UNCYCLED, _DEFAULT])
     }
-    trained = _policy(policy, list(studied.values()), daily)
-    suits_older = (
-        policy is not None and trained is not None and not trained.was_trained_for(studied[cell or _DEFAULT])
-    )
-    if not (cell or as_json or out or suits_older):
+    trained = _policies(sources, studied, is_named=policy is not None)
+    if not (cell or as_json or out or (policy and trained and _DEFAULT not in trained)):
         studied = {_DEFAULT: studied[_DEFAULT]}
     coldest = daily.temperature - daily.spread.temperature_k
     cold.warn_if_below(studied[cell or _DEFAULT], coldest, "The routine has cells")
-    if trained is not None:
-        cold.warn_if_policy_stops(trained, coldest)
-    study, lives = LifeStudy(daily, {} if trained is None else {"policy": _method(trained)}), {}
+    lives = {}
     for name, each in studied.items():
         methods = [*BASELINES, "at-once", *[DELAYED] * (bool(cell) or name == _DEFAULT)]
-        methods += ["policy"] * (trained is not None and trained.was_trained_for(each))
+        own = {"policy": _method(trained[name], each, daily, coldest)} if name in trained else {}
+        study, methods = LifeStudy(daily, own), [*methods, *own]
         with output.progress(f"Ageing {name}", total=1.0) as update:
             lives[name] = study.run(
                 each,
@@ -131,30 +132,36 @@ def command(
     )
 
 
-def _method(policy: "Policy") -> "Method":
+def _method(policy: "Policy", cell: "Cell", routine: Routine, coldest: float) -> "Method":
+    from spmet_jax import Request, equilibrium
+
+    state = equilibrium(cell, soc=routine.target - routine.daily_use, temperature=routine.temperature)
+    policy.warn_outside_training(cell, state, Request(routine.window, routine.target))
+    cold.warn_if_policy_stops(policy, coldest)
     return policy.currents if policy.charger.task.is_handed_soc else policy.currents_in_the_field
 
 
-def _policy(source: str | None, cells: list["Cell"], routine: Routine) -> "Policy | None":
+def _policies(sources: list[str], cells: dict[str, "Cell"], is_named: bool) -> dict[str, "Policy"]:
+    """For each of the cells that has one."""
     from spmet_agents.policy_file import load_policy
-    from spmet_jax import Request, equilibrium
 
-    if (source or "").strip().lower() == "none":
-        return None
-    policy = load_policy(source or "default")
-    if (cell := next(filter(policy.was_trained_for, cells), None)) is None:
-        message = f"The policy was trained for the cell {policy.cell.provenance.name}"
-        if source is not None:
+    if sources[0].strip().lower() == "none":
+        return {}
+    offered = [load_policy(each) for each in sources]
+    found = {name: each for name, cell in cells.items() for each in offered if each.was_trained_for(cell)}
+    if not found:
+        message = (
+            f"The policy was trained for the cell "
+            f"{' or '.join(each.cell.provenance.name for each in offered)}"
+        )
+        if is_named:
             raise InputError(
                 f"{message}, not this one. Train one with spmet train --cell, or give --policy none."
             )
         warnings.warn(
             f"{message}, so it is left out. Name your own with --policy.", ModelWarning, stacklevel=2
         )
-        return None
-    state = equilibrium(cell, soc=routine.target - routine.daily_use, temperature=routine.temperature)
-    policy.warn_outside_training(cell, state, Request(routine.window, routine.target))
-    return policy
+    return found
 
 
 if __name__ == "__main__":

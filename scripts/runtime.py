@@ -1,15 +1,18 @@
 """How the commands set JAX up. The library itself changes no global setting."""
 
 import atexit
+import ctypes
 import gc
 import os
+import platform
 from pathlib import Path
 
 import platformdirs
 
-from spmet_jax.solver.cpu import tune_cpu
+from spmet_jax.solver.cpu import tune_cpu, usable_cores
 
 _CACHE_BYTES = 2 * 1024**3
+_M_ARENA_MAX = -8
 
 
 def configure() -> None:
@@ -25,6 +28,7 @@ def configure() -> None:
 
     import jax
 
+    _return_freed_memory()
     settings: dict[str, object] = {"jax_persistent_cache_min_compile_time_secs": 0.0}
     if "JAX_COMPILATION_CACHE_DIR" in os.environ:
         folder = os.environ["JAX_COMPILATION_CACHE_DIR"]
@@ -35,6 +39,23 @@ def configure() -> None:
     for name, value in settings.items():
         if name.upper() not in os.environ:
             jax.config.update(name, value)
+
+
+def _return_freed_memory() -> None:
+    """A long compilation frees a gigabyte or more, which glibc would keep, once for each thread."""
+    import jax
+
+    if platform.libc_ver()[0] != "glibc":
+        return
+    libc = ctypes.CDLL(None)
+    if "MALLOC_ARENA_MAX" not in os.environ:
+        libc.mallopt(_M_ARENA_MAX, 2 * usable_cores())
+
+    def trim(event: str, duration_secs: float, **_: object) -> None:
+        if event.endswith("backend_compile_duration") and duration_secs > 1:
+            libc.malloc_trim(0)
+
+    jax.monitoring.register_event_duration_secs_listener(trim)
 
 
 def _can_hold_cache(folder: str) -> bool:

@@ -11,10 +11,18 @@ from spmet_jax.quantities import format_duration, parse_start, parse_temperature
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import cli, log_options, options, output, own_files, plan_options, runtime
 from spmet_scripts.figures import plotting
-from spmet_scripts.files import Files, Output, cell_files
+from spmet_scripts.files import Files, Output, cell_files, policy_files
 
 if TYPE_CHECKING:
+    from spmet_agents.shadow import Shadow
+    from spmet_jax import Cell
     from spmet_jax.fitting.replay import Replay
+    from spmet_jax.measured.log import Log
+
+_SHADOW = (
+    "charges read: {charges}, unfamiliar: {unfamiliar}; {share_above_limit:.0%} of the Ah went in "
+    "above its limit"
+)
 
 
 def command(
@@ -40,6 +48,12 @@ def command(
     as_json: options.Json = False,
     model: plan_options.Model = None,
     assume: log_options.Assume = None,
+    policy: Annotated[
+        str | None,
+        options.option(
+            "RUN", "Run this policy's observer along each charge: a run, a file, `default` or `lgm50t`."
+        ),
+    ] = None,
 ) -> None:
     """Replay a current profile, and score the model where the log has voltage or temperature. Given a table
     of storage or cycling tests, score the cell's ageing.
@@ -48,10 +62,15 @@ def command(
         spmet simulate log.csv --cell mine.json --plot replay.png
         spmet simulate profile.csv --start 10% --out trace.csv
         spmet simulate cycling.csv --cell lgm50t --plot cycling.png
+        spmet simulate log.csv --policy lgm50t --out shadow.csv
 
     A log starts from its first rest voltage and temperature. A plan runs from its own start, on its own cell,
     health and model. The summary and the figure also cover the time between rows. On the DFN, the figure
     shows the inside of the cell too.
+
+    With `--policy`, its observer reads each charge of a measured log as the charger would have, and controls
+    nothing. The trace gets the columns `Estimated SOC / 1` and `Current Limit / A`, which are empty between
+    charges. The cell is then the policy's, unless you name one.
 
     A table of tests takes only `--cell`, `--model`, `--plot` and `--json`. Its figure draws each test beside
     its data.
@@ -68,12 +87,14 @@ def command(
     given_start = None if start is None else parse_start(start)
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
     files = Files(
-        [log, *cell_files(cell)], Output("--out", out, own_files.is_trace), plotting.as_output(plot)
+        [log, *cell_files(cell), *policy_files(policy)],
+        Output("--out", out, own_files.is_trace),
+        plotting.as_output(plot),
     )
     if not column and (is_storage(log) or is_cycling(log)):
         from spmet_scripts import simulate_tests
 
-        if any([start, ambient, out, unit, positive, decimal, assume]):
+        if any([start, ambient, out, unit, positive, decimal, assume, policy]):
             raise InputError(
                 f"{log} is a table of ageing tests, which takes only --cell, --model, --plot and --json."
             )
@@ -86,7 +107,7 @@ def command(
     record = plan_options.checked_record(measured, files)
 
     runtime.configure()
-    from spmet_jax import load_cell
+    from spmet_jax import load_cell, with_model
     from spmet_jax.fitting.demand import in_amperes
     from spmet_jax.fitting.replay import replay
     from spmet_jax.formats.plan_file import read_setup
@@ -94,7 +115,11 @@ def command(
     from spmet_jax.physics.models import model_name
     from spmet_jax.physics.validity import warn_if_unreliable
 
-    if record is None:
+    trained, observed = (None, None) if policy is None else _shadow(policy, measured, given_ambient)
+    if record is None and trained is not None and cell is None:
+        cell, health = trained.provenance.name, 1.0
+        loaded = with_model(trained, model or trained.model)
+    elif record is None:
         cell, health = cell or options.DEFAULT_CELL, 1.0
         loaded = load_cell(cell, model or options.DEFAULT_MODEL)
     else:
@@ -108,7 +133,7 @@ def command(
     warn_if_unreliable(loaded, run.trajectory)
     with files.writing():
         if out is not None:
-            _write_trace(run, out)
+            _write_trace(run, observed, out)
         if plot is not None:
             from spmet_scripts.figures.replay import save_replay
 
@@ -116,10 +141,18 @@ def command(
     result = (
         {"log": log, "cell": cell, "model": model_name(loaded.model), "health": health}
         | _summary(run)
-        | {"out": out, "plot": plot}
+        | {"out": out, "plot": plot, "shadow": observed and observed.summary(measured)}
     )
     stopped = f"The cell left the model's valid range at {run.end_time:.0f} s: {run.fault.description}."
     output.report(result, _view(result), as_json=as_json, unmet=stopped if run.fault else None)
+
+
+def _shadow(source: str, log: "Log", ambient: float | None) -> tuple["Cell", "Shadow"]:
+    from spmet_agents.policy_file import load_policy
+    from spmet_agents.shadow import shadow
+
+    policy = load_policy(source)
+    return policy.cell, shadow(policy, log, ambient)
 
 
 def _summary(run: "Replay") -> dict[str, Any]:
@@ -165,6 +198,7 @@ def _view(result: dict[str, Any]) -> Any:
             "Lithium lost to SEI": text("{:.3g} mAh", "sei_loss_mah"),
             "Voltage error": text("{:.1f} mV RMS" + covered, "voltage_rmse_mv"),
             "Temperature error": text("{:.2f} K RMS" + covered, "temperature_rmse_k"),
+            "Observer": result["shadow"] and _SHADOW.format(**result["shadow"]),
             "Trace": result["out"],
             "Figure": result["plot"],
         },
@@ -172,7 +206,7 @@ def _view(result: dict[str, Any]) -> Any:
     )
 
 
-def _write_trace(run: "Replay", path: Path) -> None:
+def _write_trace(run: "Replay", observed: "Shadow | None", path: Path) -> None:
     from spmet_jax.formats import bdf
     from spmet_jax.units import AMP_HOUR
 
@@ -191,6 +225,8 @@ def _write_trace(run: "Replay", path: Path) -> None:
     columns |= {label: model.lithium_loss.get(name, 0.0) / AMP_HOUR for label, name in losses.items()}
     if run.voltage_error is not None:
         columns["Voltage Error / V"] = run.voltage_error
+    if observed is not None:
+        columns |= {"Estimated SOC / 1": observed.soc[rows], "Current Limit / A": observed.limit[rows]}
     bdf.write_bdf(path, columns)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -51,7 +52,8 @@ def command(
         ),
     ] = None,
     start_from: Annotated[
-        str | None, Option("--from", metavar="RUN", help="Continue from a run, a policy file, or `default`.")
+        str | None,
+        Option("--from", metavar="RUN", help="Continue from a run, a policy file, `default` or `lgm50t`."),
     ] = None,
     checkpoint_every: Annotated[str, option("TIME", "Time between checkpoints.")] = "1min",
     no_report: Annotated[bool, Option("--no-report", help="Train only.")] = False,
@@ -93,8 +95,9 @@ def command(
         spmet train --algo gradient --cell mine.json
         spmet train --from default --logs logs/*.csv --out runs/my-cell
 
-    SIGTERM and Ctrl-C save and stop. The same command resumes an unfinished run, and leaves a finished one as
-    it is, but for writing a report that is missing.
+    It teaches the observer, calibrates its margin, and then trains the actor. Once the actor's training has
+    begun, SIGTERM and Ctrl-C save and stop. The same command resumes an unfinished run, and leaves a finished
+    one as it is, but for writing a report that is missing.
 
     Exits with 1 if training diverged or lost a process, and with 130 or 143 if a signal stopped it.
     """
@@ -149,7 +152,8 @@ def command(
 
             def show(share: float, metrics: dict[str, float]) -> None:
                 if is_writer:
-                    update(share, f"mean return {metrics['return_mean']:.4g}")
+                    mean = metrics["return_mean"]
+                    update(share, "the observer" if math.isnan(mean) else f"mean return {mean:.4g}")
 
             run = job(
                 seeds=seeds,

@@ -1,8 +1,6 @@
 import gc
 import json
 import os
-import shutil
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -16,12 +14,21 @@ from spmet_scripts import cli, runtime
 from spmet_scripts.json_keys import KEYS
 from tests.docs.documented_keys import assert_documented
 
+CORE = (
+    "physics/",
+    "formats/logs/",
+    "formats/test_",
+    "agents/test_sac",
+    "agents/test_hindsight",
+    "agents/test_replay",
+)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """One compilation cache for the whole run, which workers and subprocesses inherit."""
+    """One compilation cache, which lasts from run to run, and which workers and subprocesses inherit."""
     # The commands' settings compile several times faster. The workers already fill the cores, so one device.
     with mock.patch("spmet_jax.solver.cpu.usable_cores", return_value=1):
         tune_cpu()
@@ -29,13 +36,20 @@ def pytest_configure(config):
     gc.set_threshold(200_000, 50, 100)
     jax.config.update("jax_traceback_in_locations_limit", 1)
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="spmet-compiled-")
-        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "compiled")
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
     # A size limit makes JAX lock the folder, so that no worker reads a half-written entry.
     size = os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(4 * 1024**3))
     jax.config.update("jax_compilation_cache_max_size", int(size))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        path = item.path.relative_to(Path(__file__).parent).as_posix()
+        if path.startswith(CORE) and not item.get_closest_marker("slow"):
+            item.add_marker(pytest.mark.core)
 
 
 @pytest.fixture(scope="session")

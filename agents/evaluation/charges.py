@@ -9,16 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from spmet_agents.evaluation.blocks import BlockProgram, in_blocks, on_every_device
+from spmet_agents.evaluation.rules import Rule
 from spmet_agents.policy import Policy
 from spmet_jax.charging.outcome import Outcome, assess
 from spmet_jax.charging.request import STEP
-from spmet_jax.control import loop, reward
-from spmet_jax.control.bench import Bench, Wiring
-from spmet_jax.control.estimating.charger import EstimatingCharger
-from spmet_jax.control.estimating.estimator import Estimate
-from spmet_jax.control.estimating.mixture import Gaussian
+from spmet_jax.control import loop
+from spmet_jax.control.bench import Bench, Rig
+from spmet_jax.control.charger import Goal
+from spmet_jax.control.estimate import Estimate
 from spmet_jax.control.scenario import Scenario
-from spmet_jax.physics.state import State, weighted_loss
 from spmet_jax.solver.rollout import Trace
 
 ESTIMATED_SOC_TOLERANCE = 0.02
@@ -39,6 +38,7 @@ class Charges(NamedTuple):
     sensor_fault: np.ndarray
     estimate: Estimate | None  # the last, if the charger has an estimator
     trace: Trace | None  # if it was asked for; padded with steps of no length
+    notice: np.ndarray | None = None  # the last
 
 
 def charge_all(
@@ -47,24 +47,27 @@ def charge_all(
     keys: jax.Array,
     *,
     bench: Bench | None = None,
-    earlier: Gaussian | None = None,
+    rules: Rule | None = None,
     traced: bool = False,
     together: bool = False,
 ) -> Charges:
-    """In steps of 5 s. `keys` draw the sensors, and `earlier` holds the unknowns of an estimate for each.
+    """In steps of 5 s. `keys` draw the sensors, and `rules`, one or one for each, take the actor's place.
 
     `together` shares the work among the processes of a job, each of which must then call this.
     """
-    policy, wired = on_every_device((policy, bench or Bench.of(policy.charger.task)))
+    bench, charger = bench or Bench.of(policy.charger.task), policy.charger.without_record()
+    policy, wired = on_every_device((dataclasses.replace(policy, charger=charger), bench))
     deadlines = np.asarray(scenarios.request.deadline)
 
-    def charge(block: tuple[Scenario, np.ndarray, Gaussian | None]) -> Charges:
+    rules = jax.tree.map(lambda leaf: np.full(len(deadlines), leaf, float), rules or Rule(applies=False))
+
+    def charge(block: tuple[Scenario, np.ndarray, Rule]) -> Charges:
         longest = deadlines.max() if traced else np.max(block[0].request.deadline)
         return _charge_block(
             policy, wired, *block, int(np.ceil(longest / STEP)), len(deadlines) if traced else 0
         )
 
-    return in_blocks(charge, (scenarios, jax.random.key_data(keys), earlier), deadlines, together=together)
+    return in_blocks(charge, (scenarios, jax.random.key_data(keys), rules), deadlines, together=together)
 
 
 def _stretch(policy: Policy) -> int:
@@ -81,36 +84,36 @@ def _charge_block(
     bench: Bench,
     scenarios: Scenario,
     keys: np.ndarray,
-    earlier: Gaussian | None,
+    rules: Rule,
     steps: int,
     traced: int,
 ) -> Charges:
     """With the traces of the first `traced` charges, which leaves out those that only fill the block."""
-    (state, wiring), stretches, traces = _plug_in(policy, bench, scenarios, keys, earlier), [], []
+    rig, stretches, traces = _plug_in(policy, bench, scenarios, keys), [], []
     for first in range(0, steps, _stretch(policy)):
-        trace, wiring, totals = _run(policy, bench, np.int32(first), scenarios, keys, state, wiring)
-        state = trace.final_state
+        trace, rig, totals = _run(policy, bench, np.int32(first), scenarios, keys, rules, rig)
         stretches.append(totals)
         if traced:
             readings = dataclasses.replace(trace, final_state=None)
             traces.append(jax.tree.map(lambda leaf: np.asarray(leaf)[:traced].copy(), readings))
-    outcomes, penalties, variations = zip(*jax.device_get(stretches), strict=True)
-    cost, fault, estimate = jax.device_get(_finish(policy, scenarios, state, wiring, sum(penalties)))
+    outcomes, variations = zip(*jax.device_get(stretches), strict=True)
+    cost, fault, estimate, notice = jax.device_get(_finish(policy, bench, scenarios, rig))
     outcome, error = _joined(outcomes), outcomes[-1].final_soc - np.asarray(scenarios.request.target_soc)
     if not policy.charger.task.is_handed_soc:
         outcome = dataclasses.replace(outcome, on_target=np.abs(error) <= ESTIMATED_SOC_TOLERANCE)
     whole = jax.tree.map(lambda *parts: np.concatenate(parts, 1), *traces) if traced else None
-    charging, filtered = jax.device_get((wiring.memory.charging_steps, wiring.memory.filtered_steps))
+    charging, filtered = jax.device_get((rig.memory.charging_steps, rig.memory.filtered_steps))
     return Charges(
         outcome,
         cost,
         error,
-        sum(variations) + np.abs(state.current),
+        sum(variations) + np.abs(rig.state.current),
         charging,
         filtered,
         fault,
         estimate,
         whole,
+        notice,
     )
 
 
@@ -126,52 +129,37 @@ def _joined(parts: Sequence[Outcome]) -> Outcome:
     )
 
 
-def _plug_in_one(
-    policy: Policy, bench: Bench, scenario: Scenario, key: jax.Array, earlier: Gaussian | None
-) -> tuple[State, Wiring]:
-    charger = policy.charger
-
-    def start(first: Any) -> Any:
-        return (
-            charger.start(first, earlier) if isinstance(charger, EstimatingCharger) else charger.start(first)
-        )
-
+def _plug_in_one(policy: Policy, bench: Bench, scenario: Scenario, key: jax.Array) -> Rig:
     cell, key = scenario.cell(policy.cell), jax.random.wrap_key_data(key)
-    return _strong((scenario.state, bench.plug_in(start, cell, scenario.state, scenario.request, key)))
+    return bench.begin(policy.charger, cell, scenario.state, scenario.request, key, scenario.hints)
 
 
 def _run_one(
-    policy: Policy,
-    bench: Bench,
-    first: jax.Array,
-    scenario: Scenario,
-    key: jax.Array,
-    state: State,
-    wiring: Wiring,
-) -> tuple[Trace, Wiring, tuple[Outcome, jax.Array, jax.Array]]:
-    cell, terms = scenario.cell(policy.cell), policy.charger.task.reward
-    # The batch shares the count of steps, and with it the loop's beat.
-    wiring = wiring._replace(memory=wiring.memory._replace(steps=first))
-    key = jax.random.wrap_key_data(key)
-    trace, wiring = bench.run(policy.charger, policy.actor, cell, state, wiring, _stretch(policy), key)
-    variation = jnp.abs(jnp.diff(trace.current, prepend=state.current)).sum()
-    penalty = reward.safety_cost(terms, cell.limits, trace, trace.time - trace.onset.time).sum()
-    penalty += reward.roughness_cost(terms, cell, variation)
-    return _strong((trace, wiring, (assess(cell, scenario.request, trace), penalty, variation)))
+    policy: Policy, bench: Bench, first: jax.Array, scenario: Scenario, key: jax.Array, rule: Rule, rig: Rig
+) -> tuple[Trace, Rig, tuple[Outcome, jax.Array]]:
+    charger, cell, key = policy.charger, scenario.cell(policy.cell), jax.random.wrap_key_data(key)
+
+    # With both in one program, a rule costs no compiling of its own.
+    def decide(view: Any, goal: Goal) -> jax.Array:
+        by_rule = charger.action_for(
+            view, goal, rule.current(charger, view.soc, goal, scenario.request.deadline)
+        )
+        return jnp.where(rule.applies, by_rule, policy.actor(charger.features(view, goal)))
+
+    trace, after = bench.run(charger, decide, cell, rig, _stretch(policy), key, scenario.disturbances, first)
+    variation = jnp.abs(jnp.diff(trace.current, prepend=rig.state.current)).sum()
+    return _strong((trace, after, (assess(cell, scenario.request, trace), variation)))
 
 
 def _finish_one(
-    policy: Policy, scenario: Scenario, state: State, wiring: Wiring, penalty: jax.Array
-) -> tuple[jax.Array, jax.Array, Estimate | None]:
-    charger, terms, request = policy.charger, policy.charger.task.reward, scenario.request
-    price = reward.ageing_price(terms, scenario.cell(policy.cell), scenario.state, request.deadline)
-    so_far = price * weighted_loss(state.damage, terms.mechanisms) + penalty
-    own, estimate = wiring.memory.charger, None
-    if isinstance(charger, EstimatingCharger):
-        estimate = charger.estimator.estimate(own.posterior)
-    return reward.final_cost(terms, so_far, state.soc, request.target_soc), charger.fault(own), estimate
+    policy: Policy, bench: Bench, scenario: Scenario, rig: Rig
+) -> tuple[jax.Array, jax.Array, Estimate | None, jax.Array]:
+    charger, request, own = policy.charger, scenario.request, rig.memory.charger
+    price = bench.cost.prices(scenario.cell(policy.cell), scenario.state, request.deadline).lithium
+    cost = bench.cost.final(bench.cost.so_far(rig.state, price, rig.cost), rig.state.soc, request.target_soc)
+    return cost, charger.fault(own), charger.estimate(own), charger.notice(own)
 
 
-_plug_in = BlockProgram(_plug_in_one, (None, None, 0, 0, 0))
+_plug_in = BlockProgram(_plug_in_one, (None, None, 0, 0))
 _run = BlockProgram(_run_one, (None, None, None, 0, 0, 0, 0))
-_finish = BlockProgram(_finish_one, (None, 0, 0, 0, 0))
+_finish = BlockProgram(_finish_one, (None, None, 0, 0))

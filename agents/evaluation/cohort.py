@@ -1,16 +1,20 @@
 """Cells with their requests, and how each method does on them."""
 
+import dataclasses
 import functools
 import math
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from spmet_agents.evaluation.blocks import BlockProgram, block_size, in_blocks, on_every_device, plain
 from spmet_agents.evaluation.charges import Charges, charge_all
 from spmet_agents.evaluation.rivals import Rival
+from spmet_agents.evaluation.rules import Rule
 from spmet_agents.policy import Policy
 from spmet_jax.charging.baselines import BASELINES, capped_charge
 from spmet_jax.charging.fastest import LimitedCharge
@@ -23,7 +27,8 @@ from spmet_jax.planning.many import plan_many
 from spmet_jax.solver.background import in_background
 from spmet_jax.solver.rollout import simulate
 
-ROOM = 1.2  # times the shortest deadline, from which a charger that does not know its cell must be on time
+# Times the shortest deadline, from which a charger that does not know its cell must be on time.
+ROOM, ROOM_IN_THE_FIELD = 1.2, 1.3
 
 
 class Cohort:
@@ -39,10 +44,11 @@ class Cohort:
         self._task, self._together = charger.task, together
         self._steps = math.ceil(self._task.ranges.deadline[1] / STEP)
         self._rated = on_every_device(self.cell)
+        self.room = ROOM if charger.field is None else ROOM_IN_THE_FIELD
 
     @functools.cached_property
     def shortest(self) -> np.ndarray:
-        """The least deadline, in s, that the planner can meet. It knows the true cell."""
+        """The least deadline, in s, that the planner can meet, knowing the true cell and the supply's cap."""
 
         def shortest(block: Scenario) -> np.ndarray:
             request = block.request
@@ -60,7 +66,13 @@ class Cohort:
 
     @property
     def roomy(self) -> np.ndarray:
-        return ROOM * self.shortest <= self.scenarios.request.deadline
+        return self.room * self.shortest <= self.scenarios.request.deadline
+
+    @functools.cached_property
+    def calm(self) -> np.ndarray:
+        """Where the air is steady and the supply whole. Only there can a plan or a baseline be compared."""
+        disturbances, count = self.scenarios.disturbances, len(self.sensor_keys)
+        return np.ones(count, bool) if disturbances is None else np.asarray(disturbances.is_calm)
 
     def compile_ahead(self) -> None:
         """Compile the baselines beside `shortest`, since a compilation keeps only one core busy."""
@@ -68,12 +80,28 @@ class Cohort:
         with in_background(lambda: self._judged("wait-cc", block)):
             _ = self.shortest
 
-    def by_policy(self, policy: Policy, *, traced: bool = False) -> Charges:
-        return charge_all(policy, self.scenarios, self.sensor_keys, traced=traced, together=self._together)
+    def by_policy(self, policy: Policy, *, known: bool = False, **options: Any) -> Charges:
+        """With `known`, it has each cell's health and a gauge. `options` are those of `charge_all`."""
+        scenarios = self.scenarios
+        if policy.charger.field is None:  # another kind of charger, on a learned one's fleet
+            scenarios = scenarios._replace(hints=None)
+        if scenarios.hints is not None and not known:
+            scenarios = scenarios._replace(hints=scenarios.hints.withheld())
+        return charge_all(policy, scenarios, self.sensor_keys, together=self._together, **options)
+
+    def by_rules(self, policy: Policy, rules: Sequence[Rule], count: int) -> list[Outcome]:
+        """Of each rule, on the first `count` members."""
+        members, stacked = np.tile(np.arange(count), len(rules)), np.repeat(np.array(rules, float), count, 0)
+        some = jax.tree.map(lambda leaf: np.asarray(leaf)[members], self.scenarios)
+        some = some._replace(hints=policy.charger.field and some.hints and some.hints.withheld())
+        keys = self.sensor_keys[members]
+        found = charge_all(policy, some, keys, rules=Rule(*stacked.T), together=self._together).outcome
+        by_rule = jax.tree.map(lambda leaf: leaf.reshape(len(rules), count), found)
+        return [jax.tree.map(operator.itemgetter(index), by_rule) for index in range(len(rules))]
 
     def by_baseline(self, name: str) -> Rival:
         judged = functools.partial(self._judged, name)
-        return Rival.run(self._task, lambda short: self._for_all(judged, self._aiming(short)))
+        return Rival.run(self._task, lambda short: self._for_all(judged, self._aiming(short)), self.calm)
 
     def currents(self, name: str, members: np.ndarray) -> np.ndarray:
         """Those of a baseline, for a few members."""
@@ -81,9 +109,11 @@ class Cohort:
         return self._for_all(lambda block: self._currents(name, block)[: len(members)], some)
 
     def by_planner(self, count: int, progress: Callable[[float], None]) -> tuple[Rival, np.ndarray]:
-        """For the first `count` members; and the total variation of each plan's current, in A."""
+        """For the first `count` calm members; and the total variation of each plan's current in A, or NaN."""
+        solved = self.calm & (np.cumsum(self.calm) <= count)
+        members, rows = np.flatnonzero(solved) if solved.any() else np.zeros(1, int), np.cumsum(solved) - 1
         rounds = 1 if self._task.is_handed_soc else 2
-        share = math.ceil(count / (jax.process_count() if self._together else 1))
+        share = math.ceil(len(members) / (jax.process_count() if self._together else 1))
         variations: list[np.ndarray] = []
 
         def plan(block: Scenario) -> tuple[Outcome, np.ndarray]:
@@ -97,12 +127,12 @@ class Cohort:
             return plans.outcome, np.abs(np.diff(plans.currents, prepend=0, append=0)).sum(1)
 
         def planned(short: float) -> Outcome:
-            some = jax.tree.map(lambda leaf: leaf[:count], self._aiming(short))
+            some = jax.tree.map(lambda leaf: leaf[members], self._aiming(short))
             outcome, variation = self._for_all(plan, some, share)
             variations.append(variation)
-            return outcome
+            return jax.tree.map(lambda leaf: leaf[rows], outcome)
 
-        return Rival.run(self._task, planned), variations[0]
+        return Rival.run(self._task, planned, solved), np.where(solved, variations[0][rows], np.nan)
 
     def _judged(self, name: str, block: Scenario) -> Outcome:
         return _program(_judge)(self._rated, block, self._currents(name, block))
@@ -137,7 +167,11 @@ def _baseline(name: str, steps: int, rated: Cell, each: Scenario) -> jax.Array:
 
 
 def _capped(steps: int, rated: Cell, each: Scenario, how: tuple[jax.Array, jax.Array]) -> LimitedCharge:
-    return capped_charge(each.cell(rated), each.state, each.request, *how, steps)
+    cell = each.cell(rated)
+    if each.disturbances is not None:
+        most = jnp.minimum(cell.limits.max_current, each.disturbances.supply_cap)
+        cell = dataclasses.replace(cell, limits=dataclasses.replace(cell.limits, max_current=most))
+    return capped_charge(cell, each.state, each.request, *how, steps)
 
 
 def _judge(rated: Cell, each: Scenario, currents: jax.Array) -> Outcome:

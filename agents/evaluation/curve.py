@@ -19,7 +19,7 @@ class LearningCurve:
     """Scores an actor, without exploration, on the paper's request at the same deadlines every time."""
 
     def __init__(self, env: Environment) -> None:
-        self._charger = env.charger
+        self._charger, self._bench = env.charger, env.bench
 
     @functools.cached_property
     def _cohort(self) -> Cohort:
@@ -28,7 +28,7 @@ class LearningCurve:
         return standard.cohort(self._charger, standard.spread(_DEADLINES, clearance))
 
     def __call__(self, actor: Actor) -> dict[str, float]:
-        charges = self._cohort.by_policy(Policy(actor, self._charger))
+        charges = self._cohort.by_policy(Policy(actor, self._charger), bench=self._bench)
         returns = -charges.cost
         return {
             "return_mean": float(returns.mean()),

@@ -11,7 +11,7 @@ from spmet_agents.evaluation.charges import ESTIMATED_SOC_TOLERANCE
 from spmet_jax.charging.outcome import Outcome
 from spmet_jax.control.task import Task
 
-NO_NETWORK = "no-network"
+NO_NETWORK, BEST_RULE = "no-network", "best-rule"
 
 
 class Rival(NamedTuple):
@@ -20,18 +20,21 @@ class Rival(NamedTuple):
     outcome: Outcome
     upper: Outcome
     lower: Outcome | None  # None for a policy that ends on target exactly
+    comparable: np.ndarray | bool = True  # where it faced what the policy did
 
     @staticmethod
-    def run(task: Task, method: Callable[[float], Outcome]) -> "Rival":
+    def run(task: Task, method: Callable[[float], Outcome], comparable: np.ndarray) -> "Rival":
         """`method` takes how far short of each target to aim."""
         outcome = method(0.0)
-        return Rival(outcome, outcome, None if task.is_handed_soc else method(ESTIMATED_SOC_TOLERANCE))
+        lower = None if task.is_handed_soc else method(ESTIMATED_SOC_TOLERANCE)
+        return Rival(outcome, outcome, lower, comparable)
 
     def at(self, soc: np.ndarray) -> Outcome:
-        """`soc` may go on past this method's requests."""
-        if self.lower is None:
-            return self.outcome
+        """Where it is not comparable, it counts as off target."""
         own, upper, lower = jax.tree.map(np.asarray, (self.outcome, self.upper, self.lower))
+        own = dataclasses.replace(own, on_target=own.on_target & self.comparable)
+        if lower is None:
+            return own
         span = np.maximum(upper.final_soc - lower.final_soc, ESTIMATED_SOC_TOLERANCE / 2)
         steps = np.clip((soc[: len(span)] - own.final_soc) / span, -4, 4)
 
@@ -46,9 +49,9 @@ class Rival(NamedTuple):
         return dataclasses.replace(own, **losses)
 
 
-def with_no_network(rivals: Mapping[str, Rival], outcome: Outcome) -> dict[str, Rival]:
-    """It cannot be made to stop at a chosen SOC, so it borrows the slope of wait-then-CC."""
-    return {**rivals, NO_NETWORK: rivals["wait-cc"]._replace(outcome=outcome)}
+def in_closed_loop(steady: Rival, outcome: Outcome) -> Rival:
+    """A rule cannot be made to stop at a chosen SOC, so it borrows the slope of `steady`, a baseline."""
+    return steady._replace(outcome=outcome, comparable=True)
 
 
 def beside(own: Outcome, rivals: Mapping[str, Rival]) -> dict[str, Outcome]:

@@ -20,6 +20,7 @@ _GROUPS = {
     "deadline_h": (1.0, 2.0, 4.0, 8.0),
     "health_percent": (85.0, 90.0, 95.0, 99.0),
     "ambient_c": (15.0, 20.0, 25.0, 30.0),
+    "deadline_over_shortest": (1.3, 2.0, 4.0),
 }
 
 
@@ -53,6 +54,7 @@ def score(
         "weighted_loss_ratio": {
             name: _ratio(own, other, weights, counted) for name, other in others.items() if weights
         },
+        "share_of_saving": _share_of_saving(own, others, weights or _SEI, counted),
     }
 
 
@@ -62,12 +64,12 @@ def score_charger(
     """What only a closed loop has to show.
 
     The success rate is over the `roomy` requests, and any other on which a limit is broken counts as a
-    failure too. `planned_variation` is that of the planner's current, for the first requests.
+    failure too. `planned_variation` is that of the planner's current, or NaN where it made no plan.
     """
     own, among = charges.outcome, np.broadcast_to(among, roomy.shape)
     counted, good = among & (roomy | (own.violations > 0)), among & roomy & np.asarray(own.feasible)
     planned = np.zeros(0) if planned_variation is None else planned_variation
-    compared = good[: len(planned)]
+    compared = good[: len(planned)] & ~np.isnan(planned)
     charging = charges.charging_steps[among].sum()
     return {
         "roomy": int(np.sum(among & roomy)),
@@ -89,8 +91,10 @@ def score_charger(
     }
 
 
-def breakdown(fleet: Fleet, charges: Charges, others: Mapping[str, Outcome]) -> dict[str, dict[str, Scores]]:
-    """`score` by deadline, by health and by ambient temperature. Empty groups are left out."""
+def breakdown(
+    fleet: Fleet, charges: Charges, others: Mapping[str, Outcome], weights: Mapping[str, float] | None = None
+) -> dict[str, dict[str, Scores]]:
+    """`score` by deadline, health, ambient temperature and tightness. Empty groups are left out."""
     values = conditions(fleet)
     result = {}
     for name, edges in _GROUPS.items():
@@ -100,7 +104,7 @@ def breakdown(fleet: Fleet, charges: Charges, others: Mapping[str, Outcome]) -> 
             np.digitize(values[name], edges),
         )
         result[name] = {
-            labels[i]: score(charges.outcome, others, fleet.feasible, group == i)
+            labels[i]: score(charges.outcome, others, fleet.feasible, group == i, weights)
             | score_charger(charges, fleet.roomy, group == i)
             for i in np.unique(group)
         }
@@ -113,6 +117,8 @@ def conditions(fleet: Fleet) -> dict[str, np.ndarray]:
         "deadline_h": np.asarray(fleet.scenarios.request.deadline) / 3600,
         "health_percent": 100 * fleet.health,
         "ambient_c": np.asarray(fleet.scenarios.state.ambient_temperature) - ZERO_CELSIUS,
+        "deadline_over_shortest": np.asarray(fleet.scenarios.request.deadline)
+        / np.maximum(fleet.shortest, 1.0),
     }
 
 
@@ -135,6 +141,19 @@ def _ratio(own: Outcome, other: Outcome, weights: Mapping[str, float], counted: 
         "mean": _reduced(np.mean, ratios, both),
         "max": _reduced(np.max, ratios, both),
     }
+
+
+def _share_of_saving(
+    own: Outcome, others: Mapping[str, Outcome], weights: Mapping[str, float], counted: np.ndarray
+) -> float | None:
+    """The policy's relative savings over a constant current, summed, over the planner's."""
+    if not {"cc", "optimal"} <= set(others):
+        return None
+    ours, both = loss_ratios(own, others["cc"], weights)
+    to_best, planned = loss_ratios(own, others["optimal"], weights)
+    members = np.flatnonzero(planned & (both & counted)[: len(planned)])
+    saved, possible = np.sum(1 - ours[members]), np.sum(1 - ours[members] / to_best[members])
+    return float(saved / possible) if possible > 0 else None
 
 
 def _reduced(reduce: Any, values: Any, where: Any) -> float | None:

@@ -10,10 +10,13 @@ from spmet_agents.evaluation.charges import Charges
 from spmet_agents.evaluation.cohort import Cohort
 from spmet_agents.policy import Policy
 from spmet_jax.cells.ageing import Ageing
+from spmet_jax.charging.baselines import BASELINES
 from spmet_jax.charging.request import STEP, Request
 from spmet_jax.control.charger import Charger
+from spmet_jax.control.field import Disturbances, with_true_curves
 from spmet_jax.control.population import rated_variation
-from spmet_jax.control.scenario import Scenario
+from spmet_jax.control.scenario import Hints, Scenario
+from spmet_jax.control.sensors import NO_GAUGE
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
 from spmet_jax.physics.equilibrium import equilibrium
@@ -46,7 +49,7 @@ class Standard:
         if ranges.start_voltage is None and soc != float(state.soc):
             state = equilibrium(cell, soc=soc, temperature=ambient)
         target = float(np.clip(_TARGET_SOC, *ranges.target_soc))
-        shortest = float(_estimated_time(*plain((charger, state, target))))
+        shortest = float(_estimated_time(*plain((charger.without_record(), state, target))))
         low, high = np.clip([_DEADLINES[0], max(_DEADLINES[1], 2 * shortest)], *ranges.deadline)
         return Standard(cell, on_device(state), target, shortest, (float(low), float(high)))
 
@@ -66,12 +69,25 @@ class Standard:
     def cohort(self, charger: Charger, deadlines: np.ndarray) -> Cohort:
         """Each deadline has sensors of its own."""
         each = Scenario(Ageing(), self.state, Request(0.0, self.target_soc), rated_variation(charger.task))
+        if (
+            charger.field is not None
+        ):  # undisturbed, but in the shape of a fleet's, so that one program serves both
+            hints = Hints(NO_GAUGE, jax.tree.map(np.zeros_like, charger.from_health(0.0, 0.0)))
+            variation = with_true_curves(each.variation) if charger.task.ranges.aged else None
+            each = each._replace(variation=variation, disturbances=Disturbances(), hints=hints)
         scenarios = jax.tree.map(lambda leaf: np.full((len(deadlines), *np.shape(leaf)), leaf, float), each)
         scenarios = scenarios._replace(request=Request(deadlines, scenarios.request.target_soc))  # type: ignore[arg-type]
         keys = jax.vmap(jax.random.fold_in, (None, 0))(
             jax.random.key(0), np.asarray(deadlines).astype(np.int32)
         )
         return Cohort(charger, scenarios, keys)
+
+
+def compile_rivals(charger: Charger) -> None:
+    """The baselines' programs, which the report needs, by running them once."""
+    cohort = Standard.of(charger).cohort(charger, np.array([STEP]))
+    for name in BASELINES:
+        cohort.by_baseline(name)
 
 
 @jax.jit

@@ -8,8 +8,9 @@ import jax
 import numpy as np
 
 from spmet_agents.evaluation.charges import Charges
-from spmet_agents.evaluation.cohort import ROOM, Cohort
-from spmet_agents.evaluation.rivals import Rival, beside, with_no_network
+from spmet_agents.evaluation.cohort import Cohort
+from spmet_agents.evaluation.comparison import rules_as_rivals
+from spmet_agents.evaluation.rivals import Rival, beside
 from spmet_agents.evaluation.scores import Scores, score, score_charger
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.policy import Policy
@@ -28,7 +29,8 @@ class Sweep:
     deadlines: np.ndarray  # s
     shortest_deadline: float  # s, by the planner
     policies: list[Charges]
-    rivals: dict[str, Rival]  # the baselines, "no-network" and, if it was asked for, "optimal"
+    rivals: dict[str, Rival]  # the baselines, "optimal" if it was asked for, and the first policy's rules
+    rules: list[dict[str, Rival]]  # on each policy's own observer
     cohort: Cohort
     weights: Mapping[str, float]  # of the planner's objective
 
@@ -38,7 +40,7 @@ class Sweep:
 
     @property
     def roomy(self) -> np.ndarray:
-        return self.deadlines >= ROOM * self.shortest_deadline
+        return self.deadlines >= self.cohort.room * self.shortest_deadline
 
     def traces(self, indices: np.ndarray) -> list[dict[str, Trace]]:
         """For a few of the deadlines, by method; "policy" is the first one."""
@@ -59,9 +61,9 @@ class Sweep:
     def scores(self, weights: Mapping[str, float] | None = None) -> list[Scores]:
         """One for each policy."""
         return [
-            score(each.outcome, beside(each.outcome, self.rivals), self.feasible, weights=weights)
+            score(each.outcome, beside(each.outcome, self.rivals | rules), self.feasible, weights=weights)
             | score_charger(each, self.roomy)
-            for each in self.policies
+            for each, rules in zip(self.policies, self.rules, strict=True)
         ]
 
 
@@ -83,11 +85,20 @@ def sweep(
         rivals["optimal"] = cohort.by_planner(
             len(deadlines), lambda share: progress((len(BASELINES) + share) / parts)
         )[0]
-    rivals = with_no_network(rivals, cohort.by_policy(first.without_network()).outcome)
+    rules = [rules_as_rivals(policy, cohort, rivals["wait-cc"])[0] for policy in policies]
     charges = [cohort.by_policy(policy, traced=policy is first) for policy in policies]
     if np.isinf(shortest := float(cohort.shortest[0])):  # the planner looks further ahead than the task
         fastest = planner.fastest_for(
             planner.make_problem(standard.cell, standard.state, standard.request(deadlines[0]))
         )
         shortest = np.inf if fastest.shortfall > 0 else float(fastest.finish)
-    return Sweep(standard, deadlines, shortest, charges, rivals, cohort, first.charger.task.reward.mechanisms)
+    return Sweep(
+        standard,
+        deadlines,
+        shortest,
+        charges,
+        rivals | rules[0],
+        rules,
+        cohort,
+        first.charger.task.reward.mechanisms,
+    )

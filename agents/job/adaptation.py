@@ -1,4 +1,4 @@
-"""Adapt a policy to one cell: fit its model to logged charges, then go on training on that model."""
+"""Adapt a policy to one cell: fit its cell to logged charges, then go on training on the fitted cell."""
 
 import math
 import os
@@ -7,11 +7,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from spmet_agents.config import Config, merged, overridden, preset_values
+from spmet_agents.config import Config, read_changes
 from spmet_agents.job import cluster, logged_charges
 from spmet_agents.job.run_folder import RECORD_FILE, Run, open_run
 from spmet_agents.job.training import train
 from spmet_agents.policy_file import load_policy
+from spmet_agents.presets import learned_defaults, merged, preset_values
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable
 from spmet_jax.formats.bpx import save_cell
@@ -34,7 +35,7 @@ def adapt(
     say: Callable[[str], None] = lambda message: None,
     **options: Any,
 ) -> Run:
-    """Adapt a policy to one cell: fit its model to logged charges, then go on training on that model.
+    """Adapt a policy to one cell: fit its cell to logged charges, then go on training on the fitted cell.
 
     Args:
         source: The policy, named as for `load_policy`. It is only read.
@@ -76,7 +77,7 @@ def check_apart(source: str | os.PathLike[str], folder: str | os.PathLike[str]) 
 def adaptation_config(
     source: str | os.PathLike[str], preset: str = "default", file: str | Path | None = None, **overrides: Any
 ) -> Config:
-    """The settings for `adapt`: the source's task at 97% to 100% health, and 30% of its iterations.
+    """The settings for `adapt`: the source's task at 97% to 100% health, and 30% of its training.
 
     Args:
         source: The policy, named as for `load_policy`.
@@ -97,9 +98,16 @@ def adaptation_config(
     values = base.model_dump(mode="json")
     for learner in ("sac", "gradient"):
         values[learner]["iterations"] = math.ceil(_SHARE_OF_TRAINING * values[learner]["iterations"])
+    values["observer"]["rounds"] = math.ceil(_SHARE_OF_TRAINING * values["observer"]["rounds"])
     values = merged(values, preset_values(preset))
-    values["sac"]["hidden"] = values["gradient"]["hidden"] = policy.actor.hidden_sizes
+    values["gradient"]["hidden"] = hidden = policy.actor.hidden_sizes
+    if (field := policy.charger.field) is None:
+        values["sac"]["hidden"] = hidden
+        values["observer"]["kind"] = "network" if policy.charger.task.is_handed_soc else "kalman"
+    else:
+        values = merged(values, {"observer": learned_defaults(preset).get("observer", {})})
+        values["sac"]["actor_hidden"], values["field"] = hidden, field.model_dump()
     values["model"] = model_name(policy.cell.model)
     values["task"] = policy.charger.task.model_dump(mode="json")
     values["task"]["ranges"]["health"] = (_LEAST_HEALTH, 1.0)
-    return overridden(values, file, **overrides)
+    return Config.parse(merged(values, read_changes(file, **overrides)), "" if file is None else f"{file}: ")

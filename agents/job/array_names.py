@@ -16,13 +16,13 @@ Tree = TypeVar("Tree")
 
 def by_name(state: Any) -> dict[str, Any]:
     """The arrays of a `TrainState`, under names such as `model.networks.actor.body.last.bias`."""
-    return dict(zip(_names(state), jax.tree.leaves(state), strict=True))
+    return dict(zip(names_of(state), jax.tree.leaves(state), strict=True))
 
 
 def with_arrays(state: Tree, arrays: Mapping[str, Any]) -> Tree:
     """`state`, with the named arrays in place of its own."""
     leaves, structure = jax.tree.flatten(state)
-    names = _names(state)
+    names = names_of(state)
     for place, name in enumerate(names):
         if name in arrays:
             # A state is donated, so two of its leaves must not share a buffer.
@@ -30,11 +30,13 @@ def with_arrays(state: Tree, arrays: Mapping[str, Any]) -> Tree:
     return jax.tree.unflatten(structure, leaves)
 
 
-def _names(state: Any) -> list[str]:
+def names_of(state: Any) -> list[str]:
+    """One for each leaf, in order."""
     leaves, structure = jax.tree.flatten(state)
     places = range(len(leaves))
     found = dict(_walk(jax.tree.unflatten(structure, places), ()))
-    return [".".join(found[place]) for place in places]
+    # What a user's own learner holds beyond those is named by its place.
+    return [".".join(found.get(place, ("other", str(place)))) for place in places]
 
 
 def _walk(node: Any, path: tuple[str, ...]) -> Iterator[tuple[int, tuple[str, ...]]]:
@@ -51,16 +53,16 @@ def _walk(node: Any, path: tuple[str, ...]) -> Iterator[tuple[int, tuple[str, ..
 def _children(node: Any) -> Mapping[str, Any]:
     if hasattr(node, "_asdict"):
         return node._asdict()
-    if isinstance(node, nnx.List):
-        return {str(index): child for index, child in enumerate(node)}
-    return {name: child for name, child in vars(node).items() if isinstance(child, nnx.Module | nnx.Variable)}
+    children = enumerate(node) if isinstance(node, nnx.List) else getattr(node, "__dict__", {}).items()
+    return {str(name): child for name, child in children if isinstance(child, nnx.Module | nnx.Variable)}
 
 
 def _walk_optimiser(node: Any, path: tuple[str, ...]) -> Iterator[tuple[int, tuple[str, ...]]]:
     """Adam's two moments, and the number of steps, of which Adam and its schedule each keep a copy."""
     counters = optax.ScaleByAdamState | optax.ScaleByScheduleState
     for part in jax.tree.leaves(node, is_leaf=lambda each: isinstance(each, counters)):
-        yield part.count, (*path, "steps")
+        if isinstance(part, counters):
+            yield part.count, (*path, "steps")
         if isinstance(part, optax.ScaleByAdamState):
             yield from _walk(part.mu, (*path, "first_moment"))
             yield from _walk(part.nu, (*path, "second_moment"))

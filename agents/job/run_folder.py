@@ -8,7 +8,7 @@ import platform
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,13 @@ from typing import Any
 import filelock
 
 from spmet_agents.config import Config
-from spmet_agents.job import format_1
+from spmet_agents.job import earlier_defaults
 from spmet_agents.policy_file import POLICY_FILE
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable, write_text
 from spmet_jax.formats.text import read_json
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORD_FILE = "run.json"
 MAX_SEEDS = 1000
 
@@ -41,12 +41,14 @@ class Run:
         config: Its `Config`.
         seeds: Their numbers, which count up from the configuration's seed.
         started_from: A digest of the policy that training continued from, or None.
+        parts: The names of the user's own actor, reward and learner, and a digest of a borrowed observer.
     """
 
     path: Path
     config: Config
     seeds: tuple[int, ...]
     started_from: str | None = None
+    parts: dict[str, str] = field(default_factory=dict, hash=False)
 
     @property
     def folders(self) -> tuple[Path, ...]:
@@ -112,14 +114,17 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def as_begun(run: Run) -> Run:
+def as_begun(run: Run, from_shipped: bool = False) -> Run:
     """With the settings that its folder holds, if those differ only by defaults that have since changed."""
     if not os.path.isfile(run.path / RECORD_FILE):  # noqa: PTH113
         return run
     stored, about = _read_record(run.path)
-    if about["format_version"] > 1 or not format_1.is_same_request(stored.config, run.config):
+    version = about["format_version"]
+    if version == FORMAT_VERSION or not earlier_defaults.is_same_request(stored.config, version, run.config):
         return run
-    return replace(run, config=stored.config.model_copy(update={"cell": run.config.cell}))
+    # A shipped policy that it started from has since been retrained.
+    start = stored.started_from if from_shipped and stored.started_from else run.started_from
+    return replace(run, config=stored.config.model_copy(update={"cell": run.config.cell}), started_from=start)
 
 
 def check_same_job(run: Run, cell: dict[str, Any]) -> None:
@@ -158,6 +163,7 @@ def record(run: Run, cell: dict[str, Any]) -> None:
         "config": run.config.model_dump(mode="json"),
         "seeds": len(run.seeds),
         "started_from": run.started_from,
+        "parts": run.parts,
         "cell": cell,
         "versions": _versions(),
     }
@@ -179,12 +185,14 @@ def _read_record(path: Path) -> tuple[Run, dict[str, Any]]:
         raise InputError(f"{file} is not a run's record: {key} is missing or wrong. Copy the run again.")
     config = Config.parse(about["config"], f"{file}: ")
     seeds = tuple(range(config.seed, config.seed + about["seeds"]))
-    return Run(path, config, seeds, about.get("started_from")), about
+    config = config if about["format_version"] >= 3 else earlier_defaults.of_its_time(config)
+    return Run(path, config, seeds, about.get("started_from"), about.get("parts") or {}), about
 
 
 def _identity(run: Run) -> dict[str, Any]:
     settings = run.config.model_dump(mode="json", exclude={"cell"})
-    return settings | {"the number of seeds": len(run.seeds), "the starting policy": run.started_from}
+    parts = {f"the {part}": name for part, name in run.parts.items()}
+    return settings | parts | {"the number of seeds": len(run.seeds), "the starting policy": run.started_from}
 
 
 def _numbers(cell: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A learner compiled for its devices, and the loop that trains one seed."""
 
 import contextlib
+import copy
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -10,7 +11,7 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from spmet_agents.job import cluster, signals
 from spmet_agents.job.array_names import by_name, with_arrays
@@ -63,14 +64,24 @@ class Trainer:
         keep_best: bool = False,
     ) -> None:
         self.learner, self.shapes = learner, abstract_state(learner, mesh)
+        self._everywhere = NamedSharding(mesh, PartitionSpec())
+        self._weights = self._placed(learner.env.charger.weights)
         self._init = jax.jit(learner.init, out_shardings=learner.shardings(mesh))
         blank = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), learner.actor(self.shapes.model))
         # These take about as long to compile, and a compilation keeps only one core busy.
         others = (lambda: evaluate(blank), lambda: self._init.lower(np.uint32(0)).compile())
         with in_background(*others if jax.process_count() == 1 else ()):
-            self.iterate = learner.iterate(mesh).lower(self.shapes).compile(quick_compilation())
+            self.iterate = (
+                learner.iterate(mesh).lower(self.shapes, self._weights).compile(quick_compilation())
+            )
         self._evaluate, self._keep_best = evaluate, keep_best
         self._row_interval = row_interval(learner)
+
+    def with_weights(self, weights: Any, evaluate: Callable[[Actor], Mapping[str, float]]) -> "Trainer":
+        """The same programs, for another seed's charger."""
+        other = copy.copy(self)
+        other._weights, other._evaluate = self._placed(weights), evaluate
+        return other
 
     def train(
         self,
@@ -115,7 +126,7 @@ class Trainer:
         last = self.learner.iterations
         with signals.deferred() as received:
             for iteration in range(int(state.iteration) + 1, last + 1):
-                state, on_device = self.iterate(state)
+                state, on_device = self.iterate(state, self._weights)
                 metrics = {name: float(value) for name, value in jax.device_get(on_device).items()}
                 if broken := [name for name, value in metrics.items() if not math.isfinite(value)]:
                     raise _diverged(", ".join(broken), iteration, checkpoints)
@@ -143,6 +154,9 @@ class Trainer:
                         stop,
                     )
         return state, best
+
+    def _placed(self, weights: Any) -> Any:
+        return jax.device_put(jax.tree.map(np.asarray, weights), self._everywhere)
 
     def _as_best(self, state: TrainState) -> dict[str, Any]:
         """The actor's arrays, named for a checkpoint; none unless the best is kept."""

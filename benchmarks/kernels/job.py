@@ -2,9 +2,10 @@
 
 How often a search goes round depends on the data. So the evaluation first runs on the CPU, in as many blocks
 as a GPU would take, but smaller ones, and its searches are counted. A wider block waits for its slowest
-search, so the count is a little low. Drawing the fleet, and the traces of the report's picture, are left out.
+search, so the count is a little low. Teaching the observer, drawing the fleet, and the traces of the report's
+picture, are left out.
 
-A substep holds the cell, its sensors and the state estimator, and for `gradient` their derivatives too.
+A substep holds the cell, its sensors and the observer, and for `gradient` their derivatives too.
 """
 
 import collections
@@ -17,7 +18,6 @@ from unittest import mock
 import jax
 import numpy as np
 
-import spmet_jax as sj
 from benchmarks.kernels.a100 import A100
 from benchmarks.kernels.counts import labelled_searches, loops
 from spmet_agents import load_config, load_policy
@@ -72,7 +72,7 @@ def shares(gpu: A100, launches_an_iteration: int) -> list[dict[str, Any]]:
 
 
 def _learner(config: Config) -> Learner:
-    return make_learner(config, Environment.build(sj.load_cell(config.cell), config.task))
+    return make_learner(config, Environment(load_policy().charger))
 
 
 class _Tally:

@@ -1,6 +1,7 @@
 """Closed loops with PyBaMM's DFN as the cell: aged, read through real sensors, and with no gauge."""
 
 import argparse
+import dataclasses
 import functools
 import multiprocessing
 import warnings
@@ -12,6 +13,7 @@ import numpy as np
 import spmet_jax as sj
 from benchmarks.learning import trials
 from spmet_agents import Policy, load_policy
+from spmet_agents.evaluation.cohort import ROOM_IN_THE_FIELD
 from spmet_agents.evaluation.fleet import Fleet
 from spmet_jax.control.bench import Bench
 from spmet_jax.control.scenario import Scenario
@@ -78,7 +80,9 @@ def _setting(source: str, count: int, seed: int) -> tuple[Policy, Scenario]:
     runtime.configure()
     warnings.simplefilter("ignore", sj.ModelWarning)
     policy = load_policy(source)
-    return policy, trials.hurried(Fleet(policy.charger, count, seed), 1.0, 3.0)
+    # A DFN starts from rest, and has its own differences from the SPMe in place of the field's.
+    fleet = Fleet(dataclasses.replace(policy.charger, field=None), count, seed)
+    return policy, trials.hurried(fleet, ROOM_IN_THE_FIELD, 3.0)
 
 
 def _one(source: str, count: int, seed: int, index: int) -> Loop:
@@ -102,11 +106,12 @@ def main() -> None:
         "Face potential, mV": "least {:.1f}, 5% {:.1f}, median {:.1f}".format(
             *np.percentile(1e3 * face, [0, 5, 50])
         ),
-        "Below −1 mV": f"{np.sum(face < -1e-3)} of {len(loops)}",
+        "Below 0 V": f"{np.sum(face < 0)} of {len(loops)}",
         "Highest voltage": f"{voltage.max():.4f} V",
         "Highest temperature": f"{temperature.max() - 273.15:.1f} °C",
         "SOC error": f"{100 * error.mean():+.2f} ± {100 * error.std():.2f} points",
         "Within 2 points": f"{np.mean(np.abs(error) <= 0.02):.1%}",
+        "Within 3 points": f"{np.mean(np.abs(error) <= 0.03):.1%}",
         "Steps filtered": f"{filtered.mean():.1%}",
         "Faults": ", ".join(each.fault for each in loops if each.fault) or "none",
     }

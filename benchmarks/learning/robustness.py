@@ -1,6 +1,7 @@
-"""A policy beyond its specification: worse sensors, a relaxing cell, bad gauges, and earlier estimates."""
+"""A policy beyond its specification: worse sensors, a wider spread, bad gauges, and wrong hints."""
 
 import argparse
+import dataclasses
 
 import jax
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from benchmarks.learning import trials
 from spmet_agents import load_policy
 from spmet_agents.evaluation.charges import Charges, charge_all
-from spmet_agents.evaluation.cohort import ROOM
 from spmet_agents.evaluation.fleet import Fleet
 from spmet_jax.control.bench import Bench
 from spmet_jax.control.sensors import Accuracy
+from spmet_jax.control.status import Notice
 from spmet_scripts import output, runtime
 
+_CURVES = ("anode_offsets", "cathode_offsets", "anode_blur")
 _DOUBLED = {
     "voltage offset": ["voltage_offset_v"],
     "current gain": ["current_gain"],
@@ -34,18 +36,19 @@ def main() -> None:
     runtime.configure()
     policy = load_policy(options.policy)
     fleet, usual = Fleet(policy.charger, options.cells, trials.SEED), Bench.of(policy.charger.task)
-    scenarios, keys = trials.hurried(fleet, ROOM, 4.0), fleet.sensor_keys
+    scenarios, keys = trials.hurried(fleet, fleet.room, 4.0), fleet.sensor_keys
 
     results = {"As specified": charge_all(policy, scenarios, keys)}
     for name, errors in _DOUBLED.items():
         worse = usual.accuracy._replace(**{each: 2 * getattr(usual.accuracy, each) for each in errors})
-        results[f"Twice the {name}"] = charge_all(policy, scenarios, keys, bench=Bench(worse, None))
-    results["Twice the spread as made"] = charge_all(
-        policy, scenarios._replace(variation=jax.tree.map(np.square, scenarios.variation)), keys
-    )
-    for minutes in (1, 10, 30):
-        relaxing = trials.lately_used(policy.cell, scenarios, 60.0 * minutes)
-        results[f"{minutes} min after a 1C discharge"] = charge_all(policy, relaxing, keys)
+        results[f"Twice the {name}"] = charge_all(
+            policy, scenarios, keys, bench=usual._replace(accuracy=worse)
+        )
+    made = {name: np.square(each) for name, each in vars(scenarios.variation).items() if name not in _CURVES}
+    wider = dataclasses.replace(scenarios.variation, **made)
+    results["Twice the spread as made"] = charge_all(policy, scenarios._replace(variation=wider), keys)
+    relaxing = trials.lately_used(policy.cell, scenarios, 60.0)
+    results["1 min after 15 min at 1C"] = charge_all(policy, relaxing, keys)
     gauges = {
         "exact": trials.gauge(),
         "10 points high": trials.gauge(offset=0.1),
@@ -57,14 +60,21 @@ def main() -> None:
     for name, gauge in gauges.items():
         results[f"Gauge {name}"] = charge_all(policy, scenarios, keys, bench=usual._replace(gauge=gauge))
 
-    # The earlier charge is a long one, and its sensors' errors are not the later one's.
-    empty = jax.vmap(lambda each: trials.emptied(policy.cell, each))(scenarios)
-    known = charge_all(policy, empty, keys[::-1]).estimate.unknowns
-    results["Estimate from an earlier charge"] = charge_all(policy, scenarios, keys, earlier=known)
-    others = jax.tree.map(lambda leaf: np.roll(leaf, 1, axis=0), known)
-    results["Estimate of another cell"] = charge_all(policy, scenarios, keys, earlier=others)
+    known = trials.after_earlier_charges(policy, fleet, scenarios)
+    results["Estimate from three earlier charges"] = charge_all(policy, known, keys)
+    mixed_up = jax.tree.map(lambda leaf: np.roll(leaf, 1, axis=0), known.hints)
+    results["Estimate of another cell"] = charge_all(policy, known._replace(hints=mixed_up), keys)
 
-    header = ["", "Broke a limit", "Below 0 V", "Least mV", "Within 2 points", "SOC error", "Faults"]
+    header = [
+        "",
+        "Broke a limit",
+        "Below 0 V",
+        "Least mV",
+        "Within 2 points",
+        "SOC error",
+        "Faults",
+        "Unfamiliar",
+    ]
     output.report({}, output.table(header, [row(*each) for each in results.items()]), as_json=False)
 
 
@@ -78,6 +88,7 @@ def row(name: str, charges: Charges) -> list[object]:
         f"{outcome.on_target.mean():.1%}",
         f"{error.mean():+.1f} ± {error.std():.1f}",
         int(np.sum(charges.sensor_fault > 0)),
+        int(np.sum(charges.notice == Notice.UNFAMILIAR_READINGS)),
     ]
 
 

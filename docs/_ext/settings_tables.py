@@ -18,7 +18,9 @@ from sphinx.application import Sphinx
 from sphinx.pycode import ModuleAnalyzer
 from sphinx.util.docutils import SphinxDirective
 
-from spmet_agents.config import PRESETS, load_config
+from spmet_agents.config import load_config
+from spmet_agents.presets import PRESETS, learned_defaults, merged
+from spmet_jax.control.task import HANDED_SOC_DEFAULTS
 from spmet_jax.settings import Settings
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
@@ -82,19 +84,20 @@ def toml(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) and value >= 1e6 else json.dumps(value)
 
 
-def changes(given: Mapping[str, Any]) -> str:
-    """As TOML, all that differs from the default job once `given` is set, in the words of `given`."""
+def as_toml(values: Mapping[str, Any], path: str = "") -> str:
+    inner = {key: each for key, each in values.items() if isinstance(each, Mapping)}
+    lines = [f"{key} = {toml(each)}" for key, each in values.items() if key not in inner]
+    own = "\n".join([f"[{path}]", *lines] if path and lines else lines)
+    return "\n\n".join(
+        filter(None, [own, *(as_toml(each, f"{path}.{key}".lstrip(".")) for key, each in inner.items())])
+    )
 
-    def tables(path: str, default: Any, changed: Any, written: Any) -> Iterator[str]:
-        keys = [key for key in changed if changed[key] != default.get(key)]
-        inner = [key for key in keys if isinstance(changed[key], Mapping)]
-        if lines := [f"{key} = {toml(written.get(key, changed[key]))}" for key in keys if key not in inner]:
-            yield "\n".join([f"[{path}]", *lines] if path else lines)
-        for key in inner:
-            yield from tables(f"{path}.{key}".lstrip("."), default[key], changed[key], written.get(key, {}))
 
-    default, changed = (each.model_dump(mode="json") for each in (load_config(), load_config(**given)))
-    return "\n\n".join(tables("", default, changed, given))
+def changes(preset: str) -> str:
+    """As TOML, all that a preset sets."""
+    return as_toml(
+        merged(PRESETS[preset], learned_defaults(preset) if load_config(preset).learns_observer else {})
+    )
 
 
 class _Generated(SphinxDirective):
@@ -123,16 +126,13 @@ class Keys(_Generated):
 
 class Presets(_Generated):
     def markdown(self) -> Iterator[str]:
-        for name, values in PRESETS.items():
-            if values:
-                yield f"### `{name}`\n\n```toml\n{changes(values)}\n```"
+        for name in PRESETS:
+            yield f"### `{name}`\n\n```toml\n{changes(name)}\n```"
 
 
 class InterfaceDefaults(_Generated):
-    required_arguments = 1
-
     def markdown(self) -> Iterator[str]:
-        yield f"```toml\n{changes({'task': {'interface': self.arguments[0]}})}\n```"
+        yield f"```toml\n{as_toml({'task': HANDED_SOC_DEFAULTS})}\n```"
 
 
 def setup(app: Sphinx) -> dict[str, Any]:

@@ -93,22 +93,27 @@ def deadlines(sweep: Sweep) -> "Figure":
             panel.axvspan(minutes[0], edge, color="#E4E4E4", zorder=0, label="No method is safe")
     handles, labels = axes[0, 0].get_legend_handles_labels()
     unique = dict(zip(labels, handles, strict=True))
-    figure.legend(unique.values(), unique, loc="outside upper center", ncols=7)
+    figure.legend(unique.values(), unique, loc="outside upper center", ncols=8)
     return figure
 
 
-def fleet(against: Mapping[str, np.ndarray], own: Outcome, others: Mapping[str, Outcome]) -> "Figure":
-    """The policy's SEI over each other method's, where both succeed, against each given quantity."""
+def fleet(
+    against: Mapping[str, np.ndarray],
+    own: Outcome,
+    others: Mapping[str, Outcome],
+    weights: Mapping[str, float] | None,
+) -> "Figure":
+    """The policy's weighted loss, or else its SEI, over each other method's, where both succeed."""
     figure, axes = plotting.subplots(1, len(against), panel=(3.4, 3.0), sharey=True)
     for panel, (label, values) in zip(axes[0], against.items(), strict=True):
         for method in (name for name in others if name != "cccv"):  # mostly hidden behind CC
-            ratios, both = loss_ratios(own, others[method])
+            ratios, both = loss_ratios(own, others[method], weights or {"sei": 1.0})
             style = plotting.method_line(method) | {"s": 5, "alpha": 0.5, "linewidths": 0}
             panel.scatter(values[: len(both)][both], ratios[both], **style)
         panel.axhline(1, **_LIMIT_LINE)
         panel.set_xlabel(label)
-    axes[0, 0].set_ylabel("Policy's SEI over the method's")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, markerscale=3)
+    axes[0, 0].set_ylabel(f"Policy's {'loss' if weights else 'SEI'} over the method's")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5, markerscale=3)
     return figure
 
 

@@ -31,6 +31,9 @@ SIMULATE = (
             "The anode's is at the separator.",
             "fault, fault_time_s": "Why and when the cell stopped, or null.",
             "out": "The trace's file, or null.",
+            "shadow": "With --policy, the number of `charges`, how many were `unfamiliar` to the observer, "
+            "and the "
+            "`share_above_limit` of their charge. Otherwise null.",
         },
     ),
     Section(

@@ -2,7 +2,13 @@
 
 from spmet_scripts.json_keys.section import Section
 
-_OF_POLICIES = ("standard.policies", "fleet.policies", "fleet.policies.by.*.*", "fleet.without_filter")
+_OF_POLICIES = (
+    "standard.policies",
+    "fleet.policies",
+    "fleet.policies.by.*.*",
+    "fleet.known",
+    "fleet.without_filter",
+)
 
 TRAIN = (
     Section("Always", {"finished": "False if a signal stopped the job."}),
@@ -33,6 +39,10 @@ EVALUATE = (
         "In fleet",
         {
             "policies": "A list, with a score for each seed.",
+            "known": "The same for cells that come with a health and a gauge. Empty unless the charger is "
+            "learned.",
+            "room": "The multiple of the shortest deadline from which a request is roomy: 1.3 for a "
+            "learned charger, else 1.2.",
             "without_filter": "The same with the safety filter off. Empty if the policy has none.",
             "baselines": "By method, its score.",
         },
@@ -52,13 +62,16 @@ EVALUATE = (
             "`requests` where both succeed.",
             "weighted_loss_ratio": "By other method, the `mean`, `max` and `requests` for the reward's whole "
             "loss. Empty if the reward weighs only the SEI.",
+            "share_of_saving": "Of what the planner saves over a constant current, the share that is won; "
+            "or null.",
         },
         (*_OF_POLICIES, "fleet.baselines.*"),
     ),
     Section(
         "Also in a policy's score",
         {
-            "roomy": "How many requests allow 1.2 times the shortest deadline.",
+            "roomy": "How many requests allow 1.3 times the shortest deadline, or 1.2 times unless the "
+            "charger is learned.",
             "success_rate": "The share of those that were on target and safe. A limit broken on any other "
             "request counts as a failure too.",
             "below_0_v": "In how many charges the anode went below 0 V.",
@@ -73,7 +86,11 @@ EVALUATE = (
     ),
     Section(
         "Also in each of the fleet's policies",
-        {"by": "By `deadline_h`, `health_percent` and `ambient_c`, and then by range, a policy's score."},
+        {
+            "by": "By `deadline_h`, `health_percent`, `ambient_c` and `deadline_over_shortest`, and then "
+            "by range, a policy's score.",
+            "best_rule": "The rival `best-rule`, in words.",
+        },
         ("fleet.policies",),
     ),
 )

@@ -15,7 +15,6 @@ import jinja2
 from spmet_agents.config import Config, EvaluationConfig
 from spmet_agents.evaluation import scores
 from spmet_agents.evaluation.charges import Charges
-from spmet_agents.evaluation.cohort import ROOM
 from spmet_agents.evaluation.comparison import Comparison, unusual_weights
 from spmet_agents.evaluation.fleet import Fleet
 from spmet_agents.evaluation.rivals import beside
@@ -34,7 +33,12 @@ from spmet_scripts.figures import report as report_figures
 
 DEADLINES = 40  # as in the paper
 FROM_SHORTEST = 0.75  # so that the sweep shows where safe charging ends
-_GROUP_TITLES = {"deadline_h": "Deadline, h", "health_percent": "Health, %", "ambient_c": "Ambient, °C"}
+_GROUP_TITLES = {
+    "deadline_h": "Deadline, h",
+    "health_percent": "Health, %",
+    "ambient_c": "Ambient, °C",
+    "deadline_over_shortest": "Deadline over the shortest",
+}
 
 
 class _Table(NamedTuple):
@@ -52,8 +56,14 @@ class _Section(NamedTuple):
 
 
 class FleetResults(NamedTuple):
-    comparison: Comparison
-    charges: dict[str, Charges]  # of each policy, then of each without its filter
+    """By the policy's label."""
+
+    comparisons: dict[str, Comparison]
+    charges: dict[str, dict[str, Charges]]  # by the key in `_TRIALS`
+
+
+# The ways in which each policy meets the fleet, by JSON key, and what they add to its label.
+_TRIALS = {"policies": "", "known": ", known cell", "without_filter": ", no filter"}
 
 
 def run_fleet(
@@ -62,9 +72,7 @@ def run_fleet(
     """With `together`, every process of the job calls this and does its share. The first shows progress."""
     if not (size := settings.fleet):
         return None
-    first, entrants = next(iter(policies.values())), dict(policies)
-    if first.charger.task.safety_filter:
-        entrants |= {f"{name}, no filter": policy.without_filter() for name, policy in policies.items()}
+    first = next(iter(policies.values()))
 
     def progress(title: str, total: float) -> contextlib.AbstractContextManager[Callable[..., None]]:
         is_quiet = together and jax.process_index() > 0
@@ -73,12 +81,17 @@ def run_fleet(
     with progress(f"Running the rivals on {size:,} cells", 1.0) as update:
         fleet = Fleet(first.charger, size, together=together)
         comparison = Comparison.run(first, fleet, min(settings.planned, size), update)
-    charges = {}
-    with progress("Running the policy on them", len(entrants)) as update:
-        for name, policy in entrants.items():
-            charges[name] = fleet.by_policy(policy)
-            update(len(charges))
-    return FleetResults(comparison, charges)
+    results = FleetResults({}, {key: {} for key in _TRIALS})
+    with progress("Running the policy and the rules on them", len(policies)) as update:
+        for name, policy in policies.items():
+            results.charges["policies"][name] = fleet.by_policy(policy)
+            if fleet.scenarios.hints is not None:
+                results.charges["known"][name] = fleet.by_policy(policy, known=True)
+            if policy.charger.task.safety_filter:
+                results.charges["without_filter"][name] = fleet.by_policy(policy.without_filter())
+            results.comparisons[name] = comparison.with_rules(policy)
+            update(len(results.comparisons))
+    return results
 
 
 def read_seeds(folders: Sequence[Path], config: Config) -> tuple[dict[str, Policy], list[list[Row]]]:
@@ -109,6 +122,7 @@ def report(
     html = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         cell=first.cell.provenance.name,
         limits=first.cell.limits,
+        calibration=getattr(first.charger, "calibration", None),
         config=config,
         settings=json.dumps(config.model_dump(mode="json"), indent=2, ensure_ascii=False),
         version=version("spmet-jax"),
@@ -143,32 +157,39 @@ def _standard_section(policies: Mapping[str, Policy], optimal: bool) -> _Section
         f"Fresh cell, {len(deadlines)} deadlines from {' to '.join(map(format_duration, deadlines[[0, -1]]))}"
     )
     figures = {"profiles": report_figures.profiles(swept), "deadlines": report_figures.deadlines(swept)}
-    return _Section(result, [_summary(title, dict(zip(policies, by_policy, strict=True)))], figures)
-
-
-def _fleet_section(policies: Mapping[str, Policy], results: FleetResults) -> _Section:
-    comparison, charges = results
-    fleet = comparison.fleet
-    overall = {name: comparison.score(each) for name, each in charges.items()}
-    groups = [comparison.breakdown(charges[name]) for name in policies]
-    result: dict[str, Any] = {
-        "policies": [overall[name] | {"by": by} for name, by in zip(policies, groups, strict=True)],
-        "without_filter": [overall[name] for name in charges if name not in policies],
-        "baselines": comparison.baseline_scores(),
-    }
-    tables = [
-        _summary(f"Fleet of {len(fleet.health):,} cells and requests", overall),
-        _summary("The rivals on that fleet", {plotting.LABELS[k]: v for k, v in result["baselines"].items()}),
-        *(_summary(_GROUP_TITLES[name], by) for name, by in groups[0].items()),
-    ]
-    against = {_GROUP_TITLES[name]: values for name, values in scores.conditions(fleet).items()}
-    own = charges[next(iter(policies))].outcome
     return _Section(
-        result, tables, {"fleet": report_figures.fleet(against, own, beside(own, comparison.rivals))}
+        result, [_summary(title, dict(zip(policies, by_policy, strict=True)), swept.cohort.room)], figures
     )
 
 
-def _summary(title: str, columns: Mapping[str, Scores]) -> _Table:
+def _fleet_section(policies: Mapping[str, Policy], results: FleetResults) -> _Section:
+    comparisons, charges = results
+    label, first = next(iter(comparisons.items()))
+    fleet = first.fleet
+    scored = {
+        key: {name: comparisons[name].score(each) for name, each in by_name.items()}
+        for key, by_name in charges.items()
+    }
+    groups = [comparisons[name].breakdown(charges["policies"][name]) for name in policies]
+    result: dict[str, Any] = {key: list(by_name.values()) for key, by_name in scored.items()}
+    result["policies"] = [
+        each | {"by": by, "best_rule": str(comparison.best_rule)}
+        for each, by, comparison in zip(result["policies"], groups, comparisons.values(), strict=True)
+    ]
+    result |= {"baselines": first.baseline_scores(), "room": fleet.room}
+    overall = {name + _TRIALS[key]: each for key, by_name in scored.items() for name, each in by_name.items()}
+    tables = [
+        _summary(f"Fleet of {len(fleet.health):,} cells and requests", overall, fleet.room),
+        _summary("The rivals on that fleet", {plotting.LABELS[k]: v for k, v in result["baselines"].items()}),
+        *(_summary(_GROUP_TITLES[name], by, fleet.room) for name, by in groups[0].items()),
+    ]
+    against = {_GROUP_TITLES[name]: values for name, values in list(scores.conditions(fleet).items())[:3]}
+    own = charges["policies"][label].outcome
+    others = beside(own, first.rivals)
+    return _Section(result, tables, {"fleet": report_figures.fleet(against, own, others, first.weights)})
+
+
+def _summary(title: str, columns: Mapping[str, Scores], room: float = 1.0) -> _Table:
     """One column for each policy or group."""
 
     def row(label: str, key: str, style: str, part: str | None = None) -> list[Any]:
@@ -195,7 +216,7 @@ def _summary(title: str, columns: Mapping[str, Scores]) -> _Table:
     ]
     if "success_rate" in next(iter(columns.values())):
         rows += [
-            row(f"Success, given {ROOM:g} times the shortest deadline", "success_rate", ".2%"),
+            row(f"Success, given {room:g} times the shortest deadline", "success_rate", ".2%"),
             row("Requests with the anode below 0 V", "below_0_v", ","),
             row("Final SOC less the target, mean, points", "soc_error_points", "+.2f", "mean"),
             row("Its standard deviation", "soc_error_points", ".2f", "std"),
@@ -209,4 +230,6 @@ def _summary(title: str, columns: Mapping[str, Scores]) -> _Table:
         for method in next(iter(columns.values()))[key]:
             label = f"{loss} against {plotting.LABELS[method]} (requests)"
             rows.append([label, *(against(each[key][method]) for each in columns.values())])
+    if any(each["share_of_saving"] is not None for each in columns.values()):
+        rows.append(row("Share won of the planner's saving over CC", "share_of_saving", ".0%"))
     return _Table(title, ["", *columns], rows)

@@ -8,6 +8,7 @@ import jax
 
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.curves import Distorted
 
 
 class Variation(eqx.Module):
@@ -20,6 +21,10 @@ class Variation(eqx.Module):
     electrolyte_diffusivity: Scalar = 1.0
     electrolyte_conductivity: Scalar = 1.0
     cooling: Scalar = 1.0  # from the can to the ambient
+    # As in `Distorted`; None leaves the open-circuit potential as rated.
+    anode_offsets: tuple[Scalar, ...] | None = None
+    cathode_offsets: tuple[Scalar, ...] | None = None
+    anode_blur: Scalar | None = None
 
 
 def vary(cell: Cell, variation: Variation) -> Cell:
@@ -32,11 +37,18 @@ def vary(cell: Cell, variation: Variation) -> Cell:
             changes["blend"] = varied(second, reaction, diffusivity)
         return dataclasses.replace(material, **changes)
 
+    def distorted(electrode: Any, offsets: tuple[Scalar, ...] | None, blur: Scalar | None = None) -> Any:
+        if offsets is None:
+            return electrode
+        return dataclasses.replace(electrode, ocp=Distorted(electrode.ocp, offsets, blur))
+
+    anode = distorted(cell.anode, variation.anode_offsets, variation.anode_blur)
+    cathode = distorted(cell.cathode, variation.cathode_offsets)
     liquid, thermal = cell.electrolyte, cell.thermal
     return dataclasses.replace(
         cell,
-        anode=varied(cell.anode, variation.anode_reaction, variation.anode_diffusivity),
-        cathode=varied(cell.cathode, variation.cathode_reaction, variation.cathode_diffusivity),
+        anode=varied(anode, variation.anode_reaction, variation.anode_diffusivity),
+        cathode=varied(cathode, variation.cathode_reaction, variation.cathode_diffusivity),
         electrolyte=dataclasses.replace(
             liquid,
             diffusivity_scale=liquid.diffusivity_scale * variation.electrolyte_diffusivity,

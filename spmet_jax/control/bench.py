@@ -1,4 +1,7 @@
-"""A charger wired to a simulated cell. Only what `Bench.read` gives passes from the cell to the charger."""
+"""The closed loop: a charger wired to a simulated cell. Training, calibration and scoring all run it.
+
+Only what `Bench.read` gives, and the hints of a scenario, pass from the cell to the charger.
+"""
 
 import dataclasses
 import functools
@@ -12,101 +15,209 @@ from jax.tree_util import Partial
 from spmet_jax.charging.request import STEP, Request, step_lengths
 from spmet_jax.control import loop
 from spmet_jax.control.charger import Charger
+from spmet_jax.control.field import Disturbances
+from spmet_jax.control.reward import Cost
+from spmet_jax.control.scenario import Hints
 from spmet_jax.control.sensors import Accuracy, Instruments, Measurement, draw_noise, measure
 from spmet_jax.control.task import Sensors, Task
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.reading import observe
+from spmet_jax.physics.reading import Reading, observe
 from spmet_jax.physics.state import State
-from spmet_jax.solver.rollout import Trace, rollout
-from spmet_jax.solver.sharing import shared
+from spmet_jax.solver.rollout import Trace
+from spmet_jax.solver.sharing import shared_body
+from spmet_jax.solver.stepping import step_and_read
 
 Gauge: TypeAlias = Callable[[State], Scalar]
 """The true state → the SOC that a gauge shows."""
 
-_INSTRUMENTS_STREAM = 2**31 - 1  # beyond the number of any step
+_INSTRUMENTS_STREAM, _CALLS_STREAM = 2**31 - 1, 2**31 - 2  # beyond the number of any step
 
 
 def exact_gauge(state: State) -> Scalar:
     return state.soc
 
 
-class Wiring(NamedTuple):
-    """What a charge on the bench carries, beside the cell's state."""
+class Rig(NamedTuple):
+    """A charge on the bench, between two steps."""
 
-    memory: loop.Memory
+    state: State
     instruments: Instruments
+    memory: loop.Memory
+    command: jax.Array  # A, the charger's last
+    unheard: jax.Array  # s since the charger was last called
+    cost: jax.Array  # of the steps so far
 
 
 class Bench(NamedTuple):
-    """The sensors that a simulated cell is read through and, if there is one, the gauge."""
+    """The sensors that a simulated cell is read through, the gauge if there is one, and the cost."""
 
     accuracy: Accuracy
     gauge: Partial | None
+    cost: Cost
 
     @staticmethod
-    def of(task: Task, sensors: Sensors | None = None, gauge: Gauge | None = None) -> "Bench":
+    def of(
+        task: Task, sensors: Sensors | None = None, gauge: Gauge | None = None, cost_type: type[Cost] = Cost
+    ) -> "Bench":
         """By default the task's sensors, and a gauge only for a charger that cannot do without."""
         gauge = gauge or (exact_gauge if task.is_handed_soc else None)
-        accuracy = Accuracy.of(task.noise, sensors or task.sensors)
-        return Bench(accuracy, gauge if gauge is None or isinstance(gauge, Partial) else Partial(gauge))
+        gauge = gauge if gauge is None or isinstance(gauge, Partial) else Partial(gauge)
+        return Bench(Accuracy.of(task.noise, sensors or task.sensors), gauge, cost_type(task.reward))
 
-    def instruments(self, cell: Cell, state: State, key: jax.Array) -> Instruments:
+    def instruments(
+        self, cell: Cell, state: State, key: jax.Array, hints: Hints | None = None
+    ) -> Instruments:
         key = jax.random.fold_in(key, _INSTRUMENTS_STREAM)
-        return Instruments.draw(cell, self.accuracy, key, state.can_temperature)
+        drawn = Instruments.draw(cell, self.accuracy, key, state.can_temperature)
+        return drawn if hints is None else drawn._replace(gauge_offset=hints.gauge_offset)
 
     def read(
-        self, cell: Cell, state: State, instruments: Instruments, noise: jax.Array, dt: Scalar = STEP
+        self,
+        cell: Cell,
+        state: State,
+        instruments: Instruments,
+        noise: jax.Array,
+        dt: Scalar = STEP,
+        truth: Reading | None = None,
     ) -> tuple[Instruments, Measurement]:
         instruments = instruments.after(state.can_temperature, dt)
-        now = measure(cell, self.accuracy, instruments, observe(cell, state), noise, dt)
+        now = measure(cell, self.accuracy, instruments, truth or observe(cell, state), noise, dt)
         return instruments, now if self.gauge is None else now._replace(soc=self.gauge(state))
 
     def plug_in(
-        self, start: Callable[[Measurement], Any], cell: Cell, state: State, request: Request, key: jax.Array
-    ) -> Wiring:
-        """`start` is the charger's. `key` draws the sensors' errors and noise."""
-        noise = draw_noise(jax.random.fold_in(key, 0))
-        instruments, first = self.read(cell, state, self.instruments(cell, state, key), noise)
-        return Wiring(loop.begin(request, start(first)), instruments)
+        self,
+        charger: Charger,
+        cell: Cell,
+        state: State,
+        request: Request,
+        instruments: Instruments,
+        noise: jax.Array,
+        hints: Hints | None = None,
+    ) -> Rig:
+        """After the first reading."""
+        instruments, first = self.read(cell, state, instruments, noise)
+        memory = loop.begin(charger, request, first, None if hints is None else hints.earlier)
+        zero = jnp.zeros_like(first.voltage)
+        rig = Rig(state, instruments, loop.listen(charger, memory, first, zero), zero, zero, zero)
+        # Weakly typed numbers would change their type in the first step, and so compile twice.
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), rig)
+
+    def begin(
+        self,
+        charger: Charger,
+        cell: Cell,
+        state: State,
+        request: Request,
+        key: jax.Array,
+        hints: Hints | None = None,
+    ) -> Rig:
+        """`plug_in`, with the sensors' errors and noise drawn from the key that `run` will be given."""
+        instruments, noise = self.instruments(cell, state, key, hints), draw_noise(jax.random.fold_in(key, 0))
+        return self.plug_in(charger, cell, state, request, instruments, noise, hints)
+
+    def step(
+        self,
+        charger: Charger,
+        cell: Cell,
+        rig: Rig,
+        dt: Scalar,
+        noise: jax.Array,
+        disturbances: Disturbances | None = None,
+        call: jax.Array | None = None,
+    ) -> tuple[Rig, Trace]:
+        """The charger sets a current, the cell takes it for `dt`, and the charger reads the sensors.
+
+        With `call` false it does not read them, and its current stays on through the next step.
+        """
+        memory, command = loop.act(charger, rig.memory)
+        if call is not None:
+            memory, command = _either(rig.unheard == 0, (memory, command), (rig.memory, rig.command))
+        rig, taken, now = self.apply(cell, rig._replace(memory=memory), command, dt, noise, disturbances)
+        heard = loop.listen(charger, memory, now, rig.unheard + dt), jnp.zeros_like(rig.unheard)
+        memory, unheard = heard if call is None else _either(call, heard, (memory, rig.unheard + dt))
+        return rig._replace(memory=memory, unheard=unheard), taken
+
+    def apply(
+        self,
+        cell: Cell,
+        rig: Rig,
+        command: jax.Array,
+        dt: Scalar,
+        noise: jax.Array,
+        disturbances: Disturbances | None,
+    ) -> tuple[Rig, Trace, Measurement]:
+        """The cell's side of a step: what it did, and what the sensors then show."""
+        before, current = rig.state, command
+        if disturbances is not None:
+            before, current = (
+                disturbances.in_air(before, dt),
+                disturbances.delivered(command, before.time, dt),
+            )
+        state, onset, end = step_and_read(cell, before, current, dt)
+        taken = Trace(**vars(end), onset=onset, final_state=None)  # type: ignore[arg-type]
+        if disturbances is not None:
+            end = dataclasses.replace(end, voltage=end.voltage + disturbances.resistance_error * end.current)
+        instruments, now = self.read(cell, state, rig.instruments, noise, dt, end)
+        cost = rig.cost + self.cost.step(cell, taken, before.current)
+        return rig._replace(state=state, instruments=instruments, command=command, cost=cost), taken, now
+
+    def run_beat(
+        self,
+        charger: Charger,
+        cell: Cell,
+        rig: Rig,
+        first: jax.Array,
+        key: jax.Array,
+        disturbances: Disturbances | None = None,
+        last: Scalar = jnp.inf,
+        stretch: Callable[[jax.Array], jax.Array] | None = None,
+    ) -> tuple[Rig, Trace]:
+        """The steps of 5 s in one beat, after `first` steps. Those past the deadline or `last` have no
+        length.
+
+        `stretch` gives a factor on a step's length, from the current that the charger asks for.
+        """
+        beat = loop.beat(charger)
+        numbers = first + 1 + jnp.arange(beat)
+        noise = jax.vmap(lambda number: draw_noise(jax.random.fold_in(key, number)))(numbers)
+        end = jnp.minimum(rig.memory.request.deadline, STEP * last)
+        lengths, calls = step_lengths(end - STEP * first, beat), None
+        if disturbances is not None:
+            chances = jax.random.uniform(jax.random.fold_in(key, _CALLS_STREAM - first), (beat,))
+            calls = (chances < disturbances.call_chance) | (numbers % beat == 0) | (lengths < STEP)
+
+        def step(rig: Rig, row: Any) -> tuple[Rig, Trace]:
+            dt, noise, call = row
+            if stretch is not None:
+                dt *= stretch(jnp.maximum(loop.act(charger, rig.memory)[1], (rig.unheard > 0) * rig.command))
+            return self.step(charger, cell, rig, dt, noise, disturbances, call)
+
+        # With no network in it, this loop compiles into one kernel.
+        rows = (lengths, noise, calls)
+        return jax.lax.scan(shared_body(step, rig, rows), rig, rows)
 
     def run(
         self,
         charger: Charger,
         decide: loop.Decide,
         cell: Cell,
-        state: State,
-        wiring: Wiring,
+        rig: Rig,
         steps: int,
         key: jax.Array,
-    ) -> tuple[Trace, Wiring]:
-        """Go on from a beat for so many steps of 5 s. Those after the deadline have no length."""
+        disturbances: Disturbances | None = None,
+        first: jax.Array | int = 0,
+    ) -> tuple[Trace, Rig]:
+        """So many steps of a policy's charge, from the beat at the step numbered `first`."""
         beat = loop.beat(charger)
 
-        @shared
-        def listen(state: State, wiring: Wiring) -> Wiring:
-            noise = draw_noise(jax.random.fold_in(key, wiring.memory.steps))
-            instruments, now = self.read(cell, state, wiring.instruments, noise)
-            return Wiring(loop.listen(charger, wiring.memory, now), instruments)
+        def one_beat(rig: Rig, done: jax.Array) -> tuple[Rig, Trace]:
+            rig = rig._replace(memory=loop.think(charger, decide, rig.memory))
+            return self.run_beat(charger, cell, rig, done, key, disturbances, first + steps)
 
-        def control(wiring: Wiring, state: State, dt: jax.Array) -> tuple[Wiring, jax.Array, jax.Array]:
-            heard = wiring.memory.steps % beat == 0
-            wiring = jax.tree.map(functools.partial(jnp.where, heard), wiring, listen(state, wiring))
-            memory, current = loop.act(charger, wiring.memory)
-            return wiring._replace(memory=memory), current, dt
-
-        # `loop.advance` in two levels. With no network in it, the inner one compiles into one kernel.
-        def one_beat(carry: tuple[State, Wiring], lengths: jax.Array) -> tuple[tuple[State, Wiring], Trace]:
-            wiring = listen(*carry)
-            wiring = wiring._replace(memory=loop.think(charger, decide, wiring.memory))
-            trace, wiring = rollout(cell, carry[0], control, lengths, wiring)
-            return (trace.final_state, wiring), dataclasses.replace(trace, final_state=None)  # type: ignore[arg-type]
-
-        time_left = wiring.memory.request.deadline - STEP * wiring.memory.steps
-        lengths = jnp.pad(step_lengths(time_left, steps), (0, -steps % beat)).reshape(-1, beat)
-        (state, wiring), traces = jax.lax.scan(one_beat, (state, wiring), lengths)
+        rig, traces = jax.lax.scan(one_beat, rig, first + jnp.arange(0, steps, beat))
         trace = jax.tree.map(lambda leaf: leaf.ravel()[:steps], traces)
-        return dataclasses.replace(trace, final_state=state), wiring
+        return dataclasses.replace(trace, final_state=rig.state), rig
 
 
 def closed_loop(
@@ -121,5 +232,9 @@ def closed_loop(
 ) -> Trace:
     """One whole charge, on the grid of `step_lengths`."""
     bench = bench or Bench.of(charger.task)
-    wiring = bench.plug_in(charger.start, cell, state, request, key)
-    return bench.run(charger, decide, cell, state, wiring, steps, key)[0]
+    rig = bench.begin(charger, cell, state, request, key)
+    return bench.run(charger, decide, cell, rig, steps, key)[0]
+
+
+def _either(condition: jax.Array, this: Any, that: Any) -> Any:
+    return jax.tree.map(functools.partial(jnp.where, condition), this, that)

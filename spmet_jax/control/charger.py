@@ -2,11 +2,15 @@
 
 import abc
 import dataclasses
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 
+from spmet_jax.control.estimate import Estimate, Gaussian
+from spmet_jax.control.field import Field
 from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.task import Task
 from spmet_jax.physics.cell import Cell
@@ -14,6 +18,9 @@ from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
 
 REACHED = 1e-5
 """An SOC this close to the target is the target."""
+
+ReadArray: TypeAlias = Callable[[str, tuple[int, ...]], jax.Array]
+"""(name, shape) → the array that a file holds under that name, checked."""
 
 
 class Goal(NamedTuple):
@@ -39,6 +46,25 @@ class Charger(eqx.Module):
 
     cell: Cell  # as rated, fresh
     task: Task = eqx.field(static=True)
+    field: Field | None = eqx.field(
+        static=True, default=None, kw_only=True
+    )  # None: a rested cell, undisturbed
+
+    kind: ClassVar[str]
+    """Its name in a file."""
+    unknowns: ClassVar[tuple[str, ...]] = ()
+    """The names of the figures in an estimate's `unknowns`."""
+    lasting: ClassVar[slice] = slice(None)
+    """Those of them that carry over to the next charge."""
+
+    @classmethod
+    @abc.abstractmethod
+    def restored(cls, cell: Cell, task: Task, about: dict[str, Any], array: ReadArray) -> "Charger":
+        """The charger from what `stored` gave."""
+
+    @abc.abstractmethod
+    def stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What a file must hold beside the cell and the task: plain values for JSON, and arrays."""
 
     @property
     @abc.abstractmethod
@@ -46,8 +72,11 @@ class Charger(eqx.Module):
         """In C."""
 
     @abc.abstractmethod
-    def start(self, first: Measurement) -> Any:
-        """The memory after one reading of a cell at rest. `correct` and `replan` come before a decision."""
+    def start(self, first: Measurement, earlier: Gaussian | None = None) -> Any:
+        """The memory after one reading. `correct` and `replan` come before a decision.
+
+        `earlier` is the `unknowns` of an estimate of this cell, and is ignored if all zero.
+        """
 
     @abc.abstractmethod
     def update(self, memory: Any, now: Measurement, dt: Scalar) -> Any:
@@ -92,7 +121,36 @@ class Charger(eqx.Module):
 
     def fault(self, memory: Any) -> jax.Array:
         """The code of the sensor fault that has stopped it, or 0."""
-        return jax.numpy.int32(0)
+        return jnp.int32(0)
+
+    def notice(self, memory: Any) -> jax.Array:
+        """The code of the `Notice` that holds it back, or 0."""
+        return jnp.int32(0)
+
+    def estimate(self, memory: Any) -> Estimate | None:
+        """What it has learned of the cell; None if it estimates nothing."""
+        return None
+
+    def from_health(self, health: Scalar, deviation: Scalar) -> Gaussian | None:
+        """The `earlier` that says so much of a cell and no more; None if it has no use for that."""
+        return None
+
+    @property
+    def weights(self) -> Any:
+        """The arrays that differ from seed to seed. A program takes them as arguments, to compile once."""
+        return None
+
+    def with_weights(self, weights: Any) -> Self:
+        return self
+
+    def without_record(self) -> Self:
+        """Without what differs from seed to seed and is no array, so that all seeds share their programs."""
+        return self
+
+    def with_max_current(self, amperes: Scalar) -> Self:
+        """The same charger behind a supply that gives no more than that."""
+        most = jnp.minimum(self.cell.limits.max_current, amperes)
+        return eqx.tree_at(lambda each: each.cell.limits.max_current, self, most)
 
     @abc.abstractmethod
     def expected_time(self, health: Scalar, ambient: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:

@@ -14,29 +14,26 @@ from spmet_jax.cells.ageing import Ageing
 from spmet_jax.cells.variation import Variation
 from spmet_jax.cells.wear import unworn
 from spmet_jax.charging.request import Request
-from spmet_jax.control import reward
-from spmet_jax.control.bench import Bench
+from spmet_jax.control import loop
+from spmet_jax.control.bench import Bench, Rig
 from spmet_jax.control.charger import Charger, Goal
 from spmet_jax.control.chargers import build_charger
+from spmet_jax.control.field import Disturbances
 from spmet_jax.control.population import individual
 from spmet_jax.control.privileged import privileged_features
-from spmet_jax.control.reward import Bill
+from spmet_jax.control.reward import Bill, Cost, Prices
 from spmet_jax.control.scenario import Scenario, draw_training_scenario
-from spmet_jax.control.sensors import Instruments, draw_noise
+from spmet_jax.control.sensors import draw_noise
 from spmet_jax.control.task import Task
 from spmet_jax.errors import ModelWarning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.equilibrium import equilibrium
-from spmet_jax.physics.state import State, check_weighable, default_weights, weighted_loss
-from spmet_jax.solver.rollout import Trace
+from spmet_jax.physics.state import State, check_weighable, default_weights
 from spmet_jax.solver.sharing import shared_body
-from spmet_jax.solver.stepping import step_and_read
 
 Act: TypeAlias = Callable[[jax.Array, jax.Array], jax.Array]
 """(observation, key) → an action from −1 to 1."""
-
-_Carry: TypeAlias = tuple[State, Instruments, Any, jax.Array]
 
 
 class Aim(NamedTuple):
@@ -62,18 +59,20 @@ class EnvState(NamedTuple):
     aim: Aim
     decision: jax.Array
     moment: Moment
-    memory: Any  # the charger's
+    rig: Rig
     ageing: Ageing  # from here on, hidden from the charger
     variation: Variation | None
-    cell_state: State
-    instruments: Instruments
-    ageing_price: jax.Array
-    penalty: jax.Array  # for the limits broken so far
+    disturbances: Disturbances | None
+    prices: Prices
     noise_key: jax.Array
 
     @property
     def goal(self) -> Goal:
         return self.aim.at(self.decision)
+
+    @property
+    def cell_state(self) -> State:
+        return self.rig.state
 
 
 class Episode(NamedTuple):
@@ -89,10 +88,12 @@ class Episode(NamedTuple):
 class Environment:
     """The charging problem as pure functions of one cell, ready for `jax.jit` and `jax.vmap`.
 
-    Make it with `build`, and close over it: its numbers then compile as constants.
+    ``Environment(policy.charger)`` is the problem that a trained policy's actor faces. `build` makes one with
+    the Kalman charger, which needs no training. Close over it: its numbers then compile as constants.
 
     Attributes:
         charger: All that surrounds the network.
+        cost_type: `Cost`, or a subclass with a reward of your own.
 
     Example:
         >>> from spmet_agents import load_config
@@ -102,29 +103,28 @@ class Environment:
     """
 
     charger: Charger
+    cost_type: type[Cost] = Cost
 
     @staticmethod
     def build(cell: Cell, task: Task) -> "Environment":
         """The environment for a fresh `Cell` and the `task` of a `Config`."""
-        if cell.prices_material:  # then the sum is the capacity that it loses, so nothing is left out unasked
-            weights = default_weights(cell) | task.reward.mechanisms
-            task = task.model_copy(update={"reward": task.reward.model_copy(update={"mechanisms": weights})})
+        task = weighing_every_loss(cell, task)
         if cell.is_composite:
             warnings.warn(
-                "A charger models a blend or a hysteresis as one plain material, so it can miss its target "
-                "and pass the plating limit. Check its report, or use spmet charge.",
-                ModelWarning,
-                stacklevel=2,
-            )
-        check_weighable(jax.eval_shape(unworn, cell), task.reward.mechanisms)
-        if ignored := [name for name in default_weights(cell) if name not in task.reward.mechanisms]:
-            warnings.warn(
-                f"The reward does not count {', '.join(ignored)}. Give each a weight, or 0, under "
-                "task.reward.mechanisms.",
+                "This charger models a blend or a hysteresis as one plain material, so it can miss its "
+                "target "
+                "and pass the plating limit. The learned charger, which `spmet train` makes, does not.",
                 ModelWarning,
                 stacklevel=2,
             )
         return Environment(build_charger(cell, task))
+
+    def with_weights(self, weights: Any) -> "Environment":
+        return Environment(self.charger.with_weights(weights), self.cost_type)
+
+    @property
+    def bench(self) -> Bench:
+        return Bench.of(self.task, cost_type=self.cost_type)
 
     @property
     def task(self) -> Task:
@@ -155,29 +155,20 @@ class Environment:
         return self.start(draw_training_scenario(self.charger, scenario_key), noise_key)
 
     def start(self, scenario: Scenario, noise_key: jax.Array) -> EnvState:
-        ageing, state, request, variation = scenario
-        cell, aim, bench = scenario.cell(self.charger.cell), self._aim(request), Bench.of(self.task)
+        charger, bench, state = self.charger, self.bench, scenario.state
+        cell, aim = scenario.cell(charger.cell), self._aim(scenario.request)
         first_key, noise_key = jax.random.split(noise_key)
-        instruments, first = bench.read(
-            cell, state, bench.instruments(cell, state, noise_key), draw_noise(first_key)
+        instruments = bench.instruments(cell, state, noise_key, scenario.hints)
+        # The episode keeps the deadline, since hindsight needs the rest that follows it.
+        unhurried = Request(jnp.inf, aim.target_soc)
+        rig = bench.plug_in(
+            charger, cell, state, unhurried, instruments, draw_noise(first_key), scenario.hints
         )
-        memory = self.charger.replan(self.charger.correct(self.charger.start(first)))
-        price = reward.ageing_price(self.task.reward, cell, state, self.horizon * aim.interval)
-        penalty = jnp.zeros_like(price)
-        moment = self._moment(cell, state, memory, price, penalty)
-        return EnvState(
-            aim,
-            jnp.int32(0),
-            moment,
-            memory,
-            ageing,
-            variation,
-            state,
-            instruments,
-            price,
-            penalty,
-            noise_key,
-        )
+        own = charger.replan(charger.correct(rig.memory.charger))
+        rig = rig._replace(memory=rig.memory._replace(charger=own))
+        prices = bench.cost.prices(cell, state, self.horizon * aim.interval)
+        hidden = scenario.ageing, scenario.variation, scenario.disturbances
+        return EnvState(aim, jnp.int32(0), self._moment(cell, rig, prices), rig, *hidden, prices, noise_key)
 
     def observe(self, now: EnvState) -> jax.Array:
         """The network's input in that state, as a vector whose entries are of order one."""
@@ -203,8 +194,11 @@ class Environment:
 
     def paid(self, moment: Moment, goal: Goal, at_deadline: jax.Array | bool) -> jax.Array:
         """What the learner has been charged by this moment."""
-        whole = reward.final_cost(self.task.reward, moment.bill.so_far, moment.view.soc, goal.target_soc)
-        return jnp.where(at_deadline, whole, reward.paid(self.task.reward, moment.bill, goal.time_left))
+        cost = self.bench.cost
+        whole = cost.final(moment.bill.so_far, moment.view.soc, goal.target_soc)
+        return jnp.where(
+            at_deadline, whole, cost.paid(moment.bill, goal.time_left, goal.target_soc - moment.view.soc)
+        )
 
     def play(self, start: EnvState, act: Act, key: jax.Array) -> Episode:
         """A whole episode. It can be differentiated by whatever `act` closes over."""
@@ -228,48 +222,50 @@ class Environment:
     def _decide(self, now: EnvState, action: Scalar, rests_on: bool = False) -> tuple[EnvState, jax.Array]:
         """Hold one setpoint until the next decision. Time stops at the deadline, unless `rests_on`."""
         chex.assert_rank(action, 0, custom_message="An action is one number. For many cells, use jax.vmap.")
-        charger, task, bench = self.charger, self.task, Bench.of(self.task)
+        charger, substeps, bench = self.charger, self.task.substeps, self.bench
         cell = individual(charger.cell, now.ageing, now.variation)
         setpoint = charger.setpoint(now.moment.view, now.goal, action)
-        dt = jnp.where(rests_on | (now.decision < now.aim.decisions), now.aim.interval / task.substeps, 0.0)
+        dt = jnp.where(rests_on | (now.decision < now.aim.decisions), now.aim.interval / substeps, 0.0)
 
-        def substep(carry: _Carry, noise: jax.Array) -> tuple[_Carry, None]:
-            before, instruments, memory, penalty = carry
-            memory, current, _ = charger.regulate(memory, setpoint, now.aim.target_soc, dt)
-            state, onset, end = step_and_read(cell, before, current, dt)
-            taken = Trace(**vars(end), onset=onset, final_state=state)
-            instruments, measured = bench.read(cell, state, instruments, noise, dt)
-            memory = charger.correct(charger.update(memory, measured, dt))
-            penalty += reward.safety_cost(task.reward, cell.limits, taken, dt)
-            penalty += reward.roughness_cost(task.reward, cell, current - before.current)
-            return (state, instruments, memory, penalty), None
+        def substep(rig: Rig, noise: jax.Array) -> tuple[Rig, None]:
+            rig = bench.step(charger, cell, rig, dt, noise, now.disturbances)[0]
+            return rig._replace(memory=loop.correct(charger, rig.memory)), None
 
-        noise = draw_noise(jax.random.fold_in(now.noise_key, now.decision), task.substeps)
-        carry = (now.cell_state, now.instruments, now.memory, now.penalty)
-        carry, _ = jax.lax.scan(
-            jax.checkpoint(shared_body(substep, carry, noise), prevent_cse=False), carry, noise
+        noise = draw_noise(jax.random.fold_in(now.noise_key, now.decision), substeps)
+        rig = now.rig._replace(memory=now.rig.memory._replace(setpoint=setpoint, period=dt))
+        rig, _ = jax.lax.scan(jax.checkpoint(shared_body(substep, rig, noise), prevent_cse=False), rig, noise)
+        rig = rig._replace(memory=rig.memory._replace(charger=charger.replan(rig.memory.charger)))
+        moment = self._moment(cell, rig, now.prices)
+        return now._replace(decision=now.decision + 1, moment=moment, rig=rig), setpoint
+
+    def _moment(self, cell: Cell, rig: Rig, prices: Prices) -> Moment:
+        bill, view = (
+            self.bench.cost.bill(cell, rig.state, prices, rig.cost),
+            self.charger.view(rig.memory.charger),
         )
-        state, instruments, memory, penalty = carry
-        memory = charger.replan(memory)
-        then = now._replace(
-            decision=now.decision + 1,
-            moment=self._moment(cell, state, memory, now.ageing_price, penalty),
-            memory=memory,
-            cell_state=state,
-            instruments=instruments,
-            penalty=penalty,
+        truth = privileged_features(
+            self.task, self.charger.cell, cell, rig.state, view.soc, bill.resting_rate
         )
-        return then, setpoint
-
-    def _moment(self, cell: Cell, state: State, memory: Any, price: jax.Array, penalty: jax.Array) -> Moment:
-        so_far = price * weighted_loss(state.damage, self.task.reward.mechanisms) + penalty
-        resting_rate = price * reward.resting_loss_rate(self.task.reward, cell, state)
-        view = self.charger.view(memory)
-        truth = privileged_features(self.task, self.charger.cell, cell, state, view.soc, resting_rate)
-        return Moment(view, Bill(so_far, resting_rate), truth)
+        return Moment(view, bill, truth)
 
     def _aim(self, request: Request) -> Aim:
         if (interval := self.task.decision_interval) is None:
             return Aim(jnp.int32(self.horizon), request.target_soc, request.deadline / self.horizon)
         decisions = jnp.clip(jnp.round(request.deadline / interval), 1, self.horizon).astype(jnp.int32)
         return Aim(decisions, request.target_soc, jnp.asarray(interval, float))
+
+
+def weighing_every_loss(cell: Cell, task: Task) -> Task:
+    """The task with the weights that this cell calls for. It warns of a mechanism that goes uncounted."""
+    if cell.prices_material:  # then the sum is the capacity that it loses, so nothing is left out unasked
+        weights = default_weights(cell) | task.reward.mechanisms
+        task = task.model_copy(update={"reward": task.reward.model_copy(update={"mechanisms": weights})})
+    check_weighable(jax.eval_shape(unworn, cell), task.reward.mechanisms)
+    if ignored := [name for name in default_weights(cell) if name not in task.reward.mechanisms]:
+        warnings.warn(
+            f"The reward does not count {', '.join(ignored)}. Give each a weight, or 0, under "
+            "task.reward.mechanisms.",
+            ModelWarning,
+            stacklevel=3,
+        )
+    return task

@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.control import reward
-from spmet_jax.control.charger import REACHED
+from spmet_jax.control.charger import REACHED, Charger
 from spmet_jax.control.environment import Environment, EnvState
 from spmet_jax.control.reward import Bill
 from spmet_jax.control.task import Task
@@ -29,8 +28,13 @@ _BOUND = 100.0  # of the observation's space; its entries are of order one
 class _Batch:
     """Several episodes as NumPy arrays: all that the two environments share."""
 
-    def __init__(self, cell: Cell | str, task: Task | None, goal: bool) -> None:
-        self.env = Environment.build(cell if isinstance(cell, Cell) else load_cell(cell), task or Task())
+    def __init__(self, cell: Cell | str, task: Task | None, goal: bool, charger: Charger | None) -> None:
+        if charger is None:
+            self.env = Environment.build(cell if isinstance(cell, Cell) else load_cell(cell), task or Task())
+        elif task is None:
+            self.env = Environment(charger.for_training())
+        else:
+            raise InputError("A charger brings its own cell and task. Leave out task=.")
         self.goal = goal
         self._reset = jax.jit(jax.vmap(self._reset_one))
         self._step = jax.jit(column_major(jax.vmap(self._step_one)))
@@ -78,15 +82,15 @@ class _Batch:
                 "compute_reward needs the info of a step with goal=True. In Stable-Baselines3, pass "
                 "replay_buffer_kwargs={'copy_info_dict': True}."
             ) from None
-        terms, (began, *bills) = self.env.task.reward, np.moveaxis(ledger, -1, 0)
+        cost, (began, first_soc, *bills) = self.env.bench.cost, np.moveaxis(ledger, -1, 0)
         (now, soc), (deadline, target) = np.moveaxis(achieved_goal, -1, 0), np.moveaxis(desired_goal, -1, 0)
-        before = reward.paid(terms, Bill(*bills[:2]), 3600 * (deadline - began))
-        committed = Bill(*bills[2:])
+        before = cost.paid(Bill(*bills[:3]), 3600 * (deadline - began), target - first_soc)
+        committed = Bill(*bills[3:])
         left = 3600 * np.maximum(deadline - now, 0.0)
         # The cost of a rest that is still to come is taken at its present rate.
-        final = reward.final_cost(terms, committed.so_far + committed.resting_rate * left, soc, target)
+        final = cost.final(committed.so_far + committed.resting_rate * left, soc, target)
         ended = self.goal_ends(achieved_goal, desired_goal)
-        return np.asarray(before) - np.where(ended, final, reward.paid(terms, committed, left))
+        return np.asarray(before) - np.where(ended, final, cost.paid(committed, left, target - soc))
 
     def goal_ends(self, achieved_goal: np.ndarray, desired_goal: np.ndarray) -> np.ndarray:
         reached = achieved_goal >= desired_goal - REACHED
@@ -106,7 +110,7 @@ class _Batch:
             current = ((jnp.clip(action, -1.0, 1.0) + 1) / 2) ** 2 * charger.cell.limits.max_current
             action = charger.action_for(now.moment.view, now.goal, current)
         then, paid, over = self.env.step(now, action)
-        ledger = jnp.stack([_hours(now), *now.moment.bill, *then.moment.bill])
+        ledger = jnp.stack([_hours(now), now.moment.view.soc, *now.moment.bill, *then.moment.bill])
         return then, (self._observe(then), paid, over, {"ledger": ledger} if self.goal else {})
 
     def _observe(self, now: EnvState) -> Any:
@@ -153,8 +157,8 @@ class ChargingEnv(_Goals, gymnasium.Env[Any, np.ndarray]):
     """A Gymnasium environment of one cell, drawn anew at each reset as `train` draws them.
 
     It needs the `gym` extra. Importing its module registers ``spmet_jax/Charging-v2``, which has real
-    sensors, and ``spmet_jax/Charging-v1``, which is handed the true SOC. An action is one number from −1 to
-    1.
+    sensors and Kalman filters, and ``spmet_jax/Charging-v1``, which is handed the true SOC. An action is one
+    number from −1 to 1.
 
     Args:
         cell: A `Cell`, or what `load_cell` takes.
@@ -164,6 +168,8 @@ class ChargingEnv(_Goals, gymnasium.Env[Any, np.ndarray]):
             "observation", "achieved_goal" and "desired_goal", where a goal is (hours, SOC as the charger has
             it). An action a asks for ((a + 1)/2)² of the current limit, within what the goal allows.
         render_mode: Only None, as nothing is drawn.
+        charger: The `charger` of a trained policy, in place of `cell` and `task`. With a learned one, this is
+            the problem that our actors learn on: its observer, its bounds and its field.
 
     Example:
         >>> import gymnasium
@@ -178,9 +184,10 @@ class ChargingEnv(_Goals, gymnasium.Env[Any, np.ndarray]):
         *,
         goal: bool = False,
         render_mode: None = None,
+        charger: Charger | None = None,
     ) -> None:
         _check_render_mode(render_mode)
-        self._batch = _Batch(cell, task, goal)
+        self._batch = _Batch(cell, task, goal, charger)
         self.action_space, self.observation_space = self._batch.action_space, self._batch.observation_space
 
     def reset(
@@ -202,7 +209,7 @@ class ChargingVectorEnv(_Goals, gymnasium.vector.VectorEnv[Any, np.ndarray, np.n
 
     Args:
         num_envs: The number of cells.
-        cell, task, goal, render_mode: As in `ChargingEnv`.
+        cell, task, goal, render_mode, charger: As in `ChargingEnv`.
     """
 
     def __init__(
@@ -213,11 +220,12 @@ class ChargingVectorEnv(_Goals, gymnasium.vector.VectorEnv[Any, np.ndarray, np.n
         *,
         goal: bool = False,
         render_mode: None = None,
+        charger: Charger | None = None,
     ) -> None:
         _check_render_mode(render_mode)
         if num_envs < 1:
             raise InputError(f"num_envs is {num_envs}. Ask for one or more.")
-        self._batch, self.num_envs = _Batch(cell, task, goal), num_envs
+        self._batch, self.num_envs = _Batch(cell, task, goal, charger), num_envs
         self.metadata = {"render_modes": [], "autoreset_mode": gymnasium.vector.AutoresetMode.NEXT_STEP}
         self.single_action_space = self._batch.action_space
         self.single_observation_space = self._batch.observation_space

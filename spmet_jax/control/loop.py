@@ -1,4 +1,4 @@
-"""A policy in a charger, step by step: measurements in, current out."""
+"""A policy in a charger, call by call: measurements in, current out."""
 
 import math
 from collections.abc import Callable
@@ -9,69 +9,99 @@ import jax.numpy as jnp
 
 from spmet_jax.charging.request import STEP, Request
 from spmet_jax.control.charger import Charger, Goal
+from spmet_jax.control.estimate import Gaussian
 from spmet_jax.control.sensors import Measurement
+from spmet_jax.physics.constants import Scalar
 
-Decide: TypeAlias = Callable[[jax.Array], jax.Array]
-"""observation → an action from −1 to 1."""
+Decide: TypeAlias = Callable[[Any, Goal], jax.Array]
+"""(the charger's view, the goal) → an action from −1 to 1."""
 
 _NOTICEABLE_CUT = 0.01  # of the current that was asked for
+_EARLY = 0.01  # s; a call this much before a beat is on it
 
 
 class Memory(NamedTuple):
-    """All that the loop carries from one step to the next."""
+    """All that the loop carries from one call to the next."""
 
-    steps: jax.Array  # taken so far
+    time: jax.Array  # s since the first call
+    period: jax.Array  # s until the next call, as far as that is known
+    next_beat: jax.Array  # s
+    next_decision: jax.Array  # s
     request: Request
     charger: Any  # its own memory
     setpoint: jax.Array  # A
-    charging_steps: jax.Array  # in which current was asked for
-    filtered_steps: jax.Array  # in which the safety filter cut it back
+    charging_steps: jax.Array  # calls in which current was asked for
+    filtered_steps: jax.Array  # calls in which the safety filter cut it back
+
+    @property
+    def time_left(self) -> jax.Array:
+        return self.request.deadline - self.time
 
 
-def begin(request: Request, charger_memory: Any) -> Memory:
-    """Before the first step, from what `Charger.start` gave."""
+def by_network(charger: Charger, actor: Callable[[jax.Array], jax.Array]) -> Decide:
+    return lambda view, goal: actor(charger.features(view, goal))
+
+
+def begin(charger: Charger, request: Request, first: Measurement, earlier: Gaussian | None = None) -> Memory:
+    """Before the first call, which takes the same reading."""
     request, none = jax.tree.map(lambda value: jnp.asarray(value, float), request), jnp.int32(0)
-    return Memory(none, request, charger_memory, jnp.zeros_like(request.deadline), none, none)
+    zero = jnp.zeros_like(request.target_soc)
+    return Memory(zero, zero + STEP, zero, zero, request, charger.start(first, earlier), zero, none, none)
 
 
-def advance(charger: Charger, decide: Decide, memory: Memory, now: Measurement) -> tuple[Memory, jax.Array]:
-    """The current for the next 5 s. The first call takes the reading that the charger was started on."""
-    memory = listen(charger, memory, now)
-    on_beat = memory.steps % beat(charger) == 0
+def advance(
+    charger: Charger, decide: Decide, memory: Memory, now: Measurement, elapsed: Scalar
+) -> tuple[Memory, jax.Array]:
+    """One call, `elapsed` seconds after the last or, if it is the first, 0. Gives the current to apply."""
+    memory = listen(charger, memory, now, jnp.clip(memory.time_left, 0.0, elapsed))
+    on_beat = memory.time + _EARLY >= memory.next_beat
     return act(charger, jax.lax.cond(on_beat, lambda: think(charger, decide, memory), lambda: memory))
 
 
-def listen(charger: Charger, memory: Memory, now: Measurement) -> Memory:
-    """Take in the reading at the end of the step before."""
-    dt = jnp.where(memory.steps > 0, jnp.clip(_time_left(memory) + STEP, 0.0, STEP), 0.0)
-    return memory._replace(charger=charger.update(memory.charger, now, dt))
+def listen(charger: Charger, memory: Memory, now: Measurement, elapsed: Scalar) -> Memory:
+    """Take in a reading. The next may come as late as this one, or as any earlier one within a beat."""
+    longest = jnp.maximum(elapsed, jnp.minimum(memory.period, STEP * beat(charger)))
+    return memory._replace(
+        time=memory.time + elapsed,
+        period=jnp.where(elapsed > 0, longest, memory.period),
+        charger=charger.update(memory.charger, now, elapsed),
+    )
+
+
+def correct(charger: Charger, memory: Memory) -> Memory:
+    return memory._replace(
+        next_beat=_next_multiple(memory.time, STEP * beat(charger)), charger=charger.correct(memory.charger)
+    )
 
 
 def think(charger: Charger, decide: Decide, memory: Memory) -> Memory:
     """On each beat: correct the estimate and, if a decision is due, take it."""
-    between, time_left = _steps_between_decisions(charger, memory.request), _time_left(memory)
-    due = (memory.steps % between == 0) & (time_left > 0)
+    memory, interval = correct(charger, memory), decision_interval(charger, memory.request)
+    due = (memory.time + _EARLY >= memory.next_decision) & (memory.time_left > 0)
 
     def decision(carry: tuple[jax.Array, Any, jax.Array]) -> tuple[jax.Array, Any, jax.Array]:
         own = charger.replan(carry[1])
-        view, goal = charger.view(own), Goal(time_left, memory.request.target_soc, between * STEP)
-        return jnp.zeros_like(due), own, charger.setpoint(view, goal, decide(charger.features(view, goal)))
+        view, goal = charger.view(own), Goal(memory.time_left, memory.request.target_soc, interval)
+        return jnp.zeros_like(due), own, charger.setpoint(view, goal, decide(view, goal))
 
     # Under vmap a `cond` would always decide. A loop of at most one turn does so only if some cell is due.
-    carry = (due, charger.correct(memory.charger), memory.setpoint)
+    carry = (due, memory.charger, memory.setpoint)
     _, own, setpoint = jax.lax.while_loop(lambda carry: carry[0], decision, carry)
-    return memory._replace(charger=own, setpoint=setpoint)
+    return memory._replace(
+        next_decision=_next_multiple(memory.time, interval), charger=own, setpoint=setpoint
+    )
 
 
 def act(charger: Charger, memory: Memory) -> tuple[Memory, jax.Array]:
-    """The current for the next step."""
-    time_left = _time_left(memory)
-    setpoint, running = jnp.where(time_left > 0, memory.setpoint, 0.0), time_left > 0
+    """The current until the next call."""
+    running = memory.time_left > 0
     own, current, cut = charger.regulate(
-        memory.charger, setpoint, memory.request.target_soc, jnp.minimum(time_left, STEP)
+        memory.charger,
+        jnp.where(running, memory.setpoint, 0.0),
+        memory.request.target_soc,
+        jnp.minimum(memory.time_left, memory.period),
     )
     return memory._replace(
-        steps=memory.steps + 1,
         charger=own,
         charging_steps=memory.charging_steps + (running & (current + cut > 0)),
         filtered_steps=memory.filtered_steps + (running & (cut > _NOTICEABLE_CUT * (current + cut))),
@@ -79,17 +109,17 @@ def act(charger: Charger, memory: Memory) -> tuple[Memory, jax.Array]:
 
 
 def beat(charger: Charger) -> int:
-    """Every decision falls on a multiple of this many steps."""
+    """The steps of 5 s between corrections. Every decision falls on a beat."""
     return math.ceil((charger.task.decision_interval or charger.task.charger.beat_s) / STEP)
 
 
-def _time_left(memory: Memory) -> jax.Array:
-    return memory.request.deadline - memory.steps * STEP
-
-
-def _steps_between_decisions(charger: Charger, request: Request) -> jax.Array:
-    steps = beat(charger)
+def decision_interval(charger: Charger, request: Request) -> jax.Array:
+    """In s: whole beats."""
+    seconds = STEP * beat(charger)
     if charger.task.decision_interval is not None:
-        return jnp.int32(steps)
-    beats = jnp.ceil(request.deadline / (charger.task.decisions * steps * STEP))
-    return steps * jnp.maximum(beats, 1).astype(jnp.int32)
+        return jnp.asarray(seconds)
+    return seconds * jnp.maximum(jnp.ceil(request.deadline / (charger.task.decisions * seconds)), 1)
+
+
+def _next_multiple(time: jax.Array, interval: Scalar) -> jax.Array:
+    return (jnp.floor((time + 2 * _EARLY) / interval) + 1) * interval

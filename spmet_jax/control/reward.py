@@ -3,6 +3,7 @@
 import dataclasses
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
@@ -10,7 +11,7 @@ from spmet_jax.charging.limits import scaled, step_margins, violations
 from spmet_jax.charging.outcome import SOC_TOLERANCE
 from spmet_jax.charging.request import STEP
 from spmet_jax.control.task import Reward
-from spmet_jax.physics.cell import Cell, Limits
+from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.state import State, lithium_lost, weighted_loss
@@ -23,66 +24,101 @@ _ROUGH_STEPS = 16
 _FAR = 0.01  # of SOC short of the target
 
 
+class Prices(NamedTuple):
+    """What stays fixed through a charge."""
+
+    lithium: jax.Array  # the cost of one coulomb lost
+    wear: jax.Array  # the cost of a unit of SOC at constant current, beyond that of resting meanwhile
+
+
 class Bill(NamedTuple):
     """The costs at one moment of an episode."""
 
     so_far: jax.Array
     resting_rate: jax.Array  # what each second would add if the cell rested at this SOC
+    wear: jax.Array  # about what each further unit of SOC will add
 
 
-def ageing_price(reward: Reward, cell: Cell, state: State, deadline: Scalar) -> jax.Array:
-    """The cost of one coulomb of lithium lost.
+class Cost(eqx.Module):
+    """What a charge costs, in training and in every score. A reward is the fall in what has been paid.
 
-    The relative unit is what the cell loses at rest, at 80% SOC, in √(deadline · 1 h). That puts fresh
-    and aged, cold and warm, short and long episodes on one scale. A cell that wears by use adds
-    half of what a constant current costs it on the way to 80%.
+    For a reward of your own, subclass it, override `step` or `final`, and give the class to `train`.
+
+    Attributes:
+        terms: The settings under ``task.reward``.
+
+    Example:
+        >>> from spmet_jax.control.reward import Cost
+        >>> class Cool(Cost):
+        ...     def step(self, cell, step, previous_current):
+        ...         seconds = step.time - step.onset.time
+        ...         warmth = step.can_temperature - 303.15
+        ...         return super().step(cell, step, previous_current) + 1e-4 * seconds * warmth.clip(0)
     """
-    if reward.unit == "mol/m2":
-        return jnp.asarray(reward.ageing_weight / (FARADAY * cell.anode.surface_area(cell.area)))
-    typical = dataclasses.replace(state, charge=(_TYPICAL_SOC - state.origin.soc) * state.origin.capacity)
-    rates = resting_damage_rates(cell, typical)
-    weighted = weighted_loss(rates, reward.mechanisms)
-    # Mechanisms that act only under current give no unit, so the cell's whole loss at rest stands in.
-    unit = jnp.where(weighted > 0, weighted, sum(map(lithium_lost, rates.values()))) * jnp.sqrt(
-        deadline * 3600
-    )
-    if cell.prices_material:
-        charge = jnp.maximum(_TYPICAL_SOC - state.soc, _LEAST_CHARGE) * state.origin.capacity
-        plain = simulate(cell, state, jnp.full(_ROUGH_STEPS, charge / deadline), deadline / _ROUGH_STEPS)
-        unit += weighted_loss(plain.final_state.damage, reward.mechanisms) / 2
-    return reward.ageing_weight / jnp.maximum(unit, 1e-12 * cell.nominal_capacity)
 
+    terms: Reward = eqx.field(static=True)
 
-def resting_loss_rate(reward: Reward, cell: Cell, state: State) -> Scalar:
-    """`weighted_loss` a second, once the cell has relaxed and cooled."""
-    return weighted_loss(resting_damage_rates(cell, state), reward.mechanisms)
+    def step(self, cell: Cell, step: Trace, previous_current: Scalar) -> jax.Array:
+        """The cost of one step, apart from its ageing: for nearing a limit, and for a change of current.
 
+        `cell` is the true cell, and `step` a `Trace` with one value in each field.
+        """
+        terms, limits = self.terms, cell.limits
+        depth = sum(jnp.maximum(terms.clearance - each, 0.0) for each in scaled(step_margins(limits, step)))
+        unsafe = terms.violation_weight * violations(limits, step) + terms.depth_weight * depth
+        change = jnp.abs(step.current - previous_current) * AMP_HOUR / cell.nominal_capacity
+        return unsafe * (step.time - step.onset.time) / STEP + terms.roughness_weight * change
 
-def safety_cost(reward: Reward, limits: Limits, step: Trace, dt: Scalar) -> jax.Array:
-    """The penalty for one step of the simulator."""
-    depth = sum(jnp.maximum(reward.clearance - margin, 0.0) for margin in scaled(step_margins(limits, step)))
-    return (reward.violation_weight * violations(limits, step) + reward.depth_weight * depth) * (dt / STEP)
+    def final(self, so_far: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:
+        """The whole cost, from that of the steps and the ageing so far, and the SOC at the deadline."""
+        short = target_soc - soc
+        near = self.terms.miss_weight * jnp.maximum(short - SOC_TOLERANCE / 4, 0.0)
+        return so_far + near + self.terms.far_miss_weight * jnp.maximum(short - _FAR, 0.0)
 
+    def prices(self, cell: Cell, state: State, deadline: Scalar) -> Prices:
+        """Of a charge that starts from that state.
 
-def roughness_cost(reward: Reward, cell: Cell, change: Scalar) -> jax.Array:
-    """The penalty for a change of current, in A."""
-    return reward.roughness_weight * jnp.abs(change) * AMP_HOUR / cell.nominal_capacity
+        The relative unit is what the cell loses at rest, at 80% SOC, in √(deadline · 1 h). That puts fresh
+        and aged, cold and warm, short and long episodes on one scale. A cell that wears by use adds
+        half of what a constant current costs it on the way to 80%.
+        """
+        terms, wear = self.terms, jnp.zeros(())
+        if terms.unit == "mol/m2":
+            return Prices(
+                jnp.asarray(terms.ageing_weight / (FARADAY * cell.anode.surface_area(cell.area))), wear
+            )
+        typical = dataclasses.replace(state, charge=(_TYPICAL_SOC - state.origin.soc) * state.origin.capacity)
+        rates = resting_damage_rates(cell, typical)
+        weighted = weighted_loss(rates, terms.mechanisms)
+        # Mechanisms that act only under current give no unit, so the cell's whole loss at rest stands in.
+        resting = jnp.where(weighted > 0, weighted, sum(map(lithium_lost, rates.values())))
+        unit = resting * jnp.sqrt(deadline * 3600)
+        if cell.prices_material:
+            charge = jnp.maximum(_TYPICAL_SOC - state.soc, _LEAST_CHARGE) * state.origin.capacity
+            plain = simulate(cell, state, jnp.full(_ROUGH_STEPS, charge / deadline), deadline / _ROUGH_STEPS)
+            lost = weighted_loss(plain.final_state.damage, terms.mechanisms)
+            at_rest = (weighted + weighted_loss(resting_damage_rates(cell, state), terms.mechanisms)) / 2
+            unit, wear = unit + lost / 2, (lost - at_rest * deadline) * state.origin.capacity / charge
+        price = terms.ageing_weight / jnp.maximum(unit, 1e-12 * cell.nominal_capacity)
+        return Prices(price, price * wear)
 
+    def so_far(self, state: State, price: Scalar, steps: Scalar) -> jax.Array:
+        """The ageing up to that state at that price, plus what the `steps` have cost."""
+        return jnp.asarray(price * weighted_loss(state.damage, self.terms.mechanisms) + steps)
 
-def final_cost(reward: Reward, so_far: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:
-    """The whole cost, from the costs so far and the SOC at the deadline."""
-    short = target_soc - soc
-    near = reward.miss_weight * jnp.maximum(short - SOC_TOLERANCE / 4, 0.0)
-    return so_far + near + reward.far_miss_weight * jnp.maximum(short - _FAR, 0.0)
+    def bill(self, cell: Cell, state: State, prices: Prices, steps: Scalar) -> Bill:
+        resting = weighted_loss(resting_damage_rates(cell, state), self.terms.mechanisms)
+        return Bill(
+            self.so_far(state, prices.lithium, steps), jnp.asarray(prices.lithium * resting), prices.wear
+        )
 
+    def paid(self, bill: Bill, time_left: Scalar, soc_to_go: Scalar) -> jax.Array:
+        """How much has been charged to the learner before termination.
 
-def paid(reward: Reward, bill: Bill, time_left: Scalar) -> jax.Array:
-    """How much has been charged to the learner before termination. A reward is the fall in this.
-
-    The paper's form pays nothing until the end. The stepwise form has paid the costs so far and, as a
-    potential, the cost of resting from here to the deadline. So its rewards sum to the paper's plus the
-    potential at the start, which no policy can change.
-    """
-    if reward.form == "terminal":
-        return jnp.zeros_like(bill.so_far)
-    return bill.so_far + bill.resting_rate * time_left
+        The paper's form pays nothing until the end. The stepwise form has paid the costs so far and, as a
+        potential, the cost of resting until the deadline and the wear of the charge to come. So its rewards
+        sum to the paper's plus the potential at the start, which no policy can change.
+        """
+        if self.terms.form == "terminal":
+            return jnp.zeros_like(bill.so_far)
+        return bill.so_far + bill.resting_rate * time_left + bill.wear * soc_to_go

@@ -52,6 +52,7 @@ class Instruments(NamedTuple):
     temperature_offset: Scalar  # K
     temperature_lag: Scalar  # s
     probe_temperature: Scalar  # K, which trails the can's
+    gauge_offset: Scalar | None = None  # of SOC; None or NaN for no gauge
 
     @staticmethod
     def draw(cell: Cell, accuracy: Accuracy, key: jax.Array, temperature: Scalar) -> "Instruments":
@@ -87,13 +88,15 @@ def measure(
     errors: jax.Array,
     dt: Scalar = STEP,
 ) -> Measurement:
-    """What the sensors show, with no gauge. Over a step longer than 5 s, the noise averages down."""
+    """What the sensors show. Over a step longer than 5 s, the noise averages down."""
     errors = errors * jnp.sqrt(STEP / jnp.maximum(dt, STEP))
     current = instruments.current_gain * reading.current + instruments.current_offset
     voltage = reading.voltage + instruments.voltage_offset
     temperature = instruments.probe_temperature + instruments.temperature_offset
     return Measurement(
-        soc=jnp.asarray(NO_GAUGE),
+        soc=jnp.asarray(NO_GAUGE)
+        if instruments.gauge_offset is None
+        else reading.soc + instruments.gauge_offset,
         current=current + accuracy.current_c_rate * cell.nominal_capacity / AMP_HOUR * errors[0],
         voltage=_in_steps(voltage + accuracy.voltage_v * errors[1], accuracy.voltage_step_v),
         temperature=_in_steps(temperature + accuracy.temperature_k * errors[2], accuracy.temperature_step_k),

@@ -19,6 +19,7 @@ COLOURS = {
     "at-once": "#222222",
     "delayed": "#56B4E9",
     "no-network": "#56B4E9",
+    "best-rule": "#8C6D31",
     "measured": "#222222",
     "model": "#0072B2",
     "limit": "#888888",
@@ -26,6 +27,7 @@ COLOURS = {
 LABELS = {
     "policy": "Policy",
     "no-network": "No network",
+    "best-rule": "Best rule",
     "optimal": "Optimal",
     "cc": "CC",
     "cccv": "CC-CV",

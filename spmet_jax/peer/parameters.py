@@ -8,7 +8,7 @@ import numpy as np
 from spmet_jax.peer.library import import_pybamm
 from spmet_jax.physics.cell import Cell, Electrode, Layer, Material
 from spmet_jax.physics.constants import GAS_CONSTANT
-from spmet_jax.physics.curves import Curve, Expression
+from spmet_jax.physics.curves import Curve, Distorted, Expression
 from spmet_jax.physics.equilibrium import check_at_rest
 from spmet_jax.physics.mechanisms import Plating, ReactionLimitedSEI
 from spmet_jax.physics.open_circuit import evened_out
@@ -80,6 +80,10 @@ def evaluate(curve: Curve | None, x: Any, default: float = 0.0) -> Any:
     pybamm = import_pybamm()
     if curve is None:
         return pybamm.Scalar(default)
+    if isinstance(curve, Distorted):
+        blur = None if curve.blur is None else float(curve.blur)
+        plain = Distorted(curve.curve, tuple(map(float, curve.offsets)), blur)
+        return plain.of(lambda at: evaluate(curve.curve, at), x)
     if isinstance(curve, Expression):
         return pybamm.Scalar(0) + curve(x, library=pybamm)
     points, values = np.asarray(curve.x, float), np.asarray(curve.y, float)

@@ -78,13 +78,45 @@ class Table(eqx.Module):
         return jnp.interp(x, self.x, self.y)
 
 
+class Distorted(eqx.Module):
+    """A curve of stoichiometry as a real cell may have it: a little off, and with softer steps.
+
+    Attributes:
+        curve: The rated one.
+        offsets: The coefficients of the Chebyshev series on 0 to 1 that is added to it.
+        blur: The curve is averaged over points this far to either side, fading towards the ends; or None.
+    """
+
+    curve: "Curve"
+    offsets: tuple[Scalar, ...]
+    blur: Scalar | None = None
+
+    def __call__(self, x: Scalar) -> jax.Array:
+        return self.of(self.curve, x)
+
+    def of(self, rated: Callable[[Any], Any], x: Any) -> Any:
+        """With `rated` in the curve's place. The rest is arithmetic, which serves any library."""
+        if self.blur is None:
+            value = rated(x)
+        else:
+            reach = self.blur * (4 * x * (1 - x)) ** 2
+            value = (rated(x - reach) + rated(x + reach)) / 2
+        before, term = 2 * x - 1, 1.0
+        for offset in self.offsets:
+            value = value + offset * term
+            before, term = term, (4 * x - 2) * term - before
+        return value
+
+
 Curve: TypeAlias = Expression | Table
 
 
-def sampled(curve: Curve, x: Any) -> np.ndarray:
+def sampled(curve: Curve | Distorted, x: Any) -> np.ndarray:
     """In NumPy, and so in the precision of `x`."""
     if isinstance(curve, Table):
         return np.interp(x, np.asarray(curve.x, float), np.asarray(curve.y, float))
+    if isinstance(curve, Distorted):
+        return np.asarray(curve.of(lambda at: sampled(curve.curve, at), np.asarray(x)))
     with np.errstate(all="ignore"):
         return np.broadcast_to(curve(np.asarray(x), np), np.shape(x))
 

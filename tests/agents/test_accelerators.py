@@ -9,7 +9,7 @@ import pytest
 from jax import export
 
 import spmet_jax as sj
-from spmet_agents import load_config
+from spmet_agents import load_config, load_policy
 from spmet_agents.job.trainer import abstract_state
 from spmet_agents.learner import AXIS
 from spmet_agents.learners import make_learner
@@ -56,7 +56,7 @@ def test_the_simulator_and_its_gradient_lower():
 def test_the_whole_training_step_lowers(algo):
     width = 251  # marks the networks' products, which may be rounded
     config = load_config("accelerator", algo=algo, **{algo: {"hidden": [width] * 2}})
-    learner = make_learner(config, Environment.build(sj.load_cell("lgm50"), config.task))
+    learner = make_learner(config, Environment(load_policy().charger))
     mesh = jax.sharding.AbstractMesh((8,), (AXIS,))
     program = lowered(learner.iterate(mesh), abstract_state(learner, mesh))
     assert set(re.findall(r"stablehlo\.(all_\w+|collective_\w+)", program)) == {"all_reduce"}

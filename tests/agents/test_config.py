@@ -1,7 +1,8 @@
 import pytest
 
 import spmet_jax as sj
-from spmet_agents.config import PRESETS, Config, load_config
+from spmet_agents.config import Config, load_config
+from spmet_agents.presets import PRESETS
 
 CLEAN = 'algo = "gradient"\n[task.ranges]\nambient = ["5°C", "300K"]\ndeadline = "1h30"\n[sac]\nbatch = 64\n'
 

@@ -10,7 +10,7 @@ from spmet_agents import load_config, load_policy
 from spmet_agents.hindsight import aim_after_arrival, experience, hindsight_aim, relabel, transitions
 from spmet_jax.control.environment import Environment
 
-# The estimator magnifies float32's rounding, in which a replay differs.
+# The observer magnifies float32's rounding, in which a replay differs.
 pytestmark = pytest.mark.usefixtures("float64")
 
 
@@ -73,7 +73,8 @@ def test_a_relabelled_episode_equals_a_real_rollout_under_the_new_goal(world):
             seen = found.observation[live, : observations.shape[1]]
             np.testing.assert_allclose(seen, observations, atol=2e-3)
             np.testing.assert_allclose(found.reward[live], rewards, atol=2e-3 * np.abs(rewards).sum())
-            assert socs[-1] == pytest.approx(aim.target_soc, abs=1e-4)
+            # An estimate may move on past the episode's own target, which no new goal exceeds.
+            assert min(socs[-1], episode.aim.target_soc) == pytest.approx(aim.target_soc, abs=1e-4)
             checked += 1
             ended_early += moment < last
     assert checked >= 12
@@ -111,7 +112,7 @@ def test_a_goal_that_would_have_forced_other_currents_is_refused(world):
     for _, episode in played:
         assert possible(episode, episode.aim)
         assert not possible(episode, episode.aim._replace(target_soc=episode.moments.view.soc[0] + 0.01))
-    if env.task.is_handed_soc:  # an estimating charger's first currents may be the most that it dares anyway
+    if env.task.is_handed_soc:  # a learned charger's first currents may be the most that it dares anyway
         assert not possible(played[0][1], played[0][1].aim._replace(decisions=jnp.int32(2)))
 
 
@@ -127,7 +128,7 @@ def test_several_step_returns_add_up_and_every_goal_comes_from_its_own_episode(w
     np.testing.assert_allclose(found.next_observation[: count - 3], single.observation[3:count], atol=1e-4)
 
     assert keep.sum() > count
-    column = found.observation[keep, 1 if env.task.interface == "paper" else 9]
+    column = found.observation[keep, 1 if env.task.interface == "paper" else 6]
     targets = column if env.task.interface == "paper" else (column + 3) / 4
     visited = np.append(episode.moments.view.soc, episode.aim.target_soc)
     assert np.abs(targets[:, None] - visited).min(axis=1).max() < 1e-6

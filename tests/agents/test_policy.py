@@ -4,9 +4,12 @@ import json
 import jax
 import numpy as np
 import pytest
+from flax import nnx
 
 import spmet_jax as sj
 from spmet_agents import load_policy
+from spmet_agents.job.array_names import by_name
+from spmet_agents.networks import Actor
 from spmet_agents.policy_file import find_policy, save_policy
 from spmet_jax.charging.request import Request
 from spmet_jax.control.estimating.safety_filter import SafetyFilter
@@ -22,6 +25,7 @@ def test_the_shipped_policy_is_small_and_comes_back_the_same_from_a_file(policy,
     save_policy(policy, tmp_path / "policy.npz")
     again = load_policy(tmp_path)
     assert again.charger.task == policy.charger.task
+    assert again.charger.calibration == policy.charger.calibration
     jax.tree.map(np.testing.assert_array_equal, again, policy)
 
 
@@ -55,7 +59,7 @@ def test_a_policy_says_when_it_is_outside_its_training(policy):
     cases = {
         "deadline, 20 h": (cell, state, Request(72000.0, 0.8)),
         "target, 100%": (cell, state, Request(3600.0, 1.0)),
-        "ambient, 0 °C": (cell, sj.equilibrium(cell, soc=0.1, temperature=273.15), Request(3600.0, 0.8)),
+        "ambient, -5 °C": (cell, sj.equilibrium(cell, soc=0.1, temperature=268.15), Request(3600.0, 0.8)),
         "start, 70%": (cell, sj.equilibrium(cell, soc=0.7), Request(3600.0, 0.8)),
         "health, 72%": (worn, sj.equilibrium(worn, soc=0.1), Request(3600.0, 0.8)),
         "lgm50, not lco": (other, sj.equilibrium(other, soc=0.1), Request(3600.0, 0.8)),
@@ -79,3 +83,26 @@ def test_a_charger_with_a_part_replaced_is_not_saved_as_if_it_had_none(policy, t
     with pytest.raises(sj.InputError, match="part replaced"):
         save_policy(dataclasses.replace(policy, charger=charger), tmp_path / "policy.npz")
     assert not list(tmp_path.iterdir())
+
+
+class Normalised(nnx.Module):
+    def __init__(self, inputs, outputs, rngs):
+        self.layers = nnx.Sequential(
+            nnx.LayerNorm(inputs, rngs=rngs), nnx.relu, nnx.Linear(inputs, outputs, rngs=rngs)
+        )
+
+    def __call__(self, observation):
+        return self.layers(observation)
+
+
+def test_an_actor_of_ones_own_comes_back_whole_or_is_refused(policy, tmp_path):
+    actor, path = Actor(policy.actor.observation_size, (), nnx.Rngs(3), Normalised), tmp_path / "policy.npz"
+    actor = jax.tree.map(lambda weights: weights + 0.1, actor)
+    save_policy(dataclasses.replace(policy, actor=actor), path)
+    seen = np.linspace(-1, 1, actor.observation_size)
+    assert load_policy(path, actor=Normalised).actor(seen) == actor(seen)
+    assert len(by_name(actor)) == 4
+    with pytest.raises(sj.InputError, match=r"actor Normalised.*actor=\.\.\."):
+        load_policy(path)
+    with pytest.raises(sj.InputError, match="does not fit that actor"):
+        load_policy(path, actor=lambda inputs, outputs, rngs: nnx.Linear(inputs, outputs, rngs=rngs))

@@ -6,6 +6,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import spmet_jax as sj
+from spmet_agents import load_policy
 from spmet_jax.control.gym import ChargingVectorEnv
 from spmet_jax.control.task import Task
 
@@ -70,6 +71,21 @@ def test_every_environment_passes_both_checkers_as_it_comes(version, more, goal)
     env = gymnasium.make(f"spmet_jax/Charging-{version}", goal=goal, **more)
     check_env(env.unwrapped)
     check_with_stable_baselines(env.unwrapped)
+
+
+def test_with_a_learned_charger_it_is_the_problem_that_the_shipped_actor_solves():
+    policy = load_policy()
+    envs = gymnasium.make_vec("spmet_jax/Charging-v2", num_envs=16, charger=policy.charger)
+
+    def mean_return(act):
+        seen, total = envs.reset(seed=0)[0], 0.0
+        for _ in range(policy.charger.task.decisions):
+            seen, reward, ended, *_ = envs.step(act(seen))
+            total += reward.mean()
+        assert ended.all()
+        return total
+
+    assert mean_return(policy.actor) > mean_return(lambda seen: np.ones(16))
 
 
 def test_only_an_environment_with_goals_looks_like_one(plain):

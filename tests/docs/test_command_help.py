@@ -6,11 +6,11 @@ import re
 
 import pytest
 
-from spmet_agents.config import PRESETS
 from spmet_agents.evaluation.cohort import ROOM
 from spmet_agents.evaluation.sensor_spread import DRAWS
 from spmet_agents.job.logged_charges import MAX_LOGS
 from spmet_agents.job.run_folder import MAX_SEEDS
+from spmet_agents.presets import PRESETS
 from spmet_jax import load_cell
 from spmet_jax.fitting.parameters import groups_of
 from spmet_jax.formats.cell_sources import BUILT_IN

@@ -14,7 +14,8 @@ import pytest
 
 import spmet_jax as sj
 from spmet_agents import load_config
-from spmet_agents.config import PRESETS, Config
+from spmet_agents.config import Config
+from spmet_agents.presets import PRESETS
 from spmet_jax.settings import Settings
 from tests.docs.pages import DOCS, blocks
 from tests.public_interface import MODULES
@@ -153,4 +154,4 @@ def test_every_setting_has_a_meaning_and_is_shown_with_its_default(kind, setting
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_the_changes_shown_make_the_preset(name, settings_tables):
-    assert load_config(**tomllib.loads(settings_tables["changes"](PRESETS[name]))) == load_config(name)
+    assert load_config(**tomllib.loads(settings_tables["changes"](name))) == load_config(name)

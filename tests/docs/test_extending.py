@@ -13,6 +13,7 @@ from tests.docs.pages import blocks
 from tests.docs.tutorials import TUTORIALS, run_tutorial
 
 SMALLEST = {"iterations": 2, "cells": 8, "updates": 10, "hidden": [8], "buffer": 1000}
+BRIEF = {"rounds": 1, "updates": 100, "timer_updates": 100, "violation_rate": 0.5}
 
 
 @pytest.fixture
@@ -48,7 +49,7 @@ def test_a_mechanism_ages_a_cell_for_a_year(mechanism):
 
 def test_a_policy_is_trained_against_a_mechanism(mechanism, tmp_path):
     reward = {"mechanisms": mechanism["config"].task.reward.mechanisms}
-    config = load_config("quick", task={"reward": reward, "decisions": 8}, sac=SMALLEST)
+    config = load_config("quick", task={"reward": reward, "decisions": 8}, sac=SMALLEST, observer=BRIEF)
     policy = load_policy(train(config, tmp_path / "run", mechanism["cell"]).path)
     assert list(policy.cell.mechanisms) == ["dissolution", "plating", "sei"]
     assert policy.charger.task.reward.mechanisms == {"sei": 1, "dissolution": 1}
@@ -96,7 +97,11 @@ def test_a_model_is_planned_for(model):
 
 
 def test_a_policy_is_trained_on_a_model(model, tmp_path):
-    run = train(load_config("quick", task={"decisions": 8}, sac=SMALLEST), tmp_path / "run", model["cell"])
+    run = train(
+        load_config("quick", task={"decisions": 8}, sac=SMALLEST, observer=BRIEF),
+        tmp_path / "run",
+        model["cell"],
+    )
     assert load_policy(run.path, model=model["Circuit"]()).cell.model == model["Circuit"]()
     with pytest.raises(sj.InputError, match=r"trained on the model Circuit\("):
         load_policy(run.path)

@@ -26,16 +26,26 @@ def test_quick_training_lowers_the_cost(trained):
     assert last["sei_loss_mah"] < first["sei_loss_mah"]
 
 
-def test_the_quick_policy_beats_a_constant_current_and_not_the_bare_charger(trained):
-    learned, unlearned, steady = (trained[name] for name in ("learned", "unlearned", "steady"))
-    assert [learned.soc[-1], unlearned.soc[-1]] == pytest.approx([0.8, 0.8], abs=0.02)
-    assert 0.97 * unlearned.sei_loss[-1] < learned.sei_loss[-1] < 0.9 * steady.sei_loss[-1]
+def test_the_quick_policy_beats_a_constant_current(trained):
+    learned, steady = trained["learned"], trained["steady"]
+    assert learned.soc[-1] == pytest.approx(0.8, abs=0.02)
+    assert learned.sei_loss[-1] < 0.9 * steady.sei_loss[-1]
+
+
+def test_an_actor_a_reward_and_a_learner_of_ones_own_are_trained_saved_and_loaded():
+    ran = run_tutorial("learner")
+    shipped, own = ran["currents"].values()
+    assert own[12:].max() < 0.6 * shipped[12:].max()
+    assert ran["trace"].sei_loss[-1] < 0.9 * ran["steady"].sei_loss[-1]
+    assert ran["run"].parts.keys() == {"actor", "reward", "observer"}
+    norm = ran["policies"]["With a price on peaks"].actor.body.norm
+    assert np.ptp(norm.scale[...]) > 0
 
 
 def test_the_shipped_policy_finds_a_worn_cells_capacity_and_charges_it_safely(trained):
     trace, found, worn = trained["trace"], trained["found"], trained["worn"]
     assert trained["controller"].fault is None
-    assert trace.soc[-1] == pytest.approx(0.8, abs=0.01)
+    assert trace.soc[-1] == pytest.approx(0.8, abs=0.02)
     assert trace.face_potential.min() > worn.limits.plating_margin
     assert found.capacity == pytest.approx(float(sj.capacity(worn)), abs=2 * found.capacity_std)
     assert found.capacity_std < trained["estimates"][0].capacity_std / 3

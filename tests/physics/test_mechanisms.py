@@ -6,9 +6,8 @@ import pytest
 import spmet_jax as sj
 from benchmarks.validation import balances, laws
 from benchmarks.validation.cases import COARSE, run
-from spmet_jax.control.reward import resting_loss_rate
-from spmet_jax.control.task import Reward
 from spmet_jax.physics.constants import FARADAY
+from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.mechanisms import Damage, Mechanism
 from spmet_jax.physics.open_circuit import open_circuit_voltage
 from spmet_jax.physics.state import weighted_loss
@@ -79,7 +78,7 @@ def test_a_penalty_is_weighed_and_paid_for_but_leaves_the_cell_alone():
     state = sj.step(cell, sj.equilibrium(cell, soc=0.2), 0.0, 1000.0)
     assert sj.observe(cell, state).lithium_loss["wear"] == pytest.approx(0.01)
     assert weighted_loss(state.damage, {"wear": 2.0}) == pytest.approx(0.06)
-    assert resting_loss_rate(Reward(mechanisms={"wear": 2}), cell, state) == pytest.approx(6e-5)
+    assert weighted_loss(resting_damage_rates(cell, state), {"wear": 2}) == pytest.approx(6e-5)
 
 
 def test_a_slow_change_of_a_large_state_is_not_rounded_away():

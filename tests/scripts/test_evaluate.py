@@ -24,13 +24,15 @@ def test_quick_training_writes_a_report_and_evaluate_adds_a_fleet(tmp_path, spme
     assert not re.search(r"https?://|<script|<link", page)
     assert "No method can meet a deadline below" in page
     assert "It has no gauge" in page
+    assert "of 256 unseen charges" in page
 
     evaluated = spmet("evaluate", run, "--fleet", 16, "--planned", 0, "--json").json
     assert evaluated["standard"] == standard
     [own] = evaluated["fleet"]["policies"]
     assert own["requests"] == 16
     assert 0 < own["feasible"] < 16
-    assert list(own["sei_ratio"]) == ["cc", "cccv", "wait-cc", "no-network"]
+    assert list(own["sei_ratio"]) == ["cc", "cccv", "wait-cc", "no-network", "best-rule"]
+    assert evaluated["fleet"]["known"][0]["requests"] == 16
     for groups in own["by"].values():
         assert sum(group["feasible"] for group in groups.values()) == own["feasible"]
     assert evaluated["fleet"]["baselines"]["cc"]["missed_target"] == 0

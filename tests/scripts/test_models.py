@@ -86,7 +86,8 @@ def test_a_plan_on_the_dfn_uses_its_smaller_margin(spmet, tmp_path):
 
 @pytest.mark.slow
 def test_a_policy_trains_on_the_dfn(spmet, tmp_path):
-    (tmp_path / "job.toml").write_text('model = "dfn"\n[sac]\niterations = 2\n')
+    # Teaching an observer on the DFN compiles for too long.
+    (tmp_path / "job.toml").write_text('model = "dfn"\n[sac]\niterations = 2\n[observer]\nkind = "kalman"\n')
     run = spmet(
         "train",
         "--preset",

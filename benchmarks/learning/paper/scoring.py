@@ -15,7 +15,7 @@ from spmet_agents.evaluation.standard import Standard
 from spmet_agents.job.history import Row, read_history
 from spmet_jax.charging.outcome import Outcome
 from spmet_jax.control.environment import Environment
-from spmet_jax.control.reward import ageing_price
+from spmet_jax.control.reward import Cost
 
 GOOD_ENOUGH = 1.15  # times the optimum's cost, violations included
 
@@ -56,7 +56,7 @@ def deadlines() -> np.ndarray:
 @functools.cache
 def least_cost() -> float:
     """The optimum's, on average."""
-    price = ageing_price(load_config("paper").task.reward, standard().cell, standard().state, 0.0)
+    price = Cost(load_config("paper").task.reward).prices(standard().cell, standard().state, 0.0).lithium
     return float(price * np.mean(rivals(many_targets=False)["optimal"].sei_loss))
 
 

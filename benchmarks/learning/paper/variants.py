@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spmet_agents import load_config
-from spmet_agents.config import REVISIONS, Config, merged
+from spmet_agents.config import Config
+from spmet_agents.presets import REVISIONS, merged
 
 SEEDS = 3
 _UPDATES = 333

@@ -1,17 +1,31 @@
 """The most current that a forecast's cell can take for one step."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.control.estimating.estimator import Forecast
-from spmet_jax.control.tuning import Margins
+from spmet_jax.control.tuning import FilterTuning, Margins
+from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import instant
 from spmet_jax.physics.state import State
 from spmet_jax.solver.sharing import shared
 from spmet_jax.solver.stepping import fixed_step
+
+
+class Forecast(NamedTuple):
+    """One cell to plan with."""
+
+    cell: Cell
+    state: State
+    voltage_error: jax.Array  # V, the real cell's less this one's
+
+    def allowance(self, tuning: FilterTuning, last: jax.Array, dt: Scalar) -> jax.Array:
+        """For the safety filter: plating, voltage, temperature and salt, at both ends of the step."""
+        guess = jnp.maximum(last, tuning.least_guess * self.cell.limits.max_current)
+        return allowance(tuning, self, guess, lambda _: dt)[0]
 
 
 def allowance(

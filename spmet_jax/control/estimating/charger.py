@@ -5,23 +5,27 @@ sensor, and to count no charge while it asks for none.
 """
 
 import dataclasses
-from typing import NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
 from spmet_jax.cells.lumped import lumped
-from spmet_jax.control.charger import Charger, Goal
+from spmet_jax.control.charger import Charger, Goal, ReadArray
+from spmet_jax.control.estimate import Estimate, Gaussian
 from spmet_jax.control.estimating import features
-from spmet_jax.control.estimating.estimator import Estimator, Forecast, Posterior
-from spmet_jax.control.estimating.mixture import Gaussian
-from spmet_jax.control.estimating.model import Track, Unknowns, modelled, one_c
+from spmet_jax.control.estimating.allowance import Forecast
+from spmet_jax.control.estimating.estimator import Estimator, Posterior
+from spmet_jax.control.estimating.mixture import Mixture
+from spmet_jax.control.estimating.model import OF_THE_CELL, Track, Unknowns, Window, modelled, one_c
 from spmet_jax.control.estimating.prior import Prior, fit_prior
-from spmet_jax.control.estimating.safety_filter import SafetyFilter
 from spmet_jax.control.estimating.schedule import Schedule
 from spmet_jax.control.estimating.view import Outlook, View
-from spmet_jax.control.estimating.watchdog import Expected, SensorFault, Watch, Watchdog
+from spmet_jax.control.estimating.watchdog import Expected, Watch, Watchdog
+from spmet_jax.control.safety_filter import SafetyFilter
 from spmet_jax.control.sensors import Measurement
+from spmet_jax.control.status import SensorFault
 from spmet_jax.control.task import Task
 from spmet_jax.control.tuning import Margins
 from spmet_jax.physics.cell import Cell
@@ -50,7 +54,7 @@ class ChargerMemory(NamedTuple):
 
 
 class EstimatingCharger(Charger):
-    """The `charger` of a `Policy` that has only its sensors.
+    """The Kalman charger, which fits a model of the cell to its sensors' readings.
 
     Replace a part with `dataclasses.replace`, by an object with the same methods. A policy file holds no
     code, so it cannot keep such a part.
@@ -60,22 +64,12 @@ class EstimatingCharger(Charger):
     Attributes:
         cell: The `Cell` as rated, fresh.
         task: The `task` of the `Config` that it was trained under.
+        field: None: it is trained on rested, undisturbed cells.
         estimator: The `Estimator`.
         schedule: The `Schedule`.
         filter: The `SafetyFilter`, or None.
         watchdog: The `Watchdog`, or None.
         cuts_back: False lets the filter only watch, to show its worth.
-
-    Example:
-        >>> from dataclasses import replace
-        >>> from spmet_agents import load_policy
-        >>> from spmet_jax.control.estimating.safety_filter import SafetyFilter
-        >>> class Gentler(SafetyFilter):
-        ...     def allowance(self, forecast, last, dt):
-        ...         return 0.8 * super().allowance(forecast, last / 0.8, dt)
-        >>> policy = load_policy()
-        >>> charger = replace(policy.charger, filter=Gentler(policy.charger.filter.tuning))
-        >>> gentler = replace(policy, charger=charger)
     """
 
     estimator: Estimator
@@ -83,6 +77,10 @@ class EstimatingCharger(Charger):
     filter: SafetyFilter | None
     watchdog: Watchdog | None
     cuts_back: bool | jax.Array = True
+
+    kind: ClassVar[str] = "kalman"
+    unknowns: ClassVar[tuple[str, ...]] = Unknowns._fields
+    lasting: ClassVar[slice] = OF_THE_CELL
 
     @staticmethod
     def build(cell: Cell, task: Task, prior: Prior | None = None) -> "EstimatingCharger":
@@ -95,6 +93,26 @@ class EstimatingCharger(Charger):
             SafetyFilter(tuning.filter) if task.safety_filter else None,
             Watchdog(cell, tuning.watchdog),
         )
+
+    @classmethod
+    def restored(cls, cell: Cell, task: Task, about: dict[str, Any], array: ReadArray) -> "EstimatingCharger":
+        size, count = len(cls.unknowns), task.charger.estimator.hypotheses
+        mixture = Mixture(
+            array("prior_log_weights", (count,)),
+            array("prior_means", (size, count)),
+            array("prior_covariances", (size, size, count)),
+        )
+        return cls.build(
+            cell, task, Prior(mixture, Window(*array("window", (2,))), array("fresh_capacity", ()))
+        )
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        prior = self.estimator.prior
+        return {}, {
+            **{f"prior_{name}": values for name, values in prior.mixture._asdict().items()},
+            "window": jnp.stack(prior.window),
+            "fresh_capacity": prior.fresh_capacity,
+        }
 
     @property
     def fresh_capacity(self) -> jax.Array:
@@ -192,6 +210,13 @@ class EstimatingCharger(Charger):
         flows = (self.fault(memory) == SensorFault.NONE) & jnp.isfinite(current)
         current, cut = jnp.where(flows, current, 0.0), jnp.where(flows, wanted - current, 0.0)
         return memory._replace(guard=guard, command=current), current, cut
+
+    def estimate(self, memory: ChargerMemory) -> Estimate:
+        return self.estimator.estimate(memory.posterior)
+
+    def with_max_current(self, amperes: Scalar) -> Self:
+        capped = super().with_max_current(amperes)
+        return eqx.tree_at(lambda each: each.estimator.cell.limits, capped, capped.cell.limits)
 
     def fault(self, memory: ChargerMemory) -> jax.Array:
         return super().fault(memory) if memory.watch is None else memory.watch.fault

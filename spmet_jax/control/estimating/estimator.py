@@ -13,7 +13,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.control.estimating.mixture import Gaussian, Mixture
+from spmet_jax.control.estimate import Estimate, Gaussian
+from spmet_jax.control.estimating.allowance import Forecast
+from spmet_jax.control.estimating.mixture import Mixture
 from spmet_jax.control.estimating.model import (
     INDEX,
     OF_THE_CELL,
@@ -33,31 +35,13 @@ from spmet_jax.physics.open_circuit import open_circuit_voltage
 from spmet_jax.physics.reaction import within_range
 from spmet_jax.physics.reading import instant
 from spmet_jax.physics.roots import bisect
-from spmet_jax.physics.state import State, inventories
+from spmet_jax.physics.state import inventories
 from spmet_jax.solver.sharing import shared
 
 _AXES = Unknowns(*np.eye(len(INDEX), dtype=np.float32))
 # Far outside any spread. Wild readings could otherwise take the model to where it has no meaning.
 _LOWEST = np.array(Unknowns(0.0, -0.1, -0.1, -0.1, -2.0, -1.0, -1.0, -1.0, -0.1, -0.05, -0.02), np.float32)
 _HIGHEST = np.array(Unknowns(3.0, 0.6, 0.6, 0.6, 2.0, 1.0, 1.0, 1.0, 1.0, 0.05, 0.02), np.float32)
-
-
-class Estimate(NamedTuple):
-    """The state of a cell, with one standard deviation of each figure."""
-
-    soc: jax.Array
-    soc_std: jax.Array
-    capacity: jax.Array  # C
-    capacity_std: jax.Array
-    unknowns: Gaussian
-
-
-class Forecast(NamedTuple):
-    """One cell to plan with."""
-
-    cell: Cell
-    state: State
-    voltage_error: jax.Array  # V, the real cell's less this one's
 
 
 class Posterior(NamedTuple):

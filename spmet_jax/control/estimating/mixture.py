@@ -1,6 +1,5 @@
 """A weighted sum of Gaussians, and its update by one reading. It knows nothing of batteries."""
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -8,27 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
+from spmet_jax.control.estimate import Gaussian, dot
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.hints import stored
 from spmet_jax.physics.roots import bisect
-
-
-class Gaussian(NamedTuple):
-    mean: jax.Array
-    covariance: jax.Array
-
-    def deviation(self, direction: jax.Array) -> jax.Array:
-        """The standard deviation of direction · value."""
-        return jnp.sqrt(jnp.maximum(_dot(direction, _dot(self.covariance, direction)), 0.0) + 1e-10)
-
-    def given(self, direction: jax.Array, shift: Scalar) -> "Gaussian":
-        """Once direction · value is known to lie that far above its mean.
-
-        The other entries follow by their correlation, so the result still explains the readings.
-        """
-        deviation = self.deviation(direction)
-        along = stored(_dot(self.covariance, direction) / deviation)
-        return Gaussian(self.mean + along * shift / deviation, self.covariance - along[:, None] * along)
 
 
 class Mixture(NamedTuple):
@@ -60,14 +42,14 @@ class Mixture(NamedTuple):
     def moments(self, values: jax.Array, slopes: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The mean and standard deviation of a quantity, from its value and gradient at each component."""
         mean = (values * self.weights).sum()
-        within = _dot(slopes, _times(self.covariances, slopes))
+        within = dot(slopes, _times(self.covariances, slopes))
         return mean, jnp.sqrt(((jnp.maximum(within, 0.0) + (values - mean) ** 2) * self.weights).sum())
 
     def upper_bound(self, direction: jax.Array, deviations: Scalar) -> jax.Array:
         """How far above its mean direction · value may lie, with the risk of so many normal deviations."""
         column, weights = direction[:, None], self.weights
-        centres = _dot(column, self.means - self.mean[:, None])
-        widths = jnp.sqrt(jnp.maximum(_dot(column, _times(self.covariances, column)), 0.0) + 1e-10)
+        centres = dot(column, self.means - self.mean[:, None])
+        widths = jnp.sqrt(jnp.maximum(dot(column, _times(self.covariances, column)), 0.0) + 1e-10)
         return bisect(
             lambda bound: ndtr(-deviations) - (weights * ndtr((centres - bound) / widths)).sum(),
             0.0,
@@ -86,7 +68,7 @@ class Mixture(NamedTuple):
         """
         slopes, drift = stored(slopes), stored(drift)[:, None]
         along = stored(_times(self.covariances, slopes) + drift * slopes)
-        expected = jnp.maximum(_dot(slopes, along), 0.0) + variance
+        expected = jnp.maximum(dot(slopes, along), 0.0) + variance
         expected = stored(jnp.maximum(expected, (surprises / gate) ** 2))
         log_weights = self.log_weights - (surprises**2 / expected + jnp.log(expected)) / 2
         scaled = stored(along / jnp.sqrt(expected))
@@ -99,10 +81,5 @@ class Mixture(NamedTuple):
         )
 
 
-# Written out, these short sums fuse into vectorised loops. As reductions they take several times as long.
-def _dot(left: jax.Array, right: jax.Array) -> jax.Array:
-    return functools.reduce(jnp.add, (a * b for a, b in zip(left, right, strict=True)))
-
-
 def _times(symmetric: jax.Array, vector: jax.Array) -> jax.Array:
-    return stored(_dot(symmetric, vector))
+    return stored(dot(symmetric, vector))

@@ -1,6 +1,5 @@
 """Notices a dead sensor. The first fault stays for the rest of the charge, and no more current flows."""
 
-import enum
 from typing import NamedTuple
 
 import equinox as eqx
@@ -10,26 +9,10 @@ import jax.numpy as jnp
 from spmet_jax.charging.request import STEP
 from spmet_jax.control.estimating.model import one_c
 from spmet_jax.control.sensors import Measurement
+from spmet_jax.control.status import SensorFault
 from spmet_jax.control.tuning import WatchdogTuning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-
-
-class SensorFault(enum.IntEnum):
-    """Why a controller has stopped. A cell that is far from its model looks like a broken sensor too."""
-
-    NONE = 0
-    VOLTAGE_OUT_OF_RANGE = 1
-    TEMPERATURE_OUT_OF_RANGE = 2
-    CURRENT_NOT_AS_COMMANDED = 3
-    VOLTAGE_IMPLAUSIBLE = 4
-    TEMPERATURE_JUMPED = 5
-    VOLTAGE_STUCK = 6
-    TEMPERATURE_STUCK = 7
-
-    @property
-    def description(self) -> str:
-        return self.name.lower().replace("_", " ")
 
 
 class Expected(NamedTuple):

@@ -1,20 +1,22 @@
 """A charger that trusts its SOC, and works out the capacity from it."""
 
 import dataclasses
-from typing import NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.control.charger import Charger, Goal
+from spmet_jax.cells.ageing import Ageing
+from spmet_jax.control.charger import Charger, Goal, ReadArray
+from spmet_jax.control.estimate import Gaussian
 from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.task import Task
 from spmet_jax.control.time_to_charge import TimeToCharge
 from spmet_jax.control.true_soc import interface, safety
 from spmet_jax.control.true_soc.interface import View
 from spmet_jax.control.true_soc.observer import Family, Observer
-from spmet_jax.control.true_soc.time_table import look_up, tabulate
+from spmet_jax.control.true_soc.time_table import TABLE_SHAPE, look_up, tabulate
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.units import AMP_HOUR
@@ -43,6 +45,8 @@ class TrueSocCharger(Charger):
     time_table: jax.Array | None  # with a safety filter
     cuts_back: bool = eqx.field(static=True, default=True)  # False takes the filter away, to show its worth
 
+    kind: ClassVar[str] = "true-soc"
+
     @staticmethod
     def build(cell: Cell, task: Task) -> "TrueSocCharger":
         family = Family.of(cell)
@@ -50,11 +54,26 @@ class TrueSocCharger(Charger):
         table = tabulate(cell, limits, family) if task.safety_filter else None
         return TrueSocCharger(cell, task, family, table)
 
+    @classmethod
+    def restored(cls, cell: Cell, task: Task, about: dict[str, Any], array: ReadArray) -> "TrueSocCharger":
+        worst = Ageing(**about["worst_ageing"])
+        family = Family(worst, array("fresh_capacity", ()), array("empty_charge", (2,)))
+        table = array("pace_table", TABLE_SHAPE) if task.safety_filter else None
+        return cls(cell, task, family.standing_for(cell), table)
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        family = self.family
+        arrays = {"fresh_capacity": family.fresh_capacity, "empty_charge": family.empty_charge}
+        if self.time_table is not None:
+            arrays["pace_table"] = self.time_table
+        worst = {name: float(value) for name, value in vars(family.anchor).items() if value is not None}
+        return {"worst_ageing": worst}, arrays
+
     @property
     def fresh_capacity(self) -> jax.Array:
         return self.family.fresh_capacity
 
-    def start(self, first: Measurement) -> ObserverMemory:
+    def start(self, first: Measurement, earlier: Gaussian | None = None) -> ObserverMemory:
         """From one reading of a cell at rest."""
         first = Measurement(*(jnp.asarray(value, float) for value in first))
         zero = jnp.zeros_like(first.soc)
@@ -136,7 +155,8 @@ class TrueSocCharger(Charger):
             unprobed = memory.first.soc + _PROBE_SOC - soc
             probe = jnp.minimum(self._probe_current, 1.5 * _PROBE_SOC * amps_per_soc)
             current = jnp.maximum(current, jnp.where(unprobed > 0, probe, 0.0))
-        wanted = current = jnp.minimum(current, jnp.maximum(target_soc - soc, 0.0) * amps_per_soc)
+        current = jnp.minimum(current, jnp.maximum(target_soc - soc, 0.0) * amps_per_soc)
+        wanted = current = jnp.minimum(current, self.cell.limits.max_current)
         if memory.observer is not None:
             limits = safety.guarded(self.cell.limits, self.task.noise)
             model = memory.observer.cell(self.cell, self.family)

@@ -81,3 +81,10 @@ def test_a_broken_limit_is_a_failure_on_any_deadline_and_a_miss_only_on_a_roomy_
     )
     assert (found["success_rate"], found["variation_ratio"], found["filtered_step_share"]) == (0.5, 1.5, 0.2)
     assert found["soc_error_points"]["mean"] == pytest.approx(-1)
+
+
+def test_the_share_of_the_planners_saving_counts_only_where_all_three_succeed_alike():
+    cc, own = outcome([1.0, 2.0, 1.0]), outcome([0.8, 1.6, 0.1])
+    planned = Rival(*[outcome([0.7, 1.0, 0.9])] * 2, None, comparable=np.array([True, True, False]))
+    found = score(own, {"cc": cc, "optimal": planned.at(own.final_soc)}, np.ones(3, bool))
+    assert found["share_of_saving"] == pytest.approx((0.2 + 0.2) / (0.3 + 0.5))

@@ -31,7 +31,7 @@ class Bandit(SacLearner):
 def install(monkeypatch, *, physics):
     monkeypatch.setattr(training, "LearningCurve", lambda env: _score)
     if not physics:
-        monkeypatch.setattr(training, "make_learner", lambda config, env: Bandit(env, config.sac))
+        monkeypatch.setattr(training, "make_learner", lambda config, env, *_: Bandit(env, config.sac))
 
 
 def _score(actor):

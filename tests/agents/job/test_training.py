@@ -171,7 +171,7 @@ def test_a_loss_that_is_not_finite_keeps_the_last_good_checkpoint(tmp_path, monk
             rows = jnp.where(replay.size[0] == 2, jnp.inf, replay.rows)
             return super().improve(model, replay._replace(rows=rows), keys)
 
-    monkeypatch.setattr(training, "make_learner", lambda config, env: Overflows(env, config.sac))
+    monkeypatch.setattr(training, "make_learner", lambda config, env, *_: Overflows(env, config.sac))
     with pytest.raises(FloatingPointError, match=r"iteration 3 .*critic_loss.*of iteration 2, is kept"):
         train(settings(), tmp_path, checkpoint_every=0)
     assert saved(tmp_path) == [1, 2]

@@ -9,10 +9,12 @@ import pytest
 from jax.interpreters import partial_eval
 
 import spmet_jax as sj
+from spmet_agents import load_policy
+from spmet_jax.control import loop
 from spmet_jax.control.bench import Bench
 from spmet_jax.control.environment import Environment
-from spmet_jax.control.scenario import draw_scenario
-from spmet_jax.control.sensors import measure
+from spmet_jax.control.scenario import Scenario, draw_scenario
+from spmet_jax.control.sensors import Measurement, measure
 from spmet_jax.control.task import Task
 
 CELL = sj.load_cell("lgm50")
@@ -21,17 +23,17 @@ CELL = sj.load_cell("lgm50")
 def test_with_its_sensors_cut_off_no_truth_reaches_the_observation_or_the_current(monkeypatch):
     """By the data flow of the program itself, and so for any cell."""
 
-    def truths_read(task):
-        env = Environment.build(CELL, task)
+    def truths_read(env):
+        task, field = env.task, env.charger.field
 
         def seen_and_done(truth, request):
-            ageing, variation, state = truth
-            scenario = shapes._replace(ageing=ageing, variation=variation, state=state, request=request)
+            ageing, variation, state, disturbances = truth
+            scenario = Scenario(ageing, state, request, variation, disturbances)
             then, setpoint = env._decide(env.start(scenario, jax.random.key(0)), 0.0)
             return env.observe(then), setpoint
 
-        shapes = jax.eval_shape(lambda: draw_scenario(CELL, task, jax.random.key(0)))
-        truth = shapes.ageing, shapes.variation, shapes.state
+        shapes = jax.eval_shape(lambda: draw_scenario(CELL, task, jax.random.key(0), field=field))
+        truth = shapes.ageing, shapes.variation, shapes.state, shapes.disturbances
         program = jax.make_jaxpr(seen_and_done)(truth, shapes.request).jaxpr
         _, used = partial_eval.dce_jaxpr(program, [True] * len(program.outvars))
         return sum(used[: len(jax.tree.leaves(truth))])
@@ -42,8 +44,24 @@ def test_with_its_sensors_cut_off_no_truth_reaches_the_observation_or_the_curren
         )
 
     monkeypatch.setattr("spmet_jax.control.bench.measure", blind)
-    assert truths_read(Task()) == 0
-    assert truths_read(Task(interface="relative", safety_filter=False)) > 0
+    assert truths_read(Environment(load_policy().charger)) == 0
+    assert truths_read(Environment.build(CELL, Task())) == 0
+    assert truths_read(Environment.build(CELL, Task(interface="relative", safety_filter=False))) > 0
+
+
+def test_no_model_of_the_cell_runs_in_a_learned_charger():
+    """Of all the cell's parameters, the currents depend only on its limits."""
+    policy = load_policy()
+
+    def current(cell, now):
+        charger = dataclasses.replace(policy.charger, cell=cell)
+        memory = loop.begin(charger, sj.Request(3600.0, 0.8), now)
+        return loop.advance(charger, loop.by_network(charger, policy.actor), memory, now, 5.0)
+
+    program = jax.make_jaxpr(current)(policy.cell, Measurement(np.nan, 0.0, 3.5, 298.0)).jaxpr
+    _, used = partial_eval.dce_jaxpr(program, [True] * len(program.outvars))
+    paths = (path for path, _ in jax.tree.leaves_with_path(policy.cell))
+    assert {path[0].name for path, is_used in zip(paths, used, strict=False) if is_used} == {"limits"}
 
 
 def test_a_reading_has_no_soc_and_every_error_that_the_settings_name():
