@@ -16,6 +16,7 @@ from spmet_jax.control.sensors import NO_GAUGE, Measurement
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.measured.log import Log
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
+from spmet_jax.solver.arrays import select
 
 _FLOWING = 0.01  # C-rate, either way
 _LEAST_CHARGE = 0.01  # of the capacity; less is a pulse, and a discharge of more ends a charge
@@ -120,6 +121,6 @@ def _read(
         found = jnp.stack([charger.estimate(memory).soc, ~memory.frost.is_too_cold * charger.limit(memory)])
         now = Measurement(NO_GAUGE, current, voltage, temperature)
         after = charger.update(memory._replace(command=jnp.maximum(current, 0.0)), now, dt)
-        return jax.tree.map(lambda new, old: jnp.where(dt > 0, new, old), after, memory), found
+        return select(dt > 0, after, memory), found
 
     return jax.lax.scan(lambda memory, rows: jax.lax.scan(step, charger.correct(memory), rows), memory, beats)

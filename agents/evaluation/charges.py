@@ -18,6 +18,7 @@ from spmet_jax.control.bench import Bench, Rig
 from spmet_jax.control.charger import Goal
 from spmet_jax.control.estimate import Estimate
 from spmet_jax.control.scenario import Scenario
+from spmet_jax.solver.arrays import strongly_typed
 from spmet_jax.solver.rollout import Trace
 
 ESTIMATED_SOC_TOLERANCE = 0.02
@@ -73,10 +74,6 @@ def charge_all(
 def _stretch(policy: Policy) -> int:
     """The steps in one call: whole beats."""
     return _STRETCH + -_STRETCH % loop.beat(policy.charger)
-
-
-def _strong(tree: Any) -> Any:
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), tree)
 
 
 def _charge_block(
@@ -148,7 +145,7 @@ def _run_one(
 
     trace, after = bench.run(charger, decide, cell, rig, _stretch(policy), key, scenario.disturbances, first)
     variation = jnp.abs(jnp.diff(trace.current, prepend=rig.state.current)).sum()
-    return _strong((trace, after, (assess(cell, scenario.request, trace), variation)))
+    return strongly_typed((trace, after, (assess(cell, scenario.request, trace), variation)))
 
 
 def _finish_one(

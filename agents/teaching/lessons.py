@@ -19,6 +19,7 @@ from spmet_jax.control.scenario import Scenario, draw_scenario
 from spmet_jax.control.sensors import draw_noise
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault, fault
+from spmet_jax.solver.arrays import select
 from spmet_jax.solver.sharing import shared_body
 
 UPDATES = 40
@@ -130,7 +131,7 @@ def _next_currents(
     events, sizes = draws[8:].reshape(2, _PARTS)
     parts, is_probe = jnp.arange(_PARTS), time == 0
     new_habit = _new_habit(*new)._replace(rest=habit.rest)
-    habit = jax.tree.map(lambda fresh, old: jnp.where(changes < 0.08, fresh, old), new_habit, habit)
+    habit = select(changes < 0.08, new_habit, habit)
     rest = jnp.where(pauses < jnp.where(soc > 0.5, 0.05, 0.02), jnp.ceil(4 * span), habit.rest)
 
     # A limit that is followed mostly falls between two updates.

@@ -19,6 +19,7 @@ from spmet_jax.control.learned.timer import Situation
 from spmet_jax.control.scenario import Scenario, draw_hints
 from spmet_jax.control.status import Notice
 from spmet_jax.physics.cell import Cell
+from spmet_jax.solver.arrays import select
 from spmet_jax.solver.rollout import Trace
 
 SNAPSHOTS = 5
@@ -80,9 +81,7 @@ def trial(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Trial:
             charger, cell, rig, beat * number, key, scenario.disturbances, stretch=stretch
         )
         now = charger.view(own)
-        snapshots = jax.vmap(
-            lambda mark, kept: jax.tree.map(lambda new, old: jnp.where(mark == number, new, old), now, kept)
-        )(marks, snapshots)
+        snapshots = jax.vmap(lambda mark, kept: select(mark == number, now, kept))(marks, snapshots)
         is_held = (charger.notice(own) == Notice.TOO_COLD) | (charger.fault(own) != 0)
         return (rig, snapshots), (
             *_worst(cell, trace),

@@ -4,7 +4,6 @@ Only what `Bench.read` gives, and the hints of a scenario, pass from the cell to
 """
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -24,6 +23,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Reading, observe
 from spmet_jax.physics.state import State
+from spmet_jax.solver.arrays import select, strongly_typed
 from spmet_jax.solver.rollout import Trace
 from spmet_jax.solver.sharing import shared_body
 from spmet_jax.solver.stepping import step_and_read
@@ -100,8 +100,7 @@ class Bench(NamedTuple):
         memory = loop.begin(charger, request, first, None if hints is None else hints.earlier)
         zero = jnp.zeros_like(first.voltage)
         rig = Rig(state, instruments, loop.listen(charger, memory, first, zero), zero, zero, zero)
-        # Weakly typed numbers would change their type in the first step, and so compile twice.
-        return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), rig)
+        return strongly_typed(rig)
 
     def begin(
         self,
@@ -132,10 +131,10 @@ class Bench(NamedTuple):
         """
         memory, command = loop.act(charger, rig.memory)
         if call is not None:
-            memory, command = _either(rig.unheard == 0, (memory, command), (rig.memory, rig.command))
+            memory, command = select(rig.unheard == 0, (memory, command), (rig.memory, rig.command))
         rig, taken, now = self.apply(cell, rig._replace(memory=memory), command, dt, noise, disturbances)
         heard = loop.listen(charger, memory, now, rig.unheard + dt), jnp.zeros_like(rig.unheard)
-        memory, unheard = heard if call is None else _either(call, heard, (memory, rig.unheard + dt))
+        memory, unheard = heard if call is None else select(call, heard, (memory, rig.unheard + dt))
         return rig._replace(memory=memory, unheard=unheard), taken
 
     def apply(
@@ -234,7 +233,3 @@ def closed_loop(
     bench = bench or Bench.of(charger.task)
     rig = bench.begin(charger, cell, state, request, key)
     return bench.run(charger, decide, cell, rig, steps, key)[0]
-
-
-def _either(condition: jax.Array, this: Any, that: Any) -> Any:
-    return jax.tree.map(functools.partial(jnp.where, condition), this, that)

@@ -16,6 +16,7 @@ from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
 from spmet_jax.settings import Settings
+from spmet_jax.solver.arrays import select
 from spmet_jax.solver.rollout import simulate
 from spmet_jax.units import AMP_HOUR
 
@@ -224,4 +225,4 @@ def after_use(
     )
     used = dataclasses.replace(use.final_state, time=start.time, damage=start.damage)
     rested = equilibrium(cell, soc=soc, temperature=ambient, history=history)
-    return jax.tree.map(lambda this, that: jnp.where(is_allowed, this, that), used, rested)
+    return select(is_allowed, used, rested)

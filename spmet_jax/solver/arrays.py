@@ -32,3 +32,13 @@ def on_host(tree: Tree) -> Tree:
 def library_of(*values: Any) -> ModuleType:
     """`jax.numpy`, unless every value is on the host. NumPy then needs no compilation for each length."""
     return jnp if any(isinstance(value, jax.Array) for value in values) else np
+
+
+def select(condition: Any, this: Any, that: Any) -> Any:
+    """`jnp.where` over two pytrees of one structure."""
+    return jax.tree.map(lambda one, other: jnp.where(condition, one, other), this, that)
+
+
+def strongly_typed(tree: Any) -> Any:
+    """Weakly typed numbers would change their type in a loop's first step, and so compile twice."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), tree)

@@ -25,6 +25,7 @@ from spmet_jax.control.status import Notice, SensorFault
 from spmet_jax.control.task import Task
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.solver.arrays import select
 from spmet_jax.units import AMP_HOUR
 
 PROBE_TIME = 30.0
@@ -190,8 +191,8 @@ class LearnedCharger(Charger):
         surprise = jnp.where(is_telling, surprise, before.surprise)
         limit = belief.limit(1.0)
         due = is_update_due(counter, before.updated, limit, before.limit) if update is None else update
-        kept = _where(due, (counter, state, surprise, limit), before[:4])
-        latest = _where(counter.time > before.updated.time, (state, belief, counter.charge), before[4:])
+        kept = select(due, (counter, state, surprise, limit), before[:4])
+        latest = select(counter.time > before.updated.time, (state, belief, counter.charge), before[4:])
         after = Recollection(*kept, *latest)
         unfamiliar = (self.watchdog is not None) & ~(after.surprise <= self.learned.most_surprise)
         # A rest hides the signs of a full anode. So a limit that has fallen low recovers in small steps.
@@ -313,7 +314,3 @@ class LearnedCharger(Charger):
 
     def _soc(self, memory: LearnedMemory) -> jax.Array:
         return jnp.where(jnp.isnan(memory.gauge), self._estimated_soc(memory), memory.gauge)
-
-
-def _where(condition: jax.Array, this: Any, that: Any) -> Any:
-    return jax.tree.map(lambda new, old: jnp.where(condition, new, old), this, that)
