@@ -77,6 +77,10 @@ class SacConfig(Settings):
     """The share of the tanh's loss of entropy that counts. Less makes resting cheaper."""
     huber_limit: Annotated[float, Field(ge=0)] = 0.2
     """A critic's larger errors count linearly, so missed targets do not drown the rest. 0 for never."""
+    pessimism: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """1 takes the lower of the two critics, and 0 their mean. The lower one undervalues whatever takes more
+    decisions to pay off, such as waiting.
+    """
     actor_hidden: Layers | None = None
     """The actor's layers, where they are not `hidden`. The critics are never shipped, so they can be wider.
     """

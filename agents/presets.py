@@ -124,7 +124,7 @@ _IN_THE_FIELD: dict[str, Any] = {
         # Likewise the timer keeps it on time, and a steep price on a miss would drown the ageing.
         "reward": {"depth_weight": 0.02, "clearance": 0.0, "far_miss_weight": 0.0},
     },
-    "sac": {"actor_hidden": [32, 32], "huber_limit": 0.3, "squashing": 0.5},
+    "sac": {"actor_hidden": [32, 32], "huber_limit": 0.3, "squashing": 0.5, "pessimism": 0.0},
     "gradient": {"hidden": [32, 32]},
     "evaluation": {"fleet": 512},
 }

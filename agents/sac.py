@@ -73,13 +73,14 @@ class Sac:
         temperature = frozen(jnp.exp(networks.log_temperature))
         seen, squashing = slice(networks.actor.observation_size), self.config.squashing
         action, log_density = networks.actor.sample(batch.observation[:, seen], noise[:, 0], squashing)
-        soft_value = frozen(networks.critics)(batch.observation, action).min(0) - temperature * log_density
+        value = self._joined(frozen(networks.critics)(batch.observation, action))
+        soft_value = value - temperature * log_density
 
         if networks.value is None:
             next_action, next_density = frozen(networks.actor).sample(
                 batch.next_observation[:, seen], noise[:, 1], squashing
             )
-            next_value = target(batch.next_observation, next_action).min(0) - temperature * next_density
+            next_value = self._joined(target(batch.next_observation, next_action)) - temperature * next_density
             own_loss = networks.log_temperature * frozen(-log_density.mean() - self.config.target_entropy)
         else:
             next_value = target(batch.next_observation)[:, 0]
@@ -98,6 +99,10 @@ class Sac:
             "temperature": temperature,
         }
         return critic_loss + actor_loss + own_loss, metrics
+
+    def _joined(self, values: jax.Array) -> jax.Array:
+        """One value from those of the critics."""
+        return self.config.pessimism * values.min(0) + (1 - self.config.pessimism) * values.mean(0)
 
     @property
     def _optimiser(self) -> Any:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from spmet_agents.teaching.labels import true_log_limit
+from spmet_jax.charging.request import STEP
 from spmet_jax.control.bench import Bench, Rig
 from spmet_jax.control.learned.charger import PROBE_TIME, LearnedCharger
 from spmet_jax.control.learned.observer import log_limit, update_rate
@@ -28,6 +29,7 @@ UPDATES = 40
 _PARTS = 3  # of the time between two updates, each with its own current
 _LONGEST_PART = 2 * 3600.0  # s
 _FULLEST = 1.02
+_CALM = 0.5  # of the lessons; each change of current shows something of the cell, and real charges have few
 _LOSSES = ("anode.active_fraction", "cathode.active_fraction", "lithium")  # the unknowns after the health
 _BEYOND = 1.05  # times the task's fade, so that its oldest cells are not at the edge of what was learned
 
@@ -51,6 +53,7 @@ class _Habit(NamedTuple):
     share: jax.Array  # of the limit
     cap: jax.Array  # C-rate
     rest: jax.Array  # parts that are still to be rested
+    unrest: Scalar = 1.0  # a factor on the chance of each change, pause and mishap
 
 
 def draw_pupil(charger: LearnedCharger, cell_key: jax.Array, key: jax.Array) -> Scenario:
@@ -75,6 +78,8 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
 
     def part(rig: Rig, row: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[Rig, None]:
         c_rate, dt, noise = row
+        # The count of charge averages its noise away, but the observer reads one voltage and one temperature.
+        noise = noise.at[1:].multiply(jnp.sqrt(jnp.maximum(dt / STEP, 1.0)))
         rig, _, now = bench.apply(cell, rig, c_rate * charger.one_c, dt, noise, disturbances)
         own = charger.update(rig.memory.charger._replace(command=rig.command), now, dt)
         return rig._replace(memory=rig.memory._replace(charger=own)), None
@@ -92,8 +97,11 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
         rig = rig._replace(memory=rig.memory._replace(charger=charger.correct(own, jnp.asarray(True))))
         return (rig, habit), (inputs, before.counter.charge, log_limit(limit), *labels)
 
-    waits, length, *rest = jax.random.uniform(habit_key, (5,))
-    habit = _new_habit(*rest)._replace(rest=jnp.where(waits < 0.7, jnp.ceil(14 * length), 0.0))
+    waits, length, calm, *rest = jax.random.uniform(habit_key, (6,))
+    habit = _new_habit(*rest)._replace(
+        rest=jnp.where(waits < 0.7, jnp.ceil(14 * length), 0.0),
+        unrest=jnp.where(calm < _CALM, 0.1, 1.0),
+    )
     rows = jax.random.uniform(draws_key, (UPDATES, 8 + 2 * _PARTS)), draw_noise(noise_key, UPDATES, _PARTS)
     first = observer.inputs(rig.memory.charger.counter, rig.memory.charger.counter)
     later, charge, believed, soc, limit, faults = jax.lax.scan(turn, (rig, habit), rows)[1]
@@ -119,7 +127,7 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
 
 def _new_habit(kind: jax.Array, share: jax.Array, cap: jax.Array) -> _Habit:
     """At about the limit, or else under a cap of 0.04C to 1.5C."""
-    capped = jnp.where(kind < 0.6, jnp.inf, 1.5 * (0.04 / 1.5) ** (cap**1.3))
+    capped = jnp.where(kind < 0.6, jnp.inf, 1.5 * (0.04 / 1.5) ** cap)
     return _Habit(1.12 - 0.3 * share, capped, jnp.zeros_like(kind))
 
 
@@ -130,16 +138,18 @@ def _next_currents(
     changes, pauses, shortness, span, ramp, *new = draws[:8]
     events, sizes = draws[8:].reshape(2, _PARTS)
     parts, is_probe = jnp.arange(_PARTS), time == 0
-    new_habit = _new_habit(*new)._replace(rest=habit.rest)
-    habit = select(changes < 0.08, new_habit, habit)
-    rest = jnp.where(pauses < jnp.where(soc > 0.5, 0.05, 0.02), jnp.ceil(4 * span), habit.rest)
+    new_habit = _new_habit(*new)._replace(rest=habit.rest, unrest=habit.unrest)
+    habit = select(changes < 0.08 * habit.unrest, new_habit, habit)
+    is_paused = pauses < habit.unrest * jnp.where(soc > 0.5, 0.05, 0.02)
+    rest = jnp.where(is_paused, jnp.ceil(4 * span), habit.rest)
 
     # A limit that is followed mostly falls between two updates.
-    c_rates = jnp.minimum(habit.share * limit, habit.cap) * (1 + (0.03 - 0.1 * ramp) * parts)
+    c_rates = jnp.minimum(habit.share * limit * (1 + (0.03 - 0.1 * ramp) * habit.unrest * parts), habit.cap)
     c_rates = jnp.where(parts < rest, 0.0, c_rates)
     # Near a full cell the closed loop stops and starts, so there the lessons do too.
     is_low = (limit < 0.2) & (soc > 0.6)
-    drops_out, is_loaded = events < jnp.where(is_low, 0.15, 0.02), (events > 0.985) & (soc > 0.04)
+    drops_out = events < jnp.where(is_low, 0.15, 0.02 * habit.unrest)
+    is_loaded = (events > 1 - 0.015 * habit.unrest) & (soc > 0.04)
     c_rates = jnp.where(drops_out, 0.0, c_rates - is_loaded * 0.3 * sizes)
     # Some updates come early, as do the questions that the charger asks between them.
     progress = jnp.where(shortness < 0.2, 0.02 + (shortness / 0.2) ** 2, 1 + 0.25 * (shortness - 0.2))

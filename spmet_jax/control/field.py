@@ -8,16 +8,17 @@ import jax.numpy as jnp
 import pydantic
 
 from spmet_jax.cells.variation import Variation
-from spmet_jax.charging.limits import step_margins
+from spmet_jax.charging.limits import margins
 from spmet_jax.charging.request import STEP
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.equilibrium import equilibrium
-from spmet_jax.physics.reading import Fault
+from spmet_jax.physics.reading import Fault, fault, observe
 from spmet_jax.physics.state import State
 from spmet_jax.settings import Settings
 from spmet_jax.solver.arrays import select
-from spmet_jax.solver.rollout import simulate
+from spmet_jax.solver.sharing import shared_body
+from spmet_jax.solver.stepping import step
 from spmet_jax.units import AMP_HOUR
 
 Share = Annotated[float, pydantic.Field(ge=0, le=1)]
@@ -218,11 +219,14 @@ def after_use(
     start = equilibrium(cell, soc=before, temperature=ambient, history=history)
     in_use = jnp.arange(_USE_STEPS + _REST_STEPS) < _USE_STEPS
     lengths = jnp.where(in_use, _USE / _USE_STEPS, rest / _REST_STEPS)
-    use = simulate(cell, start, jnp.where(in_use, current, 0.0), (current != 0) * lengths)
-    room = step_margins(cell.limits, use)
-    is_allowed = (jnp.minimum(room.min_voltage, room.max_temperature).min() > 0) & (
-        use.fault[-1] == Fault.NONE
-    )
-    used = dataclasses.replace(use.final_state, time=start.time, damage=start.damage)
-    rested = equilibrium(cell, soc=soc, temperature=ambient, history=history)
-    return select(is_allowed, used, rested)
+
+    def advance(carry: tuple[State, State], row: tuple[jax.Array, jax.Array]) -> tuple[Any, None]:
+        after = step(cell, carry[0], row[0] * current, (current != 0) * row[1])
+        return (after, select(row[0], after, carry[1])), None
+
+    carry, rows = (start, start), (in_use, lengths)
+    end, hardest = jax.lax.scan(shared_body(advance, carry, rows), carry, rows)[0]
+    room = margins(cell.limits, observe(cell, hardest))
+    is_allowed = (jnp.minimum(room.min_voltage, room.max_temperature) > 0) & (fault(cell, end) == Fault.NONE)
+    used = dataclasses.replace(end, time=start.time, damage=start.damage)
+    return select(is_allowed, used, equilibrium(cell, soc=soc, temperature=ambient, history=history))

@@ -15,12 +15,15 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.state import State, lithium_lost, weighted_loss
-from spmet_jax.solver.rollout import Trace, simulate
+from spmet_jax.solver.rollout import Trace
+from spmet_jax.solver.sharing import shared_body
+from spmet_jax.solver.stepping import step
 from spmet_jax.units import AMP_HOUR
 
 _TYPICAL_SOC = 0.8
 _LEAST_CHARGE = 0.1  # of SOC
 _ROUGH_STEPS = 16
+_GENTLE = 0.3  # C-rate; at more, a cold cell would leave its model's range and seem to lose nothing
 _FAR = 0.01  # of SOC short of the target
 
 
@@ -28,7 +31,8 @@ class Prices(NamedTuple):
     """What stays fixed through a charge."""
 
     lithium: jax.Array  # the cost of one coulomb lost
-    wear: jax.Array  # the cost of a unit of SOC at constant current, beyond that of resting meanwhile
+    socs: jax.Array
+    wear: jax.Array  # from each of those to 80%, the cost of a unit of SOC beyond that of resting meanwhile
 
 
 class Bill(NamedTuple):
@@ -82,11 +86,10 @@ class Cost(eqx.Module):
         and aged, cold and warm, short and long episodes on one scale. A cell that wears by use adds
         half of what a constant current costs it on the way to 80%.
         """
-        terms, wear = self.terms, jnp.zeros(())
+        terms, socs, wear = self.terms, jnp.zeros(1), jnp.zeros(1)
         if terms.unit == "mol/m2":
-            return Prices(
-                jnp.asarray(terms.ageing_weight / (FARADAY * cell.anode.surface_area(cell.area))), wear
-            )
+            price = terms.ageing_weight / (FARADAY * cell.anode.surface_area(cell.area))
+            return Prices(jnp.asarray(price), socs, wear)
         typical = dataclasses.replace(state, charge=(_TYPICAL_SOC - state.origin.soc) * state.origin.capacity)
         rates = resting_damage_rates(cell, typical)
         weighted = weighted_loss(rates, terms.mechanisms)
@@ -94,13 +97,10 @@ class Cost(eqx.Module):
         resting = jnp.where(weighted > 0, weighted, sum(map(lithium_lost, rates.values())))
         unit = resting * jnp.sqrt(deadline * 3600)
         if cell.prices_material:
-            charge = jnp.maximum(_TYPICAL_SOC - state.soc, _LEAST_CHARGE) * state.origin.capacity
-            plain = simulate(cell, state, jnp.full(_ROUGH_STEPS, charge / deadline), deadline / _ROUGH_STEPS)
-            lost = weighted_loss(plain.final_state.damage, terms.mechanisms)
-            at_rest = (weighted + weighted_loss(resting_damage_rates(cell, state), terms.mechanisms)) / 2
-            unit, wear = unit + lost / 2, (lost - at_rest * deadline) * state.origin.capacity / charge
+            lost, socs, wear = self._steady_charge(cell, state, deadline)
+            unit += lost / 2
         price = terms.ageing_weight / jnp.maximum(unit, 1e-12 * cell.nominal_capacity)
-        return Prices(price, price * wear)
+        return Prices(price, socs, price * wear)
 
     def so_far(self, state: State, price: Scalar, steps: Scalar) -> jax.Array:
         """The ageing up to that state at that price, plus what the `steps` have cost."""
@@ -108,9 +108,8 @@ class Cost(eqx.Module):
 
     def bill(self, cell: Cell, state: State, prices: Prices, steps: Scalar) -> Bill:
         resting = weighted_loss(resting_damage_rates(cell, state), self.terms.mechanisms)
-        return Bill(
-            self.so_far(state, prices.lithium, steps), jnp.asarray(prices.lithium * resting), prices.wear
-        )
+        wear = jnp.interp(state.soc, prices.socs, prices.wear)
+        return Bill(self.so_far(state, prices.lithium, steps), jnp.asarray(prices.lithium * resting), wear)
 
     def paid(self, bill: Bill, time_left: Scalar, soc_to_go: Scalar) -> jax.Array:
         """How much has been charged to the learner before termination.
@@ -122,3 +121,17 @@ class Cost(eqx.Module):
         if self.terms.form == "terminal":
             return jnp.zeros_like(bill.so_far)
         return bill.so_far + bill.resting_rate * time_left + bill.wear * soc_to_go
+
+    def _steady_charge(self, cell: Cell, state: State, deadline: Scalar) -> tuple[jax.Array, ...]:
+        """What a constant current to 80% loses; and the `socs` and the unpriced `wear` of `Prices`."""
+        weights, gain = self.terms.mechanisms, jnp.maximum(_TYPICAL_SOC - state.soc, _LEAST_CHARGE)
+        dt = jnp.maximum(deadline, gain * AMP_HOUR / _GENTLE) / _ROUGH_STEPS
+
+        def advance(now: State, _: None) -> tuple[State, tuple[Scalar, Scalar]]:
+            then = step(cell, now, gain * state.origin.capacity / (_ROUGH_STEPS * dt), dt)
+            at_rest = weighted_loss(resting_damage_rates(cell, now), weights) * dt
+            return then, (weighted_loss(then.damage, weights) - weighted_loss(now.damage, weights), at_rest)
+
+        lost, at_rest = jax.lax.scan(shared_body(advance, state, None), state, length=_ROUGH_STEPS)[1]
+        to_go = gain * jnp.arange(_ROUGH_STEPS, 0, -1) / _ROUGH_STEPS
+        return jnp.sum(lost), state.soc + gain - to_go, jax.lax.cumsum(lost - at_rest, reverse=True) / to_go

@@ -80,6 +80,7 @@ def draw_scenario(
     if field is not None:
         curves_key, start_key, disturbances_key = jax.random.split(jax.random.fold_in(key, 1), 3)
         if ranges.aged:
+            curves_key = curves_key if cell_key is None else jax.random.fold_in(cell_key, 2)
             variation = with_curves_off(variation or Variation(), field, curves_key)
         own = individual(cell, ageing, variation)
         if ranges.start_voltage is not None:
