@@ -80,7 +80,9 @@ class Sac:
             next_action, next_density = frozen(networks.actor).sample(
                 batch.next_observation[:, seen], noise[:, 1], squashing
             )
-            next_value = self._joined(target(batch.next_observation, next_action)) - temperature * next_density
+            next_value = (
+                self._joined(target(batch.next_observation, next_action)) - temperature * next_density
+            )
             own_loss = networks.log_temperature * frozen(-log_density.mean() - self.config.target_entropy)
         else:
             next_value = target(batch.next_observation)[:, 0]

@@ -1,5 +1,6 @@
 """One form for the numbers that go into compiled functions."""
 
+import hashlib
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -42,3 +43,9 @@ def select(condition: Any, this: Any, that: Any) -> Any:
 def strongly_typed(tree: Any) -> Any:
     """Weakly typed numbers would change their type in a loop's first step, and so compile twice."""
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), tree)
+
+
+def digest(tree: Any) -> str:
+    """A short name for exactly these numbers."""
+    content = b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(tree))
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -79,6 +79,15 @@ def test_an_estimate_is_saved_and_sharpens_the_next_charge(policy, aged, tmp_pat
     assert errors[1][1] < errors[0][1] * (0.5 if policy.charger.kind == "kalman" else 0.9)
 
 
+def test_from_another_observers_estimate_only_the_capacity_is_taken():
+    controller = (policy := load_policy()).controller(3600.0)
+    controller.step(**REST)
+    own, theirs = controller.estimate, controller.estimate.model_copy(update={"observer": "0" * 16})
+    whole, part = (np.diag(each.unknowns_for(policy.charger).covariance) for each in (own, theirs))
+    assert whole.all()
+    np.testing.assert_allclose(part, [whole[0], 0, 0, 0, 0, 0], rtol=1e-5)
+
+
 def test_a_bad_estimate_is_refused_by_its_cause(policy, tmp_path):
     controller, path = policy.controller(3600.0), tmp_path / "cell.json"
     with pytest.raises(sj.InputError, match="Call step first"):
