@@ -14,7 +14,7 @@ from spmet_jax.control.scenario import HINT_DEVIATION
 SERIES = 4
 """The lessons of one cell. Each in turn is told what the others found."""
 
-_SOC, _HEALTH, _TAIL, _VOLTAGE = 2.0, 0.3, 2.5, 0.2  # the weights of the terms
+_SOC, _HEALTH, _TAIL, _VOLTAGE = 3.0, 0.4, 2.5, 0.2  # the weights of the terms
 _NEW = 10.0  # times as much again that too low a limit costs on a new cell
 _TOO_HIGH = 150.0  # times what it costs that the limit is as much too low
 _GROSS = 20.0  # on top of that, for the excess squared: a small one enters the margin, a large one plates

@@ -14,7 +14,7 @@ import optax
 from spmet_agents.config import ObserverConfig
 from spmet_agents.teaching.lessons import Lesson, lesson
 from spmet_agents.teaching.observer_loss import SERIES, in_series, loss
-from spmet_agents.teaching.pupils import Pupils, raw_keys
+from spmet_agents.teaching.pupils import Pupils, is_frail, raw_keys
 from spmet_jax.control.learned.charger import LearnedCharger
 from spmet_jax.control.learned.observer import Observer
 from spmet_jax.control.learned.weights import Learned
@@ -24,7 +24,8 @@ from spmet_jax.solver.batch import batched
 
 _KEPT_ROUNDS = 3
 _STRETCH = 50  # gradient steps in one call
-_AGAIN, _AGAIN_WEIGHT = 0.25, 0.3  # the share of a round that has the last one's hard cells, and its weight
+_AGAIN = 0.25  # of a round has the last one's hard cells
+_RARE_WEIGHT = 0.3  # of those, and of frail ones
 _HARD_BOOST = 20.0  # times as often as others, hard lessons are drawn
 
 
@@ -94,7 +95,8 @@ class ObserverTraining:
         (cells, conditions, keys), weights = raw_keys(key, 3, count), np.ones(count, np.float32)
         cells[: in_series(count)] = np.repeat(cells[: in_series(count) : SERIES], SERIES, 0)
         if again is not None:
-            cells[-len(again) :], weights[-len(again) :] = again, _AGAIN_WEIGHT
+            cells[-len(again) :], weights[-len(again) :] = again, _RARE_WEIGHT
+        weights[is_frail(cells)] = _RARE_WEIGHT
         return _Course(cells, self._pupils.for_lessons(cells, conditions), keys, weights)
 
     def _compile(self, learned: Learned, state: tuple[Observer, Any]) -> None:

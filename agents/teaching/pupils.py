@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,12 @@ from spmet_jax.control.scenario import Scenario, draw_scenario
 from spmet_jax.solver.batch import batched
 
 _BEYOND = 1.05  # times the task's fade, so that its oldest cells are not at the edge of what was learned
+_FRAIL_ANODE = (0.7, 1.12)  # of the most that the task's cells lose of it
+
+
+def is_frail(cell_keys: Any) -> Any:
+    """A quarter of the lessons' cells have lost much anode. Such a cell plates first, and hardly shows it."""
+    return cell_keys[..., 0] % 4 == 0
 
 
 def raw_keys(key: jax.Array, *shape: int) -> np.ndarray:
@@ -42,6 +49,7 @@ class Pupils:
 
 
 def _draw(charger: LearnedCharger, is_lesson: jax.Array, cell_key: jax.Array, key: jax.Array) -> Scenario:
+    anode = jnp.where(is_lesson & is_frail(cell_key), jnp.array(_FRAIL_ANODE), jnp.array([0.0, 1.0]))
     key, start_key = jax.random.split(jax.random.wrap_key_data(key))
     cell_key, health_key = jax.random.split(jax.random.wrap_key_data(cell_key))
     (start, fullness), (fade, newness) = (jax.random.uniform(each, (2,)) for each in (start_key, health_key))
@@ -51,4 +59,6 @@ def _draw(charger: LearnedCharger, is_lesson: jax.Array, cell_key: jax.Array, ke
     soc = jnp.where(is_lesson & (fullness < 0.08), highest + (0.95 - highest) * start, soc)
     soc = jnp.where(is_lesson & (fullness > 0.94), lowest + 0.05 * (start - 0.5), soc)  # the steepest voltage
     health = best - (best - worst) * fade
-    return draw_scenario(charger.cell, charger.task, key, health, charger.field, soc, cell_key)
+    return draw_scenario(
+        charger.cell, charger.task, key, health, charger.field, soc, cell_key, (anode[0], anode[1])
+    )
