@@ -18,6 +18,7 @@ from spmet_jax.control.learned.charger import PROBE_TIME, LearnedCharger
 from spmet_jax.control.learned.observer import update_rate
 from spmet_jax.control.scenario import Scenario
 from spmet_jax.control.sensors import draw_noise
+from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault, fault
 from spmet_jax.solver.arrays import select
@@ -28,7 +29,7 @@ UPDATES = 40
 
 _PARTS = 3  # of the time between two updates, each with its own current
 _LONGEST_PART = 2 * 3600.0  # s
-_FULLEST = 1.02
+_FULLEST, _WILD = 1.02, 1.0  # the SOC, and the volts past a limit, at which a lesson ends
 _CALM = 0.5  # of the lessons; each change of current shows something of the cell, and real charges have few
 
 
@@ -73,7 +74,7 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
     def turn(carry: tuple[Rig, _Habit], row: tuple[jax.Array, ...]) -> tuple[tuple[Rig, _Habit], tuple]:
         (rig, habit), (draws, noise) = carry, row
         before = rig.memory.charger
-        labels = rig.state.soc, true_log_limit(cell, rig.state, charger.one_c), fault(cell, rig.state)
+        labels = rig.state.soc, true_log_limit(cell, rig.state, charger.one_c), _is_sound(cell, rig)
         limit = charger.limit(before) / charger.one_c
         habit, c_rates, lengths = _next_currents(habit, limit, before.counter.time, rig.state.soc, draws)
         rows = (c_rates, lengths, noise)
@@ -90,15 +91,22 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
     )
     rows = jax.random.uniform(draws_key, (UPDATES, 8 + 2 * _PARTS)), draw_noise(noise_key, UPDATES, _PARTS)
     first = observer.inputs(rig.memory.charger.counter, rig.memory.charger.counter)
-    later, charge, believed, soc, limit, faults = jax.lax.scan(turn, (rig, habit), rows)[1]
+    later, charge, believed, soc, limit, is_sound = jax.lax.scan(turn, (rig, habit), rows)[1]
     inputs = jnp.concatenate([first[None], later[:-1]])
-    valid = (faults == Fault.NONE) & (soc < _FULLEST) & jnp.isfinite(inputs).all(-1) & jnp.isfinite(limit)
+    valid = is_sound & jnp.isfinite(inputs).all(-1) & jnp.isfinite(limit)
     health = scenario.state.origin.capacity / charger.fresh_capacity
     valid = jnp.cumprod(valid) > 0
     excess = jnp.where(valid, believed - limit, -1.0).max()
     charge, soc, limit = (jnp.where(valid, each, 0.0) for each in (charge, soc, limit))
     inputs = jnp.where(valid[:, None], inputs, 0.0)
     return Lesson(inputs, charge, soc, limit, valid, health, excess, jnp.ones_like(excess))
+
+
+def _is_sound(cell: Cell, rig: Rig) -> jax.Array:
+    """A lesson has no safety filter, and just past full an LFP cell's voltage can be millions of volts."""
+    voltage, limits = rig.memory.charger.counter.voltage, cell.limits
+    is_near = (voltage < limits.max_voltage + _WILD) & (voltage > limits.min_voltage - _WILD)
+    return is_near & (fault(cell, rig.state) == Fault.NONE) & (rig.state.soc < _FULLEST)
 
 
 def _new_habit(kind: jax.Array, share: jax.Array, cap: jax.Array) -> _Habit:
