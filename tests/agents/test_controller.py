@@ -75,7 +75,6 @@ def test_an_estimate_is_saved_and_sharpens_the_next_charge(policy, aged, tmp_pat
         end = drive(controller, aged, sj.equilibrium(aged, soc=0.45)).soc[-1]
         errors.append((abs(end - 0.55), controller.estimate.soc_std))
     assert errors[1][0] < (0.006 if policy.charger.kind == "kalman" else 0.02)
-    # A learned charger allows for curves that are a little off, which no estimate carries over.
     assert errors[1][1] < errors[0][1] * (0.5 if policy.charger.kind == "kalman" else 0.9)
 
 

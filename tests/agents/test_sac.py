@@ -65,6 +65,17 @@ def test_sac_learns_the_known_soft_q_values(form):
         assert networks.value(SECOND)[0] == pytest.approx(soft_value, abs=0.02)
 
 
+@pytest.mark.parametrize(("pessimism", "joined"), [(1.0, np.min), (0.0, np.mean)])
+def test_the_actor_is_judged_by_the_lower_critic_or_by_their_mean(pessimism, joined):
+    sac = Sac(SacConfig(hidden=(4,), pessimism=pessimism, temperature=1e-9))
+    state, zero = sac.init(jax.random.key(0), 2), jnp.zeros(1)
+    batch = Transition(FIRST[None], zero, zero, zero, FIRST[None])
+    metrics = jax.jit(lambda: sac.update(state, batch, jnp.zeros((1, 2)))[1])()
+    values = np.asarray(state.networks.critics(FIRST[None], state.networks.actor(FIRST[None])))
+    assert np.ptp(values) > 1e-4
+    assert -float(metrics["actor_loss"]) == pytest.approx(joined(values), abs=1e-6)
+
+
 def test_the_log_density_is_that_of_the_squashed_action():
     noise = jnp.linspace(-5, 5, 2001)
     action, log_density = Actor(2, (8,), nnx.Rngs(0)).sample(jnp.tile(FIRST, (2001, 1)), noise)
