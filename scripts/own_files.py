@@ -10,6 +10,7 @@ from spmet_jax.formats.atomic import first_bytes
 from spmet_jax.formats.plan_record import peek_record
 
 _MOST_BYTES = 20_000_000
+_CYCLES = rb"\ATest Time / s,Cycle Count / 1,Capacity / Ah,[^\n]*,Maximum Core Temperature / degC\n"
 _PYBAMM_STEP = rb"(Rest for \S+ seconds|Charge at \S+ A for \S+ seconds or until \S+ V)\n"
 # What aurora-unicycler makes of our settings. A protocol from a cycler's own software differs.
 _PROTOCOLS = (
@@ -26,7 +27,7 @@ def is_plan(path: Path) -> bool:
 
 def is_trace(path: Path) -> bool:
     ours = rb"Anode Potential / V,Core Temperature / degC,SEI Loss / Ah,Plating Loss / Ah"
-    return _shows(path, rb"\ATest Time / s,[^\n]*," + ours + rb"(,Voltage Error / V)?\n")
+    return _shows(path, rb"\ATest Time / s,[^\n]*," + ours + rb"(,Voltage Error / V)?\n", _CYCLES)
 
 
 def is_clean_log(path: Path) -> bool:

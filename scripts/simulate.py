@@ -1,4 +1,4 @@
-"""`spmet simulate`: replay a current profile, or a table of ageing tests."""
+"""`spmet simulate`: run an experiment, or replay a current profile or a table of ageing tests."""
 
 import math
 from pathlib import Path
@@ -27,12 +27,12 @@ _SHADOW = (
 
 def command(
     log: Annotated[
-        Path,
+        Path | None,
         Argument(
             metavar="LOG",
             help="A profile in A, C or W, a plan, a cycler's export, or a table of ageing tests.",
         ),
-    ],
+    ] = None,
     cell: plan_options.Cell = None,
     start: plan_options.Start = None,
     ambient: plan_options.Ambient = None,
@@ -54,15 +54,25 @@ def command(
             "RUN", "Run this policy's observer along each charge: a run, a file, `default` or `lgm50t`."
         ),
     ] = None,
+    experiment: Annotated[
+        list[str] | None,
+        options.option(
+            "STEP", "In place of a log, a step in PyBaMM's words. Repeat it, or put `;` between steps."
+        ),
+    ] = None,
+    cycles: Annotated[
+        int | None, options.option("N", "Repeat the experiment, and sum up each cycle.", min=1, max=100_000)
+    ] = None,
 ) -> None:
     """Replay a current profile, and score the model where the log has voltage or temperature. Given a table
-    of storage or cycling tests, score the cell's ageing.
+    of storage or cycling tests, score the cell's ageing. Given an experiment, run that.
 
     Examples:
         spmet simulate log.csv --cell mine.json --plot replay.png
         spmet simulate profile.csv --start 10% --out trace.csv
         spmet simulate cycling.csv --cell lgm50t --plot cycling.png
         spmet simulate log.csv --policy lgm50t --out shadow.csv
+        spmet simulate --experiment "Discharge at 1C until 3 V; Charge at C/2 until 4.2 V" --cycles 500
 
     A log starts from its first rest voltage and temperature. A plan runs from its own start, on its own cell,
     health and model. The summary and the figure also cover the time between rows. On the DFN, the figure
@@ -71,6 +81,10 @@ def command(
     With `--policy`, its observer reads each charge of a measured log as the charger would have, and controls
     nothing. The trace gets the columns `Estimated SOC / 1` and `Current Limit / A`, which are empty between
     charges. The cell is then the policy's, unless you name one.
+
+    An experiment starts full if it begins with a discharge, and otherwise empty, at 25 °C. `--out` gets its
+    trace in up to 4,096 even rows and one at each switch or, with `--cycles`, a row for each cycle. It exits
+    with 3 if a step faults or never meets its stop.
 
     A table of tests takes only `--cell`, `--model`, `--plot` and `--json`. Its figure draws each test beside
     its data.
@@ -91,6 +105,19 @@ def command(
         Output("--out", out, own_files.is_trace),
         plotting.as_output(plot),
     )
+    if experiment:
+        from spmet_scripts import simulate_experiment
+
+        if any([log, column, unit, positive, decimal, assume, policy]):
+            raise InputError("--experiment takes the place of a log. Leave out the log and its options.")
+        named = cell or options.DEFAULT_CELL, model or options.DEFAULT_MODEL
+        job = simulate_experiment.Job(experiment, cycles, *named, given_start, given_ambient)
+        simulate_experiment.run(job, out, plot, files, as_json)
+        return
+    if log is None or cycles:
+        raise InputError(
+            'Give a LOG, or an --experiment such as "Rest for 1 hour". --cycles repeats only that.'
+        )
     if not column and (is_storage(log) or is_cycling(log)):
         from spmet_scripts import simulate_tests
 
@@ -208,21 +235,10 @@ def _view(result: dict[str, Any]) -> Any:
 
 def _write_trace(run: "Replay", observed: "Shadow | None", path: Path) -> None:
     from spmet_jax.formats import bdf
-    from spmet_jax.units import AMP_HOUR
 
-    model, rows = run.model, slice(run.rows)
-    losses = {bdf.SEI_LOSS: "sei", bdf.PLATING_LOSS: "plating"}
-    columns = {
-        bdf.TIME: run.log.time[rows],
-        bdf.CURRENT: run.log.current[rows],
-        bdf.VOLTAGE: model.voltage,
-        bdf.SURFACE_TEMPERATURE: model.can_temperature - ZERO_CELSIUS,
-        bdf.AMBIENT_TEMPERATURE: run.beginning.ambient[rows] - ZERO_CELSIUS,
-        bdf.SOC: model.soc,
-        bdf.ANODE_POTENTIAL: model.face_potential,
-        bdf.CORE_TEMPERATURE: model.core_temperature - ZERO_CELSIUS,
-    }
-    columns |= {label: model.lithium_loss.get(name, 0.0) / AMP_HOUR for label, name in losses.items()}
+    rows = slice(run.rows)
+    columns = {bdf.TIME: run.log.time[rows], bdf.CURRENT: run.log.current[rows]}
+    columns |= bdf.model_columns(run.model, run.beginning.ambient[rows])
     if run.voltage_error is not None:
         columns["Voltage Error / V"] = run.voltage_error
     if observed is not None:

@@ -17,7 +17,7 @@ RANK_CORRELATION = {
 SIMULATE = (
     Section(
         "Always",
-        {"log, plot": "The file that was read, and the figure's or null.", "cell, model": "What was run."},
+        {"log, plot": "The file that was read and the figure's, or null.", "cell, model": "What was run."},
     ),
     Section(
         "Of a log, a profile or a plan",
@@ -33,6 +33,19 @@ SIMULATE = (
             "out": "The trace's file, or null.",
             "shadow": "With --policy, the number of `charges`, how many were `unfamiliar` to the observer, "
             "and the `share_above_limit` of their charge. Otherwise null.",
+        },
+    ),
+    Section(
+        "Of an experiment",
+        {
+            "kind, steps": "`experiment`, and its steps as text.",
+            "start_soc, ambient_temperature_c": "At the start.",
+            "duration_s, final_soc": "At the end.",
+            "lithium_loss_mah": "By mechanism, the lithium lost by then.",
+            "ended_early": "Why, or null.",
+            "cycles": "With --cycles, the number `completed`, and the `capacity_ah` and `discharged_ah` of "
+            "each. Otherwise null.",
+            "out": "The table's file, or null.",
         },
     ),
     Section(

@@ -4,6 +4,7 @@ A long study cannot carry its damage in the `State`: in float32, one step's shar
 """
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import jax
@@ -39,8 +40,17 @@ def material_lost(cell: Cell, wear: Wear, side: str) -> Scalar:
 
 
 def as_ageing(cell: Cell, wear: Wear) -> Ageing:
+    return _ageing(cell, wear, *(materials_lost(cell, wear, side) for side in SIDES))
+
+
+def damaged(cell: Cell, damage: dict[str, Damage]) -> Cell:
+    """After the damage that a `State` holds, in which lost material is a plain share."""
+    lost = (material_losses(getattr(cell, name), damage, side.material) for name, side in SIDES.items())
+    return age(cell, _ageing(cell, damage, *lost))
+
+
+def _ageing(cell: Cell, wear: Wear, anode: Sequence[Scalar], cathode: Sequence[Scalar]) -> Ageing:
     lithium = sum(map(lithium_lost, wear.values()))
-    anode, cathode = (materials_lost(cell, wear, side) for side in SIDES)
     return Ageing(
         film_growth=total(wear, "film"),
         lithium_loss=lithium / cell.nominal_capacity,

@@ -20,7 +20,7 @@ _MOST_CELLS = 64
 _LIMIT_LINE: dict[str, Any] = {"color": COLOURS["limit"], "linestyle": ":", "linewidth": 1}
 
 
-def draw_simulation(steps: Steps, figure: "Figure") -> None:
+def draw_simulation(steps: Steps, figure: "Figure | None") -> "Figure":
     """A line for each cell, without its padding. A cross marks where a fault stopped it."""
     cells, taken, lines = math.prod(steps.batch), steps.taken(), []
     for index in itertools.islice(np.ndindex(steps.batch), _MOST_CELLS):
@@ -33,7 +33,7 @@ def draw_simulation(steps: Steps, figure: "Figure") -> None:
             line |= {"color": COLOURS["cc"], "marker": "x", "markevery": [-1]}
         lines.append((one, line))
     cut = f"; the first {_MOST_CELLS} cells are drawn" * (cells > _MOST_CELLS)
-    draw_traces(lines, None, headline(steps) + cut, figure)
+    return draw_traces(lines, None, headline(steps) + cut, figure)
 
 
 def charge_line(line: dict[str, Any], *, bold: bool, feasible: bool) -> dict[str, Any]:

@@ -4,12 +4,17 @@ import csv
 import io
 import os
 from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.measured.log import SOC_LABEL
+from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
+
+if TYPE_CHECKING:
+    from spmet_jax.physics.reading import Reading
 
 TIME = "Test Time / s"
 CURRENT = "Current / A"
@@ -24,6 +29,19 @@ PLATING_LOSS = "Plating Loss / Ah"
 CORE_TEMPERATURE = "Core Temperature / degC"
 
 _LEADING = (TIME, CURRENT, VOLTAGE, SURFACE_TEMPERATURE, AMBIENT_TEMPERATURE)
+
+
+def model_columns(model: "Reading", ambient: Any) -> dict[str, Any]:
+    """The columns of a trace, but for its time and its current. `ambient` is in K."""
+    losses = {SEI_LOSS: "sei", PLATING_LOSS: "plating"}
+    return {
+        VOLTAGE: model.voltage,
+        SURFACE_TEMPERATURE: model.can_temperature - ZERO_CELSIUS,
+        AMBIENT_TEMPERATURE: ambient - ZERO_CELSIUS,
+        SOC: model.soc,
+        ANODE_POTENTIAL: model.face_potential,
+        CORE_TEMPERATURE: model.core_temperature - ZERO_CELSIUS,
+    } | {label: model.lithium_loss.get(name, 0.0) / AMP_HOUR for label, name in losses.items()}
 
 
 def write_bdf(path: str | os.PathLike[str], columns: Mapping[str, ArrayLike]) -> None:

@@ -98,6 +98,9 @@ class Model(abc.ABC):
     resolves_electrodes: ClassVar[bool] = False
     """Whether the reaction varies through an electrode, so that there are `profiles`."""
 
+    order: ClassVar[int] = 1
+    """The order in time of `advance`. Adaptive steps extrapolate by it."""
+
     @abc.abstractmethod
     def at_rest(self, cell: Parameters, state: State) -> State:
         """`state` with the model's own parts, all zero."""

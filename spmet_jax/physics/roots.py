@@ -4,6 +4,7 @@ These and the search in `solver.hold` are our own because Optimistix's are slowe
 Newton's method keeps no bracket.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -69,6 +70,35 @@ def newton(function: Callable[[jax.Array], Scalar], guess: Scalar, low: Scalar, 
 
     start = jnp.where((low < guess) & (guess < high), guess, (low + high) / 2)
     return jax.lax.custom_root(function, start, solve, divide_by_slope)
+
+
+def implicit_root(
+    function: Callable[[jax.Array], Scalar], search: Callable[..., jax.Array], *given: Any
+) -> jax.Array:
+    """`search(function, *given)`, whose first is a guess, with the derivatives of the root.
+
+    `jax.lax.custom_root` differentiates by all that `function` uses, and in float32 a parameter that does not
+    move can then give zero times infinity.
+    """
+    closed = jax.make_jaxpr(function)(given[0])
+    program = closed.jaxpr
+
+    def evaluate(constants: Any, x: jax.Array) -> jax.Array:
+        return jax.core.eval_jaxpr(program, constants, x)[0]
+
+    @jax.custom_jvp
+    def root(constants: Any, given: Any) -> jax.Array:
+        return search(functools.partial(evaluate, constants), *given)
+
+    @functools.partial(root.defjvp, symbolic_zeros=True)
+    def root_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+        constants, x = primals[0], root(*primals)
+        change = sparse_jvp(lambda moved: evaluate(moved, x), constants, tangents[0])[1]
+        return x, -divide_by_slope(
+            lambda unit: jax.jvp(functools.partial(evaluate, constants), (x,), (unit,))[1], change
+        )
+
+    return root(closed.consts, given)
 
 
 def divide_by_slope(linearised: Callable[[jax.Array], jax.Array], value: jax.Array) -> jax.Array:

@@ -38,11 +38,22 @@ def warn_if_unreliable(cell: Cell, reading: Reading) -> None:
         np.ravel(values)[first] for values in (reading.time, reading.current, reading.core_temperature)
     )
     rate = abs(current) * AMP_HOUR / np.mean(np.asarray(cell.nominal_capacity))
+    _warn(f"At {time:.0f} s, {rate:.1f}C at {temperature - ZERO_CELSIUS:.0f} °C is", spread.max())
+
+
+def warn_of_spread(cell: Cell, spread: jax.Array) -> None:
+    """The same, where only the greatest spreads were kept."""
+    if cell.model.resolves_electrodes or isinstance(spread, jax.core.Tracer):
+        return
+    if (most := np.nan_to_num(spread).max()) > MAX_SPREAD:
+        _warn("The current is", most)
+
+
+def _warn(subject: str, spread: float) -> None:
     warnings.warn(
-        f"At {time:.0f} s, {rate:.1f}C at {temperature - ZERO_CELSIUS:.0f} °C is more than a single-particle "
-        f"model describes well: the potential varies by up to {1e3 * spread.max():.0f} mV across the anode, "
-        f"and past {1e3 * MAX_SPREAD:.0f} mV the voltage can be 20 mV from a full model's. "
-        "Use --model dfn, or check the result with `spmet verify`.",
+        f"{subject} more than a single-particle model describes well: the potential varies by up to "
+        f"{1e3 * spread:.0f} mV across the anode, and past {1e3 * MAX_SPREAD:.0f} mV the voltage can be "
+        "20 mV from a full model's. Use --model dfn, or check the result with `spmet verify`.",
         ModelWarning,
-        stacklevel=3,
+        stacklevel=4,
     )

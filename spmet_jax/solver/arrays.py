@@ -45,6 +45,11 @@ def strongly_typed(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), tree)
 
 
+def as_floats(tree: Tree) -> Tree:
+    """`on_device`, for values that may be traced."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(float)), tree)
+
+
 def digest(tree: Any) -> str:
     """A short name for exactly these numbers."""
     content = b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(tree))

@@ -128,6 +128,10 @@ def _apply(equation: JaxprEqn, operands: list[Any]) -> Any:
             return [jnp.where(going(carry), new, old) for new, old in zip(after, carry, strict=True)]
 
         return lax.while_loop(lambda carry: jnp.any(going(carry)), turn, operands[a + b :])
+    if name == "cond":
+        return lax.switch(
+            first, [functools.partial(_run, each) for each in params["branches"]], *operands[1:]
+        )
     if name == "scan":
         # Counted by rank, since the names of these counts differ between releases of JAX.
         b = _count_unstacked(equation.outvars, params["jaxpr"].out_avals)

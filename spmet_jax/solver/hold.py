@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Reading
-from spmet_jax.physics.roots import divide_by_slope
+from spmet_jax.physics.roots import implicit_root
 from spmet_jax.physics.state import State
 from spmet_jax.solver.stepping import step_and_read
 from spmet_jax.units import AMP_HOUR
@@ -42,12 +42,7 @@ def hold(
 
     # Newton's error is about the square of its last correction.
     tolerance = 3 * jnp.finfo(dtype).eps ** 0.5 * cell.nominal_capacity / AMP_HOUR
-    root = jax.lax.custom_root(
-        outermost,
-        guess,
-        lambda function, start: _newton(function, start, low, high, tolerance),
-        divide_by_slope,
-    )
+    root = implicit_root(outermost, _newton, guess, low, high, tolerance)
     return jnp.where(root >= high, high, jnp.where(root <= low, low, root))
 
 

@@ -28,6 +28,7 @@ _STRUCTURAL_NAMES = """
     broadcast_in_dim closed_call concatenate cond custom_jvp_call custom_linear_solve dynamic_slice
     dynamic_update_slice gather iota jit le_to lt_to pad reduce_and reduce_max reduce_min reduce_or reduce_sum
     remat2 reshape rev scan slice split squeeze stack tile transpose unstack while
+    cumsum nextafter unvmap_any unvmap_max
 """
 _PLAIN = ELEMENTWISE | frozenset(_STRUCTURAL_NAMES.split())
 # A kernel can neither call a library nor share a long array among threads.

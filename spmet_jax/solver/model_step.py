@@ -17,8 +17,31 @@ def vector_field(time: Scalar, state: State, cell: Cell) -> State:
     return cell.model.rates(cell, state)
 
 
+def term() -> diffrax.ODETerm:
+    """The cell's equations, for `diffrax.diffeqsolve`. `y` is a `State`, and `args` is its `Cell`.
+
+    The current and the ambient temperature are the state's, and stay as they are.
+
+    Example:
+        >>> rates = sj.protocols.term().vf(0.0, state.under(5.0), cell)
+        >>> float(rates.charge)
+        5.0
+    """
+    return diffrax.ODETerm(vector_field)  # type: ignore[arg-type]
+
+
 class ModelStep(diffrax.AbstractSolver):
-    """Steps `ODETerm(vector_field)` by `Model.advance`. `y` is a `State` and `args` its `Cell`."""
+    """The Diffrax solver that steps `term` by the model's own scheme, which is stable at any length.
+
+    It has no estimate of its error. For adaptive steps, wrap it in `diffrax.HalfSolver`.
+
+    Example:
+        >>> import diffrax
+        >>> term, solver = sj.protocols.term(), sj.protocols.ModelStep()
+        >>> solution = diffrax.diffeqsolve(term, solver, 0.0, 60.0, 5.0, state.under(5.0), args=cell)
+        >>> print(f"{solution.ys.charge[-1]:.0f} C")
+        300 C
+    """
 
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation

@@ -1,4 +1,4 @@
-"""Many steps: the one loop through which every simulation runs."""
+"""Many steps: the one loop for steps of given lengths."""
 
 import dataclasses
 import functools
@@ -74,11 +74,11 @@ def simulate(
         >>> print(f"{trace.voltage[-1]:.2f} V, SOC {trace.soc[-1]:.2f}")
         4.12 V, SOC 0.70
     """
-    current = _one_a_step("current", current)
-    dt = _one_a_step("dt", dt, len(current))
+    current = one_a_step("current", current)
+    dt = one_a_step("dt", dt, len(current))
     if not isinstance(dt, jax.core.Tracer) and np.min(np.asarray(dt)) < 0:
         raise InputError("dt has a negative value. Give the length of each step in seconds.")
-    ambient = None if ambient is None else _one_a_step("ambient", ambient, len(current))
+    ambient = None if ambient is None else one_a_step("ambient", ambient, len(current))
     trace = _simulate(cell, state, current, dt, ambient, solver, profiles)
     warn_if_unreliable(cell, trace)
     return trace
@@ -108,15 +108,16 @@ def rollout(
     inputs: Any,
     memory: Any = None,
     *,
-    ambient: jax.Array | None = None,
+    ambient: jax.Array | Callable[[Any], jax.Array] | None = None,
     solver: Solver = fixed_step,
     profiles: bool = False,
 ) -> tuple[Trace, Any]:
     """Run one cell in closed loop, one step for each entry along the leading axis of `inputs`.
 
-    Returns the trace and the control's last memory.
+    `ambient` has a value for each step, or finds it from the memory. Returns the trace and the last memory.
     """
     steps = len(jax.tree.leaves(inputs)[0])
+    ambient_of, ambient = (ambient, None) if callable(ambient) else (None, ambient)
     if ambient is not None:
         ambient = jnp.broadcast_to(ambient, steps).astype(jnp.result_type(state.ambient_temperature))
 
@@ -124,7 +125,7 @@ def rollout(
     # vector field. So one more step, of no length, follows the last.
     def body(carry: tuple[State, Any], row: tuple[jax.Array, Any, Any]) -> tuple[Any, Any]:
         (state, memory), (live, given, ambient) = carry, row
-        if ambient is not None:
+        if (ambient := ambient_of(memory) if ambient_of else ambient) is not None:
             state = dataclasses.replace(state, ambient_temperature=ambient)
         new_memory, current, dt = control(memory, state, given)
         chex.assert_rank(
@@ -171,7 +172,7 @@ def _checkpointed_scan(
     return carry, jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), outputs)
 
 
-def _one_a_step(name: str, values: Any, steps: int | None = None) -> Any:
+def one_a_step(name: str, values: Any, steps: int | None = None) -> Any:
     """Check shapes always, and values where they are known."""
     if not isinstance(values, jax.Array):
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))

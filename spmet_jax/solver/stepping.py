@@ -15,7 +15,7 @@ from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.hints import stored
 from spmet_jax.physics.reading import Fault, Reading, fault, observe
 from spmet_jax.physics.state import State
-from spmet_jax.solver.model_step import ModelStep, vector_field
+from spmet_jax.solver.model_step import ModelStep, term, vector_field
 from spmet_jax.solver.sharing import shared
 
 Solver: TypeAlias = Callable[[Cell, State, Scalar], State]
@@ -24,8 +24,7 @@ Solver: TypeAlias = Callable[[Cell, State, Scalar], State]
 
 def fixed_step(cell: Cell, state: State, dt: Scalar) -> State:
     """One step of the model's own scheme, through Diffrax's stepping interface."""
-    term = diffrax.ODETerm(vector_field)  # type: ignore[arg-type]
-    return ModelStep().step(term, 0.0, dt, state, cell, None, made_jump=True)[0]
+    return ModelStep().step(term(), 0.0, dt, state, cell, None, made_jump=True)[0]
 
 
 @dataclass(frozen=True)

@@ -70,10 +70,13 @@ class Trace(Summarised, Reading):
             >>> len(figure.axes)
             6
         """
-        steps = self._steps()
+        self._steps()  # refuses before a figure is opened
         with shown_figure() as figure:
-            draw_simulation(steps, figure)
-        return figure
+            return self.draw(figure)
+
+    def draw(self, figure: "Figure | None" = None) -> "Figure":
+        # `plot`, for a command, which keeps its figures from pyplot.
+        return draw_simulation(self._steps(), figure)
 
     def to_dataframe(self) -> "DataFrame":
         """A pandas data frame with a row for the end of each step. It needs the `notebook` extra.

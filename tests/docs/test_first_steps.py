@@ -22,6 +22,17 @@ def test_an_ordinary_charge_plates_and_worn_cells_sooner():
     assert ran["figures drawn"] == 2
 
 
+def test_warm_cells_give_more_and_fade_faster_as_the_gradient_says():
+    ran = run_tutorial("cycle")
+    fleet = ran["fleet"]
+    fade = 1 - fleet.capacity[:, -1] / fleet.capacity[:, 0]
+    assert (fleet.completed == 500).all()
+    assert (np.diff(fleet.discharged[:, 1]) > 0).all()
+    # The fourth cell is at 25 °C, and its neighbours are 5/3 K from it.
+    assert ran["by_ambient"] == pytest.approx(np.log(fade[4] / fade[2]) / (10 / 3), rel=0.03)
+    assert ran["by_current"] < 0 < ran["by_ambient"]
+
+
 def test_the_plan_waits_then_rides_the_plating_limit():
     ran = run_tutorial("plan")
     plan, verdict = ran["plan"], ran["verdict"]

@@ -90,3 +90,43 @@ def test_bad_input_is_refused(spmet, profile, monkeypatch, more, message):
     outcome = spmet("simulate", "log.csv", *more)
     assert outcome.code == 2
     assert message in outcome.stderr
+
+
+CYCLE = "Charge at C/2 until 4.2 V; Hold at 4.2 V until C/20", "Discharge at 1C until 3 V"
+
+
+def test_an_experiment_is_cycled_in_parts_that_join_up(spmet, tmp_path):
+    out, plot = tmp_path / "cycles.csv", tmp_path / "cycles.png"
+    steps = [each for step in CYCLE for each in ("--experiment", step)]
+    done = spmet("simulate", *steps, "--cycles", 100, "--out", out, "--plot", plot, "--json")
+    assert (done.code, done.json["start_soc"], done.json["cycles"]["completed"]) == (0, 0, 100)
+    time, number, capacity = np.loadtxt(out, delimiter=",", skiprows=1, usecols=(0, 1, 2), unpack=True)
+    assert number.tolist() == list(range(1, 101))
+    np.testing.assert_allclose(np.diff(time), np.diff(time)[50], rtol=0.02)
+    np.testing.assert_allclose(capacity, done.json["cycles"]["capacity_ah"], rtol=1e-6)
+    assert (np.diff(capacity) < 0).all()
+    assert plot.stat().st_size > 10_000
+
+
+def test_an_experiment_run_once_writes_a_trace_and_names_the_step_that_faults(spmet, tmp_path):
+    out = tmp_path / "trace.csv"
+    done = spmet("simulate", "--experiment", "Rest for 1 min; Discharge at 1C for 2 hours", "--out", out)
+    assert done.code == 3
+    assert "in 'Discharge at 1C for 2 hours': the cell left the model's valid range" in done.stderr
+    log = sj.read_log(out)
+    assert log.time[:3].tolist() == [0, 1, 2]
+    assert log.current[59:61] == pytest.approx([0, -4.98], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--experiment", "Charge at 1C untill 4.2 V"], "'untill'"),
+        (["log.csv", "--experiment", "Rest for 1 hour"], "place of a log"),
+        (["--cycles", "3"], "--experiment"),
+    ],
+)
+def test_a_bad_experiment_is_refused(spmet, arguments, message):
+    done = spmet("simulate", *arguments)
+    assert done.code == 2
+    assert message in done.stderr

@@ -44,6 +44,7 @@ class DFN(Model):
     cathode_nodes: int = 6
 
     resolves_electrodes: ClassVar[bool] = True
+    order: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
         for name, count in vars(self).items():

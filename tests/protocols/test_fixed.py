@@ -128,6 +128,16 @@ def test_gradients_by_every_setting_and_stop_equal_finite_differences_under_vmap
     np.testing.assert_allclose(slopes[0], (ahead - behind) / 2e-6, rtol=1e-4)
 
 
+def test_a_float32_derivative_goes_through_a_hold():
+    def duration(amperes):
+        stages = [constant_current(amperes, until=above("voltage", 4.2)), "Hold at 4.2 V until C/20"]
+        return protocols.run(CELL, sj.equilibrium(CELL, soc=0.1), stages, 1000, 10.0).time[-1]
+
+    with_slope = brief_jit(lambda amperes: jax.jvp(duration, (amperes,), (1.0,)))
+    (low, _), (_, slope), (high, _) = map(with_slope, (2.5, 2.55, 2.6))
+    assert slope == pytest.approx(float(high - low) / 0.1, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -1,0 +1,78 @@
+"""One stage in Diffrax's terms: a term, a solver and a controller. Their time is the stage's own."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import diffrax
+import jax
+import jax.numpy as jnp
+
+from spmet_jax.physics.state import State
+from spmet_jax.protocols.progress import RUNNING, Progress, Setting, whole
+from spmet_jax.protocols.stage_step import Verdict, shortest_step, take_step
+from spmet_jax.solver.model_step import term
+
+_FIRST_STEP = 10.0  # s
+
+
+class StageTerm(diffrax.AbstractTerm[Any, Any]):
+    """The cell's equations, for the `State` inside a `Progress`."""
+
+    def vf(self, t: Any, y: Progress, args: Setting) -> State:
+        return term().vf(t, whole(args.start, y.sample.state), args.cell)
+
+    def contr(self, t0: Any, t1: Any, **_: Any) -> Any:
+        return t1 - t0
+
+    def prod(self, vf: State, control: Any) -> State:
+        return term().prod(vf, control)
+
+
+class StageSolver(diffrax.AbstractSolver):
+    """Steps a `Progress` under a `Setting`."""
+
+    term_structure: ClassVar = StageTerm
+    interpolation_cls: ClassVar[Callable[..., Any]] = lambda _, **__: None
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Progress, args: Setting) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Progress, args: Setting) -> State:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Progress, args: Setting, solver_state: None, made_jump: Any
+    ) -> tuple[Progress, Verdict, dict[str, Any], None, Any]:
+        after, verdict = take_step(jax.lax.stop_gradient(t1 - t0), y0, args)
+        return after, verdict, {}, None, diffrax.RESULTS.successful
+
+
+class StageController(diffrax.AbstractStepSizeController):
+    """Sizes each step by the `Verdict` on the last."""
+
+    def wrap(self, direction: Any) -> "StageController":
+        return self
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, *_: Any) -> tuple[jax.Array, None]:
+        return t0 + _FIRST_STEP, None
+
+    def adapt_step_size(
+        self,
+        t0: Any,
+        t1: Any,
+        y0: Any,
+        y1_candidate: Any,
+        args: Any,
+        y_error: Any,
+        error_order: Any,
+        controller_state: None,
+    ) -> tuple[Any, ...]:
+        (error, length, retry, onward), proposed = jax.lax.stop_gradient(y_error), t1 - t0
+        keep = (error <= 1) & (y0.ending == RUNNING)
+        following = length * jnp.clip(0.85 * jnp.exp(-jnp.log(error + 1e-9) / 3), 0.25, 4.0)
+        # A step that was cut short says little of how long one may be.
+        following = jnp.where(error < 0.5, jnp.maximum(following, proposed), following)
+        following = jnp.minimum(following, jnp.where(keep, onward, retry))
+        now = jax.lax.stop_gradient(jnp.where(keep, y1_candidate.elapsed, t0))
+        later = now + jnp.maximum(following, shortest_step(now))
+        return keep, now, later, False, None, diffrax.RESULTS.successful
