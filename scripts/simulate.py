@@ -72,7 +72,7 @@ def command(
         spmet simulate profile.csv --start 10% --out trace.csv
         spmet simulate cycling.csv --cell lgm50t --plot cycling.png
         spmet simulate log.csv --policy lgm50t --out shadow.csv
-        spmet simulate --experiment "Discharge at 1C until 3 V; Charge at C/2 until 4.2 V" --cycles 500
+        spmet simulate --experiment "Discharge at 1C until 3 V; Rest for 1 hour"
 
     A log starts from its first rest voltage and temperature. A plan runs from its own start, on its own cell,
     health and model. The summary and the figure also cover the time between rows. On the DFN, the figure
