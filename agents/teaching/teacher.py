@@ -32,6 +32,7 @@ from spmet_jax.solver.batch import batched
 _LEAST_CAUTION, _MOST_CAUTION = 1.1, 3.0
 _SMALL_STEP, _LARGE_STEP = 0.1, 0.25  # in caution: if limits broke too often, and if a cell nearly plated
 _KEPT_MARGIN, _CLOSE_CALLS = 0.25, 1e-4  # of the plating margin, and the share of trials that may keep less
+_MOST_FOR_CLOSE_CALLS = 1.6  # of caution; a cell that is still misjudged then is misjudged at any
 _SURPRISE_ROOM = 1.05  # times the greatest surprise of all but one trial in a thousand
 _REMEDY = "Raise observer.rounds, or narrow the task's ranges."
 _OBSERVER_SHARE = 0.85  # of the time
@@ -118,6 +119,7 @@ class Teacher:
             record = _record(trials)
             kept = _KEPT_MARGIN * self._charger.cell.limits.plating_margin
             is_clear = np.mean(~(trials.least_anode_potential > kept)) <= _CLOSE_CALLS
+            is_clear |= caution >= _MOST_FOR_CLOSE_CALLS - 1e-6
             if is_clear and record.violation_bound <= self._config.violation_rate:
                 return learned, trials
             if caution >= _MOST_CAUTION:
