@@ -113,11 +113,11 @@ class ObserverConfig(Settings):
     """
     rounds: Count = 16
     """In each, the observer's own limit drives new charges, and it learns from those."""
-    charges: Annotated[Count, Field(ge=8)] = 8192
+    charges: Count = 8192
     """The charges in a round."""
     updates: Count = 1000
     """The gradient steps in a round."""
-    batch: Annotated[Count, Field(ge=8)] = 96
+    batch: Count = 96
     """The charges in a step."""
     learning_rate: Rate = 1.2e-2
     """At its peak."""

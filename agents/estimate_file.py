@@ -32,7 +32,6 @@ class CellEstimate(Settings):
         capacity, capacity_std: The capacity and its standard deviation, in C.
         cell, nominal_capacity: The name of the cell's type, and its rated capacity in C.
         parameters, covariance: The observer's unknowns by name, and their covariance.
-        observer: A digest of the learned observer that made it. Any other takes only the capacity.
     """
 
     soc: float
@@ -43,7 +42,6 @@ class CellEstimate(Settings):
     nominal_capacity: float
     parameters: dict[str, Parameter]
     covariance: tuple[tuple[Parameter, ...], ...] = Field(repr=False)
-    observer: str | None = None
 
     @model_validator(mode="after")
     def _is_a_gaussian(self) -> Self:
@@ -68,11 +66,10 @@ class CellEstimate(Settings):
             nominal_capacity=float(cell.nominal_capacity),
             parameters=dict(zip(charger.unknowns[lasting], mean[lasting].tolist(), strict=True)),
             covariance=covariance[lasting, lasting].tolist(),
-            observer=charger.signature,
         )
 
     def unknowns_for(self, charger: Charger) -> Gaussian | None:
-        """As that charger takes it. From another observer, only the capacity carries over."""
+        """As that charger takes it. From another kind of charger, only the capacity carries over."""
         cell, lasting, size = charger.cell, charger.lasting, len(charger.unknowns)
         nominal = float(cell.nominal_capacity)
         if self.cell != cell.provenance.name or not np.isclose(self.nominal_capacity, nominal, rtol=1e-3):
@@ -80,7 +77,7 @@ class CellEstimate(Settings):
                 f"The estimate is of the cell {self.cell} ({self.nominal_capacity / AMP_HOUR:.3g} Ah), "
                 f"and the policy is for {cell.provenance.name} ({nominal / AMP_HOUR:.3g} Ah). Leave it out."
             )
-        if set(self.parameters) != set(charger.unknowns[lasting]) or self.observer != charger.signature:
+        if set(self.parameters) != set(charger.unknowns[lasting]):
             fresh = float(charger.fresh_capacity)
             return charger.from_health(self.capacity / fresh, self.capacity_std / fresh)
         mean, covariance = np.zeros(size), np.zeros((size, size))

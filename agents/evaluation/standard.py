@@ -69,8 +69,9 @@ class Standard:
     def cohort(self, charger: Charger, deadlines: np.ndarray) -> Cohort:
         """Each deadline has sensors of its own."""
         each = Scenario(Ageing(), self.state, Request(0.0, self.target_soc), rated_variation(charger.task))
-        # Undisturbed, but in the shape of a fleet's, so that one program serves both.
-        if charger.field is not None:
+        if (
+            charger.field is not None
+        ):  # undisturbed, but in the shape of a fleet's, so that one program serves both
             hints = Hints(NO_GAUGE, jax.tree.map(np.zeros_like, charger.from_health(0.0, 0.0)))
             variation = with_true_curves(each.variation) if charger.task.ranges.aged else None
             each = each._replace(variation=variation, disturbances=Disturbances(), hints=hints)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import hashlib
 import math
 import os
 from collections.abc import Callable
@@ -25,7 +26,6 @@ from spmet_jax.control.learned.weights import Learned
 from spmet_jax.control.reward import Cost
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
-from spmet_jax.solver.arrays import digest
 
 CHARGER_FILE = "charger.npz"
 """An unfinished seed's charger, as a policy with a blank actor."""
@@ -56,7 +56,12 @@ class ChargerStage:
     @property
     def borrowed(self) -> dict[str, str]:
         """For the run's record."""
-        return {} if self._lender is None else {"observer": digest(self._lender.charger.weights)}
+        if self._lender is None:
+            return {}
+        weights = b"".join(
+            np.asarray(each).tobytes() for each in jax.tree.leaves(self._lender.charger.weights)
+        )
+        return {"observer": hashlib.sha256(weights).hexdigest()[:16]}
 
     @functools.cached_property
     def env(self) -> Environment:

@@ -14,7 +14,6 @@ from jax.sharding import Mesh
 
 from spmet_agents.config import Config
 from spmet_agents.evaluation.curve import LearningCurve
-from spmet_agents.evaluation.fleet import Fleet
 from spmet_agents.evaluation.standard import compile_rivals
 from spmet_agents.job import cluster, memory, run_folder
 from spmet_agents.job.charger_stage import CHARGER_FILE, ChargerStage
@@ -208,9 +207,8 @@ def _compile_beside(
 
     def compile_all() -> None:
         under_way.wait()
-        charger, size = stage.env.charger, stage.config.evaluation.fleet
-        for_report = [lambda: compile_rivals(charger), lambda: Fleet(charger, size)] * (size > 0)
-        for job in (stage.compile_trials, compile_trainer, *for_report):
+        rivals = [lambda: compile_rivals(stage.env.charger)] * (stage.config.evaluation.fleet > 0)
+        for job in (stage.compile_trials, compile_trainer, *rivals):
             if not taught.is_set():
                 job()
 

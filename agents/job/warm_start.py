@@ -1,5 +1,6 @@
 """Training that continues from a finished policy, on the same cell or another."""
 
+import hashlib
 import os
 import warnings
 from dataclasses import dataclass
@@ -20,7 +21,6 @@ from spmet_agents.policy_file import load_policy
 from spmet_agents.sac import SacState
 from spmet_jax.control.task import Task
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.solver.arrays import digest
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,8 @@ class WarmStart:
 
     @property
     def digest(self) -> str:
-        return digest(by_name(self.policy.actor))
+        weights = sorted(by_name(self.policy.actor).items())
+        return hashlib.sha256(b"".join(np.asarray(each).tobytes() for _, each in weights)).hexdigest()[:16]
 
     def arrays(self, learner: Learner, shapes: TrainState, config: Config) -> dict[str, np.ndarray]:
         """What replaces part of a new state, by name."""

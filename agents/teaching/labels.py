@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.charging.limits import margins, scaled
-from spmet_jax.control.learned.belief import LIMIT_OFFSET, log_limit
+from spmet_jax.control.learned.observer import LIMIT_OFFSET, log_limit
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault

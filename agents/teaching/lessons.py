@@ -4,6 +4,7 @@ Their currents follow the observer's own limit, and never the true one. Otherwis
 answer away, and the observer would learn to read its own output.
 """
 
+import operator
 from typing import NamedTuple
 
 import jax
@@ -13,10 +14,9 @@ from jax.typing import ArrayLike
 from spmet_agents.teaching.labels import true_log_limit
 from spmet_jax.charging.request import STEP
 from spmet_jax.control.bench import Bench, Rig
-from spmet_jax.control.learned.belief import log_limit
 from spmet_jax.control.learned.charger import PROBE_TIME, LearnedCharger
-from spmet_jax.control.learned.observer import update_rate
-from spmet_jax.control.scenario import Scenario
+from spmet_jax.control.learned.observer import log_limit, update_rate
+from spmet_jax.control.scenario import Scenario, draw_scenario
 from spmet_jax.control.sensors import draw_noise
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
@@ -31,6 +31,8 @@ _PARTS = 3  # of the time between two updates, each with its own current
 _LONGEST_PART = 2 * 3600.0  # s
 _FULLEST, _WILD = 1.02, 1.0  # the SOC, and the volts past a limit, at which a lesson ends
 _CALM = 0.5  # of the lessons; each change of current shows something of the cell, and real charges have few
+_LOSSES = ("anode.active_fraction", "cathode.active_fraction", "lithium")  # the unknowns after the health
+_BEYOND = 1.05  # times the task's fade, so that its oldest cells are not at the edge of what was learned
 
 
 class Lesson(NamedTuple):
@@ -41,7 +43,7 @@ class Lesson(NamedTuple):
     soc: jax.Array
     log_limit: jax.Array
     valid: jax.Array
-    health: jax.Array  # for the whole charge
+    unknowns: jax.Array  # for the whole charge
     excess: jax.Array  # for the whole charge, the most by which the observer's log-limit was above the truth
     weight: ArrayLike  # below 1 if such charges are drawn more often than they occur
 
@@ -53,6 +55,18 @@ class _Habit(NamedTuple):
     cap: jax.Array  # C-rate
     rest: jax.Array  # parts that are still to be rested
     unrest: Scalar = 1.0  # a factor on the chance of each change, pause and mishap
+
+
+def draw_pupil(charger: LearnedCharger, cell_key: jax.Array, key: jax.Array) -> Scenario:
+    """As the task draws them, with more nearly new cells and a few that start fuller than its range."""
+    ranges, (key, other) = charger.task.ranges, jax.random.split(key)
+    (start, fullness), (cell_key, health_key) = jax.random.uniform(other, (2,)), jax.random.split(cell_key)
+    fade, newness = jax.random.uniform(health_key, (2,))
+    (worst, best), (lowest, highest) = ranges.health, ranges.start_soc
+    health = best - _BEYOND * (best - worst) * jnp.where(newness < 0.2, fade**5, fade)
+    soc = jnp.where(fullness < 0.08, highest + (0.95 - highest) * start, lowest + (highest - lowest) * start)
+    soc = jnp.where(fullness > 0.94, lowest + 0.05 * (start - 0.5), soc)  # where the voltage is steepest
+    return draw_scenario(charger.cell, charger.task, key, health, charger.field, soc, cell_key)
 
 
 def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesson:
@@ -94,12 +108,22 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
     later, charge, believed, soc, limit, is_sound = jax.lax.scan(turn, (rig, habit), rows)[1]
     inputs = jnp.concatenate([first[None], later[:-1]])
     valid = is_sound & jnp.isfinite(inputs).all(-1) & jnp.isfinite(limit)
-    health = scenario.state.origin.capacity / charger.fresh_capacity
+    rated, health = charger.cell, scenario.state.origin.capacity / charger.fresh_capacity
+    losses = (1 - jnp.divide(*map(operator.attrgetter(path), (cell, rated))) for path in _LOSSES)
     valid = jnp.cumprod(valid) > 0
     excess = jnp.where(valid, believed - limit, -1.0).max()
     charge, soc, limit = (jnp.where(valid, each, 0.0) for each in (charge, soc, limit))
-    inputs = jnp.where(valid[:, None], inputs, 0.0)
-    return Lesson(inputs, charge, soc, limit, valid, health, excess, jnp.ones_like(excess))
+    unknowns = jnp.stack([health, *losses])
+    return Lesson(
+        jnp.where(valid[:, None], inputs, 0.0),
+        charge,
+        soc,
+        limit,
+        valid,
+        unknowns,
+        excess,
+        jnp.ones_like(excess),
+    )
 
 
 def _is_sound(cell: Cell, rig: Rig) -> jax.Array:

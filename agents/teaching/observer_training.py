@@ -4,7 +4,7 @@ import collections
 import functools
 import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,30 +12,17 @@ import numpy as np
 import optax
 
 from spmet_agents.config import ObserverConfig
-from spmet_agents.teaching.lessons import Lesson, lesson
-from spmet_agents.teaching.observer_loss import SERIES, in_series, loss
-from spmet_agents.teaching.pupils import Pupils, is_frail, raw_keys
+from spmet_agents.teaching.lessons import Lesson, draw_pupil, lesson
+from spmet_agents.teaching.observer_loss import loss
 from spmet_jax.control.learned.charger import LearnedCharger
 from spmet_jax.control.learned.observer import Observer
 from spmet_jax.control.learned.weights import Learned
-from spmet_jax.control.scenario import Scenario
-from spmet_jax.solver.background import in_background
 from spmet_jax.solver.batch import batched
 
 _KEPT_ROUNDS = 3
 _STRETCH = 50  # gradient steps in one call
-_AGAIN = 0.25  # of a round has the last one's hard cells
-_RARE_WEIGHT = 0.3  # of those, and of frail ones
-_HARD_BOOST = 20.0  # times as often as others, hard lessons are drawn
-
-
-class _Course(NamedTuple):
-    """What a round's lessons are made from."""
-
-    cells: np.ndarray  # their keys
-    pupils: Scenario
-    keys: np.ndarray  # for the currents
-    weights: np.ndarray
+_AGAIN, _AGAIN_WEIGHT = 0.25, 0.3  # the share of a round that has the last one's hard cells, and its weight
+_HARD_BOOST = 10.0  # times as often as others, hard lessons are drawn
 
 
 def matrix_optimiser(peak_rate: float, steps: int) -> Any:
@@ -55,69 +42,51 @@ def _hardness(lessons: Lesson) -> np.ndarray:
 class ObserverTraining:
     """Its programs are compiled once, for any number of seeds."""
 
-    def __init__(self, charger: LearnedCharger, config: ObserverConfig, pupils: Pupils) -> None:
-        def one_lesson(learned: Learned, pupil: Scenario, key: jax.Array) -> Lesson:
-            return lesson(charger.with_weights(learned), pupil, jax.random.wrap_key_data(key))
-
-        self._config, self._pupils = config, pupils
+    def __init__(self, charger: LearnedCharger, config: ObserverConfig) -> None:
+        self._config = config
         self._optimiser = matrix_optimiser(config.learning_rate, config.rounds * config.updates)
-        self._lessons: Any = batched(one_lesson, (None, 0, 0))
+        self._draw = batched(functools.partial(draw_pupil, charger))
+        self._lessons = batched(
+            lambda learned, pupil, key: lesson(charger.with_weights(learned), pupil, key), (None, 0, 0)
+        )
         self._descend = jax.jit(self._steps)
 
     def run(self, learned: Learned, key: jax.Array, progress: Callable[[float], None]) -> Learned:
         config, random = self._config, np.random.default_rng(np.asarray(jax.random.key_data(key)))
-        state = jax.device_get((learned.observer, jax.jit(self._optimiser.init)(learned.observer)))
+        state = learned.observer, self._optimiser.init(learned.observer)
         replay: collections.deque[Lesson] = collections.deque(maxlen=_KEPT_ROUNDS)
-        self._pupils.blank(1)  # or both threads would trace the draw
-        with in_background(functools.partial(self._compile, learned, state)):
-            course = self._course(jax.random.fold_in(key, 0), None)
-        for done in range(1, config.rounds + 1):
-            lessons = jax.device_get(self._lessons(learned, course.pupils, course.keys))
-            replay.append(lessons._replace(weight=course.weights))
-            chances = _hardness(lessons) + 1e-6
-            again = random.choice(course.cells, int(_AGAIN * config.charges), p=chances / chances.sum())
-            following = functools.partial(self._course, jax.random.fold_in(key, done), again)
-            # The gradient steps keep only one core busy.
-            with in_background(following if done < config.rounds else lambda: None) as (drawn,):
-                state = self._study(
-                    state, jax.tree.map(lambda *rounds: np.concatenate(rounds), *replay), random
-                )
-            course, learned = (
-                cast(_Course, drawn.result()),
-                learned._replace(observer=jax.device_get(state[0])),
+        cells = np.zeros((0, 2), np.uint32)
+        for done in range(config.rounds):
+            keys = np.array(
+                jax.random.key_data(jax.random.split(jax.random.fold_in(key, done), (3, config.charges)))
             )
-            progress(done / config.rounds)
+            weights, again = np.ones(config.charges, np.float32), int(_AGAIN * config.charges)
+            if replay:  # the cells that it got most wrong come again, in other conditions
+                chances = _hardness(replay[-1]) + 1e-6
+                keys[0, :again] = random.choice(cells, again, p=chances / chances.sum())
+                weights[:again] = _AGAIN_WEIGHT
+            cells = keys[0]
+            replay.append(
+                self.lessons(learned, jax.random.wrap_key_data(jnp.asarray(keys)))._replace(weight=weights)
+            )
+            state = self._study(state, jax.tree.map(lambda *rounds: np.concatenate(rounds), *replay), random)
+            learned = learned._replace(observer=jax.device_get(state[0]))
+            progress((done + 1) / config.rounds)
         return learned
 
-    def _course(self, key: jax.Array, again: np.ndarray | None) -> _Course:
-        """It ends with the cells of `again`, in other conditions than before."""
-        count = self._config.charges
-        (cells, conditions, keys), weights = raw_keys(key, 3, count), np.ones(count, np.float32)
-        cells[: in_series(count)] = np.repeat(cells[: in_series(count) : SERIES], SERIES, 0)
-        if again is not None:
-            cells[-len(again) :], weights[-len(again) :] = again, _RARE_WEIGHT
-        weights[is_frail(cells)] = _RARE_WEIGHT
-        return _Course(cells, self._pupils.for_lessons(cells, conditions), keys, weights)
-
-    def _compile(self, learned: Learned, state: tuple[Observer, Any]) -> None:
-        count = self._config.charges
-        lessons = self._lessons.lower(learned, self._pupils.blank(count), np.zeros((count, 2), np.uint32))
-        lessons.compile()
-        shape = min(_STRETCH, self._config.updates), self._config.batch
-        batches = jax.tree.map(lambda leaf: np.zeros(shape + leaf.shape[1:], leaf.dtype), lessons.out_info)
-        self._descend.lower(state, batches, np.uint32(0)).compile()
+    def lessons(self, learned: Learned, keys: jax.Array) -> Lesson:
+        """`keys` has three rows: for the cells, their conditions, and the currents."""
+        return jax.device_get(self._lessons(jax.device_get(learned), self._draw(keys[0], keys[1]), keys[2]))
 
     def _study(self, state: tuple[Observer, Any], lessons: Lesson, random: np.random.Generator) -> Any:
         config, boost = self._config, 1 + _HARD_BOOST * _hardness(lessons)
-        stretch, together = min(_STRETCH, config.updates), in_series(config.batch)
-        shape = (config.updates // stretch, stretch)
-        # Series are drawn whole and evenly, and the rest of a batch by hardness.
-        series = np.arange(len(boost)).reshape(-1, config.charges)[:, : in_series(config.charges)]
-        even = random.choice(series.reshape(-1, SERIES), (*shape, together // SERIES)).reshape(*shape, -1)
-        hard = random.choice(len(boost), (*shape, config.batch - together), p=boost / boost.sum())
-        for rows in np.concatenate([even, hard], -1):
+        lessons, stretch = (
+            lessons._replace(weight=np.float32(lessons.weight / boost)),
+            min(_STRETCH, config.updates),
+        )
+        shape = (config.updates // stretch, stretch, config.batch)
+        for rows in random.choice(len(boost), shape, p=boost / boost.sum()):
             batches = jax.tree.map(operator.itemgetter(rows), lessons)
-            batches.weight[:, together:] /= boost[rows[:, together:]]
             state, mean = self._descend(state, batches, random.integers(2**32, dtype=np.uint32))
             if not np.isfinite(mean):
                 raise FloatingPointError("the observer's loss")

@@ -3,7 +3,6 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,6 @@ from jax.typing import ArrayLike
 
 from spmet_agents.config import ObserverConfig
 from spmet_agents.teaching.observer_training import ObserverTraining
-from spmet_agents.teaching.pupils import Pupils
 from spmet_agents.teaching.timer_training import fit_pace, timings, train_timer
 from spmet_agents.teaching.trials import Trial, trial
 from spmet_jax.control.field import Field
@@ -20,7 +18,7 @@ from spmet_jax.control.learned.calibration import Calibration, upper_bound
 from spmet_jax.control.learned.charger import LearnedCharger
 from spmet_jax.control.learned.observer import BINS
 from spmet_jax.control.learned.weights import Learned
-from spmet_jax.control.scenario import Scenario
+from spmet_jax.control.scenario import draw_scenario
 from spmet_jax.control.task import Task
 from spmet_jax.errors import ModelWarning
 from spmet_jax.physics.cell import Cell
@@ -30,11 +28,12 @@ from spmet_jax.physics.reading import observe
 from spmet_jax.solver.batch import batched
 
 _LEAST_CAUTION, _MOST_CAUTION = 1.1, 3.0
-_SMALL_STEP, _LARGE_STEP = 0.1, 0.25  # in caution: if limits broke too often, and if a cell nearly plated
+_SMALL_STEP, _LARGE_STEP = (
+    0.1,
+    0.25,
+)  # in caution: if limits were broken too often, and if a cell nearly plated
 _KEPT_MARGIN, _CLOSE_CALLS = 0.25, 1e-4  # of the plating margin, and the share of trials that may keep less
-_MOST_FOR_CLOSE_CALLS = 1.6  # of caution; a cell that is still misjudged then is misjudged at any
 _SURPRISE_ROOM = 1.05  # times the greatest surprise of all but one trial in a thousand
-_REMEDY = "Raise observer.rounds, or narrow the task's ranges."
 _OBSERVER_SHARE = 0.85  # of the time
 
 
@@ -60,11 +59,13 @@ class Teacher:
     """Its programs are compiled once, for any number of seeds."""
 
     def __init__(self, charger: LearnedCharger, config: ObserverConfig) -> None:
-        self._charger, self._config, self._pupils = charger, config, Pupils(charger, config.charges)
-        self._observer = ObserverTraining(charger, config, self._pupils)
-        self._try: Any = batched(
-            lambda learned, *rest: trial(charger.with_weights(learned), *rest), (None, 0, 0)
-        )
+        def draw(key: jax.Array) -> object:
+            return draw_scenario(charger.cell, charger.task, key, field=charger.field)
+
+        self._charger, self._config = charger, config
+        self._observer = ObserverTraining(charger, config)
+        self._draw = batched(draw)
+        self._try = batched(lambda learned, *rest: trial(charger.with_weights(learned), *rest), (None, 0, 0))
 
     def teach(
         self, seed: int, progress: Callable[[float], None], start: Learned | None = None
@@ -75,16 +76,13 @@ class Teacher:
         # An observer of another chemistry has its voltage bins in the wrong places.
         if start is not None and np.allclose(start.observer.edges, blank.observer.edges, atol=0.15):
             learned = learned._replace(observer=start.observer, timer=start.timer)
-        learned = jax.device_get(learned)
         learned = self._observer.run(learned, keys[1], lambda share: progress(_OBSERVER_SHARE * share))
         config, trials_key, timer_key = self._config, keys[2], keys[3]
         learned, trials = self._with_margin(learned, trials_key, progress)
         most = _SURPRISE_ROOM * np.quantile(trials.most_surprise, 0.999)
         learned = learned._replace(most_surprise=jnp.float32(most))
         # The margin was chosen for its luck on those trials, so its record comes from new ones.
-        proof = self.trials(learned, *self._draw(jax.random.fold_in(trials_key, 0)))
-        if (record := _record(proof)).plated:
-            warnings.warn(f"This charger can plate a cell. {record} {_REMEDY}", ModelWarning, stacklevel=2)
+        proof = self.trials(learned, jax.random.fold_in(trials_key, 0))
         both = jax.tree.map(lambda *parts: np.concatenate(parts), trials, proof)
         random = np.random.default_rng(np.asarray(jax.random.key_data(timer_key)))
         data = timings(both, self._charger.task.ranges.target_soc, random)
@@ -92,41 +90,41 @@ class Teacher:
             timer=train_timer(learned.timer, data, config, timer_key), pace=fit_pace(data)
         )
         progress(1.0)
-        return dataclasses.replace(self._charger, learned=jax.device_put(learned), calibration=record)
+        return dataclasses.replace(self._charger, learned=jax.device_put(learned), calibration=_record(proof))
 
-    def trials(self, learned: Learned, scenarios: Scenario, keys: jax.Array) -> Trial:
-        return jax.device_get(self._try(jax.device_get(learned), scenarios, keys))
+    def trials(self, learned: Learned, key: jax.Array) -> Trial:
+        return jax.device_get(self._try(*self._arguments(learned, key)))
 
     def compile_trials(self) -> None:
-        count, learned = self._config.calibration_charges, jax.device_get(self._charger.learned)
-        self._try.lower(
-            learned, self._pupils.blank(count), jax.random.split(jax.random.key(0), count)
-        ).compile()
+        self._try.lower(*self._arguments(self._charger.learned, jax.random.key(0))).compile()  # type: ignore[attr-defined]
 
-    def _draw(self, key: jax.Array) -> tuple[Scenario, jax.Array]:
-        count, keys = self._config.calibration_charges, jax.random.split(key)
-        return self._pupils.for_trials(keys[0], count), jax.random.split(keys[1], count)
+    def _arguments(self, learned: Learned, key: jax.Array) -> tuple[Learned, object, jax.Array]:
+        keys = jax.random.split(key, (2, self._config.calibration_charges))
+        return jax.device_get(learned), jax.device_get(self._draw(keys[0])), keys[1]
 
     def _with_margin(
         self, learned: Learned, key: jax.Array, progress: Callable[[float], None]
     ) -> tuple[Learned, Trial]:
         """The least caution under which violations are rare enough and close calls far rarer."""
-        caution, number, cases = _LEAST_CAUTION, 0, self._draw(jax.random.fold_in(key, 1))
+        caution, number = _LEAST_CAUTION, 0
         while True:
             progress(_OBSERVER_SHARE + (1 - _OBSERVER_SHARE) * number / (number + 2))
             learned, number = learned._replace(caution=jnp.float32(caution)), number + 1
-            trials = self.trials(learned, *cases)
+            trials = self.trials(learned, jax.random.fold_in(key, number))
             record = _record(trials)
             kept = _KEPT_MARGIN * self._charger.cell.limits.plating_margin
             is_clear = np.mean(~(trials.least_anode_potential > kept)) <= _CLOSE_CALLS
-            is_clear |= caution >= _MOST_FOR_CLOSE_CALLS - 1e-6
             if is_clear and record.violation_bound <= self._config.violation_rate:
                 return learned, trials
             if caution >= _MOST_CAUTION:
                 break
             caution = min(caution + (_SMALL_STEP if is_clear and number < 4 else _LARGE_STEP), _MOST_CAUTION)
-        message = f"No margin made the charger safe. {record} Do not charge with it. {_REMEDY}"
-        warnings.warn(message, ModelWarning, stacklevel=2)
+        warnings.warn(
+            f"No margin made the charger safe. {record} Do not charge with it. Raise observer.rounds, or "
+            "narrow the task's ranges.",
+            ModelWarning,
+            stacklevel=2,
+        )
         return learned, trials
 
 

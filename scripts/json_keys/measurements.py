@@ -32,7 +32,8 @@ SIMULATE = (
             "fault, fault_time_s": "Why and when the cell stopped, or null.",
             "out": "The trace's file, or null.",
             "shadow": "With --policy, the number of `charges`, how many were `unfamiliar` to the observer, "
-            "and the `share_above_limit` of their charge. Otherwise null.",
+            "and the "
+            "`share_above_limit` of their charge. Otherwise null.",
         },
     ),
     Section(

@@ -19,18 +19,15 @@ FILM = 1.1  # times the film that would hold all the lost capacity
 
 
 @jax.jit
-def sample_mixed_ageing(
-    cell: Cell, key: jax.Array, health: Scalar, anode: tuple[Scalar, Scalar] = (0.0, 1.0)
-) -> Ageing:
+def sample_mixed_ageing(cell: Cell, key: jax.Array, health: Scalar) -> Ageing:
     """One random way to have that share of the capacity left, with each mode uniform from none to its most.
 
     Lost lithium makes up the rest. Where so much anode would be lost that it could not hold that capacity,
     the anode is what limits the cell, and the excess is lithium that it has kept but cannot use.
-    `anode` is the range of its loss, in shares of the most.
     """
     fade, draws = 1 - health, jax.random.uniform(key, (7,))
     wanted = health * capacity(cell)
-    anode_loss = ANODE_LOSS * fade * (anode[0] + (anode[1] - anode[0]) * draws[1])
+    anode_loss = ANODE_LOSS * fade * draws[1]
     most_anode_loss = 1 - wanted / ((1 - soc_window(cell)[0]) * cell.anode.capacity(cell.area))
     excess = jnp.maximum(anode_loss - most_anode_loss, 0.0)
     ageing = Ageing(

@@ -136,11 +136,6 @@ class Charger(eqx.Module):
         return None
 
     @property
-    def signature(self) -> str | None:
-        """Tells apart chargers whose unknowns have the same names but other meanings."""
-        return None
-
-    @property
     def weights(self) -> Any:
         """The arrays that differ from seed to seed. A program takes them as arguments, to compile once."""
         return None

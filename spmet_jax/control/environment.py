@@ -112,7 +112,8 @@ class Environment:
         if cell.is_composite:
             warnings.warn(
                 "This charger models a blend or a hysteresis as one plain material, so it can miss its "
-                "target and pass the plating limit. `spmet train` makes a learned one, which does not.",
+                "target "
+                "and pass the plating limit. The learned charger, which `spmet train` makes, does not.",
                 ModelWarning,
                 stacklevel=2,
             )

@@ -15,15 +15,12 @@ def individual(rated: Cell, ageing: Ageing, variation: Variation | None) -> Cell
     return age(rated if variation is None else vary(rated, variation), ageing)
 
 
-def draw_cell(
-    cell: Cell, task: Task, key: jax.Array, health: Scalar, anode: tuple[Scalar, Scalar] = (0.0, 1.0)
-) -> tuple[Ageing, Variation | None]:
+def draw_cell(cell: Cell, task: Task, key: jax.Array, health: Scalar) -> tuple[Ageing, Variation | None]:
     """How one cell of that health has aged and, unless all are made alike, how it was made."""
     if not task.ranges.aged:
         return jax.tree.map(jnp.asarray, Ageing()), None
     spread = task.spread
-    is_mixed = spread.ageing == "mixed"
-    ageing = sample_mixed_ageing(cell, key, health, anode) if is_mixed else sample_ageing(cell, key, health)
+    ageing = (sample_mixed_ageing if spread.ageing == "mixed" else sample_ageing)(cell, key, health)
     if rated_variation(task) is None:
         return ageing, None
     return ageing, sample_variation(

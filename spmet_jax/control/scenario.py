@@ -62,12 +62,10 @@ def draw_scenario(
     field: Field | None = None,
     soc: jax.Array | None = None,
     cell_key: jax.Array | None = None,
-    anode: tuple[Scalar, Scalar] = (0.0, 1.0),
 ) -> Scenario:
     """Each quantity uniform within its range, with the target at least 5 points above the start.
 
-    A `cell_key` draws how the cell was made and has aged, in the place of `key`. `anode` is as for
-    `sample_mixed_ageing`.
+    A `cell_key` draws how the cell was made and has aged, in the place of `key`.
     """
     ranges, (ageing_key, key) = task.ranges, jax.random.split(key)
     ageing_key = ageing_key if cell_key is None else cell_key
@@ -77,7 +75,7 @@ def draw_scenario(
         return low + next(draws) * (high - low)
 
     drawn_health, start, ambient = within(*ranges.health), within(*ranges.start_soc), within(*ranges.ambient)
-    ageing, variation = draw_cell(cell, task, ageing_key, drawn_health if health is None else health, anode)
+    ageing, variation = draw_cell(cell, task, ageing_key, drawn_health if health is None else health)
     start, disturbances = start if soc is None else soc, None
     if field is not None:
         curves_key, start_key, disturbances_key = jax.random.split(jax.random.fold_in(key, 1), 3)

@@ -1,6 +1,5 @@
 """One form for the numbers that go into compiled functions."""
 
-import hashlib
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -48,9 +47,3 @@ def strongly_typed(tree: Any) -> Any:
 def as_floats(tree: Tree) -> Tree:
     """`on_device`, for values that may be traced."""
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(float)), tree)
-
-
-def digest(tree: Any) -> str:
-    """A short name for exactly these numbers."""
-    content = b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(tree))
-    return hashlib.sha256(content).hexdigest()[:16]

@@ -75,16 +75,8 @@ def test_an_estimate_is_saved_and_sharpens_the_next_charge(policy, aged, tmp_pat
         end = drive(controller, aged, sj.equilibrium(aged, soc=0.45)).soc[-1]
         errors.append((abs(end - 0.55), controller.estimate.soc_std))
     assert errors[1][0] < (0.006 if policy.charger.kind == "kalman" else 0.02)
+    # A learned charger allows for curves that are a little off, which no estimate carries over.
     assert errors[1][1] < errors[0][1] * (0.5 if policy.charger.kind == "kalman" else 0.9)
-
-
-def test_from_another_observers_estimate_only_the_capacity_is_taken():
-    controller = (policy := load_policy()).controller(3600.0)
-    controller.step(**REST)
-    own, theirs = controller.estimate, controller.estimate.model_copy(update={"observer": "0" * 16})
-    whole, part = (np.diag(each.unknowns_for(policy.charger).covariance) for each in (own, theirs))
-    assert whole.all()
-    np.testing.assert_allclose(part, [whole[0], 0, 0, 0, 0, 0], rtol=1e-5)
 
 
 def test_a_bad_estimate_is_refused_by_its_cause(policy, tmp_path):

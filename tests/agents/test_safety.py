@@ -12,7 +12,6 @@ from spmet_agents.evaluation.charges import charge_all
 from spmet_agents.evaluation.fleet import Fleet
 from spmet_agents.evaluation.rules import Rule
 from spmet_jax.control.estimate import Gaussian
-from spmet_jax.control.learned.belief import HEALTH
 from spmet_jax.control.learned.calibration import upper_bound
 
 CELLS = 256
@@ -77,10 +76,9 @@ def test_its_margin_is_what_holds_a_reckless_actor_on_an_impossible_deadline(pol
 
 
 def test_hints_that_say_new_and_empty_make_no_cell_plate(policy, fleet):
-    hints, new = fleet.scenarios.hints, np.tile(HEALTH, (CELLS, 1))
+    hints, new = fleet.scenarios.hints, np.tile([1.0, 0.0, 0.0, 0.0], (CELLS, 1))
     wrong = hints._replace(
-        gauge_offset=np.full(CELLS, -0.3),
-        earlier=Gaussian(new, np.tile(1e-5 * np.eye(len(HEALTH)), (CELLS, 1, 1))),
+        gauge_offset=np.full(CELLS, -0.3), earlier=Gaussian(new, np.tile(1e-5 * np.eye(4), (CELLS, 1, 1)))
     )
     charges = charge_all(policy, trials.hurried(fleet, 2, 6)._replace(hints=wrong), fleet.sensor_keys)
     assert np.median(charges.soc_error) > 0.05

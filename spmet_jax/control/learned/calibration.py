@@ -35,7 +35,8 @@ class Calibration(Settings):
         return (
             f"Charging flat out, it broke a limit in {self.violations:,} of {self.charges:,} unseen charges: "
             f"under {self.violation_bound:.2%}, with {CONFIDENCE:.0%} confidence. The anode went below 0 V "
-            f"in {self.plated:,}, and its least potential was {1e3 * self.least_anode_potential:.1f} mV."
+            "in "
+            f"{self.plated:,}, and its least potential was {1e3 * self.least_anode_potential:.1f} mV."
         )
 
 

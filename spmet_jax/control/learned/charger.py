@@ -7,16 +7,16 @@ from typing import Any, ClassVar, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from spmet_jax.control.charger import Charger, Goal, ReadArray
 from spmet_jax.control.estimate import Estimate, Gaussian
 from spmet_jax.control.field import Field
 from spmet_jax.control.learned import decisions
-from spmet_jax.control.learned.belief import HEALTH, UNKNOWNS, Belief, Hint
 from spmet_jax.control.learned.calibration import Calibration
 from spmet_jax.control.learned.checks import NO_CURRENT, Frost, Headroom, SensorChecks, Supply, Vigil
 from spmet_jax.control.learned.counter import Counter
-from spmet_jax.control.learned.observer import MEMORY, is_update_due
+from spmet_jax.control.learned.observer import MEMORY, UNKNOWNS, Belief, hint, is_update_due
 from spmet_jax.control.learned.timer import Situation
 from spmet_jax.control.learned.weights import Learned
 from spmet_jax.control.safety_filter import SafetyFilter
@@ -25,7 +25,7 @@ from spmet_jax.control.status import Notice, SensorFault
 from spmet_jax.control.task import Task
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.solver.arrays import digest, select
+from spmet_jax.solver.arrays import select
 from spmet_jax.units import AMP_HOUR
 
 PROBE_TIME = 30.0
@@ -54,7 +54,7 @@ class Recollection(NamedTuple):
 class LearnedMemory(NamedTuple):
     counter: Counter
     recollection: Recollection
-    hint: Hint
+    hint: jax.Array
     supply: Supply
     vigil: Vigil | None
     gauge: jax.Array  # its last reading, or NaN
@@ -127,10 +127,6 @@ class LearnedCharger(Charger):
     def weights(self) -> Learned:
         return self.learned
 
-    @property
-    def signature(self) -> str:
-        return digest(self.learned.observer)
-
     def with_weights(self, weights: Learned) -> Self:
         return dataclasses.replace(self, learned=weights)
 
@@ -143,15 +139,14 @@ class LearnedCharger(Charger):
         return self.fresh_capacity / AMP_HOUR
 
     def start(self, first: Measurement, earlier: Gaussian | None = None) -> LearnedMemory:
-        counter, nothing = Counter.start(first.voltage, first.temperature), jnp.zeros(len(UNKNOWNS))
-        hint = Hint.of(*(nothing,) * 2 if earlier is None else (earlier.mean, jnp.diag(earlier.covariance)))
+        counter, told = Counter.start(first.voltage, first.temperature), hint(earlier)
         observer, zero, no = self.learned.observer, counter.charge, jnp.asarray(False)
         state, known = observer.remember(jnp.zeros(MEMORY), observer.inputs(counter, counter))
-        belief = observer.believe(known, zero).told(hint)
+        belief = observer.believe(known, zero, told)
         return LearnedMemory(
             counter,
             Recollection(counter, state, zero + 1, belief.limit(1.0), state, belief, zero),
-            hint,
+            told,
             Supply.start(),
             None if self.watchdog is None else self.watchdog.start(),
             gauge=jnp.asarray(first.soc, float),
@@ -187,8 +182,10 @@ class LearnedCharger(Charger):
         state, known = observer.remember(before.memory, inputs)
         error = jnp.minimum(observer.surprise(before.memory, inputs)[0], _MOST_SURPRISE)
         surprise = before.surprise + _SURPRISE_WEIGHT * (error - before.surprise)
-        unaided = observer.believe(known, counter.charge)
-        belief, is_high = unaided.told(memory.hint), unaided.soc > _HIGH_SOC
+        belief = observer.believe(known, counter.charge, memory.hint)
+        is_high = (
+            observer.believe(known, counter.charge, hint(None)).soc > _HIGH_SOC
+        )  # whatever the hints say
         # At rest, under a load and when nearly full, even a familiar cell's voltage can surprise.
         is_telling = (counter.current > 10 * NO_CURRENT) & ~is_high
         surprise = jnp.where(is_telling, surprise, before.surprise)
@@ -282,12 +279,13 @@ class LearnedCharger(Charger):
 
     def estimate(self, memory: LearnedMemory) -> Estimate:
         belief = memory.recollection.belief
-        capacity = self.fresh_capacity * belief.health, self.fresh_capacity * belief.health_std
-        unknowns = Gaussian(belief.unknowns, jnp.diag(belief.variances))
+        capacity = self.fresh_capacity * belief.health, self.fresh_capacity * belief.unknowns_std[0]
+        unknowns = Gaussian(belief.unknowns, jnp.diag(belief.unknowns_std**2))
         return Estimate(self._estimated_soc(memory), belief.soc_std, *capacity, unknowns)
 
     def from_health(self, health: Scalar, deviation: Scalar) -> Gaussian:
-        return Gaussian(health * jnp.asarray(HEALTH), deviation**2 * jnp.diag(HEALTH))
+        first = np.eye(len(UNKNOWNS), dtype=np.float32)[0]
+        return Gaussian(health * jnp.asarray(first), deviation**2 * jnp.diag(first))
 
     def expected_time(self, health: Scalar, ambient: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:
         pace = jnp.exp(jnp.sum(decisions.pace_terms(health, ambient, soc, target_soc) * self.learned.pace))

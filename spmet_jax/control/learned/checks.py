@@ -74,8 +74,8 @@ class Frost(NamedTuple):
         room, earlier = averaged(self.room, reading, dt / 30), averaged(self.earlier_room, reading, dt / 600)
         least = error * jnp.clip((earlier - room) / _FALLING - 0.5, 0.0, 1.0)
         is_too_cold = jnp.minimum(room, reading + _TEMPERATURE_NOISE) < least
-        # The faster it falls, the sooner the heating must begin: about 20 minutes ahead.
-        urgency = 1 - (room - least - 2 * jnp.maximum(earlier - room, 0.0)) / _CHILL
+        # The faster it falls, the sooner the heating must begin.
+        urgency = 1 - (room - least - jnp.maximum(earlier - room, 0.0)) / _CHILL
         return Frost(room, earlier, is_too_cold, jnp.clip(urgency, 0.0, 1.0))
 
 

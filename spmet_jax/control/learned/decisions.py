@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.control.charger import Goal
-from spmet_jax.control.learned.belief import log_limit
 from spmet_jax.control.learned.network import vector
+from spmet_jax.control.learned.observer import log_limit
 from spmet_jax.control.learned.timer import Situation, Timer
 from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
 

@@ -3,13 +3,17 @@
 Its memory advances once for every few percent of charge and, at rest, ever more seldom. So a charge is a
 short sequence whatever its deadline, and the observer never needs to see the goal. Between those updates it
 is asked what it would believe if it were updated now.
+
+Hints reach only the estimate of the SOC and the health. The current limit rests on the readings alone.
 """
+
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.control.learned.belief import SPREAD, TYPICAL, UNKNOWNS, Belief, log_limit, usable_health
+from spmet_jax.control.estimate import Gaussian
 from spmet_jax.control.learned.counter import Counter
 from spmet_jax.control.learned.network import MLP, activation, vector
 from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
@@ -17,14 +21,48 @@ from spmet_jax.units import AMP_HOUR
 
 MEMORY = 24
 BINS = 14
+UNKNOWNS = ("health", "anode_loss", "cathode_loss", "lithium_loss")
 UPDATE_CHARGE = 0.03  # of the fresh capacity
+LIMIT_OFFSET = 0.05  # C-rate; a limit is learned as the logarithm of itself plus this
 
 _LOW_LIMIT = 0.25  # C-rate; under a lower limit the cell is nearly full, and updates come closer together
+_CUT_OFF = 0.02  # C-rate; the network cannot tell a lower limit from none
+_USUAL_DOUBT = 0.25
+_LEAST_HEALTH = 0.3  # on wild readings, the network may say anything
 _STEEP_BIN, _OVERPOTENTIAL = 0.05, 0.05  # V
 _SHARP_FALL = 0.35
-_SUREST = 0.003  # of the variance that an unknown has before any reading
 _WIDTH = 64
 _OF_THE_STEP, _OF_THE_CELL = 11, 7  # inputs that are known before the voltage is read, and those that are not
+TYPICAL, SPREAD = (0.9, 0.1, 0.04, 0.09), (0.06, 0.08, 0.035, 0.055)  # of the unknowns
+
+
+class Belief(NamedTuple):
+    """What the observer makes of the readings so far. Each `_std` is a standard deviation."""
+
+    soc: jax.Array
+    soc_std: jax.Array
+    unknowns: jax.Array  # as named in `UNKNOWNS`
+    unknowns_std: jax.Array
+    log_limit: jax.Array  # the median of the greatest safe C-rate, as `log_limit` gives it
+    doubt: jax.Array  # how far below that the truth may lie
+
+    @property
+    def health(self) -> jax.Array:
+        return jnp.maximum(self.unknowns[..., 0], _LEAST_HEALTH)
+
+    def limit(self, caution: Scalar) -> jax.Array:
+        """The C-rate that lies so many doubts below the median.
+
+        Those after the first only scale it, and no more than a usual doubt would. So they slow a charge, but
+        do not end it sooner.
+        """
+        c_rate = jnp.exp(self.log_limit - jnp.minimum(caution, 1.0) * self.doubt) - LIMIT_OFFSET
+        further = jnp.maximum(caution - 1, 0.0) * jnp.minimum(self.doubt, _USUAL_DOUBT)
+        return jnp.clip(3 * (c_rate - _CUT_OFF), 0.0, jnp.maximum(c_rate, 0.0)) * jnp.exp(-further)
+
+
+def log_limit(c_rate: Scalar) -> jax.Array:
+    return jnp.log(c_rate + LIMIT_OFFSET)
 
 
 def update_rate(current: Scalar, limit: Scalar, updated_at: Scalar) -> jax.Array:
@@ -68,7 +106,7 @@ class Observer(eqx.Module):
             MLP.new(keys[0], (_OF_THE_STEP + _OF_THE_CELL + BINS + MEMORY, _WIDTH)),
             MLP.new(keys[1], (_WIDTH, 2 * MEMORY)),
             MLP.new(keys[2], (known, 32, 16, 2), 0.1),
-            MLP.new(keys[3], (known, 40, 22, 2 + 3 * len(UNKNOWNS)), 0.1),
+            MLP.new(keys[3], (known + 2 * len(UNKNOWNS), 40, 20, 2 + 2 * len(UNKNOWNS)), 0.1),
             MLP.new(keys[4], (_OF_THE_STEP + MEMORY, 20, 2), 0.1),
         )
 
@@ -113,24 +151,18 @@ class Observer(eqx.Module):
         memory = memory + jax.nn.sigmoid(gate - 1) * (jnp.tanh(fresh) - memory)
         return memory, jnp.concatenate([encoded, memory], -1)
 
-    def limit(self, known: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The `log_limit` and the `doubt` of a `Belief`, from what `remember` gave."""
-        said = self.limit_head(known)
-        return said[..., 0] - 0.5, jnp.exp(said[..., 1] - 1.5)
-
-    def believe(self, known: jax.Array, charge: jax.Array) -> Belief:
-        """From what `remember` gave, and the charge counted so far."""
-        (median, doubt), state = self.limit(known), self.state_head(known)
-        means, sureness, sway = jnp.split(state[..., 2:], 3, -1)
-        unknowns = TYPICAL + SPREAD * means
+    def believe(self, known: jax.Array, charge: jax.Array, hint: jax.Array) -> Belief:
+        """From what `remember` gave, the charge counted so far, and what `hint` makes of an estimate."""
+        limit, state = self.limit_head(known), self.state_head(known, hint)
+        means, log_deviations = jnp.split(state[..., 2:], 2, -1)
+        unknowns = jnp.array(TYPICAL) + jnp.array(SPREAD) * means
         return Belief(
-            soc=0.3 + 0.15 * state[..., 0] + charge / usable_health(unknowns),
-            unexplained=jnp.exp(2 * state[..., 1] - 8),
-            sway=0.5 * sway,
+            soc=0.3 + 0.15 * state[..., 0] + charge / jnp.maximum(unknowns[..., 0], _LEAST_HEALTH),
+            soc_std=jnp.exp(state[..., 1] - 3.5),
             unknowns=unknowns,
-            variances=SPREAD**2 * (_SUREST + (0.99 - _SUREST) * jax.nn.sigmoid(-sureness - 1)),
-            log_limit=median,
-            doubt=doubt,
+            unknowns_std=jnp.exp(log_deviations - 3.5),
+            log_limit=limit[..., 0] - 0.5,
+            doubt=jnp.exp(limit[..., 1] - 1.5),
         )
 
     def surprise(self, memory: jax.Array, inputs: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -138,3 +170,13 @@ class Observer(eqx.Module):
         foreseen = self.voltage_head(inputs[..., :_OF_THE_STEP], memory)
         log_error = foreseen[..., 1] - 3
         return jnp.abs(inputs[..., _OF_THE_STEP + 2] - foreseen[..., 0] / 2) * jnp.exp(-log_error), log_error
+
+
+def hint(earlier: Gaussian | None) -> jax.Array:
+    """An estimate of the unknowns as the network takes it. One with no variance is not known."""
+    if earlier is None:
+        return jnp.zeros(2 * len(UNKNOWNS))
+    variance, spread = jnp.diagonal(earlier.covariance, axis1=-2, axis2=-1), jnp.array(SPREAD)
+    weight = jnp.where(variance > 0, 1 / (1 + 4 * jnp.sqrt(jnp.maximum(variance, 0.0)) / spread), 0.0)
+    departure = jnp.clip((earlier.mean - jnp.array(TYPICAL)) / spread, -4.0, 4.0)
+    return 2 * jnp.concatenate([weight * departure, weight], -1)

@@ -6,10 +6,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.control.learned.belief import log_limit
 from spmet_jax.control.learned.checks import Supply
 from spmet_jax.control.learned.network import MLP, vector
-from spmet_jax.control.learned.observer import MEMORY
+from spmet_jax.control.learned.observer import MEMORY, log_limit
 from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
 from spmet_jax.units import AMP_HOUR
 

@@ -11,8 +11,8 @@ from spmet_agents.teaching.timer_training import timings
 from spmet_agents.teaching.trials import Trial
 from spmet_jax.charging.limits import violations
 from spmet_jax.control.field import Disturbances, Recurring
-from spmet_jax.control.learned.belief import LIMIT_OFFSET
 from spmet_jax.control.learned.calibration import upper_bound
+from spmet_jax.control.learned.observer import LIMIT_OFFSET
 from spmet_jax.control.learned.timer import Situation
 
 pytestmark = pytest.mark.core
