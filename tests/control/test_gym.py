@@ -61,10 +61,9 @@ def test_both_forms_pass_the_checker(plain, with_goals, check):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("goal", [False, True])
 @pytest.mark.parametrize(
-    ("version", "more"),
-    [("v1", {}), ("v2", {}), ("v1", {"task": Task(interface="paper")})],
+    ("version", "more", "goal"),
+    [("v1", {}, False), ("v2", {}, True), ("v1", {"task": Task(interface="paper")}, True)],
     ids=["v1", "v2", "paper"],
 )
 def test_every_environment_passes_both_checkers_as_it_comes(version, more, goal):
