@@ -111,9 +111,9 @@ class Cycles(Summarised, eqx.Module):
                 axis.plot(numbers, shown.T, color=colour, **style)[0].set_label(name)
             low, high = axis.get_ylim()
             spare = max(span - (high - low), 0.0) / 2
-            axis.set_ylim(low - spare, high + spare)
+            axis.set_ylim(low - spare, high + spare + (high - low) / 3 * (len(lines) > 3))
             if any(lines):
-                axis.legend()
+                axis.legend(ncols=1 + len(lines) // 4, fontsize="x-small", columnspacing=0.8, handlelength=1)
             axis.set_title(title)
             axis.xaxis.get_major_locator().set_params(integer=True)
         for axis in axes[-1]:

@@ -37,7 +37,7 @@ solve_many = brief_jit(jax.vmap(solve_one))
 
 @pytest.fixture(scope="module")
 def batch():
-    """As it should go; into a fault; never meeting its stop; cut short; and overcharged for too many steps."""
+    """As it should go; into a fault; never meeting its stop; cut short; and out of steps."""
     times = np.stack([TIMES, TIMES, 1e4 * TIMES, TIMES / 10, TIMES])
     return jax.device_get(solve_many(np.array([5.0, -5, 0, 5, 9]), np.array([4.2, 4.2, 4.2, 4.2, 9]), times))
 
