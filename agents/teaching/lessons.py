@@ -1,7 +1,7 @@
 """Random charges from which the observer learns, labelled by the simulator.
 
-Their currents follow the observer's own limit, and never the true one. Otherwise the current would give the
-answer away, and the observer would learn to read its own output.
+Their currents follow the observer's own limit and SOC, and never the true ones. Otherwise the current would
+give the answer away, and the observer would learn to read its own output.
 """
 
 import operator
@@ -90,7 +90,8 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
         before = rig.memory.charger
         labels = rig.state.soc, true_log_limit(cell, rig.state, charger.one_c), _is_sound(cell, rig)
         limit = charger.limit(before) / charger.one_c
-        habit, c_rates, lengths = _next_currents(habit, limit, before.counter.time, rig.state.soc, draws)
+        believed_soc = charger.estimate(before).soc
+        habit, c_rates, lengths = _next_currents(habit, limit, before.counter.time, believed_soc, draws)
         rows = (c_rates, lengths, noise)
         rig = jax.lax.scan(shared_body(part, rig, rows), rig, rows)[0]
         own = rig.memory.charger

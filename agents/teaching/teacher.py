@@ -28,11 +28,9 @@ from spmet_jax.physics.reading import observe
 from spmet_jax.solver.batch import batched
 
 _LEAST_CAUTION, _MOST_CAUTION = 1.1, 3.0
-_SMALL_STEP, _LARGE_STEP = (
-    0.1,
-    0.25,
-)  # in caution: if limits were broken too often, and if a cell nearly plated
+_SMALL_STEP, _LARGE_STEP = 0.1, 0.25  # in caution: if limits broke too often, and if a cell nearly plated
 _KEPT_MARGIN, _CLOSE_CALLS = 0.25, 1e-4  # of the plating margin, and the share of trials that may keep less
+_REMEDY = "Raise observer.rounds, or narrow the task's ranges."
 _SURPRISE_ROOM = 1.05  # times the greatest surprise of all but one trial in a thousand
 _OBSERVER_SHARE = 0.85  # of the time
 
@@ -83,6 +81,8 @@ class Teacher:
         learned = learned._replace(most_surprise=jnp.float32(most))
         # The margin was chosen for its luck on those trials, so its record comes from new ones.
         proof = self.trials(learned, jax.random.fold_in(trials_key, 0))
+        if (record := _record(proof)).plated:
+            warnings.warn(f"This charger can plate a cell. {record} {_REMEDY}", ModelWarning, stacklevel=2)
         both = jax.tree.map(lambda *parts: np.concatenate(parts), trials, proof)
         random = np.random.default_rng(np.asarray(jax.random.key_data(timer_key)))
         data = timings(both, self._charger.task.ranges.target_soc, random)
@@ -90,7 +90,7 @@ class Teacher:
             timer=train_timer(learned.timer, data, config, timer_key), pace=fit_pace(data)
         )
         progress(1.0)
-        return dataclasses.replace(self._charger, learned=jax.device_put(learned), calibration=_record(proof))
+        return dataclasses.replace(self._charger, learned=jax.device_put(learned), calibration=record)
 
     def trials(self, learned: Learned, key: jax.Array) -> Trial:
         return jax.device_get(self._try(*self._arguments(learned, key)))
@@ -119,12 +119,8 @@ class Teacher:
             if caution >= _MOST_CAUTION:
                 break
             caution = min(caution + (_SMALL_STEP if is_clear and number < 4 else _LARGE_STEP), _MOST_CAUTION)
-        warnings.warn(
-            f"No margin made the charger safe. {record} Do not charge with it. Raise observer.rounds, or "
-            "narrow the task's ranges.",
-            ModelWarning,
-            stacklevel=2,
-        )
+        message = f"No margin made the charger safe. {record} Do not charge with it. {_REMEDY}"
+        warnings.warn(message, ModelWarning, stacklevel=2)
         return learned, trials
 
 
