@@ -29,11 +29,11 @@ test-all: $(VENV)/.for-tests
 test-oldest: $(OLDEST)/.for-tests
 	$(OLDEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-# This machine's NVIDIA GPU beside PyBaMM, written to runs/gpu/speed.json.
+# This machine's NVIDIA GPU, written to runs/gpu/speed.json.
 measure-gpu: | $(BIN)/python
 	@command -v nvidia-smi > /dev/null || { echo "There is no NVIDIA driver here: nvidia-smi was not found."; exit 2; }
-	$(INSTALL) ".[cuda,pybamm]"
-	$(BIN)/python -m benchmarks.speed --accelerator --out runs/gpu $(ARGS)
+	$(INSTALL) ".[cuda]"
+	$(BIN)/python -m benchmarks.accelerator $(ARGS)
 
 lint: $(VENV)/.for-tests
 	$(BIN)/ruff check .

@@ -17,8 +17,8 @@ from spmet_agents.learner import Learner, Metrics, average
 from spmet_agents.networks import Actor
 from spmet_agents.replay import Ring, Transition
 from spmet_agents.sac import Sac, SacState
+from spmet_jax.compiler import column_major
 from spmet_jax.control.environment import Episode
-from spmet_jax.solver.column_major import column_major
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from spmet_scripts.json_keys import KEYS
 from tests.docs.documented_keys import assert_documented
 
 CORE = (
+    "compiler/test_hints",
     "physics/",
     "formats/logs/",
     "formats/test_",
@@ -65,6 +66,18 @@ def shared_data():
 def float32_by_default():
     """Importing PyBaMM directly would switch every later test to float64. Use `import_pybamm`."""
     assert not jax.config.jax_enable_x64
+
+
+@pytest.fixture(autouse=True, scope="module")
+def optimisation(request):
+    """A module marked `unoptimised` compiles far longer than it runs, so LLVM's optimiser is left out."""
+    if not request.node.get_closest_marker("unoptimised"):
+        yield
+        return
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+    jax.clear_caches()  # or a later module would run these slow programs
 
 
 @pytest.fixture

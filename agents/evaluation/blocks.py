@@ -10,8 +10,8 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from spmet_jax.compiler import quick_compilation
 from spmet_jax.solver.batch import batched
-from spmet_jax.solver.cpu import quick_compilation
 
 # Cases on each device at a time. An accelerator takes as long to launch a step for one as for thousands.
 ON_A_CPU, ON_AN_ACCELERATOR = 32, 4096

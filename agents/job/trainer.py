@@ -19,8 +19,8 @@ from spmet_agents.job.checkpoints import Checkpoint, Checkpoints
 from spmet_agents.job.history import History, Row
 from spmet_agents.learner import Learner, TrainState
 from spmet_agents.networks import Actor
+from spmet_jax.compiler import quick_compilation
 from spmet_jax.solver.background import in_background
-from spmet_jax.solver.cpu import quick_compilation
 
 Progress: TypeAlias = Callable[[int, Row], None]
 """(iterations done, the newest row of metrics)."""

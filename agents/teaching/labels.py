@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.charging.limits import margins, scaled
+from spmet_jax.compiler import shared_body
 from spmet_jax.control.learned.observer import LIMIT_OFFSET, log_limit
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
-from spmet_jax.solver.sharing import shared_body
 from spmet_jax.solver.stepping import step_and_read
 from spmet_jax.units import AMP_HOUR
 

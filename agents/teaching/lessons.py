@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from spmet_agents.teaching.labels import true_log_limit
 from spmet_jax.charging.request import STEP
+from spmet_jax.compiler import shared_body
 from spmet_jax.control.bench import Bench, Rig
 from spmet_jax.control.learned.charger import PROBE_TIME, LearnedCharger
 from spmet_jax.control.learned.observer import log_limit, update_rate
@@ -22,7 +23,6 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault, fault
 from spmet_jax.solver.arrays import select
-from spmet_jax.solver.sharing import shared_body
 
 UPDATES = 40
 """Of the observer's memory, in each lesson."""

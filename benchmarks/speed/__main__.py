@@ -1,23 +1,20 @@
 """Measure, print the tables, and write speed.json and speed.png."""
 
 import argparse
-import contextlib
 import json
-import platform
 import sys
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jax
 
 import spmet_jax as sj
-from benchmarks.speed import against_peer, alone, compiling, dfn, figure, limit, reading, roots
+from benchmarks.speed import against_peer, alone, compiling, cycling, dfn, figure, limit, reading, roots
+from benchmarks.speed.showing import machine, print_tables
 from benchmarks.speed.workload import Workload
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.peer import import_pybamm
-from spmet_jax.solver.cpu import usable_cores
 from spmet_scripts import output
 
 PARTS: dict[str, Callable[[Workload], dict[str, Any]]] = {
@@ -33,8 +30,11 @@ PARTS: dict[str, Callable[[Workload], dict[str, Any]]] = {
     "roots": lambda work: {"roots": roots.searches(work)},
     "compiling": lambda work: {"compiling": compiling.commands()},
     "dfn": lambda work: {"dfn": dfn.charges(work)},
+    "dfn-one-cell": lambda work: {"dfn_one_cell": alone.without_tuning(dfn.one_cell, work)},
     "dfn-closed-loop": lambda work: {"dfn_closed_loop": dfn.closed_loop(work)},
     "dfn-gradient": lambda work: {"dfn_gradient": dfn.gradient(work)},
+    "cycling": cycling.against_experiment,
+    "cycling-gradient": lambda work: {"cycling_gradient": cycling.gradient(work)},
 }
 ON_AN_ACCELERATOR = ("charges", "closed-loop", "gradient", "scaling")
 
@@ -51,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if options.accelerator and jax.default_backend() == "cpu":
         raise sj.InputError("JAX finds no GPU or TPU, so this would measure the CPU. Check the driver.")
     parts = options.only or (ON_AN_ACCELERATOR if options.accelerator else PARTS)
-    if {"charges", "closed-loop", "dfn", "dfn-closed-loop"} & set(parts):
+    if {"charges", "closed-loop", "dfn", "dfn-closed-loop", "cycling"} & set(parts):
         import_pybamm()
     options.out.mkdir(parents=True, exist_ok=True)
     jax.config.update("jax_enable_compilation_cache", False)  # so that compile times are real
@@ -64,49 +64,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print(f"\nThe results are in {options.out / 'speed.json'}. It names no user, host or path.")
 
 
-def machine() -> dict[str, Any]:
-    processor = platform.processor()
-    with contextlib.suppress(OSError, IndexError):  # Linux names it only here
-        processor = Path("/proc/cpuinfo").read_text().split("model name\t: ")[1].splitlines()[0]
-    packages = ["spmet-jax", "jax", *(["pybamm"] if "pybamm" in sys.modules else [])]
-    return {
-        "processor": processor,
-        "cores": usable_cores(),
-        "devices": [device.device_kind for device in jax.local_devices()],
-        "platform": jax.local_devices()[0].client.platform_version,
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
-    }
-
-
 def save(results: dict[str, Any], folder: Path) -> None:
     write_text(folder / "speed.json", json.dumps({"format_version": 1} | results, indent=1) + "\n")
     if figure.can_draw(results):
         figure.save(results, folder / "speed.png")
-
-
-def print_tables(results: dict[str, Any]) -> None:
-    columns = {  # heading: (key, factor)
-        "ms": ("seconds", 1e3),
-        "M steps/s": ("cell_steps_per_s", 1e-6),
-        "RMS mV": ("error_mv", 1),
-        "max mV": ("worst_mv", 1),
-        "set-up s": ("setup_s", 1),
-        "MB": ("memory_mb", 1),
-    }
-    for title, part in results.items():
-        print(f"\n{title.replace('_', ' '):52}" + "".join(f"{heading:>11}" for heading in columns))
-        for entry in part["entries"]:
-            values = (None if entry.get(key) is None else entry[key] * by for key, by in columns.values())
-            print(f"  {entry['name']:50}" + "".join(f"{_rounded(value):>11}" for value in values))
-        for name, fact in part.get("facts", {}).items():
-            print(f"  {name.replace('_', ' ')}: {_rounded(fact) if isinstance(fact, float) else fact}")
-        for name, ratio in part.get("ratios", {}).items():
-            median, lowest, highest = (_rounded(ratio[key]) for key in ("median", "lowest", "highest"))
-            print(f"  cost ratio, {name.replace('_', ' ')}: {median} ({lowest} to {highest})", flush=True)
-
-
-def _rounded(value: float | None) -> str:
-    return "" if value is None else f"{float(f'{value:.3g}'):,g}"
 
 
 if __name__ == "__main__":

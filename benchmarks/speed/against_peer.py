@@ -7,7 +7,7 @@ import os
 import shutil
 import statistics
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 from unittest import mock
@@ -21,9 +21,10 @@ from benchmarks.speed import ours, peer
 from benchmarks.speed.timing import Entry, cost_ratio, take_turns
 from benchmarks.speed.workload import DT, TOLERANCE_MV, Workload, currents, error_mv, spread, start
 from spmet_jax.physics.cell import Mesh
+from spmet_jax.protocols.method import TOLERANCE
 from spmet_jax.solver.cpu import usable_cores
 
-COARSE_MESHES = (Mesh(3, 1, 3, modes=4), Mesh(2, 1, 2, modes=4))
+COARSE = ((Mesh(3, 1, 3, modes=4), 3e-4), (Mesh(2, 1, 2, modes=4), 3e-4))  # each with its tolerance, in V
 STEPPERS = (
     peer.Setting("idaklu", (5, 2, 5), 5, 1e-3),
     peer.Setting("idaklu", (5, 3, 5), 6, 1e-4),
@@ -34,7 +35,7 @@ STEPPERS = (
 def constant_current(
     work: Workload,
     candidates: Sequence[peer.Setting] = peer.CANDIDATES,
-    meshes: Sequence[Mesh] = COARSE_MESHES,
+    coarse: Sequence[tuple[Mesh, float]] = COARSE,
 ) -> dict[str, Any]:
     """PyBaMM's candidates run a heat on part of the batch. The winners then meet ours on all of it."""
     cell, cores = work.shared_cell(), usable_cores()
@@ -50,10 +51,16 @@ def constant_current(
         entry.facts = error_mv(peer.voltages(known), converged[np.isin(checked, cells)])
         return entry
 
-    def our_entry(mesh: Mesh) -> Entry:
+    def our_entry(mesh: Mesh, tolerance: float | None) -> Entry:
         name = f"spmet-jax, {mesh.anode}/{mesh.separator}/{mesh.cathode}, {mesh.modes} modes"
-        entry = ours.charges(name, dataclasses.replace(cell, mesh=mesh), work.cells, work.steps)
-        entry.facts = error_mv(np.asarray(entry.run())[checked], converged)
+        own = dataclasses.replace(cell, mesh=mesh)
+        if tolerance is None:
+            entry = ours.charges(f"{name}, fixed steps", own, work.cells, work.steps)
+        else:
+            entry = ours.solved_charges(
+                f"{name}, {tolerance:g} V", own, work.cells, work, tolerance=tolerance
+            )
+        entry.facts |= error_mv(np.asarray(entry.run())[checked], converged)
         return entry
 
     part = np.union1d(checked, spread(work.cells // 32, work.cells))
@@ -64,11 +71,11 @@ def constant_current(
         best = fastest_within(list(heat.values()), tolerance)
         return next(setting for setting, entry in heat.items() if entry is best)
 
-    own = [our_entry(mesh) for mesh in (work.mesh, *meshes)]
-    default = own[0]
-    loose, tight = winner(TOLERANCE_MV), winner(default.facts["error_mv"])
+    own = [our_entry(*each) for each in ((work.mesh, TOLERANCE), (work.mesh, None), *coarse)]
+    default, fixed = own[:2]
+    loose, tight, tightest = map(winner, (TOLERANCE_MV, default.facts["error_mv"], fixed.facts["error_mv"]))
     finalists = {
-        setting: peer_entry(setting, np.arange(work.cells)) for setting in dict.fromkeys([loose, tight])
+        each: peer_entry(each, np.arange(work.cells)) for each in dict.fromkeys([loose, tight, tightest])
     }
     for setting, entry in finalists.items():
         entry.setup_s = heat[setting].setup_s  # before PyBaMM had cached anything
@@ -82,33 +89,46 @@ def constant_current(
                 "at_tolerance": cost_ratio(finalists[loose], fastest_within(own, TOLERANCE_MV)),
                 "at_our_default_error": cost_ratio(finalists[tight], default),
                 "our_default_to_coarser_peer": cost_ratio(finalists[loose], default),
+                "fixed_steps_at_their_error": cost_ratio(finalists[tightest], fixed),
             },
         },
     }
 
 
-def one_cell(work: Workload, candidates: Sequence[peer.Setting] = peer.CANDIDATES) -> dict[str, Any]:
-    """`simulate` as the README calls it, with its checks and its whole trace."""
-    cell = work.shared_cell()
+def one_cell(
+    work: Workload,
+    candidates: Sequence[peer.Setting] = peer.CANDIDATES,
+    cell: sj.Cell | None = None,
+    reference: peer.Setting = peer.CONVERGED,
+) -> dict[str, Any]:
+    """`solve` and `simulate` as the README calls them, with their checks and their whole traces."""
+    cell = cell or work.shared_cell()
     state, level = start(cell), currents(cell, 1)
-    converged = peer.voltages(peer.Peer(cell, state, peer.CONVERGED).charges(level, work.times))[0]
+    converged = peer.voltages(peer.Peer(cell, state, reference).charges(level, work.times))[0]
     profile = np.full(work.steps, level[0])
 
-    def simulate() -> np.ndarray:
-        return np.asarray(sj.simulate(cell, state, profile, dt=DT).voltage)
+    def our_entry(name: str, run: Callable[[], sj.Trace]) -> Entry:
+        begun = time.perf_counter()
+        errors = error_mv(run().voltage, converged)
+        setup = time.perf_counter() - begun
+        return Entry(name, lambda: np.asarray(run().voltage), work.steps, setup, None, errors)
 
-    begun = time.perf_counter()
-    errors = error_mv(simulate(), converged)
-    own, rivals = Entry("spmet-jax", simulate, work.steps, time.perf_counter() - begun, None, errors), []
+    solved = our_entry("spmet-jax, solve", lambda: ours.solved_charge(cell, state, level[0], work))
+    fixed, rivals = our_entry("spmet-jax, simulate", lambda: sj.simulate(cell, state, profile, dt=DT)), []
     for setting in _usable(candidates):
         entry, solutions = peer.charges(cell, state, setting, level, work.times, threads=1)
         entry.facts = error_mv(peer.voltages(solutions)[0], converged)
         rivals.append(entry)
-    take_turns([own, *rivals], work.rounds)
-    near, equal = (fastest_within(rivals, error) for error in (TOLERANCE_MV, errors["error_mv"]))
+    take_turns([solved, fixed, *rivals], work.rounds)
+    errors = solved.facts["error_mv"], fixed.facts["error_mv"], TOLERANCE_MV
+    equal, equal_to_fixed, near = (fastest_within(rivals, error) for error in errors)
     return {
-        "entries": [entry.summary() for entry in (own, equal, near)],
-        "ratios": {"at_our_error": cost_ratio(equal, own), "to_coarser_peer": cost_ratio(near, own)},
+        "entries": [entry.summary() for entry in (solved, fixed, equal, equal_to_fixed, near)],
+        "ratios": {
+            "at_our_error": cost_ratio(equal, solved),
+            "to_coarser_peer": cost_ratio(near, solved),
+            "fixed_steps_at_their_error": cost_ratio(equal_to_fixed, fixed),
+        },
     }
 
 
@@ -150,7 +170,7 @@ def closed_loop(
 
         converged = stepped(reference)
         own = ours.closed_loop("spmet-jax", cell, work.cells, work.steps)
-        own.facts = error_mv(np.asarray(own.run())[checked], converged)
+        own.facts |= error_mv(np.asarray(own.run())[checked], converged)
         rivals = [peer_entry(setting) for setting in candidates]
         take_turns([own, *rivals], work.rounds)
     return {

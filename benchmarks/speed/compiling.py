@@ -13,7 +13,13 @@ from typing import Any
 
 # The programs are those of a whole run: each is compiled once, however often it is called.
 _SHORT_RUN = "[sac]\niterations = 1\n[gradient]\niterations = 1\n[evaluation]\nfleet = 512\n"
-COMMANDS = ("charge --deadline 90min", "train", "train --algo gradient")
+_PHASES = {"tracing": "jaxpr_trace", "lowering": "jaxpr_to_mlir", "xla": "backend_compile"}
+COMMANDS = (
+    "charge --deadline 90min",
+    "charge --deadline 90min --model dfn",
+    "train",
+    "train --algo gradient",
+)
 
 
 def commands(lines: Sequence[str] = COMMANDS) -> dict[str, Any]:
@@ -51,6 +57,10 @@ def _run(words: list[str]) -> dict[str, Any]:
         return {
             "seconds": time.perf_counter() - begun,
             "setup_s": covered([span[:2] for span in spans]),
+            **{
+                f"{phase}_s": covered([span[:2] for span in spans if span[2].startswith(event)])
+                for phase, event in _PHASES.items()
+            },
             "longest_s": [[name, round(end - start, 2)] for start, end, name in longest],
         }
 

@@ -4,21 +4,17 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 import spmet_jax as sj
 from benchmarks.speed import against_peer, ours, peer
-from benchmarks.speed.timing import Entry, cost_ratio, take_turns
+from benchmarks.speed.timing import cost_ratio, take_turns
 from benchmarks.speed.workload import Workload, currents, error_mv, spread, start
 from spmet_jax.physics.cell import Mesh
 from spmet_jax.solver.cpu import usable_cores
 
 CELLS = 1024
 COARSE = sj.DFN(4, 3), Mesh(separator=1, modes=4)
-_LONG_STEPS = 64
 _PEER_CELLS = 128  # PyBaMM solves one after another, so its rate does not depend on the batch
 _CONVERGED = peer.Setting("idaklu", (60, 15, 60), 16, 1e-7)
 CANDIDATES = (
@@ -46,12 +42,12 @@ def charges(work: Workload, candidates: Sequence[peer.Setting] = CANDIDATES) -> 
         entry.facts = error_mv(peer.voltages(solutions)[np.isin(part, checked)], converged)
         rivals.append(entry)
     own = {
-        "default": ours.charges("spmet-jax DFN", default, CELLS, work.steps),
-        "coarse": ours.charges("spmet-jax DFN, 4/3 nodes", coarse, CELLS, work.steps),
-        "coarse_long_steps": _in_long_steps(coarse, work.times),
+        "default": ours.solved_charges("spmet-jax DFN", default, CELLS, work),
+        "coarse": ours.solved_charges("spmet-jax DFN, 4/3 nodes", coarse, CELLS, work, tolerance=3e-4),
+        "fixed_steps": ours.charges("spmet-jax DFN, fixed steps", default, CELLS, work.steps),
     }
     for entry in own.values():
-        entry.facts = error_mv(np.asarray(entry.run())[checked], converged)
+        entry.facts |= error_mv(np.asarray(entry.run())[checked], converged)
     take_turns([*own.values(), *rivals], work.rounds)
     return {
         "entries": [entry.summary() for entry in (*own.values(), *rivals)],
@@ -60,6 +56,10 @@ def charges(work: Workload, candidates: Sequence[peer.Setting] = CANDIDATES) -> 
             for name, entry in own.items()
         },
     }
+
+
+def one_cell(work: Workload) -> dict[str, Any]:
+    return against_peer.one_cell(work, CANDIDATES, _cells(work)[0], _CONVERGED)
 
 
 def closed_loop(work: Workload) -> dict[str, Any]:
@@ -83,17 +83,3 @@ def gradient(work: Workload) -> dict[str, Any]:
 def _cells(work: Workload) -> tuple[sj.Cell, sj.Cell]:
     default = sj.with_model(work.shared_cell(), "dfn")
     return default, dataclasses.replace(default, model=COARSE[0], mesh=COARSE[1])
-
-
-def _in_long_steps(cell: sj.Cell, times: np.ndarray) -> Entry:
-    """As PyBaMM does under a constant current: steps that grow, and a spline through them for the output."""
-    edges = times[-1] * np.linspace(0, 1, _LONG_STEPS + 1) ** 1.5
-    spline = CubicSpline(np.sqrt(edges), np.eye(len(edges)))(np.sqrt(times[1:]))
-
-    def charge(state: sj.State, current: jax.Array) -> jax.Array:
-        trace = sj.simulate(cell, state, jnp.full(_LONG_STEPS, current), np.diff(edges))
-        return spline @ jnp.append(trace.onset.voltage[0], trace.voltage)
-
-    name = f"spmet-jax DFN, 4/3 nodes, {_LONG_STEPS} steps"
-    arguments = start(cell), currents(cell, CELLS)
-    return ours.compiled(name, sj.batched(charge, (None, 0)), arguments, CELLS * (len(times) - 1))

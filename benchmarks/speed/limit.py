@@ -14,7 +14,7 @@ import spmet_jax as sj
 from benchmarks.speed import ours
 from benchmarks.speed.timing import Entry, take_turns
 from benchmarks.speed.workload import DT, Workload, start
-from spmet_jax.solver.sharing import shared_body
+from spmet_jax.compiler import shared_body
 
 _FUNCTIONS: dict[str, Callable[[jax.Array], jax.Array]] = {
     "exp": jnp.exp,

@@ -10,7 +10,8 @@ import numpy as np
 
 import spmet_jax as sj
 from benchmarks.speed.timing import Entry
-from benchmarks.speed.workload import DT, START_SOC, controller, currents, ripple, start
+from benchmarks.speed.workload import DT, START_SOC, Workload, controller, currents, ripple, start
+from spmet_jax import protocols
 from spmet_jax.solver.rollout import rollout
 
 
@@ -18,13 +19,16 @@ def compiled(name: str, function: Callable[..., Any], arguments: tuple[Any, ...]
     """Compile a jitted function. Its memory is what XLA reserves for arguments, results and scratch."""
     arguments = jax.device_put(arguments)
     begun = time.perf_counter()
-    program = function.lower(*arguments).compile()  # type: ignore[attr-defined]
-    setup = time.perf_counter() - begun
+    traced, marks = function.trace(*arguments), [begun, time.perf_counter()]  # type: ignore[attr-defined]
+    lowered, marks = traced.lower(), [*marks, time.perf_counter()]
+    program, marks = lowered.compile(), [*marks, time.perf_counter()]
+    phases = dict(zip(("tracing_s", "lowering_s", "xla_s"), np.diff(marks).tolist(), strict=True))
     sizes = program.memory_analysis()
     each = sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
     devices = jax.tree.leaves(jax.block_until_ready(program(*arguments)))[0].devices()
     memory = each * len(devices) / 1e6
-    return Entry(name, lambda: jax.block_until_ready(program(*arguments)), cell_steps, setup, memory)
+    setup = marks[-1] - begun
+    return Entry(name, lambda: jax.block_until_ready(program(*arguments)), cell_steps, setup, memory, phases)
 
 
 def charges(
@@ -37,6 +41,21 @@ def charges(
 
     levels = currents(cell, count) * min(1.0, 3600 / (steps * DT))  # a longer charge is slower
     return compiled(name, mapped(charge, (None, 0)), (start(cell), levels), count * steps)
+
+
+def solved_charges(name: str, cell: sj.Cell, count: int, work: Workload, **how: Any) -> Entry:
+    """The same in adaptive steps."""
+
+    def charge(state: sj.State, current: jax.Array) -> jax.Array:
+        return solved_charge(cell, state, current, work, **how).voltage
+
+    arguments = start(cell), currents(cell, count)
+    return compiled(name, sj.batched(charge, (None, 0)), arguments, count * work.steps)
+
+
+def solved_charge(cell: sj.Cell, state: sj.State, current: Any, work: Workload, **how: Any) -> sj.Trace:
+    stage = protocols.constant_current(current, until=protocols.after(work.times[-1]))
+    return protocols.solve(cell, state, [stage], work.times[1:], **how)
 
 
 def one_charge(name: str, cell: sj.Cell, steps: int) -> Entry:

@@ -27,6 +27,17 @@ class Setting:
         mesh = "/".join(map(str, self.volumes))
         return f"PyBaMM {self.solver}, {mesh}, {self.particle} radial, rtol {self.rtol:g}"
 
+    def points(self, model: Any) -> dict[str, int]:
+        volumes = dict(zip(("x_n", "x_s", "x_p"), self.volumes, strict=True))
+        return model.default_var_pts | volumes | {"r_n": self.particle, "r_p": self.particle}
+
+    def build(self, outputs: list[str] | None, **options: Any) -> Any:
+        """The solver. With `outputs` it keeps only those variables."""
+        pybamm = import_pybamm()
+        solver = pybamm.DiffsolSolver if self.solver == "diffsol" else pybamm.IDAKLUSolver
+        options |= {"compile": True} if self.solver == "idaklu-c" else {}
+        return solver(self.rtol, min(self.rtol, 1e-6), output_variables=outputs, options=options)
+
 
 CONVERGED = Setting("idaklu", (80, 20, 80), 16, 1e-8)
 
@@ -49,36 +60,31 @@ CANDIDATES = (
 )
 
 
+def model_of(cell: sj.Cell) -> Any:
+    if cell.model.resolves_electrodes:
+        return build_model(cell, "dfn")
+    # One rate of SEI growth for the whole anode, as in ours, is also PyBaMM's fastest form.
+    options = {**build_model(cell).options, "x-average side reactions": "true"}
+    return import_pybamm().lithium_ion.SPMe(options)
+
+
 class Peer:
     """A built model and its solver. It has no stop events and no plating, and returns only the voltage."""
 
     def __init__(
         self, cell: sj.Cell, state: sj.State, setting: Setting, threads: int = 1, stepping: bool = False
     ) -> None:
-        pybamm = import_pybamm()
-        if cell.model.resolves_electrodes:
-            model = build_model(cell, "dfn")
-        else:  # one rate of SEI growth for the whole anode, as in ours, is also PyBaMM's fastest form
-            model = pybamm.lithium_ion.SPMe({**build_model(cell).options, "x-average side reactions": "true"})
+        model = model_of(cell)
         model.events = []
         values = parameter_values(cell, state)
         values.update({_CURRENT: "[input]"})
-        points = dict(zip(("x_n", "x_s", "x_p"), setting.volumes, strict=True))
-        points = model.default_var_pts | points | {"r_n": setting.particle, "r_p": setting.particle}
-        simulation = pybamm.Simulation(
-            model, parameter_values=values, submesh_types=model.default_submesh_types, var_pts=points
-        )
+        simulation = import_pybamm().Simulation(model, parameter_values=values, var_pts=setting.points(model))
         simulation.build()
         self._model = simulation.built_model
         self._model.convert_to_format = "casadi" if setting.solver == "idaklu-c" else "rust"
-        options: dict[str, Any] = {"num_threads": threads}
-        solver = pybamm.DiffsolSolver
-        if setting.solver != "diffsol":
-            solver, options["compile"] = pybamm.IDAKLUSolver, setting.solver == "idaklu-c"
-            if stepping:  # a restart is quicker from a long first step
-                options |= {"dt_init": 0.5, "calc_ic": False}
-        atol = min(setting.rtol, 1e-6)
-        self._solver = solver(setting.rtol, atol, output_variables=[_VOLTAGE], options=options)
+        # A restart is quicker from a long first step.
+        restart = {"dt_init": 0.5, "calc_ic": False} if stepping and setting.solver != "diffsol" else {}
+        self._solver = setting.build([_VOLTAGE], num_threads=threads, **restart)
 
     def charges(self, currents: np.ndarray, times: np.ndarray) -> list[Any]:
         inputs = [{_CURRENT: -current} for current in currents]

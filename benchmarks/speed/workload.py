@@ -22,6 +22,9 @@ class Workload:
     cells: int = 4096
     steps: int = 720
     rounds: int = 5
+    slow_rounds: int = 2  # of the jobs that take many seconds
+    cycles: int = 500
+    cycled_cells: int = 256
     checked: int = 32  # cells that are compared with the converged solution
     gradient_cells: tuple[int, ...] = (1, 4096)
     batches: tuple[int, ...] = (1, 16, 256, 4096, 16384, 65536)

@@ -18,12 +18,12 @@ from jax.flatten_util import ravel_pytree
 from spmet_jax.cells.ageing import Ageing, age
 from spmet_jax.cells.cycle import Sample, Settled, sample_cycle, settle
 from spmet_jax.cells.wear import Wear, as_ageing, material_lost, materials_lost, resumed, unworn, worn
+from spmet_jax.derivatives import sparse_jvp
 from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.damage import damage_rates, resting_damage_rates
 from spmet_jax.physics.equilibrium import capacity, cathode_stoichiometry, soc_window
 from spmet_jax.physics.mechanisms import Conditions
-from spmet_jax.physics.roots import sparse_jvp
 from spmet_jax.physics.state import SIDES
 
 _LEAST_LEGS = 10  # even in the square root of progress, since a new cell changes fastest

@@ -16,11 +16,11 @@ from spmet_jax.charging.fastest import LimitedCharge, charge_to_deliver, track_l
 from spmet_jax.charging.limits import scaled, step_margins
 from spmet_jax.charging.request import STEP, Request, step_lengths
 from spmet_jax.charging.search import Found, first_guess, largest_passing
+from spmet_jax.compiler import one_kernel
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
-from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.rollout import simulate
 
 Method: TypeAlias = Callable[[Cell, State, Request, int], jax.Array]

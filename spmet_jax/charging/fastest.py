@@ -9,12 +9,12 @@ from spmet_jax.charging.limits import Margins, broken, margins, scaled
 from spmet_jax.charging.outcome import SOC_TOLERANCE
 from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, step_lengths
 from spmet_jax.charging.search import Found, first_guess, largest_passing
+from spmet_jax.compiler import one_kernel
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.electrolyte import DEPLETED
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
-from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.stepping import step_and_read
 from spmet_jax.units import AMP_HOUR
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax.tree_util import Partial
 
 from spmet_jax.charging.request import STEP, Request, step_lengths
+from spmet_jax.compiler import shared_body
 from spmet_jax.control import loop
 from spmet_jax.control.charger import Charger
 from spmet_jax.control.field import Disturbances
@@ -25,7 +26,6 @@ from spmet_jax.physics.reading import Reading, observe
 from spmet_jax.physics.state import State
 from spmet_jax.solver.arrays import select, strongly_typed
 from spmet_jax.solver.rollout import Trace
-from spmet_jax.solver.sharing import shared_body
 from spmet_jax.solver.stepping import step_and_read
 
 Gauge: TypeAlias = Callable[[State], Scalar]

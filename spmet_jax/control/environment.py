@@ -14,6 +14,7 @@ from spmet_jax.cells.ageing import Ageing
 from spmet_jax.cells.variation import Variation
 from spmet_jax.cells.wear import unworn
 from spmet_jax.charging.request import Request
+from spmet_jax.compiler import shared_body
 from spmet_jax.control import loop
 from spmet_jax.control.bench import Bench, Rig
 from spmet_jax.control.charger import Charger, Goal
@@ -30,7 +31,6 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.state import State, check_weighable, default_weights
-from spmet_jax.solver.sharing import shared_body
 
 Act: TypeAlias = Callable[[jax.Array, jax.Array], jax.Array]
 """(observation, key) → an action from −1 to 1."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import stored
 
 
 class Gaussian(NamedTuple):

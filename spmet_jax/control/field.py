@@ -10,6 +10,7 @@ import pydantic
 from spmet_jax.cells.variation import Variation
 from spmet_jax.charging.limits import margins
 from spmet_jax.charging.request import STEP
+from spmet_jax.compiler import shared_body
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.equilibrium import equilibrium
@@ -17,7 +18,6 @@ from spmet_jax.physics.reading import Fault, fault, observe
 from spmet_jax.physics.state import State
 from spmet_jax.settings import Settings
 from spmet_jax.solver.arrays import select
-from spmet_jax.solver.sharing import shared_body
 from spmet_jax.solver.stepping import step
 from spmet_jax.units import AMP_HOUR
 

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spmet_jax.compiler import column_major
 from spmet_jax.control.charger import REACHED, Charger
 from spmet_jax.control.environment import Environment, EnvState
 from spmet_jax.control.reward import Bill
@@ -15,7 +16,6 @@ from spmet_jax.control.task import Task
 from spmet_jax.errors import InputError, import_extra
 from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.physics.cell import Cell
-from spmet_jax.solver.column_major import column_major
 
 if TYPE_CHECKING:
     import gymnasium

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 from spmet_jax.charging.limits import scaled, step_margins, violations
 from spmet_jax.charging.outcome import SOC_TOLERANCE
 from spmet_jax.charging.request import STEP
+from spmet_jax.compiler import shared_body
 from spmet_jax.control.task import Reward
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.state import State, lithium_lost, weighted_loss
 from spmet_jax.solver.rollout import Trace
-from spmet_jax.solver.sharing import shared_body
 from spmet_jax.solver.stepping import step
 from spmet_jax.units import AMP_HOUR
 

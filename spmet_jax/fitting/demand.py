@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spmet_jax.compiler import one_kernel
 from spmet_jax.errors import ModelWarning
 from spmet_jax.fitting.steps import plan_steps
 from spmet_jax.measured.beginning import Beginning, find_beginning, one_c
@@ -18,7 +19,6 @@ from spmet_jax.physics.state import State
 from spmet_jax.quantities import Start
 from spmet_jax.solver.arrays import on_device
 from spmet_jax.solver.hold import hold
-from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.stepping import step_and_read
 
 _CHUNK = 384  # steps, so that one compilation serves every length

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.state import MeshValues
 
 GAMMA = 1 - math.sqrt(0.5)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics import reaction
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Damage, MaterialConditions
 from spmet_jax.physics.open_circuit import blended_potential, entropic_change, evened_out, material_potential
 from spmet_jax.physics.parameters import Electrode, Parameters

@@ -5,9 +5,9 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics import reaction
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Conditions, Damage, MaterialConditions
 from spmet_jax.physics.mechanisms.checks import checked_rates
 from spmet_jax.physics.open_circuit import blended_potential, evened_out, material_potential

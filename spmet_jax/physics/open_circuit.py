@@ -6,8 +6,8 @@
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Electrode, Material, Parameters
 from spmet_jax.physics.reaction import within_range
 from spmet_jax.physics.roots import bisect

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import legendre
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import Scalar, arrhenius
 from spmet_jax.physics.curves import Curve
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Electrode, Material, Parameters
 from spmet_jax.physics.state import MeshValues
 

@@ -6,11 +6,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.electrolyte import DEPLETED
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.model import Instant
 from spmet_jax.physics.state import State, lithium_lost
 

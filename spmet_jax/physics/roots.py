@@ -10,8 +10,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.custom_derivatives import SymbolicZero
 
+from spmet_jax.derivatives import sparse_jvp
 from spmet_jax.physics.constants import Scalar
 
 _MOST_ITERATIONS = 30
@@ -105,17 +105,3 @@ def divide_by_slope(linearised: Callable[[jax.Array], jax.Array], value: jax.Arr
     # A flat function has no root, so a bound is returned and any finite derivative serves.
     slope = linearised(jnp.ones_like(value))
     return value / jnp.where(slope > 0, slope, 1.0)
-
-
-def sparse_jvp(function: Callable[[Any], Any], primal: Any, tangent: Any) -> tuple[Any, Any]:
-    """`jax.jvp` by the leaves that move. A zero for the rest would cost work, and could meet an overflow."""
-    leaves, structure = jax.tree.flatten(primal)
-    changes = jax.tree.leaves(tangent)
-    moving = {index: each for index, each in enumerate(changes) if not isinstance(each, SymbolicZero)}
-
-    def moved(values: dict[int, Any]) -> Any:
-        return function(
-            jax.tree.unflatten(structure, [values.get(index, each) for index, each in enumerate(leaves)])
-        )
-
-    return jax.jvp(moved, ({index: leaves[index] for index in moving},), (moving,))

@@ -16,13 +16,12 @@ import numpy as np
 
 from spmet_jax.charging.limits import scaled, step_margins
 from spmet_jax.charging.request import Request
+from spmet_jax.compiler import column_major, one_kernel
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State, weighted_loss
 from spmet_jax.planning.charge import Charge
 from spmet_jax.solver.arrays import on_host
-from spmet_jax.solver.column_major import column_major
-from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.rollout import simulate
 
 CHARGING_STEPS = 120

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from spmet_jax.compiler import one_kernel
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import at_most
@@ -22,7 +23,6 @@ from spmet_jax.protocols.table import Table
 from spmet_jax.protocols.text import Stages
 from spmet_jax.protocols.trace import Ending, ProtocolTrace
 from spmet_jax.solver.arrays import as_floats
-from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.rollout import one_a_step
 
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.cells.wear import damaged
+from spmet_jax.compiler import one_kernel
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import capacity
@@ -26,7 +27,6 @@ from spmet_jax.protocols.table import Table
 from spmet_jax.protocols.text import Stages
 from spmet_jax.protocols.trace import Ending
 from spmet_jax.solver.arrays import as_floats
-from spmet_jax.solver.kernel import one_kernel
 
 MOST_CYCLES = 100_000
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 
 from spmet_jax.physics.constants import at_least, between
 from spmet_jax.protocols.accuracy import rounding
+from spmet_jax.protocols.progress import Progress
 from spmet_jax.solver.arrays import select
 
 _AT_ONCE, _MOST_COMPARED = 16, 4096  # steps
@@ -23,6 +24,10 @@ class Knots(NamedTuple):
     readings: dict[str, Any]
     bend: dict[str, Any]
     twist: dict[str, Any]
+
+    @staticmethod
+    def of(now: Progress) -> "Knots":
+        return Knots(now.elapsed, now.sample.readings, now.bend, now.twist)
 
 
 class Readings(NamedTuple):

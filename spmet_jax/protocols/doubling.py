@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar, at_least, between
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from spmet_jax.compiler import one_kernel
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault, Reading, observe
@@ -18,7 +19,6 @@ from spmet_jax.protocols.text import Stages
 from spmet_jax.protocols.trace import Ending, ProtocolTrace
 from spmet_jax.solver.arrays import select
 from spmet_jax.solver.hold import hold
-from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.rollout import rollout
 from spmet_jax.solver.stepping import step
 

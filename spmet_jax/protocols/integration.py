@@ -1,20 +1,16 @@
 """A protocol as one `diffeqsolve` for each stage."""
 
 import dataclasses
-import functools
 from typing import Any, NamedTuple
 
-import diffrax
 import jax
 import jax.numpy as jnp
 
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.mechanisms import Damage
-from spmet_jax.physics.roots import sparse_jvp
 from spmet_jax.physics.state import State
 from spmet_jax.protocols import dense
 from spmet_jax.protocols.doubling import Sample, moving
-from spmet_jax.protocols.lockstep import Lockstep
 from spmet_jax.protocols.method import Method
 from spmet_jax.protocols.progress import (
     RUNNING,
@@ -24,8 +20,8 @@ from spmet_jax.protocols.progress import (
     readings_of,
     whole,
 )
-from spmet_jax.protocols.stage_solver import StageController, StageSolver, StageTerm
-from spmet_jax.protocols.table import NEVER, Row, Table
+from spmet_jax.protocols.stage_solve import solve_stage
+from spmet_jax.protocols.table import Row, Table
 from spmet_jax.protocols.totals import Totals
 from spmet_jax.protocols.trace import Ending
 from spmet_jax.solver.arrays import select
@@ -81,11 +77,7 @@ def integrate(
             ending,
             course.fault,
         )
-        last, knots = (
-            _either_mode((first, setting))
-            if method.adjoint is None
-            else _solved(method.adjoint, (first, setting))
-        )
+        last, knots = solve_stage(first, setting)
         if times is not None:
             found = dense.with_stage(found, knots, times, course.clock, last.elapsed, course.stage)
         ending = jnp.where(last.ending == RUNNING, float(Ending.TOO_MANY_STEPS), last.ending)
@@ -97,48 +89,3 @@ def integrate(
 
     found = None if times is None else dense.Readings.constant(unswitched, times)
     return jax.lax.scan(stage, (course, found), table.rows)
-
-
-def _solved(adjoint: Any, given: tuple[Progress, Setting]) -> tuple[Progress, Any]:
-    first, setting = given
-    saved = {"last": diffrax.SubSaveAt(t1=True)}
-    if setting.times is not None and not isinstance(adjoint, Lockstep):
-        saved["knots"] = diffrax.SubSaveAt(steps=True, fn=lambda t, y, args: _knot(y))
-    solution = diffrax.diffeqsolve(
-        StageTerm(),
-        StageSolver(),
-        t0=0.0,
-        t1=NEVER,
-        dt0=None,
-        y0=first,
-        args=setting,
-        saveat=diffrax.SaveAt(subs=saved),
-        stepsize_controller=StageController(),
-        event=diffrax.Event(_has_ended),
-        adjoint=adjoint,
-        max_steps=setting.method.max_steps,
-        throw=False,
-    )
-    assert solution.ys is not None
-    knots = solution.ys.get("knots", solution.stats.get("saved"))
-    return jax.tree.map(lambda leaf: leaf[0], solution.ys["last"]), None if setting.times is None else knots
-
-
-def _knot(now: Progress) -> dense.Knots:
-    return dense.Knots(now.elapsed, now.sample.readings, now.bend, now.twist)
-
-
-def _has_ended(t: Any, y: Progress, args: Setting, **_: Any) -> jax.Array:
-    return y.ending != RUNNING
-
-
-@jax.custom_jvp
-def _either_mode(given: tuple[Progress, Setting]) -> tuple[Progress, Any]:
-    """A plain loop for values, and for derivatives a slower one, which serves both modes."""
-    return _solved(Lockstep(_knot, reversible=False), given)
-
-
-@functools.partial(_either_mode.defjvp, symbolic_zeros=True)
-def _either_mode_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
-    solved = jax.checkpoint(functools.partial(_solved, Lockstep(_knot, reversible=True)), prevent_cse=False)
-    return sparse_jvp(solved, primals[0], tangents[0])

@@ -12,7 +12,7 @@ from spmet_jax.protocols.progress import RUNNING, Progress, Setting, whole
 from spmet_jax.protocols.stage_step import Verdict, shortest_step, take_step
 from spmet_jax.solver.model_step import term
 
-_FIRST_STEP = 10.0  # s
+FIRST_STEP = 10.0  # s
 
 
 class StageTerm(diffrax.AbstractTerm[Any, Any]):
@@ -54,7 +54,7 @@ class StageController(diffrax.AbstractStepSizeController):
         return self
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, *_: Any) -> tuple[jax.Array, None]:
-        return t0 + _FIRST_STEP, None
+        return t0 + FIRST_STEP, None
 
     def adapt_step_size(
         self,
@@ -67,12 +67,18 @@ class StageController(diffrax.AbstractStepSizeController):
         error_order: Any,
         controller_state: None,
     ) -> tuple[Any, ...]:
-        (error, length, retry, onward), proposed = jax.lax.stop_gradient(y_error), t1 - t0
-        keep = (error <= 1) & (y0.ending == RUNNING)
-        following = length * jnp.clip(0.85 * jnp.exp(-jnp.log(error + 1e-9) / 3), 0.25, 4.0)
-        # A step that was cut short says little of how long one may be.
-        following = jnp.where(error < 0.5, jnp.maximum(following, proposed), following)
-        following = jnp.minimum(following, jnp.where(keep, onward, retry))
-        now = jax.lax.stop_gradient(jnp.where(keep, y1_candidate.elapsed, t0))
-        later = now + jnp.maximum(following, shortest_step(now))
-        return keep, now, later, False, None, diffrax.RESULTS.successful
+        return *next_step(t1 - t0, y0, y1_candidate, y_error), False, None, diffrax.RESULTS.successful
+
+
+def next_step(
+    proposed: jax.Array, before: Progress, after: Progress, verdict: Verdict
+) -> tuple[Any, Any, Any]:
+    """Whether this step is kept, and the start and the end of the next."""
+    error, length, retry, onward = jax.lax.stop_gradient(verdict)
+    keep = (error <= 1) & (before.ending == RUNNING)
+    following = length * jnp.clip(0.85 * jnp.exp(-jnp.log(error + 1e-9) / 3), 0.25, 4.0)
+    # A step that was cut short says little of how long one may be.
+    following = jnp.where(error < 0.5, jnp.maximum(following, proposed), following)
+    following = jnp.minimum(following, jnp.where(keep, onward, retry))
+    now = jax.lax.stop_gradient(jnp.where(keep, after.elapsed, before.elapsed))
+    return keep, now, now + jnp.maximum(following, shortest_step(now))

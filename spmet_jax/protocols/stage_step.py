@@ -15,9 +15,9 @@ import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 
+from spmet_jax.compiler import shared, stored
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar, at_least, at_most
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
@@ -37,14 +37,12 @@ from spmet_jax.protocols.table import NEVER
 from spmet_jax.protocols.trace import Ending
 from spmet_jax.solver.arrays import select
 from spmet_jax.solver.model_step import ModelStep, term
-from spmet_jax.solver.sharing import shared
 from spmet_jax.units import DAY
 
 _PATIENCE = 90 * DAY
 _SHORTEST_STEP = 0.02  # s, which is kept whatever its error
 _MOST_CHARGE = 0.2  # of the capacity, in one step
 _MOST_SEARCHES = 24  # steps of no length, for a held current just after a switch
-_MOST_COMPARED = 2048  # times, of which a search looks at all, since that is vectorised
 _FOUND = 0.01  # a correction of that current that ends the search
 
 
@@ -117,6 +115,8 @@ def take_step(proposed: jax.Array, now: Progress, setting: Setting) -> tuple[Pro
         damage=jax.tree.map(jnp.add, start.damage, damage),
         turning_point=before.state.under(jnp.where(is_onset, 0.0, current)).turning_point,
     )
+    # Without times to read, these only choose the steps.
+    curve = (piece.bend, twist) if setting.times is not None else jax.lax.stop_gradient((piece.bend, twist))
     slope = (piece.rise["current"] + 2 * piece.bend["current"]) / at_least(length, _SHORTEST_STEP)
     after = Progress(
         Sample(state, readings, step.samples.of(operator.attrgetter("ageing")).at(share)),
@@ -128,8 +128,7 @@ def take_step(proposed: jax.Array, now: Progress, setting: Setting) -> tuple[Pro
         length,
         jnp.where(is_onset, 0.0, slope),
         stop.stretch,
-        piece.bend,
-        twist,
+        *curve,
         stored(jnp.where(fault == Fault.NONE, ending, float(Ending.FAULT))),
         fault,
     )
@@ -184,8 +183,7 @@ def _next_landing(
     if (times := setting.times) is None:
         return due, jnp.asarray(False)
     now = setting.clock + elapsed
-    search = "compare_all" if len(times) <= _MOST_COMPARED else "scan"
-    index = jnp.searchsorted(times, now + accuracy.rounding(now), side="right", method=search)
+    index = jnp.searchsorted(times, now + accuracy.rounding(now), side="right")
     first, second = (times.at[index + ahead].get(mode="clip") - setting.clock for ahead in (0, 1))
     last_inside = due - accuracy.rounding(now)
     has_two = (second < last_inside) & (second < elapsed + proposed)

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from spmet_jax.compiler import column_major, in_pieces
 from spmet_jax.errors import InputError
-from spmet_jax.solver.column_major import column_major
 
 _BLOCK = 128  # cells that a CPU core runs at a time, so that their state stays in its cache
 
@@ -54,7 +54,7 @@ def batched(function: Callable[..., Any], in_axes: int | Sequence[int | None] = 
             def for_one(own: dict[int, Any]) -> Any:
                 return function(*((own | common)[index] for index in range(len(arguments))))
 
-            return jax.lax.map(column_major(jax.vmap(for_one)), pieces)
+            return jax.lax.map(in_pieces(column_major(jax.vmap(for_one))), pieces)
 
         # Each device runs by itself. Under vmap, they would confer at every turn of a solver's loop.
         specs = split.spec, PartitionSpec()

@@ -6,10 +6,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from spmet_jax.compiler import one_kernel
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
 from spmet_jax.solver.arrays import on_device
-from spmet_jax.solver.kernel import one_kernel
 from spmet_jax.solver.rollout import Trace, simulate
 
 _CHUNK = 384  # steps

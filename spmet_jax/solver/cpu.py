@@ -6,18 +6,6 @@ import os
 import warnings
 from pathlib import Path
 
-# Option: value. XLA reads these once, from the environment, when JAX first computes.
-_XLA_FLAGS = {
-    "xla_cpu_prefer_vector_width": "512",
-    # Compile a whole loop as one kernel (XLA excepts loops with large matrix products or callbacks),
-    # and keep that kernel small enough for the instruction cache.
-    "xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=1000000000,"
-    "xla_cpu_disable_loop_unrolling=true",
-}
-
-SLOW_PASS = "while-loop-invariant-code-motion"
-"""It can double the time to compile nested loops, and `sharing` and LLVM do its work anyway."""
-
 
 def tune_cpu() -> None:
     """Give JAX one device for each core, wide vectors, and loops that compile into a single kernel.
@@ -28,12 +16,13 @@ def tune_cpu() -> None:
     Example:
         >>> sj.tune_cpu()  # doctest: +SKIP
     """
-    flags = os.environ.get("XLA_FLAGS", "")
-    ours = [f"--{name}={value}" for name, value in _XLA_FLAGS.items() if name not in flags]
-    os.environ["XLA_FLAGS"] = " ".join([flags, *ours]).strip()
-
     import jax
 
+    from spmet_jax.compiler import CPU_FLAGS
+
+    flags = os.environ.get("XLA_FLAGS", "")
+    ours = [f"--{name}={value}" for name, value in CPU_FLAGS.items() if name not in flags]
+    os.environ["XLA_FLAGS"] = " ".join([flags, *ours]).strip()
     if "JAX_NUM_CPU_DEVICES" not in os.environ and "xla_force_host_platform_device_count" not in flags:
         try:
             jax.config.update("jax_num_cpu_devices", usable_cores())
@@ -44,13 +33,6 @@ def tune_cpu() -> None:
                 RuntimeWarning,
                 stacklevel=2,
             )
-
-
-def quick_compilation() -> dict[str, str | bool]:
-    """The `compiler_options` for a program of nested loops."""
-    import jax
-
-    return {"xla_disable_hlo_passes": SLOW_PASS} if jax.default_backend() == "cpu" else {}
 
 
 def usable_cores() -> int:

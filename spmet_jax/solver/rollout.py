@@ -12,15 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from spmet_jax.compiler import one_kernel, shared_body, stored
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.reading import observe
 from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
-from spmet_jax.solver.kernel import one_kernel
-from spmet_jax.solver.sharing import shared_body
 from spmet_jax.solver.stepping import Solver, fixed_step, step, switch
 from spmet_jax.solver.trace import Trace
 

@@ -10,13 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 
+from spmet_jax.compiler import shared, stored
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.reading import Fault, Reading, fault, observe
 from spmet_jax.physics.state import State
 from spmet_jax.solver.model_step import ModelStep, term, vector_field
-from spmet_jax.solver.sharing import shared
 
 Solver: TypeAlias = Callable[[Cell, State, Scalar], State]
 """Advances a state by dt under the current that it holds."""

@@ -2,11 +2,13 @@
 
 import json
 import time
+from types import SimpleNamespace
 
 import jax
 import pytest
 
 import spmet_jax as sj
+from benchmarks import accelerator
 from benchmarks.speed import against_peer, alone, compiling, ours
 from benchmarks.speed.__main__ import main, print_tables, save
 from benchmarks.speed.peer import Setting
@@ -21,7 +23,7 @@ FINE, CRUDE = Setting("idaklu", (8, 2, 8), 8, 1e-5), Setting("diffsol", (3, 2, 3
 @pytest.mark.slow
 def test_races_with_pybamm_are_judged_by_error_and_saved(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(against_peer, "usable_cores", lambda: 1)
-    results = against_peer.constant_current(TINY, [FINE, CRUDE], meshes=[])
+    results = against_peer.constant_current(TINY, [FINE, CRUDE], coarse=[])
     results["one_cell"] = against_peer.one_cell(TINY, [FINE, CRUDE])
     results["closed_loop"] = against_peer.closed_loop(TINY, [FINE])
     print_tables(results)
@@ -61,7 +63,28 @@ def test_a_cpu_is_not_passed_off_as_an_accelerator(tmp_path, monkeypatch):
     monkeypatch.setattr(sj, "tune_cpu", lambda: None)
     with pytest.raises(sj.InputError, match="no GPU"):
         main(["--accelerator", "--out", str(tmp_path / "gpu")])
+    with pytest.raises(sj.InputError, match="no GPU"):
+        accelerator.main(["--out", str(tmp_path / "gpu" / "speed.json")])
     assert not any(tmp_path.iterdir())
+
+
+def test_an_accelerators_measurement_outlives_a_failure_and_keeps_to_its_time(tmp_path, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(accelerator, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+
+    def fails(work):
+        raise jax.errors.JaxRuntimeError(f"Out of memory in {tmp_path}")
+
+    def is_slow(work):
+        now[0] += 400
+        return accelerator.agreement(work)
+
+    accelerator.measure({"a": fails, "b": is_slow, "c": pytest.fail}, TINY, tmp_path / "speed.json", 480)
+    text = (tmp_path / "speed.json").read_text()
+    a, b, c = (json.loads(text)[name]["facts"] for name in "abc")
+    assert (a, c) == ({"failure": "JaxRuntimeError"}, {"failure": "not begun, for lack of time"})
+    assert b["most_voltage_difference_mv"] == 0
+    assert str(tmp_path) not in text
 
 
 def test_time_in_which_two_threads_compile_counts_once():

@@ -10,6 +10,8 @@ from spmet_agents import load_policy
 from spmet_jax.control.gym import ChargingVectorEnv
 from spmet_jax.control.task import Task
 
+pytestmark = pytest.mark.unoptimised
+
 TASK = Task(
     ranges={"deadline": ["1h", "2h"], "aged": False, "feasible_only": False},
     interface="relative",

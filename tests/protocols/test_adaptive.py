@@ -104,6 +104,23 @@ def test_each_cell_of_a_batch_ends_by_itself_and_says_why(batch):
 
 
 @pytest.mark.slow
+def test_reverse_mode_through_readings_and_several_blocks_of_steps_equals_differences():
+    times = np.arange(7.0, 1500, 7)
+
+    def score(settings):
+        scale, cut_off = settings
+        run = [p.profile(scale * PULSES, 20.0), p.constant_current(5.0, until=p.above("voltage", cut_off))]
+        trace = p.solve(CELL, sj.equilibrium(CELL, soc=0.3), run, times)
+        return jnp.sum((2 + np.sin(times / 90)) * (trace.voltage - 3.6) ** 2)
+
+    both, settings = brief_jit(jax.value_and_grad(score)), np.array([1.0, 3.88])
+    nudges = np.diag([0.02, 0.004])
+    expected = [(both(settings + each)[0] - both(settings - each)[0]) / (2 * each.sum()) for each in nudges]
+    assert np.abs(expected).min() > 0.1
+    np.testing.assert_allclose(both(settings)[1], expected, rtol=0.01)
+
+
+@pytest.mark.slow
 def test_another_solver_and_adjoint_agree_with_ours(float64):
     def voltage(amperes, **how):
         stages = [p.constant_current(amperes, until=p.after(40.0))]

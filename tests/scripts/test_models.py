@@ -9,6 +9,8 @@ import spmet_jax as sj
 from spmet_agents import load_config, load_policy
 from spmet_agents.policy_file import save_policy
 
+pytestmark = pytest.mark.unoptimised
+
 PLATES = "Test Time / s,Current / A\n0,7.5\n400,0\n"
 
 

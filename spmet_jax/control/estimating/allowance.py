@@ -6,12 +6,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import shared
 from spmet_jax.control.tuning import FilterTuning, Margins
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import instant
 from spmet_jax.physics.state import State
-from spmet_jax.solver.sharing import shared
 from spmet_jax.solver.stepping import fixed_step
 
 

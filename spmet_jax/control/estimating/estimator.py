@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spmet_jax.compiler import shared
 from spmet_jax.control.estimate import Estimate, Gaussian
 from spmet_jax.control.estimating.allowance import Forecast
 from spmet_jax.control.estimating.mixture import Mixture
@@ -36,7 +37,6 @@ from spmet_jax.physics.reaction import within_range
 from spmet_jax.physics.reading import instant
 from spmet_jax.physics.roots import bisect
 from spmet_jax.physics.state import inventories
-from spmet_jax.solver.sharing import shared
 
 _AXES = Unknowns(*np.eye(len(INDEX), dtype=np.float32))
 # Far outside any spread. Wild readings could otherwise take the model to where it has no meaning.

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
+from spmet_jax.compiler import stored
 from spmet_jax.control.estimate import Gaussian, dot
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.roots import bisect
 
 

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import batch_last, stored
+from spmet_jax.derivatives import sparse_jvp
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.dfn.element import element, product
-from spmet_jax.physics.hints import batch_last, stored
-from spmet_jax.physics.roots import sparse_jvp
 
 _MOST_ITERATIONS = 30
 _LONGEST_STRIDE = 2.0  # of the overpotential

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics import electrolyte, reaction
 from spmet_jax.physics.composite import Composite
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
@@ -12,7 +13,6 @@ from spmet_jax.physics.dfn import salt
 from spmet_jax.physics.dfn.distribution import Network
 from spmet_jax.physics.dfn.element import Element, element
 from spmet_jax.physics.dfn.particles import particles
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.open_circuit import material_potential
 from spmet_jax.physics.parameters import Electrode, Parameters

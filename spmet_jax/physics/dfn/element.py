@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import legendre
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import stored
 
 
 class Element(NamedTuple):

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics.chain import stacked_second_order_mean
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Electrode, Parameters
 from spmet_jax.physics.particle import Modes, Shells, galerkin_modes, mean_of_decay, particle, shell_geometry
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics import electrolyte
 from spmet_jax.physics.chain import GAMMA, Chain
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.dfn.element import Element, element, product
 from spmet_jax.physics.electrolyte import DEPLETED, MICROMETRE
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Electrode, Parameters
 from spmet_jax.physics.particle import mean_of_decay
 from spmet_jax.physics.state import MeshValues

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax.tree_util import Partial
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics import electrolyte, reaction
 from spmet_jax.physics.composite import Composite
 from spmet_jax.physics.constants import Scalar
@@ -16,7 +17,6 @@ from spmet_jax.physics.dfn import salt
 from spmet_jax.physics.dfn.distribution import Network, Reactions, distribute
 from spmet_jax.physics.dfn.electrode import Porous
 from spmet_jax.physics.dfn.element import Element
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Conditions, Damage, MaterialConditions, Mechanism
 from spmet_jax.physics.mechanisms.checks import checked_rates
 from spmet_jax.physics.model import Instant

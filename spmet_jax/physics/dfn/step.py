@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics import electrolyte, reaction
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.dfn import salt
@@ -21,7 +22,6 @@ from spmet_jax.physics.dfn.electrode import Nodes, Porous
 from spmet_jax.physics.dfn.particles import particles
 from spmet_jax.physics.dfn.salt import Diffusion
 from spmet_jax.physics.dfn.snapshot import Side, electrodes, over_anode, snapshot, solved
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.model import moved
 from spmet_jax.physics.parameters import Parameters

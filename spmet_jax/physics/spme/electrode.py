@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple, TypeAlias
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics import reaction, thermal
 from spmet_jax.physics.composite import Composite, Particles, particles_at_rest
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.damage import filling
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Damage, MaterialConditions
 from spmet_jax.physics.open_circuit import material_potential
 from spmet_jax.physics.parameters import Parameters

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics import electrolyte
 from spmet_jax.physics.chain import Chain
 from spmet_jax.physics.constants import FARADAY, Scalar, at_least
 from spmet_jax.physics.electrolyte import DEPLETED, MICROMETRE
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.parameters import Layer, Parameters
 from spmet_jax.physics.state import MeshValues
 

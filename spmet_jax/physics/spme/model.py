@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import jax
 
+from spmet_jax.compiler import stored
 from spmet_jax.physics import reaction
 from spmet_jax.physics.constants import Scalar, at_most
-from spmet_jax.physics.hints import stored
 from spmet_jax.physics.mechanisms import Conditions
 from spmet_jax.physics.model import Instant, Model, Reserves, whole_cell_rates
 from spmet_jax.physics.parameters import Parameters

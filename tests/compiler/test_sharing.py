@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
-from spmet_jax.solver.programs import equations
-from spmet_jax.solver.sharing import shared, shared_body
+from spmet_jax.compiler.programs import equations
+from spmet_jax.compiler.sharing import shared, shared_body
 
 
 def names(function, *arguments):

@@ -7,17 +7,15 @@ import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from spmet_jax.physics.constants import Scalar
 
-
-def stored(value: Scalar) -> jax.Array:
+def stored(value: jax.Array | float) -> jax.Array:
     """`value`, computed once and stored. So are its derivatives. Other devices than a CPU ignore it."""
     return _STORED.bind(jnp.asarray(value))
 
 
 @jax.jit
 def batch_last(value: jax.Array) -> jax.Array:
-    """`value`, marked as a short array: `solver.column_major` then makes the batch the innermost axis."""
+    """`value`, marked as a short array: `column_major` then makes the batch the innermost axis."""
     return jnp.copy(value)
 
 

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.physics.hints import stored
+from spmet_jax.compiler.hints import stored
 
 
 def test_stored_changes_no_value_or_derivative():

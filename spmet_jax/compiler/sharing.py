@@ -15,8 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
-from spmet_jax.physics.hints import stored
-from spmet_jax.solver.programs import is_batch_last
+from spmet_jax.compiler.hints import stored
+from spmet_jax.compiler.programs import apply, is_batch_last
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -95,7 +95,7 @@ class _Program:
             values = [self._values[each] for each in operands]
             is_known = all(value is not None for value in values) and not equation.effects
             if is_known and not any(getattr(each.aval, "shape", True) for each in equation.outvars):
-                for number, value in zip(results, _apply(equation, values), strict=True):
+                for number, value in zip(results, apply(equation, values), strict=True):
                     self._values[number] = value
         self._stored = {number for number in self._stored if self._values[number] is None}
 
@@ -108,7 +108,7 @@ class _Program:
         # For each value, those that XLA would compute again wherever it is used.
         repeated: dict[int, frozenset[int]] = collections.defaultdict(frozenset)
         for equation, operands, results in needed:
-            found = _apply(equation, [values[each] for each in operands])
+            found = apply(equation, [values[each] for each in operands])
             for number, value in zip(results, found, strict=True):
                 if equation.primitive.name not in _NEVER_REPEATED and _is_number(value):
                     repeated[number] = frozenset([number]).union(*(repeated[each] for each in operands))
@@ -154,13 +154,6 @@ def _identity(equation: JaxprEqn) -> Hashable:
     except TypeError:  # Equinox forbids it for some settings
         return object()
     return identity
-
-
-def _apply(equation: JaxprEqn, operands: list[Any]) -> list[Any]:
-    primitive = equation.primitive
-    with equation.ctx.manager:
-        results = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
-    return results if primitive.multiple_results else [results]
 
 
 def _dtypes(tree: Any) -> list[Any]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
-from spmet_jax.solver import kernel
+from spmet_jax.compiler import kernel
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.physics.hints import batch_last
-from spmet_jax.solver.column_major import column_major
+from spmet_jax.compiler.hints import batch_last
+from spmet_jax.compiler.layout import column_major
 
 
 def many_operations(matrix, key):

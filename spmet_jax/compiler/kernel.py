@@ -17,20 +17,12 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import get_opaque_trace_state, jaxpr_as_fun
 from jax.flatten_util import ravel_pytree
 
-from spmet_jax.solver.cpu import SLOW_PASS
-from spmet_jax.solver.programs import ELEMENTWISE, equations
+from spmet_jax.compiler.options import ONE_KERNEL, SLOW_PASS
+from spmet_jax.compiler.pieces import cut, is_large
+from spmet_jax.compiler.programs import measure_all
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_NEWEST_TESTED_JAX = (0, 12)  # the mark is XLA's own affair, so a later release goes without it
-# No callbacks, sorts, scatters or matrix products.
-_STRUCTURAL_NAMES = """
-    broadcast_in_dim closed_call concatenate cond custom_jvp_call custom_linear_solve dynamic_slice
-    dynamic_update_slice gather iota jit le_to lt_to pad reduce_and reduce_max reduce_min reduce_or reduce_sum
-    remat2 reshape rev scan slice split squeeze stack tile transpose unstack while
-    cumsum nextafter unvmap_any unvmap_max
-"""
-_PLAIN = ELEMENTWISE | frozenset(_STRUCTURAL_NAMES.split())
 # A kernel can neither call a library nor share a long array among threads.
 _OPTIONS: dict[str, str | bool] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
@@ -68,17 +60,19 @@ def one_kernel(*static_argnames: str) -> Callable[[Function], Function]:
 
 def _may_mark() -> bool:
     is_outermost = get_opaque_trace_state() == _UNTRACED and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
-    return is_outermost and jax.default_backend() == "cpu" and jax.__version_info__[:2] <= _NEWEST_TESTED_JAX
+    return is_outermost and jax.default_backend() == "cpu"
 
 
 def _as_one_call(function: Callable[[Any], Any], arguments: Any) -> Any:
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(arguments)
     leaves = jax.tree.leaves(arguments)
-    if _fit_one_array(leaves) and all(each.primitive.name in _PLAIN for each in equations(closed.jaxpr)):
+    if is_large(closed.jaxpr):
+        results = cut(closed.jaxpr, *closed.consts, *leaves)
+    elif _fit_one_array(leaves) and measure_all(closed.jaxpr).is_plain:
         # XLA aborts on a marked call that leaves an argument unused, so they all go in as one.
         flat, unravel = ravel_pytree(leaves)
         results = jax.jit(lambda flat: jaxpr_as_fun(closed)(*unravel(flat)))(flat)
-        results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+        results = set_xla_metadata(results, **ONE_KERNEL)
     else:
         results = jaxpr_as_fun(closed)(*leaves)
     return jax.tree.unflatten(jax.tree.structure(shapes), results)

@@ -14,9 +14,19 @@ import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
-from spmet_jax.physics.hints import stored
-from spmet_jax.physics.roots import sparse_jvp
-from spmet_jax.solver.programs import ELEMENTWISE, equations, is_batch_last
+from spmet_jax.compiler.hints import stored
+from spmet_jax.compiler.programs import (
+    ELEMENTWISE,
+    apply,
+    as_slice,
+    callee,
+    equations,
+    evaluate,
+    is_batch_last,
+    is_one_window,
+    scan_counts,
+)
+from spmet_jax.derivatives import sparse_jvp
 
 _SHORT = 32  # a reduction over so few terms is written out, so that it vectorises too
 
@@ -30,15 +40,10 @@ def column_major(function: Callable[..., Any]) -> Callable[..., Any]:
     def transformed(*arguments: Any) -> Any:
         closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
         inputs = [*closed.consts, *jax.tree.leaves(arguments)]
-        run = _transposed if any(map(is_batch_last, equations(closed.jaxpr))) else _as_it_stands
+        run = _transposed if any(map(is_batch_last, equations(closed.jaxpr))) else evaluate
         return jax.tree.unflatten(jax.tree.structure(shapes), run(closed.jaxpr, *inputs))
 
     return transformed
-
-
-def _as_it_stands(jaxpr: Jaxpr, *inputs: Any) -> list[Any]:
-    count = len(jaxpr.constvars)
-    return jax.core.eval_jaxpr(jaxpr, inputs[:count], *inputs[count:])
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -49,7 +54,7 @@ def _transposed(jaxpr: Jaxpr, *inputs: Any) -> list[Any]:
 @functools.partial(_transposed.defjvp, symbolic_zeros=True)
 def _transposed_jvp(jaxpr: Jaxpr, inputs: Sequence[Any], tangents: Sequence[Any]) -> tuple[Any, Any]:
     """Derivatives taken from outside are the original's, which still has its checkpoints and rules."""
-    return sparse_jvp(lambda moved: _as_it_stands(jaxpr, *moved), inputs, tangents)
+    return sparse_jvp(lambda moved: evaluate(jaxpr, *moved), inputs, tangents)
 
 
 def _reversed(values: Sequence[Any]) -> list[Any]:
@@ -107,16 +112,20 @@ def _apply(equation: JaxprEqn, operands: list[Any]) -> Any:
             terms = [lax.index_in_dim(first, index, axis, False) for index in range(first.shape[axis])]
             first = functools.reduce(_REDUCTIONS[name], terms)
         return stored(first) if name == "reduce_sum" and jnp.issubdtype(first.dtype, jnp.floating) else first
+    if is_one_window(equation):
+        return as_slice(equation, operands, -1)
+    if name == "split":
+        return lax.split(first, params["sizes"], first.ndim - 1 - params["axis"])
+    if (
+        name == "reshape"
+        and params["dimensions"] is None
+        and _long(first.shape)[::-1] == _long(params["new_sizes"])
+    ):
+        return lax.reshape(first, params["new_sizes"][::-1])
     if name == "jit":
         return _jitted(params["jaxpr"])(*operands)
-    if name in ("remat2", "checkpoint"):
-        return _run(params["jaxpr"], *operands)
-    if name in ("closed_call", "custom_jvp_call"):
-        return _run(params["call_jaxpr"], *operands)
-    if name == "custom_linear_solve":
-        lengths = params["const_lengths"]
-        constants = operands[lengths.matvec + lengths.vecmat :][: lengths.solve]
-        return _run(params["jaxprs"].solve, *constants, *operands[sum(lengths) :])
+    if call := callee(equation, operands):
+        return _run(call[0], *call[1])
     if name == "while":
         a, b = params["cond_nconsts"], params["body_nconsts"]
 
@@ -133,9 +142,7 @@ def _apply(equation: JaxprEqn, operands: list[Any]) -> Any:
             first, [functools.partial(_run, each) for each in params["branches"]], *operands[1:]
         )
     if name == "scan":
-        # Counted by rank, since the names of these counts differ between releases of JAX.
-        b = _count_unstacked(equation.outvars, params["jaxpr"].out_avals)
-        a = _count_unstacked(equation.invars, params["jaxpr"].in_avals) - b
+        a, b = scan_counts(equation)
 
         def body(carry: list[Any], row: list[Any]) -> tuple[list[Any], list[Any]]:
             results = _run(params["jaxpr"], *operands[:a], *carry, *row)
@@ -144,9 +151,8 @@ def _apply(equation: JaxprEqn, operands: list[Any]) -> Any:
         rows = [jnp.moveaxis(each, -1, 0) for each in operands[a + b :]]
         carry, outputs = lax.scan(body, operands[a : a + b], rows, params["length"], params["reverse"])
         return [*carry, *(jnp.moveaxis(each, 0, -1) for each in outputs)]
-    results = primitive.bind(*_reversed(operands), **primitive.get_bind_params(params))
-    return _reversed(results if primitive.multiple_results else [results])
+    return _reversed(apply(equation, _reversed(operands)))
 
 
-def _count_unstacked(variables: Sequence[Any], in_one_turn: Sequence[Any]) -> int:
-    return sum(whole.aval.ndim == each.ndim for whole, each in zip(variables, in_one_turn, strict=True))
+def _long(shape: Sequence[int]) -> list[int]:
+    return [length for length in shape if length != 1]

@@ -1,0 +1,35 @@
+"""What stands in for each trick when the switch is off."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+CPU_FLAGS: dict[str, str] = {}
+
+stored = batch_last = jnp.asarray
+
+
+def shared(function: Callable[..., Any]) -> Callable[..., Any]:
+    return function
+
+
+column_major = in_pieces = shared
+
+
+def shared_body(body: Callable[[Any, Any], Any], carry: Any, rows: Any) -> Callable[[Any, Any], Any]:
+    return body
+
+
+def one_kernel(*static_argnames: str) -> Callable[..., Any]:
+    return functools.partial(jax.jit, static_argnames=static_argnames)
+
+
+def quick_compilation() -> dict[str, str | bool]:
+    return {}
+
+
+def with_transpose(forward: Callable[..., Any], backward: Any, known: Any, linear: Any, like: Any) -> Any:
+    return forward(known, linear)
