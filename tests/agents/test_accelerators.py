@@ -17,6 +17,8 @@ from spmet_jax.control.environment import Environment
 from spmet_jax.control.task import Task
 from spmet_jax.solver.rollout import rollout
 
+pytestmark = pytest.mark.unoptimised
+
 HOST_TRAFFIC = re.compile(r"callback|stablehlo\.(?:send|recv|infeed|outfeed)|pinned_host")
 
 

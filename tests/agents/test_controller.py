@@ -13,6 +13,8 @@ from spmet_jax.control.scenario import Scenario
 from spmet_jax.peer import PeerCell
 from tests.agents.users_loop import drive
 
+pytestmark = pytest.mark.unoptimised
+
 REST = {"current": 0.0, "voltage": 3.4, "temperature": 298.15}
 
 

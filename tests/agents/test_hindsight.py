@@ -11,7 +11,7 @@ from spmet_agents.hindsight import aim_after_arrival, experience, hindsight_aim,
 from spmet_jax.control.environment import Environment
 
 # The observer magnifies float32's rounding, in which a replay differs.
-pytestmark = pytest.mark.usefixtures("float64")
+pytestmark = [pytest.mark.unoptimised, pytest.mark.usefixtures("float64")]
 
 
 @pytest.fixture(scope="module", params=["default", "paper"])

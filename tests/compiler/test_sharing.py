@@ -7,6 +7,8 @@ import spmet_jax as sj
 from spmet_jax.compiler.programs import equations
 from spmet_jax.compiler.sharing import shared, shared_body
 
+pytestmark = pytest.mark.unoptimised
+
 
 def names(function, *arguments):
     return [each.primitive.name for each in equations(jax.make_jaxpr(function)(*arguments).jaxpr)]

@@ -20,6 +20,8 @@ from spmet_jax.settings import Settings
 from tests.docs.pages import DOCS, blocks
 from tests.public_interface import MODULES
 
+pytestmark = pytest.mark.unoptimised
+
 REFERENCE = DOCS / "reference"
 ALSO_PUBLIC = (
     "spmet_jax.physics.cell.Mesh",

@@ -12,6 +12,8 @@ from spmet_agents import load_config, load_policy, train
 from tests.docs.pages import blocks
 from tests.docs.tutorials import TUTORIALS, run_tutorial
 
+pytestmark = pytest.mark.unoptimised
+
 SMALLEST = {"iterations": 2, "cells": 8, "updates": 10, "hidden": [8], "buffer": 1000}
 BRIEF = {"rounds": 1, "updates": 100, "timer_updates": 100, "violation_rate": 0.5}
 

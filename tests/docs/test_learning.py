@@ -8,6 +8,8 @@ import pytest
 import spmet_jax as sj
 from tests.docs.tutorials import run_tutorial
 
+pytestmark = pytest.mark.unoptimised
+
 
 @pytest.fixture
 def trained():

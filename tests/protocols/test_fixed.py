@@ -19,6 +19,8 @@ from spmet_jax.protocols import (
     rest,
 )
 
+pytestmark = pytest.mark.unoptimised
+
 CELL = dataclasses.replace(sj.load_cell("lgm50"), mesh=COARSE)
 STAGES = [
     constant_anode_potential(0.02, until=above("soc", 0.5), max_current=10.0),

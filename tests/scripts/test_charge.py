@@ -7,6 +7,8 @@ import spmet_jax as sj
 from spmet_jax.planning import planner
 from spmet_jax.quantities import parse_duration
 
+pytestmark = pytest.mark.unoptimised
+
 
 def test_a_plan_is_shown_written_and_drawn(spmet, tmp_path):
     out, plot = tmp_path / "plan.csv", tmp_path / "plan.png"

@@ -10,6 +10,8 @@ from benchmarks.validation import gradients
 from benchmarks.validation.cases import COARSE, brief_jit
 from spmet_jax.modelling import mean_of_decay
 
+pytestmark = pytest.mark.unoptimised
+
 
 def test_derivatives_by_current_and_every_parameter_equal_finite_differences():
     found = gradients.derivatives()

@@ -15,7 +15,7 @@ from spmet_jax.control.learned.calibration import upper_bound
 from spmet_jax.control.learned.observer import LIMIT_OFFSET
 from spmet_jax.control.learned.timer import Situation
 
-pytestmark = pytest.mark.core
+pytestmark = [pytest.mark.unoptimised, pytest.mark.core]
 
 
 @pytest.mark.parametrize(("soc", "celsius"), [(0.3, 5), (0.5, 25), (0.7, 15)])
