@@ -30,9 +30,7 @@ test-oldest: $(OLDEST)/.for-tests
 	$(OLDEST)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # This machine's NVIDIA GPU, written to runs/gpu/speed.json.
-measure-gpu: | $(BIN)/python
-	@command -v nvidia-smi > /dev/null || { echo "There is no NVIDIA driver here: nvidia-smi was not found."; exit 2; }
-	$(INSTALL) ".[cuda]"
+measure-gpu: $(VENV)/.for-gpu
 	$(BIN)/python -m benchmarks.accelerator $(ARGS)
 
 lint: $(VENV)/.for-tests
@@ -53,6 +51,11 @@ $(BIN)/python:
 
 $(VENV)/.for-use: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[neware,parquet]"
+	@touch $@
+
+$(VENV)/.for-gpu: pyproject.toml constraints.txt | $(BIN)/python
+	@command -v nvidia-smi > /dev/null || { echo "There is no NVIDIA driver here: nvidia-smi was not found."; exit 2; }
+	$(INSTALL) ".[cuda]"
 	@touch $@
 
 $(VENV)/.for-docs: pyproject.toml constraints.txt | $(BIN)/python

@@ -1,14 +1,17 @@
 """Measure a GPU or TPU in under 8 minutes, with no PyBaMM and no network. It writes one JSON file.
 
 The charges are those of `benchmarks.speed`, so the rates compare with a CPU's. The file is written again
-after each part. A part that fails or runs out of memory is recorded, and the others still run.
+after each part. A part that fails or runs out of memory is recorded, and the others still run. When
+the time is up the process ends, and the file marks the parts that are left.
 """
 
 import argparse
 import functools
 import json
+import os
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -29,12 +32,13 @@ from spmet_scripts import output
 
 WORK = Workload(cells=16_384, rounds=3, checked=256, batches=(1000, 10_000, 100_000, 1_000_000))
 MINUTES = 8.0
+_START_UP = 20.0  # s, for imports and the driver
 
 Part = Callable[[Workload], dict[str, Any]]
 
 
 def batch(size: int, work: Workload, model: str = "spme") -> dict[str, Any]:
-    """Only each charge's end is kept, so that a million fit any card."""
+    """Only each charge's end is kept, which spares the card's memory."""
     cell = sj.with_model(work.default_cell(), model)
     ends = sj.batched(functools.partial(_end_of_charge, cell, work.steps), (None, 0))
     arguments = start(cell), currents(cell, size)
@@ -85,27 +89,24 @@ def parts(work: Workload) -> dict[str, Part]:
         **{f"spme_{size}": functools.partial(batch, size) for size in work.batches},
         "gradient": gradient,
         "dfn": functools.partial(batch, work.cells, model="dfn"),
-        "training": training,
         "adaptive_steps": adaptive,
+        "training": training,
     }
 
 
-def measure(chosen: dict[str, Part], work: Workload, path: Path, seconds: float) -> dict[str, Any]:
-    """No part begins after three quarters of `seconds`."""
+def measure(chosen: dict[str, Part], work: Workload, path: Path) -> None:
     begun, results = time.perf_counter(), {"format_version": 1, "machine": machine()}
+    results |= dict.fromkeys(chosen, _failed("not finished"))
     for name, part in chosen.items():
-        measured: dict[str, Any] = {"entries": [], "facts": {"failure": "not begun, for lack of time"}}
-        if time.perf_counter() - begun < 0.75 * seconds:
-            try:
-                measured = part(work)
-            except (jax.errors.JaxRuntimeError, sj.InputError, FloatingPointError) as error:
-                # A message can hold a path, which the file must not.
-                output.note(f"{name}: {error}")
-                measured["facts"]["failure"] = type(error).__name__
-        print_tables({name: measured})
-        results |= {name: measured, "seconds": time.perf_counter() - begun}
         write_text(path, json.dumps(results, indent=1) + "\n")
-    return results
+        try:
+            results[name] = part(work)
+        except Exception as error:  # no one can list what an untried device may raise
+            output.note(f"{name}: {error}")
+            results[name] = _failed(type(error).__name__)  # its message could hold a path
+        results["seconds"] = time.perf_counter() - begun
+        print_tables({name: results[name]})
+    write_text(path, json.dumps(results, indent=1) + "\n")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -121,8 +122,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
     jax.config.update("jax_enable_compilation_cache", False)  # so that compile times are real
     options.out.parent.mkdir(parents=True, exist_ok=True)
     chosen = {name: part for name, part in parts(WORK).items() if name in (options.only or [name])}
-    measure(chosen, WORK, options.out, 60 * options.minutes)
+    # A compilation cannot be interrupted, so only ending the process keeps to the time.
+    limit = threading.Timer(60 * options.minutes - _START_UP, _time_is_up, [options.out])
+    limit.daemon = True
+    limit.start()
+    measure(chosen, WORK, options.out)
+    limit.cancel()
     print(f"\nThe results are in {options.out}. It names no user, host or path.")
+
+
+def _time_is_up(path: Path) -> None:
+    print(f"\nThe time is up. {path} marks the parts that are left: run them with --only.", flush=True)
+    os._exit(0)
+
+
+def _failed(reason: str) -> dict[str, Any]:
+    return {"entries": [], "facts": {"failure": reason}}
 
 
 def _end_of_charge(cell: sj.Cell, steps: int, state: sj.State, current: jax.Array) -> tuple[jax.Array, ...]:

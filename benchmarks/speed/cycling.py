@@ -1,11 +1,13 @@
 """Cells that are cycled until they have aged, against PyBaMM's `Experiment`; and the cost of a gradient.
 
 Each cell has its own charging current. The SEI grows a hundred times faster than published, so 500 cycles
-cost about 8% of the capacity. The error is that of the last cycle's discharge, in points of the capacity.
-PyBaMM cycles one cell on each core, without counting its set-up, and the rates are compared.
+cost about 8% of the capacity. The error is that of the last cycle's discharge, in points of the capacity,
+and only entries within 0.1 points get a ratio. PyBaMM cycles one cell on each core, and the rates are
+compared. Its time leaves out its set-up.
 """
 
 import contextlib
+import dataclasses
 import functools
 import multiprocessing
 import os
@@ -25,11 +27,11 @@ from benchmarks.speed.workload import Workload, spread, start
 from spmet_jax import protocols
 from spmet_jax.cells.paths import parameters, with_parameters
 from spmet_jax.peer import import_pybamm, parameter_values
+from spmet_jax.physics.cell import Mesh
 from spmet_jax.solver.cpu import usable_cores
 from spmet_jax.units import AMP_HOUR
 
 TOLERANCE_POINTS = 0.1
-SKIP = TOLERANCE_POINTS / 100
 PARAMETERS = (
     *(
         f"{side}.{name}"
@@ -48,7 +50,7 @@ _AFTER_THE_CHARGE = (
     "Discharge at 5 A until 3 V",
     "Rest for 1 hour",
 )
-_HEAT_CYCLES = 10
+_HEAT_CYCLES = 25
 
 
 class Rival(NamedTuple):
@@ -63,13 +65,17 @@ class Rival(NamedTuple):
 
 
 CONVERGED = Rival(peer.Setting("idaklu", (20, 5, 20), 12, 1e-6), "legacy")
-CANDIDATES = tuple(
-    Rival(peer.Setting(solver, volumes, radial, rtol), mode, few)
-    for solver in ("idaklu", "diffsol")
-    for volumes, radial, rtol in (((5, 2, 5), 5, 1e-3), ((5, 3, 5), 6, 1e-4))
-    for mode in ("legacy", "unified")
-    for few in (False, True)
+CANDIDATES = (
+    *(
+        Rival(peer.Setting(solver, volumes, radial, 1e-3), mode, few)
+        for volumes, radial in (((2, 2, 2), 3), ((3, 2, 3), 4), ((5, 2, 5), 5))
+        for solver, mode, few in (("idaklu", "legacy", False), ("diffsol", "unified", True))
+    ),
+    Rival(peer.Setting("idaklu", (3, 2, 3), 4, 1e-2), "legacy"),
+    Rival(peer.Setting("idaklu", (3, 2, 3), 4, 1e-3), "unified"),
+    Rival(peer.Setting("diffsol", (3, 2, 3), 4, 1e-3), "legacy"),
 )
+COARSE = Mesh(3, 1, 3, modes=4), 1e-3  # with its tolerance, in V
 
 
 def against_experiment(work: Workload, candidates: Sequence[Rival] = CANDIDATES) -> dict[str, Any]:
@@ -80,6 +86,11 @@ def against_experiment(work: Workload, candidates: Sequence[Rival] = CANDIDATES)
     def error(discharged: Any, converged: np.ndarray) -> dict[str, float]:
         return {"error_points": float(100 * np.abs(discharged - converged).max() / cell.nominal_capacity)}
 
+    own = {
+        "default": _ours(work, "spmet-jax"),
+        "coarse": _ours(dataclasses.replace(work, mesh=COARSE[0]), "spmet-jax, coarse", tolerance=COARSE[1]),
+        "skipping": _ours(work, "spmet-jax, skipping", skip=TOLERANCE_POINTS / 100),
+    }
     with contextlib.ExitStack() as stack:
         stack.enter_context(mock.patch.dict(os.environ, JAX_PLATFORMS="cpu"))  # or each worker takes a GPU
         spawn = multiprocessing.get_context("spawn")
@@ -101,17 +112,18 @@ def against_experiment(work: Workload, candidates: Sequence[Rival] = CANDIDATES)
         briefly = min(_HEAT_CYCLES, work.cycles)
         converged = cycled(CONVERGED, briefly)[0]
         heat = {rival: peer_entry(rival, briefly, converged) for rival in candidates}
-        accurate = [rival for rival, entry in heat.items() if entry.facts["error_points"] <= TOLERANCE_POINTS]
         converged = cycled(CONVERGED, work.cycles)[0]
-        winner = peer_entry(min(accurate, key=lambda rival: heat[rival].seconds), work.cycles, converged)
+        ranked = sorted(heat, key=lambda rival: (not _is_accurate(heat[rival]), heat[rival].seconds))
+        winner = next(filter(_is_accurate, (peer_entry(each, work.cycles, converged) for each in ranked)))
+        winner.seconds.clear()
+        for _ in range(work.slow_rounds):
+            take_turns(list(own.values()), 1)
+            winner.seconds.append(winner.run()[1].mean())
 
-    own = {"every_cycle": _ours(work, "spmet-jax"), "skipping": _ours(work, "spmet-jax, skipping", SKIP)}
     results = {name: jax.device_get(entry.run()) for name, entry in own.items()}
     for name, (_, discharged) in results.items():
-        own[name].facts = error(discharged[checked, -1], converged)
-    take_turns(list(own.values()), work.slow_rounds)
-    winner.seconds *= work.slow_rounds  # it has run once
-    (capacity, _), (skipped, _) = results.values()
+        own[name].facts |= error(discharged[checked, -1], converged)
+    capacity, skipped = results["default"][0], results["skipping"][0]
     return {
         "cycling_heat": {"entries": [entry.summary() for entry in heat.values()]},
         "cycling": {
@@ -120,7 +132,7 @@ def against_experiment(work: Workload, candidates: Sequence[Rival] = CANDIDATES)
                 "capacity_lost_points": float(100 * np.mean(1 - capacity[:, -1] / capacity[:, 0])),
                 "most_error_of_skipping_points": float(100 * np.abs(skipped / capacity - 1).max()),
             },
-            "ratios": {name: cost_ratio(winner, entry) for name, entry in own.items()},
+            "ratios": {name: cost_ratio(winner, entry) for name, entry in own.items() if _is_accurate(entry)},
         },
     }
 
@@ -141,6 +153,10 @@ def gradient(work: Workload) -> dict[str, Any]:
     return {"entries": [value.summary(), both.summary()], "ratios": {"gradient": cost_ratio(both, value)}}
 
 
+def _is_accurate(entry: Entry) -> bool:
+    return entry.facts["error_points"] <= TOLERANCE_POINTS
+
+
 def _ageing_cell(work: Workload) -> sj.Cell:
     return sj.age(work.shared_cell(), sj.Ageing(sei_rate=100.0, sei_diffusivity=100.0))
 
@@ -149,16 +165,16 @@ def _currents(work: Workload) -> np.ndarray:
     return np.linspace(1.5, 3.5, work.cycled_cells)
 
 
-def _cycled(cell: sj.Cell, current: jax.Array, cycles: int, skip: float | None = None) -> protocols.Cycles:
+def _cycled(cell: sj.Cell, current: jax.Array, cycles: int, **how: Any) -> protocols.Cycles:
     charge = protocols.constant_current(current, until=protocols.above("voltage", 4.2))
-    return protocols.cycle(cell, start(cell), [charge, *_AFTER_THE_CHARGE], cycles, skip=skip)
+    return protocols.cycle(cell, start(cell), [charge, *_AFTER_THE_CHARGE], cycles, **how)
 
 
-def _ours(work: Workload, name: str, skip: float | None = None) -> Entry:
+def _ours(work: Workload, name: str, **how: Any) -> Entry:
     cell, levels = _ageing_cell(work), _currents(work)
 
     def life(current: jax.Array) -> tuple[jax.Array, jax.Array]:
-        result = _cycled(cell, current, work.cycles, skip)
+        result = _cycled(cell, current, work.cycles, **how)
         return result.capacity, result.discharged
 
     return ours.compiled(name, sj.batched(life), (levels,), len(levels) * work.cycles)

@@ -1,7 +1,7 @@
 """Tricks that make JAX's programs faster, behind one switch. None changes a result beyond rounding.
 
-They lean on parts of JAX and XLA that may change. So with the switch off they are not even imported, and each
-name here is its stand-in from `plain`.
+The tricks lean on parts of JAX and XLA that may change. With the switch off their modules are not imported,
+and each name here is its stand-in from `plain`. `with_transpose` has none, so its caller checks `ARE_ON`.
 """
 
 from typing import TYPE_CHECKING
@@ -27,7 +27,6 @@ else:
         shared,
         shared_body,
         stored,
-        with_transpose,
     )
 
 __all__ = [

@@ -2,8 +2,8 @@
 
 By default XLA launches each fusion of a step by itself, which for one cell takes several times as long as
 the arithmetic. `tune_cpu` has it merge them, through an option that `compiler_options` cannot carry. So this
-marks the call as that option would. XLA does not check such a mark, so it is set only on a whole program
-that is made of plain operations.
+marks the call as that option would. XLA does not check such a mark, so it is set only on plain
+operations. A large program is cut into `pieces` instead.
 """
 
 import functools
@@ -14,12 +14,12 @@ from typing import Any, TypeVar, cast
 import jax
 import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import get_opaque_trace_state, jaxpr_as_fun
+from jax.extend.core import get_opaque_trace_state
 from jax.flatten_util import ravel_pytree
 
 from spmet_jax.compiler.options import ONE_KERNEL, SLOW_PASS
 from spmet_jax.compiler.pieces import cut, is_large
-from spmet_jax.compiler.programs import measure_all
+from spmet_jax.compiler.programs import evaluate, measure_all, traced
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -64,18 +64,16 @@ def _may_mark() -> bool:
 
 
 def _as_one_call(function: Callable[[Any], Any], arguments: Any) -> Any:
-    closed, shapes = jax.make_jaxpr(function, return_shape=True)(arguments)
+    jaxpr, inputs, formed = traced(function, arguments)
+    if is_large(jaxpr):
+        return formed(cut(jaxpr, *inputs))
     leaves = jax.tree.leaves(arguments)
-    if is_large(closed.jaxpr):
-        results = cut(closed.jaxpr, *closed.consts, *leaves)
-    elif _fit_one_array(leaves) and measure_all(closed.jaxpr).is_plain:
-        # XLA aborts on a marked call that leaves an argument unused, so they all go in as one.
-        flat, unravel = ravel_pytree(leaves)
-        results = jax.jit(lambda flat: jaxpr_as_fun(closed)(*unravel(flat)))(flat)
-        results = set_xla_metadata(results, **ONE_KERNEL)
-    else:
-        results = jaxpr_as_fun(closed)(*leaves)
-    return jax.tree.unflatten(jax.tree.structure(shapes), results)
+    if not (_fit_one_array(leaves) and measure_all(jaxpr).is_plain):
+        return formed(evaluate(jaxpr, *inputs))
+    # XLA aborts on a marked call that leaves an argument unused, so they all go in as one.
+    (flat, unravel), constants = ravel_pytree(leaves), inputs[: len(inputs) - len(leaves)]
+    results = jax.jit(lambda flat: evaluate(jaxpr, *constants, *unravel(flat)))(flat)
+    return formed(set_xla_metadata(results, **ONE_KERNEL))
 
 
 def _fit_one_array(leaves: Sequence[jax.Array]) -> bool:

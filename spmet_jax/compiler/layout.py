@@ -25,6 +25,7 @@ from spmet_jax.compiler.programs import (
     is_batch_last,
     is_one_window,
     scan_counts,
+    traced,
 )
 from spmet_jax.derivatives import sparse_jvp
 
@@ -38,10 +39,9 @@ def column_major(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def transformed(*arguments: Any) -> Any:
-        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        inputs = [*closed.consts, *jax.tree.leaves(arguments)]
-        run = _transposed if any(map(is_batch_last, equations(closed.jaxpr))) else evaluate
-        return jax.tree.unflatten(jax.tree.structure(shapes), run(closed.jaxpr, *inputs))
+        jaxpr, inputs, formed = traced(function, *arguments)
+        run = _transposed if any(map(is_batch_last, equations(jaxpr))) else evaluate
+        return formed(run(jaxpr, *inputs))
 
     return transformed
 

@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax.interpreters import ad, batching
+from jax.tree import unflatten
 
 from spmet_jax.compiler.programs import primitive_for
 
@@ -28,16 +29,16 @@ def with_transpose(forward: Map, backward: Map, known: Any, linear: Any, like: A
 
     def function(*leaves: Any) -> list[Any]:
         return jax.tree.leaves(
-            forward(of_known.unflatten(leaves[:count]), of_linear.unflatten(leaves[count:]))
+            forward(unflatten(of_known, leaves[:count]), unflatten(of_linear, leaves[count:]))
         )
 
     def transpose(knowns: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
-        return jax.tree.leaves(backward(of_known.unflatten(knowns), of_result.unflatten(cotangents)))
+        return jax.tree.leaves(backward(unflatten(of_known, knowns), unflatten(of_result, cotangents)))
 
     types = tuple(jax.typeof(each).update(weak_type=False) for each in outputs)
     leaves = map(jnp.asarray, (*knowns, *inputs))
-    return of_result.unflatten(
-        _LINEAR.bind(*leaves, function=function, transpose=transpose, count=count, types=types)
+    return unflatten(
+        of_result, _LINEAR.bind(*leaves, function=function, transpose=transpose, count=count, types=types)
     )
 
 

@@ -2,7 +2,7 @@
 
 LLVM's time grows with the square of the loops in a kernel, and each array operation of a step is a loop. So a
 large step compiles several times sooner in pieces, which also compile on several cores. The loops round such
-a step must then stay out of any kernel. XLA has no mark for that, but it leaves out any loop that sorts.
+a step stay outside every kernel.
 """
 
 import functools
@@ -27,10 +27,12 @@ from spmet_jax.compiler.programs import (
     measure_all,
     primitive_for,
     scan_counts,
+    traced,
 )
 
 _LARGE = 7000  # loops; up to this, the speed of a single kernel is worth the wait
 _PIECE = 2500
+_IS_WORTH_IT = jax.__version_info__[:2] == (0, 10)  # on 0.12, pieces save little and run slower
 _LONGEST_REDUCTION = 1024  # elements; XLA may hand a longer one to a library, which a kernel cannot call
 # Each piece repeats these for itself, since XLA would merge them into their users.
 _FREE = frozenset(["broadcast_in_dim", "iota", "reshape", "slice", "squeeze", "transpose"])
@@ -43,27 +45,23 @@ class _Operation(NamedTuple):
 
 
 def in_pieces(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` takes and returns arrays. A small one runs as it stands, and so does a transformed one."""
+    """`function` takes and returns arrays. It is not cut if it is small, or under `grad` or `vmap`."""
 
     @functools.wraps(function)
     def transformed(*arguments: Any) -> Any:
-        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        run = cut if is_large(closed.jaxpr) else evaluate
-        results = run(closed.jaxpr, *closed.consts, *jax.tree.leaves(arguments))
-        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+        jaxpr, inputs, formed = traced(function, *arguments)
+        return formed((cut if is_large(jaxpr) else evaluate)(jaxpr, *inputs))
 
     return transformed
 
 
 def is_large(jaxpr: Jaxpr) -> bool:
-    return measure_all(jaxpr).loops > _LARGE and not jaxpr.effects
+    return _IS_WORTH_IT and measure_all(jaxpr).loops > _LARGE and not jaxpr.effects
 
 
 def cut(jaxpr: Jaxpr, *inputs: Any) -> list[Any]:
     """`evaluate`, in pieces."""
-    return _IN_PIECES.bind(
-        *inputs, jaxpr=jaxpr.replace(constvars=[], invars=[*jaxpr.constvars, *jaxpr.invars])
-    )
+    return _IN_PIECES.bind(*inputs, jaxpr=jaxpr)
 
 
 def _cut(*inputs: Any, jaxpr: Jaxpr) -> list[Any]:
@@ -162,6 +160,11 @@ def _groups(operations: Sequence[_Operation]) -> Iterator[list[_Operation]]:
         yield group
 
 
+def _unmerged(witness: jax.Array) -> jax.Array:
+    """A sort keeps XLA from merging the loop round it into one kernel."""
+    return lax.sort(witness)
+
+
 def _outside(equation: JaxprEqn, operands: list[Any], witness: jax.Array) -> tuple[list[Any], jax.Array]:
     """A large loop or branch, with its inside in pieces; or whatever no kernel can hold."""
     name, params = equation.primitive.name, equation.params
@@ -172,14 +175,14 @@ def _outside(equation: JaxprEqn, operands: list[Any], witness: jax.Array) -> tup
         a, b = params["cond_nconsts"], params["body_nconsts"]
         return lax.while_loop(
             lambda carry: jaxpr_as_fun(params["cond_jaxpr"])(*operands[:a], *carry[0])[0],
-            lambda carry: _run(params["body_jaxpr"], [*operands[a : a + b], *carry[0]], lax.sort(carry[1])),
+            lambda carry: _run(params["body_jaxpr"], [*operands[a : a + b], *carry[0]], _unmerged(carry[1])),
             (operands[a + b :], witness),
         )
     if name == "scan":
         a, b = scan_counts(equation)
 
         def body(carry: Any, row: list[Any]) -> Any:
-            results, witness = _run(params["jaxpr"], [*operands[:a], *carry[0], *row], lax.sort(carry[1]))
+            results, witness = _run(params["jaxpr"], [*operands[:a], *carry[0], *row], _unmerged(carry[1]))
             return (results[:b], witness), results[b:]
 
         start = operands[a : a + b], witness

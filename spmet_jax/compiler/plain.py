@@ -29,7 +29,3 @@ def one_kernel(*static_argnames: str) -> Callable[..., Any]:
 
 def quick_compilation() -> dict[str, str | bool]:
     return {}
-
-
-def with_transpose(forward: Callable[..., Any], backward: Any, known: Any, linear: Any, like: Any) -> Any:
-    return forward(known, linear)

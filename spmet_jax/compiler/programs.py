@@ -16,8 +16,8 @@ from spmet_jax.derivatives import sparse_jvp
 
 _ELEMENTWISE_NAMES = """
     abs add add_any and ceil clamp convert_element_type copy cosh div eq exp expm1 floor ge gt integer_pow
-    is_finite le log log1p logistic lt max min mul ne neg not optimization_barrier or pow rem rsqrt select_n
-    sign sinh sqrt square stop_gradient stored sub tanh
+    is_finite le log log1p logistic lt max min mul ne neg not one_minus_square optimization_barrier or pow
+    rem rsqrt select_n sign sinh sqrt square stop_gradient stored sub tanh
 """
 ELEMENTWISE = frozenset(_ELEMENTWISE_NAMES.split())
 # No callbacks, sorts, scatters or matrix products.
@@ -80,11 +80,15 @@ def _total(parts: Sequence[Measure]) -> Measure:
 
 def is_one_window(equation: JaxprEqn) -> bool:
     """Whether it is a scatter or a gather that `jax.vmap` made of a slice at an index shared by the batch."""
-    if equation.primitive.name not in ("scatter", "gather") or equation.invars[1].aval.ndim != 1:
+    name, types = (
+        equation.primitive.name,
+        list[Any](each.aval for each in (*equation.invars, *equation.outvars)),
+    )
+    if name not in ("scatter", "gather"):
         return False
-    window = equation.invars[2] if equation.primitive.name == "scatter" else equation.outvars[0]
+    whole, index, window = types[:3]
     clips = equation.params["mode"] in (lax.GatherScatterMode.CLIP, lax.GatherScatterMode.PROMISE_IN_BOUNDS)
-    return clips and window.aval.ndim == equation.invars[0].aval.ndim
+    return clips and index.ndim == 1 and window.ndim == whole.ndim
 
 
 def as_slice(equation: JaxprEqn, operands: Sequence[Any], order: int = 1) -> jax.Array:
@@ -127,10 +131,16 @@ def scan_counts(equation: JaxprEqn) -> tuple[int, int]:
     return unstacked(equation.invars, equation.params["jaxpr"].in_avals) - carried, carried
 
 
+def traced(function: Callable[..., Any], *arguments: Any) -> tuple[Jaxpr, list[Any], Callable[[Any], Any]]:
+    """A program without constants, its inputs, and what gives its results the function's form."""
+    closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+    jaxpr = closed.jaxpr.replace(constvars=[], invars=[*closed.jaxpr.constvars, *closed.jaxpr.invars])
+    formed = functools.partial(jax.tree.unflatten, jax.tree.structure(shapes))
+    return jaxpr, [*closed.consts, *jax.tree.leaves(arguments)], formed
+
+
 def evaluate(jaxpr: Jaxpr, *inputs: Any) -> list[Any]:
-    """Its constants come first."""
-    count = len(jaxpr.constvars)
-    return jax.core.eval_jaxpr(jaxpr, inputs[:count], *inputs[count:])
+    return jax.core.eval_jaxpr(jaxpr, [], *inputs)
 
 
 def apply(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:

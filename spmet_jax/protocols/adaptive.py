@@ -52,7 +52,8 @@ def solve(
             the current and 0.02% of the capacity. Below 1e-5 it needs float64.
         solver: A Diffrax solver for the steps of constant current. By default `ModelStep`, which is far
             faster than any general one. An implicit one needs float64.
-        adjoint: A Diffrax adjoint. The default serves forward and reverse mode alike.
+        adjoint: A Diffrax adjoint. The default serves forward mode, reverse mode and `jax.hessian`. For
+            reverse mode over a derivative, give ``diffrax.DirectAdjoint()``.
         max_steps: The most that one stage may take. The default grows with the tolerance and a profile.
 
     Returns:

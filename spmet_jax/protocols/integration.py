@@ -78,7 +78,7 @@ def integrate(
             course.fault,
         )
         last, knots = solve_stage(first, setting)
-        if times is not None:
+        if times is not None and knots is not None:
             found = dense.with_stage(found, knots, times, course.clock, last.elapsed, course.stage)
         ending = jnp.where(last.ending == RUNNING, float(Ending.TOO_MANY_STEPS), last.ending)
         # A stage whose stop held from the start has switched nothing.

@@ -1,7 +1,7 @@
 """Reverse mode through one stage: its steps are taken again and kept, then differentiated from the last.
 
 Only a block of steps is kept at a time, with the start of every block. Most stages fit one block, and cost
-one more run. A longer one costs two.
+one extra forward run. A longer stage costs two.
 """
 
 import math
@@ -48,7 +48,12 @@ def pulled_back(
     start, unravel = ravel_pytree(_Step(first, zero + FIRST_STEP, zero))
 
     def place(number: jax.Array) -> jax.Array:
+        """The first `block - 1` rows hold the present block, and the rest each block's first step."""
         return jnp.where(number % block == 0, block - 1 + number // block, number % block - 1)
+
+    def is_running(number: jax.Array, now: Progress) -> jax.Array:
+        is_scheduled = schedule is None or jnp.isfinite(row_of(schedule.proposed, number))
+        return eqxi.unvmap_any((now.ending == RUNNING) & is_scheduled)
 
     def again(carry: Any) -> Any:
         number, now, proposed, rows = carry
@@ -82,13 +87,13 @@ def pulled_back(
         begin, end, cotangents, rows = carry
         step = unravel(row_of(rows, place(begin)))
         reached, *_, rows = jax.lax.while_loop(
-            lambda carry: (carry[0] < end) & eqxi.unvmap_any(carry[1].ending == RUNNING),
+            lambda carry: (carry[0] < end) & is_running(*carry[:2]),
             again,
             (begin, step.before, step.proposed, rows),
         )
-        end = jnp.maximum(reached - 1, 0) // block * block
-        cotangents = jax.lax.while_loop(lambda carry: carry[0] > end, back, (reached, cotangents, rows))[1]
-        return end - block, end, cotangents, rows
+        begun = jnp.maximum(reached - 1, 0) // block * block
+        cotangents = jax.lax.while_loop(lambda carry: carry[0] > begun, back, (reached, cotangents, rows))[1]
+        return begun - block, begun, cotangents, rows
 
     rows = jnp.broadcast_to(batch_last(start), (block + most // block, len(start)))
     cotangents = of_last, jax.tree.map(jnp.zeros_like, moving)

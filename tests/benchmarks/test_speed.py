@@ -1,8 +1,8 @@
 """The speed benchmark at a tiny size. It must run and compare like with like; no time is judged."""
 
 import json
+import sys
 import time
-from types import SimpleNamespace
 
 import jax
 import pytest
@@ -68,21 +68,17 @@ def test_a_cpu_is_not_passed_off_as_an_accelerator(tmp_path, monkeypatch):
     assert not any(tmp_path.iterdir())
 
 
-def test_an_accelerators_measurement_outlives_a_failure_and_keeps_to_its_time(tmp_path, monkeypatch):
-    now = [0.0]
-    monkeypatch.setattr(accelerator, "time", SimpleNamespace(perf_counter=lambda: now[0]))
-
+def test_an_accelerators_measurement_outlives_a_failure_and_marks_what_is_left(tmp_path):
     def fails(work):
-        raise jax.errors.JaxRuntimeError(f"Out of memory in {tmp_path}")
+        raise RuntimeError(f"Out of memory in {tmp_path}")
 
-    def is_slow(work):
-        now[0] += 400
-        return accelerator.agreement(work)
-
-    accelerator.measure({"a": fails, "b": is_slow, "c": pytest.fail}, TINY, tmp_path / "speed.json", 480)
-    text = (tmp_path / "speed.json").read_text()
+    with pytest.raises(SystemExit):
+        accelerator.measure(
+            {"a": fails, "b": accelerator.agreement, "c": sys.exit}, TINY, tmp_path / "gpu.json"
+        )
+    text = (tmp_path / "gpu.json").read_text()
     a, b, c = (json.loads(text)[name]["facts"] for name in "abc")
-    assert (a, c) == ({"failure": "JaxRuntimeError"}, {"failure": "not begun, for lack of time"})
+    assert (a, c) == ({"failure": "RuntimeError"}, {"failure": "not finished"})
     assert b["most_voltage_difference_mv"] == 0
     assert str(tmp_path) not in text
 

@@ -7,12 +7,16 @@ from spmet_jax.compiler.layout import column_major
 
 
 def many_operations(matrix, key):
-    vector = batch_last(matrix.sum(axis=0)) + jax.random.uniform(key, (4,))
+    vector = batch_last(matrix.sum(axis=0)) * np.arange(1.0, 5.0) + jax.random.uniform(key, (4,))
     shrunk = jax.lax.while_loop(lambda x: x.max() > 0.1, lambda x: x / 2, vector)
     _, rows = jax.lax.scan(lambda carry, row: (carry + row, carry * row), shrunk, matrix, reverse=True)
     solved = jax.lax.custom_linear_solve(
         lambda x: vector * x, shrunk, lambda _, b: b / vector, symmetric=True
     )
+    table = jax.lax.fori_loop(
+        0, 2, lambda at, rows: jax.lax.dynamic_update_index_in_dim(rows, rows[at] * vector, at + 1, 0), rows
+    )
+    rows = rows + table + jnp.stack(jnp.split(solved, 2)[::-1]).reshape(1, 4)
     return jnp.concatenate([jnp.pad(rows.T[::2], ((1, 0), (0, 0))).min(axis=1), jnp.sort(matrix @ solved)])
 
 

@@ -11,6 +11,7 @@ VALUES = np.random.default_rng(0).uniform(0.5, 2, (6, 800)).astype(np.float32)
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
+    monkeypatch.setattr(pieces, "_IS_WORTH_IT", True)
     monkeypatch.setattr(pieces, "_LARGE", 4)
     monkeypatch.setattr(pieces, "_PIECE", 3)
 
