@@ -68,7 +68,7 @@ CONVERGED = Rival(peer.Setting("idaklu", (20, 5, 20), 12, 1e-6), "legacy")
 CANDIDATES = (
     *(
         Rival(peer.Setting(solver, volumes, radial, 1e-3), mode, few)
-        for volumes, radial in (((2, 2, 2), 3), ((3, 2, 3), 4), ((5, 2, 5), 5))
+        for volumes, radial in (((3, 2, 3), 3), ((3, 2, 3), 4), ((5, 2, 5), 5))
         for solver, mode, few in (("idaklu", "legacy", False), ("diffsol", "unified", True))
     ),
     Rival(peer.Setting("idaklu", (3, 2, 3), 4, 1e-2), "legacy"),
@@ -203,5 +203,7 @@ def _experiment(
             ends.append(time.perf_counter())
 
     solution = simulation.solve(save_at_cycles=[cycles], calc_esoh=False, callbacks=[Clock()])
+    if len(ends) < cycles:  # its solver gave up
+        return np.inf, np.inf, np.inf
     charge = solution.cycles[cycles - 1].steps[3][passed].entries
     return AMP_HOUR * (charge[-1] - charge[0]), (ends[-1] - ends[0]) * cycles / (cycles - 1), ends[0] - begun

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 from jax.interpreters import mlir
 from jax.interpreters.partial_eval import dce_jaxpr
 
@@ -56,7 +56,9 @@ def in_pieces(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def is_large(jaxpr: Jaxpr) -> bool:
-    return _IS_WORTH_IT and measure_all(jaxpr).loops > _LARGE and not jaxpr.effects
+    """A large `while` stays whole: in pieces, XLA can neither prune its carry nor update it in place."""
+    found = measure_all(jaxpr)
+    return _IS_WORTH_IT and found.largest_while <= _LARGE < found.loops and not jaxpr.effects
 
 
 def cut(jaxpr: Jaxpr, *inputs: Any) -> list[Any]:
@@ -142,7 +144,7 @@ def _flatten(
 
 
 def _fits(equation: JaxprEqn, most: int) -> bool:
-    loops, is_plain, reduction = measure(equation)
+    loops, is_plain, reduction, _ = measure(equation)
     return loops <= most and is_plain and reduction <= _LONGEST_REDUCTION
 
 
@@ -166,18 +168,11 @@ def _unmerged(witness: jax.Array) -> jax.Array:
 
 
 def _outside(equation: JaxprEqn, operands: list[Any], witness: jax.Array) -> tuple[list[Any], jax.Array]:
-    """A large loop or branch, with its inside in pieces; or whatever no kernel can hold."""
+    """A large scan or branch, with its inside in pieces; or whatever no kernel can hold."""
     name, params = equation.primitive.name, equation.params
     if name == "cond":
         branches = [functools.partial(_run, each) for each in params["branches"]]
         return lax.switch(operands[0], branches, operands[1:], witness)
-    if name == "while" and not params["cond_jaxpr"].out_avals[0].shape:
-        a, b = params["cond_nconsts"], params["body_nconsts"]
-        return lax.while_loop(
-            lambda carry: jaxpr_as_fun(params["cond_jaxpr"])(*operands[:a], *carry[0])[0],
-            lambda carry: _run(params["body_jaxpr"], [*operands[a : a + b], *carry[0]], _unmerged(carry[1])),
-            (operands[a + b :], witness),
-        )
     if name == "scan":
         a, b = scan_counts(equation)
 

@@ -56,6 +56,7 @@ class Measure(NamedTuple):
     loops: int  # operations on arrays, each of which is compiled as a loop
     is_plain: bool  # whether a kernel can hold it
     longest_reduction: int  # elements
+    largest_while: int  # loops
 
 
 def measure(equation: JaxprEqn) -> Measure:
@@ -63,19 +64,20 @@ def measure(equation: JaxprEqn) -> Measure:
     sizes = [getattr(each.aval, "size", 1) for each in (*equation.invars, *equation.outvars)]
     longest = max(sizes, default=1)
     is_plain = name in _PLAIN or is_one_window(equation)
-    own = Measure(int(longest > 1), is_plain, longest if name.startswith(("reduce", "cum")) else 0)
-    return _total([own, *inner])
+    own = Measure(int(longest > 1), is_plain, longest if name.startswith(("reduce", "cum")) else 0, 0)
+    whole = _total([own, *inner])
+    return whole._replace(largest_while=whole.loops) if name == "while" else whole
 
 
 def measure_all(jaxpr: Jaxpr) -> Measure:
     if jaxpr not in _measures:
-        _measures[jaxpr] = _total([Measure(0, True, 0), *map(measure, jaxpr.eqns)])
+        _measures[jaxpr] = _total([Measure(0, True, 0, 0), *map(measure, jaxpr.eqns)])
     return _measures[jaxpr]
 
 
 def _total(parts: Sequence[Measure]) -> Measure:
-    loops, are_plain, reductions = zip(*parts, strict=True)
-    return Measure(sum(loops), all(are_plain), max(reductions))
+    loops, are_plain, reductions, whiles = zip(*parts, strict=True)
+    return Measure(sum(loops), all(are_plain), max(reductions), max(whiles))
 
 
 def is_one_window(equation: JaxprEqn) -> bool:

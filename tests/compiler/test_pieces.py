@@ -12,7 +12,7 @@ VALUES = np.random.default_rng(0).uniform(0.5, 2, (6, 800)).astype(np.float32)
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
     monkeypatch.setattr(pieces, "_IS_WORTH_IT", True)
-    monkeypatch.setattr(pieces, "_LARGE", 4)
+    monkeypatch.setattr(pieces, "_LARGE", 8)
     monkeypatch.setattr(pieces, "_PIECE", 3)
 
 
@@ -44,9 +44,20 @@ def test_a_program_is_cut_into_kernels_and_its_results_are_unchanged():
     )
 
 
+def test_a_program_with_a_large_while_loop_stays_whole():
+    def repeated(rows):
+        return lax.while_loop(
+            lambda c: c[0] < 2, lambda c: (c[0] + 1, awkward(rows)[0][0] + c[1]), (0, rows[0])
+        )
+
+    assert "small_call" not in jax.jit(in_pieces(repeated)).lower(VALUES).as_text()
+
+
 def test_a_transformation_or_another_platform_takes_the_whole_program():
     def smooth(rows):
-        return lax.scan(lambda x, row: (jnp.tanh(x * row + 1) / row - x, x[2]), rows[0], rows)[1].sum()
+        return lax.scan(
+            lambda x, row: (jnp.tanh(x * row + 1) / row - jnp.exp(-x * x) / 2, x[2]), rows[0], rows
+        )[1].sum()
 
     for transform, argument in ((jax.grad, VALUES), (jax.vmap, VALUES.reshape(2, 3, -1))):
         lowered = jax.jit(transform(in_pieces(smooth))).lower(argument)
