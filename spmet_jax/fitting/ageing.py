@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from spmet_jax.fitting.cycling import loss_names
+from spmet_jax.cells.cycling import loss_names
 from spmet_jax.cells.paths import parameters as parameters_of
 from spmet_jax.cells.paths import with_parameters
 from spmet_jax.errors import InputError

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.fitting.cycling import Legs, cycled, loss_names
+from spmet_jax.cells.cycling import Legs, cycled, loss_names
 from spmet_jax.cells.storage import in_storage
 from spmet_jax.cells.wear import Wear, health, material_lost
 from spmet_jax.errors import InputError, ModelWarning
