@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
-from spmet_jax.compiler.hints import stored
+from spmet_jax.compiler.hints import batch_last, stored
 from spmet_jax.compiler.programs import (
     ELEMENTWISE,
     apply,
@@ -40,8 +40,10 @@ def column_major(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def transformed(*arguments: Any) -> Any:
         jaxpr, inputs, formed = traced(function, *arguments)
-        run = _transposed if any(map(is_batch_last, equations(jaxpr))) else evaluate
-        return formed(run(jaxpr, *inputs))
+        if not any(map(is_batch_last, equations(jaxpr))):
+            return formed(evaluate(jaxpr, *inputs))
+        results = _transposed(jaxpr, *inputs)
+        return formed([*map(batch_last, results[:1]), *results[1:]])  # the mark stays, for `in_pieces`
 
     return transformed
 

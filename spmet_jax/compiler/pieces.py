@@ -22,7 +22,9 @@ from spmet_jax.compiler.options import ONE_KERNEL
 from spmet_jax.compiler.programs import (
     apply,
     callee,
+    equations,
     evaluate,
+    is_batch_last,
     measure,
     measure_all,
     primitive_for,
@@ -56,9 +58,13 @@ def in_pieces(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def is_large(jaxpr: Jaxpr) -> bool:
-    """A large `while` stays whole: in pieces, XLA can neither prune its carry nor update it in place."""
+    """Whether it is worth cutting. That was measured only for steps on short arrays, as the DFN's are.
+
+    A large `while` stays whole: in pieces, XLA can neither prune its carry nor update it in place.
+    """
     found = measure_all(jaxpr)
-    return _IS_WORTH_IT and found.largest_while <= _LARGE < found.loops and not jaxpr.effects
+    suits = not jaxpr.effects and any(map(is_batch_last, equations(jaxpr)))
+    return _IS_WORTH_IT and suits and found.largest_while <= _LARGE < found.loops
 
 
 def cut(jaxpr: Jaxpr, *inputs: Any) -> list[Any]:

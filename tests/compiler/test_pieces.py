@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from jax import export, lax
 
-from spmet_jax.compiler import in_pieces, pieces
+from spmet_jax.compiler import batch_last, in_pieces, pieces
 
 VALUES = np.random.default_rng(0).uniform(0.5, 2, (6, 800)).astype(np.float32)
 
@@ -32,7 +32,7 @@ def awkward(rows):
         )
         return (value, kept.at[(5 * row[:2]).astype(int)].add(value[:2]), empty + 1), value[3]
 
-    return lax.scan(step, (rows[0], jnp.zeros(12), jnp.zeros(0)), rows)
+    return lax.scan(step, (batch_last(rows[0]), jnp.zeros(12), jnp.zeros(0)), rows)
 
 
 def test_a_program_is_cut_into_kernels_and_its_results_are_unchanged():
@@ -55,6 +55,7 @@ def test_a_program_with_a_large_while_loop_stays_whole():
 
 def test_a_transformation_or_another_platform_takes_the_whole_program():
     def smooth(rows):
+        rows = batch_last(rows)
         return lax.scan(
             lambda x, row: (jnp.tanh(x * row + 1) / row - jnp.exp(-x * x) / 2, x[2]), rows[0], rows
         )[1].sum()
