@@ -1,5 +1,3 @@
-import pytest
-
 import spmet_jax as sj
 from spmet_jax.fitting.replay import replay, rms
 from spmet_jax.measured.beginning import find_beginning
@@ -14,10 +12,3 @@ def test_the_shipped_cell_follows_all_ten_logs(shared_data):
     assert len(errors) == 10
     assert max(errors) < 0.03
     assert "Widanage" in cell.provenance.description
-
-
-@pytest.mark.slow
-def test_fitting_the_ten_logs_afresh_brings_each_within_the_aim(shared_data):
-    logs = [sj.read_log(path) for path in sorted(shared_data.glob("lgm50/LGM50_*.csv"))]
-    done = sj.fit(sj.load_cell("lgm50"), logs)
-    assert max(rms(each.after.voltage_error) for each in done.comparisons) < 0.03

@@ -11,7 +11,7 @@ import pytest
 
 import spmet_jax as sj
 from spmet_jax.cells.paths import parameters, with_parameters
-from spmet_jax.fitting.replay import replay
+from spmet_jax.fitting.replay import replay, rms
 from spmet_jax.formats import bdf
 from spmet_jax.formats.logs import Log
 from spmet_jax.measured.beginning import find_beginning
@@ -143,3 +143,11 @@ def test_storage_tables_do_not_mix_with_logs_or_with_conditions_they_lack(spmet,
     assert "no storage test was kept at that" in spmet("fit", table, "--hold-out", "60%", *out).stderr
     assert "no storage test to fit" in spmet("fit", table, "--hold-out", "50%", *out).stderr
     assert spmet("inspect", table, "--json").json["series"][0]["last_loss"] == pytest.approx(0.02)
+
+
+# Files with many tests are run first, and this one takes too long to be left until last.
+@pytest.mark.slow
+def test_fitting_the_ten_logs_afresh_brings_each_within_the_aim(shared_data):
+    logs = [sj.read_log(path) for path in sorted(shared_data.glob("lgm50/LGM50_*.csv"))]
+    done = sj.fit(sj.load_cell("lgm50"), logs)
+    assert max(rms(each.after.voltage_error) for each in done.comparisons) < 0.03
