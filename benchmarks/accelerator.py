@@ -9,7 +9,6 @@ import argparse
 import functools
 import json
 import os
-import sys
 import tempfile
 import threading
 import time
@@ -24,6 +23,7 @@ import numpy as np
 import spmet_jax as sj
 from benchmarks.speed import ours
 from benchmarks.speed.showing import machine, print_tables
+from benchmarks.speed.starting import prepare_jax, run_command
 from benchmarks.speed.timing import Entry, cost_ratio, take_turns
 from benchmarks.speed.workload import DT, Workload, currents, start
 from spmet_agents import load_config, train
@@ -116,9 +116,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--minutes", type=float, default=MINUTES, help="the time that it may take")
     parser.add_argument("--cpu", action="store_true", help="run even where there is no accelerator")
     options = parser.parse_args(arguments)
-    sj.tune_cpu()
-    if jax.default_backend() == "cpu" and not options.cpu:
-        raise sj.InputError("JAX finds no GPU or TPU, so this would measure the CPU. Check the driver.")
+    prepare_jax(needs_accelerator=not options.cpu)
     jax.config.update("jax_enable_compilation_cache", False)  # so that compile times are real
     options.out.parent.mkdir(parents=True, exist_ok=True)
     chosen = {name: part for name, part in parts(WORK).items() if name in (options.only or [name])}
@@ -151,8 +149,4 @@ def _timed(work: Workload, *entries: Entry) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except sj.InputError as error:
-        output.report_error(str(error), as_json=False)
-        sys.exit(output.EXIT_BAD_INPUT)
+    run_command(main)

@@ -2,20 +2,18 @@
 
 import argparse
 import json
-import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 
-import spmet_jax as sj
 from benchmarks.speed import against_peer, alone, compiling, cycling, dfn, figure, limit, reading, roots
 from benchmarks.speed.showing import machine, print_tables
+from benchmarks.speed.starting import prepare_jax, run_command
 from benchmarks.speed.workload import Workload
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.peer import import_pybamm
-from spmet_scripts import output
 
 PARTS: dict[str, Callable[[Workload], dict[str, Any]]] = {
     "charges": against_peer.constant_current,
@@ -47,9 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("--out", type=Path, default=Path("runs/speed"), help="the folder for the results")
     options = parser.parse_args(arguments)
-    sj.tune_cpu()
-    if options.accelerator and jax.default_backend() == "cpu":
-        raise sj.InputError("JAX finds no GPU or TPU, so this would measure the CPU. Check the driver.")
+    prepare_jax(needs_accelerator=options.accelerator)
     parts = options.only or (ON_AN_ACCELERATOR if options.accelerator else PARTS)
     if {"charges", "closed-loop", "dfn", "dfn-closed-loop", "cycling"} & set(parts):
         import_pybamm()
@@ -71,8 +67,4 @@ def save(results: dict[str, Any], folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except sj.InputError as error:
-        output.report_error(str(error), as_json=False)
-        sys.exit(output.EXIT_BAD_INPUT)
+    run_command(main)

@@ -1,16 +1,11 @@
 """Three races with PyBaMM: a batch of charges, one charge, and a closed loop."""
 
-import contextlib
 import dataclasses
-import multiprocessing
-import os
 import shutil
 import statistics
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
-from unittest import mock
 
 import jax
 import numpy as np
@@ -145,10 +140,7 @@ def closed_loop(
     checked = spread(cores, work.cells)
     levels = currents(cell, work.cells)[checked]
 
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(mock.patch.dict(os.environ, JAX_PLATFORMS="cpu"))  # or each worker takes a GPU
-        spawn = multiprocessing.get_context("spawn")
-        workers = [stack.enter_context(ProcessPoolExecutor(1, spawn)) for _ in levels]
+    with peer.workers(len(levels)) as workers:
 
         def stepped(setting: peer.Setting, steps: int = work.steps) -> np.ndarray:
             jobs = [

@@ -6,16 +6,11 @@ and only entries within 0.1 points get a ratio. PyBaMM cycles one cell on each c
 compared. Its time leaves out its set-up.
 """
 
-import contextlib
 import dataclasses
 import functools
-import multiprocessing
-import os
 import time
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
-from unittest import mock
 
 import jax
 import numpy as np
@@ -91,10 +86,7 @@ def against_experiment(work: Workload, candidates: Sequence[Rival] = CANDIDATES)
         "coarse": _ours(dataclasses.replace(work, mesh=COARSE[0]), "spmet-jax, coarse", tolerance=COARSE[1]),
         "skipping": _ours(work, "spmet-jax, skipping", skip=TOLERANCE_POINTS / 100),
     }
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(mock.patch.dict(os.environ, JAX_PLATFORMS="cpu"))  # or each worker takes a GPU
-        spawn = multiprocessing.get_context("spawn")
-        workers = [stack.enter_context(ProcessPoolExecutor(1, spawn)) for _ in checked]
+    with peer.workers(len(checked)) as workers:
 
         def cycled(rival: Rival, cycles: int) -> np.ndarray:
             """For each cell: the last discharge, the seconds of cycling, and those of the set-up."""

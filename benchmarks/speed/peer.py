@@ -1,8 +1,14 @@
 """The same jobs in PyBaMM's SPMe or DFN, in each of the configurations that might be its fastest."""
 
+import contextlib
+import multiprocessing
+import os
 import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -117,6 +123,15 @@ def charges(
         solutions = peer.charges(currents, times)
     cell_steps = len(currents) * (len(times) - 1)
     return Entry(str(setting), lambda: peer.charges(currents, times), cell_steps, setup, risen()), solutions
+
+
+@contextlib.contextmanager
+def workers(count: int) -> Iterator[list[ProcessPoolExecutor]]:
+    """One process each, for the jobs in which PyBaMM is mostly Python."""
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(mock.patch.dict(os.environ, JAX_PLATFORMS="cpu"))  # or each worker takes a GPU
+        spawn = multiprocessing.get_context("spawn")
+        yield [stack.enter_context(ProcessPoolExecutor(1, spawn)) for _ in range(count)]
 
 
 _steppers: dict[Setting, Peer] = {}  # of this worker process
