@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 from scipy.optimize import curve_fit
 
 import spmet_jax as sj
-from spmet_jax.cells.cycling import loss_names
+from spmet_jax.fitting.cycling import loss_names
 from spmet_jax.fitting.ageing_scores import cycling_error
-from spmet_jax.fitting.ageing_tests import Cycled
+from spmet_jax.fitting.ageing_tests import cycling_model
 from spmet_jax.formats.cycling import is_cycling
 from spmet_jax.measured.cycling import CyclingTest
 from spmet_scripts import output, runtime
@@ -54,10 +53,10 @@ def _power_law(seen: Sequence[CyclingTest], wanted: Sequence[CyclingTest]) -> li
 def steps(source: str, tests: Sequence[CyclingTest]) -> None:
     """Against shorter steps, both within a cycle and from cycle to cycle."""
     cell = sj.load_cell(source)
-    fine = jax.jit(jax.vmap(lambda row: row.predict(cell, _REFINE)))(Cycled.of(tests, _REFINE))
+    fine = cycling_model(cell, tests, _REFINE)(cell)
     usual, rows = sj.simulate_cycling(cell, tests), []
     for index, name in enumerate(loss_names(cell)):
-        parts = zip(tests, usual, np.asarray(fine), strict=True)
+        parts = zip(tests, usual, fine, strict=True)
         errors = 100 * np.concatenate(
             [(own[name] - row[index, : len(t.time)])[t.in_life] for t, own, row in parts]
         )

@@ -225,15 +225,19 @@ def _describe_cycling(file: str, source: str) -> _Description:
             }
             | cycle
             | {"check_ups": len(test.time), "duration_s": test.time[-1], "throughput_ah": passed}
+            | {"charge_steps": test.charge_steps, "cycles": None if test.cycles is None else test.cycles[-1]}
             | {"last_loss": lost, "measured": list(test.losses)}
         )
-        rates = "{charge_rate:g}C in, {discharge_rate:g}C out".format(**cycle)
+        rates = "".join(f"{rate:g}C to {soc:.0%}, " for rate, soc in test.charge_steps)
+        rates += "{charge_rate:g}C in, {discharge_rate:g}C out".format(**cycle)
         rates += f", held to {test.cycle.hold_until:g}C" * (test.cycle.hold_until < test.cycle.charge_rate)
-        shown = len(test.time), f"{test.time[-1] / DAY:.0f}", f"{passed:,.0f}", f"{lost:.1%}"
+        use = f"{passed:,.0f}" if test.cycles is None else f"{test.cycles[-1]:,.0f}"
+        shown = len(test.time), f"{test.time[-1] / DAY:.0f}" if test.time.any() else None, use, f"{lost:.1%}"
         rows.append([test.cell[:20], test.cycle.description, rates, *shown])
     conditions = len({test.condition for test in tests})
+    unit = "Ah" if tests[0].cycles is None else "Cycles"
     return {"kind": "cycling", "tests": entries}, [
-        output.table(["Cell", "Cycled at", "Rates", "Check-ups", "Days", "Ah", "Lost"], rows),
+        output.table(["Cell", "Cycled at", "Rates", "Check-ups", "Days", unit, "Lost"], rows),
         f"Conditions: {conditions}. Losses measured: {', '.join(tests[0].losses)[:300]}.",
     ]
 

@@ -32,7 +32,7 @@ def save_cycling(
         for test, model in zip(tests, predicted, strict=True):
             if (panel := panels.get(test.condition)) is None:
                 continue
-            passed = np.r_[0.0, test.throughput] / AMP_HOUR / 1e3
+            passed = np.r_[0.0, test.use] / (AMP_HOUR * 1e3 if test.cycles is None else 1)
             for name in (name for name in _COLOURS if name in test.losses and name in model):
                 scale, label = (25, "Silicon ÷ 4") if name == "silicon" else (100, name.capitalize())
                 size, colour = 4 if name == "capacity" else 2, _COLOURS[name]
@@ -46,7 +46,8 @@ def save_cycling(
         for panel in panels.values():
             panel.axhline(100 * END_OF_TEST, color=plotting.COLOURS["limit"], lw=0.6, ls=":")
         axes[0, 0].set_ylim(-2, min(axes[0, 0].get_ylim()[1], 160 * END_OF_TEST))
-        figure.supxlabel("Throughput, kAh", fontsize=9)
+        uses = dict.fromkeys("Throughput, kAh" if test.cycles is None else "Cycles" for test in tests)
+        figure.supxlabel(" or ".join(uses), fontsize=9)
         figure.supylabel("Lost, %", fontsize=9)
         cut = f"; the first {_MOST_PANELS} of {len(conditions)} conditions" * (len(conditions) > _MOST_PANELS)
         title = f"Marks are measured and lines are the model{cut}"

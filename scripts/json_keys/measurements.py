@@ -119,7 +119,8 @@ INSPECT = (
         {
             "tests": "For each test, its `cell`, `condition`, `temperature_c`, `soc_low` and `soc_high`; the "
             "C-rates `charge_rate`, `discharge_rate` and `hold_until`; `check_ups`, `duration_s`, "
-            "`throughput_ah` and `last_loss`; and which losses were `measured`."
+            "`throughput_ah`, `cycles` and `last_loss`; any `charge_steps`, each a C-rate and an SOC; "
+            "and which losses were `measured`."
         },
     ),
     Section(

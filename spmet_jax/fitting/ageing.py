@@ -1,4 +1,4 @@
-"""Calibrate a cell's ageing to storage and cycling tests together, with the derivatives of their years."""
+"""Calibrate a cell's ageing to storage and cycling tests together."""
 
 import dataclasses
 import functools
@@ -6,15 +6,22 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.cells.cycling import loss_names
+from spmet_jax.fitting.cycling import loss_names
 from spmet_jax.cells.paths import parameters as parameters_of
 from spmet_jax.cells.paths import with_parameters
 from spmet_jax.errors import InputError
 from spmet_jax.fitting import gauss_newton
 from spmet_jax.fitting.ageing_laws import Law, cycling_laws, storage_laws, with_laws
-from spmet_jax.fitting.ageing_tests import Cycled, Stored, check_cycling, predict_storage, simulate_cycling
+from spmet_jax.fitting.ageing_tests import (
+    Stored,
+    check_cycling,
+    cycling_model,
+    predict_storage,
+    simulate_cycling,
+)
 from spmet_jax.fitting.parameters import Parameter, choose
 from spmet_jax.fitting.uncertainty import Estimate, covariance, draws, estimate, jackknife
 from spmet_jax.measured.cycling import CyclingTest
@@ -29,6 +36,7 @@ _POINT = 0.01  # an error of one point of capacity counts as 1, and so does one 
 _LITHIUM_SCATTER, _MATERIAL_SCATTER, _SECOND_MATERIAL_SCATTER = 2.5, 4.0, 6.0
 _MOST_ACTIVATION_ENERGY = 120e3  # J/mol. The least is 0: measured fade can hardly depend on temperature
 _LEAST_FOR_JACKKNIFE = 4  # cycling conditions
+_NUDGE = 0.05  # of z, which moves a loss far more than the jitter of adaptive steps
 _SETS = ("default", "storage", "cycling")
 
 
@@ -177,12 +185,15 @@ def _search(
     progress: Callable[[int], None],
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """z, its covariance, and whether the search converged."""
-    batches = ([Stored.of(stored)] if stored else []) + ([Cycled.of(worked)] if worked else [])
+    rows = Stored.of(stored) if stored else None
+    cycled = cycling_model(cell, worked) if worked else None
     conditions, targets, weights = _measured(cell, stored, worked, unseen)
     used = weights > 0
 
     def linearise(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        results = [_differentiated(chosen)(batch, z, cell) for batch in batches]
+        results = [] if rows is None else [_differentiated(chosen)(rows, z, cell)]
+        if cycled is not None:
+            results.append(_differenced(lambda at: cycled(_moved(cell, chosen, at, np)), z, chosen))
         slopes, values = (_as_rows(each, used.shape[1]) for each in zip(*results, strict=True))
         errors = np.where(used, weights * (values - targets), 0.0)
         return errors, np.where(used[..., None], weights[..., None] * slopes, 0.0)
@@ -201,14 +212,30 @@ def _search(
     return z, covariance(errors[..., None], slopes[..., None, :], pull), converged
 
 
+def _moved(cell: Cell, chosen: Sequence[Parameter], z: Any, library: Any) -> Cell:
+    return with_parameters(
+        cell, {each.path: each.value(at, library) for each, at in zip(chosen, z, strict=True)}
+    )
+
+
 @functools.lru_cache(maxsize=4)
 def _differentiated(chosen: tuple[Parameter, ...]) -> Callable[..., Any]:
-    def predict(z: jax.Array, row: Stored | Cycled, cell: Cell) -> tuple[jax.Array, jax.Array]:
-        moved = with_parameters(cell, {each.path: each.value(at) for each, at in zip(chosen, z, strict=True)})
-        losses = row.predict(moved)
-        return losses, losses
+    def predict(z: jax.Array, row: Stored, cell: Cell) -> tuple[jax.Array, jax.Array]:
+        return (row.predict(_moved(cell, chosen, z, jnp)),) * 2
 
     return batched(lambda row, z, cell: jax.jacfwd(predict, has_aux=True)(z, row, cell), (0, None, None))
+
+
+def _differenced(
+    predict: Callable[[np.ndarray], np.ndarray], z: np.ndarray, chosen: Sequence[Parameter]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Slopes and values. Forward mode through the cycles runs no faster, and compiles for minutes."""
+    values = predict(z)
+    nudges = [
+        _NUDGE if at + _NUDGE < each.z_bounds[1] else -_NUDGE for each, at in zip(chosen, z, strict=True)
+    ]
+    slopes = [(predict(z + change) - values) / change.sum() for change in np.diag(nudges)]
+    return np.stack(slopes, axis=-1), values
 
 
 def _as_rows(batches: Sequence[jax.Array], width: int) -> np.ndarray:

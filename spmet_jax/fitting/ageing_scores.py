@@ -36,14 +36,16 @@ def cycling_error(
 
 
 def rank_correlation(tests: Sequence[CyclingTest], predicted: Predicted) -> float | None:
-    """Spearman's, of each condition's mean loss of capacity at the most throughput that all reached."""
+    """Spearman's, of each condition's mean loss of capacity at the most use that all reached."""
     from scipy.stats import spearmanr
 
-    common = min(test.throughput[-1] for test in tests)
+    if len({test.cycles is None for test in tests}) > 1:
+        return None
+    common = min(test.use[-1] for test in tests)
 
     def at_common(test: CyclingTest, loss: np.ndarray) -> float:
         known = np.isfinite(loss)
-        return float(np.interp(common, np.r_[0.0, test.throughput[known]], np.r_[0.0, loss[known]]))
+        return float(np.interp(common, np.r_[0.0, test.use[known]], np.r_[0.0, loss[known]]))
 
     pairs: dict[str, list[tuple[float, float]]] = {}
     for test, model in zip(tests, predicted, strict=True):

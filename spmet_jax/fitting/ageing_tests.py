@@ -1,22 +1,27 @@
 """Storage and cycling tests in batches, and what a cell predicts for them."""
 
+import dataclasses
+import functools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.cells.cycling import Legs, cycled, loss_names
+from spmet_jax.fitting.cycling import Legs, charge_steps, cycled, loss_names, rested
 from spmet_jax.cells.storage import in_storage
 from spmet_jax.cells.wear import Wear, health, material_lost
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.measured.cycling import Cycle, CyclingTest
 from spmet_jax.measured.storage import StorageSeries
-from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.mechanisms.checks import check_mechanisms
+from spmet_jax.solver.arrays import on_device
 from spmet_jax.solver.batch import batched
+
+_SETTLING_CYCLES = 20  # a slow material and its hysteresis take many to repeat themselves
 
 
 class Stored(NamedTuple):
@@ -45,23 +50,33 @@ class Stored(NamedTuple):
         return jax.vmap(loss, axis_size=len(self.time))(wear)[None]
 
 
-class Cycled(NamedTuple):
-    """Tests as rows."""
+def cycling_model(cell: Cell, tests: Sequence[CyclingTest], refine: int = 1) -> Callable[[Cell], np.ndarray]:
+    """From that cell, with any parameters of ageing, to its losses by test, `loss_names` and check-up."""
+    cycles, steps = Cycle(*np.array([each.cycle for each in tests]).T), charge_steps(tests)
+    legs = Legs.of(tests, refine)
 
-    cycle: Any  # a `Cycle` of arrays
-    legs: Legs
+    def run(cell: Cell, legs: Legs, start: Any) -> Any:
+        # With no names, a cell that was fitted compiles nothing again.
+        cell = on_device(dataclasses.replace(cell, provenance=Provenance()))
+        return _cycled(refine)(cell, cycles, steps, legs, jax.device_get(start))
 
-    @staticmethod
-    def of(tests: Sequence[CyclingTest], refine: int = 1) -> "Cycled":
-        legs = Legs.between([each.time for each in tests], [each.throughput for each in tests], refine)
-        return Cycled(Cycle(*np.array([each.cycle for each in tests]).T), legs)
+    start = _rested(on_device(cell), cycles)
+    for _ in range(-(-_SETTLING_CYCLES * refine // legs.time.shape[1])):
+        start = run(cell, jax.tree.map(np.zeros_like, legs), start)[1]
 
-    def predict(self, cell: Cell, refine: int = 1) -> jax.Array:
-        """Of one row: each of `loss_names` at each check-up."""
-        lost = cycled(cell, self.cycle, self.legs, refine)
-        return jnp.stack([lost[name] for name in loss_names(cell)])
+    def predict(cell: Cell) -> np.ndarray:
+        lost = jax.device_get(run(cell, legs, start)[0])
+        return np.stack([lost[name] for name in loss_names(cell)], axis=1)
+
+    return predict
 
 
+@functools.cache
+def _cycled(refine: int) -> Callable[..., Any]:
+    return batched(functools.partial(cycled, refine=refine), (None, 0, 0, 0, 0))
+
+
+_rested = jax.jit(jax.vmap(rested, (None, 0)))
 _predict = batched(lambda rows, cell: rows.predict(cell), (0, None))
 
 
@@ -91,7 +106,7 @@ def simulate_cycling(cell: Cell, tests: Sequence[CyclingTest]) -> list[dict[str,
     check_cycling(cell, tests)
     if not tests:
         return []
-    losses = np.asarray(_predict(Cycled.of(tests), cell))
+    losses = cycling_model(cell, tests)(cell)
     return [
         dict(zip(loss_names(cell), row[:, : len(each.time)], strict=True))
         for row, each in zip(losses, tests, strict=True)

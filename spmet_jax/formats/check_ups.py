@@ -35,7 +35,7 @@ class Heading(NamedTuple):
     """A column that a table may have."""
 
     pattern: str  # on squeezed headings; a group is the unit
-    kind: Literal["temperature", "time", "soc", "loss", "capacity", "rate", "charge", "text"]
+    kind: Literal["temperature", "time", "soc", "loss", "capacity", "rate", "charge", "count", "text"]
     may_be_blank: bool = False
     least: float | None = None  # in place of the kind's own
 
@@ -205,6 +205,8 @@ def _in_si(
     """The values, and the range in which they must lie."""
     if kind == "capacity":
         return numbers, (np.finfo(float).tiny, np.inf)
+    if kind == "count":
+        return numbers, (0.0, 1e7)
     if kind == "rate":
         return numbers, (1e-4, 100.0)
     if kind in ("soc", "loss"):

@@ -10,15 +10,21 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats import check_ups
 from spmet_jax.formats.check_up_rows import report_left_out
 from spmet_jax.formats.check_ups import SHARE, Heading
-from spmet_jax.formats.logs import names
+from spmet_jax.formats.logs import names, values
 from spmet_jax.measured.cycling import Cycle, CyclingTest
 
 MAX_CELLS = 500
 MAX_CHECK_UPS = 200
+MAX_STEPS = 12
 
 _SAME_CHAMBER = 3.0  # K, between the temperatures of replicates
 _MOST_DRIFT = 10.0  # K, between the rows of one cell
 _RATE = "(?:c?rate)(?:c|1h)?"
+_SETTINGS = (*Cycle._fields[1:], "charge_steps")  # which stay the same in every row of a cell
+_NUMBER = r"(\d{1,3}(?:[.,]\d{1,9})?)"
+_STEP = re.compile(
+    rf"(?:[-–,;]|then)*{_NUMBER}c(?:\(|to|until){_NUMBER}%\)?"
+)  # in lower case, without spaces
 # A fit to a voltage curve can put a loss far below zero.
 _LOSS = Heading("", "loss", may_be_blank=True, least=-1.0)
 _HEADINGS = check_ups.SHARED | {
@@ -28,19 +34,12 @@ _HEADINGS = check_ups.SHARED | {
     "discharge_rate": Heading(f"discharg(?:e|ing){_RATE}", "rate"),
     "hold_until": Heading("(?:holduntil|cvcutoff)(?:c?rate)?c?", "rate", may_be_blank=True, least=0.0),
     "throughput": Heading("(?:total|cumulative)?(?:charge)?throughput(?:in)?([mk]?ah)?", "charge"),
+    "charge_steps": Heading("charg(?:e|ing)steps", "text"),
     "condition": Heading("condition|group", "text"),
     "lithium": _LOSS._replace(pattern=f"(?:lli|lostlithium|lithium(?:loss|lost)){SHARE}"),
 }
-_NEEDED = (
-    "temperature",
-    "soc_low",
-    "soc_high",
-    "charge_rate",
-    "discharge_rate",
-    "time",
-    "throughput",
-    "capacity",
-)
+_CYCLES = {"cycles": Heading("cycles?(?:no|number|index|count)?|numberofcycles", "count")}
+_NEEDED = ("temperature", "soc_low", "soc_high", "charge_rate", "discharge_rate", "capacity")
 _ELECTRODES = {"anode": ("", "ne", "n", "negative"), "cathode": ("pe", "p", "positive")}
 _MATERIALS = {"graphite": ("gr", "negr"), "silicon": ("si", "nesi")}
 
@@ -52,13 +51,15 @@ def is_cycling(path: str | os.PathLike[str]) -> bool:
 
 def heads_cycling(headings: list[str]) -> bool:
     found = check_ups.find_columns(headings, _HEADINGS)
-    return len(found.keys() & {*Cycle._fields[1:], "throughput"}) >= 2
+    return len(found.keys() & {*_SETTINGS, "throughput"}) >= 2
 
 
 def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
     """Read a table of cycling tests, with a row for each check-up.
 
-    Health counts from the row at time 0 or, if there is none, from 100%.
+    Health counts from the row at time 0 or, if there is none, from 100%. A column `Cycles` can stand in for the
+    time and the throughput, and one of `Charge steps`, such as "5.4C(40%)-3.6C(80%)", comes before the charge
+    rate.
 
     Args:
         path: A table with at least the example's columns. It may have 5 MB, 500 cells and 200 check-ups of
@@ -79,15 +80,20 @@ def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
     table = check_ups.open_check_ups(path, _HEADINGS)
     known = _HEADINGS | _material_headings(table.headings)
     found = check_ups.find_columns(table.headings, known)
-    if missing := [name for name in _NEEDED if name not in found]:
+    if counts := "throughput" not in found and bool(check_ups.find_columns(table.headings, _CYCLES)):
+        known |= _CYCLES
+    if missing := [name for name in _NEEDED + ("time", "throughput") * (not counts) if name not in found]:
         raise InputError(
             f"{path} has no column for {missing[0].replace('_', ' ')}. Head a cycling table like this: Cell, "
             "Temperature [°C], SOC low [%], SOC high [%], Charge rate [C], Discharge rate [C], Time [days], "
-            "Throughput [Ah], SOH [%]."
+            "Throughput [Ah], SOH [%]. Cycles can stand in for the time and the throughput."
         )
     columns = check_ups.read_columns(table, known)
     hold = columns.get("hold_until", columns["charge_rate"])
     columns["hold_until"] = np.where(hold > 0, hold, columns["charge_rate"])
+    columns["charge_steps"] = _charge_steps(columns, str(path))
+    columns = dict.fromkeys(("time", "throughput"), np.zeros(len(hold))) | columns
+    columns["age"] = columns["cycles" if counts else "time"]
     cells = columns.pop("cell") if "cell" in columns else _named_by_cycle(columns)
     if len(distinct := dict.fromkeys(cells.tolist())) > MAX_CELLS:
         raise InputError(f"{path} has more than the limit of {MAX_CELLS} cells. Split it.")
@@ -96,10 +102,10 @@ def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
     tests = []
     for name in distinct:
         rows = np.flatnonzero(cells == name)
-        rows = rows[np.lexsort((columns["throughput"][rows], columns["time"][rows]))]
+        rows = rows[np.lexsort((columns["throughput"][rows], columns["age"][rows]))]
         own = {key: column[rows] for key, column in columns.items()}
         _check_rows(own, str(path), name)
-        if (own["time"] > 0).any():
+        if (own["age"] > 0).any():
             tests.append(_as_test(own, measured, is_share, str(path), name))
         else:
             report_left_out(path, own["line"], f"cell {name[:40]!r} has no check-up after time 0")
@@ -125,8 +131,31 @@ def _material_headings(headings: list[str]) -> dict[str, Heading]:
     }
 
 
+def _charge_steps(columns: dict[str, np.ndarray], path: str) -> np.ndarray:
+    """For each row, a tuple of (C-rate, SOC)."""
+    parsed = np.empty(len(columns["line"]), object)
+    for row, text in enumerate(columns.get("charge_steps", [""] * len(parsed))):
+        plain = "" if values.is_missing(text) else "".join(text.lower().split())
+        where = f"{path}, line {columns['line'][row]}: the charge steps {str(text)[:60]!r}"
+        if len(found := _STEP.findall(plain[:1000])) > MAX_STEPS or len(plain) > 1000:
+            raise InputError(f"{where} are more than the limit of {MAX_STEPS}.")
+        if _STEP.sub("", plain):
+            raise InputError(
+                f"{where} cannot be read. Give each rate with its end, as in 5.4C(40%)-3.6C(80%)."
+            )
+        steps = [[float(number.replace(",", ".")) for number in step] for step in found]
+        parsed[row] = tuple((rate, percent / 100) for rate, percent in steps)
+        socs = [columns["soc_low"][row], *(soc for _, soc in parsed[row])]
+        if (np.diff(socs) < 0).any() or socs[-1] > max(columns["soc_high"][row], socs[0]):
+            raise InputError(f"{where} must end at rising SOCs, within the window.")
+        if not all(0 < rate <= 100 for rate, _ in steps):
+            raise InputError(f"{where} must have rates above 0 and up to 100C.")
+    return parsed
+
+
 def _named_by_cycle(columns: dict[str, np.ndarray]) -> np.ndarray:
-    cycles = np.column_stack([columns[name] for name in Cycle._fields])
+    steps = np.unique(columns["charge_steps"], return_inverse=True)[1]
+    cycles = np.column_stack([*(columns[name] for name in Cycle._fields), steps])
     return (np.unique(cycles, axis=0, return_inverse=True)[1].ravel() + 1).astype(str)
 
 
@@ -138,17 +167,19 @@ def _check_rows(own: dict[str, np.ndarray], path: str, name: str) -> None:
         "names no cell": np.array([not name]),
         "has its low SOC at or above its high SOC": own["soc_low"] >= own["soc_high"],
         "holds until a current above its charge rate": own["hold_until"] > own["charge_rate"],
-        "has throughput at time 0": (own["time"] == 0) & (own["throughput"] > 0),
+        "has throughput at time 0": (own["age"] == 0) & (own["throughput"] > 0),
         "has less throughput than the check-up before": np.diff(own["throughput"], prepend=0.0) < 0,
-        "repeats a time; give each cell its own name in a column, Cell": np.diff(own["time"], prepend=-1.0)
-        == 0,
+        "has less time than the check-up before": np.diff(own["time"], prepend=0.0) < 0,
+        f"repeats a {'cycle' if 'cycles' in own else 'time'}; give each cell its own name in a column, Cell": (
+            np.diff(own["age"], prepend=-1.0) == 0
+        ),
         "changes its temperature; give each test its own name": np.abs(
             own["temperature"] - own["temperature"][0]
         )
         > _MOST_DRIFT,
     } | {
-        f"changes its {field.replace('_', ' ')}; give each test its own name": own[field] != own[field][0]
-        for field in Cycle._fields[1:]
+        f"changes its {field.replace('_', ' ')}; give each test its own name": own[field] != own[field][:1]
+        for field in _SETTINGS
     }
     for problem, rows in problems.items():
         if rows.any():
@@ -160,7 +191,7 @@ def _check_rows(own: dict[str, np.ndarray], path: str, name: str) -> None:
 def _as_test(
     own: dict[str, np.ndarray], measured: list[str], is_share: bool, path: str, name: str
 ) -> CyclingTest:
-    later, capacity = own["time"] > 0, own["capacity"]
+    later, capacity = own["age"] > 0, own["capacity"]
     if not later[0] and np.isfinite(capacity[0]):
         first = capacity[0]
     elif is_share:
@@ -184,17 +215,22 @@ def _as_test(
         losses={"capacity": fade[later]} | {key: own[key][later] for key in measured},
         source=path,
         lines=tuple(own["line"][later].tolist()),
+        cycles=own["cycles"][later] if "cycles" in own else None,
+        charge_steps=own["charge_steps"][0],
     )
 
 
 def _with_conditions(tests: list[CyclingTest]) -> list[CyclingTest]:
     """Cells that the table does not group are replicates if they share a cycle and, nearly, a temperature."""
+
+    def settings(test: CyclingTest) -> tuple[object, ...]:
+        return *test.cycle[1:], test.charge_steps
+
     groups: list[list[CyclingTest]] = []
-    for test in sorted(
-        (each for each in tests if not each.condition), key=lambda each: (each.cycle[1:], each.cycle)
-    ):
-        last = groups[-1][-1].cycle if groups else None
-        if last and last[1:] == test.cycle[1:] and test.cycle.temperature - last.temperature <= _SAME_CHAMBER:
+    for test in sorted((each for each in tests if not each.condition), key=lambda t: (settings(t), t.cycle)):
+        last = groups[-1][-1] if groups else test
+        is_near = test.cycle.temperature - last.cycle.temperature <= _SAME_CHAMBER
+        if groups and is_near and settings(last) == settings(test):
             groups[-1].append(test)
         else:
             groups.append([test])
@@ -203,6 +239,7 @@ def _with_conditions(tests: list[CyclingTest]) -> list[CyclingTest]:
         cycle = group[0].cycle._replace(
             temperature=float(np.mean([each.cycle.temperature for each in group]))
         )
-        label = f"{cycle.description}, {cycle.charge_rate:g}C/{cycle.discharge_rate:g}C"
+        steps = "".join(f"{rate:g}C({100 * soc:g}%)-" for rate, soc in group[0].charge_steps)
+        label = f"{cycle.description}, {steps}{cycle.charge_rate:g}C/{cycle.discharge_rate:g}C"
         labels |= dict.fromkeys(group, label)
     return [dataclasses.replace(each, condition=labels.get(each, each.condition)) for each in tests]

@@ -48,11 +48,14 @@ class CyclingTest:
         cell: Its name.
         condition: A name that replicates share.
         cycle: The `Cycle` that it repeats.
-        time: Of each check-up, in s; rising, and all above 0.
-        throughput: In both directions, in C.
+        time: Of each check-up, in s; rising. Zeros if it is not known, and the cell then never rests.
+        throughput: In both directions, in C. Zeros if `cycles` stands in its place.
         losses: Shares of what the new cell had, NaN where not measured. It has "capacity", and perhaps
             "lithium", "anode", "cathode" and the names of a blend's materials.
         source, lines: The file, and each check-up's line in it.
+        cycles: The number done by each check-up, or None if the throughput is known.
+        charge_steps: Those that come before the cycle's `charge_rate`, each a C-rate and the SOC at which it
+            ends. They count from `soc_low`, in shares of the nominal capacity. The upper voltage caps each.
     """
 
     cell: str
@@ -63,6 +66,13 @@ class CyclingTest:
     losses: Mapping[str, np.ndarray]
     source: str = ""
     lines: tuple[int, ...] = ()
+    cycles: np.ndarray | None = None
+    charge_steps: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def use(self) -> np.ndarray:
+        """The cycles if the test counts them, or else the throughput."""
+        return self.throughput if self.cycles is None else self.cycles
 
     @property
     def in_life(self) -> np.ndarray:
@@ -72,9 +82,10 @@ class CyclingTest:
     def check_pace(self, nominal_capacity: float) -> None:
         """Refuse more throughput than the time allows a cell of that capacity, in C."""
         cycle = self.cycle
-        needed = (
-            self.throughput / nominal_capacity * 1800 * (1 / cycle.charge_rate + 1 / cycle.discharge_rate)
-        )
+        fastest = max([cycle.charge_rate, *(rate for rate, _ in self.charge_steps)])
+        needed = self.throughput / nominal_capacity * 1800 * (1 / fastest + 1 / cycle.discharge_rate)
+        if not self.time.any():
+            return
         # Times that are all whole days may be rounded.
         rounding = DAY * np.all(self.time % DAY == 0)
         spare = np.r_[0.0, _SLACK * self.time - needed]
@@ -86,7 +97,7 @@ class CyclingTest:
             where = f"{self.source}, line {self.lines[row]}" if self.lines else f"Check-up {row + 1}"
             raise InputError(
                 f"{where}: cell {self.cell[:40]} cannot have passed {passed / AMP_HOUR:.5g} Ah in "
-                f"{had / DAY:.3g} days. At {cycle.charge_rate:g}C and {cycle.discharge_rate:g}C that takes "
+                f"{had / DAY:.3g} days. At {fastest:g}C and {cycle.discharge_rate:g}C that takes "
                 f"{takes / DAY:.3g}, with 1C as {nominal_capacity / AMP_HOUR:.3g} A. "
                 "Correct the row, or choose a cell of the right size with --cell."
             )

@@ -53,7 +53,8 @@ def solve(
         solver: A Diffrax solver for the steps of constant current. By default `ModelStep`, which is far
             faster than any general one. An implicit one needs float64.
         adjoint: A Diffrax adjoint. The default serves forward mode, reverse mode and `jax.hessian`. For
-            reverse mode over a derivative, give ``diffrax.DirectAdjoint()``.
+            reverse mode over a derivative, give ``diffrax.DirectAdjoint()``. Diffrax's
+            `RecursiveCheckpointAdjoint` works under `jax.vmap`, but not inside `batched`.
         max_steps: The most that one stage may take. The default grows with the tolerance and a profile.
 
     Returns:

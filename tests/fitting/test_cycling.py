@@ -1,13 +1,11 @@
 import dataclasses
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 
 import spmet_jax as sj
 from spmet_jax import protocols
-from spmet_jax.cells.cycle import sample_cycle, settle
 from spmet_jax.cells.paths import with_parameters
 from spmet_jax.cells.wear import health
 from spmet_jax.fitting.ageing_scores import cycling_error, rank_correlation
@@ -49,21 +47,35 @@ def test_the_integrator_equals_every_cycle_simulated_and_the_rest_between():
 
 
 @pytest.mark.slow
-def test_a_window_to_both_limits_passes_the_charge_of_a_cc_cv_cycle():
-    cell = with_parameters(dataclasses.replace(CELL, mechanisms={}), {"thermal.can_to_ambient": 1e4})
-    cycle, one_c = Cycle(298.15, 0.0, 1.0, 0.3, 1.0, 0.05), float(cell.nominal_capacity) / AMP_HOUR
-    sample = jax.jit(lambda: sample_cycle(cell, cycle, settle(cell, cycle)))()
-    assert (sample.voltage.min(), sample.voltage.max()) == pytest.approx((2.5, 4.2), abs=0.01)
-    stages = [
-        protocols.constant_voltage(
-            4.2, max_current=0.3 * one_c, until=protocols.below("current", 0.05 * one_c)
-        ),
-        protocols.constant_current(-one_c, until=protocols.below("voltage", 2.5)),
-    ]
-    trace = protocols.run(cell, sj.equilibrium(cell, soc=0.8), stages, 2000)
-    assert trace.finished
-    charged = np.maximum(sample.conditions.current, 0) @ sample.dt
-    assert charged == pytest.approx(np.ptp(trace.soc) * float(sj.capacity(cell)), rel=0.005)
+def test_counted_cycles_with_charge_steps_wear_as_that_protocol_does_in_fixed_steps():
+    """The second step meets the voltage limit. The second test is padded, and the third has no step."""
+    held, one_c = (
+        with_parameters(CELL, {"thermal.can_to_ambient": 1e4}),
+        float(CELL.nominal_capacity) / AMP_HOUR,
+    )
+    protocols_ = [((1.0, 0.3), (1.5, 0.85)), ((0.6, 0.5),), ()]
+    blank = cycling_test(Cycle(298.15, 0.0, 1.0, 0.3, 1.0, 0.05), [0], [0])
+    tests = [dataclasses.replace(blank, cycles=np.array([3.0]), charge_steps=each) for each in protocols_]
+    quick = [each["anode"][0] for each in sj.simulate_cycling(CELL, tests)]
+
+    def in_fixed_steps(steps):
+        steps = [*steps, *[(1.0, steps[-1][1] if steps else 0.0)] * (2 - len(steps))]
+        amounts = np.diff([0, *(soc for _, soc in steps)]) * float(CELL.nominal_capacity)
+        stages = [
+            protocols.constant_voltage(4.2, max_current=rate * one_c, until=protocols.above("charge", amount))
+            for (rate, _), amount in zip(steps, amounts, strict=True)
+        ] + [
+            protocols.constant_voltage(
+                4.2, max_current=0.3 * one_c, until=protocols.below("current", 0.05 * one_c)
+            ),
+            protocols.constant_current(-one_c, until=protocols.below("voltage", 2.5)),
+        ]
+        trace = protocols.run(held, sj.equilibrium(held, soc=0.0), stages * 3, 14_000)
+        assert trace.finished
+        return float(trace.final_state.damage["fatigue"].anode_material)
+
+    assert quick == pytest.approx([in_fixed_steps(each) for each in protocols_], rel=0.03)
+    assert quick[0] > 1.2 * quick[2]
 
 
 @pytest.mark.slow

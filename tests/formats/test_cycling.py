@@ -63,7 +63,7 @@ def test_a_table_as_people_save_it_gives_a_test_for_each_cell(tmp_path, text, en
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("Throughput [Ah]", "Cycles", "no column for throughput"),
+        ("Throughput [Ah]", "Laps", "no column for throughput"),
         ("Throughput [Ah]", "Throughput", "has no unit"),
         ("A,25,0,30,0.3,1,,20", "A,25,40,30,0.3,1,,20", "line 3.*low SOC at or above"),
         ("A,25,0,30,0.3,1,,40", "A,25,0,30,0.5,1,,40", "line 4.*changes its charge rate"),
@@ -106,3 +106,32 @@ def test_no_row_is_lost_unreported(tmp_path):
     with pytest.warns(sj.ModelWarning, match="line 12: cell 'D' has no check-up"):
         tests = sj.read_cycling(saved(tmp_path, joined))
     assert [(test.cell, test.lines) for test in tests] == [("A", (3, 4, 5)), ("B", (9,)), ("C", (11,))]
+
+
+FAST = (
+    "Temperature [°C];SOC low [%];SOC high [%];Charge steps;Charge rate [C];Discharge rate [C];Cycles;SOH [%]\n"
+    "30;0;100;5.4C(40%)-3.6C(80%);1;4;900;80\n"
+    "30;0;100;5,4 c to 40 %, then 3,6C until 80%;1;4;300;97\n"
+    "30;0;100;;1;4;2000;80\n"
+)
+
+
+def test_cycles_stand_in_for_time_and_throughput_and_steps_tell_cells_apart(tmp_path):
+    fast, plain = sj.read_cycling(saved(tmp_path, FAST))
+    assert (plain.charge_steps, fast.charge_steps) == ((), ((5.4, 0.4), (3.6, 0.8)))
+    assert (plain.cycles.tolist(), fast.cycles.tolist()) == ([2000], [300, 900])
+    assert fast.condition == "0–100%, 30 °C, 5.4C(40%)-3.6C(80%)-1C/4C"
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        ("5.4C(40%)-3.6C", "cannot be read"),
+        ("5.4C(80%)-3.6C(40%)", "rising SOCs"),
+        ("0C(40%)", "rates above 0"),
+        ("1C(1%)" * 13, "limit of 12"),
+    ],
+)
+def test_bad_charge_steps_name_their_row(tmp_path, steps, message):
+    with pytest.raises(sj.InputError, match=f"line 2.*{message}"):
+        sj.read_cycling(saved(tmp_path, FAST.replace("5.4C(40%)-3.6C(80%)", steps)))
