@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 import spmet_jax as sj
-from spmet_jax.fitting.cycling import loss_names
 from spmet_jax.fitting.ageing_scores import cycling_error
 from spmet_jax.fitting.ageing_tests import cycling_model
+from spmet_jax.fitting.cycling import loss_names
 from spmet_jax.formats.cycling import is_cycling
 from spmet_jax.measured.cycling import CyclingTest
 from spmet_scripts import output, runtime

@@ -41,7 +41,10 @@ def _limit(metavar: str, meaning: str, **more: Any) -> Any:
 
 
 def command(
-    deadline: Annotated[str, option("TIME", "When the charge must be done: 90min, 8h. From 1 s to 24 h.")],
+    deadline: Annotated[
+        str | None,
+        option("TIME", "When the charge must be done: 90min, 8h. From 1 s to 24 h. Or give `--fastest`."),
+    ] = None,
     start: Annotated[str | None, options.start("nearly empty")] = None,
     target: Annotated[str | None, option("%", "State of charge to reach: 80%, 0.8.")] = "80%",
     ambient: Annotated[str | None, options.ambient()] = "25C",
@@ -113,6 +116,16 @@ def command(
     ] = SensorKind.exact,
     model: Annotated[str | None, options.model(f"{options.DEFAULT_MODEL}, or the policy's")] = None,
     min_temperature: Annotated[str | None, options.min_temperature(group=_LIMITS)] = None,
+    robust: Annotated[
+        bool,
+        Option(
+            "--robust",
+            help="Keep the limits in 256 cells drawn from the fit's uncertainty and the spread as made.",
+        ),
+    ] = False,
+    fastest: Annotated[
+        bool, Option("--fastest", help="The shortest charge, in place of a deadline.")
+    ] = False,
 ) -> None:
     """Plan the charge that reaches the target by the deadline and ages the cell least, within its limits.
     Shows the current, its loss beside that of ordinary charges, and its margin to each limit.
@@ -121,6 +134,7 @@ def command(
         spmet charge --deadline 90min --verify --out plan.csv --plot plan.png
         spmet charge --deadline 2h --start 20% --ambient 10C --cell mine.json
         spmet charge --deadline 8h --sweep
+        spmet charge --fastest --robust --cell lgm50t --start 10%
 
     The cell starts at rest, at the ambient temperature. "Nearly empty" is the initial SOC in the cell's file,
     if that is below the target and not full; else 3.3 V; or 10% where 3.3 V is not nearly empty, as in LFP.
@@ -130,12 +144,19 @@ def command(
     A plan that goes beyond the data to which its cell was fitted is warned of. On the DFN, the figure also
     shows the inside of the cell.
 
+    `--verify` checks the equations: its DFN has the same parameters as the plan. `--robust` checks the
+    parameters, and says how many minutes that adds to the shortest charge. With both, the DFN replays the
+    robust plan once.
+
     Exits with 3 if the request cannot be met. It then names the limit that binds, the shortest deadline that
     works and the SOC that can be reached in time, and writes no optimal plan. So too if the DFN still
     disagrees, after at most 6 replays. A baseline or policy that breaks a limit or misses the target also
     exits with 3, but its charge is written.
     """
-    seconds, soc = quantities.parse_duration(deadline, "--deadline"), quantities.parse_soc(target, "--target")
+    if fastest == (deadline is not None):
+        raise InputError("Give either --deadline, such as --deadline 90min, or --fastest.")
+    seconds = 1.0 if deadline is None else quantities.parse_duration(deadline, "--deadline")
+    soc = quantities.parse_soc(target, "--target")
     if not 1 <= seconds <= _LONGEST:
         raise InputError(f"--deadline: {deadline!r} is outside 1 s to 24 h. Give a time in that range.")
     if policy is not None and method is not None:
@@ -145,6 +166,10 @@ def command(
     name = "policy" if policy is not None else str(method or Method.optimal)
     if sweep and (name != "optimal" or verify or out):
         raise InputError("--sweep compares every method. Leave out --method, --policy, --verify and --out.")
+    if (robust or fastest) and (name != "optimal" or sweep):
+        raise InputError(
+            "--robust and --fastest are for one optimal plan. Leave out --method, --policy and --sweep."
+        )
     weights = dict(map(_parse_weight, weight)) if weight else None
     rest = None if start is None else quantities.parse_start(start)
     kelvin = quantities.parse_temperature(ambient, "--ambient")
@@ -192,8 +217,9 @@ def command(
 
                 asked["real_sensors"] = sensor_spread(trained, setup.cell, state, request)
         how = name if trained is None else trained.currents
+        wishes = charge_run.Wishes(how, weights, verify, robust, fastest)
         charge_run.one_charge(
-            how, setup, state, request, {"method": name} | asked, verify, out, plot, files, as_json
+            wishes, setup, state, request, {"method": name} | asked, out, plot, files, as_json
         )
 
 

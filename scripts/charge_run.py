@@ -1,48 +1,83 @@
 """The part of `spmet charge` that plans, writes and reports, once the options are understood."""
 
+import dataclasses
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from spmet_scripts import output
 from spmet_scripts.files import Files
 
 if TYPE_CHECKING:
-    from spmet_jax import Request, State
+    from spmet_jax import Plan, Request, State
     from spmet_jax.planning.cell_setup import Setup
 
 
+_MOST_DEADLINES = 5  # each replay in the DFN can widen the margins, and so lengthen the shortest
+
+
+class Wishes(NamedTuple):
+    method: Any  # a name, or a policy's function
+    weights: dict[str, float] | None
+    verify: bool
+    robust: bool
+    fastest: bool
+
+
+def _planned(
+    wishes: Wishes, setup: "Setup", state: "State", request: "Request"
+) -> tuple["Plan", "Setup", dict[str, Any]]:
+    """With the margins that it was made to, and the JSON of its checks."""
+    from spmet_jax.planning import planner
+    from spmet_jax.planning.robust import plan_robust
+    from spmet_jax.planning.verification import plan_verified, verify
+    from spmet_scripts.views import charge as views
+
+    checks: dict[str, Any] = {"dfn": None, "robust": None}
+    if wishes.robust:
+        robust = plan_robust(setup.planning_cell, state, request, weights=wishes.weights)
+        plan, checks["robust"] = robust.plan, views.robust_summary(robust, setup)
+        if wishes.verify:
+            checks["dfn"] = views.verdict_summary(verify(setup.cell, state, plan.currents, plan.dt)) | {
+                "replays": 1
+            }
+    elif wishes.verify:
+        plan, verdict, setup, replays = plan_verified(
+            setup, state, request, weights=wishes.weights, method=wishes.method
+        )
+        checks["dfn"] = views.verdict_summary(verdict) | {"replays": replays}
+    else:
+        plan = planner.charge_by(wishes.method, setup.planning_cell, state, request, wishes.weights)
+    return plan, setup, checks
+
+
 def one_charge(
-    how: Any,
+    wishes: Wishes,
     setup: "Setup",
     state: "State",
     request: "Request",
     asked: dict[str, Any],
-    verify: bool,
     out: Path | None,
     plot: Path | None,
     files: Files,
     as_json: bool,
 ) -> None:
-    from spmet_jax.planning import planner
     from spmet_jax.planning.cell_setup import warn_of_doubts
-    from spmet_jax.planning.verification import plan_verified
     from spmet_scripts.views import charge as views
     from spmet_scripts.views.sensors import sensor_views
 
-    checked = None
-    if verify:
-        plan, verdict, setup, replays = plan_verified(
-            setup, state, request, weights=asked["weights"], method=how
-        )
-        checked = views.verdict_summary(verdict) | {"replays": replays}
-    else:
-        plan = planner.charge_by(how, setup.planning_cell, state, request, asked["weights"])
-    warn_of_doubts(setup.cell, plan, model=not verify)
-    result = asked | views.plan_summary(setup, plan) | {"dfn": checked, "plot": plot}
-    result["feasible"] = plan.feasible and (checked is None or checked["verified"])
+    plan, setup, checks = _planned(wishes, setup, state, request)
+    for _ in range(_MOST_DEADLINES * wishes.fastest):
+        if plan.feasible or math.isinf(plan.shortest_deadline):
+            break
+        request = dataclasses.replace(request, deadline=plan.shortest_deadline)
+        plan, setup, checks = _planned(wishes, setup, state, request)
+    warn_of_doubts(setup.cell, plan, model=not wishes.verify)
+    result = asked | views.plan_summary(setup, plan) | checks | {"deadline_s": request.deadline, "plot": plot}
+    result["feasible"] = plan.feasible and (checks["dfn"] is None or checks["dfn"]["verified"])
     unmet = views.unmet(result)
     # A baseline that breaks a limit is still what was asked for. An optimal plan that fails is not.
-    if out is not None and how == "optimal" and unmet:
+    if out is not None and wishes.method == "optimal" and unmet:
         out, unmet = None, f"{unmet} No plan was written."
     result["out"] = out
     with files.writing():
@@ -53,9 +88,14 @@ def one_charge(
         if plot is not None:
             from spmet_scripts.figures.charge import save_charge
 
-            save_charge(plan, asked["method"], setup.planning_cell.limits, views.title(asked), plot)
+            save_charge(plan, asked["method"], setup.planning_cell.limits, views.title(result), plot)
     output.report(
-        result, *views.plan_views(result, plan), *sensor_views(result), as_json=as_json, unmet=unmet
+        result,
+        *views.plan_views(result, plan),
+        views.fastest_line(result) if wishes.fastest and not unmet else None,
+        *sensor_views(result),
+        as_json=as_json,
+        unmet=unmet,
     )
 
 

@@ -49,7 +49,8 @@ def command(
         option(
             "NAME[=LOW:HIGH]",
             "What to fit, with a range in SI units if you like. For logs, `default` or a group below; for "
-            "tables, `default`, `storage` or `cycling`. Or a path that `spmet inspect CELL --json` lists, "
+            "tables, `default`, `storage`, `cycling` or `fast_charging`. "
+            "Or a path that `spmet inspect CELL --json` lists, "
             "such as `anode.particle_radius`. May be repeated.",
             "each group that the cell has and the data reach",
         ),

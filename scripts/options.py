@@ -23,7 +23,7 @@ def cell(default: str) -> Any:
     return option(
         "CELL",
         "A BPX file, `pybamm:SET` with the pybamm extra, or a built-in cell: lgm50, lgm50t, lgm50-fitted, "
-        "lgm50-blend, lgm50-blend-fitted, lgm50-storage or lco.",
+        "lgm50-blend, lgm50-blend-fitted, lgm50-storage, a123, a123-unfitted or lco.",
         default,
     )
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from spmet_jax.cells.ageing import sample_ageing as sample_ageing
     from spmet_jax.cells.ageing import typical_ageing as typical_ageing
     from spmet_jax.cells.storage import simulate_storage as simulate_storage
+    from spmet_jax.cells.uncertain import sample_cell as sample_cell
     from spmet_jax.charging.fastest import shortest_deadline as shortest_deadline
     from spmet_jax.charging.request import Request as Request
     from spmet_jax.errors import InputError as InputError
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from spmet_jax.planning.many import plan_many as plan_many
     from spmet_jax.planning.planner import Plan as Plan
     from spmet_jax.planning.planner import plan as plan
+    from spmet_jax.planning.robust import plan_robust as plan_robust
     from spmet_jax.planning.sweep import sweep as sweep
     from spmet_jax.planning.verification import plan_verified as plan_verified
     from spmet_jax.planning.verification import verify as verify
@@ -97,11 +99,13 @@ _MODULES = {
     "observe": "spmet_jax.physics.reading",
     "plan": "spmet_jax.planning.planner",
     "plan_many": "spmet_jax.planning.many",
+    "plan_robust": "spmet_jax.planning.robust",
     "plan_verified": "spmet_jax.planning.verification",
     "read_cycling": "spmet_jax.formats.cycling",
     "read_log": "spmet_jax.formats.logs",
     "read_storage": "spmet_jax.formats.storage",
     "sample_ageing": "spmet_jax.cells.ageing",
+    "sample_cell": "spmet_jax.cells.uncertain",
     "save_cell": "spmet_jax.formats.bpx",
     "shortest_deadline": "spmet_jax.charging.fastest",
     "simulate": "spmet_jax.solver.rollout",

@@ -19,6 +19,7 @@ from benchmarks.validation import (
     laws,
     peers,
     picture,
+    plating,
     saved,
     sets,
 )
@@ -55,6 +56,9 @@ def against_spme() -> None:
     table("PyBaMM's own OKane2022", "K | voltage, mV RMS | temperature, K | SEI, %", rows)
     print(f"\nPlating, where the laws coincide: {peers.plating_error():.2f}%")
     table("Solvent-diffusion SEI and loss of material", "quantity | error", laws.law_errors().items())
+    for model in ("spme", "dfn"):
+        table(f"Reversible plating, {model}", "quantity | error", plating.plating_errors(model).items())
+        table(f"Pore clogging, {model}", "quantity | error", plating.clogging_errors(model).items())
 
 
 def highest_rate(cell: sj.Cell, celsius: float) -> float:

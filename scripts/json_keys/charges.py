@@ -43,6 +43,7 @@ CHARGE = (
             "method": "As `--method`, or `policy`.",
             **_REQUEST,
             "wait_s": "The rest before the charge.",
+            "charge_ah": "What the charge puts in.",
             "lithium_loss_mah": "By mechanism, the lithium lost by the deadline.",
             **_OBJECTIVE_AND_LIMITS,
             **_WHAT_WOULD_WORK,
@@ -57,6 +58,9 @@ CHARGE = (
         {
             "dfn": "Null without `--verify`. With it, the plan is `feasible` only if this has `verified`. It "
             f"also has the `judge`, the number of `replays`, and the DFN's {_FIGURE_NAMES}.",
+            "robust": "Null without `--robust`. With it: the number of `cells`, whether they are "
+            "`from_a_fit`, their `min_anode_potential_mv`, the `usual_shortest_deadline_s` of the cell "
+            "alone, and the `extra_minutes` that they add to it.",
             "out": "The plan's file, or null if none was written.",
         },
     ),

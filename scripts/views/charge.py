@@ -16,11 +16,12 @@ from spmet_jax.planning.charge import Charge
 from spmet_jax.planning.planner import Plan
 from spmet_jax.planning.verification import JUDGES, Verdict
 from spmet_jax.quantities import format_duration
-from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
+from spmet_jax.units import AMP_HOUR, MILLIAMP_HOUR, ZERO_CELSIUS
 from spmet_scripts import cold, output
 from spmet_scripts.figures.plotting import LABELS
 
 if TYPE_CHECKING:
+    from spmet_jax.planning.robust import Robust
     from spmet_jax.planning.sweep import SweepRow
 
 LIMIT_NAMES = {
@@ -93,6 +94,7 @@ def plan_summary(setup: Setup, plan: Plan) -> Summary:
     return weighed_summary(plan, plan.weights) | {
         "weights": plan.weights,
         "wait_s": plan.dt[: charging[0]].sum() if charging.size else plan.dt.sum(),
+        "charge_ah": float(plan.currents @ plan.dt) / AMP_HOUR,
         "lithium_loss_mah": {name: loss / MILLIAMP_HOUR for name, loss in plan.outcome.lithium_loss.items()},
         "limits": limits_summary(setup),
         "shortest_deadline_s": plan.shortest_deadline,
@@ -108,6 +110,32 @@ def verdict_summary(verdict: Verdict) -> Summary:
     if summary["fault"] and verdict.judge == "pybamm":
         summary["fault"] = "solver failed"
     return {"verified": verdict.agrees, "judge": verdict.judge} | summary
+
+
+def robust_summary(robust: "Robust", setup: Setup) -> Summary:
+    return {
+        "cells": robust.cells,
+        "from_a_fit": bool(setup.fresh.provenance.fit_spread),
+        "min_anode_potential_mv": 1e3 * float(robust.margins.plating + setup.fresh.limits.plating_margin),
+        "usual_shortest_deadline_s": robust.usual.shortest_deadline,
+        "extra_minutes": robust.extra_time / 60,
+    }
+
+
+def robust_line(robust: Summary) -> str:
+    source = "the fit's uncertainty" if robust["from_a_fit"] else "an assumed uncertainty of the anode"
+    text = (
+        f"In {robust['cells']} cells drawn from {source} and the spread as made, the anode potential stays "
+        f"above {robust['min_anode_potential_mv']:z.1f} mV."
+    )
+    if not math.isfinite(robust["extra_minutes"]):
+        return text
+    usual = format_duration(robust["usual_shortest_deadline_s"])
+    return f"{text} That adds {robust['extra_minutes']:.1f} min to the shortest charge, of {usual}."
+
+
+def fastest_line(result: Summary) -> str:
+    return f"The shortest charge puts in {result['charge_ah']:.3f} Ah in {result['deadline_s'] / 60:.1f} min."
 
 
 def sweep_summary(row: "SweepRow") -> Summary:
@@ -146,6 +174,7 @@ def plan_views(result: Summary, plan: Plan) -> list[Any]:
         _objective(result),
         limits_view(result["limits"], result, result["dfn"]),
         result["dfn"] and dfn_line(result["dfn"]),
+        result["robust"] and robust_line(result["robust"]),
         files_view(result),
     ]
 
@@ -174,7 +203,11 @@ def dfn_line(dfn: Summary) -> str:
     if dfn["verified"]:
         lowest = dfn["min_anode_potential_mv"]
         plating = "no plating" if lowest >= 0 else f"{lowest:.1f} mV, within tolerance but with no margin,"
-        return f"{JUDGES[dfn['judge']]} agrees: {plating} at the separator, and no limit broken."
+        return (
+            f"{JUDGES[dfn['judge']]} agrees: {plating} at the separator, and no limit broken. It has the "
+            "plan's own parameters, so this checks the equations, and not how well the cell is known. "
+            "For that, use `spmet charge --robust`."
+        )
     return f"{JUDGES[dfn['judge']]} disagrees: the plan {_problems(dfn)}."
 
 

@@ -3,43 +3,18 @@
 import dataclasses
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.physics.ageing import Ageing as Ageing
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
-from spmet_jax.physics.equilibrium import capacity
+from spmet_jax.physics.damage import resting_conditions
+from spmet_jax.physics.equilibrium import capacity, equilibrium
 from spmet_jax.physics.mechanisms import Fatigue, ReactionLimitedSEI
+from spmet_jax.physics.pores import clogged, pore_volume
 
 _RUN_IN_FADE = 0.01  # over which fatigue halves, about as in the LG M50T's full cycles
-
-
-class Ageing(eqx.Module):
-    """How a cell differs from a fresh one, for `age` to apply. The defaults change nothing.
-
-    Attributes:
-        film_growth: In m.
-        lithium_loss: A share of the nominal capacity.
-        anode_material_loss, cathode_material_loss: Shares of the active material.
-        anode_kinetics, cathode_kinetics: Factors on the reaction rates.
-        sei_rate, sei_diffusivity: Factors on the rate constant and the solvent's diffusivity of "sei".
-        anode_blend_loss, cathode_blend_loss: The share lost of a blend's second material, if it differs from
-            the first's.
-        run_in: Added to that of each `Fatigue`, which slows as the weakest particles go.
-    """
-
-    film_growth: Scalar = 0.0
-    lithium_loss: Scalar = 0.0
-    anode_material_loss: Scalar = 0.0
-    cathode_material_loss: Scalar = 0.0
-    anode_kinetics: Scalar = 1.0
-    cathode_kinetics: Scalar = 1.0
-    sei_rate: Scalar = 1.0
-    sei_diffusivity: Scalar = 1.0
-    anode_blend_loss: Scalar | None = None
-    cathode_blend_loss: Scalar | None = None
-    run_in: Scalar | None = None
 
 
 def age(cell: Cell, ageing: Ageing) -> Cell:
@@ -67,16 +42,12 @@ def age(cell: Cell, ageing: Ageing) -> Cell:
             changes["blend"] = worn(second, loss if blend_loss is None else blend_loss, kinetics)
         return dataclasses.replace(material, **changes)
 
-    mechanisms = dict(cell.mechanisms)
-    if isinstance(sei := mechanisms.get("sei"), ReactionLimitedSEI):
-        mechanisms["sei"] = dataclasses.replace(
-            sei,
-            rate_constant=sei.rate_constant * ageing.sei_rate,
-            solvent_diffusivity=sei.solvent_diffusivity * ageing.sei_diffusivity,
-        )
-    for name, law in cell.mechanisms.items():
-        if isinstance(law, Fatigue) and ageing.run_in is not None:
-            mechanisms[name] = dataclasses.replace(law, run_in=law.run_in + ageing.run_in)
+    of_the_others = dataclasses.replace(ageing, sei_rate=1.0, sei_diffusivity=1.0)
+    mechanisms = {
+        name: law.aged(ageing if name == "sei" else of_the_others) for name, law in cell.mechanisms.items()
+    }
+    if ageing.pore_loss is not None:
+        cell = clogged(cell, ageing.pore_loss)
     return dataclasses.replace(
         cell,
         anode=worn(cell.anode, ageing.anode_material_loss, ageing.anode_kinetics, ageing.anode_blend_loss),
@@ -141,14 +112,24 @@ def typical_run_in(cell: Cell, fade: Scalar) -> Scalar | None:
     return jnp.log1p(jnp.maximum(fade, 0.0) / _RUN_IN_FADE) if has_fatigue else None
 
 
+def pores_filled_by(cell: Cell, film: Scalar) -> Scalar | None:
+    """The share of the anode's pores that so much film takes, by the mechanisms that follow its growth."""
+    if not (laws := [law for law in cell.mechanisms.values() if law.reads_film_growth]):
+        return None
+    conditions = dataclasses.replace(resting_conditions(cell, equilibrium(cell, soc=0.5)), film_growth=film)
+    filled = (law.rates(conditions, law.initial_state()).pores for law in laws)
+    return sum(each for each in filled if each is not None) / pore_volume(cell)
+
+
 @jax.jit
 def _ageing(cell: Cell, fade: Scalar, draws: jax.Array) -> Ageing:
     film = 0.0
     if isinstance(sei := cell.mechanisms.get("sei"), ReactionLimitedSEI):
         molecules = fade * cell.nominal_capacity / (FARADAY * sei.lithium_per_molecule)
         film = molecules * sei.molar_volume / cell.anode.surface_area(cell.area)  # type: ignore[assignment]
+    film = film * (0.2 + 0.1 * draws[0])  # type: ignore[assignment]
     ageing = Ageing(
-        film_growth=film * (0.2 + 0.1 * draws[0]),
+        film_growth=film,
         anode_material_loss=fade * (0.5 + 0.25 * draws[1]),
         cathode_material_loss=fade * (0.25 + 0.25 * draws[2]),
         anode_kinetics=1 - fade * (1 + 0.5 * draws[3]),
@@ -156,6 +137,8 @@ def _ageing(cell: Cell, fade: Scalar, draws: jax.Array) -> Ageing:
         sei_rate=1.5 ** draws[5],
         sei_diffusivity=1.5 ** draws[6],
         run_in=typical_run_in(cell, fade),
+        pore_loss=pores_filled_by(cell, film),
+        fade=fade,
     )
     wanted = (1 - fade) * capacity(cell)
 

@@ -5,7 +5,7 @@ import dataclasses
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.cells.ageing import Ageing, age, typical_run_in
+from spmet_jax.cells.ageing import Ageing, age, pores_filled_by, typical_run_in
 from spmet_jax.cells.side_reactions import default_mechanisms
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
@@ -30,8 +30,9 @@ def sample_mixed_ageing(cell: Cell, key: jax.Array, health: Scalar) -> Ageing:
     anode_loss = ANODE_LOSS * fade * draws[1]
     most_anode_loss = 1 - wanted / ((1 - soc_window(cell)[0]) * cell.anode.capacity(cell.area))
     excess = jnp.maximum(anode_loss - most_anode_loss, 0.0)
+    film = FILM * _film_holding(cell, fade * cell.nominal_capacity) * draws[0]
     ageing = Ageing(
-        film_growth=FILM * _film_holding(cell, fade * cell.nominal_capacity) * draws[0],
+        film_growth=film,
         anode_material_loss=anode_loss - excess,
         cathode_material_loss=CATHODE_LOSS * fade * draws[2],
         anode_kinetics=1 - KINETICS_LOSS * fade * draws[3],
@@ -39,6 +40,8 @@ def sample_mixed_ageing(cell: Cell, key: jax.Array, health: Scalar) -> Ageing:
         sei_rate=1.5 ** (2 * draws[5] - 1),
         sei_diffusivity=1.5 ** (2 * draws[6] - 1),
         run_in=typical_run_in(cell, fade),
+        pore_loss=pores_filled_by(cell, film),
+        fade=fade,
     )
 
     # Capacity falls nearly one for one with lithium, so this iteration converges at once.

@@ -15,6 +15,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.equilibrium import capacity, equilibrium
 from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.physics.pores import pore_volume, pores_lost
 from spmet_jax.physics.state import SIDES, State, lithium_lost, material_losses, total
 
 Wear: TypeAlias = dict[str, Damage]
@@ -58,6 +59,7 @@ def _ageing(cell: Cell, wear: Wear, anode: Sequence[Scalar], cathode: Sequence[S
         cathode_material_loss=cathode[0],
         anode_blend_loss=None if cell.anode.blend is None else anode[1],
         cathode_blend_loss=None if cell.cathode.blend is None else cathode[1],
+        pore_loss=pores_lost(cell, wear),
     )
 
 
@@ -87,6 +89,7 @@ def negligible(cell: Cell, wear: Wear) -> Wear:
     small = Damage(
         lithium, lithium, film=1e-10, anode_material=1e-5, cathode_material=1e-5, penalty=lithium, state=1e-18
     )
+    small = dataclasses.replace(small, pores=1e-5 * pore_volume(cell))
 
     def for_effect(name: str, part: Any) -> Any:
         return jax.tree.map(lambda _: getattr(small, name), part)

@@ -1,5 +1,6 @@
 """Calibrate a cell's ageing to storage and cycling tests together."""
 
+import collections
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
@@ -9,12 +10,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.fitting.cycling import loss_names
 from spmet_jax.cells.paths import parameters as parameters_of
 from spmet_jax.cells.paths import with_parameters
 from spmet_jax.errors import InputError
 from spmet_jax.fitting import gauss_newton
-from spmet_jax.fitting.ageing_laws import Law, cycling_laws, storage_laws, with_laws
+from spmet_jax.fitting.ageing_laws import (
+    Law,
+    cycling_laws,
+    fast_charging_laws,
+    storage_laws,
+    with_laws,
+    with_named_laws,
+)
 from spmet_jax.fitting.ageing_tests import (
     Stored,
     check_cycling,
@@ -22,22 +29,24 @@ from spmet_jax.fitting.ageing_tests import (
     predict_storage,
     simulate_cycling,
 )
+from spmet_jax.fitting.cycling import loss_names
 from spmet_jax.fitting.parameters import Parameter, choose
 from spmet_jax.fitting.uncertainty import Estimate, covariance, draws, estimate, jackknife
 from spmet_jax.measured.cycling import CyclingTest
 from spmet_jax.measured.storage import StorageSeries
 from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.solver.batch import batched
+from spmet_jax.units import AMP_HOUR
 
 AgeingTest = StorageSeries | CyclingTest
 
 _POINT = 0.01  # an error of one point of capacity counts as 1, and so does one of the anode in storage
 # The other losses of a cycled cell come from fits to its voltage curve. So many points count as 1:
-_LITHIUM_SCATTER, _MATERIAL_SCATTER, _SECOND_MATERIAL_SCATTER = 2.5, 4.0, 6.0
+_LITHIUM_SCATTER, _MATERIAL_SCATTER, _SECOND_MATERIAL_SCATTER = 2.5, 4.0, 4.0
 _MOST_ACTIVATION_ENERGY = 120e3  # J/mol. The least is 0: measured fade can hardly depend on temperature
 _LEAST_FOR_JACKKNIFE = 4  # cycling conditions
 _NUDGE = 0.05  # of z, which moves a loss far more than the jitter of adaptive steps
-_SETS = ("default", "storage", "cycling")
+_SETS = ("default", "storage", "cycling", "fast_charging")
 
 
 class StorageComparison(NamedTuple):
@@ -103,9 +112,10 @@ def fit_ageing(
         cell: The `Cell`, best already fitted to logs.
         tests: From `read_storage` and `read_cycling`. Check-ups of a cycled cell below 80% health are only
             scored.
-        parameters: Paths such as "mechanisms.sei.rate_constant", and the sets "storage" and "cycling". A set
-            adds the laws that such tests call for, and fits them; "storage" fits the cell's own SEI too. By
-            default "storage" and, if there are cycling tests, "cycling".
+        parameters: Paths such as "mechanisms.sei.rate_constant", and the sets "storage", "cycling" and
+            "fast_charging". A set adds the laws that such tests call for, and fits them; "storage" fits the
+            cell's own SEI too. By default "storage" and, if there are cycling tests, "cycling". A path into
+            one of those laws, or into "reversible_plating" or "pore_clogging", adds that law alone.
         bounds: As in `fit`.
         held_out: Tests that are only scored.
         progress: Called with the count of evaluations.
@@ -137,7 +147,7 @@ def fit_ageing(
 
     gauss_newton.warn_if_unconverged(converged)
     return AgeingFit(
-        dataclasses.replace(fitted, provenance=_provenance(cell.provenance, tests, estimates, z, spread)),
+        dataclasses.replace(fitted, provenance=_provenance(cell, tests, estimates, z, spread)),
         estimates,
         compared(StorageComparison, predict_storage, stored),
         compared(CyclingComparison, simulate_cycling, worked),
@@ -158,11 +168,14 @@ def _choose(
     # Tests of cycling alone show what time does too, but not what it does to the anode.
     if {"default", "storage"} & set(names):
         laws |= storage_laws("anode_material" in stored)
-    if "cycling" in names and not worked:
+    if {"cycling", "fast_charging"} & set(names) and not worked:
         raise InputError("The laws of cycling need a table of cycling tests. Add one.")
     if worked and {"default", "cycling"} & set(names):
         laws |= cycling_laws(cell, "cathode" in worked)
+    if "fast_charging" in names:
+        laws |= fast_charging_laws()
     initial, paths = with_laws(cell, laws)
+    initial = with_named_laws(initial, [*names, *(bounds or ())])
     names = [*paths, *(name for name in names if name not in _SETS)]
     wide = {
         name: (min(0.0, float(value)), max(_MOST_ACTIVATION_ENERGY, float(value)))
@@ -255,11 +268,19 @@ def _measured(
     rows = [
         (each.condition, each.loss, np.full(len(each.time), each not in unseen) / _POINT) for each in stored
     ]
+    check_ups: collections.Counter[str] = collections.Counter()
     for test in worked:
+        check_ups[test.condition] += int(test.in_life.sum()) * (test not in unseen)
+    usual = np.mean([count for count in check_ups.values() if count] or [1])
+    for test in worked:
+        # Each condition weighs the same, since its cells and check-ups share the model's error.
+        share = np.sqrt(usual / max(check_ups[test.condition], 1))
         for name in loss_names(cell):
             loss = test.losses.get(name, np.full(len(test.time), np.nan))
             counts = test.in_life & np.isfinite(loss) & (test not in unseen)
-            rows.append((test.condition, loss, counts / (_POINT * scatter.get(name, _MATERIAL_SCATTER))))
+            rows.append(
+                (test.condition, loss, share * counts / (_POINT * scatter.get(name, _MATERIAL_SCATTER)))
+            )
     conditions, *series = zip(*rows, strict=True)
     width = max(map(len, series[0]))
     targets, weights = (np.array([np.pad(row, (0, width - len(row))) for row in each]) for each in series)
@@ -269,14 +290,18 @@ def _measured(
 
 
 def _provenance(
-    old: Provenance,
+    cell: Cell,
     tests: Sequence[AgeingTest],
     estimates: Sequence[Estimate],
     z: np.ndarray,
     spread: np.ndarray,
 ) -> Provenance:
     stored = len({each.condition for each in tests if isinstance(each, StorageSeries)})
-    worked = sum(isinstance(each, CyclingTest) for each in tests)
+    old, cycled = cell.provenance, [each for each in tests if isinstance(each, CyclingTest)]
+    worked, one_c = len(cycled), float(cell.nominal_capacity) / AMP_HOUR
+    currents = [
+        one_c * rate for each in cycled for rate in (-each.cycle.discharge_rate, each.peak_charge_rate)
+    ]
     data = [
         f"{count} {kind}" for count, kind in ((stored, "storage tests"), (worked, "cycled cells")) if count
     ]
@@ -286,4 +311,10 @@ def _provenance(
         name=old.name.removesuffix(suffix) + suffix,
         description=f"{old.description.rstrip('.')}. Ageing fitted to {' and '.join(data)}.".lstrip(". "),
         ageing_draws=draws(estimates, z, spread) if worked else (),
+        cycled_current_range=_range(currents),
+        cycled_temperature_range=_range([each.cycle.temperature for each in cycled]),
     )
+
+
+def _range(values: Sequence[float]) -> tuple[float, float] | None:
+    return (round(min(values), 6), round(max(values), 6)) if values else None

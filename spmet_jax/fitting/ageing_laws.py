@@ -1,6 +1,7 @@
 """The laws that a default fit of ageing adds to a cell, and which of their parameters it moves."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from spmet_jax.physics.cell import Cell
@@ -10,6 +11,8 @@ from spmet_jax.physics.mechanisms import (
     Fatigue,
     Isolation,
     Mechanism,
+    PoreClogging,
+    ReversiblePlating,
     SolventDiffusionSEI,
 )
 
@@ -53,11 +56,18 @@ def cycling_laws(cell: Cell, cathode_was_measured: bool) -> dict[str, Law]:
         second = cell.anode.blend.name
         laws["blend_fatigue"] = Law(Fatigue(1e-2, 0.1, material=second), wearing)
         laws["isolation"] = Law(
-            Isolation(0.1, 20.0, material=second), ("rate", "steepness", "lithium_per_capacity")
+            Isolation(0.1, 20.0, material=second, rate_exponent=1.0),
+            ("rate", "steepness", "lithium_per_capacity", "rate_exponent"),
         )
     if cathode_was_measured:
         laws["cathode_fatigue"] = Law(Fatigue(1e-3, 0.03, electrode="cathode"), wearing)
     return laws
+
+
+def fast_charging_laws() -> dict[str, Law]:
+    """One law with two parameters, which is all that a table of cycle lives can hold."""
+    start = CrackSEI(3e-5, steepness=0.0, stress_exponent=3.0, on_discharge=0.0)
+    return {"charge_cracks": Law(start, ("rate", "stress_exponent"))}
 
 
 def with_laws(cell: Cell, laws: dict[str, Law]) -> tuple[Cell, list[str]]:
@@ -71,3 +81,18 @@ def with_laws(cell: Cell, laws: dict[str, Law]) -> tuple[Cell, list[str]]:
         and (getattr(own, field) or field in _MAY_BE_ZERO)  # a term that the user has switched off stays so
     ]
     return dataclasses.replace(cell, mechanisms=mechanisms), paths
+
+
+def with_named_laws(cell: Cell, paths: Sequence[str]) -> Cell:
+    """The cell with each law that it lacks, and that a path such as mechanisms.crack_sei.rate leads into."""
+    known = {
+        name: law.start
+        for name, law in (storage_laws(True) | cycling_laws(cell, True) | fast_charging_laws()).items()
+    }
+    known |= {"reversible_plating": ReversiblePlating(), "pore_clogging": PoreClogging()}
+    added = {
+        name: law
+        for name, law in known.items()
+        if law is not None and any(path.startswith(f"mechanisms.{name}.") for path in paths)
+    }
+    return dataclasses.replace(cell, mechanisms=added | cell.mechanisms)

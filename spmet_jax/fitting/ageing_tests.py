@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.fitting.cycling import Legs, charge_steps, cycled, loss_names, rested
 from spmet_jax.cells.storage import in_storage
 from spmet_jax.cells.wear import Wear, health, material_lost
 from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.fitting.cycling import Legs, charge_steps, cycled, loss_names, rested
 from spmet_jax.measured.cycling import Cycle, CyclingTest
 from spmet_jax.measured.storage import StorageSeries
 from spmet_jax.physics.cell import Cell, Provenance

@@ -10,6 +10,7 @@ import numpy as np
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.fitting.gauss_newton import warn_if_unconverged
 from spmet_jax.fitting.knee import with_values
+from spmet_jax.fitting.log_uncertainty import as_fit_spread, whole_spread
 from spmet_jax.fitting.parameters import choose, groups_of
 from spmet_jax.fitting.replay import Replay, replay, rms
 from spmet_jax.fitting.residuals import gather
@@ -46,7 +47,8 @@ class Fit(NamedTuple):
     """The result of `fit`.
 
     Attributes:
-        cell: The fitted `Cell`. Its `Provenance` records the currents and temperatures of the logs.
+        cell: The fitted `Cell`. Its `Provenance` records the currents and temperatures of the logs, and
+            the uncertainty from which `sample_cell` draws.
         estimates: An `Estimate` for each parameter.
         comparisons: A `Comparison` for each log, with those held out last.
         converged: Whether the search converged.
@@ -107,14 +109,19 @@ def fit(
     chosen = choose(
         cell, _groups_in_reach(cell, logs, beginnings) if parameters is None else parameters, bounds
     )
-    solution = search(cell, gather(cell, logs, beginnings[: len(logs)]), chosen, aim, progress)
-    estimates = tuple(map(estimate, chosen, solution.z, solution.deviations))
-    fitted = with_values(cell, {each.parameter.path: each.value for each in estimates}, final=True)
+    data = gather(cell, logs, beginnings[: len(logs)])
+    solution = search(cell, data, chosen, aim, progress)
+    values = {each.path: estimate(each, at, 0.0).value for each, at in zip(chosen, solution.z, strict=True)}
+    fitted = with_values(cell, values, final=True)
     weights = [*(solution.emphasis**2).tolist(), *(0.0 for _ in held_out)]
     comparisons = tuple(
         Comparison(replay(cell, log, beginning), replay(fitted, log, beginning), weight)
         for log, beginning, weight in zip(everything, beginnings, weights, strict=True)
     )
+    spread = whole_spread(cell, data, chosen, solution, [each.after for each in comparisons[: len(logs)]])
+    estimates = tuple(map(estimate, chosen, solution.z, np.sqrt(np.diag(spread))))
+    origin = dataclasses.replace(fitted.provenance, fit_spread=as_fit_spread(estimates, spread))
+    fitted = dataclasses.replace(fitted, provenance=origin)
     warn_if_unconverged(solution.converged)
     for comparison in comparisons:
         _warn_if_missed(comparison)

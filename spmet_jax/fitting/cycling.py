@@ -19,6 +19,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.equilibrium import capacity, cathode_stoichiometry, equilibrium, soc_window
+from spmet_jax.physics.reversible import lasting
 from spmet_jax.physics.state import SIDES, State
 from spmet_jax.protocols import above, after, below
 from spmet_jax.protocols.table import NEVER
@@ -103,7 +104,9 @@ def cycled(
         one = protocols.cycle(aged, _carried_on(aged, middle, cycle, last), stages, 1, tolerance=tolerance)
         passed = jnp.where(one.completed == 1, (one.charged + one.discharged)[0], jnp.nan)
         idle = resumed(aged, middle, (cycle.soc_low + cycle.soc_high) / 2, cycle.temperature)
-        rates = _Rates(one.final_state.damage, passed, one.time[0], resting_damage_rates(aged, idle))
+        rates = _Rates(
+            lasting(cell, one.final_state.damage), passed, one.time[0], resting_damage_rates(aged, idle)
+        )
         wear = rates.after(wear, *lengths)
         return (wear, rates, one.final_state), wear
 

@@ -12,7 +12,8 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.fitting.knee import with_values
 from spmet_jax.fitting.parameters import Parameter
-from spmet_jax.fitting.steps import plan_steps, telling_rows
+from spmet_jax.fitting.steps import Steps, plan_steps, telling_rows
+from spmet_jax.measured.anchor import Anchor, counted_back
 from spmet_jax.measured.beginning import Beginning, one_c
 from spmet_jax.measured.log import Log
 from spmet_jax.physics.cell import Cell
@@ -45,6 +46,7 @@ class Measurements(NamedTuple):
     ambient: np.ndarray
     target: np.ndarray
     weight: np.ndarray
+    anchor: np.ndarray | None = None  # by log, an `Anchor`; None if no log has one
 
 
 def gather(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> Measurements:
@@ -63,8 +65,10 @@ def gather(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> 
         padding = [(0, length - len(value))] + [(0, 0)] * (value.ndim - 1)
         return np.pad(value, padding, "edge") if name == "ambient" else np.pad(value, padding)
 
-    return Measurements(
-        *(np.stack([padded(name, getattr(one, name)) for one in each]) for name in Measurements._fields)
+    anchors = np.array([beginning.anchor for beginning in beginnings])
+    return Measurements(  # type: ignore[misc]
+        *(np.stack([padded(name, getattr(one, name)) for one in each]) for name in Measurements._fields[:-1]),
+        anchor=anchors if anchors.any() else None,
     )
 
 
@@ -106,12 +110,20 @@ def _predict(cell: Cell, log: Measurements) -> jax.Array:
         )
         return fixed_step(cell, state, dt), (instant(cell, state).voltage, state.can_temperature, excess)
 
-    start = equilibrium(cell, voltage=log.voltage, temperature=log.temperature, history=log.history)  # type: ignore[arg-type]
+    if log.anchor is None:
+        start = equilibrium(cell, voltage=log.voltage, temperature=log.temperature, history=log.history)  # type: ignore[arg-type]
+    else:
+        start = counted_back(cell, log.voltage, log.temperature, log.history, Anchor(*log.anchor))
     return jnp.stack(jax.lax.scan(advance, start, (log.current, log.dt, log.ambient))[1], axis=-1)
 
 
+def fitted_steps(cell: Cell, log: Log) -> Steps:
+    """Twice as long as those of a replay."""
+    return plan_steps(log, one_c(cell), telling_rows(log, one_c(cell), _COARSENESS), _COARSENESS)
+
+
 def _one_log(cell: Cell, log: Log, beginning: Beginning) -> Measurements:
-    steps = plan_steps(log, one_c(cell), telling_rows(log, one_c(cell), _COARSENESS), _COARSENESS)
+    steps = fitted_steps(cell, log)
     stands_for = np.diff(steps.rows, append=len(log.time))
     target, weight = np.zeros((2, len(steps.dt), 3))
     swing = 0.0 if log.temperature is None else np.nanmax(log.temperature) - np.nanmin(log.temperature)

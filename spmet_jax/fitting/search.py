@@ -20,7 +20,8 @@ _HEADROOM = 0.975  # of the aim, for the difference between the fit's long steps
 
 class Solution(NamedTuple):
     z: np.ndarray
-    deviations: np.ndarray  # of z
+    spread: np.ndarray  # its covariance, from the scatter of the errors
+    response: np.ndarray  # by parameter, log, step and channel: how far z moves against each error
     converged: bool
     emphasis: np.ndarray  # the factor on each log's voltage errors
 
@@ -80,8 +81,13 @@ class _Problem:
 
         z, converged = minimise(weighted, start, self.chosen, pull, tolerance)
         errors, slopes = self.at(z)
-        spread = covariance((weights * errors)[..., :2], (weights[..., None] * slopes)[..., :2, :], pull)
-        return Solution(z, np.sqrt(np.diag(spread)), converged, emphasis)
+        slopes = (weights[..., None] * slopes)[..., :2, :]
+        spread = covariance((weights * errors)[..., :2], slopes, pull)
+        rows = slopes.reshape(-1, len(z))
+        response = np.linalg.solve(
+            rows.T @ rows + pull**2 * np.eye(len(z)), rows.T * weights[..., :2].ravel()
+        )
+        return Solution(z, spread, response.reshape(len(z), *slopes.shape[:3]), converged, emphasis)
 
     def voltage_errors(self, z: np.ndarray) -> np.ndarray:
         """The RMS of each log, in V."""

@@ -33,7 +33,6 @@ _LEADING = (TIME, CURRENT, VOLTAGE, SURFACE_TEMPERATURE, AMBIENT_TEMPERATURE)
 
 def model_columns(model: "Reading", ambient: Any) -> dict[str, Any]:
     """The columns of a trace, but for its time and its current. `ambient` is in K."""
-    losses = {SEI_LOSS: "sei", PLATING_LOSS: "plating"}
     return {
         VOLTAGE: model.voltage,
         SURFACE_TEMPERATURE: model.can_temperature - ZERO_CELSIUS,
@@ -41,7 +40,16 @@ def model_columns(model: "Reading", ambient: Any) -> dict[str, Any]:
         SOC: model.soc,
         ANODE_POTENTIAL: model.face_potential,
         CORE_TEMPERATURE: model.core_temperature - ZERO_CELSIUS,
-    } | {label: model.lithium_loss.get(name, 0.0) / AMP_HOUR for label, name in losses.items()}
+    } | loss_columns(model.lithium_loss)
+
+
+def loss_columns(lithium_loss: Mapping[str, Any]) -> dict[str, Any]:
+    """One for each mechanism, from coulombs. Those of the SEI and of plating are always there."""
+    labels = {"sei": SEI_LOSS, "plating": PLATING_LOSS}
+    return {
+        labels.get(name, f"Lithium Lost to {name} / Ah"): lost / AMP_HOUR
+        for name, lost in (dict.fromkeys(labels, 0.0) | dict(lithium_loss)).items()
+    }
 
 
 def write_bdf(path: str | os.PathLike[str], columns: Mapping[str, ArrayLike]) -> None:

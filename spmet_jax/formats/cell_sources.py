@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from spmet_jax import cells
+from spmet_jax.cells.a123 import a123_unfitted
 from spmet_jax.cells.lco import lco
 from spmet_jax.cells.lgm50 import lgm50
 from spmet_jax.cells.lgm50_blend import lgm50_blend
@@ -25,6 +26,8 @@ BUILT_IN: dict[str, Callable[[], Cell]] = {
     "lgm50-fitted": lambda: load_cell(_SHIPPED / "lgm50_fitted.json"),
     "lgm50-storage": lambda: load_cell(_SHIPPED / "lgm50_storage.json"),
     "lco": lco,
+    "a123": lambda: load_cell(_SHIPPED / "a123.json"),
+    "a123-unfitted": a123_unfitted,
 }
 
 
@@ -32,9 +35,9 @@ def load_cell(source: str | os.PathLike[str] | Any, model: str | Model = "spme")
     """A built-in cell, or one from a BPX file or from PyBaMM.
 
     Args:
-        source: "lgm50", "lgm50t", "lgm50-blend", "lgm50-blend-fitted", "lgm50-fitted", "lgm50-storage" or
-            "lco"; the path of a BPX file; or, with the `pybamm` extra, a name such as "pybamm:Chen2020" or a
-            `pybamm.ParameterValues`.
+        source: "lgm50", "lgm50t", "lgm50-blend", "lgm50-blend-fitted", "lgm50-fitted", "lgm50-storage",
+            "a123", "a123-unfitted" or "lco"; the path of a BPX file; or, with the `pybamm` extra, a name such
+            as "pybamm:Chen2020" or a `pybamm.ParameterValues`.
         model: "spme", "dfn", or an instance of `Model`.
 
     Returns:

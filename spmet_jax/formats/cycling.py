@@ -57,8 +57,8 @@ def heads_cycling(headings: list[str]) -> bool:
 def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
     """Read a table of cycling tests, with a row for each check-up.
 
-    Health counts from the row at time 0 or, if there is none, from 100%. A column `Cycles` can stand in for the
-    time and the throughput, and one of `Charge steps`, such as "5.4C(40%)-3.6C(80%)", comes before the charge
+    Health counts from the row at time 0 or, if there is none, from 100%. A column `Cycles` can stand in for
+    the time and the throughput. One of `Charge steps`, such as "5.4C(40%)-3.6C(80%)", comes before the charge
     rate.
 
     Args:
@@ -163,6 +163,7 @@ def _check_rows(own: dict[str, np.ndarray], path: str, name: str) -> None:
     """Those of one cell, in the order of time."""
     if len(own["time"]) > MAX_CHECK_UPS:
         raise InputError(f"{path} has more than the limit of {MAX_CHECK_UPS} check-ups of a cell. Thin them.")
+    clock, is_repeated = "cycle" if "cycles" in own else "time", np.diff(own["age"], prepend=-1.0) == 0
     problems = {
         "names no cell": np.array([not name]),
         "has its low SOC at or above its high SOC": own["soc_low"] >= own["soc_high"],
@@ -170,9 +171,7 @@ def _check_rows(own: dict[str, np.ndarray], path: str, name: str) -> None:
         "has throughput at time 0": (own["age"] == 0) & (own["throughput"] > 0),
         "has less throughput than the check-up before": np.diff(own["throughput"], prepend=0.0) < 0,
         "has less time than the check-up before": np.diff(own["time"], prepend=0.0) < 0,
-        f"repeats a {'cycle' if 'cycles' in own else 'time'}; give each cell its own name in a column, Cell": (
-            np.diff(own["age"], prepend=-1.0) == 0
-        ),
+        f"repeats a {clock}; give each cell its own name in a column, Cell": is_repeated,
         "changes its temperature; give each test its own name": np.abs(
             own["temperature"] - own["temperature"][0]
         )

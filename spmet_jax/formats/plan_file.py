@@ -30,7 +30,7 @@ from spmet_jax.planning.cell_setup import Setup, with_limits
 from spmet_jax.planning.charge import Charge
 from spmet_jax.quantities import Start, format_duration
 from spmet_jax.solver.arrays import on_device
-from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
+from spmet_jax.units import ZERO_CELSIUS
 
 MOST_ROWS = 100_000
 
@@ -83,7 +83,6 @@ def write_plan(
         vars(onset),
         {name: getattr(trace, name) for name in vars(onset)},
     )
-    losses = rows["lithium_loss"]
     time = np.append(0.0, np.cumsum(charge.dt))
     columns = {
         bdf.TIME: time,
@@ -93,8 +92,7 @@ def write_plan(
         bdf.AMBIENT_TEMPERATURE: round(float(state.ambient_temperature) - ZERO_CELSIUS, 3),
         bdf.SOC: rows["soc"],
         bdf.ANODE_POTENTIAL: rows["face_potential"],
-        bdf.SEI_LOSS: losses.get("sei", 0.0) / AMP_HOUR,
-        bdf.PLATING_LOSS: losses.get("plating", 0.0) / AMP_HOUR,
+        **bdf.loss_columns(rows["lithium_loss"]),
         bdf.CORE_TEMPERATURE: rows["core_temperature"] - ZERO_CELSIUS,
         **{label: float(getattr(limits, field)) - offset for label, (field, offset) in _LIMITS.items()},
         _AT_FACE: limits.plating_at_face,

@@ -26,6 +26,7 @@ from spmet_jax.life.routine import Routine
 from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.equilibrium import capacity, equilibrium
 from spmet_jax.physics.mechanisms import Damage
+from spmet_jax.physics.reversible import lasting
 from spmet_jax.physics.state import State
 from spmet_jax.solver.batch import batched
 from spmet_jax.solver.rollout import simulate
@@ -198,5 +199,5 @@ class Days:
             faster = jax.tree.map(lambda each: member.speed[name] * each, done)
             return dataclasses.replace(faster, state=done.state)
 
-        wear = {name: added(name, done) for name, done in damage.items()}
+        wear = {name: added(name, done) for name, done in lasting(cell, damage).items()}
         return Day(wear, delivered, outcome.min_anode_potential, outcome.margins, outcome.fault)

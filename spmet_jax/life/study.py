@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 import jax
 import numpy as np
 
+from spmet_jax.cells.coverage import beyond
 from spmet_jax.cells.paths import parameters
 from spmet_jax.cells.wear import material_lost
 from spmet_jax.charging.baselines import Method
@@ -93,7 +94,7 @@ class LifeStudy:
         if not cell.mechanisms:
             raise InputError("The cell has no ageing mechanism, so it would last for ever. Give it one.")
         members, new = self._days.draw_fleet(cell, cells, seed, _doubts(cell))
-        cell = on_device(dataclasses.replace(cell, provenance=Provenance()))
+        origin, cell = cell.provenance, on_device(dataclasses.replace(cell, provenance=Provenance()))
         within = np.union1d(np.linspace(0, days, _POINTS + 1).round(), np.geomspace(1, days, _POINTS).round())
         wanted = np.union1d(within, np.geomspace(days, max(days, horizon), _POINTS).round())
         lives = Lives()
@@ -118,7 +119,25 @@ class LifeStudy:
                 draws = _of_cells(life, slice(cells, None)) if len(members.use) > cells else None
                 lives[name] = dataclasses.replace(_of_cells(life, slice(cells)), draws=draws)
         progress(1.0)
+        _warn_outside_data(origin, float(cell.limits.max_current), members.temperature, lives)
         return lives
+
+
+def _warn_outside_data(origin: Provenance, most_current: float, ambient: np.ndarray, lives: Lives) -> None:
+    """Those of its cycling tests or, if it has none, those of its logs."""
+    currents = origin.cycled_current_range or origin.current_range
+    temperatures = origin.cycled_temperature_range or origin.temperature_range
+    peaks = {name: most_current - float(life.margins.max_current.min()) for name, life in lives.items()}
+    if outside := beyond(
+        currents, temperatures, max(peaks.values(), default=0.0), ambient.min(), ambient.max()
+    ):
+        faster = [name for name, peak in peaks.items() if beyond(currents, None, peak, 0.0, 0.0)]
+        warnings.warn(
+            f"The routine leaves the range of the data that {origin.name or 'the cell'} was fitted to: "
+            f"it {outside}." + f" The methods that charge faster are {', '.join(faster)}." * bool(faster),
+            ModelWarning,
+            stacklevel=3,
+        )
 
 
 def _doubts(cell: Cell) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.measured.anchor import NO_ANCHOR, Anchor, counted_back, find_anchor
 from spmet_jax.measured.log import SOC_LABEL, Log
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
@@ -32,11 +33,17 @@ class Beginning(NamedTuple):
     temperature: float  # K, of the cell
     ambient: np.ndarray  # K, at each row
     history: float = 0.0  # 1 after a charge, −1 after a discharge
+    anchor: Anchor = NO_ANCHOR
 
     def state(self, cell: Cell) -> State:
-        state = equilibrium(cell, **self.start._asdict(), temperature=self.temperature, history=self.history)
+        if self.anchor.charge:
+            state = counted_back(cell, self.start.voltage, self.temperature, self.history, self.anchor)
+        else:
+            state = equilibrium(
+                cell, **self.start._asdict(), temperature=self.temperature, history=self.history
+            )
         ambient = np.asarray(self.ambient[0], jax.numpy.result_type(state.ambient_temperature))
-        return dataclasses.replace(state, ambient_temperature=ambient)  # type: ignore[arg-type]
+        return dataclasses.replace(state, ambient_temperature=ambient)
 
 
 def find_beginning(
@@ -55,12 +62,22 @@ def find_beginning(
         return beginning
     # A cell that is nearly full got there by a charge, and one that is nearly empty by a discharge.
     from_middle = float(beginning.state(cell).soc) - 0.5
-    return beginning._replace(history=float(np.sign(from_middle)) * (abs(from_middle) > _NEAR_AN_END))
+    history = float(np.sign(from_middle)) * (abs(from_middle) > _NEAR_AN_END)
+    anchor = find_anchor(cell, log, _long_rests(cell, log.time, log.current)[1]) if history < 0 else NO_ANCHOR
+    return beginning._replace(history=history, anchor=anchor)
 
 
 def one_c(cell: Cell) -> float:
     """The current, in A, that moves the nominal capacity in an hour."""
     return float(cell.nominal_capacity) / AMP_HOUR
+
+
+def _long_rests(cell: Cell, time: np.ndarray, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last row of each."""
+    resting = np.abs(current) <= REST_C_RATE * one_c(cell)
+    begins, ends = np.flatnonzero(np.diff(resting, prepend=False, append=False)).reshape(-1, 2).T
+    long = time[ends - 1] - time[begins] >= _LONG_REST
+    return begins[long], ends[long] - 1
 
 
 def _settled_temperature(cell: Cell, log: Log) -> float | None:
@@ -69,10 +86,7 @@ def _settled_temperature(cell: Cell, log: Log) -> float | None:
         return None
     known = np.isfinite(log.temperature)
     time, temperature = log.time[known], log.temperature[known]
-    resting = np.abs(log.current[known]) <= REST_C_RATE * one_c(cell)
-    begins, ends = np.flatnonzero(np.diff(resting, prepend=False, append=False)).reshape(-1, 2).T
-    long = time[ends - 1] - time[begins] >= _LONG_REST
-    begins, lasts = begins[long], ends[long] - 1
+    begins, lasts = _long_rests(cell, time, log.current[known])
     halfway = np.interp((time[begins] + time[lasts]) / 2, time, temperature)
     settled = temperature[lasts][np.abs(temperature[lasts] - halfway) <= _SETTLED]
     return float(np.median([temperature[0], *settled]))

@@ -75,6 +75,10 @@ class CyclingTest:
         return self.throughput if self.cycles is None else self.cycles
 
     @property
+    def peak_charge_rate(self) -> float:
+        return max([self.cycle.charge_rate, *(rate for rate, _ in self.charge_steps)])
+
+    @property
     def in_life(self) -> np.ndarray:
         """The check-ups before the capacity first fell below 80%."""
         return np.fmax.accumulate(np.nan_to_num(self.losses["capacity"])) <= END_OF_TEST + 1e-9
@@ -82,7 +86,7 @@ class CyclingTest:
     def check_pace(self, nominal_capacity: float) -> None:
         """Refuse more throughput than the time allows a cell of that capacity, in C."""
         cycle = self.cycle
-        fastest = max([cycle.charge_rate, *(rate for rate, _ in self.charge_steps)])
+        fastest = self.peak_charge_rate
         needed = self.throughput / nominal_capacity * 1800 * (1 / fastest + 1 / cycle.discharge_rate)
         if not self.time.any():
             return

@@ -72,6 +72,11 @@ class Provenance:
             some equally likely sets.
         initial_soc: At which its file has it start, or None.
         initial_temperature, ambient_temperature: Those of its file, in K; None for the reference temperature.
+        fit_spread: From a fit to logs: for each parameter's path, its fitted value, the least and the most
+            that it may be, and its row of a square root of the covariance. That is of its logarithm, if the
+            least is above 0.
+        cycled_current_range, cycled_temperature_range: Those of the cycling tests that its ageing was fitted
+            to, in A and K; or None.
     """
 
     name: str = ""
@@ -82,3 +87,6 @@ class Provenance:
     initial_soc: float | None = None
     initial_temperature: float | None = None
     ambient_temperature: float | None = None
+    fit_spread: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    cycled_current_range: tuple[float, float] | None = None
+    cycled_temperature_range: tuple[float, float] | None = None

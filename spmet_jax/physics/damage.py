@@ -12,6 +12,7 @@ from spmet_jax.physics.mechanisms import Conditions, Damage, MaterialConditions
 from spmet_jax.physics.mechanisms.checks import checked_rates
 from spmet_jax.physics.open_circuit import blended_potential, evened_out, material_potential
 from spmet_jax.physics.parameters import Parameters
+from spmet_jax.physics.reversible import lasting, over_step
 from spmet_jax.physics.state import (
     SIDES,
     Inventory,
@@ -23,14 +24,18 @@ from spmet_jax.physics.state import (
     total,
 )
 
+_AGES = 1e8  # s
+
 
 def damage_rates(cell: Parameters, conditions: Conditions, state: State) -> dict[str, Damage]:
     """What each mechanism adds to the damage per second, with the lithium that lost material holds."""
     if state.turning_point is not None:
         swing = jnp.abs(state.charge - state.turning_point) / cell.nominal_capacity
         conditions = dataclasses.replace(conditions, swing=swing)
-    result = {}
-    for name, mechanism in cell.mechanisms.items():
+    result: dict[str, Damage] = {}
+    for name, mechanism in sorted(cell.mechanisms.items(), key=lambda each: each[1].reads_film_growth):
+        if mechanism.reads_film_growth:
+            conditions = dataclasses.replace(conditions, film_growth=total(result, "film"))
         rates = checked_rates(name, mechanism, conditions, state.mechanism_state(name))
         for side in SIDES:
             if getattr(rates, SIDES[side].material) is not None:
@@ -127,7 +132,8 @@ def _resting(
 
 
 def resting_damage_rates(cell: Parameters, state: State) -> dict[str, Damage]:
-    return damage_rates(cell, resting_conditions(cell, state), state)
+    """Once the cell has relaxed, and so has any lithium that can return."""
+    return lasting(cell, damage_rates(over_step(cell, _AGES), resting_conditions(cell, state), state))
 
 
 def filling(

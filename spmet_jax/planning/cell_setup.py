@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spmet_jax.cells.ageing import age, typical_ageing
+from spmet_jax.cells.coverage import beyond
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
@@ -20,7 +21,6 @@ from spmet_jax.units import ZERO_CELSIUS
 
 _LEAST_HEALTH = 0.6
 _LARGEST = 1e30  # single precision holds little more
-_DATA_SLACK = 0.02, 2.0  # share of the current and kelvins, by which a plan may pass the cell's data
 
 
 @dataclass(frozen=True)
@@ -84,24 +84,16 @@ def warn_of_doubts(cell: Cell, charge: Charge, *, model: bool = True) -> None:
     """Raise a `ModelWarning` where a charge goes beyond the model, or beyond its cell's data."""
     if model:
         warn_if_unreliable(cell, charge.trace)
-    origin, beyond = cell.provenance, []
-    peak, temperatures = charge.currents.max(), np.asarray(charge.trace.can_temperature)
-    if origin.current_range and peak > origin.current_range[1] * (1 + _DATA_SLACK[0]):
-        beyond.append(f"charges at up to {peak:.3g} A, but the data only to {origin.current_range[1]:.3g} A")
-    if origin.temperature_range:
-        low, high = np.array(origin.temperature_range) - ZERO_CELSIUS
-        coldest, hottest = temperatures.min() - ZERO_CELSIUS, temperatures.max() - ZERO_CELSIUS
-        if coldest < low - _DATA_SLACK[1] or hottest > high + _DATA_SLACK[1]:
-            beyond.append(
-                f"runs at {coldest:.0f} to {hottest:.0f} °C, but the data at {low:.0f} to {high:.0f} °C"
-            )
+    origin, can = cell.provenance, np.asarray(charge.trace.can_temperature)
+    outside = beyond(
+        origin.current_range, origin.temperature_range, charge.currents.max(), can.min(), can.max()
+    )
     advice = "Lower the limits, or fit the cell to logs that cover the plan."
     if origin.current_range and origin.current_range[1] <= 0:
         advice = "Those logs have no charge: add one, or keep to the datasheet's current with --max-current."
-    if beyond:
+    if outside:
         warnings.warn(
-            f"The plan leaves the range of the data that the cell was fitted to: it {', and '.join(beyond)}. "
-            f"{advice}",
+            f"The plan leaves the range of the data that the cell was fitted to: it {outside}. {advice}",
             ModelWarning,
             stacklevel=2,
         )

@@ -1,7 +1,8 @@
 """The best charge for one request."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import jax
@@ -14,6 +15,7 @@ from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, grid
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State, check_weighable, default_weights
+from spmet_jax.planning.cell_setup import with_limits
 from spmet_jax.planning.charge import Charge, run_charge
 from spmet_jax.planning.coarse import MOST_VARIABLES, UPPER_LIMITS, Problem, evaluate
 from spmet_jax.planning.current_curve import CurrentCurve
@@ -25,11 +27,16 @@ from spmet_jax.solver.background import in_background
 _STARTING_SHARE = 0.8  # of the fastest charge's current
 _MOST_WEIGHT = 1e30  # single precision holds little more
 _ROUNDING = 1e-5  # of SOC
+_OVERNIGHT = 4 * 3600.0  # s
+_CLEARANCE, _ROUNDING_OF_POTENTIAL = 0.02, 5e-5  # V
+_WORTH_THE_RISK = 0.03  # of the loss
 _compiled: set[Hashable] = set()
 
 
 def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, float] | None = None) -> Plan:
     """Find the currents that reach the target by the deadline, within `cell.limits`, with the least ageing.
+
+    With 4 h or more, it stays a further 20 mV clear of the plating margin, unless coming nearer saves 3%.
 
     It calls SciPy, so it runs outside `jit` and `vmap`; `plan_many` takes many requests. The first call
     compiles, and later ones reuse that for any deadline.
@@ -60,9 +67,9 @@ def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, fl
     baselines, fastest = _baselines(problem), fastest_for(problem)
     best = None
     if _in_time(problem, fastest):
-        candidates = [*_candidates(problem, np.asarray(fastest.currents, float)), *baselines.values()]
-        feasible = (each for each in candidates if each.feasible)
-        best = min(feasible, key=problem.cost, default=None)
+        best = _best(problem, fastest, baselines.values())
+    if best is not None and problem.deadline >= _OVERNIGHT and best.outcome.margins.plating < _CLEARANCE:
+        best = _clear_of_plating(problem, best, baselines.values())
     charge = best or _run(problem, fastest.currents)
     return _explained(problem, charge, fastest, baselines, can_be_met=best is not None)
 
@@ -144,6 +151,25 @@ def fastest_for(problem: Problem) -> LimitedCharge:
     """`fastest_charge`, by the function that is compiled for CC-CV anyway."""
     whole_day, at_once = on_device((Request(MAX_DEADLINE, problem.request.target_soc), 0.0))
     return on_host(capped_charge(problem.cell, problem.state, whole_day, at_once, False, MOST_STEPS))
+
+
+def _best(problem: Problem, fastest: LimitedCharge, others: Iterable[Charge]) -> Charge | None:
+    candidates = [*_candidates(problem, np.asarray(fastest.currents, float)), *others]
+    return min((each for each in candidates if each.feasible), key=problem.cost, default=None)
+
+
+def _clear_of_plating(problem: Problem, near: Charge, others: Iterable[Charge]) -> Charge:
+    """The best charge that keeps `_CLEARANCE`, unless there is none, or `near` saves enough over it."""
+    margin = problem.cell.limits.plating_margin + (_CLEARANCE + _ROUNDING_OF_POTENTIAL)
+    wary = dataclasses.replace(problem, cell=with_limits(problem.cell, plating_margin=margin))
+    fastest, clear = (
+        fastest_for(wary),
+        [each for each in others if each.outcome.margins.plating >= _CLEARANCE],
+    )
+    best = _best(wary, fastest, clear) if _in_time(wary, fastest) else None
+    if best is None or problem.cost(near) < (1 - _WORTH_THE_RISK) * problem.cost(best):
+        return near
+    return _run(problem, best.currents)
 
 
 def _candidates(problem: Problem, fastest: np.ndarray) -> Iterator[Charge]:

@@ -9,6 +9,7 @@ import jax
 
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.reversible import over_step
 from spmet_jax.physics.state import State
 
 
@@ -63,7 +64,7 @@ class ModelStep(diffrax.AbstractSolver):
         added = dt * y0.current - y0.charge_roundoff
         charge = y0.charge + added
         y1 = dataclasses.replace(
-            args.model.advance(args, y0, dt),
+            args.model.advance(over_step(args, dt), y0, dt),
             time=y0.time + dt,
             charge=charge,
             charge_roundoff=jax.lax.stop_gradient((charge - y0.charge) - added),

@@ -109,7 +109,8 @@ def test_no_row_is_lost_unreported(tmp_path):
 
 
 FAST = (
-    "Temperature [°C];SOC low [%];SOC high [%];Charge steps;Charge rate [C];Discharge rate [C];Cycles;SOH [%]\n"
+    "Temperature [°C];SOC low [%];SOC high [%];Charge steps;"
+    "Charge rate [C];Discharge rate [C];Cycles;SOH [%]\n"
     "30;0;100;5.4C(40%)-3.6C(80%);1;4;900;80\n"
     "30;0;100;5,4 c to 40 %, then 3,6C until 80%;1;4;300;97\n"
     "30;0;100;;1;4;2000;80\n"

@@ -1,16 +1,20 @@
 import dataclasses
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import spmet_jax as sj
-from benchmarks.validation import balances, laws
+from benchmarks.validation import balances, laws, plating
 from benchmarks.validation.cases import COARSE, run
+from spmet_jax.cells.wear import damaged
 from spmet_jax.physics.constants import FARADAY
 from spmet_jax.physics.damage import resting_damage_rates
-from spmet_jax.physics.mechanisms import Damage, Mechanism
+from spmet_jax.physics.mechanisms import Damage, Mechanism, PoreClogging, ReversiblePlating
 from spmet_jax.physics.open_circuit import open_circuit_voltage
+from spmet_jax.physics.reversible import lasting
 from spmet_jax.physics.state import weighted_loss
+from spmet_jax.planning.cell_setup import Setup
 
 
 class Cracking(Mechanism):
@@ -136,3 +140,90 @@ def test_lithium_plates_only_below_zero_volts():
     clear = abs(trace.onset.anode_potential) > 1e-4
     assert 0 < plates.sum() < 500
     np.testing.assert_array_equal(plates[clear], trace.onset.anode_potential[clear] < 0)
+
+
+@pytest.mark.slow
+def test_reversible_plating_and_pore_clogging_agree_with_pybamm_in_the_dfn(float64):
+    plated, clogged = plating.plating_errors("dfn"), plating.clogging_errors("dfn")
+    assert clogged.pop("voltage without clogging, mV RMS") > 5
+    assert max((*plated.values(), *clogged.values())) < 1
+
+
+def test_plated_lithium_strips_again_in_steps_of_any_length_and_only_the_dead_lasts():
+    cell = dataclasses.replace(
+        sj.load_cell("lgm50"), mesh=COARSE, mechanisms={"plating": ReversiblePlating()}
+    )
+    charge, start = np.full(400, 6.0), sj.equilibrium(cell, soc=0.1)
+    short, long = (
+        run(
+            cell,
+            start,
+            np.r_[charge, np.full(steps, -1.0)],
+            np.r_[5 + 0 * charge, np.full(steps, 10_800 / steps)],
+        )
+        for steps in (300, 6)
+    )
+    lost = short.lithium_loss["plating"]
+    assert lost[-1] < 0.02 * lost.max()
+    dead = [float(lasting(cell, each.final_state.damage)["plating"].lithium) for each in (short, long)]
+    assert dead[0] > 0
+    assert dead[1] == pytest.approx(dead[0], rel=0.3)
+    assert 0 <= long.final_state.mechanism_state("plating") < 0.02 * lost.max()
+
+
+def test_in_storage_the_lithium_that_can_strip_is_settled():
+    law = ReversiblePlating()
+    cell = dataclasses.replace(sj.load_cell("lgm50"), mechanisms={"plating": law})
+    state = sj.equilibrium(cell, soc=0.9)
+    now = sj.modelling.resting_conditions(cell, state)
+    settled = (
+        now.anode_area
+        * law.exchange_current
+        / law.stripping_rate
+        * np.exp(-now.anode_potential / now.thermal_voltage)
+    )
+    rates = resting_damage_rates(cell, state)["plating"]
+    assert (rates.lithium, rates.state) == pytest.approx((law.decay_rate * float(settled), 0), rel=0.01)
+
+
+def test_pores_that_fill_in_a_run_are_those_of_the_aged_cell_and_bring_plating_nearer():
+    class Crust(Mechanism):
+        def rates(self, conditions, state):
+            return Damage(film=jnp.where(conditions.current == 0, 1e-12, 0.0))
+
+    lgm50 = sj.load_cell("lgm50")
+    own = {"a_pores": PoreClogging(), "crust": Crust()}
+    cell = dataclasses.replace(
+        lgm50, mesh=COARSE, film=dataclasses.replace(lgm50.film, resistivity=0.0), mechanisms=own
+    )
+
+    def charged(cell, rest):
+        return run(
+            cell, sj.equilibrium(cell, soc=0.2), np.r_[0.0, np.full(200, 4.0)], np.r_[rest, np.full(200, 5.0)]
+        )
+
+    new, clogged = charged(cell, 0.0), charged(cell, 2e5)
+    aged = damaged(cell, clogged.final_state.damage)
+    assert aged.anode.porosity == pytest.approx(0.25 - 3 * 0.75 / 5.86e-6 * 2e-7)
+    np.testing.assert_allclose(charged(aged, 0.0).face_potential, clogged.face_potential, atol=1e-5)
+    assert clogged.face_potential[-1] < new.face_potential[-1] - 0.005
+
+
+def test_a_mechanism_says_how_it_has_aged_and_a_used_cell_has_lost_pores():
+    class Tiring(Mechanism):
+        amperes: float = 1e-5
+
+        def aged(self, ageing):
+            return Tiring(self.amperes * (1 - ageing.fade))
+
+        def rates(self, conditions, state):
+            return Damage(lithium=self.amperes)
+
+    lgm50 = sj.load_cell("lgm50")
+    cell = dataclasses.replace(
+        lgm50, mechanisms=lgm50.mechanisms | {"own": Tiring(), "pores": PoreClogging()}
+    )
+    used = Setup(cell, health=0.8).cell
+    assert used.mechanisms["own"].amperes == pytest.approx(0.8e-5)
+    filled = 3 * 0.75 / 5.86e-6 * (used.film.thickness - cell.film.thickness)
+    assert cell.anode.porosity - used.anode.porosity == pytest.approx(float(filled), rel=1e-3)

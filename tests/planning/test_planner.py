@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import math
 
 import jax
@@ -7,7 +8,7 @@ import pytest
 
 import spmet_jax as sj
 from spmet_jax.physics.mechanisms import Damage, Mechanism
-from spmet_jax.planning import coarse
+from spmet_jax.planning import coarse, planner
 from spmet_jax.planning.cell_setup import with_limits
 from spmet_jax.planning.current_curve import CurrentCurve
 from spmet_jax.planning.planner import fastest_for, make_problem
@@ -163,3 +164,35 @@ def test_bad_input_is_refused(cell, state, request_, weights, message):
 def test_batches_of_different_lengths_are_refused(cell, state):
     with pytest.raises(sj.InputError, match="one length"):
         sj.plan_many(cell, state, sj.Request(np.ones(2), np.ones(3)))
+
+
+@pytest.mark.parametrize(("celsius", "hours"), [(5, 8), (25, 4)])
+def test_an_overnight_plan_comes_near_plating_only_to_save_three_percent(cell, monkeypatch, celsius, hours):
+    state, request = sj.equilibrium(cell, soc=0.3, temperature=273.15 + celsius), sj.Request(3600.0 * hours)
+    plan = sj.plan(cell, state, request)
+    monkeypatch.setattr(planner, "_OVERNIGHT", math.inf)
+    near, clear = (sj.plan(with_limits(cell, plating_margin=mv / 1e3), state, request) for mv in (12, 32))
+    assert plan.feasible
+    assert near.outcome.margins.plating < 0.02
+    is_worth_it = near.outcome.sei_loss < 0.97 * clear.outcome.sei_loss
+    assert (plan.outcome.margins.plating < 0.02) == is_worth_it
+    assert plan.outcome.sei_loss == pytest.approx((near if is_worth_it else clear).outcome.sei_loss, rel=2e-3)
+
+
+def test_a_robust_plan_is_safe_in_cells_that_it_has_not_seen_where_the_usual_one_is_not(cell, state):
+    robust = sj.plan_robust(cell, state, sj.Request(7200.0))
+    assert robust.plan.feasible
+    assert robust.extra_time > 300
+    hurried = sj.plan_robust(cell, state, sj.Request(robust.plan.shortest_deadline))
+    assert hurried.plan.feasible
+    assert not sj.plan_robust(cell, state, sj.Request(robust.plan.shortest_deadline - 60)).plan.feasible
+
+    @jax.jit
+    @functools.partial(jax.vmap, in_axes=(0, None))
+    def least(key, currents):
+        own = sj.sample_cell(cell, key)
+        return sj.simulate(own, sj.equilibrium(own, soc=state.soc), currents).face_potential.min()
+
+    keys = jax.random.split(jax.random.key(7), 200)
+    assert (least(keys, hurried.plan.currents) < 0).sum() <= 2
+    assert (least(keys, hurried.usual.currents) < 0).sum() > 10

@@ -34,6 +34,17 @@ def test_an_impossible_request_says_what_works_and_writes_no_plan(spmet, tmp_pat
     assert spmet(*asked, "--deadline", printed).code == 0
 
 
+def test_the_fastest_charge_is_given_in_minutes_and_amp_hours_and_a_robust_one_takes_longer(spmet):
+    usual, robust = (spmet("charge", "--fastest", "--json", *more).json for more in ([], ["--robust"]))
+    assert (usual["feasible"], robust["feasible"], usual["robust"]) == (True, True, None)
+    assert (
+        usual["deadline_s"] == usual["shortest_deadline_s"] == robust["robust"]["usual_shortest_deadline_s"]
+    )
+    assert robust["deadline_s"] - usual["deadline_s"] == pytest.approx(60 * robust["robust"]["extra_minutes"])
+    assert robust["min_anode_potential_mv"] > robust["robust"]["min_anode_potential_mv"] >= 11.9
+    assert "puts in 3.636 Ah in 34.6 min" in spmet("charge", "--fastest").stdout
+
+
 def test_a_baseline_that_breaks_a_limit_exits_with_3(spmet):
     run = spmet("charge", "--deadline", "45min", "--method", "CC", "--json")
     assert (run.code, run.json["broken_limits"]) == (3, ["max_voltage", "plating"])
@@ -79,6 +90,9 @@ def test_a_sweep_runs_from_the_shortest_deadline_and_prices_the_half_hour(spmet,
     ("arguments", "message"),
     [
         ("--deadline 90", "no unit"),
+        ("--deadline 1h --fastest", "either"),
+        ("--start 10%", "either"),
+        ("--fastest --method cc", "one optimal plan"),
         ("--deadline 25h", "24 h"),
         ("--deadline 1h --ambient 5", "C, K or F"),
         ("--deadline 1h --method fast", "fast"),

@@ -144,14 +144,16 @@ HALF_GAP = {side: f"{name} hysteresis half gap [V]" for side, name in MATERIALS.
 GAP_SCALE = {side: Field(f"{name} hysteresis scale", 0, 100, default=1.0) for side, name in MATERIALS.items()}
 CORRECTIONS = {name: f"Electrolyte {name.replace('_', ' ')} correction" for name in CORRECTABLE}
 DATA_RANGES = {
-    "current_range": tuple(Field(f"{end} current fitted [A]", -1e6, 1e6) for end in ("Lowest", "Highest")),
-    "temperature_range": tuple(
-        Field(f"{end} temperature fitted [K]", 150, 500) for end in ("Lowest", "Highest")
-    ),
+    f"{prefix}{name}_range": tuple(
+        Field(f"{end} {name} {verb} [{unit}]", least, most) for end in ("Lowest", "Highest")
+    )
+    for prefix, verb in (("", "fitted"), ("cycled_", "cycled"))
+    for name, unit, least, most in (("current", "A", -1e6, 1e6), ("temperature", "K", 150, 500))
 }
 DEFAULT_AGEING = Field("Use default ageing", 0, 1, default=1)
 AGEING, MESH, EQUATIONS, LAST_DIGITS = "Ageing", "Mesh", "Equations", "Last digits"
-DRAWS = "Ageing draws"
+DRAWS, FIT_SPREAD = "Ageing draws", "Spread of the fit"
+BY_PATH = {"ageing_draws": DRAWS, "fit_spread": FIT_SPREAD}
 FOR_PYBAMM = "For PyBaMM"
 
 SHARED_KEYS = [field.key for field in (EMPTY_VOLTAGE, FULL_VOLTAGE, CONTACT_RESISTANCE, *FILM.values())]
@@ -178,7 +180,7 @@ OUR_KEYS = [
     *HALF_GAP.values(),
     *CORRECTIONS.values(),
     AGEING,
-    DRAWS,
+    *BY_PATH.values(),
     MESH,
     EQUATIONS,
     LAST_DIGITS,

@@ -122,7 +122,8 @@ def build_cell(document: dict[str, Any], name: str, assumed: list[str], notes: l
         equations=_settings(Equations, ours, fields.EQUATIONS, bool, 0, 1),
         provenance=_provenance(document["Header"], ours, name, read_state(state, reference_temperature)),
     )
-    cell = _with_draws(cell, ours.get(fields.DRAWS, {}))
+    rows = {name: _by_path(cell, ours.get(key, {}), key) for name, key in fields.BY_PATH.items()}
+    cell = dataclasses.replace(cell, provenance=dataclasses.replace(cell.provenance, **rows))  # type: ignore[arg-type]
     return _with_last_digits(cell, ours.get(fields.LAST_DIGITS, {}))
 
 
@@ -215,22 +216,23 @@ def _provenance(header: Section, ours: Section, name: str, start: Section) -> Pr
     return Provenance(header.get("Title", name), header.get("Description", "") + credit, **ranges, **start)
 
 
-def _with_draws(cell: Cell, section: Any) -> Cell:
-    """Each path has a table, since BPX has no other list. Its x only counts the draws."""
+def _by_path(cell: Cell, section: Any, key: str) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    """Each path has a table, since BPX has no other list. Its x only counts the values."""
     if not isinstance(section, dict):
-        raise InputError(f"{fields.DRAWS!r} must be an object, {{...}}.")
-    draws, known = {}, parameters(cell)
+        raise InputError(f"{key!r} must be an object, {{...}}.")
+    rows, known, of_ageing = {}, parameters(cell), key == fields.DRAWS
     for path, entry in section.items():
-        table = curves.read_curve(entry, f"{fields.DRAWS}, {path[:80]!r}")
-        if not path.startswith("mechanisms.") or path not in known or not isinstance(table, Table):
-            raise InputError(f"{fields.DRAWS}: {path[:80]!r} is no table of an ageing parameter. Remove it.")
-        draws[path] = tuple(np.asarray(table.y).tolist())
-    if len(counts := set(map(len, draws.values()))) > 1 or max(counts, default=0) > _MAX_DRAWS:
-        raise InputError(
-            f"{fields.DRAWS}: every parameter needs as many as the others, {_MAX_DRAWS} at most."
-        )
-    provenance = dataclasses.replace(cell.provenance, ageing_draws=tuple(draws.items()))
-    return dataclasses.replace(cell, provenance=provenance)
+        table = curves.read_curve(entry, f"{key}, {path[:80]!r}")
+        is_known = path in known and not np.ndim(known[path])
+        if not is_known or (of_ageing and not path.startswith("mechanisms.")) or not isinstance(table, Table):
+            kind = "an ageing parameter" if of_ageing else "a parameter"
+            raise InputError(f"{key}: {path[:80]!r} is no table of {kind}. Remove it.")
+        rows[path] = row = tuple(np.asarray(table.y).tolist())
+        if not of_ageing and not (len(row) > 3 and row[1] <= row[0] <= row[2]):
+            raise InputError(f"{key}: {path[:80]!r} must begin with a value and the bounds that hold it.")
+    if len(counts := set(map(len, rows.values()))) > 1 or max(counts, default=0) > _MAX_DRAWS:
+        raise InputError(f"{key}: every parameter needs as many as the others, {_MAX_DRAWS} at most.")
+    return tuple(rows.items())
 
 
 def _with_last_digits(cell: Cell, exact: Any) -> Cell:

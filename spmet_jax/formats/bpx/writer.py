@@ -156,8 +156,9 @@ def _our_section(cell: Any) -> dict[str, Any]:
     if cell.mechanisms:
         ours[fields.AGEING] = write_mechanisms(cell.mechanisms)
     leaves = parameters(cell)
-    if draws := {path: values for path, values in cell.provenance.ageing_draws if path in leaves}:
-        ours[fields.DRAWS] = {path: {"x": list(range(len(y))), "y": list(y)} for path, y in draws.items()}
+    for attribute, key in fields.BY_PATH.items():
+        if rows := {path: values for path, values in getattr(cell.provenance, attribute) if path in leaves}:
+            ours[key] = {path: {"x": list(range(len(y))), "y": list(y)} for path, y in rows.items()}
     for key, settings in [(fields.MESH, cell.mesh), (fields.EQUATIONS, cell.equations)]:
         ours[key] = {name: int(value) for name, value in dataclasses.asdict(settings).items()}
     return ours

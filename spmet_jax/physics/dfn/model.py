@@ -20,6 +20,7 @@ from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.model import ElectrodeProfile, Instant, Model, Profiles, Reserves, whole_cell_rates
 from spmet_jax.physics.parameters import Parameters
 from spmet_jax.physics.particle import particle
+from spmet_jax.physics.pores import clogged, pores_lost
 from spmet_jax.physics.spme.model import SPMe
 from spmet_jax.physics.state import State, film_thickness, lithium_lost
 
@@ -92,9 +93,10 @@ class DFN(Model):
         return dataclasses.replace(state, anode=anode, cathode=cathode, electrolyte=salts)
 
     def instant(self, cell: Parameters, state: State) -> Instant:
-        return snapshot(cell, state).instant
+        return snapshot(_clogged(cell, state), state).instant
 
     def rates(self, cell: Parameters, state: State) -> State:
+        cell = _clogged(cell, state)
         now, temperature = snapshot(cell, state), state.core_temperature
         rates = whole_cell_rates(cell, state, now.instant)
 
@@ -122,7 +124,7 @@ class DFN(Model):
         )
 
     def advance(self, cell: Parameters, state: State, dt: Scalar) -> State:
-        return step.advance(cell, state, dt)
+        return step.advance(_clogged(cell, state), state, dt)
 
     def reserves(self, cell: Parameters, state: State) -> Reserves:
         """Of each electrode as a whole: a node that is full, or has no salt, passes its current on."""
@@ -136,6 +138,7 @@ class DFN(Model):
         )
 
     def profiles(self, cell: Parameters, state: State) -> Profiles:
+        cell = _clogged(cell, state)
         now, local = snapshot(cell, state), by_anode_node(state)
 
         def through(side: Side, collector: Scalar, thickness: Scalar) -> ElectrodeProfile:
@@ -156,3 +159,15 @@ class DFN(Model):
             film_thickness(cell, local) * even,
             {name: lithium_lost(done) * even for name, done in local.damage.items()},
         )
+
+
+def _clogged(cell: Parameters, state: State) -> Parameters:
+    """With the anode's porosity at each node, and its transport efficiency at the points between them."""
+    if (lost := pores_lost(cell, by_anode_node(state).damage)) is None:
+        return cell
+    mesh, by_node = state.anode.mesh, jnp.asarray(lost)
+    whole = clogged(cell, mesh.mean(by_node))
+    anode = dataclasses.replace(
+        clogged(cell, mesh.between(by_node)).anode, porosity=clogged(cell, by_node).anode.porosity
+    )
+    return dataclasses.replace(whole, anode=anode)

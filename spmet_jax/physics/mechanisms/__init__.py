@@ -6,6 +6,8 @@ from spmet_jax.physics.mechanisms.fatigue import Fatigue
 from spmet_jax.physics.mechanisms.isolation import Isolation
 from spmet_jax.physics.mechanisms.material_loss import AnodeMaterialLoss
 from spmet_jax.physics.mechanisms.plating import Plating
+from spmet_jax.physics.mechanisms.pore_clogging import PoreClogging
+from spmet_jax.physics.mechanisms.reversible_plating import ReversiblePlating
 from spmet_jax.physics.mechanisms.sei import ReactionLimitedSEI
 from spmet_jax.physics.mechanisms.solvent_sei import SolventDiffusionSEI
 
@@ -19,6 +21,8 @@ __all__ = [
     "MaterialConditions",
     "Mechanism",
     "Plating",
+    "PoreClogging",
     "ReactionLimitedSEI",
+    "ReversiblePlating",
     "SolventDiffusionSEI",
 ]

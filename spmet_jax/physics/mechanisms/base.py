@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.errors import InputError
+from spmet_jax.physics.ageing import Ageing
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
 
 
@@ -59,6 +60,8 @@ class Conditions(eqx.Module):
             `material` serves for any electrode.
         swing: The share of the nominal capacity passed since the current reversed. It is tracked only if a
             mechanism sets `Mechanism.reads_swing`.
+        film_growth: By the other mechanisms, in m/s. It is given only to one that sets
+            `Mechanism.reads_film_growth`.
     """
 
     current: Scalar
@@ -80,6 +83,7 @@ class Conditions(eqx.Module):
     anode_materials: dict[str, MaterialConditions] = eqx.field(default_factory=dict)
     cathode_materials: dict[str, MaterialConditions] = eqx.field(default_factory=dict)
     swing: Scalar = 0.0
+    film_growth: Scalar = 0.0
 
     def material(self, electrode: str, name: str = "") -> MaterialConditions:
         """The `MaterialConditions` of one material of the "anode" or "cathode" or, with no name, of all."""
@@ -109,8 +113,8 @@ class Damage(eqx.Module):
     """What a mechanism has done to the cell or, from `Mechanism.rates`, does each second. None is no effect.
 
     Attributes:
-        lithium, cathode_lithium: What leaves the anode or the cathode for good, in C. The lithium inside lost
-            material is added to these for the mechanism.
+        lithium, cathode_lithium: What leaves the anode or the cathode, in C; as a rate, negative while it
+            returns. The lithium inside lost material is added to these for the mechanism.
         film: The growth of the film, which adds resistance and slows the SEI, in m.
         anode_material, cathode_material: The active material lost: as a rate, a share of what is left; as a
             total, a share of the `Cell`'s. In a blend it is one number for both materials, or a dict by their
@@ -118,6 +122,8 @@ class Damage(eqx.Module):
         penalty: What plans and training count as if it were lost lithium, in C. Nothing happens to the cell.
             It puts a price on a harm such as resistance or swelling.
         state: The change of the mechanism's own state, in the form of `Mechanism.initial_state`.
+        pores: The volume of the anode's pores that is filled, in m³. Transport follows the porosity by the
+            anode's own Bruggeman exponent, and the salt is concentrated in what is left.
     """
 
     lithium: Scalar | None = None
@@ -127,6 +133,7 @@ class Damage(eqx.Module):
     cathode_material: Any = None
     penalty: Scalar | None = None
     state: Any = None
+    pores: Scalar | None = None
 
 
 class Mechanism(eqx.Module):
@@ -137,7 +144,7 @@ class Mechanism(eqx.Module):
 
     Ageing is integrated explicitly, so a mechanism's own state must change slowly beside a step of 5 s. One
     that relaxes within days slows storage and life studies, and storage refuses one that relaxes within
-    minutes: write its steady value instead.
+    minutes: write its steady value instead, or set `is_reversible`.
 
     Example:
         >>> from dataclasses import replace
@@ -154,6 +161,20 @@ class Mechanism(eqx.Module):
 
     prices_material: ClassVar[bool] = False
     """Whether a cell with it counts the capacity that lost material costs as `penalty`, as a blend does."""
+
+    reads_film_growth: ClassVar[bool] = False
+    """Whether it needs `Conditions.film_growth`, and so runs after the others."""
+
+    is_reversible: ClassVar[bool] = False
+    """Whether its state is the part of its lithium that can return, in C. That may relax at any speed: steps
+    follow it exponentially, and storage, cycling tables and life count only the rest."""
+
+    def aged(self, ageing: Ageing) -> "Mechanism":
+        """The mechanism as it is in a cell with that `Ageing`, for `age` and `--health`. By default, itself.
+
+        One that slows or hastens with age returns a copy with other fields, such as the start of its state.
+        """
+        return self
 
     def initial_state(self) -> Any:
         """The mechanism's own state at the start of a simulation, as any pytree of numbers; or None."""

@@ -1,10 +1,12 @@
 """Active material that cracks off as it swells and shrinks."""
 
+import dataclasses
 from typing import Annotated, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
 
+from spmet_jax.physics.ageing import Ageing
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism, loss_of
 from spmet_jax.physics.quantity import Exponent, Quantity
@@ -40,6 +42,11 @@ class Fatigue(Mechanism):
 
     reads_swing: ClassVar[bool] = True
     prices_material: ClassVar[bool] = True
+
+    def aged(self, ageing: Ageing) -> "Fatigue":
+        return (
+            self if ageing.run_in is None else dataclasses.replace(self, run_in=self.run_in + ageing.run_in)
+        )
 
     def initial_state(self) -> Scalar:
         return 0.0

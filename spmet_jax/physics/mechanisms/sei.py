@@ -1,10 +1,12 @@
 """SEI growth limited by both the reaction and the diffusion of ethylene carbonate."""
 
+import dataclasses
 from typing import Annotated
 
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.physics.ageing import Ageing
 from spmet_jax.physics.constants import FARADAY, Scalar, between
 from spmet_jax.physics.mechanisms.base import Conditions, Damage, Mechanism
 from spmet_jax.physics.quantity import ActivationEnergy, Concentration, Fraction, Quantity
@@ -35,6 +37,13 @@ class ReactionLimitedSEI(Mechanism):
     transfer_coefficient: Fraction
     molar_volume: Annotated[Scalar, Quantity("m³/mol")]
     lithium_per_molecule: Scalar
+
+    def aged(self, ageing: Ageing) -> "ReactionLimitedSEI":
+        return dataclasses.replace(
+            self,
+            rate_constant=self.rate_constant * ageing.sei_rate,
+            solvent_diffusivity=self.solvent_diffusivity * ageing.sei_diffusivity,
+        )
 
     def rates(self, conditions: Conditions, state: None) -> Damage:
         overpotential = conditions.anode_potential - self.equilibrium_potential

@@ -12,6 +12,7 @@ from spmet_jax.physics.constants import Scalar, at_most
 from spmet_jax.physics.mechanisms import Conditions
 from spmet_jax.physics.model import Instant, Model, Reserves, whole_cell_rates
 from spmet_jax.physics.parameters import Parameters
+from spmet_jax.physics.pores import clogged, pores_lost
 from spmet_jax.physics.spme import electrode, electrolyte
 from spmet_jax.physics.spme.electrode import Electrode
 from spmet_jax.physics.state import SIDES, Inventory, State, film_thickness, inventories
@@ -40,15 +41,17 @@ class SPMe(Model):
         )
 
     def instant(self, cell: Parameters, state: State) -> Instant:
-        return _instant(cell, state)
+        return _instant(_clogged(cell, state), state)
 
     def rates(self, cell: Parameters, state: State) -> State:
+        cell = _clogged(cell, state)
         rates = whole_cell_rates(cell, state, _instant(cell, state))
         anode, cathode = (each.rates(rates.damage) for each in _electrodes(cell, state))
         salt = electrolyte.salt_rates(cell, state.electrolyte, state.core_temperature, state.current)
         return dataclasses.replace(rates, anode=anode, cathode=cathode, electrolyte=salt)
 
     def mean_rates(self, cell: Parameters, state: State, rates: State, dt: Scalar) -> State:
+        cell = _clogged(cell, state)
         anode, cathode = (each.mean_rates(rates, dt) for each in _electrodes(cell, state))
         salt = electrolyte.salt_chain(cell, state.electrolyte, state.core_temperature)
         return dataclasses.replace(
@@ -57,9 +60,14 @@ class SPMe(Model):
 
     def reserves(self, cell: Parameters, state: State) -> Reserves:
         least, at_collector = functools.reduce(at_most, state.electrolyte), state.electrolyte[0]
-        rest = cell.electrolyte.concentration
+        rest = _clogged(cell, state).electrolyte.concentration
         x, y = surface_stoichiometries(cell, state)
         return Reserves(x, y, 1 + least / rest, 1 + at_collector / rest, 1 + least / rest)
+
+
+def _clogged(cell: Parameters, state: State) -> Parameters:
+    lost = pores_lost(cell, state.damage)
+    return cell if lost is None else clogged(cell, lost)
 
 
 def _electrodes(cell: Parameters, state: State) -> tuple[Electrode, Electrode]:
