@@ -120,7 +120,7 @@ def command(
         bool,
         Option(
             "--robust",
-            help="Keep the limits in 256 cells drawn from the fit's uncertainty and the spread as made.",
+            help="Keep the limits in 512 cells drawn from the fit's uncertainty and the spread as made.",
         ),
     ] = False,
     fastest: Annotated[

@@ -1,10 +1,10 @@
 """The part of `spmet charge` that plans, writes and reports, once the options are understood."""
 
 import dataclasses
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from spmet_jax.errors import InputError
 from spmet_scripts import output
 from spmet_scripts.files import Files
 
@@ -62,15 +62,19 @@ def one_charge(
     files: Files,
     as_json: bool,
 ) -> None:
+    from spmet_jax.charging.request import MAX_DEADLINE
     from spmet_jax.planning.cell_setup import warn_of_doubts
     from spmet_scripts.views import charge as views
     from spmet_scripts.views.sensors import sensor_views
 
+    if wishes.fastest and state.soc >= request.target_soc:
+        raise InputError("--fastest has nothing to do: the start is not below the target.")
     plan, setup, checks = _planned(wishes, setup, state, request)
     for _ in range(_MOST_DEADLINES * wishes.fastest):
-        if plan.feasible or math.isinf(plan.shortest_deadline):
+        # With no deadline that works, the longest shows how far the cell can come.
+        if plan.feasible or request.deadline == (deadline := min(plan.shortest_deadline, MAX_DEADLINE)):
             break
-        request = dataclasses.replace(request, deadline=plan.shortest_deadline)
+        request = dataclasses.replace(request, deadline=deadline)
         plan, setup, checks = _planned(wishes, setup, state, request)
     warn_of_doubts(setup.cell, plan, model=not wishes.verify)
     result = asked | views.plan_summary(setup, plan) | checks | {"deadline_s": request.deadline, "plot": plot}
@@ -84,7 +88,7 @@ def one_charge(
         if out is not None:
             from spmet_jax.formats.plan_file import write_plan
 
-            write_plan(out, setup, state, plan, plan.weights, files.reserved)
+            write_plan(out, setup, state, plan, plan.weights, files.reserved, plan.robust_cells)
         if plot is not None:
             from spmet_scripts.figures.charge import save_charge
 

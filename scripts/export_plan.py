@@ -68,6 +68,9 @@ def run(
         f"These steps reach {result['final_soc']:.1%} in {format_duration(result['deadline_s'])}, with "
         f"{result['weighted_loss_mah']:.4g} mAh of {views.loss_name(result)}: "
         f"{result['cost_over_optimum']:+z.1%} against the free optimum.",
+        f"They keep the limits in all {saved.robust_cells} cells of the robust plan."
+        if saved.robust_cells
+        else None,
         views.limits_view(result["limits"], result),
         views.files_view(result),
         as_json=as_json,

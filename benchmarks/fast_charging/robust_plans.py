@@ -13,7 +13,7 @@ import spmet_jax as sj
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts import output, runtime
 
-_CELLS, _SEED = 200, 2026
+_CELLS, _SEED = 200, 2027
 _START, _TARGET, _CELSIUS = 0.1, 0.8, (0, 10, 25, 40)
 _STEPS = 4096
 

@@ -114,7 +114,7 @@ def verdict_summary(verdict: Verdict) -> Summary:
 
 def robust_summary(robust: "Robust", setup: Setup) -> Summary:
     return {
-        "cells": robust.cells,
+        "cells": robust.plan.robust_cells,
         "from_a_fit": bool(setup.fresh.provenance.fit_spread),
         "min_anode_potential_mv": 1e3 * float(robust.margins.plating + setup.fresh.limits.plating_margin),
         "usual_shortest_deadline_s": robust.usual.shortest_deadline,
@@ -126,12 +126,13 @@ def robust_line(robust: Summary) -> str:
     source = "the fit's uncertainty" if robust["from_a_fit"] else "an assumed uncertainty of the anode"
     text = (
         f"In {robust['cells']} cells drawn from {source} and the spread as made, the anode potential stays "
-        f"above {robust['min_anode_potential_mv']:z.1f} mV."
+        f"above {robust['min_anode_potential_mv']:z.1f} mV. "
+        "The other methods are judged in them all too."
     )
     if not math.isfinite(robust["extra_minutes"]):
         return text
     usual = format_duration(robust["usual_shortest_deadline_s"])
-    return f"{text} That adds {robust['extra_minutes']:.1f} min to the shortest charge, of {usual}."
+    return f"{text} Being robust adds {robust['extra_minutes']:.1f} min to the shortest charge, of {usual}."
 
 
 def fastest_line(result: Summary) -> str:
@@ -150,8 +151,9 @@ def sweep_summary(row: "SweepRow") -> Summary:
 
 def title(asked: Summary) -> str:
     worn = "" if asked["health"] == 1 else f" at {asked['health']:.0%} health"
+    robust = ", robust" if asked.get("robust") else ""
     return (
-        f"{asked['cell']}{' (DFN)' * (asked['model'] == 'dfn')}{worn}, "
+        f"{asked['cell']}{' (DFN)' * (asked['model'] == 'dfn')}{worn}{robust}, "
         f"{asked['start_soc']:.1%} to {asked['target_soc']:.1%} "
         f"in {format_duration(asked['deadline_s'])} at {asked['ambient_temperature_c']:.3g} °C"
     )
@@ -205,8 +207,7 @@ def dfn_line(dfn: Summary) -> str:
         plating = "no plating" if lowest >= 0 else f"{lowest:.1f} mV, within tolerance but with no margin,"
         return (
             f"{JUDGES[dfn['judge']]} agrees: {plating} at the separator, and no limit broken. It has the "
-            "plan's own parameters, so this checks the equations, and not how well the cell is known. "
-            "For that, use `spmet charge --robust`."
+            "plan's own parameters, so this checks the equations, and not how well the cell is known."
         )
     return f"{JUDGES[dfn['judge']]} disagrees: the plan {_problems(dfn)}."
 

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 from spmet_jax.cells.paths import parameters, with_parameters
 from spmet_jax.cells.variation import sample_variation, vary
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.equilibrium import soc_window
 from spmet_jax.units import AMP_HOUR
 
 _AS_MADE = {"reaction": 1.1, "transport": 1.05, "cooling": 1.2}  # factors either way
 _UNSEEN = math.log(3.0) / 1.96  # so that 95% lie within a factor of 3
 _DECIDE_PLATING = ("anode.reaction_rate", "anode.diffusivity")
+_ANODE_SIZE = "anode.max_concentration"
 _TELLING_C_RATE = 1.0
 
 
@@ -48,6 +50,9 @@ def sample_cell(cell: Cell, key: jax.Array) -> Cell:
                 changes[path] = now[path] * jnp.clip(jnp.exp(step), low / value, high / value)
             else:
                 changes[path] = jnp.maximum(now[path] + jnp.clip(step, low - value, high - value), low)
+    if _ANODE_SIZE in changes:
+        # A linear uncertainty does not see the edge past which the anode could not hold the measured charge.
+        changes[_ANODE_SIZE] = jnp.maximum(changes[_ANODE_SIZE], soc_window(cell)[1] * now[_ANODE_SIZE])
     return vary(with_parameters(cell, changes), sample_variation(as_made, **_AS_MADE))
 
 

@@ -52,29 +52,40 @@ def headroom(each: Margins) -> jax.Array:
 
 
 def track_limits(
-    cell: Cell, state: State, limits: Limits, charge: Scalar, lengths: jax.Array
+    cell: Cell, state: State, limits: Limits, charge: Scalar, lengths: jax.Array, *, of_all: bool = False
 ) -> LimitedCharge:
-    """In each step, the most current that keeps both its ends within `limits`, until `charge` is in."""
-    goal, rounding = state.charge + charge, _CHARGE_ROUNDING * state.origin.capacity
-    least_current = _STALLED * cell.nominal_capacity / AMP_HOUR
+    """In each step, the most current that keeps both its ends within `limits`, until `charge` is in.
+
+    With `of_all`, the cell and the state are a batch, and all get the one current that is safe in each.
+    """
+    goal, rounding = jnp.max(state.charge) + charge, _CHARGE_ROUNDING * jnp.max(state.origin.capacity)
+    one_c = jnp.max(cell.nominal_capacity) / AMP_HOUR
+    least_current = _STALLED * one_c
+
+    def tried(
+        cell: Cell, now: State, current: jax.Array, dt: jax.Array
+    ) -> tuple[jax.Array, State, jax.Array]:
+        after, onset, end = step_and_read(cell, now, current, dt)
+        least = jax.tree.map(jnp.minimum, margins(limits, onset), margins(limits, end))
+        salt = cell.model.reserves(cell, after).anode_salt
+        valid = (end.fault == Fault.NONE) & (salt > _LEAST_SALT)
+        return jnp.where(valid, headroom(least), -1.0), after, valid & ~jnp.stack(broken(least)).any()
 
     def unfinished(last: Found, dt: jax.Array) -> jax.Array:
         now, alive = last.result
-        return alive & (dt > 0) & (goal - now.charge > rounding)
+        return alive & (dt > 0) & (goal - now.charge.max() > rounding)
 
     def advance(last: Found, dt: jax.Array) -> tuple[Found, jax.Array]:
         now, _ = last.result
 
         def trial(current: jax.Array) -> tuple[jax.Array, tuple[State, jax.Array]]:
-            after, onset, end = step_and_read(cell, now, current, dt)
-            least = jax.tree.map(jnp.minimum, margins(limits, onset), margins(limits, end))
-            salt = cell.model.reserves(cell, after).anode_salt
-            valid = (end.fault == Fault.NONE) & (salt > _LEAST_SALT)
-            safe = valid & ~jnp.stack(broken(least)).any()
-            return jnp.where(valid, headroom(least), -1.0), (after, safe)
+            room, after, safe = (jax.vmap(tried, (0, 0, None, None)) if of_all else tried)(
+                cell, now, current, dt
+            )
+            return room.min(), (after, safe.all())
 
         wanted = unfinished(last, dt)
-        most = jnp.minimum(limits.max_current, (goal - now.charge) / jnp.maximum(dt, 1e-6))
+        most = jnp.minimum(limits.max_current, (goal - now.charge.max()) / jnp.maximum(dt, 1e-6))
         found = largest_passing(trial, last, 0.0, most, _CLOSENESS, wanted=wanted)
         after, safe = found.result
         moving = safe & (found.value >= jnp.minimum(least_current, most))
@@ -89,7 +100,7 @@ def track_limits(
             (unfinished(last, chunk[0]), (last, jnp.zeros_like(chunk))),
         )[1]
 
-    slope = -10 * AMP_HOUR / cell.nominal_capacity
+    slope = -10 / one_c
     start = first_guess(limits.max_current, slope, (state, jnp.asarray(True)))
     chunks = jnp.pad(lengths, (0, -len(lengths) % _CHUNK)).reshape(-1, _CHUNK)
     currents = jax.lax.scan(advance_chunk, start, chunks)[1].ravel()[: len(lengths)]

@@ -311,8 +311,9 @@ def _provenance(
         name=old.name.removesuffix(suffix) + suffix,
         description=f"{old.description.rstrip('.')}. Ageing fitted to {' and '.join(data)}.".lstrip(". "),
         ageing_draws=draws(estimates, z, spread) if worked else (),
-        cycled_current_range=_range(currents),
-        cycled_temperature_range=_range([each.cycle.temperature for each in cycled]),
+        cycled_current_range=_range(currents) or old.cycled_current_range,
+        cycled_temperature_range=_range([each.cycle.temperature for each in cycled])
+        or old.cycled_temperature_range,
     )
 
 

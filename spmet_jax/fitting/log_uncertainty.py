@@ -16,8 +16,10 @@ from spmet_jax.fitting.replay import Replay
 from spmet_jax.fitting.residuals import Measurements, fitted_steps, residuals_and_jacobian
 from spmet_jax.fitting.search import Solution
 from spmet_jax.fitting.uncertainty import Estimate
+from spmet_jax.measured.log import Log
 from spmet_jax.physics.cell import Cell
 
+_TELLING_CHARGE = 0.05  # of the capacity
 _NUDGES = {"voltage": (0, 1e-3), "temperature": (1, 0.1), "ambient": (1, 0.1)}  # its channel, and in V or K
 
 
@@ -42,7 +44,7 @@ def whole_spread(
     ]
     # The steps are of first order, so their whole error is twice what halving them removes.
     rows.append(2 * moves(_in_shorter_steps(cell, data, replays) - own).sum(axis=0, keepdims=True))
-    shifts, most_current = np.concatenate(rows), max(each.log.current.max() for each in replays)
+    shifts, most_current = np.concatenate(rows), max(_held_charging(cell, each.log) for each in replays)
     unseen = [
         unseen_on_charge(cell, each.path, most_current) / each.spread * each.is_logarithmic for each in chosen
     ]
@@ -62,6 +64,13 @@ def as_fit_spread(
         numbers = value, parameter.low, parameter.high, *(parameter.spread * row)
         rows.append((parameter.path, tuple(float(f"{each:.6g}") for each in numbers)))
     return tuple(rows)
+
+
+def _held_charging(cell: Cell, log: Log) -> float:
+    """The current at or above which the log puts in `_TELLING_CHARGE`, since a spike shows little."""
+    order = np.argsort(-log.current[:-1])
+    enough = np.cumsum(log.charge_steps[order].clip(0.0)) >= _TELLING_CHARGE * float(cell.nominal_capacity)
+    return float(log.current[order][np.argmax(enough)]) if enough.any() else 0.0
 
 
 def _root(spread: np.ndarray) -> np.ndarray:

@@ -86,7 +86,7 @@ def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
         raise InputError(
             f"{path} has no column for {missing[0].replace('_', ' ')}. Head a cycling table like this: Cell, "
             "Temperature [°C], SOC low [%], SOC high [%], Charge rate [C], Discharge rate [C], Time [days], "
-            "Throughput [Ah], SOH [%]. Cycles can stand in for the time and the throughput."
+            "Throughput [Ah], SOH [%]. A column Cycles can replace the throughput, or both."
         )
     columns = check_ups.read_columns(table, known)
     hold = columns.get("hold_until", columns["charge_rate"])
@@ -196,8 +196,9 @@ def _as_test(
     elif is_share:
         first = 100.0 if np.any(capacity > 2) else 1.0
     else:
+        start = "cycle 0" if "cycles" in own else "time 0"
         raise InputError(
-            f"{path}: cell {name[:40]!r} has no capacity at time 0. Add that row, or give SOH [%]."
+            f"{path}: cell {name[:40]!r} has no capacity at {start}. Add that row, or give SOH [%]."
         )
     fade = 1 - capacity / first
     if (grown := fade < check_ups.PLAUSIBLE_LOSS[0]).any():

@@ -36,6 +36,7 @@ MOST_ROWS = 100_000
 
 _WEIGHT = "Weight on {} / 1"
 _MODEL = "Planned on {} / 1"  # absent for the SPMe
+_ROBUST = "Robust over Cells / 1"  # absent for any other plan
 _SOC_SLACK = 0.02  # by which a plan's currents may miss its last SOC, if it was saved with few digits
 # label: (field, what to add to the column's value)
 _LIMITS = {
@@ -64,6 +65,7 @@ class SavedPlan(NamedTuple):
     currents: np.ndarray  # A
     dt: np.ndarray  # s
     weights: dict[str, float] | None  # None if the file has none for this cell
+    robust_cells: int = 0  # as in a `Plan`
 
 
 def write_plan(
@@ -73,6 +75,7 @@ def write_plan(
     charge: Charge,
     weights: Mapping[str, float],
     reserved: Collection[Path] = (),
+    robust_cells: int = 0,
 ) -> None:
     """Any cell but `lgm50` and `lco` is saved beside it, as NAME.cell.json unless that is `reserved`."""
     trace, limits = charge.trace, setup.fresh.limits
@@ -99,6 +102,7 @@ def write_plan(
         **{label: getattr(setup, field) for label, field in _SETUP.items()},
         **{_WEIGHT.format(name): weight for name, weight in weights.items()},
         **({} if setup.fresh.model == SPMe() else {_MODEL.format(type(setup.fresh.model).__name__): 1}),
+        **({_ROBUST: robust_cells} if robust_cells else {}),
         **record_columns(time, *_name_or_save(setup.fresh, Path(path), reserved)),
     }
     bdf.write_bdf(path, columns)
@@ -142,7 +146,8 @@ def read_plan(
     firsts = _firsts(log)
     given = {each: firsts.get(_WEIGHT.format(each).casefold()) for each in setup.fresh.mechanisms}
     weights = {each: weight for each, weight in given.items() if weight is not None}
-    return SavedPlan(name, setup, state, Request(log.duration, target), *steps, weights or None)
+    robust_cells = int(np.nan_to_num(firsts.get(_ROBUST.casefold(), 0)))
+    return SavedPlan(name, setup, state, Request(log.duration, target), *steps, weights or None, robust_cells)
 
 
 def read_setup(

@@ -41,7 +41,7 @@ def export_plan(
     Args:
         cell: The `Cell` that was planned for.
         state: The `State` from which it starts.
-        plan: The `Plan`.
+        plan: The `Plan`. The steps of a robust one keep the limits in as many cells, drawn with seed 0.
         path: The file, which is replaced without a backup. Its ending chooses the form: .txt for PyBaMM,
             .csv, or, with the `cyclers` extra, .mps for BioLogic, .xml for Neware and .json for
             aurora-unicycler.
@@ -61,7 +61,16 @@ def export_plan(
     out = Path(path)
     check_writable(out)
     request = Request(float(plan.dt.sum()), float(plan.outcome.final_soc))
-    saved = SavedPlan(cell.provenance.name, Setup(cell), state, request, plan.currents, plan.dt, plan.weights)
+    saved = SavedPlan(
+        cell.provenance.name,
+        Setup(cell),
+        state,
+        request,
+        plan.currents,
+        plan.dt,
+        plan.weights,
+        plan.robust_cells,
+    )
     return export_saved(saved, out, steps, cyclers.choose_format(None, out), out)
 
 
@@ -78,15 +87,16 @@ def export_saved(
         problem = "discharges the cell" if saved.currents.min() < 0 else "charges the cell past 100%"
         raise InputError(f"{source} {problem}, so it is not a charge to export. Check --cell and --start.")
     setup, state, limits = saved.setup, saved.state, saved.setup.fresh.limits
+    cells = saved.robust_cells
     optimum, charge = in_stages(
-        setup.planning_cell, state, saved.request, saved.currents, saved.dt, steps, saved.weights
+        setup.planning_cell, state, saved.request, saved.currents, saved.dt, steps, saved.weights, cells
     )
     if charge is None:
         return Exported(optimum, None, None)
     warn_of_doubts(setup.cell, charge)
     recipe = Recipe(source.stem, stages_of(charge), float(limits.min_voltage), float(limits.max_voltage))
     if out is not None and form == Format.csv:
-        write_plan(out, setup, state, charge, optimum.weights, reserved)
+        write_plan(out, setup, state, charge, optimum.weights, reserved, cells)
     elif out is not None:
         write_bytes(out, cyclers.render(recipe, form))
     return Exported(optimum, charge, recipe)

@@ -86,22 +86,26 @@ class CyclingTest:
     def check_pace(self, nominal_capacity: float) -> None:
         """Refuse more throughput than the time allows a cell of that capacity, in C."""
         cycle = self.cycle
-        fastest = self.peak_charge_rate
-        needed = self.throughput / nominal_capacity * 1800 * (1 / fastest + 1 / cycle.discharge_rate)
         if not self.time.any():
             return
+        socs = [cycle.soc_low, *(soc for _, soc in self.charge_steps), cycle.soc_high]
+        rates, window = [*(rate for rate, _ in self.charge_steps), cycle.charge_rate], socs[-1] - socs[0]
+        charge_rate = window / np.sum(np.diff(socs) / rates)
+        # A cycle is taken to pass at least half of the new cell's window, each way.
+        throughput = self.throughput if self.cycles is None else self.cycles * window * nominal_capacity
+        needed = throughput / nominal_capacity * 1800 * (1 / charge_rate + 1 / cycle.discharge_rate)
         # Times that are all whole days may be rounded.
         rounding = DAY * np.all(self.time % DAY == 0)
         spare = np.r_[0.0, _SLACK * self.time - needed]
         if (short := np.flatnonzero(spare < np.maximum.accumulate(spare) - rounding - 1)).size:
             row, since = short[0] - 1, int(np.argmax(spare[: short[0]]))
             passed, takes, had = (
-                each[row] - np.r_[0.0, each][since] for each in (self.throughput, needed, self.time)
+                each[row] - np.r_[0.0, each][since] for each in (throughput, needed, self.time)
             )
             where = f"{self.source}, line {self.lines[row]}" if self.lines else f"Check-up {row + 1}"
             raise InputError(
                 f"{where}: cell {self.cell[:40]} cannot have passed {passed / AMP_HOUR:.5g} Ah in "
-                f"{had / DAY:.3g} days. At {fastest:g}C and {cycle.discharge_rate:g}C that takes "
+                f"{had / DAY:.3g} days. At {charge_rate:.3g}C and {cycle.discharge_rate:g}C that takes "
                 f"{takes / DAY:.3g}, with 1C as {nominal_capacity / AMP_HOUR:.3g} A. "
                 "Correct the row, or choose a cell of the right size with --cell."
             )

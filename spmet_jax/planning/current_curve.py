@@ -31,6 +31,7 @@ class CurrentCurve:
     problem: Problem
     time_unit: float  # s
     knots: np.ndarray  # shares of the charge
+    ceiling: np.ndarray | None = None  # A at each knot, beside the cell's own limit
 
     @classmethod
     def suiting(cls, problem: Problem, fastest: np.ndarray) -> "CurrentCurve":
@@ -46,7 +47,10 @@ class CurrentCurve:
     @property
     def bounds(self) -> np.ndarray:
         wait, currents = self.problem.variable_bounds(self.time_unit)
-        return np.array([wait, *[currents] * len(self.knots)])
+        bounds = np.array([wait, *[currents] * len(self.knots)])
+        if self.ceiling is not None:
+            bounds[1:, 1] = np.clip(np.log(self.ceiling), *currents)
+        return bounds
 
     def steps(self, variables: np.ndarray) -> np.ndarray:
         dt = self._durations(variables, CHARGING_STEPS)
@@ -60,13 +64,17 @@ class CurrentCurve:
         slopes, bends = np.diff(logs) ** 2 / np.diff(_CROWDED), np.diff(logs, 2) ** 2
         return _SLOPE_WEIGHT * slopes.sum(axis=-1) + _BEND_WEIGHT * bends.sum(axis=-1)
 
-    def following(self, currents: np.ndarray, share: float = 1.0) -> np.ndarray:
-        """The variables for that `share` of some whole-step currents, sped up if it would end too late."""
+    def at_knots(self, currents: np.ndarray) -> np.ndarray:
+        """Some whole-step currents, at the knots' shares of their charge."""
         currents = currents[currents > 0]
         delivered = (np.cumsum(currents) - currents / 2) / currents.sum()
         # The last step only makes up the charge, so its current says nothing.
         known = slice(max(len(currents) - 1, 1))
-        variables = np.append(0.0, np.log(share * np.interp(self.knots, delivered[known], currents[known])))
+        return np.interp(self.knots, delivered[known], currents[known])
+
+    def following(self, currents: np.ndarray, share: float = 1.0) -> np.ndarray:
+        """The variables for that `share` of some whole-step currents, sped up if it would end too late."""
+        variables = np.append(0.0, np.log(share * self.at_knots(currents)))
         spare = self.problem.deadline - self._durations(variables, CHARGING_STEPS).sum()
         variables[0] = max(spare, 0.0) / self.time_unit
         variables[1:] += np.log1p(max(-spare, 0.0) / self.problem.deadline)

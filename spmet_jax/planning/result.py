@@ -44,6 +44,7 @@ class Plan(Summarised, Charge):
             the fastest constant current within the limits). Each has `feasible`, `broken_limits`,
             `currents`, `dt`, `trace` and `outcome`.
         weights: Of each mechanism in the objective.
+        robust_cells: The number over which `plan_robust` has kept the limits; 0 for any other plan.
 
     Example:
         >>> hurried = sj.plan(cell, state, sj.Request(deadline=1200.0, target_soc=0.8))
@@ -56,6 +57,7 @@ class Plan(Summarised, Charge):
     binding_limit: str | None
     baselines: dict[str, Charge]
     weights: dict[str, float]
+    robust_cells: int = 0
 
     @property
     def feasible(self) -> bool:

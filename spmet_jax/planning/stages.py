@@ -13,6 +13,7 @@ from spmet_jax.physics.state import State
 from spmet_jax.planning.charge import Charge, run_charge
 from spmet_jax.planning.coarse import CHARGING_STEPS, MOST_VARIABLES, Problem
 from spmet_jax.planning.planner import Plan, make_problem, plan
+from spmet_jax.planning.possible_cells import PossibleCells
 from spmet_jax.planning.refine import optimise
 
 MOST_STAGES = (MOST_VARIABLES - 1) // 2
@@ -44,11 +45,12 @@ def in_stages(
     dt: np.ndarray,
     count: int | None = None,
     weights: Mapping[str, float] | None = None,
+    robust_cells: int = 0,
 ) -> tuple[Plan, Charge | None]:
     """The free optimum for a charge's request, and the best rest and `count` currents that meet it, if any.
 
     Without a `count`, it is five, or more where the limits need it. A charge that already has no more than
-    that, and keeps the limits, is returned as it is.
+    that, and keeps the limits, is returned as it is. With `robust_cells`, it must keep them in all those.
     """
     problem = make_problem(
         cell, state, Request(request.deadline, float(np.clip(request.target_soc, 0, 1))), weights
@@ -56,11 +58,41 @@ def in_stages(
     free = plan(problem.cell, problem.state, problem.request, weights=weights)
     counts = _USUAL_COUNTS if count is None else (count,)
     given = run_charge(problem.cell, problem.state, problem.request, currents, dt)
-    if given.feasible and sum(stage.current > 0 for stage in stages_of(given)) <= counts[0]:
+    cells = PossibleCells.like(problem.cell, problem.state, robust_cells) if robust_cells else None
+    is_safe = (given if cells is None else cells.judging(given)).feasible
+    if is_safe and sum(stage.current > 0 for stage in stages_of(given)) <= counts[0]:
         return free, given
     if not (free.feasible and free.currents.any()):
         return free, free if free.feasible else None
-    return free, next(filter(None, (_best_stages(problem, free, each) for each in counts)), None)
+    found = (
+        _best_stages(problem, free, each) if cells is None else _robust_stages(problem, given, each, cells)
+        for each in counts
+    )
+    return free, next(filter(None, found), None)
+
+
+def _robust_stages(problem: Problem, given: Charge, count: int, cells: PossibleCells) -> Charge | None:
+    """The best that is safe in all: of the given charge's means, and of stairs under their fastest charge."""
+    shape, edges = Staircase(problem, count, time_unit=problem.deadline), np.linspace(0, 1, count + 1)
+    tried = [shape.following(given, edges, blend) for blend in (0.0, 1.0)]
+    fastest = cells.fastest(problem.charge)
+    # The last step only makes up the charge.
+    if (
+        fastest.shortfall == 0
+        and len(ceiling := np.asarray(fastest.currents[fastest.currents > 0], float)[:-1]) >= count
+    ):
+        spans = np.array_split(ceiling, count)
+        lowest, parts = (np.array([of(span) for span in spans]) for of in (np.min, np.sum))
+        needed = problem.charge * np.sum(parts / lowest) / parts.sum() / problem.deadline
+        for share in (each for each in (0.98, 0.9, 0.75, needed) if needed <= each < 1):
+            tried.append(
+                np.concatenate([[1 - needed / share], np.log(share * lowest), np.log(parts / parts.mean())])
+            )
+    charges = (
+        run_charge(problem.cell, problem.state, problem.request, *shape.laid_out(shape.snapped(each)))
+        for each in tried
+    )
+    return min((each for each in charges if cells.judging(each).feasible), key=problem.cost, default=None)
 
 
 def _best_stages(problem: Problem, free: Charge, count: int) -> Charge | None:

@@ -136,3 +136,9 @@ def test_cycles_stand_in_for_time_and_throughput_and_steps_tell_cells_apart(tmp_
 def test_bad_charge_steps_name_their_row(tmp_path, steps, message):
     with pytest.raises(sj.InputError, match=f"line 2.*{message}"):
         sj.read_cycling(saved(tmp_path, FAST.replace("5.4C(40%)-3.6C(80%)", steps)))
+
+
+def test_more_cycles_than_the_time_allows_are_refused(tmp_path):
+    timed = FAST.replace("SOH [%]", "Time [days];SOH [%]").replace("0;80", "0;3;80").replace("0;97", "0;1;97")
+    with pytest.raises(sj.InputError, match="cannot have passed"):
+        sj.read_cycling(saved(tmp_path, timed))[1].check_pace(3960.0)

@@ -145,6 +145,15 @@ def test_the_gain_is_parted_into_timing_and_shaping_with_the_fits_interval():
     assert (sources["best"], sources["shaping"]["gain"]) == ("delayed", pytest.approx(0, abs=1e-9))
 
 
+def test_a_routine_beyond_the_cycling_tests_is_warned_of():
+    covered = {"cycled_current_range": (-5.0, 1.5), "cycled_temperature_range": (288.0, 315.0)}
+    cell = dataclasses.replace(CELL, provenance=dataclasses.replace(CELL.provenance, **covered))
+    with pytest.warns(
+        sj.ModelWarning, match=r"data only to 1.5 A\. The methods that charge faster are at-once\."
+    ):
+        STUDY.run(cell, days=10, cells=2, only=["cc", "at-once"], horizon=10)
+
+
 def test_draws_from_before_an_edit_give_no_interval():
     with pytest.warns(sj.ModelWarning, match="changed since its fit"):
         lives = STUDY.run(with_draws(CELL, [1e-12, 2e-12]), days=10, cells=2, only="cc", horizon=10)

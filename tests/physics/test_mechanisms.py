@@ -8,6 +8,7 @@ import spmet_jax as sj
 from benchmarks.validation import balances, laws, plating
 from benchmarks.validation.cases import COARSE, run
 from spmet_jax.cells.wear import damaged
+from spmet_jax.formats import bdf
 from spmet_jax.physics.constants import FARADAY
 from spmet_jax.physics.damage import resting_damage_rates
 from spmet_jax.physics.mechanisms import Damage, Mechanism, PoreClogging, ReversiblePlating
@@ -227,3 +228,8 @@ def test_a_mechanism_says_how_it_has_aged_and_a_used_cell_has_lost_pores():
     assert used.mechanisms["own"].amperes == pytest.approx(0.8e-5)
     filled = 3 * 0.75 / 5.86e-6 * (used.film.thickness - cell.film.thickness)
     assert cell.anode.porosity - used.anode.porosity == pytest.approx(float(filled), rel=1e-3)
+
+
+def test_every_mechanism_gets_a_column():
+    columns = bdf.loss_columns({"sei": 3600.0, "cracks": 7200.0})
+    assert columns == {"SEI Loss / Ah": 1, "Plating Loss / Ah": 0, "Lithium Lost to cracks / Ah": 2}

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
+from spmet_jax.formats.plan_file import read_plan
 from spmet_jax.physics.mechanisms import Damage, Mechanism
 from spmet_jax.planning import coarse, planner
 from spmet_jax.planning.cell_setup import with_limits
 from spmet_jax.planning.current_curve import CurrentCurve
 from spmet_jax.planning.planner import fastest_for, make_problem
+from spmet_jax.planning.possible_cells import PossibleCells
 from spmet_jax.planning.refine import optimise
 from spmet_jax.solver.arrays import on_device
 
@@ -179,9 +181,16 @@ def test_an_overnight_plan_comes_near_plating_only_to_save_three_percent(cell, m
     assert plan.outcome.sei_loss == pytest.approx((near if is_worth_it else clear).outcome.sei_loss, rel=2e-3)
 
 
-def test_a_robust_plan_is_safe_in_cells_that_it_has_not_seen_where_the_usual_one_is_not(cell, state):
-    robust = sj.plan_robust(cell, state, sj.Request(7200.0))
+def test_a_robust_plan_is_safe_in_cells_that_it_has_not_seen_where_the_usual_one_is_not(
+    cell, state, tmp_path
+):
+    robust = sj.plan_robust(cell, state, sj.Request(10_800.0))
     assert robust.plan.feasible
+    assert robust.usual.baselines["wait-cc"].feasible
+    assert "plating" in robust.plan.baselines["wait-cc"].broken_limits
+    steps = sj.export_plan(cell, state, robust.plan, tmp_path / "steps.csv").charge
+    assert read_plan(sj.read_log(tmp_path / "steps.csv")).robust_cells == 512
+    assert PossibleCells.like(cell, state, 512).judging(steps).feasible
     assert robust.extra_time > 300
     hurried = sj.plan_robust(cell, state, sj.Request(robust.plan.shortest_deadline))
     assert hurried.plan.feasible
