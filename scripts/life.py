@@ -150,10 +150,12 @@ def _policies(sources: list[str], cells: dict[str, "Cell"], is_named: bool) -> d
     offered = [load_policy(each) for each in sources]
     found = {name: each for name, cell in cells.items() for each in offered if each.was_trained_for(cell)}
     if not found:
-        message = (
-            f"The policy was trained for the cell "
-            f"{' or '.join(each.cell.provenance.name for each in offered)}"
+        studied, names = (
+            {cell.provenance.name for cell in cells.values()},
+            (each.cell.provenance.name for each in offered),
         )
+        cell = " or ".join(f"{name} with other parameters" if name in studied else name for name in names)
+        message = f"The policy was trained for the cell {cell}"
         if is_named:
             raise InputError(
                 f"{message}, not this one. Train one with spmet train --cell, or give --policy none."

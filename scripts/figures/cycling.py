@@ -19,7 +19,7 @@ def save_cycling(
 ) -> None:
     """A panel for each condition. Lost silicon, which is far larger than the rest, is drawn at a quarter."""
     conditions = list(dict.fromkeys(test.condition for test in tests))
-    shown, columns = conditions[:_MOST_PANELS], min(len(conditions), 3 if len(conditions) <= 12 else 6)
+    shown, columns = conditions[:_MOST_PANELS], min(len(conditions), 3 if len(conditions) <= 15 else 6)
     with plotting.style():
         figure, axes = plotting.subplots(
             -(-len(shown) // columns),

@@ -50,7 +50,7 @@ def test_intervals_hold_the_truth_and_discharges_leave_the_anode_open():
 
 def test_a_log_that_begins_nearly_empty_is_counted_back_from_its_full_rest():
     """Its hysteresis has relaxed since the discharge, so its first voltage looks fuller than it is."""
-    cell, current = sj.load_cell("lgm50-blend"), np.repeat([0.0, 0.5, 0.0], [10, 540, 600])
+    cell, current = sj.load_cell("lgm50-blend"), np.repeat([0.0, 0.5, 0.0], [10, 620, 600])
     read = sj.simulate(cell, sj.equilibrium(cell, soc=0.06, history=0.0), current, 60.0).onset
     log = Log(Path("log"), 60.0 * np.arange(len(current)), current, np.asarray(read.voltage, float))
     unanchored = dataclasses.replace(log, voltage=np.where(log.time < 30_000, log.voltage, np.nan))

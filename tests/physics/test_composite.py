@@ -1,6 +1,7 @@
 """Blends and hysteresis. One length of run serves nearly every test, so that the step is compiled once."""
 
 import dataclasses
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -18,7 +19,7 @@ from spmet_jax.physics.state import weighted_loss
 
 pytestmark = pytest.mark.filterwarnings("ignore::spmet_jax.ModelWarning")
 
-CELL = sj.load_cell("lgm50t")
+CELL = sj.load_cell(Path(__file__).parents[1] / "cells" / "lgm50t-as-released.json")
 STEPS = 600
 
 

@@ -1,4 +1,5 @@
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -32,7 +33,7 @@ def test_the_published_examples_agree_with_pybamm(shared_data, name):
 
 
 def test_pybamm_is_given_the_same_blend_and_the_same_heat():
-    cell = sj.load_cell("lgm50t")
+    cell = sj.load_cell(Path(__file__).parents[2] / "cells" / "lgm50t-as-released.json")
     start, currents = sj.equilibrium(cell, soc=0.1, history=-1.0), np.repeat([3.0, -3.0], 300)
     ours, theirs = (
         sj.simulate(cell, start, currents, np.full(600, 5.0)),

@@ -123,7 +123,9 @@ def test_what_we_saved_opens_even_if_it_makes_no_sense(our_file):
 
 
 def test_a_charge_starts_at_the_usual_voltage_where_that_is_nearly_empty():
-    assert all(default_start(sj.load_cell(name)) == Start(voltage=3.3) for name in BUILT_IN)
+    for name in BUILT_IN:
+        is_lfp = name.startswith("a123")
+        assert default_start(sj.load_cell(name)) == (Start(soc=0.1) if is_lfp else Start(voltage=3.3))
 
 
 @pytest.mark.parametrize(("plateau", "lower", "upper"), [(3.42, 2.0, 3.6), (2.4, 1.5, 2.6), (4.7, 3.5, 4.9)])
