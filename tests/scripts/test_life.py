@@ -9,7 +9,9 @@ from spmet_scripts.views.life import unmet
 @pytest.mark.slow
 def test_the_default_study_keeps_both_older_laws_in_its_files(spmet, tmp_path):
     files = "--out", tmp_path / "life.csv", "--plot", tmp_path / "life.png"
-    done = spmet("life", "--cells", 1, "--days", 100, *files, "--json")
+    # With no spread, the fleet's one cell is the typical cell, of which the interval is taken.
+    (tmp_path / "day.toml").write_text('[spread]\ntemperature_k = 0\nuse = "0%"\nageing = 1')
+    done = spmet("life", "--routine", tmp_path / "day.toml", "--cells", 1, "--days", 100, *files, "--json")
     assert done.code == 0
     calibrated, paper, cycled = done.json["studies"].values()
     low, high = cycled["delayed"]["life_gained_interval_90"]["at-once"]
