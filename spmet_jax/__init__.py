@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from spmet_jax.cells.uncertain import sample_cell as sample_cell
     from spmet_jax.charging.fastest import shortest_deadline as shortest_deadline
     from spmet_jax.charging.request import Request as Request
+    from spmet_jax.charging.request import Reserve as Reserve
     from spmet_jax.errors import InputError as InputError
     from spmet_jax.errors import ModelWarning as ModelWarning
     from spmet_jax.fitting.ageing import fit_ageing as fit_ageing
@@ -82,6 +83,7 @@ _MODULES = {
     "Reading": "spmet_jax.physics.reading",
     "ReferenceSolver": "spmet_jax.solver.stepping",
     "Request": "spmet_jax.charging.request",
+    "Reserve": "spmet_jax.charging.request",
     "Routine": "spmet_jax.life.routine",
     "SPMe": "spmet_jax.physics.spme.model",
     "State": "spmet_jax.physics.state",

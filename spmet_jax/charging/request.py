@@ -14,16 +14,30 @@ STEP = 5.0
 MAX_DEADLINE = 24 * 3600.0  # s
 
 
+class Reserve(eqx.Module):
+    """At least this SOC by that time, for someone who may leave before the deadline.
+
+    Attributes:
+        soc: From 0 to the request's target.
+        by: From now, in s; at most the request's deadline.
+    """
+
+    soc: Scalar
+    by: Scalar
+
+
 class Request(eqx.Module):
     """Reach an SOC by a deadline. The start and the ambient temperature are those of the `State`.
 
     Attributes:
         deadline: From now, in s; up to 24 h.
         target_soc: From 0 to 1.
+        reserve: A `Reserve` to meet on the way, or None.
     """
 
     deadline: Scalar
     target_soc: Scalar = 0.8
+    reserve: Reserve | None = None
 
     def charge_needed(self, state: State) -> jax.Array:
         """In C; zero if the target is already met."""
