@@ -8,7 +8,7 @@ import jax
 
 from spmet_agents.estimate_file import CellEstimate
 from spmet_agents.networks import Actor
-from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request
+from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, Reserve
 from spmet_jax.control import loop
 from spmet_jax.control.charger import Charger
 from spmet_jax.control.estimate import Estimate, Gaussian
@@ -53,6 +53,7 @@ class Controller:
             raise InputError(f"deadline={request.deadline} is not between 0 and 24 h. Give it in seconds.")
         if not 0 <= request.target_soc <= 1:
             raise InputError(f"target_soc={request.target_soc} is not between 0 and 1. Give 80% as 0.8.")
+        _check_reserve(request)
         self._charger, self._actor = jax.device_put((charger, actor))
         self._request, self._check_start = request, check_start
         self._earlier = self._hint(earlier, health)
@@ -199,6 +200,23 @@ class Controller:
             raise InputError(
                 "This policy was trained on the true SOC, and has no estimator. Train a new one."
             )
+
+
+def _check_reserve(request: Request) -> None:
+    if (reserve := request.reserve) is None:
+        return
+    if not isinstance(reserve, Reserve):
+        raise InputError(f"reserve={reserve!r} is not a Reserve. Give one such as Reserve(soc=0.5, by=3600).")
+    if not 0 <= reserve.soc <= request.target_soc:
+        raise InputError(
+            f"The reserve's soc={reserve.soc} is not between 0 and the target, {request.target_soc}. "
+            "Give 50% as 0.5."
+        )
+    if not 0 < reserve.by <= request.deadline:
+        raise InputError(
+            f"The reserve's by={reserve.by} is not between 0 and the deadline, {request.deadline}. "
+            "Give it in seconds from now."
+        )
 
 
 _begin = jax.jit(loop.begin)

@@ -45,7 +45,7 @@ def export_controller(policy: Policy) -> export.Exported:
         before = jax.lax.cond(
             memory[0] != 0,
             lambda: stored,
-            lambda: loop.begin(charger, request, now, _learned(charger, stored)),
+            lambda: loop.begin(charger, request, now, loop.carried_over(charger, stored)),
         )
         decide, elapsed = loop.by_network(charger, policy.actor), jnp.where(memory[0] != 0, STEP, 0.0)
         after, current = loop.advance(charger, decide, before, now, elapsed)
@@ -62,14 +62,6 @@ def export_controller(policy: Policy) -> export.Exported:
         memory = jax.ShapeDtypeStruct((len(STATUS) + blank.size,), jnp.float32)
         inputs = dict.fromkeys(INPUTS, jax.ShapeDtypeStruct((), jnp.float32))
         return export.export(jax.jit(controller_step), platforms=PLATFORMS)(memory, **inputs)
-
-
-def _learned(charger: Charger, memory: loop.Memory) -> Gaussian | None:
-    """All zero from a blank memory, or from one that a dead sensor has fed."""
-    if (estimate := charger.estimate(memory.charger)) is None:
-        return None
-    usable = (memory.period > 0) & (charger.fault(memory.charger) == 0)
-    return jax.tree.map(lambda values: jnp.where(usable, values, 0.0), estimate.unknowns)
 
 
 def _status(charger: Charger, memory: loop.Memory) -> jax.Array:

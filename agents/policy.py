@@ -15,10 +15,13 @@ from spmet_agents.controller import Controller
 from spmet_agents.estimate_file import CellEstimate
 from spmet_agents.networks import Actor
 from spmet_jax.cells.paths import parameters
-from spmet_jax.charging.request import Request
+from spmet_jax.charging.request import Request, Reserve
 from spmet_jax.control import loop
 from spmet_jax.control.bench import Bench, Gauge, closed_loop, exact_gauge
 from spmet_jax.control.charger import Charger
+from spmet_jax.control.estimate import Gaussian
+from spmet_jax.control.scenario import Hints
+from spmet_jax.control.sensors import NO_GAUGE
 from spmet_jax.control.task import Sensors
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.physics.cell import Cell
@@ -68,6 +71,7 @@ class Policy(eqx.Module):
         earlier: CellEstimate | None = None,
         max_current: float | None = None,
         health: float | None = None,
+        reserve: Reserve | None = None,
     ) -> Controller:
         """A controller for one charge, in a loop of your own.
 
@@ -78,6 +82,7 @@ class Policy(eqx.Module):
             max_current: The most that the supply gives, in A. It then starts in time for that.
             health: The share of its first capacity that the cell has left, to within 0.02. `earlier` takes
                 its place. In a learned charger both only help to end on target: no limit rests on them.
+            reserve: A `Reserve`: at least that SOC by that time. It aims 2 points above, for its own error.
 
         Returns:
             A `Controller`.
@@ -88,7 +93,7 @@ class Policy(eqx.Module):
             >>> controller.time_left
             5400.0
         """
-        request = Request(deadline, target_soc)
+        request = Request(deadline, target_soc, reserve)
         check_start = functools.partial(self._warn_outside_ranges, request)
         policy = self if max_current is None else self.with_max_current(max_current)
         return Controller(policy.charger, self.actor, request, check_start, earlier, health)
@@ -145,10 +150,16 @@ class Policy(eqx.Module):
 
         The sensors are drawn from the ambient temperature, which in a life study is each cell's own.
         """
-        number = jax.lax.bitcast_convert_type(jnp.float32(state.ambient_temperature), jnp.uint32)
-        return self.simulate(
-            cell, state, request, steps, jax.random.fold_in(jax.random.key(0), number)
-        ).current
+        return self.simulate(cell, state, request, steps, _sensors_key(state)).current
+
+    @property
+    def night_after_night(self) -> "NightAfterNight":
+        """As `currents_in_the_field`, but each charge starts from the estimate that the last one left.
+
+        Call it as ``(cell, state, request, steps, memory)``, for the currents and the next night's memory.
+        Its ``first_memory()`` is that of a first night.
+        """
+        return NightAfterNight(self)
 
     def without_filter(self) -> "Policy":
         """The same policy with its current no longer cut back. Unsafe: it is for comparison."""
@@ -205,6 +216,31 @@ class Policy(eqx.Module):
         else:
             trained = float(equilibrium(self.cell, voltage=ranges.start_voltage).soc)
             _check("start", soc, (trained, trained), _percent, slack=0.002)
+
+
+class NightAfterNight(eqx.Module):
+    """A method for a `LifeStudy` that remembers its cell."""
+
+    policy: Policy
+
+    def first_memory(self) -> Gaussian:
+        size = len(self.policy.charger.unknowns)
+        return Gaussian(jnp.zeros(size), jnp.zeros((size, size)))
+
+    @functools.partial(jax.jit, static_argnames="steps")
+    def __call__(
+        self, cell: Cell, state: State, request: Request, steps: int, memory: Gaussian
+    ) -> tuple[jax.Array, Gaussian]:
+        charger, key = self.policy.charger, _sensors_key(state)
+        bench = Bench.of(charger.task)
+        rig = bench.begin(charger, cell, state, request, key, Hints(NO_GAUGE, memory))
+        trace, rig = bench.run(charger, loop.by_network(charger, self.policy.actor), cell, rig, steps, key)
+        return trace.current, loop.carried_over(charger, rig.memory) or memory
+
+
+def _sensors_key(state: State) -> jax.Array:
+    number = jax.lax.bitcast_convert_type(jnp.float32(state.ambient_temperature), jnp.uint32)
+    return jax.random.fold_in(jax.random.key(0), number)
 
 
 def _check(

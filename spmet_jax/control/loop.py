@@ -18,6 +18,7 @@ Decide: TypeAlias = Callable[[Any, Goal], jax.Array]
 
 _NOTICEABLE_CUT = 0.01  # of the current that was asked for
 _EARLY = 0.01  # s; a call this much before a beat is on it
+_ABOVE_RESERVE = 0.02  # of SOC; a reserve is a least, and the charger knows the SOC only so well
 
 
 class Memory(NamedTuple):
@@ -32,6 +33,7 @@ class Memory(NamedTuple):
     setpoint: jax.Array  # A
     charging_steps: jax.Array  # calls in which current was asked for
     filtered_steps: jax.Array  # calls in which the safety filter cut it back
+    stop_soc: jax.Array | None = None  # under a reserve, the SOC at which the setpoint ends
 
     @property
     def time_left(self) -> jax.Array:
@@ -46,7 +48,8 @@ def begin(charger: Charger, request: Request, first: Measurement, earlier: Gauss
     """Before the first call, which takes the same reading."""
     request, none = jax.tree.map(lambda value: jnp.asarray(value, float), request), jnp.int32(0)
     zero = jnp.zeros_like(request.target_soc)
-    return Memory(zero, zero + STEP, zero, zero, request, charger.start(first, earlier), zero, none, none)
+    own, stop = charger.start(first, earlier), None if request.reserve is None else request.target_soc
+    return Memory(zero, zero + STEP, zero, zero, request, own, zero, none, none, stop)
 
 
 def advance(
@@ -76,20 +79,31 @@ def correct(charger: Charger, memory: Memory) -> Memory:
 
 def think(charger: Charger, decide: Decide, memory: Memory) -> Memory:
     """On each beat: correct the estimate and, if a decision is due, take it."""
-    memory, interval = correct(charger, memory), decision_interval(charger, memory.request)
+    memory, request = correct(charger, memory), memory.request
+    goal = Goal(memory.time_left, request.target_soc, decision_interval(charger, request.deadline))
+    early, next_decision = None, _next_multiple(memory.time, goal.interval)
+    if (reserve := request.reserve) is not None:
+        # A reserve that is overdue is hurried to.
+        is_ahead, interval = memory.time < reserve.by, decision_interval(charger, reserve.by)
+        soc = jnp.minimum(reserve.soc + is_ahead * _ABOVE_RESERVE, request.target_soc)
+        early = Goal(jnp.maximum(reserve.by - memory.time, STEP), soc, interval)
+        next_decision = jnp.where(is_ahead, _next_multiple(memory.time, interval), next_decision)
     due = (memory.time + _EARLY >= memory.next_decision) & (memory.time_left > 0)
 
-    def decision(carry: tuple[jax.Array, Any, jax.Array]) -> tuple[jax.Array, Any, jax.Array]:
+    def decision(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         own = charger.replan(carry[1])
-        view, goal = charger.view(own), Goal(memory.time_left, memory.request.target_soc, interval)
-        return jnp.zeros_like(due), own, charger.setpoint(view, goal, decide(view, goal))
+        view = charger.view(own)
+        setpoint, stop = charger.setpoint(view, goal, decide(view, goal)), None
+        if early is not None:  # whichever goal asks for more has its way, so a reserve costs no target
+            urged = (view.soc < early.target_soc) * charger.setpoint(view, early, decide(view, early))
+            stop = jnp.where(urged > setpoint, early.target_soc, goal.target_soc)
+            setpoint = jnp.maximum(setpoint, urged)
+        return jnp.zeros_like(due), own, setpoint, stop
 
     # Under vmap a `cond` would always decide. A loop of at most one turn does so only if some cell is due.
-    carry = (due, memory.charger, memory.setpoint)
-    _, own, setpoint = jax.lax.while_loop(lambda carry: carry[0], decision, carry)
-    return memory._replace(
-        next_decision=_next_multiple(memory.time, interval), charger=own, setpoint=setpoint
-    )
+    carry = (due, memory.charger, memory.setpoint, memory.stop_soc)
+    _, own, setpoint, stop = jax.lax.while_loop(lambda carry: carry[0], decision, carry)
+    return memory._replace(next_decision=next_decision, charger=own, setpoint=setpoint, stop_soc=stop)
 
 
 def act(charger: Charger, memory: Memory) -> tuple[Memory, jax.Array]:
@@ -98,7 +112,7 @@ def act(charger: Charger, memory: Memory) -> tuple[Memory, jax.Array]:
     own, current, cut = charger.regulate(
         memory.charger,
         jnp.where(running, memory.setpoint, 0.0),
-        memory.request.target_soc,
+        memory.request.target_soc if memory.stop_soc is None else memory.stop_soc,
         jnp.minimum(memory.time_left, memory.period),
     )
     return memory._replace(
@@ -108,17 +122,25 @@ def act(charger: Charger, memory: Memory) -> tuple[Memory, jax.Array]:
     ), jnp.where(running, current, 0.0)
 
 
+def carried_over(charger: Charger, memory: Memory) -> Gaussian | None:
+    """The next charge's `earlier`. All zero from a blank memory, or from one that a dead sensor has fed."""
+    if (estimate := charger.estimate(memory.charger)) is None:
+        return None
+    usable = (memory.period > 0) & (charger.fault(memory.charger) == 0)
+    return jax.tree.map(lambda values: jnp.where(usable, values, 0.0), estimate.unknowns)
+
+
 def beat(charger: Charger) -> int:
     """The steps of 5 s between corrections. Every decision falls on a beat."""
     return math.ceil((charger.task.decision_interval or charger.task.charger.beat_s) / STEP)
 
 
-def decision_interval(charger: Charger, request: Request) -> jax.Array:
+def decision_interval(charger: Charger, deadline: Scalar) -> jax.Array:
     """In s: whole beats."""
     seconds = STEP * beat(charger)
     if charger.task.decision_interval is not None:
         return jnp.asarray(seconds)
-    return seconds * jnp.maximum(jnp.ceil(request.deadline / (charger.task.decisions * seconds)), 1)
+    return seconds * jnp.maximum(jnp.ceil(deadline / (charger.task.decisions * seconds)), 1)
 
 
 def _next_multiple(time: jax.Array, interval: Scalar) -> jax.Array:

@@ -162,6 +162,37 @@ def test_a_hint_out_of_range_is_refused_by_name(policy, hint):
         policy.controller(3600.0, **hint)
 
 
+@pytest.mark.parametrize(
+    ("reserve", "message"),
+    [
+        ((0.5, 600.0), "not a Reserve"),
+        (sj.Reserve(0.9, 600.0), "soc=0.9"),
+        (sj.Reserve(np.nan, 600.0), "soc=nan"),
+        (sj.Reserve(0.5, 0.0), "by=0"),
+        (sj.Reserve(0.5, 7200.0), "by=7200"),
+    ],
+)
+def test_a_reserve_that_is_not_on_the_way_to_the_target_is_refused(policy, reserve, message):
+    with pytest.raises(sj.InputError, match=message):
+        policy.controller(3600.0, 0.8, reserve=reserve)
+
+
+@pytest.mark.parametrize("policy", ["default"], indirect=True)
+def test_a_reserve_is_met_or_hurried_to_and_costs_no_target(policy, aged):
+    def socs(deadline, soc, by):
+        controller = policy.controller(deadline, 0.8, reserve=sj.Reserve(soc, by))
+        trace = drive(controller, aged, sj.equilibrium(aged, soc=0.2))
+        assert trace.face_potential.min() > 0
+        assert trace.soc[-1] == pytest.approx(0.8, abs=0.025)
+        return np.interp([by, by + 1800], trace.time, trace.soc)
+
+    on_time, later = socs(3 * 3600.0, 0.5, 2700.0)
+    assert 0.5 <= on_time <= later < 0.56  # and then it waits again
+    on_time, later = socs(3 * 3600.0, 0.5, 60.0)
+    assert on_time < 0.5 < later + 0.02
+    assert socs(4500.0, 0.25, 4200.0)[0] > 0.7
+
+
 def test_the_clock_follows_the_calls_and_a_long_gap_is_warned_of(policy):
     controller = policy.controller(3600.0)
     for elapsed in (None, 12.0, 7.0):

@@ -29,6 +29,20 @@ def test_the_shipped_policy_is_small_and_comes_back_the_same_from_a_file(policy,
     jax.tree.map(np.testing.assert_array_equal, again, policy)
 
 
+def test_night_after_night_it_carries_its_estimate_and_keeps_a_reserve(policy):
+    nights, request = policy.night_after_night, Request(7200.0, 0.6, sj.Reserve(0.45, 1800.0))
+    cell = sj.age(policy.cell, sj.typical_ageing(policy.cell, 0.85))
+    state = sj.equilibrium(cell, soc=0.3)
+    first, memory = nights(cell, state, request, 1440, nights.first_memory())
+    second, later = nights(cell, state, request, 1440, memory)
+    assert jax.tree.map(np.shape, later) == jax.tree.map(np.shape, nights.first_memory())
+    assert later.covariance[0, 0] < 0.8 * memory.covariance[0, 0]
+    for currents in (first, second):
+        socs = 0.3 + 5 * np.cumsum(currents) / sj.capacity(cell)
+        assert socs[359] >= 0.45
+        assert socs[-1] == pytest.approx(0.6, abs=0.025)
+
+
 def rewritten(path, **changes):
     with np.load(find_policy("default")) as stored:
         np.savez(path, **dict(stored) | changes)
