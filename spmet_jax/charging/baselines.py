@@ -2,12 +2,12 @@
 
 Each gives one current for each of `step_lengths(request.deadline, steps)`, and zero for steps of no length.
 They are pure, so `jax.jit` and `jax.vmap` wrap them. None is bound to be safe: `assess` says whether it is.
+One that would miss a reserve is done twice: to the reserve by its time, and then to the target.
 """
 
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ import jax.numpy as jnp
 from spmet_jax.charging.fastest import LimitedCharge, charge_to_deliver, track_limits
 from spmet_jax.charging.limits import scaled, step_margins
 from spmet_jax.charging.request import STEP, Request, step_lengths
+from spmet_jax.charging.reserve import Method as Method
+from spmet_jax.charging.reserve import keeping_reserve
 from spmet_jax.charging.search import Found, first_guess, largest_passing
 from spmet_jax.compiler import one_kernel
 from spmet_jax.physics.cell import Cell
@@ -23,12 +25,11 @@ from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
 from spmet_jax.solver.rollout import simulate
 
-Method: TypeAlias = Callable[[Cell, State, Request, int], jax.Array]
-
 _SEARCH_STEPS = 256  # in a rough trial, however long it lasts
 _ALLOWANCE = 0.01  # scaled margin kept for the error of those longer steps: 0.1 mV of plating, 0.02 K
 
 
+@keeping_reserve
 @functools.partial(jax.jit, static_argnames="steps")
 def constant_current(cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
     """One current from now to the deadline."""
@@ -36,6 +37,7 @@ def constant_current(cell: Cell, state: State, request: Request, steps: int) -> 
     return jnp.where(step_lengths(request.deadline, steps) > 0, current, 0.0)
 
 
+@keeping_reserve
 def constant_current_constant_voltage(cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
     """A constant current, then a hold at the voltage limit, with the current that finishes on time.
 
@@ -82,6 +84,7 @@ def capped_charge(
     return jax.lax.scan(search, start, long_then_true_steps)[0].result
 
 
+@keeping_reserve
 @one_kernel("steps")
 def wait_then_constant_current(cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
     """Rest, then the fastest constant current within the limits, ending at the deadline.

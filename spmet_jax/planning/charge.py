@@ -35,7 +35,7 @@ class Charge:
 
     @property
     def feasible(self) -> bool:
-        """On target, within every limit."""
+        """On target, with any reserve met, within every limit."""
         return bool(self.outcome.feasible)
 
     @property
@@ -57,5 +57,5 @@ def run_charge(
 def judged(cell: Cell, request: Request, currents: np.ndarray, dt: np.ndarray, trace: Trace) -> Charge:
     """`assess` a trace of NumPy's arrays, from this simulator or from PyBaMM, without compiling."""
     limits = on_host(cell.limits)
-    outcome = on_host(held_against(limits, on_host(request.target_soc), trace))
+    outcome = on_host(held_against(limits, on_host(request), trace))
     return Charge(currents, dt, trace, outcome, scaled(step_margins(limits, trace)))

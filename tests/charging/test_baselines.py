@@ -90,6 +90,30 @@ def test_wait_then_cc_is_cc_where_none_is_safe(charge):
     assert not charge("wait-cc", "hurried").feasible
 
 
+@pytest.mark.parametrize("method", BASELINES)
+def test_each_meets_a_reserve_and_changes_only_where_it_would_miss_it(start, charge, method):
+    # One that binds, one that is the target itself, one that is met already, and one at the deadline.
+    reserves = np.array([(0.5, 3002.0), (0.8, 5400.0), (0.05, 1.0), (0.8, 7203.0)], np.float32)
+
+    def request(reserve):
+        return sj.Request(*REQUESTS["easy"], sj.Reserve(*reserve))
+
+    mapped = jax.vmap(
+        lambda cell, state, each: BASELINES[method](cell, state, request(each), STEPS), (None, None, 0)
+    )
+    batch, usual = np.asarray(jax.jit(mapped)(*start, reserves)), charge(method, "easy").currents
+    for reserve, currents, binds in zip(reserves, batch, (True, True, False, False), strict=True):
+        judged = run_charge(*start, request(reserve), currents)
+        assert judged.feasible
+        assert judged.outcome.final_soc == pytest.approx(0.8, abs=2e-5)
+        assert not currents[len(usual) :].any()
+        assert run_charge(*start, request(reserve), usual).feasible != binds
+        if binds:
+            assert judged.outcome.reserve_soc == pytest.approx(reserve[0], abs=3e-4)
+        else:
+            np.testing.assert_allclose(judged.currents, usual, rtol=1e-3)
+
+
 @pytest.mark.slow
 def test_the_fastest_charge_rides_a_limit_throughout_and_agrees_with_the_planner(start):
     targets = np.array([0.8, 0.05, 1.1], np.float32)
