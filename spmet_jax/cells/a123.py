@@ -2,8 +2,12 @@
 
 The layers and the cathode's material are those of Galuppini et al.'s "A123" for MPET. The cathode's OCP is
 from Afshar, Morris and Khajepour 2017. The graphite's is from Safari and Delacourt 2011, moved up by 0.02 in
-stoichiometry and levelled off below that, so that the model can follow a cell down to 2 V. The electrolyte's
-transport is the LG M50's. The rest is assumed.
+stoichiometry. Its last rise is our own, shaped on the fitted cell's discharge to 2 V, and levels off so that
+the model can follow a cell that holds a little more. The electrolyte's transport is the LG M50's. The rest is
+assumed.
+
+Over hours of pulses, the measured cell runs empty ever sooner. We take that for the anode's overhang, the
+graphite that faces no cathode and fills over days. It is a second material in which lithium barely moves.
 """
 
 import dataclasses
@@ -16,6 +20,7 @@ from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 _CAPACITY_AH = 1.1
 _AREA = 0.08  # m², at which the anode holds a fifth more than that
 _BRUGGEMAN = 1.5
+_OVERHANG = 0.1  # of the graphite that faces the cathode; pulses cannot tell it from the diffusivity
 
 
 def a123_unfitted() -> Cell:
@@ -26,16 +31,23 @@ def a123_unfitted() -> Cell:
 
     anode = dataclasses.replace(
         like.anode,
+        name="graphite",
         **layer(38e-6, 0.414),  # type: ignore[arg-type]
         active_fraction=0.9 * (1 - 0.414),
         particle_radius=3e-6,
         max_concentration=30555.0,
         ocp=Expression(
-            "2.1379 - 1.5 * tanh(150 * (x - 0.013)) - 0.044 * tanh((x - 0.2158) / 0.1088)"
-            " - 0.1978 * tanh((x - 1.0771) / 0.0854) - 0.6875 * tanh((x - 0.0083) / 0.0529)"
-            " - 0.0175 * tanh((x - 0.5892) / 0.0875)"
+            "1.1379 - 0.3 * tanh(1000 * (x - 0.02)) - 0.2 * tanh(160 * (x - 0.02))"
+            " - 0.044 * tanh((x - 0.2158) / 0.1088) - 0.1978 * tanh((x - 1.0771) / 0.0854)"
+            " - 0.6875 * tanh((x - 0.0083) / 0.0529) - 0.0175 * tanh((x - 0.5892) / 0.0875)"
         ),
         reaction_rate=6e-6,
+    )
+    overhang = dataclasses.replace(
+        anode.materials[0],
+        name="overhang",
+        active_fraction=_OVERHANG * anode.active_fraction,
+        diffusivity=3e-18,
     )
     cathode = dataclasses.replace(
         like.cathode,
@@ -51,7 +63,7 @@ def a123_unfitted() -> Cell:
     )
     return dataclasses.replace(
         like,
-        anode=anode,
+        anode=dataclasses.replace(anode, blend=overhang),
         separator=Layer(**layer(25e-6, 0.4)),
         cathode=cathode,
         electrolyte=dataclasses.replace(like.electrolyte, thermodynamic_factor=Expression("3")),

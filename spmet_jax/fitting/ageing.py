@@ -173,7 +173,7 @@ def _choose(
     if worked and {"default", "cycling"} & set(names):
         laws |= cycling_laws(cell, "cathode" in worked)
     if "fast_charging" in names:
-        laws |= fast_charging_laws()
+        laws |= fast_charging_laws(cell)
     initial, paths = with_laws(cell, laws)
     initial = with_named_laws(initial, [*names, *(bounds or ())])
     names = [*paths, *(name for name in names if name not in _SETS)]

@@ -45,7 +45,7 @@ def storage_laws(anode_was_measured: bool) -> dict[str, Law]:
 
 def cycling_laws(cell: Cell, cathode_was_measured: bool) -> dict[str, Law]:
     """The second material of a blended anode is taken to be the one that swells most, as silicon does."""
-    first, wearing = "" if cell.anode.blend is None else cell.anode.name, ("rate", "shakedown")
+    first, wearing = _first_material(cell), ("rate", "shakedown")
     laws = {
         "anode_fatigue": Law(
             Fatigue(1e-3, 0.1, stress_exponent=1.0, swing_exponent=2.0, material=first), wearing
@@ -64,10 +64,16 @@ def cycling_laws(cell: Cell, cathode_was_measured: bool) -> dict[str, Law]:
     return laws
 
 
-def fast_charging_laws() -> dict[str, Law]:
+def fast_charging_laws(cell: Cell) -> dict[str, Law]:
     """One law with two parameters, which is all that a table of cycle lives can hold."""
-    start = CrackSEI(3e-5, steepness=0.0, stress_exponent=3.0, on_discharge=0.0)
+    start = CrackSEI(
+        3e-5, steepness=0.0, stress_exponent=3.0, material=_first_material(cell), on_discharge=0.0
+    )
     return {"charge_cracks": Law(start, ("rate", "stress_exponent"))}
+
+
+def _first_material(cell: Cell) -> str:
+    return "" if cell.anode.blend is None else cell.anode.name
 
 
 def with_laws(cell: Cell, laws: dict[str, Law]) -> tuple[Cell, list[str]]:
@@ -87,7 +93,7 @@ def with_named_laws(cell: Cell, paths: Sequence[str]) -> Cell:
     """The cell with each law that it lacks, and that a path such as mechanisms.crack_sei.rate leads into."""
     known = {
         name: law.start
-        for name, law in (storage_laws(True) | cycling_laws(cell, True) | fast_charging_laws()).items()
+        for name, law in (storage_laws(True) | cycling_laws(cell, True) | fast_charging_laws(cell)).items()
     }
     known |= {"reversible_plating": ReversiblePlating(), "pore_clogging": PoreClogging()}
     added = {

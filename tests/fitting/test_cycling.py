@@ -12,6 +12,7 @@ from spmet_jax.fitting.ageing_laws import with_named_laws
 from spmet_jax.fitting.ageing_scores import cycling_error, rank_correlation
 from spmet_jax.fitting.replay import replay, rms
 from spmet_jax.fitting.uncertainty import jackknife
+from spmet_jax.formats.logs import LogOptions
 from spmet_jax.measured.beginning import find_beginning
 from spmet_jax.measured.cycling import Cycle, CyclingTest
 from spmet_jax.physics.mechanisms import Fatigue, SolventDiffusionSEI
@@ -137,6 +138,20 @@ def test_the_fitted_blend_follows_another_cell_and_finishes_one_that_holds_more(
     assert rms(run.voltage_error) < 0.03
     larger = dataclasses.replace(log, current=1.02 * log.current)
     assert replay(cell, larger, find_beginning(cell, larger)).share_scored == 1
+
+
+def test_the_a123_follows_the_fast_pulses_of_a_cell_that_was_left_out(shared_data):
+    options = LogOptions(columns={"temperature": "none"}, stamps="end")
+    cell, log = sj.load_cell("a123"), sj.read_log(shared_data / "a123" / "pulses_3.6-8C_ch16.csv", options)
+    run = replay(cell, log, find_beginning(cell, log, ambient=303.15))
+    assert run.share_scored == 1
+    assert rms(run.voltage_error) < 0.03
+
+
+def test_the_law_of_fast_charging_works_on_the_first_material_of_a_blend():
+    path = "mechanisms.charge_cracks.rate"
+    cells = (with_named_laws(sj.load_cell(name), [path]) for name in ("a123-unfitted", "lgm50"))
+    assert [cell.mechanisms["charge_cracks"].material for cell in cells] == ["graphite", ""]
 
 
 def test_conditions_are_ranked_at_a_throughput_that_all_reached():

@@ -19,6 +19,7 @@ _RADIUS = (5e-9, 1e-4)
 _MAX_CONCENTRATION = (3e3, 5e5)
 _POTENTIAL = (0.01, 5.5)
 _DIFFUSION_TIME = (10.0, 3e5)  # R²/D
+_OVERHANG_TIME = 3e7  # the longest for a material named "overhang", which fills along the sheet
 _FAST_DIFFUSIVITY = 3e-13  # up to this, small particles may take less time
 _EXCHANGE_C_RATE = (2e-3, 400.0)  # the exchange current over that which fills the particle in an hour
 _MOST_REACTION_RATE = 3e-3
@@ -95,7 +96,8 @@ def _material(where: str, material: Any, in_use: np.ndarray, salt: float) -> Ite
     yield from unusual(where, fields.MATERIAL["particle_radius"].key, radius, _RADIUS)
     yield from unusual(where, fields.MATERIAL["max_concentration"].key, most, _MAX_CONCENTRATION)
     diffusivity = material.diffusivity * (1.0 if shape is None else float(np.median(sampled(shape, in_use))))
-    usual = radius**2 / _DIFFUSION_TIME[1], max(radius**2 / _DIFFUSION_TIME[0], _FAST_DIFFUSIVITY)
+    longest = _OVERHANG_TIME if material.name == "overhang" else _DIFFUSION_TIME[1]
+    usual = radius**2 / longest, max(radius**2 / _DIFFUSION_TIME[0], _FAST_DIFFUSIVITY)
     sized = f"{where}, for a radius of {radius:.3g} m"
     yield from unusual(sized, fields.DIFFUSIVITY, diffusivity, usual)
     rate = material.reaction_rate * most * salt**0.5 / FARADAY
