@@ -10,7 +10,7 @@ from typer import Option
 from spmet_jax import quantities
 from spmet_jax.errors import InputError
 from spmet_jax.units import AMP_HOUR
-from spmet_scripts import charge_run, cli, cold, options, own_files, runtime
+from spmet_scripts import charge_run, cli, cold, options, own_files, runtime, start_options
 from spmet_scripts.figures import plotting
 from spmet_scripts.files import Files, Output, cell_files, policy_files
 from spmet_scripts.options import option
@@ -126,6 +126,9 @@ def command(
     fastest: Annotated[
         bool, Option("--fastest", help="The shortest charge, in place of a deadline.")
     ] = False,
+    reserve: start_options.Reserve = None,
+    cell_temperature: start_options.CellTemperature = None,
+    after: start_options.After = None,
 ) -> None:
     """Plan the charge that reaches the target by the deadline and ages the cell least, within its limits.
     Shows the current, its loss beside that of ordinary charges, and its margin to each limit.
@@ -135,12 +138,18 @@ def command(
         spmet charge --deadline 2h --start 20% --ambient 10C --cell mine.json
         spmet charge --deadline 8h --sweep
         spmet charge --fastest --robust --cell lgm50t --start 10%
+        spmet charge --deadline 8h --reserve "50% by 2h"
+        spmet charge --deadline 2h --start 30% --ambient 10C --after "1C for 20min"
 
-    The cell starts at rest, at the ambient temperature. "Nearly empty" is the initial SOC in the cell's file,
-    if that is below the target and not full; else 3.3 V; or 10% where 3.3 V is not nearly empty, as in LFP.
-    A start above the target gives a rest.
+    The cell starts at rest, at the ambient temperature, unless `--cell-temperature` or `--after` says
+    otherwise. A ride warms the cell; with both options, it ends at the temperature given. "Nearly empty" is
+    the initial SOC in the cell's file, if that is below the target and not full; else 3.3 V; or 10% where
+    3.3 V is not nearly empty, as in LFP. A start above the target gives a rest.
 
-    A plan's file records its cell, model and limits, so `verify`, `export` and `simulate` need no options.
+    With `--reserve`, every method meets it, if need be by charging, waiting and charging again. Its cost is
+    the loss that it adds to the same method's charge.
+
+    A plan's file records its cell, start, model and limits, so `verify` and `export` need no options.
     A plan that goes beyond the data to which its cell was fitted is warned of. On the DFN, the figure also
     shows the inside of the cell.
 
@@ -149,9 +158,9 @@ def command(
     robust plan once.
 
     Exits with 3 if the request cannot be met. It then names the limit that binds, the shortest deadline that
-    works and the SOC that can be reached in time, and writes no optimal plan. So too if the DFN still
-    disagrees, after at most 6 replays. A baseline or policy that breaks a limit or misses the target also
-    exits with 3, but its charge is written.
+    works and the SOC that can be reached in time, or the same for a reserve, and writes no optimal plan. So
+    too if the DFN still disagrees, after at most 6 replays. A baseline or policy that breaks a limit, or
+    misses the target or the reserve, also exits with 3, but its charge is written.
     """
     if fastest == (deadline is not None):
         raise InputError("Give either --deadline, such as --deadline 90min, or --fastest.")
@@ -170,6 +179,12 @@ def command(
         raise InputError(
             "--robust and --fastest are for one optimal plan. Leave out --method, --policy and --sweep."
         )
+    if fastest and reserve is not None:
+        raise InputError("--fastest already passes every SOC as early as it can. Leave out --reserve.")
+    kept, arriving = (
+        start_options.parse_reserve(reserve),
+        start_options.Arriving.parse(cell_temperature, after),
+    )
     weights = dict(map(_parse_weight, weight)) if weight else None
     rest = None if start is None else quantities.parse_start(start)
     kelvin = quantities.parse_temperature(ambient, "--ambient")
@@ -186,8 +201,10 @@ def command(
     files = Files(inputs, Output("--out", out, own_files.is_plan), plotting.as_output(plot))
 
     runtime.configure()
-    from spmet_jax import Request, load_cell, with_model
+    from spmet_jax import Request, Reserve, load_cell, with_model
     from spmet_jax.cells.start import default_start
+    from spmet_jax.charging.arrival import state_of
+    from spmet_jax.charging.request import check_reserve
     from spmet_jax.planning.cell_setup import Setup, with_limits
     from spmet_scripts.views import charge as charge_views
 
@@ -201,21 +218,23 @@ def command(
     else:
         fresh = load_cell(options.DEFAULT_CELL if cell is None else cell, model or options.DEFAULT_MODEL)
     limits["max_current"] = amperes and amperes.amperes(float(fresh.nominal_capacity) / AMP_HOUR)
-    setup, request = Setup(with_limits(fresh, **limits), left), Request(seconds, soc)
-    state = setup.at_rest(rest or default_start(fresh, soc), kelvin)
+    setup, request = Setup(with_limits(fresh, **limits), left), Request(seconds, soc, kept and Reserve(*kept))
+    check_reserve(request)
+    state = arriving.over(fresh, setup.at_rest(rest or default_start(fresh, soc), kelvin))
     asked = charge_views.request_summary(cell or fresh.provenance.name, setup, state, request)
     asked["weights"] = weights
     if sweep:
         charge_run.many_deadlines(setup, state, request, asked, plot, files, as_json)
     else:
         if trained is not None:
-            trained.warn_outside_training(setup.cell, state, request)
+            plugged_in = state_of(setup.cell, state)
+            trained.warn_outside_training(setup.cell, plugged_in, request)
             cold.warn_if_policy_stops(trained, kelvin)
             trained = trained.with_max_current(limits["max_current"]) if amperes else trained
             if sensors == SensorKind.real:
                 from spmet_agents.evaluation.sensor_spread import sensor_spread
 
-                asked["real_sensors"] = sensor_spread(trained, setup.cell, state, request)
+                asked["real_sensors"] = sensor_spread(trained, setup.cell, plugged_in, request)
         how = name if trained is None else trained.currents
         wishes = charge_run.Wishes(how, weights, verify, robust, fastest)
         charge_run.one_charge(

@@ -9,7 +9,7 @@ from spmet_scripts import output
 from spmet_scripts.files import Files
 
 if TYPE_CHECKING:
-    from spmet_jax import Plan, Request, State
+    from spmet_jax import Arrival, Plan, Request, State
     from spmet_jax.planning.cell_setup import Setup
 
 
@@ -25,7 +25,7 @@ class Wishes(NamedTuple):
 
 
 def _planned(
-    wishes: Wishes, setup: "Setup", state: "State", request: "Request"
+    wishes: Wishes, setup: "Setup", state: "State | Arrival", request: "Request"
 ) -> tuple["Plan", "Setup", dict[str, Any]]:
     """With the margins that it was made to, and the JSON of its checks."""
     from spmet_jax.planning import planner
@@ -38,9 +38,8 @@ def _planned(
         robust = plan_robust(setup.planning_cell, state, request, weights=wishes.weights)
         plan, checks["robust"] = robust.plan, views.robust_summary(robust, setup)
         if wishes.verify:
-            checks["dfn"] = views.verdict_summary(verify(setup.cell, state, plan.currents, plan.dt)) | {
-                "replays": 1
-            }
+            verdict = verify(setup.cell, state, plan.currents, plan.dt, reserve=request.reserve)
+            checks["dfn"] = views.verdict_summary(verdict) | {"replays": 1}
     elif wishes.verify:
         plan, verdict, setup, replays = plan_verified(
             setup, state, request, weights=wishes.weights, method=wishes.method
@@ -51,10 +50,24 @@ def _planned(
     return plan, setup, checks
 
 
+def _cost_of_reserve(
+    wishes: Wishes, setup: "Setup", state: "State | Arrival", request: "Request", plan: "Plan"
+) -> dict[str, Any] | None:
+    """Against the same method without it, under the same margins."""
+    from spmet_scripts.views import charge as views
+
+    if request.reserve is None or not plan.feasible:
+        return None
+    free = _planned(wishes._replace(verify=False), setup, state, dataclasses.replace(request, reserve=None))[
+        0
+    ]
+    return views.cost_summary(plan, free)
+
+
 def one_charge(
     wishes: Wishes,
     setup: "Setup",
-    state: "State",
+    state: "State | Arrival",
     request: "Request",
     asked: dict[str, Any],
     out: Path | None,
@@ -78,6 +91,7 @@ def one_charge(
         plan, setup, checks = _planned(wishes, setup, state, request)
     warn_of_doubts(setup.cell, plan, model=not wishes.verify)
     result = asked | views.plan_summary(setup, plan) | checks | {"deadline_s": request.deadline, "plot": plot}
+    result["reserve_cost"] = _cost_of_reserve(wishes, setup, state, request, plan)
     result["feasible"] = plan.feasible and (checks["dfn"] is None or checks["dfn"]["verified"])
     unmet = views.unmet(result)
     # A baseline that breaks a limit is still what was asked for. An optimal plan that fails is not.
@@ -88,7 +102,7 @@ def one_charge(
         if out is not None:
             from spmet_jax.formats.plan_file import write_plan
 
-            write_plan(out, setup, state, plan, plan.weights, files.reserved, plan.robust_cells)
+            write_plan(out, setup, state, plan, plan.weights, files.reserved, plan.robust_cells, plan.reserve)
         if plot is not None:
             from spmet_scripts.figures.charge import save_charge
 
@@ -105,7 +119,7 @@ def one_charge(
 
 def many_deadlines(
     setup: "Setup",
-    state: "State",
+    state: "State | Arrival",
     request: "Request",
     asked: dict[str, Any],
     plot: Path | None,

@@ -63,7 +63,8 @@ def command(
     The steps are optimised afresh for the plan's request, and checked against the limits in the plan's model.
     To check them in the DFN, export them as CSV and verify that. A charge that already has no more than
     `--steps` currents, and keeps the limits, is exported as it is. For a bare profile, the request is its
-    length and the charge that it delivers.
+    length and the charge that it delivers. The steps meet a plan's reserve, for which they may rest a second
+    time. They begin at plug-in, so they leave out any ride before it.
 
     Each charging step ends at its time or at the voltage limit, so a cell that reaches that limit early ends
     a little short of its target. The files for cyclers also set safety limits 50 mV outside the cut-offs and

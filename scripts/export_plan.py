@@ -31,15 +31,16 @@ def run(
     with files.writing():
         free, staged, recipe = export_saved(saved, source, count, form, out, files.reserved)
     result: dict[str, Any] = {"plan": source} | views.request_summary(
-        saved.cell_name, setup, state, saved.request
+        saved.cell_name, setup, saved.start, saved.request
     )
     if staged is None or recipe is None:
         result |= views.plan_summary(setup, free)
         tried = count or MOST_STAGES
         advice = "Allow more with --steps, or plan" if tried < MOST_STAGES else "Plan"
-        unmet = views.unmet(result) or (
-            f"No protocol with {tried} constant current{'s' * (tried > 1)} was found that meets the deadline "
-            f"within the limits. {advice} for a longer deadline."
+        unmet = views.unmet(result | {"method": "optimal"}) or (
+            f"No protocol with {tried} constant current{'s' * (tried > 1)} was found that meets the "
+            f"{'reserve and the ' * bool(result['reserve'])}deadline within the limits. "
+            f"{advice} for a longer deadline."
         )
         output.report(
             {"feasible": False} | _only(result), as_json=as_json, unmet=f"{unmet} Nothing was written."
@@ -59,15 +60,17 @@ def run(
         "format": form,
         "out": out,
     }
+    begin = "as soon as the ride ends," if result["ride"] else "from a rest"
     output.report(
         result,
         f"{source}: {views.title(result)}",
         "\n".join(result["pybamm_steps"]),
-        f"Start from a rest at {float(observe(setup.cell, state).voltage):.3f} V. The steps add "
+        f"Start {begin} at {float(observe(setup.cell, state).voltage):.3f} V. The steps add "
         f"{sum(current * duration for current, duration in recipe.stages) / AMP_HOUR:.4g} Ah.",
         f"These steps reach {result['final_soc']:.1%} in {format_duration(result['deadline_s'])}, with "
         f"{result['weighted_loss_mah']:.4g} mAh of {views.loss_name(result)}: "
         f"{result['cost_over_optimum']:+z.1%} against the free optimum.",
+        result["reserve"] and views.reserve_line(result),
         f"They keep the limits in all {saved.robust_cells} cells of the robust plan."
         if saved.robust_cells
         else None,

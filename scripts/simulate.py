@@ -137,7 +137,7 @@ def command(
     from spmet_jax import load_cell, with_model
     from spmet_jax.fitting.demand import in_amperes
     from spmet_jax.fitting.replay import replay
-    from spmet_jax.formats.plan_file import read_setup
+    from spmet_jax.formats.plan_file import read_setup, warn_of_ride
     from spmet_jax.measured.beginning import find_beginning
     from spmet_jax.physics.models import model_name
     from spmet_jax.physics.validity import warn_if_unreliable
@@ -152,6 +152,7 @@ def command(
     else:
         cell, setup, recorded_start = read_setup(measured, record, cell, model)
         loaded, health, given_start = setup.cell, setup.health, given_start or recorded_start
+        warn_of_ride(measured, record)
     if isinstance(profile, Demand):
         measured, beginning = in_amperes(loaded, profile, given_start, given_ambient)
     else:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from spmet_jax.charging.request import Reserve
 from spmet_jax.display.traces import charge_line, draw_traces
 from spmet_jax.physics.cell import Limits
 from spmet_jax.planning.charge import Charge
-from spmet_jax.planning.result import Plan, steps_of
+from spmet_jax.planning.result import Plan, mark_of, steps_of
 from spmet_scripts.figures import plotting
 
 
@@ -19,13 +20,25 @@ def save_charge(plan: Plan, method: str, limits: Limits, title: str, path: Path)
         (each, charge_line(plotting.method_line(name), bold=name in (method, "cc"), feasible=each.feasible))
         for name, each in charges.items()
     ]
-    save_traces(lines, limits, title, path)
+    save_traces(lines, limits, title, path, plan.reserve)
 
 
-def save_traces(charges: list[tuple[Charge, dict[str, Any]]], limits: Limits, title: str, path: Path) -> None:
+def save_traces(
+    charges: list[tuple[Charge, dict[str, Any]]],
+    limits: Limits,
+    title: str,
+    path: Path,
+    reserve: Reserve | None = None,
+) -> None:
     """Each charge in its style of line, against the limits."""
     with plotting.style():
-        plotting.save(draw_traces([(steps_of(each), line) for each, line in charges], limits, title), path)
+        lines = [(steps_of(each), line) for each, line in charges]
+        plotting.save(draw_traces(lines, limits, _wrapped(title), reserve=mark_of(reserve)), path)
+
+
+def _wrapped(title: str) -> str:
+    """What follows the request, such as a ride or a reserve, has a line of its own."""
+    return title.replace("; ", "\n", 1)
 
 
 def save_sweep(rows: list[dict[str, Any]], loss_name: str, title: str, path: Path) -> None:
@@ -51,5 +64,5 @@ def save_sweep(rows: list[dict[str, Any]], loss_name: str, title: str, path: Pat
             xlabel="Deadline, h",
             ylim=(0, None),
         )
-        figure.suptitle(title)
+        figure.suptitle(_wrapped(title))
         plotting.save(figure, path)

@@ -5,18 +5,22 @@ from spmet_scripts.json_keys.section import TOP, Section
 _REQUEST = {
     "cell, model, health": "What was charged. Health is the share of the capacity that is left.",
     "deadline_s, start_soc, target_soc, ambient_temperature_c": "The request.",
+    "start_temperature_c": "That of the cell's core at plug-in.",
+    "ride": "The `discharge_a` and `duration_s` of a ride that ends at plug-in, or null.",
+    "reserve": "Its `soc` and its time, `by_s`; or null.",
 }
 _FIGURES = {
     "sei_loss_mah, final_soc": "The lithium lost to the mechanism named `sei` by the deadline, and the SOC "
     "then.",
     "min_anode_potential_mv, max_current_a, max_voltage_v, max_core_temperature_c, "
     "min_core_temperature_c": "The extremes.",
+    "reserve_soc, reserve_met": "The SOC when the reserve is due, and whether it is enough; or null.",
     "broken_limits": "A list of any of `max_current`, `min_voltage`, `max_voltage`, `min_temperature`, "
     "`max_temperature` and `plating`.",
     "fault": "Why the model stopped early, or null.",
 }
 _WEIGHED = {
-    "feasible": "Whether the charge is on target by the deadline, and within every limit.",
+    "feasible": "Whether the charge is on target by the deadline, with any reserve met, within every limit.",
     "on_target": "Whether it reaches the target.",
     "weighted_loss_mah": "The value of the objective. For lgm50 that is the SEI.",
     **_FIGURES,
@@ -31,7 +35,7 @@ _WHAT_WOULD_WORK = {
     "binding_limit": "The limit that is most to blame, or null if the request can be met.",
 }
 _VERDICT = {
-    "verified": "Whether the DFN ran to the end within the limits.",
+    "verified": "Whether the DFN ran to the end within the limits, and met any reserve.",
     "judge": "Whose DFN it was: `pybamm` or `spmet-jax`.",
 }
 _FIGURE_NAMES = ", ".join(f"`{name}`" for names in _FIGURES for name in names.split(", "))
@@ -48,6 +52,8 @@ CHARGE = (
             **_OBJECTIVE_AND_LIMITS,
             **_WHAT_WOULD_WORK,
             "reachable_soc": "The most that can be reached by the deadline.",
+            "earliest_reserve_s": "The soonest that the reserve's SOC can be reached. Null if never, or if "
+            "there is no reserve.",
             "baselines": "By method, the figures of its charge.",
             "plot": "The figure's file, or null.",
         },
@@ -61,6 +67,8 @@ CHARGE = (
             "robust": "Null without `--robust`. With it: the number of `cells`, whether they are "
             "`from_a_fit`, their `min_anode_potential_mv`, the `usual_shortest_deadline_s` of the cell "
             "alone, and the `extra_minutes` that they add to it.",
+            "reserve_cost": "Null unless a reserve is met. The same method's `loss_without_mah`, the "
+            "`extra_loss_mah` that the reserve adds to it, and that as a `share`.",
             "out": "The plan's file, or null if none was written.",
         },
     ),

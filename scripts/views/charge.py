@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spmet_jax.charging.arrival import Arrival, state_of
 from spmet_jax.charging.request import Request
 from spmet_jax.physics.models import model_name
 from spmet_jax.physics.reading import Fault
@@ -37,7 +38,9 @@ _BRIEF_ROWS = 6
 Summary = dict[str, Any]
 
 
-def request_summary(cell: str, setup: Setup, state: State, request: Request) -> Summary:
+def request_summary(cell: str, setup: Setup, start: State | Arrival, request: Request) -> Summary:
+    state, reserve = state_of(setup.cell, start), request.reserve
+    ride = start.ride if isinstance(start, Arrival) else None
     return {
         "cell": cell,
         "model": model_name(setup.fresh.model),
@@ -46,13 +49,16 @@ def request_summary(cell: str, setup: Setup, state: State, request: Request) -> 
         "start_soc": float(state.soc),
         "target_soc": request.target_soc,
         "ambient_temperature_c": round(float(state.ambient_temperature) - ZERO_CELSIUS, 3),
+        "start_temperature_c": round(float(state.core_temperature) - ZERO_CELSIUS, 3),
+        "ride": ride and {"discharge_a": ride[0], "duration_s": ride[1]},
+        "reserve": reserve and {"soc": reserve.soc, "by_s": reserve.by},
     }
 
 
 def charge_summary(charge: Charge) -> Summary:
     outcome, trace = charge.outcome, charge.trace
     fault = Fault(int(outcome.fault))
-    coldest = min(trace.core_temperature.min(), trace.onset.core_temperature.min())
+    temperatures = np.append(trace.onset.core_temperature, trace.core_temperature)
     return {
         "feasible": charge.feasible,
         "sei_loss_mah": float(outcome.sei_loss) / MILLIAMP_HOUR,
@@ -60,9 +66,11 @@ def charge_summary(charge: Charge) -> Summary:
         "min_anode_potential_mv": 1e3 * float(outcome.min_anode_potential),
         "max_current_a": float(outcome.peak_current),
         "max_voltage_v": float(max(trace.voltage.max(), trace.onset.voltage.max())),
-        "max_core_temperature_c": float(trace.core_temperature.max()) - ZERO_CELSIUS,
-        "min_core_temperature_c": float(coldest) - ZERO_CELSIUS,
+        "max_core_temperature_c": float(temperatures.max()) - ZERO_CELSIUS,
+        "min_core_temperature_c": float(temperatures.min()) - ZERO_CELSIUS,
         "on_target": bool(outcome.on_target),
+        "reserve_soc": None if outcome.reserve_soc is None else float(outcome.reserve_soc),
+        "reserve_met": None if outcome.reserve_met is None else bool(outcome.reserve_met),
         "broken_limits": charge.broken_limits,
         "fault": fault.description if fault else None,
     }
@@ -98,10 +106,34 @@ def plan_summary(setup: Setup, plan: Plan) -> Summary:
         "lithium_loss_mah": {name: loss / MILLIAMP_HOUR for name, loss in plan.outcome.lithium_loss.items()},
         "limits": limits_summary(setup),
         "shortest_deadline_s": plan.shortest_deadline,
+        "earliest_reserve_s": plan.earliest_reserve,
         "reachable_soc": plan.reachable_soc,
         "binding_limit": plan.binding_limit,
         "baselines": {name: weighed_summary(each, plan.weights) for name, each in plan.baselines.items()},
     }
+
+
+def cost_summary(plan: Plan, free: Plan) -> Summary:
+    """What the plan's reserve adds to the loss of one without it."""
+    loss, least = (float(each.outcome.weighted_loss(plan.weights)) / MILLIAMP_HOUR for each in (plan, free))
+    return {
+        "loss_without_mah": least,
+        "extra_loss_mah": loss - least,
+        "share": loss / least - 1 if least > 0 else None,
+    }
+
+
+def reserve_line(result: Summary) -> str:
+    text = f"After {format_duration(result['reserve']['by_s'])} the cell is at {result['reserve_soc']:.1%}."
+    if not (cost := result.get("reserve_cost")):
+        return text
+    if abs(cost["extra_loss_mah"]) <= 1e-4 * abs(cost["loss_without_mah"]):
+        return f"{text} The reserve costs nothing."
+    share = "" if cost["share"] is None else f", or {cost['share']:+.1%},"
+    return (
+        f"{text} The reserve adds {cost['extra_loss_mah']:.4g} mAh{share} to the "
+        f"{cost['loss_without_mah']:.4g} mAh of {loss_name(result)} without it."
+    )
 
 
 def verdict_summary(verdict: Verdict) -> Summary:
@@ -152,10 +184,18 @@ def sweep_summary(row: "SweepRow") -> Summary:
 def title(asked: Summary) -> str:
     worn = "" if asked["health"] == 1 else f" at {asked['health']:.0%} health"
     robust = ", robust" if asked.get("robust") else ""
+    ride, reserve, warmth = asked["ride"], asked["reserve"], asked["start_temperature_c"]
+    more = [
+        abs(warmth - asked["ambient_temperature_c"]) > 0.05 and f"plugged in at {warmth:.3g} °C",
+        ride and f"after {ride['discharge_a']:.3g} A for {format_duration(ride['duration_s'])}",
+        reserve and f"at least {reserve['soc']:.1%} by {format_duration(reserve['by_s'])}",
+    ]
     return (
         f"{asked['cell']}{' (DFN)' * (asked['model'] == 'dfn')}{worn}{robust}, "
         f"{asked['start_soc']:.1%} to {asked['target_soc']:.1%} "
         f"in {format_duration(asked['deadline_s'])} at {asked['ambient_temperature_c']:.3g} °C"
+        + f"; {', '.join(filter(None, more))}"
+        * any(more)
     )
 
 
@@ -164,7 +204,8 @@ def plan_views(result: Summary, plan: Plan) -> list[Any]:
     rivals = {name: each for name, each in result["baselines"].items() if name != method}
     comparison = [(LABELS[method], f"{result['weighted_loss_mah']:.4g}", "", _status(result))]
     for name, each in rivals.items():
-        comparable = result["on_target"] and each["on_target"] and each["weighted_loss_mah"] > 0
+        delivered = all(one["on_target"] and one["reserve_met"] is not False for one in (result, each))
+        comparable = delivered and each["weighted_loss_mah"] > 0
         change = f"{result['weighted_loss_mah'] / each['weighted_loss_mah'] - 1:+.1%}" if comparable else None
         comparison.append((LABELS[name], f"{each['weighted_loss_mah']:.4g}", change, _status(each)))  # type: ignore[arg-type]
     heading = f"{LABELS[method]} charge: {title(result)}"
@@ -174,6 +215,7 @@ def plan_views(result: Summary, plan: Plan) -> list[Any]:
         output.table(["From", "For", "Current, A, first to last", "SOC after"], _brief(plan), title=heading),
         output.table(["Method", f"{_headed(loss)}, mAh", f"This plan's {loss}", "Within limits"], comparison),
         _objective(result),
+        result["reserve"] and reserve_line(result),
         limits_view(result["limits"], result, result["dfn"]),
         result["dfn"] and dfn_line(result["dfn"]),
         result["robust"] and robust_line(result["robust"]),
@@ -216,22 +258,62 @@ def unmet(result: Summary) -> str | None:
     """Why the command exits with 3, and what would work."""
     if result["feasible"]:
         return None
-    shortest = result["shortest_deadline_s"]
+    shortest, warmth = result["shortest_deadline_s"], result["start_temperature_c"]
+    low, high = (result["limits"][f"{end}_core_temperature_c"] for end in ("min", "max"))
+    if low < result["ambient_temperature_c"] < high and not low - 1e-3 <= warmth <= high + 1e-3:
+        return (
+            f"The cell starts at {warmth:z.1f} °C, outside its limits of {low:z.1f} to {high:z.1f} °C. "
+            f"Let it {'warm' if warmth < low else 'cool'} first, and plan from then."
+        )
     if "min_temperature" in (result["binding_limit"], *result["broken_limits"]):
         limit, coldest = (each["min_core_temperature_c"] for each in (result["limits"], result))
         return f"The cell is too cold for this charge. {cold.remedy(limit, coldest)}"
+    if result["binding_limit"] and _is_late_for_reserve(result):
+        return _unmet_reserve(result)
     if result["binding_limit"]:
         cause = f"The request cannot be met: the {LIMIT_NAMES[result['binding_limit']]} limit binds."
         if math.isinf(shortest):
             cause += " No deadline up to 24 h works."
-        else:  # rounded up, so that it works as it is printed
-            shown = format_duration(shortest if shortest < 3600 else 60 * math.ceil(shortest / 60))
-            cause += f" The shortest deadline that works is {shown}."
-        soc = math.floor(1e3 * result["reachable_soc"] + 0.01) / 1e3
-        return f"{cause} In {format_duration(result['deadline_s'])} the cell can reach {soc:.1%}."
+        else:
+            cause += f" The shortest deadline that works is {_time_up(shortest)}."
+        soc = _soc_down(result["reachable_soc"])
+        return f"{cause} In {format_duration(result['deadline_s'])} the cell can reach {soc}."
     if problems := _problems(result):
         return f"This charge {problems}. --method optimal meets the request within the limits."
     return f"This charge is not verified: in {JUDGES[result['dfn']['judge']]} it {_problems(result['dfn'])}."
+
+
+def _is_late_for_reserve(result: Summary) -> bool:
+    return bool(result["reserve"]) and result["earliest_reserve_s"] > result["reserve"]["by_s"]
+
+
+def _unmet_reserve(result: Summary) -> str:
+    reserve, earliest, shortest = (
+        result["reserve"],
+        result["earliest_reserve_s"],
+        result["shortest_deadline_s"],
+    )
+    text = f"The reserve cannot be met: the {LIMIT_NAMES[result['binding_limit']]} limit binds. "
+    if math.isinf(earliest):
+        return f"{text}The cell cannot reach {reserve['soc']:.1%} within 24 h."
+    text += f"The earliest that {reserve['soc']:.1%} can be reached is {_time_up(earliest)}."
+    if result["method"] == "optimal":  # whose charge is then the fastest
+        text += (
+            f" By {format_duration(reserve['by_s'])} the cell can reach {_soc_down(result['reserve_soc'])}."
+        )
+    if shortest > result["deadline_s"]:
+        needs = "is out of reach" if math.isinf(shortest) else f"needs a deadline of {_time_up(shortest)}"
+        text += f" The target, too, {needs}."
+    return text
+
+
+def _time_up(seconds: float) -> str:
+    """Rounded up, so that it works as it is printed."""
+    return format_duration(seconds if seconds < 3600 else 60 * math.ceil(seconds / 60))
+
+
+def _soc_down(soc: float) -> str:
+    return f"{math.floor(1e3 * soc + 0.01) / 1e3:.1%}"
 
 
 def sweep_views(result: Summary) -> list[Any]:
@@ -250,7 +332,8 @@ def sweep_views(result: Summary) -> list[Any]:
     ]
     header = ["Deadline", *(LABELS[name] for name in methods), "Optimal, then rest", "30 min more saves"]
     notes = (
-        f"* breaks a limit or misses the target. The last two columns count the {loss_name(result)} until "
+        f"* breaks a limit or misses the target{' or the reserve' * bool(result['reserve'])}. "
+        f"The last two columns count the {loss_name(result)} until "
         f"{format_duration(result['deadline_s'])}, with the cell resting at its target."
     )
     heading = f"{_headed(loss_name(result))} in mAh: {title(result)}"
@@ -281,20 +364,24 @@ def _problems(charge: Summary) -> str:
         problems.append(f"stops early ({charge['fault']})")
     elif not charge.get("on_target", True):
         problems.append(f"ends at {charge['final_soc']:.1%}")
+    if charge["reserve_met"] is False and not charge["fault"]:
+        problems.append(f"has only {charge['reserve_soc']:.1%} when the reserve is due")
     return ", and ".join(problems)
 
 
-def _brief(charge: Charge) -> list[tuple[str, str, str, str]]:
-    """The rests, and the charge between them in a few equal spans."""
+def _brief(charge: Plan) -> list[tuple[str, str, str, str]]:
+    """The rests, and each charge between them in a few equal spans. One ends where a reserve is due."""
     times, on = np.append(0.0, np.cumsum(charge.dt)), np.flatnonzero(charge.currents > 0)
-    edges = {0, len(charge.dt)}
-    if on.size:
-        spans = 1 if np.ptp(charge.currents[on]) < 1e-3 * charge.currents.max() else _BRIEF_ROWS
-        edges |= set(np.linspace(on[0], on[-1] + 1, spans + 1).astype(int).tolist())
+    due = np.searchsorted(times, charge.reserve.by, "right") - 1 if charge.reserve else 0
+    legs, edges = [leg for leg in (on[on < due], on[on >= due]) if leg.size], {0, len(charge.dt)}
+    for leg in legs:
+        is_level = np.ptp(charge.currents[leg]) < 1e-3 * charge.currents.max()
+        spans = 1 if is_level else _BRIEF_ROWS // len(legs)
+        edges |= set(np.linspace(leg[0], leg[-1] + 1, spans + 1).astype(int).tolist())
     rows = []
     for first, last in itertools.pairwise(sorted(edges)):
         # The last step of a charge only makes up what is missing.
-        final = last - 2 if last - first > 2 and on.size and last == on[-1] + 1 else last - 1
+        final = last - 2 if last - first > 2 and any(last == leg[-1] + 1 for leg in legs) else last - 1
         ends = " to ".join(dict.fromkeys(f"{charge.currents[index]:.2f}" for index in (first, final)))
         minutes, seconds = divmod(int(times[first]), 60)
         rows.append(

@@ -5,8 +5,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spmet_jax.errors import InputError
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.state import State
+from spmet_jax.quantities import format_duration
 
 STEP = 5.0
 """Seconds between the instants at which a charge is simulated and its limits are checked."""
@@ -42,6 +44,28 @@ class Request(eqx.Module):
     def charge_needed(self, state: State) -> jax.Array:
         """In C; zero if the target is already met."""
         return jnp.maximum(self.target_soc - state.soc, 0.0) * state.origin.capacity
+
+
+def check_reserve(request: Request) -> None:
+    """Refuse a reserve that makes no sense for its request. One that merely cannot be met is no error."""
+    if (reserve := request.reserve) is None:
+        return
+    if not isinstance(reserve, Reserve):
+        raise InputError(f"reserve={reserve!r} is not a Reserve. Give one such as Reserve(soc=0.5, by=7200).")
+    soc, by, target, deadline = map(float, (reserve.soc, reserve.by, request.target_soc, request.deadline))
+    if not 0 <= soc <= 1:
+        raise InputError(f"The reserve's soc={soc:g} is outside 0 to 1. Give it as a fraction: 50% is 0.5.")
+    if not 0 < by < np.inf:
+        raise InputError(f"The reserve's by={by:g} is not a time above zero. Give it in seconds.")
+    if soc > target + 1e-6:  # either may have been rounded to single precision
+        raise InputError(
+            f"The reserve, {soc:.1%}, is above the target, {target:.1%}. Lower it, or raise the target."
+        )
+    if by > deadline * (1 + 1e-6):
+        raise InputError(
+            f"The reserve's time, {format_duration(by)}, is after the deadline, {format_duration(deadline)}. "
+            "Give a time from plug-in that is no later than the deadline."
+        )
 
 
 def step_lengths(deadline: Scalar, steps: int) -> jax.Array:

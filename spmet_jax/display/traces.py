@@ -47,8 +47,12 @@ def draw_traces(
     limits: Limits | None,
     title: str,
     figure: "Figure | None" = None,
+    reserve: tuple[float, float] | None = None,
 ) -> "Figure":
-    """Each run in its style of line. Without limits, the only dotted line is the anode's 0 V."""
+    """Each run in its style of line. Without limits, the only dotted line is the anode's 0 V.
+
+    A `reserve`, as a time and an SOC, is marked in the panel of the SOC.
+    """
     runs = [steps for steps, _ in lines]
     unit, seconds = ("h", 3600) if max(each.end.time[-1] for each in runs) > 3 * 3600 else ("min", 60)
     # Those of the run that is drawn on top.
@@ -63,6 +67,10 @@ def draw_traces(
         if limit is not None:
             axis.axhline(float(limit), **_LIMIT_LINE)
         axis.set_title(label)
+    if reserve is not None:
+        place = reserve[0] / seconds, 100 * reserve[1]
+        axes[0, 1].plot(*place, "o", color="black", fillstyle="none", label="Reserve")
+        axes[0, 1].legend(handles=axes[0, 1].lines[-1:], loc="lower right")
     for axis in axes[-1]:
         axis.set_xlabel(f"Time, {unit}")
     handles, labels = axes[0, 0].get_legend_handles_labels()

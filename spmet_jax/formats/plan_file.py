@@ -2,9 +2,11 @@
 
 After the trace come constant columns: the cell's health, the limits, the margins and the objective's weights.
 The last few, of `plan_record`, give the plan's length and name its cell. The rows stay purely numeric.
+Format 3 adds `_SINCE_FORMAT_3`. A plan that needs none of those is written as format 2, for older readers.
 """
 
 import dataclasses
+import functools
 import os
 import warnings
 from collections.abc import Collection, Mapping
@@ -14,7 +16,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from spmet_jax.charging.request import MAX_DEADLINE, Request, subdivided
+from spmet_jax.charging.arrival import Arrival
+from spmet_jax.charging.request import MAX_DEADLINE, Request, Reserve, subdivided
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats import bdf
 from spmet_jax.formats.cell_sources import load_cell
@@ -53,6 +56,10 @@ _SETUP = {
     "Margin on Voltage / V": "voltage_margin",
     "Margin on Temperature / K": "temperature_margin",
 }
+_RESERVE = ("Reserve SOC / 1", "Reserve Due By / s")
+_RIDE = ("Ride Discharge / A", "Ride Length / s")
+_OWN_TEMPERATURE = "Plugged in at / K"
+_SINCE_FORMAT_3 = (*_RESERVE, *_RIDE, _OWN_TEMPERATURE)  # each is zero where it does not apply
 
 
 class SavedPlan(NamedTuple):
@@ -66,16 +73,22 @@ class SavedPlan(NamedTuple):
     dt: np.ndarray  # s
     weights: dict[str, float] | None  # None if the file has none for this cell
     robust_cells: int = 0  # as in a `Plan`
+    arrival: Arrival | None = None  # how `state` came about, if that is not a rest at the ambient temperature
+
+    @property
+    def start(self) -> State | Arrival:
+        return self.arrival or self.state
 
 
 def write_plan(
     path: str | os.PathLike[str],
     setup: Setup,
-    state: State,
+    state: State | Arrival,
     charge: Charge,
     weights: Mapping[str, float],
     reserved: Collection[Path] = (),
     robust_cells: int = 0,
+    reserve: Reserve | None = None,
 ) -> None:
     """Any cell but `lgm50` and `lco` is saved beside it, as NAME.cell.json unless that is `reserved`."""
     trace, limits = charge.trace, setup.fresh.limits
@@ -87,12 +100,19 @@ def write_plan(
         {name: getattr(trace, name) for name in vars(onset)},
     )
     time = np.append(0.0, np.cumsum(charge.dt))
+    ambient = state.ambient if isinstance(state, Arrival) else state.ambient_temperature
+    newer = dict(zip(_RESERVE, (reserve.soc, reserve.by), strict=True)) if reserve else {}
+    if isinstance(state, Arrival):
+        newer |= dict(zip(_RIDE, state.ride or (0, 0), strict=True)) | {
+            _OWN_TEMPERATURE: state.temperature or 0
+        }
+    newer = dict.fromkeys(_SINCE_FORMAT_3, 0.0) | newer if any(newer.values()) else {}
     columns = {
         bdf.TIME: time,
         bdf.CURRENT: np.append(charge.currents, charge.currents[-1]),
         bdf.VOLTAGE: rows["voltage"],
         bdf.SURFACE_TEMPERATURE: rows["can_temperature"] - ZERO_CELSIUS,
-        bdf.AMBIENT_TEMPERATURE: round(float(state.ambient_temperature) - ZERO_CELSIUS, 3),
+        bdf.AMBIENT_TEMPERATURE: round(float(ambient) - ZERO_CELSIUS, 3),
         bdf.SOC: rows["soc"],
         bdf.ANODE_POTENTIAL: rows["face_potential"],
         **bdf.loss_columns(rows["lithium_loss"]),
@@ -103,7 +123,8 @@ def write_plan(
         **{_WEIGHT.format(name): weight for name, weight in weights.items()},
         **({} if setup.fresh.model == SPMe() else {_MODEL.format(type(setup.fresh.model).__name__): 1}),
         **({_ROBUST: robust_cells} if robust_cells else {}),
-        **record_columns(time, *_name_or_save(setup.fresh, Path(path), reserved)),
+        **newer,
+        **record_columns(time, 3 if newer else 2, *_name_or_save(setup.fresh, Path(path), reserved)),
     }
     bdf.write_bdf(path, columns)
 
@@ -139,6 +160,15 @@ def read_plan(
     if ambient is not None:
         beginning = beginning._replace(temperature=ambient)
     state = on_device(beginning.state(setup.cell))
+    reserve, arrival = None, None
+    if record is not None:
+        reserve = _recorded_reserve(log) if record.version >= 3 else None
+        arrival = _recorded_arrival(log, record, float(state.soc), float(state.ambient_temperature))
+    if arrival is not None:
+        try:
+            state = arrival.state(setup.cell)
+        except InputError as error:
+            raise InputError(f"{log.path}: {error}") from None
     target = float(state.soc) + log.charge_steps.sum() / float(state.origin.capacity)
     if record is not None and cell is None:
         _warn_if_off_target(log, target - float(state.soc))
@@ -147,22 +177,43 @@ def read_plan(
     given = {each: firsts.get(_WEIGHT.format(each).casefold()) for each in setup.fresh.mechanisms}
     weights = {each: weight for each, weight in given.items() if weight is not None}
     robust_cells = int(np.nan_to_num(firsts.get(_ROBUST.casefold(), 0)))
-    return SavedPlan(name, setup, state, Request(log.duration, target), *steps, weights or None, robust_cells)
+    request = Request(log.duration, target, reserve)
+    return SavedPlan(name, setup, state, request, *steps, weights or None, robust_cells, arrival)
+
+
+def _recorded_arrival(log: Log, record: Record, soc: float = 0.0, ambient: float = 0.0) -> Arrival | None:
+    """The plan's own temperature and ride, at that SOC and in those surroundings; None if it has neither."""
+    if record.version < 3:
+        return None
+    current, duration, temperature = (_value(log, label) for label in (*_RIDE, _OWN_TEMPERATURE))
+    ride = (current, duration) if current or duration else None
+    return Arrival(soc, ambient, temperature or None, ride) if ride or temperature else None
+
+
+def warn_of_ride(log: Log, record: Record) -> None:
+    """For a command that starts every log from rest."""
+    if (arrival := _recorded_arrival(log, record)) and arrival.ride:
+        message = f"{log.path} follows a ride, but starts from rest here. `spmet verify` replays the ride."
+        warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+def _recorded_reserve(log: Log) -> Reserve | None:
+    soc, by = (_value(log, label) for label in _RESERVE)
+    if not (soc or by):
+        return None
+    if not (0 <= soc <= 1 and 0 < by <= 1.01 * log.duration):  # it may have been saved with three digits
+        raise InputError(
+            f"{log.path} records a reserve of {soc:g} by {by:g} s, which is out of range. "
+            "Plan again, or restore it."
+        )
+    return Reserve(soc, min(by, log.duration))
 
 
 def read_setup(
     log: Log, record: Record, cell: str | None = None, model: str | None = None
 ) -> tuple[str, Setup, Start | None]:
     """The name of a plan's cell, that cell with its health and limits, and its start."""
-    firsts = _firsts(log)
-
-    def value(label: str) -> float:
-        if not np.isfinite(number := firsts.get(label.casefold(), np.nan)):
-            raise InputError(
-                f"{log.path} lacks a value for {label!r} in its first row. Plan again, or restore it."
-            )
-        return number
-
+    value = functools.partial(_value, log)
     limits = {
         field: value(label) + offset
         for label, (field, offset) in _LIMITS.items()
@@ -176,8 +227,16 @@ def read_setup(
         setup = Setup(fresh, **values)
     except InputError as error:
         raise InputError(f"{log.path}: {error}") from None
-    soc = firsts.get(bdf.SOC.casefold(), np.nan)
+    soc = _firsts(log).get(bdf.SOC.casefold(), np.nan)
     return cell or Path(source).name, setup, Start(soc=soc) if -0.25 <= soc <= 1.25 else None
+
+
+def _value(log: Log, label: str) -> float:
+    if not np.isfinite(number := _firsts(log).get(label.casefold(), np.nan)):
+        raise InputError(
+            f"{log.path} lacks a value for {label!r} in its first row. Plan again, or restore it."
+        )
+    return number
 
 
 def _firsts(log: Log) -> dict[str, float]:

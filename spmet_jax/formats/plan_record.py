@@ -16,7 +16,7 @@ from spmet_jax.formats.atomic import first_bytes
 from spmet_jax.measured.log import Log
 from spmet_jax.quantities import format_duration
 
-VERSION = 2
+VERSION = 3
 
 _FORMAT = "Plan Format for {} / 1"
 _FINGERPRINT = "Cell Fingerprint {} / 1"  # absent for lgm50 and lco
@@ -32,13 +32,15 @@ class Record(NamedTuple):
     fingerprint: str | None  # of that file, from format 2
 
 
-def record_columns(time: np.ndarray, cell: str, fingerprint: str | None) -> dict[str, np.ndarray | float]:
+def record_columns(
+    time: np.ndarray, version: int, cell: str, fingerprint: str | None
+) -> dict[str, np.ndarray | float]:
     """The last columns of a plan with a row at each `time`."""
     return {
         _ROWS_LEFT.format(len(time)): np.arange(len(time))[::-1],
         _LENGTH: time[-1],
         **({} if fingerprint is None else {_FINGERPRINT.format(fingerprint): 1}),
-        _FORMAT.format(cell): VERSION,
+        _FORMAT.format(cell): version,
     }
 
 
@@ -66,13 +68,13 @@ def read_record(log: Log) -> Record | None:
 
 
 def peek_record(path: Path) -> Record | None:
-    """From the headings alone, unchecked. None for any other file, or for none."""
+    """From the headings alone, unchecked, which do not tell format 2 from 3. None for any other file."""
     head = first_bytes(path).replace(b"\0", b"").decode(errors="replace")  # UTF-16 too
     cell, fingerprint, rows = (
         re.search(label.format(r"([\w.-]+)"), head, re.IGNORECASE)
         for label in (_FORMAT, _FINGERPRINT, _ROWS_LEFT)
     )
-    return cell and Record(VERSION if rows else 1, cell[1], fingerprint and fingerprint[1].lower())
+    return cell and Record(2 if rows else 1, cell[1], fingerprint and fingerprint[1].lower())
 
 
 def labelled(log: Log, template: str, pattern: str) -> tuple[str, np.ndarray] | None:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
+from spmet_jax.charging.arrival import Arrival, state_of
 from spmet_jax.charging.request import Request
 from spmet_jax.errors import InputError
 from spmet_jax.formats import cyclers
@@ -34,14 +35,15 @@ class Exported(NamedTuple):
 
 
 def export_plan(
-    cell: Cell, state: State, plan: Plan, path: str | os.PathLike[str], *, steps: int | None = None
+    cell: Cell, state: State | Arrival, plan: Plan, path: str | os.PathLike[str], *, steps: int | None = None
 ) -> Exported:
     """Write a plan as a protocol for a cycler: the best rest and few constant currents for its request.
 
     Args:
         cell: The `Cell` that was planned for.
-        state: The `State` from which it starts.
+        state: The `State` or `Arrival` from which it starts. The protocol begins at plug-in.
         plan: The `Plan`. The steps of a robust one keep the limits in as many cells, drawn with seed 0.
+            They meet any reserve, for which they may rest a second time.
         path: The file, which is replaced without a backup. Its ending chooses the form: .txt for PyBaMM,
             .csv, or, with the `cyclers` extra, .mps for BioLogic, .xml for Neware and .json for
             aurora-unicycler.
@@ -60,16 +62,17 @@ def export_plan(
         raise InputError(f"steps={steps!r} must be a whole number from 1 to {MOST_STAGES}.")
     out = Path(path)
     check_writable(out)
-    request = Request(float(plan.dt.sum()), float(plan.outcome.final_soc))
+    request = Request(float(plan.dt.sum()), float(plan.outcome.final_soc), plan.reserve)
     saved = SavedPlan(
         cell.provenance.name,
         Setup(cell),
-        state,
+        state_of(cell, state),
         request,
         plan.currents,
         plan.dt,
         plan.weights,
         plan.robust_cells,
+        state if isinstance(state, Arrival) else None,
     )
     return export_saved(saved, out, steps, cyclers.choose_format(None, out), out)
 
@@ -86,7 +89,7 @@ def export_saved(
     if saved.currents.min() < 0 or saved.request.target_soc > 1.001:
         problem = "discharges the cell" if saved.currents.min() < 0 else "charges the cell past 100%"
         raise InputError(f"{source} {problem}, so it is not a charge to export. Check --cell and --start.")
-    setup, state, limits = saved.setup, saved.state, saved.setup.fresh.limits
+    setup, state, limits = saved.setup, saved.start, saved.setup.fresh.limits
     cells = saved.robust_cells
     optimum, charge = in_stages(
         setup.planning_cell, state, saved.request, saved.currents, saved.dt, steps, saved.weights, cells
@@ -96,7 +99,7 @@ def export_saved(
     warn_of_doubts(setup.cell, charge)
     recipe = Recipe(source.stem, stages_of(charge), float(limits.min_voltage), float(limits.max_voltage))
     if out is not None and form == Format.csv:
-        write_plan(out, setup, state, charge, optimum.weights, reserved, cells)
+        write_plan(out, setup, state, charge, optimum.weights, reserved, cells, optimum.reserve)
     elif out is not None:
         write_bytes(out, cyclers.render(recipe, form))
     return Exported(optimum, charge, recipe)

@@ -1,5 +1,6 @@
 """Currents run through PyBaMM, and read in the same terms as `simulate`'s."""
 
+import dataclasses
 import functools
 import itertools
 from typing import Any, NamedTuple
@@ -80,6 +81,15 @@ class PeerCell:
         onset, end = self._reading(np.concatenate(onsets)), self._reading(np.concatenate(ends))
         return Trace(**vars(end), onset=onset, final_state=None)  # type: ignore[arg-type]
 
+    def _set_temperature(self, kelvin: float) -> None:
+        """Of the core and the can. PyBaMM scales its variables, so each is changed by a ratio."""
+        last = self._solution.last_state
+        values = np.array(last.all_ys[-1])
+        for variable, (place, *_) in self._model.y_slices.items():
+            if variable.name in ("Volume-averaged cell temperature [K]", "Surface temperature [K]"):
+                values[place] *= kelvin / last[variable.name].data.item()
+        self._solution = import_pybamm().Solution(last.t, values, self._model, last.all_inputs[-1])
+
     def _hold(self, current: float, times: np.ndarray) -> np.ndarray:
         """One row for each of `times`, which count from now, under one current."""
         rows = np.empty((0, 0))
@@ -159,6 +169,31 @@ def replay(
         4.1 V
     """
     return PeerCell(cell, state, model, plating=plating, refine=refine).run(current, dt, ambient=ambient)
+
+
+def replay_after(
+    cell: Cell,
+    state: State,
+    before: tuple[np.ndarray, np.ndarray],
+    steps: tuple[np.ndarray, np.ndarray],
+    ambient: float,
+    temperature: float | None,
+) -> Trace:
+    """`replay` in the DFN, of `steps` that follow those `before`. Time and losses count from between them.
+
+    There the surroundings change to `ambient`, and the cell is set to `temperature` if that is given.
+    """
+    peer = PeerCell(cell, state)
+    earlier = peer.run(*before)
+    if temperature is not None and not earlier.fault[-1]:
+        peer._set_temperature(temperature)
+    trace = peer.run(*steps, ambient=ambient)
+
+    def since(now: Any) -> Any:
+        losses = {name: lost - earlier.lithium_loss[name][-1] for name, lost in now.lithium_loss.items()}
+        return dataclasses.replace(now, time=now.time - earlier.time[-1], lithium_loss=losses)
+
+    return dataclasses.replace(since(trace), onset=since(trace.onset))
 
 
 def checked_steps(current: ArrayLike, dt: ArrayLike, ambient: ArrayLike) -> list[np.ndarray]:

@@ -1,7 +1,8 @@
 """A charge in a few long steps, with its derivatives.
 
-Whatever the deadline, it is a rest and then `CHARGING_STEPS` currents. Its shape never changes, so one
-compilation of the simulator's Jacobian serves every request and every way to parametrise a charge.
+Whatever the deadline, it is a rest and then `CHARGING_STEPS` currents, of which some are zero if it pauses at
+a reserve. Its shape never changes, so one compilation of the simulator's Jacobian serves every request and
+every way to parametrise a charge.
 """
 
 import dataclasses
@@ -15,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.charging.limits import scaled, step_margins
-from spmet_jax.charging.request import Request
+from spmet_jax.charging.request import STEP, Request
 from spmet_jax.compiler import column_major, one_kernel
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault
@@ -29,18 +30,26 @@ MOST_VARIABLES = 32
 UPPER_LIMITS = ("plating", "max_voltage", "max_temperature")
 """The limits that more current brings nearer. The current's own is a bound on the variables."""
 
-_REST_SHARES = np.diff(np.linspace(0, 1, 8) ** 2)  # short at first, while a warm cell cools
+
+def rest_shares(steps: int) -> np.ndarray:
+    """A rest's steps are short at first, while a warm cell cools."""
+    return np.diff(np.linspace(0, 1, steps + 1) ** 2)
+
+
+_REST_SHARES = rest_shares(7)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A request to plan, with every number already `on_device`."""
+    """A request to plan, or one leg of it, with every number already `on_device`."""
 
     cell: Cell
     state: State
     request: Request
     weights: Mapping[str, jax.Array]  # by mechanism
     charge: float  # C to deliver
+    charge_before: float = 0.0  # C that an earlier leg delivers
+    steps: int = CHARGING_STEPS  # the coarse steps that are this leg's
 
     @functools.cached_property
     def deadline(self) -> float:
@@ -58,8 +67,22 @@ class Problem:
             [slowest, float(self.cell.limits.max_current)]
         )
 
+    def own_steps(self, currents: np.ndarray, dt: np.ndarray | float = STEP) -> np.ndarray:
+        """Which steps of a whole charge deliver this leg's part of it."""
+        parts = currents * dt
+        after = np.cumsum(parts) - self.charge_before
+        return (parts > 0) & (after > 0) & (after - parts < self.charge)
+
     def cost(self, charge: Charge) -> float:
         return float(charge.outcome.weighted_loss(self.plain_weights))
+
+
+class Leg(NamedTuple):
+    """A wait and then some currents, which together must last a given time."""
+
+    wait: int  # its place among the variables
+    end: int  # how many of the coarse steps are done when it ends
+    duration: float  # s
 
 
 class Shape(Protocol):
@@ -67,6 +90,10 @@ class Shape(Protocol):
 
     `steps` and `roughness` take the variables along the last axis, and must accept complex ones.
     """
+
+    @property
+    def legs(self) -> tuple[Leg, ...]:
+        """One, or two around a reserve."""
 
     @property
     def bounds(self) -> np.ndarray:
@@ -84,8 +111,8 @@ class Point(NamedTuple):
 
     values: np.ndarray
     jacobian: np.ndarray
-    duration: float  # s, with the wait
-    duration_gradient: np.ndarray
+    lateness: np.ndarray  # the share of its time by which each leg is too long
+    lateness_jacobian: np.ndarray
     valid: bool  # whether the model holds throughout
 
     @property
@@ -99,11 +126,16 @@ def evaluate(problem: Problem, shape: Shape, variables: np.ndarray) -> Point:
     padded = np.pad(tangents, ((0, MOST_VARIABLES - len(variables)), (0, 0)))
     values, jacobian, fault = on_host(_linearise(problem.cell, problem.state, problem.weights, steps, padded))
     times = np.r_[0, 1 + CHARGING_STEPS : len(steps)]
+    _, ends, durations = map(np.array, zip(*shape.legs, strict=True))
+
+    def in_shares(steps: np.ndarray) -> np.ndarray:
+        return np.diff(np.cumsum(steps[..., times], axis=-1)[..., ends], prepend=0.0) / durations
+
     return Point(
         values.astype(float),
         np.nan_to_num(jacobian[: len(variables)].T.astype(float), posinf=0.0, neginf=0.0),
-        steps[times].sum(),
-        tangents[:, times].sum(axis=1),
+        in_shares(steps) - 1,
+        in_shares(tangents).T,
         bool(fault == Fault.NONE and np.isfinite(values).all()),
     )
 

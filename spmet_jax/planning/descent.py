@@ -29,7 +29,7 @@ def improve(
     bounds: np.ndarray | None = None,
     evaluations: int = 60,
 ) -> np.ndarray:
-    """The variables of least cost that end at the deadline, with no margin plus its offset below zero."""
+    """The variables of least cost whose legs end on time, with no margin plus its offset below zero."""
     from scipy.optimize import minimize
 
     bounds = shape.bounds if bounds is None else bounds
@@ -39,15 +39,16 @@ def improve(
     def at(variables: np.ndarray) -> Point:
         return cached(variables.tobytes())
 
-    def lateness(variables: np.ndarray) -> float:
-        return _TIME_SCALE * (at(variables).duration / problem.deadline - 1)
+    def lateness(variables: np.ndarray) -> np.ndarray:
+        return _TIME_SCALE * at(variables).lateness
 
     def margins(variables: np.ndarray) -> np.ndarray:
         return np.nan_to_num(at(variables).margins + offsets, nan=-1.0, posinf=1e3, neginf=-1e3).ravel()
 
     first = at(start)
     # The gradient measures the part of the cost that the currents can change; a long rest adds nothing to it.
-    scale = _OBJECTIVE_SIZE / max(np.abs(first.jacobian[0, 1:]).sum(), 0.02 * abs(first.values[0]), 1e-30)
+    by_currents = np.delete(first.jacobian[0], [leg.wait for leg in shape.legs])
+    scale = _OBJECTIVE_SIZE / max(np.abs(by_currents).sum(), 0.02 * abs(first.values[0]), 1e-30)
     trials: list[np.ndarray] = []
     merits: list[float] = []
 
@@ -60,7 +61,7 @@ def improve(
         # A cell that has left the model's range stops ageing, which must not look like a gain.
         cost = roughness + (scale * (point.values[0] - first.values[0]) if point.valid else 1e3)
         trials.append(variables.copy())
-        merits.append(cost + _PENALTY * max(abs(lateness(variables)), -margins(variables).min()))
+        merits.append(cost + _PENALTY * max(np.abs(lateness(variables)).max(), -margins(variables).min()))
         return cost, scale * point.jacobian[0] + roughness_gradient
 
     def within_reach(variables: np.ndarray) -> np.ndarray:
@@ -70,7 +71,7 @@ def improve(
         on_time = {
             "type": "eq",
             "fun": lateness,
-            "jac": lambda x: _TIME_SCALE / problem.deadline * at(x).duration_gradient,
+            "jac": lambda x: _TIME_SCALE * at(x).lateness_jacobian,
         }
         safe = {
             "type": "ineq",

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from spmet_jax.charging.arrival import Arrival
 from spmet_jax.charging.outcome import Outcome
 from spmet_jax.charging.request import Request
 from spmet_jax.errors import InputError
@@ -25,10 +26,11 @@ class Plans:
 
     Attributes:
         currents: For each step of 5 s, in A; zero after each deadline.
-        feasible: Whether each is on target by its deadline, within every limit.
+        feasible: Whether each is on target by its deadline, with any reserve met, within every limit.
         outcome: An `Outcome` of arrays.
         shortest_deadline: In s.
         baselines: The `Outcome` of "cc", "cccv" and "wait-cc".
+        earliest_reserve: In s; None if the requests have no reserve.
     """
 
     currents: np.ndarray
@@ -36,11 +38,12 @@ class Plans:
     outcome: Outcome
     shortest_deadline: np.ndarray
     baselines: dict[str, Outcome]
+    earliest_reserve: np.ndarray | None = None
 
 
 def plan_many(
     cells: Cell,
-    states: State,
+    states: State | Arrival,
     requests: Request,
     *,
     weights: Mapping[str, float] | None = None,
@@ -52,8 +55,8 @@ def plan_many(
 
     Args:
         cells: A `Cell`, or a batch of them.
-        states: A `State`, or a batch.
-        requests: A `Request`, or a batch.
+        states: A `State` or an `Arrival`, or a batch.
+        requests: A `Request`, or a batch. Either all have a reserve or none has; one of SOC 0 asks nothing.
         weights: As in `plan`.
         progress: Called with the count of plans done.
 
@@ -74,13 +77,19 @@ def plan_many(
     if len(sizes) != 1 or len(size := next(iter(sizes))) != 1 or size == (0,):
         raise InputError(f"plan_many got arrays of shapes {sorted(sizes)}. Give them one axis of one length.")
 
-    def pick(index: int) -> tuple[Cell, State, Request]:
+    def pick(index: int) -> tuple[Cell, State | Arrival, Request]:
         return jax.tree.map(lambda leaf, axis: leaf[index] if axis.ndim else leaf, batch, axes)
 
     def solve(index: int) -> tuple[np.ndarray, Any]:
         one = plan(*pick(index), weights=weights)
         baselines = {name: each.outcome for name, each in one.baselines.items()}
-        return one.currents, (one.feasible, one.outcome, one.shortest_deadline, baselines)
+        return one.currents, (
+            one.feasible,
+            one.outcome,
+            one.shortest_deadline,
+            baselines,
+            one.earliest_reserve,
+        )
 
     for index in range(size[0]):  # a bad request is refused before any work is done
         make_problem(*pick(index), weights)
@@ -102,14 +111,17 @@ def plan_many(
     return Plans(padded, *jax.tree.map(lambda *leaves: np.stack(leaves), *summaries))
 
 
-def _ranks(cells: Cell, states: State, requests: Request) -> Any:
+def _ranks(cells: Cell, states: State | Arrival, requests: Request) -> Any:
     """How many axes each leaf has for one cell: a table has one, and a model's state may have any."""
 
     def of_cell(part: Any) -> Any:
         return Table(1, 1) if isinstance(part, Table) else 0  # type: ignore[arg-type]
 
+    def of_state(leaf: Any) -> int:
+        return 0 if isinstance(states, Arrival) else max(np.ndim(leaf) - np.ndim(states.time), 0)
+
     return (
         jax.tree.map(of_cell, cells, is_leaf=lambda part: isinstance(part, Table)),
-        jax.tree.map(lambda leaf: max(np.ndim(leaf) - np.ndim(states.time), 0), states),
+        jax.tree.map(of_state, states),
         jax.tree.map(lambda _: 0, requests),
     )

@@ -9,17 +9,20 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spmet_jax.charging.arrival import Arrival, state_of
 from spmet_jax.charging.baselines import BASELINES, Method, capped_charge
 from spmet_jax.charging.fastest import MOST_STEPS, LimitedCharge, charge_to_deliver
-from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, grid
+from spmet_jax.charging.outcome import SOC_TOLERANCE
+from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, Reserve, check_reserve, grid
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.state import State, check_weighable, default_weights
 from spmet_jax.planning.cell_setup import with_limits
 from spmet_jax.planning.charge import Charge, run_charge
 from spmet_jax.planning.coarse import MOST_VARIABLES, UPPER_LIMITS, Problem, evaluate
 from spmet_jax.planning.current_curve import CurrentCurve
-from spmet_jax.planning.refine import optimise
+from spmet_jax.planning.legs import best_curve, legs_of, without_reserve
 from spmet_jax.planning.result import Plan
 from spmet_jax.solver.arrays import on_device, on_host
 from spmet_jax.solver.background import in_background
@@ -33,28 +36,32 @@ _WORTH_THE_RISK = 0.03  # of the loss
 _compiled: set[Hashable] = set()
 
 
-def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, float] | None = None) -> Plan:
+def plan(
+    cell: Cell, state: State | Arrival, request: Request, *, weights: Mapping[str, float] | None = None
+) -> Plan:
     """Find the currents that reach the target by the deadline, within `cell.limits`, with the least ageing.
 
     With 4 h or more, it stays a further 20 mV clear of the plating margin, unless coming nearer saves 3%.
+    To meet a reserve it may charge, wait, and charge again.
 
     It calls SciPy, so it runs outside `jit` and `vmap`; `plan_many` takes many requests. The first call
     compiles, and later ones reuse that for any deadline.
 
     Args:
         cell: The `Cell`, with the limits to keep.
-        state: Where it starts. This also gives the ambient temperature.
-        request: The `Request`: a deadline in s, of at most 24 h, and a target SOC from 0 to 1.
+        state: Where it starts: any `State`, or an `Arrival`. This also gives the ambient temperature.
+        request: The `Request`: a deadline in s, of at most 24 h, a target SOC from 0 to 1, and any reserve.
         weights: By mechanism, the weight on the lithium that it takes by the deadline, and on its penalty
             if it has one. A mechanism that is left out counts for nothing. By default each has 1, except
             plating, which the limits rule out.
 
     Returns:
-        A `Plan`. It is `feasible` exactly when the deadline is at least its `shortest_deadline`.
+        A `Plan`. It is `feasible` exactly when the deadline is at least its `shortest_deadline`, and the time
+        of any reserve at least its `earliest_reserve`.
 
     Raises:
-        InputError: If the request or a weight is out of range, or is a batch. A request that merely cannot
-            be met is no error.
+        InputError: If the request or a weight is out of range, or is a batch; or if the reserve is above
+            the target or after the deadline. A request that merely cannot be met is no error.
 
     Example:
         >>> plan = sj.plan(cell, state, sj.Request(deadline=5400.0, target_soc=0.8))
@@ -77,7 +84,7 @@ def plan(cell: Cell, state: State, request: Request, *, weights: Mapping[str, fl
 def charge_by(
     method: str | Method,
     cell: Cell,
-    state: State,
+    state: State | Arrival,
     request: Request,
     weights: Mapping[str, float] | None = None,
 ) -> Plan:
@@ -95,9 +102,10 @@ def charge_by(
 
 
 def make_problem(
-    cell: Cell, state: State, request: Request, weights: Mapping[str, float] | None = None
+    cell: Cell, state: State | Arrival, request: Request, weights: Mapping[str, float] | None = None
 ) -> Problem:
     """Check a request, and bring it into the one form that is compiled for."""
+    state = state_of(cell, state)
     leaves = jax.tree.leaves((cell.limits, state.origin, state.time, state.core_temperature, request))
     if any(isinstance(leaf, jax.core.Tracer) or np.ndim(leaf) for leaf in leaves):
         raise InputError(
@@ -109,6 +117,7 @@ def make_problem(
         raise InputError(
             f"target_soc={request.target_soc} is outside 0 to 1. Give it as a fraction: 80% is 0.8."
         )
+    check_reserve(request)
     if weights is None:
         weights = default_weights(cell)
     else:
@@ -125,6 +134,7 @@ def make_problem(
 
 def compile_ahead(problem: Problem, *, optimiser: bool = True) -> None:
     """On first meeting a form of cell, compile what a plan needs two at a time, the slowest first."""
+    problem = without_reserve(problem)
     optimiser = optimiser and problem.charge > 0  # a rest has no curve of current
     float64 = jax.dtypes.canonicalize_dtype(float).itemsize == 8
     if (form := (jax.tree.structure((problem.cell, problem.state)), float64, optimiser)) in _compiled:
@@ -175,14 +185,34 @@ def _clear_of_plating(problem: Problem, near: Charge, others: Iterable[Charge]) 
 def _candidates(problem: Problem, fastest: np.ndarray) -> Iterator[Charge]:
     steps = len(grid(problem.deadline))
     if fastest.any():
-        shape = CurrentCurve.suiting(problem, fastest)
-        if optimum := optimise(problem, shape, shape.following(fastest, _STARTING_SHARE)):
+        optimum, legs = best_curve(problem, fastest, _STARTING_SHARE), legs_of(problem)
+        if legs and (not optimum or _just_meets(optimum, legs[0].request.target_soc)):
+            yield _leg_by_leg(problem, legs[0].request)
+        if optimum:
             yield optimum
             return
         # Very near the shortest deadline, only the fastest charge itself is left.
         spare = max(int(problem.deadline // STEP) - int(np.count_nonzero(fastest)), 0)
         yield _run(problem, np.roll(fastest[:steps], spare))
     yield _run(problem, fastest)
+
+
+def _just_meets(charge: Charge, reserve_soc: Scalar) -> bool:
+    return charge.outcome.reserve_soc is not None and bool(
+        charge.outcome.reserve_soc < reserve_soc + SOC_TOLERANCE
+    )
+
+
+def _leg_by_leg(problem: Problem, first: Request) -> Charge:
+    """The best charge to the reserve, then the best from there: blind to each other, but with more knots."""
+    state, currents = problem.state, []
+    for request in (first, Request(problem.deadline - first.deadline, problem.request.target_soc)):
+        leg = make_problem(problem.cell, state, request, problem.plain_weights)
+        tried = _candidates(leg, np.asarray(fastest_for(leg).currents, float))
+        charge = min(tried, key=lambda each: not each.feasible)
+        state = charge.trace.final_state
+        currents.append(charge.currents)
+    return _run(problem, np.concatenate(currents))
 
 
 def _baselines(problem: Problem) -> dict[str, Charge]:
@@ -193,14 +223,35 @@ def _follow(problem: Problem, method: Method) -> Charge:
     return _run(problem, np.asarray(method(problem.cell, problem.state, problem.request, MOST_STEPS)))
 
 
-def _reached(problem: Problem, fastest: LimitedCharge) -> float:
-    """The SOC that the fastest charge has added by the deadline."""
-    dt = grid(problem.deadline)
+def earliest_reserve(problem: Problem, fastest: LimitedCharge) -> float | None:
+    """When the fastest charge passes the reserve's SOC, at the end of a step; infinite if it never does."""
+    if (reserve := problem.request.reserve) is None:
+        return None
+    added = np.append(0.0, np.cumsum(STEP * np.asarray(fastest.currents, float)))
+    steps = np.searchsorted(
+        added / float(problem.state.origin.capacity), _needed(problem, reserve) - _ROUNDING
+    )
+    return float(STEP * steps) if steps < len(added) else math.inf
+
+
+def reserve_in_time(problem: Problem, fastest: LimitedCharge) -> bool:
+    reserve = problem.request.reserve
+    return reserve is None or _reached(problem, fastest, reserve.by) >= _needed(problem, reserve) - _ROUNDING
+
+
+def _needed(problem: Problem, reserve: Reserve) -> float:
+    return float(charge_to_deliver(problem.state, reserve.soc)) / float(problem.state.origin.capacity)
+
+
+def _reached(problem: Problem, fastest: LimitedCharge, by: Scalar | None = None) -> float:
+    """The SOC that the fastest charge has added by that time, or by the deadline."""
+    dt = grid(problem.deadline if by is None else float(by))
     return float(np.dot(fastest.currents[: len(dt)], dt)) / float(problem.state.origin.capacity)
 
 
 def _in_time(problem: Problem, fastest: LimitedCharge) -> bool:
-    return _reached(problem, fastest) >= problem.charge / float(problem.state.origin.capacity) - _ROUNDING
+    needed = problem.charge / float(problem.state.origin.capacity)
+    return _reached(problem, fastest) >= needed - _ROUNDING and reserve_in_time(problem, fastest)
 
 
 def _explained(
@@ -218,6 +269,8 @@ def _explained(
         binding_limit=None if can_be_met else _binding_limit(problem, fastest),
         baselines=baselines,
         weights=problem.plain_weights,
+        reserve=jax.tree.map(float, problem.request.reserve),
+        earliest_reserve=earliest_reserve(problem, fastest),
     )
 
 
@@ -227,10 +280,16 @@ def _run(problem: Problem, currents: ArrayLike) -> Charge:
 
 def _binding_limit(problem: Problem, fastest: LimitedCharge) -> str:
     """A limit that even rest breaks; else the one at which the charge stalls, or that binds longest."""
-    dt = grid(max(float(fastest.finish), STEP))
+    finish, stalls = float(fastest.finish), bool(fastest.shortfall > 0)
+    if (
+        not reserve_in_time(problem, fastest)
+        and (earliest := earliest_reserve(problem, fastest) or 0) < finish
+    ):
+        finish, stalls = earliest, False
+    dt = grid(max(finish, STEP))
     tracked = run_charge(problem.cell, problem.state, problem.request, fastest.currents, dt)
     if tracked.broken_limits:
         return tracked.broken_limits[0]
     names = ("max_current", *UPPER_LIMITS)
     nearest = np.argmin([getattr(tracked.scaled_margins, name) for name in names], axis=0)
-    return names[nearest[-1] if fastest.shortfall > 0 else np.bincount(nearest).argmax()]
+    return names[nearest[-1] if stalls else np.bincount(nearest).argmax()]

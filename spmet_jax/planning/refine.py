@@ -13,7 +13,7 @@ _REST_STEPS = 128
 
 
 class GridShape(Shape, Protocol):
-    """A shape that can be laid on the true steps. Its first variable is the wait."""
+    """A shape that can be laid on the true steps."""
 
     def snapped(self, variables: np.ndarray) -> np.ndarray:
         """The nearest variables that suit the true steps."""
@@ -37,8 +37,8 @@ def optimise(problem: Problem, shape: GridShape, start: np.ndarray) -> Charge | 
         if clearance is None or (done and charge.feasible):
             break
         offsets = _errors(shape.steps(variables), evaluate(problem, shape, variables), charge) - clearance
-        bounds = shape.bounds
-        bounds[0, 1] = variables[0]
+        bounds, waits = shape.bounds, [leg.wait for leg in shape.legs]
+        bounds[waits, 1] = variables[waits]
         variables = improve(problem, shape, variables, offsets=offsets, bounds=bounds, evaluations=12)
         variables = shape.snapped(variables)
     if best is None or tried is None:
@@ -51,10 +51,13 @@ def optimise(problem: Problem, shape: GridShape, start: np.ndarray) -> Charge | 
 
 
 def _run_with_short_rest(problem: Problem, currents: np.ndarray, dt: np.ndarray) -> Charge:
-    waiting = int(np.argmax(currents > 0))
-    if waiting > _REST_STEPS:
-        currents = currents[waiting - _REST_STEPS :]
-        dt = np.append(np.full(_REST_STEPS, dt[:waiting].sum() / _REST_STEPS), dt[waiting:])
+    rests = np.flatnonzero(np.diff(currents == 0, prepend=False, append=False)).reshape(-1, 2)
+    for first, end in rests[::-1]:
+        if end - first > _REST_STEPS:
+            currents = np.delete(currents, slice(first + _REST_STEPS, end))
+            dt = np.concatenate(
+                [dt[:first], np.full(_REST_STEPS, dt[first:end].sum() / _REST_STEPS), dt[end:]]
+            )
     return run_charge(problem.cell, problem.state, problem.request, currents, dt)
 
 
@@ -69,4 +72,5 @@ def _errors(steps: np.ndarray, point: Point, charge: Charge) -> np.ndarray:
     spans = np.column_stack([np.minimum(firsts, lasts), lasts + 1]).ravel()
     least = np.minimum.reduceat(np.pad(true, ((0, 0), (0, 1))), spans, axis=1)[:, ::2]
     with np.errstate(invalid="ignore"):  # a limit that is switched off has an infinite margin
-        return np.nan_to_num(least - point.margins)
+        # A pause overlaps no charge, and comes no nearer to a limit than the step before it.
+        return np.where(currents > 0, np.nan_to_num(least - point.margins), 1.0)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spmet_jax.charging.request import Reserve
 from spmet_jax.display.steps import Steps
 from spmet_jax.display.style import COLOURS, method_label, method_lines, shown_figure
 from spmet_jax.display.summary import Summarised, Summary
@@ -45,6 +46,8 @@ class Plan(Summarised, Charge):
             `currents`, `dt`, `trace` and `outcome`.
         weights: Of each mechanism in the objective.
         robust_cells: The number over which `plan_robust` has kept the limits; 0 for any other plan.
+        reserve: The request's `Reserve`, or None. `outcome.reserve_soc` is the SOC at its time.
+        earliest_reserve: The soonest that its SOC can be reached, in s; infinite if never, and None without.
 
     Example:
         >>> hurried = sj.plan(cell, state, sj.Request(deadline=1200.0, target_soc=0.8))
@@ -58,10 +61,12 @@ class Plan(Summarised, Charge):
     baselines: dict[str, Charge]
     weights: dict[str, float]
     robust_cells: int = 0
+    reserve: Reserve | None = None
+    earliest_reserve: float | None = None
 
     @property
     def feasible(self) -> bool:
-        """On target by the deadline, within every limit."""
+        """On target by the deadline, with any reserve met, within every limit."""
         return self.binding_limit is None and super().feasible
 
     def plot(self) -> "Figure":
@@ -83,7 +88,7 @@ class Plan(Summarised, Charge):
             for each, look, bold in charges
         ]
         with shown_figure() as figure:
-            draw_traces(lines, _limits_of(self), f"Plan: {self._headline()}", figure)
+            draw_traces(lines, _limits_of(self), f"Plan: {self._headline()}", figure, mark_of(self.reserve))
         return figure
 
     def to_dataframe(self) -> "DataFrame":
@@ -125,6 +130,17 @@ class Plan(Summarised, Charge):
             if math.isfinite(self.shortest_deadline)
             else "No deadline up to 24 h is feasible.",
         ]
+        if self.reserve is not None and self.earliest_reserve is not None:
+            soonest = self.earliest_reserve
+            notes.append(
+                f"The reserve is {self.reserve.soc:.1%} by {format_duration(float(self.reserve.by))}, "
+                f"and the plan has {self.outcome.reserve_soc:.1%} then. "
+                + (
+                    f"It needs {format_duration(soonest)}."
+                    if math.isfinite(soonest)
+                    else "It is out of reach."
+                )
+            )
         return Summary(self._headline(), table, notes)
 
 
@@ -132,10 +148,16 @@ def steps_of(charge: Charge) -> Steps:
     return Steps(charge.trace.onset, charge.trace, charge.trace.profiles)
 
 
+def mark_of(reserve: Reserve | None) -> tuple[float, float] | None:
+    return None if reserve is None else (float(reserve.by), float(reserve.soc))
+
+
 def _failures(charge: Charge) -> str:
     if fault := int(charge.outcome.fault):
         return Fault(fault).description
-    return ", ".join(charge.broken_limits) or "short of target"
+    return (
+        ", ".join(charge.broken_limits) or f"short of {'reserve' if charge.outcome.on_target else 'target'}"
+    )
 
 
 def _limits_of(charge: Charge) -> Limits:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spmet_jax.charging.arrival import Arrival
 from spmet_jax.charging.fastest import MOST_STEPS
 from spmet_jax.charging.limits import Margins, scaled
 from spmet_jax.charging.request import STEP, Request
@@ -19,10 +20,9 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
 from spmet_jax.planning.charge import Charge, run_charge
 from spmet_jax.planning.coarse import UPPER_LIMITS, Problem
-from spmet_jax.planning.current_curve import CurrentCurve
-from spmet_jax.planning.planner import Plan, make_problem, plan
+from spmet_jax.planning.legs import best_curve
+from spmet_jax.planning.planner import Plan, earliest_reserve, make_problem, plan, reserve_in_time
 from spmet_jax.planning.possible_cells import PossibleCells
-from spmet_jax.planning.refine import optimise
 
 _CEILINGS = (0.99, 0.96, 0.9, 0.8, 0.65)  # shares of the fastest charge's current
 
@@ -49,7 +49,7 @@ class Robust(NamedTuple):
 
 def plan_robust(
     cell: Cell,
-    state: State,
+    state: State | Arrival,
     request: Request,
     *,
     weights: Mapping[str, float] | None = None,
@@ -63,8 +63,8 @@ def plan_robust(
 
     Args:
         cell: The `Cell`, with the limits to keep.
-        state: A `State` from `equilibrium`.
-        request: The `Request`.
+        state: A `State` from `equilibrium`, or an `Arrival`.
+        request: The `Request`. Its target and any reserve are those of the cell itself.
         weights: As in `plan`.
         cells: How many to draw, up to 4,096. With fewer, more of the cells not drawn would pass a limit.
         seed: For the draws.
@@ -77,16 +77,20 @@ def plan_robust(
         >>> minutes = robust.extra_time / 60  # doctest: +SKIP
     """
     problem = make_problem(cell, state, request, weights)
-    fleet = PossibleCells.like(problem.cell, problem.state, cells, seed)
+    fleet = PossibleCells.like(problem.cell, state, cells, seed)
+    state = problem.state
     usual, fastest = plan(cell, state, request, weights=weights), fleet.fastest(problem.charge)
     baselines = {name: fleet.judging(each) for name, each in usual.baselines.items()}
     shortest = math.inf if fastest.shortfall > 0 else float(fastest.finish)
     currents = np.asarray(fastest.currents, float)
     at_once, best = run_charge(cell, state, request, currents), None
-    if shortest <= problem.deadline:
+    if shortest <= problem.deadline and reserve_in_time(problem, fastest):
         safe = [usual.baselines[name] for name, each in baselines.items() if each.feasible]
-        candidates = _candidates(problem, usual, currents, at_once)
-        safe += itertools.islice((each for each in candidates if fleet.judging(each).feasible), 1)
+        # A cell that waits forgets how it arrived, so a late charge has the ceiling of a settled cell.
+        late = [] if fleet.is_settled else [fleet.settled().fastest(problem.charge)]
+        for guide in (fastest, *(each for each in late if each.shortfall == 0)):
+            candidates = _candidates(problem, usual, np.asarray(guide.currents, float), at_once)
+            safe += itertools.islice((each for each in candidates if fleet.judging(each).feasible), 1)
         best = min(safe, key=problem.cost, default=None)
     binding = None
     if best is None:
@@ -101,6 +105,7 @@ def plan_robust(
         binding_limit=binding,
         baselines=baselines,
         robust_cells=int(cells),
+        earliest_reserve=earliest_reserve(problem, fastest),
     )
     return Robust(result, usual, fleet.least_margins(result.currents, result.dt))
 
@@ -109,11 +114,9 @@ def _candidates(problem: Problem, usual: Plan, fastest: np.ndarray, at_once: Cha
     """From the best to the most wary."""
     yield usual
     if fastest.any():
-        shape = CurrentCurve.suiting(problem, fastest)
-        ceiling, steps = shape.at_knots(fastest), int(np.count_nonzero(fastest))
+        steps = int(np.count_nonzero(fastest))
         for share in (each for each in _CEILINGS if steps * STEP / each < problem.deadline):
-            capped = dataclasses.replace(shape, ceiling=share * ceiling)
-            if charge := optimise(problem, capped, capped.following(fastest, 0.9 * share)):
+            if charge := best_curve(problem, fastest, 0.9 * share, ceiling=share):
                 yield charge
         spare = max(int(problem.deadline // STEP) - steps, 0)
         yield run_charge(problem.cell, problem.state, problem.request, np.roll(fastest, spare))

@@ -1,5 +1,7 @@
 """A charge as a rest and a few constant currents, which any cycler can run."""
 
+import functools
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmet_jax.charging.request import Request, subdivided
+from spmet_jax.charging.arrival import Arrival
+from spmet_jax.charging.request import Request, Reserve, subdivided
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
 from spmet_jax.planning.charge import Charge, run_charge
-from spmet_jax.planning.coarse import CHARGING_STEPS, MOST_VARIABLES, Problem
+from spmet_jax.planning.coarse import CHARGING_STEPS, MOST_VARIABLES, Leg, Problem
+from spmet_jax.planning.legs import InLegs, legs_of, optimise_in_legs
 from spmet_jax.planning.planner import Plan, make_problem, plan
 from spmet_jax.planning.possible_cells import PossibleCells
-from spmet_jax.planning.refine import optimise
 
 MOST_STAGES = (MOST_VARIABLES - 1) // 2
 _USUAL_COUNTS = (5, 8, 12, MOST_STAGES)
@@ -39,7 +42,7 @@ def stages_of(charge: Charge) -> list[CurrentStep]:
 
 def in_stages(
     cell: Cell,
-    state: State,
+    state: State | Arrival,
     request: Request,
     currents: np.ndarray,
     dt: np.ndarray,
@@ -51,14 +54,18 @@ def in_stages(
 
     Without a `count`, it is five, or more where the limits need it. A charge that already has no more than
     that, and keeps the limits, is returned as it is. With `robust_cells`, it must keep them in all those.
+    A reserve may add a second rest.
     """
-    problem = make_problem(
-        cell, state, Request(request.deadline, float(np.clip(request.target_soc, 0, 1))), weights
+    # The target is read off the charge, so it may lie a little below a reserve that equals it.
+    target = float(np.clip(request.target_soc, 0, 1))
+    reserve = request.reserve and Reserve(
+        min(float(request.reserve.soc), target), min(float(request.reserve.by), float(request.deadline))
     )
+    problem = make_problem(cell, state, Request(request.deadline, target, reserve), weights)
     free = plan(problem.cell, problem.state, problem.request, weights=weights)
     counts = _USUAL_COUNTS if count is None else (count,)
     given = run_charge(problem.cell, problem.state, problem.request, currents, dt)
-    cells = PossibleCells.like(problem.cell, problem.state, robust_cells) if robust_cells else None
+    cells = PossibleCells.like(problem.cell, state, robust_cells) if robust_cells else None
     is_safe = (given if cells is None else cells.judging(given)).feasible
     if is_safe and sum(stage.current > 0 for stage in stages_of(given)) <= counts[0]:
         return free, given
@@ -73,37 +80,52 @@ def in_stages(
 
 def _robust_stages(problem: Problem, given: Charge, count: int, cells: PossibleCells) -> Charge | None:
     """The best that is safe in all: of the given charge's means, and of stairs under their fastest charge."""
-    shape, edges = Staircase(problem, count, time_unit=problem.deadline), np.linspace(0, 1, count + 1)
-    tried = [shape.following(given, edges, blend) for blend in (0.0, 1.0)]
-    fastest = cells.fastest(problem.charge)
-    # The last step only makes up the charge.
-    if (
-        fastest.shortfall == 0
-        and len(ceiling := np.asarray(fastest.currents[fastest.currents > 0], float)[:-1]) >= count
-    ):
-        spans = np.array_split(ceiling, count)
-        lowest, parts = (np.array([of(span) for span in spans]) for of in (np.min, np.sum))
-        needed = problem.charge * np.sum(parts / lowest) / parts.sum() / problem.deadline
-        for share in (each for each in (0.98, 0.9, 0.75, needed) if needed <= each < 1):
-            tried.append(
-                np.concatenate([[1 - needed / share], np.log(share * lowest), np.log(parts / parts.mean())])
-            )
-    charges = (
-        run_charge(problem.cell, problem.state, problem.request, *shape.laid_out(shape.snapped(each)))
-        for each in tried
-    )
-    return min((each for each in charges if cells.judging(each).feasible), key=problem.cost, default=None)
+    waits = not given.currents[0]  # and so has time to cool
+    fastest = (cells.settled() if waits else cells).fastest(problem.charge)
+    ceiling = np.asarray(fastest.currents, float) * (fastest.shortfall == 0)
+
+    def tried(leg: Problem) -> tuple[Staircase, list[np.ndarray]]:
+        shape = Staircase(leg, _share_of(count, leg), time_unit=leg.deadline)
+        found = [shape.following(given, np.linspace(0, 1, shape.count + 1), blend) for blend in (0.0, 1.0)]
+        # The last step only makes up the charge.
+        if len(most := ceiling[leg.own_steps(ceiling)][:-1]) >= shape.count:
+            spans = np.array_split(most, shape.count)
+            lowest, parts = (np.array([of(span) for span in spans]) for of in (np.min, np.sum))
+            needed = leg.charge * np.sum(parts / lowest) / parts.sum() / leg.deadline
+            for share in (each for each in (0.98, 0.9, 0.75, needed) if needed <= each < 1):
+                logs = np.log([*share * lowest, *parts / parts.mean()])
+                found.append(np.append(1 - needed / share, logs))
+        return shape, found
+
+    whole, guesses = tried(problem)
+    steps = [whole.laid_out(whole.snapped(each)) for each in guesses]
+    if 0 < len(legs := legs_of(problem)) <= count:
+        shapes, of_each = zip(*map(tried, legs), strict=True)
+        both = InLegs(problem, *shapes)
+        steps += [both.laid_out(both.snapped(np.concatenate(each))) for each in itertools.product(*of_each)]
+    charges = (run_charge(problem.cell, problem.state, problem.request, *each) for each in steps)
+    cheapest_first = sorted((each for each in charges if each.feasible), key=problem.cost)
+    return next((each for each in cheapest_first if cells.judging(each).feasible), None)
 
 
 def _best_stages(problem: Problem, free: Charge, count: int) -> Charge | None:
-    shape = Staircase(
-        problem, count, time_unit=math.sqrt(free.dt[free.currents > 0].sum() * problem.deadline)
-    )
+    def guess(late: bool, blend: float, leg: Problem) -> tuple[Staircase, np.ndarray]:
+        charging = free.dt[leg.own_steps(free.currents, free.dt)].sum()
+        shape = Staircase(leg, own := _share_of(count, leg), time_unit=math.sqrt(charging * leg.deadline))
+        edges = np.append(0.0, np.linspace(1, 0.55, own)[::-1]) if late else np.linspace(0, 1, own + 1)
+        return shape, shape.following(free, edges, blend)
+
     # Where the stages change matters most, and has several local optima.
-    even, late = np.linspace(0, 1, count + 1), np.append(0.0, np.linspace(1, 0.55, count)[::-1])
-    starts = (shape.following(free, *each) for each in ((even, 0.0), (even, 0.5), (late, 0.0), (late, 0.5)))
-    found = (optimise(problem, shape, start) for start in starts)
+    starts = itertools.product((False, True), (0.0, 0.5))
+    found = (optimise_in_legs(problem, functools.partial(guess, *each), count) for each in starts)
     return min(filter(None, found), key=problem.cost, default=None)
+
+
+def _share_of(count: int, leg: Problem) -> int:
+    """Two legs halve the stages. The second, where plating binds, has any odd one."""
+    if 2 * leg.steps > CHARGING_STEPS:
+        return count
+    return (count + (leg.charge_before > 0)) // 2
 
 
 @dataclass(frozen=True)
@@ -115,13 +137,17 @@ class Staircase:
     time_unit: float  # s
 
     @property
+    def legs(self) -> tuple[Leg, ...]:
+        return (Leg(0, self.problem.steps, self.problem.deadline),)
+
+    @property
     def bounds(self) -> np.ndarray:
         wait, currents = self.problem.variable_bounds(self.time_unit)
         return np.array([wait, *[currents] * self.count, *[(-3.0, 3.0)] * self.count])
 
     def steps(self, variables: np.ndarray) -> np.ndarray:
         currents, durations = self._stages(variables)
-        stage = np.arange(CHARGING_STEPS) * self.count // CHARGING_STEPS
+        stage = np.arange(self.problem.steps) * self.count // self.problem.steps
         dt = durations[..., stage] / np.bincount(stage)[stage]
         return np.concatenate([variables[..., :1] * self.time_unit, currents[..., stage], dt], axis=-1)
 
@@ -130,7 +156,7 @@ class Staircase:
 
     def following(self, free: Charge, edges: np.ndarray, blend: float) -> np.ndarray:
         """The means of a charge between `edges`: shares of its charge (`blend` 0) or of its time (1)."""
-        on = free.currents > 0
+        on = self.problem.own_steps(free.currents, free.dt)
         times, charges = (np.append(0.0, np.cumsum(each[on])) for each in (free.dt, free.dt * free.currents))
         progress = blend * times / times[-1] + (1 - blend) * charges / charges[-1]
         durations, parts = (np.diff(np.interp(edges, progress, each)) for each in (times, charges))

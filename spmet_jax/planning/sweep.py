@@ -1,14 +1,14 @@
 """What more time is worth."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from spmet_jax.charging.arrival import Arrival
 from spmet_jax.charging.fastest import shortest_deadline
-from spmet_jax.charging.request import Request, grid
+from spmet_jax.charging.request import Request, Reserve, grid
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.state import State
 from spmet_jax.planning.charge import run_charge
@@ -35,14 +35,14 @@ class SweepRow(NamedTuple):
 
 
 def sweep(
-    cell: Cell, state: State, longest: Request, weights: Mapping[str, float] | None = None
+    cell: Cell, state: State | Arrival, longest: Request, weights: Mapping[str, float] | None = None
 ) -> list[SweepRow]:
     """What more time is worth: plans from the shortest deadline that works, through whole half hours.
 
     Args:
         cell: The `Cell`.
-        state: The `State` from which it starts.
-        longest: The `Request` with the last deadline.
+        state: The `State` or `Arrival` from which it starts.
+        longest: The `Request` with the last deadline. An earlier deadline brings a reserve forward.
         weights: As in `plan`.
 
     Returns:
@@ -58,9 +58,12 @@ def sweep(
     first = math.floor(shortest / _HALF_HOUR)
     between = (_HALF_HOUR * (first + count) for count in _HALF_HOURS)
     deadlines = sorted({each for each in (shortest, *between) if 0 < each < horizon} | {horizon})
-    plans = [
-        plan(cell, state, dataclasses.replace(longest, deadline=each), weights=weights) for each in deadlines
-    ]
+
+    def by(deadline: float) -> Request:
+        reserve = longest.reserve and Reserve(longest.reserve.soc, min(float(longest.reserve.by), deadline))
+        return Request(deadline, longest.target_soc, reserve)
+
+    plans = [plan(cell, state, by(each), weights=weights) for each in deadlines]
 
     def with_rest(one: Plan, deadline: float) -> float:
         rest = grid(horizon - deadline)

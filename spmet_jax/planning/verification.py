@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spmet_jax.charging.arrival import Arrival, before_ride, check_replayable, ride_steps, state_of
 from spmet_jax.charging.baselines import Method
 from spmet_jax.charging.limits import Margins, broken_names
-from spmet_jax.charging.request import Request
+from spmet_jax.charging.request import Request, Reserve, check_reserve
 from spmet_jax.errors import InputError
-from spmet_jax.peer.replay import checked_steps
+from spmet_jax.peer.replay import checked_steps, replay_after
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.dfn.model import DFN
-from spmet_jax.physics.equilibrium import check_at_rest
 from spmet_jax.physics.models import with_model
 from spmet_jax.physics.state import State
 from spmet_jax.planning.cell_setup import Setup, with_limits
@@ -50,8 +50,9 @@ class Verdict(Charge):
 
     @property
     def agrees(self) -> bool:
-        """Whether the DFN ran to the end within the limits."""
-        return not self.broken_limits and not self.outcome.fault
+        """Whether the DFN ran to the end within the limits, and met any reserve."""
+        met = self.outcome.reserve_met
+        return not self.broken_limits and not self.outcome.fault and (met is None or bool(met))
 
 
 class Verified(NamedTuple):
@@ -72,7 +73,13 @@ class Verified(NamedTuple):
 
 
 def verify(
-    cell: Cell, state: State, currents: ArrayLike, dt: ArrayLike = 5.0, *, judge: str | None = None
+    cell: Cell,
+    state: State | Arrival,
+    currents: ArrayLike,
+    dt: ArrayLike = 5.0,
+    *,
+    judge: str | None = None,
+    reserve: Reserve | None = None,
 ) -> Verdict:
     """Replay a charge in a DFN of the same cell, and hold it against the limits.
 
@@ -80,11 +87,12 @@ def verify(
 
     Args:
         cell: The `Cell`.
-        state: A `State` from `equilibrium`.
+        state: A `State` from `equilibrium`, or an `Arrival`, whose ride the DFN then makes too.
         currents: For each step, in A.
         dt: In s: one value, or one a step.
         judge: Whose DFN, "pybamm" or "spmet-jax". By default PyBaMM's, if that is installed. Of the
             mechanisms, it carries only the SEI.
+        reserve: A `Reserve` that the charge must meet.
 
     Returns:
         A `Verdict`.
@@ -98,21 +106,30 @@ def verify(
     judge = judge or ("pybamm" if importlib.util.find_spec("pybamm") else "spmet-jax")
     if judge not in JUDGES:
         raise InputError(f"There is no judge named {judge!r}. Choose one of: {', '.join(JUDGES)}.")
-    check_at_rest(state, "verify")
+    check_replayable(start := state, "verify")
+    state = state_of(cell, start)
     currents, dt, _ = checked_steps(currents, dt, float(state.ambient_temperature))
-    request = Request(dt.sum(), float(state.soc) + currents @ dt / float(state.origin.capacity))
+    request = Request(dt.sum(), float(state.soc) + currents @ dt / float(state.origin.capacity), reserve)
+    check_reserve(dataclasses.replace(request, target_soc=1.0))  # a charge that ends below it just misses it
     bare = with_limits(cell, plating_margin=0.0, plating_at_face=True)
-    if judge == "pybamm":
-        charge = judged(bare, request, currents, dt, peer.replay(cell, state, currents, dt, model="dfn"))
-    else:
+    if judge == "spmet-jax":
         bare = with_model(bare, _FINE_DFN)
-        charge = run_charge(bare, on_device(bare.model.at_rest(bare, state)), request, currents, dt)
+        state = (
+            start.state(bare) if isinstance(start, Arrival) else on_device(bare.model.at_rest(bare, state))
+        )
+        charge = run_charge(bare, state, request, currents, dt)
+    elif isinstance(start, Arrival) and start.ride is not None:
+        ride = before_ride(cell, start), ride_steps(start.ride)
+        trace = replay_after(cell, *ride, (currents, dt), start.ambient, start.temperature)
+        charge = judged(bare, request, currents, dt, trace)
+    else:
+        charge = judged(bare, request, currents, dt, peer.replay(cell, state, currents, dt, model="dfn"))
     return Verdict(**vars(charge), judge=judge)
 
 
 def plan_verified(
     cell: Cell | Setup,
-    state: State,
+    state: State | Arrival,
     request: Request,
     *,
     weights: Mapping[str, float] | None = None,
@@ -126,7 +143,7 @@ def plan_verified(
 
     Args:
         cell: The `Cell`.
-        state: A `State` from `equilibrium`.
+        state: A `State` from `equilibrium`, or an `Arrival`.
         request: The `Request`.
         weights: As in `plan`.
         method: "optimal"; the baseline "cc", "cccv" or "wait-cc"; or a function like `Policy.currents`.
@@ -140,9 +157,10 @@ def plan_verified(
         True
     """
     setup = cell if isinstance(cell, Setup) else Setup(cell)
+    check_replayable(state, "plan_verified")
     charge = charge_by(method, setup.planning_cell, state, request, weights)
     for rounds in range(1, _MOST_ROUNDS + 1):
-        verdict = verify(setup.cell, state, charge.currents, charge.dt, judge=judge)
+        verdict = verify(setup.cell, state, charge.currents, charge.dt, judge=judge, reserve=request.reserve)
         if verdict.agrees or not charge.feasible or rounds == _MOST_ROUNDS:
             break
         tighter = _tightened(setup, charge, verdict)

@@ -57,7 +57,8 @@ def test_a_plan_saved_by_a_spreadsheet_reads_the_same(cell, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (",2\n", ",3\n", "format 3"),
+        (",2\n", ",4\n", "format 4"),
+        (",2\n", ",3\n", "lacks a value for 'Reserve"),
         ("State of Health", "Other", "lacks a value"),
         (",0.9,", ",90,", "health"),
     ],

@@ -156,6 +156,11 @@ def test_many_at_once_equal_each_alone_and_compile_nothing_new(cell, state):
         (sj.Request(np.ones(2)), None, "plan_many"),
         (sj.Request(3600.0), {"rust": 1.0}, "mechanisms are"),
         (sj.Request(3600.0), {"sei": -1.0}, "zero or more"),
+        (sj.Request(3600.0, 0.8, sj.Reserve(0.9, 60.0)), None, "above the target"),
+        (sj.Request(3600.0, 0.8, sj.Reserve(0.5, 3601.0)), None, "after the deadline"),
+        (sj.Request(3600.0, 0.8, sj.Reserve(50, 60.0)), None, "fraction"),
+        (sj.Request(3600.0, 0.8, sj.Reserve(0.5, math.nan)), None, "seconds"),
+        (sj.Request(3600.0, 0.8, (0.5, 60.0)), None, "not a Reserve"),
     ],
 )
 def test_bad_input_is_refused(cell, state, request_, weights, message):

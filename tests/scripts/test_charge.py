@@ -1,4 +1,5 @@
 import dataclasses
+import shlex
 
 import numpy as np
 import pytest
@@ -43,6 +44,26 @@ def test_the_fastest_charge_is_given_in_minutes_and_amp_hours_and_a_robust_one_t
     assert robust["deadline_s"] - usual["deadline_s"] == pytest.approx(60 * robust["robust"]["extra_minutes"])
     assert robust["min_anode_potential_mv"] > robust["robust"]["min_anode_potential_mv"] >= 11.9
     assert "puts in 3.636 Ah in 34.6 min" in spmet("charge", "--fastest").stdout
+
+
+def test_a_reserve_is_met_and_priced_or_else_explained(spmet, tmp_path):
+    asked = "charge", "--deadline", "2h", "--start", "10%"
+    result = spmet(*asked, "--reserve", "50% by 1h", "--plot", tmp_path / "plan.svg", "--json").json
+    assert (result["feasible"], result["reserve"]) == (True, {"soc": 0.5, "by_s": 3600})
+    free = spmet(*asked, "--json").json["sei_loss_mah"]
+    assert result["reserve_cost"]["share"] == pytest.approx(result["sei_loss_mah"] / free - 1)
+    assert "Reserve" in (tmp_path / "plan.svg").read_text()
+    run = spmet(*asked, "--reserve", "50% by 10min")
+    assert run.code == 3
+    earliest = run.stderr.split("can be reached is ")[1].split(".")[0]
+    assert "The reserve adds" in spmet(*asked, "--reserve", f"50% by {earliest}").stdout
+
+
+@pytest.mark.parametrize(("celsius", "advice"), [(50, "Let it cool"), (-5, "Let it warm")])
+def test_a_cell_plugged_in_outside_its_limits_is_explained(spmet, celsius, advice):
+    run = spmet("charge", "--deadline", "1h", f"--cell-temperature={celsius}C")
+    assert run.code == 3
+    assert advice in run.stderr
 
 
 def test_a_baseline_that_breaks_a_limit_exits_with_3(spmet):
@@ -109,10 +130,19 @@ def test_a_sweep_runs_from_the_shortest_deadline_and_prices_the_half_hour(spmet,
         ("--deadline 1h --plating-margin 12V", "200 mV"),
         ("--deadline 1h --start 5V", "limits"),
         ("--deadline 1h --plot plan.bmp", ".png"),
+        ("--deadline 1h --reserve 50%", "50% by 2h"),
+        ("--deadline 1h --reserve '90% by 30min'", "above the target"),
+        ("--deadline 1h --reserve '50% by 2h'", "after the deadline"),
+        ("--fastest --reserve '50% by 2h'", "Leave out --reserve"),
+        ("--deadline 1h --cell-temperature 35", "C, K or F"),
+        ("--deadline 1h --after 1C", "1C for 20min"),
+        ("--deadline 1h --after '0A for 1h'", "above zero"),
+        ("--deadline 1h --start 50% --after '1C for 1h'", "begun at 150%"),
+        ("--deadline 1h --start 1% --after '3C for 10min'", "empty before"),
     ],
 )
 def test_bad_input_is_refused(spmet, arguments, message):
-    run = spmet("charge", *arguments.split())
+    run = spmet("charge", *shlex.split(arguments))
     assert run.code == 2
     assert message in run.stderr
 

@@ -14,6 +14,8 @@ COMMANDS = ("verify", "export", "simulate")
 # From release 0.1.0: `spmet charge --deadline 30s --start 20% --target 20.5% --method cc --ambient 30C`,
 # with `--health 90% --max-voltage 4.1V`, and with an lgm50 that has a contact resistance of 4 mΩ.
 FORMAT_1 = Path(__file__).parents[1] / "planning" / "format-1"
+# The first of those with `--min-temperature 5C`, written by commit 5eef805.
+FORMAT_2 = FORMAT_1.with_name("format-2")
 
 
 @pytest.fixture(autouse=True)
@@ -161,6 +163,26 @@ def test_plans_of_format_1_open_whole(spmet):
     assert (result["deadline_s"], result["ambient_temperature_c"], result["warnings"]) == (30, 30, [])
     limits = result["limits"]
     assert (limits["max_voltage_v"], limits["min_core_temperature_c"]) == pytest.approx((4.1, 0))
+
+
+def test_a_plan_of_format_2_opens_whole(spmet):
+    assert assert_replays(spmet, FORMAT_2 / "built-in.csv")["health"] == 0.9
+    result = spmet("export", FORMAT_2 / "built-in.csv", "--json").json
+    assert (result["start_temperature_c"], result["ride"], result["reserve"]) == (30, None, None)
+    assert (result["limits"]["min_core_temperature_c"], result["warnings"]) == (5, [])
+
+
+def test_a_plan_keeps_its_reserve_and_its_start_through_an_export(spmet):
+    more = "--reserve", "28% by 5min", "--after", "1C for 10min", "--cell-temperature", "35C"
+    planned = spmet(*CHARGE, *more, "--out", "plan.csv", "--json").json
+    assert Path("plan.csv").read_text().endswith(",3\n")
+    spmet("export", "plan.csv", "--out", "steps.csv")
+    result = spmet("export", "steps.csv", "--json").json
+    for key in "reserve", "ride", "start_soc", "start_temperature_c", "sei_loss_mah", "reserve_soc":
+        assert result[key] == pytest.approx(planned[key], rel=1e-4)
+    assert "follows a ride" in spmet("simulate", "plan.csv").stderr
+    Path("plan.csv").write_text(Path("plan.csv").read_text().replace(",0.28,300,", ",0.28,900,"))
+    assert "reserve of 0.28 by 900 s" in spmet("export", "plan.csv").stderr
 
 
 def test_a_plan_of_format_1_with_a_long_name_finds_its_cell(spmet):

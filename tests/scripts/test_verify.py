@@ -20,6 +20,21 @@ def test_the_dfn_agrees_with_a_default_plan(spmet, tmp_path):
     assert run.json["spmet"]["sei_loss_mah"] == pytest.approx(planned["sei_loss_mah"], rel=1e-4)
 
 
+@pytest.mark.parametrize("warmth", [(), ("--cell-temperature", "35C")])
+def test_the_dfn_starts_as_the_plan_does_and_checks_its_reserve(spmet, tmp_path, warmth):
+    more = "--after", "1C for 10min", *warmth, "--reserve", "50% by 4min"
+    planned = spmet("charge", *SHORT, *more, "--out", tmp_path / "plan.csv", "--json").json
+    result = spmet("verify", tmp_path / "plan.csv", "--json").json
+    assert (result["verified"], result["reserve_met"], result["ride"]) == (True, True, planned["ride"])
+    assert result["spmet"]["sei_loss_mah"] == pytest.approx(planned["sei_loss_mah"], rel=1e-4)
+    assert result["sei_loss_mah"] == pytest.approx(planned["sei_loss_mah"], rel=0.1)
+    for key in "min_core_temperature_c", "max_core_temperature_c":
+        assert result[key] == pytest.approx(planned[key], abs=0.5)
+    late = spmet("verify", tmp_path / "plan.csv", "--reserve", "60% by 4min")
+    assert late.code == 3
+    assert "when the reserve is due" in late.stderr
+
+
 def test_a_bare_profile_that_plates_exits_with_3(spmet, tmp_path):
     (tmp_path / "bare.csv").write_text("Test Time / s,Current / A\n0,7.5\n400,0\n")
     run = spmet("verify", tmp_path / "bare.csv", "--cell", "lgm50", "--start", "45%")
