@@ -26,6 +26,11 @@ class Method(enum.StrEnum):
     wait_cc = "wait-cc"
 
 
+class Objective(enum.StrEnum):
+    life = "life"
+    today = "today"
+
+
 class SensorKind(enum.StrEnum):
     exact = "exact"
     real = "real"
@@ -129,6 +134,17 @@ def command(
     reserve: start_options.Reserve = None,
     cell_temperature: start_options.CellTemperature = None,
     after: start_options.After = None,
+    objective: Annotated[
+        Objective | None,
+        option(
+            "NAME",
+            "What to minimise, and compare methods by: `life`, the life that the charge's damage costs; or "
+            "`today`, the capacity that is lost by the deadline.",
+            "life if the cell has prices, as lgm50t does; else today",
+            _HOW,
+            case_sensitive=False,
+        ),
+    ] = None,
 ) -> None:
     """Plan the charge that reaches the target by the deadline and ages the cell least, within its limits.
     Shows the current, its loss beside that of ordinary charges, and its margin to each limit.
@@ -149,7 +165,8 @@ def command(
     With `--reserve`, every method meets it, if need be by charging, waiting and charging again. Its cost is
     the loss that it adds to the same method's charge.
 
-    A plan's file records its cell, start, model and limits, so `verify` and `export` need no options.
+    A plan's file records its cell, start, model, limits and objective, so `verify` and `export` need no
+    options.
     A plan that goes beyond the data to which its cell was fitted is warned of. On the DFN, the figure also
     shows the inside of the cell.
 
@@ -205,7 +222,7 @@ def command(
     from spmet_jax.cells.start import default_start
     from spmet_jax.charging.arrival import state_of
     from spmet_jax.charging.request import check_reserve
-    from spmet_jax.planning.cell_setup import Setup, with_limits
+    from spmet_jax.planning.cell_setup import Setup, objective_of, with_limits
     from spmet_scripts.views import charge as charge_views
 
     trained = None
@@ -217,6 +234,16 @@ def command(
         fresh = with_model(trained.cell, model or trained.cell.model)
     else:
         fresh = load_cell(options.DEFAULT_CELL if cell is None else cell, model or options.DEFAULT_MODEL)
+    if objective == Objective.today:
+        from spmet_jax.life.prices import without_prices
+
+        fresh = without_prices(fresh)
+    elif objective == Objective.life and objective_of(fresh) != "life":
+        raise InputError(
+            f"--objective life needs a price for each kind of damage, which {cell or fresh.provenance.name} "
+            "lacks. Use a cell that was fitted to cycling, such as lgm50t, or add prices in Python with "
+            "spmet_jax.with_prices. Or give --objective today."
+        )
     limits["max_current"] = amperes and amperes.amperes(float(fresh.nominal_capacity) / AMP_HOUR)
     setup, request = Setup(with_limits(fresh, **limits), left), Request(seconds, soc, kept and Reserve(*kept))
     check_reserve(request)

@@ -50,9 +50,10 @@ def run(
     result |= views.weighed_summary(staged, free.weights)
     least = views.weighed_summary(free, free.weights)["weighted_loss_mah"]
     result |= {
+        "objective": free.objective,
         "weights": free.weights,
         "optimal_weighted_loss_mah": least,
-        "cost_over_optimum": result["weighted_loss_mah"] / least - 1 if least else 0.0,
+        "cost_over_optimum": (result["weighted_loss_mah"] - least) / abs(least) if least else 0.0,
         "limits": views.limits_summary(setup),
         "steps": [{"current_a": current, "duration_s": duration} for current, duration in recipe.stages],
         "cut_off_v": recipe.max_voltage,
@@ -70,6 +71,7 @@ def run(
         f"These steps reach {result['final_soc']:.1%} in {format_duration(result['deadline_s'])}, with "
         f"{result['weighted_loss_mah']:.4g} mAh of {views.loss_name(result)}: "
         f"{result['cost_over_optimum']:+z.1%} against the free optimum.",
+        views.objective_line(result),
         result["reserve"] and views.reserve_line(result),
         f"They keep the limits in all {saved.robust_cells} cells of the robust plan."
         if saved.robust_cells

@@ -56,13 +56,14 @@ def save_sweep(rows: list[dict[str, Any]], loss_name: str, title: str, path: Pat
             left.plot(hours[~safe], loss[~safe], "x", color=line["color"], markersize=4)
         left.plot([], [], "x", color=plotting.COLOURS["limit"], markersize=4, label="Breaks a limit")
         left.legend()
-        left.set(title=f"mAh of {loss_name} by the deadline", xlabel="Deadline, h", ylim=(0, None))
+        left.set(title=f"mAh of {loss_name} by the deadline", xlabel="Deadline, h")
         totals = [row["loss_by_longest_mah"] for row in rows]
         right.plot(hours, totals, marker="o", markersize=3, color=plotting.COLOURS["optimal"])
         right.set(
             title=f"The same by {hours[-1]:.3g} h, resting at the target after the deadline",
             xlabel="Deadline, h",
-            ylim=(0, None),
         )
+        for axis in left, right:  # a life cost can be negative
+            axis.set_ylim(bottom=0 if axis.dataLim.ymin >= 0 else None)
         figure.suptitle(_wrapped(title))
         plotting.save(figure, path)

@@ -22,10 +22,12 @@ _FIGURES = {
 _WEIGHED = {
     "feasible": "Whether the charge is on target by the deadline, with any reserve met, within every limit.",
     "on_target": "Whether it reaches the target.",
-    "weighted_loss_mah": "The value of the objective. For lgm50 that is the SEI.",
+    "weighted_loss_mah": "The value of the objective. For lgm50 that is the SEI. For `life`, it is the lost "
+    "lithium that would shorten life as much.",
     **_FIGURES,
 }
 _OBJECTIVE_AND_LIMITS = {
+    "objective": "`life`, the life that the damage costs; or `today`, the capacity lost by the deadline.",
     "weights": "By mechanism, its weight in the objective.",
     "limits": "Those planned to: `max_current_a`, `max_voltage_v`, `max_core_temperature_c`, "
     "`min_core_temperature_c`, `min_anode_potential_mv` and `plating_at`.",

@@ -34,6 +34,7 @@ LIMIT_NAMES = {
     "plating": "plating",
 }
 _BRIEF_ROWS = 6
+_LONG_REST = 600.0  # s, from which a pause has a row of its own
 
 Summary = dict[str, Any]
 
@@ -82,6 +83,8 @@ def weighed_summary(charge: Charge, weights: Mapping[str, float]) -> Summary:
 
 
 def loss_name(result: Summary) -> str:
+    if result["objective"] == "life":
+        return "life cost"
     return "SEI" if result["weights"] == {"sei": 1} else "weighted loss"
 
 
@@ -100,6 +103,7 @@ def limits_summary(setup: Setup) -> Summary:
 def plan_summary(setup: Setup, plan: Plan) -> Summary:
     charging = np.flatnonzero(plan.currents > 0)
     return weighed_summary(plan, plan.weights) | {
+        "objective": plan.objective,
         "weights": plan.weights,
         "wait_s": plan.dt[: charging[0]].sum() if charging.size else plan.dt.sum(),
         "charge_ah": float(plan.currents @ plan.dt) / AMP_HOUR,
@@ -205,8 +209,7 @@ def plan_views(result: Summary, plan: Plan) -> list[Any]:
     comparison = [(LABELS[method], f"{result['weighted_loss_mah']:.4g}", "", _status(result))]
     for name, each in rivals.items():
         delivered = all(one["on_target"] and one["reserve_met"] is not False for one in (result, each))
-        comparable = delivered and each["weighted_loss_mah"] > 0
-        change = f"{result['weighted_loss_mah'] / each['weighted_loss_mah'] - 1:+.1%}" if comparable else None
+        change = _change(result["weighted_loss_mah"], each["weighted_loss_mah"]) if delivered else None
         comparison.append((LABELS[name], f"{each['weighted_loss_mah']:.4g}", change, _status(each)))  # type: ignore[arg-type]
     heading = f"{LABELS[method]} charge: {title(result)}"
     if method == "optimal" and result["binding_limit"]:
@@ -214,13 +217,18 @@ def plan_views(result: Summary, plan: Plan) -> list[Any]:
     return [
         output.table(["From", "For", "Current, A, first to last", "SOC after"], _brief(plan), title=heading),
         output.table(["Method", f"{_headed(loss)}, mAh", f"This plan's {loss}", "Within limits"], comparison),
-        _objective(result),
+        objective_line(result),
         result["reserve"] and reserve_line(result),
         limits_view(result["limits"], result, result["dfn"]),
         result["dfn"] and dfn_line(result["dfn"]),
         result["robust"] and robust_line(result["robust"]),
         files_view(result),
     ]
+
+
+def _change(loss: float, other: float) -> str:
+    """A life cost can be negative, and then a ratio says nothing."""
+    return f"{loss / other - 1:+.1%}" if loss >= 0 and other > 0 else f"{loss - other:+.3g} mAh"
 
 
 def limits_view(limits: Summary, ours: Summary, dfn: Summary | None = None) -> Any:
@@ -337,18 +345,27 @@ def sweep_views(result: Summary) -> list[Any]:
         f"{format_duration(result['deadline_s'])}, with the cell resting at its target."
     )
     heading = f"{_headed(loss_name(result))} in mAh: {title(result)}"
-    return [output.table(header, rows, title=heading), notes, _objective(result), files_view(result)]
+    return [output.table(header, rows, title=heading), notes, objective_line(result), files_view(result)]
 
 
 def _headed(name: str) -> str:
     return name[0].upper() + name[1:]
 
 
-def _objective(result: Summary) -> str | None:
-    if len(result["weights"]) > 2 and set(result["weights"].values()) == {1}:
-        return f"The weighted loss counts these alike: {', '.join(result['weights'])}."
-    terms = " + ".join(f"{weight:g} × {name}" for name, weight in result["weights"].items())
-    return None if loss_name(result) == "SEI" else f"The weighted loss is {terms or 'zero'}."
+def objective_line(result: Summary) -> str:
+    """What was minimised, and what its loss counts."""
+    weights, loss = result["weights"], loss_name(result)
+    if loss == "SEI":
+        return "The objective is today's loss: the lithium that SEI takes by the deadline."
+    text = "The objective is today's loss."
+    if result["objective"] == "life":
+        text = "The objective is life: damage counts as the lost lithium that would shorten life as much."
+        if result["weighted_loss_mah"] < 0:
+            text += " A cost below zero means that this damage spares more later, so compare differences."
+    if len(weights) > 2 and set(weights.values()) == {1}:
+        return f"{text} The {loss} counts these alike: {', '.join(weights)}."
+    terms = " + ".join(f"{weight:g} × {name}" for name, weight in weights.items())
+    return f"{text} The {loss} is {terms or 'zero'}."
 
 
 def _status(charge: Summary) -> str:
@@ -371,12 +388,14 @@ def _problems(charge: Summary) -> str:
 
 def _brief(charge: Plan) -> list[tuple[str, str, str, str]]:
     """The rests, and each charge between them in a few equal spans. One ends where a reserve is due."""
-    times, on = np.append(0.0, np.cumsum(charge.dt)), np.flatnonzero(charge.currents > 0)
+    flows = charge.currents > min(1e-3 * charge.currents.max(), 0.005)  # a policy's wait can be a trickle
+    times, on = np.append(0.0, np.cumsum(charge.dt)), np.flatnonzero(flows)
     due = np.searchsorted(times, charge.reserve.by, "right") - 1 if charge.reserve else 0
-    legs, edges = [leg for leg in (on[on < due], on[on >= due]) if leg.size], {0, len(charge.dt)}
+    breaks = (np.diff(times[on]) > _LONG_REST) | np.diff(on >= due)
+    legs, edges = np.split(on, np.flatnonzero(breaks) + 1) if on.size else [], {0, len(charge.dt)}
     for leg in legs:
         is_level = np.ptp(charge.currents[leg]) < 1e-3 * charge.currents.max()
-        spans = 1 if is_level else _BRIEF_ROWS // len(legs)
+        spans = 1 if is_level else max(_BRIEF_ROWS // len(legs), 1)
         edges |= set(np.linspace(leg[0], leg[-1] + 1, spans + 1).astype(int).tolist())
     rows = []
     for first, last in itertools.pairwise(sorted(edges)):
@@ -388,7 +407,7 @@ def _brief(charge: Plan) -> list[tuple[str, str, str, str]]:
             (
                 f"{minutes // 60}:{minutes % 60:02}:{seconds:02}",
                 format_duration(times[last] - times[first]),
-                ends if charge.currents[first:last].any() else "rest",
+                ends if flows[first:last].any() else "rest",
                 f"{charge.trace.soc[last - 1]:.1%}",
             )
         )

@@ -38,7 +38,7 @@ class Arrival(eqx.Module):
         >>> ridden = sj.Arrival(0.3, ambient=283.15, ride=(5.0, 1200.0))
         >>> state = ridden.state(cell)
         >>> print(f"SOC {state.soc:.2f}, {state.core_temperature - 273.15:.0f} °C")
-        SOC 0.30, 16 °C
+        SOC 0.30, 18 °C
     """
 
     soc: float

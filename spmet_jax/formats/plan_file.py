@@ -24,12 +24,13 @@ from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.formats.logs import Log
 from spmet_jax.formats.plan_cell import recorded_source, save_beside
 from spmet_jax.formats.plan_record import Record, labelled, read_record, record_columns
+from spmet_jax.life.prices import without_prices
 from spmet_jax.measured.beginning import find_beginning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.models import MODELS
 from spmet_jax.physics.spme.model import SPMe
 from spmet_jax.physics.state import State
-from spmet_jax.planning.cell_setup import Setup, with_limits
+from spmet_jax.planning.cell_setup import Setup, objective_of, with_limits
 from spmet_jax.planning.charge import Charge
 from spmet_jax.quantities import Start, format_duration
 from spmet_jax.solver.arrays import on_device
@@ -59,7 +60,8 @@ _SETUP = {
 _RESERVE = ("Reserve SOC / 1", "Reserve Due By / s")
 _RIDE = ("Ride Discharge / A", "Ride Length / s")
 _OWN_TEMPERATURE = "Plugged in at / K"
-_SINCE_FORMAT_3 = (*_RESERVE, *_RIDE, _OWN_TEMPERATURE)  # each is zero where it does not apply
+_FOR_LIFE = "Minimises Life Lost / 1"
+_SINCE_FORMAT_3 = (*_RESERVE, *_RIDE, _OWN_TEMPERATURE, _FOR_LIFE)  # each is zero where it does not apply
 
 
 class SavedPlan(NamedTuple):
@@ -102,6 +104,7 @@ def write_plan(
     time = np.append(0.0, np.cumsum(charge.dt))
     ambient = state.ambient if isinstance(state, Arrival) else state.ambient_temperature
     newer = dict(zip(_RESERVE, (reserve.soc, reserve.by), strict=True)) if reserve else {}
+    newer[_FOR_LIFE] = objective_of(setup.fresh) == "life"
     if isinstance(state, Arrival):
         newer |= dict(zip(_RIDE, state.ride or (0, 0), strict=True)) | {
             _OWN_TEMPERATURE: state.temperature or 0
@@ -221,6 +224,11 @@ def read_setup(
     }
     source = cell or recorded_source(log.path, record)
     fresh = load_cell(source, model or _recorded_model(log))
+    if record.version < 3 or not value(_FOR_LIFE):
+        fresh = without_prices(fresh)
+    elif objective_of(fresh) != "life":
+        message = f"{log.path} minimises the life lost, but {source} has no prices. Today's loss is used."
+        warnings.warn(message, ModelWarning, stacklevel=2)
     fresh = with_limits(fresh, **limits, plating_at_face=bool(value(_AT_FACE)))
     values = {field: value(label) for label, field in _SETUP.items()}
     try:

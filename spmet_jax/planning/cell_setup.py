@@ -80,6 +80,11 @@ def with_limits(cell: Cell, **limits: object) -> Cell:
     return dataclasses.replace(cell, limits=dataclasses.replace(cell.limits, **changes))  # type: ignore[arg-type]
 
 
+def objective_of(cell: Cell) -> str:
+    """What a plan minimises: "life" lost if the cell's damage has prices, else the capacity lost "today"."""
+    return "life" if cell.provenance.damage_prices else "today"
+
+
 def warn_of_doubts(cell: Cell, charge: Charge, *, model: bool = True) -> None:
     """Raise a `ModelWarning` where a charge goes beyond the model, or beyond its cell's data."""
     if model:

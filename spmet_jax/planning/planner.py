@@ -18,7 +18,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.state import State, check_weighable, default_weights
-from spmet_jax.planning.cell_setup import with_limits
+from spmet_jax.planning.cell_setup import objective_of, with_limits
 from spmet_jax.planning.charge import Charge, run_charge
 from spmet_jax.planning.coarse import MOST_VARIABLES, UPPER_LIMITS, Problem, evaluate
 from spmet_jax.planning.current_curve import CurrentCurve
@@ -40,6 +40,9 @@ def plan(
     cell: Cell, state: State | Arrival, request: Request, *, weights: Mapping[str, float] | None = None
 ) -> Plan:
     """Find the currents that reach the target by the deadline, within `cell.limits`, with the least ageing.
+
+    On a cell whose damage has prices, such as `lgm50t`, that is the least life lost. On any other, and after
+    `without_prices`, it is the least capacity lost by the deadline.
 
     With 4 h or more, it stays a further 20 mV clear of the plating margin, unless coming nearer saves 3%.
     To meet a reserve it may charge, wait, and charge again.
@@ -177,7 +180,7 @@ def _clear_of_plating(problem: Problem, near: Charge, others: Iterable[Charge]) 
         [each for each in others if each.outcome.margins.plating >= _CLEARANCE],
     )
     best = _best(wary, fastest, clear) if _in_time(wary, fastest) else None
-    if best is None or problem.cost(near) < (1 - _WORTH_THE_RISK) * problem.cost(best):
+    if best is None or problem.cost(best) - problem.cost(near) > _WORTH_THE_RISK * abs(problem.cost(best)):
         return near
     return _run(problem, best.currents)
 
@@ -269,6 +272,7 @@ def _explained(
         binding_limit=None if can_be_met else _binding_limit(problem, fastest),
         baselines=baselines,
         weights=problem.plain_weights,
+        objective=objective_of(problem.cell),
         reserve=jax.tree.map(float, problem.request.reserve),
         earliest_reserve=earliest_reserve(problem, fastest),
     )

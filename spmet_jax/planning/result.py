@@ -48,6 +48,7 @@ class Plan(Summarised, Charge):
         robust_cells: The number over which `plan_robust` has kept the limits; 0 for any other plan.
         reserve: The request's `Reserve`, or None. `outcome.reserve_soc` is the SOC at its time.
         earliest_reserve: The soonest that its SOC can be reached, in s; infinite if never, and None without.
+        objective: "life" if the loss counts each kind of damage by its price in life, else "today".
 
     Example:
         >>> hurried = sj.plan(cell, state, sj.Request(deadline=1200.0, target_soc=0.8))
@@ -63,6 +64,7 @@ class Plan(Summarised, Charge):
     robust_cells: int = 0
     reserve: Reserve | None = None
     earliest_reserve: float | None = None
+    objective: str = "today"
 
     @property
     def feasible(self) -> bool:
@@ -124,8 +126,9 @@ class Plan(Summarised, Charge):
             *(row(method_label(name), each) for name, each in self.baselines.items()),
         ]
         counts = (name if by == 1 else f"{by:g} × {name}" for name, by in self.weights.items() if by)
+        loss = "life lost, priced in lithium," if self.objective == "life" else "loss"
         notes = [
-            f"Ageing is the loss by the deadline to: {', '.join(counts) or 'nothing'}.",
+            f"Ageing is the {loss} by the deadline to: {', '.join(counts) or 'nothing'}.",
             f"The shortest feasible deadline is {format_duration(self.shortest_deadline)}."
             if math.isfinite(self.shortest_deadline)
             else "No deadline up to 24 h is feasible.",

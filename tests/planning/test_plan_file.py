@@ -6,7 +6,7 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.formats.plan_file import read_plan, write_plan
 from spmet_jax.physics.cell import Provenance
-from spmet_jax.planning.cell_setup import Setup, warn_of_doubts, with_limits
+from spmet_jax.planning.cell_setup import Setup, objective_of, warn_of_doubts, with_limits
 from spmet_jax.planning.charge import run_charge
 from spmet_jax.quantities import Start
 
@@ -58,7 +58,7 @@ def test_a_plan_saved_by_a_spreadsheet_reads_the_same(cell, tmp_path):
     ("old", "new", "message"),
     [
         (",2\n", ",4\n", "format 4"),
-        (",2\n", ",3\n", "lacks a value for 'Reserve"),
+        (",2\n", ",3\n", "lacks a value"),
         ("State of Health", "Other", "lacks a value"),
         (",0.9,", ",90,", "health"),
     ],
@@ -92,6 +92,19 @@ def test_a_plan_beyond_the_cells_data_is_warned_of(cell, tmp_path, currents, tem
         warn_of_doubts(
             dataclasses.replace(cell, provenance=Provenance("", "", currents, temperatures)), charge
         )
+
+
+def test_a_plan_remembers_its_objective(cell, tmp_path):
+    life, today = tmp_path / "life.csv", tmp_path / "today.csv"
+    charge = write(today, Setup(cell))
+    origin = dataclasses.replace(cell.provenance, damage_prices=(("capacity", (1, 0.5)), ("film.0", (2, 4))))
+    priced = Setup(dataclasses.replace(cell, provenance=origin))
+    write_plan(life, priced, sj.Arrival(0.2, 285.15), charge, {"sei": 1.0})
+    assert life.read_text().endswith(",3\n")
+    assert read_plan(sj.read_log(life)).setup.cell.provenance.damage_prices == origin.damage_prices
+    assert objective_of(read_plan(sj.read_log(today), str(tmp_path / "life.cell.json")).setup.cell) == "today"
+    with pytest.warns(sj.ModelWarning, match="no prices"):
+        read_plan(sj.read_log(life), "lgm50")
 
 
 def test_a_plan_remembers_its_model(cell, tmp_path):

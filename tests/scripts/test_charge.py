@@ -7,6 +7,7 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.planning import planner
 from spmet_jax.quantities import parse_duration
+from spmet_scripts.views import charge as views
 
 pytestmark = pytest.mark.unoptimised
 
@@ -64,6 +65,20 @@ def test_a_cell_plugged_in_outside_its_limits_is_explained(spmet, celsius, advic
     run = spmet("charge", "--deadline", "1h", f"--cell-temperature={celsius}C")
     assert run.code == 3
     assert advice in run.stderr
+
+
+def test_todays_objective_sets_a_cells_prices_aside(spmet, monkeypatch):
+    asked, cell = ("charge", "--deadline", "1h", "--json"), sj.load_cell("lgm50")
+    usual = spmet(*asked).json
+    origin = dataclasses.replace(
+        cell.provenance, damage_prices=(("capacity", (1, 0.8)), ("film.0", (1e6, 1e6)))
+    )
+    monkeypatch.setattr(sj, "load_cell", lambda *_: dataclasses.replace(cell, provenance=origin))
+    assert spmet(*asked, "--objective", "today").json == usual
+    assert (usual["objective"], views.loss_name(usual)) == ("today", "SEI")
+    priced = usual | {"objective": "life", "weighted_loss_mah": -1.0}
+    assert views.loss_name(priced) == "life cost"
+    assert all(words in views.objective_line(priced) for words in ("objective is life", "below zero"))
 
 
 def test_a_baseline_that_breaks_a_limit_exits_with_3(spmet):
@@ -135,6 +150,7 @@ def test_a_sweep_runs_from_the_shortest_deadline_and_prices_the_half_hour(spmet,
         ("--deadline 1h --reserve '50% by 2h'", "after the deadline"),
         ("--fastest --reserve '50% by 2h'", "Leave out --reserve"),
         ("--deadline 1h --cell-temperature 35", "C, K or F"),
+        ("--deadline 1h --objective life", "with_prices"),
         ("--deadline 1h --after 1C", "1C for 20min"),
         ("--deadline 1h --after '0A for 1h'", "above zero"),
         ("--deadline 1h --start 50% --after '1C for 1h'", "begun at 150%"),
