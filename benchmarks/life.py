@@ -4,14 +4,11 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 import spmet_jax as sj
 from spmet_agents import load_policy
-from spmet_jax.charging.baselines import BASELINES, Method
-from spmet_jax.charging.request import STEP
+from spmet_jax.charging.baselines import BASELINES
 from spmet_jax.fitting.ageing import StorageComparison
 from spmet_jax.physics.cell import Provenance
 from spmet_jax.units import ZERO_CELSIUS
@@ -43,39 +40,6 @@ def skipping(names: list[str], only: list[str] | None, cells: int, days: int) ->
             rows.append([name, method, life.simulated_days, f"{fade:.3%}", f"{lithium:.3%}"])
     header = ["Cell", "Method", "Days simulated", "Capacity lost", "Worst mechanism"]
     output.report({}, output.table(header, rows), as_json=False)
-
-
-def shapes(cells: int) -> None:
-    """On lgm50t, ways to charge that `spmet life` leaves out: other late currents, and the planner's."""
-    cell, routine = sj.load_cell("lgm50t"), sj.Routine()
-    request = sj.Request(routine.window, routine.target)
-
-    def shaped(shape: np.ndarray) -> Method:
-        def currents(cell: sj.Cell, state: sj.State, request: sj.Request, steps: int) -> jax.Array:
-            return jnp.asarray(shape / (STEP * shape.sum()) * request.charge_needed(state))
-
-        return currents
-
-    left = routine.window - STEP * np.arange(round(routine.window / STEP))
-    methods = {
-        f"Constant for the last {hours} h": shaped(1.0 * (left <= 3600 * hours)) for hours in (2, 4, 6, 8)
-    }
-    for health in (1.0, 0.9):
-        aged = sj.age(cell, sj.typical_ageing(cell, health))
-        start = sj.equilibrium(aged, soc=routine.target - routine.daily_use / health)
-        methods[f"The plan for {health:.0%} health"] = shaped(
-            np.asarray(sj.plan(aged, start, request).currents)
-        )
-    lives = sj.LifeStudy(routine, methods).run(cell, cells=cells, only=["at-once", "cc", *methods])
-    rows = []
-    for name, life in list(lives.items())[1:]:
-        assert life.draws is not None
-        gains = life.draws.gain_over(lives["at-once"].draws)  # type: ignore[arg-type]
-        interval = "{:+.1%} to {:+.1%}".format(*np.percentile(gains, [5, 95]))
-        rows.append([name, f"{np.median(life.gain_over(lives['at-once'])):+.1%}", interval])
-    output.report(
-        {}, output.table(["Method", "Life over charging at once", "90% interval"], rows), as_json=False
-    )
 
 
 def held_out(tables: list[Path]) -> None:
@@ -119,12 +83,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", help="methods; by default all, which takes about half an hour")
     parser.add_argument("--cells", type=int, default=2)
     parser.add_argument("--days", type=int, default=1000)
-    parser.add_argument("--shapes", action="store_true", help="compare more ways to charge lgm50t")
     options = parser.parse_args()
     runtime.configure()
-    if options.shapes:
-        shapes(options.cells)
-    elif options.tables:
+    if options.tables:
         held_out(options.tables)
     else:
         skipping(options.cell, options.only, options.cells, options.days)

@@ -142,10 +142,11 @@ def command(
     initial = sj.load_cell(cell, model or options.DEFAULT_MODEL)
     with output.progress("Fitting") as update:
         done = fit(initial, parameters=names, bounds=bounds, progress=lambda n: update(n, "evaluations"))
-    origin = done.cell.provenance
+    fitted = fit_ageing.priced(done.cell) if True in kinds else done.cell
+    origin = fitted.provenance
     origin = dataclasses.replace(origin, description=f"{origin.description} {credit or ''}".strip())
     with claimed.writing():
-        sj.save_cell(dataclasses.replace(done.cell, provenance=origin), out)
+        sj.save_cell(dataclasses.replace(fitted, provenance=origin), out)
         if plot is not None:
             kind.save_figure(done, plot)
     result = {"cell": cell, "out": out, "converged": done.converged} | kind.scores(done)

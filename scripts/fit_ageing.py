@@ -1,6 +1,7 @@
 """`spmet fit`, given tables of storage tests, of cycling tests, or both."""
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,18 @@ def prepare(tables: Sequence[Path], hold_out: Sequence[Path]) -> Callable[..., "
     """Read the tables, and return their fit as a function of the cell and the choice of parameters."""
     tests, held_out = _split(tables, hold_out)
     return lambda cell, **choice: sj.fit_ageing(cell, tests, held_out=held_out, **choice)
+
+
+def priced(cell: "sj.Cell") -> "sj.Cell":
+    """With prices, if its ageing was fitted to cycling. A fit is not lost for want of them."""
+    if not cell.provenance.ageing_draws:
+        return cell
+    try:
+        with output.progress("Pricing its damage"):
+            return sj.with_prices(cell)
+    except InputError as error:
+        warnings.warn(f"{error} Plans will minimise today's loss.", sj.ModelWarning, stacklevel=2)
+        return cell
 
 
 def save_figure(done: "AgeingFit", path: Path) -> None:

@@ -10,7 +10,7 @@ from spmet_agents import shipped
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.routine_file import load_routine
 from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine
-from spmet_scripts import cli, cold, options, output, own_files, runtime
+from spmet_scripts import cli, cold, life_advice, options, output, own_files, runtime
 from spmet_scripts.figures import plotting
 from spmet_scripts.files import Files, Output, cell_files, policy_files
 from spmet_scripts.options import option
@@ -18,7 +18,7 @@ from spmet_scripts.options import option
 if TYPE_CHECKING:
     from spmet_agents.policy import Policy
     from spmet_jax import Cell
-    from spmet_jax.charging.baselines import Method
+    from spmet_jax.life.methods import AnyMethod
 
 _DEFAULT = "lgm50t"
 _UNCYCLED = ("lgm50-storage", "lgm50")  # programs look for these two in the default study's files
@@ -30,7 +30,7 @@ _LAWS = {
 
 
 def command(
-    routine: Annotated[Path | None, option("FILE", "The day, as TOML.", "a commuter's")] = None,
+    routine: Annotated[Path | None, option("FILE", "The days, as TOML.", "a commuter's")] = None,
     days: Annotated[int, option("N", "The length of the study.", min=1, max=MAX_DAYS)] = 1000,
     cells: Annotated[int, option("N", "Cells in the fleet.", min=1, max=MAX_CELLS)] = 64,
     horizon: Annotated[
@@ -58,15 +58,35 @@ def command(
     as_json: options.Json = False,
     model: Annotated[str | None, options.model()] = None,
     min_temperature: Annotated[str | None, options.min_temperature()] = None,
+    optimise: Annotated[
+        bool,
+        Option("--optimise", "--optimize", help="Find the start and the current that give the longest life."),
+    ] = False,
+    free_target: Annotated[
+        bool, Option("--free-target", help="With `--optimise`, also choose how full to charge.")
+    ] = False,
+    leave: Annotated[
+        str | None, option("SOC", "With `--free-target`, the least that the hardest day must leave.", "10%")
+    ] = None,
+    plan: Annotated[
+        Path | None, option("FILE", "With `--optimise`, write a new cell's night as a plan for `export`.")
+    ] = None,
+    stays: Annotated[
+        Path | None, option("FILE", "A table of stated and real stays, to show the charge that is missed.")
+    ] = None,
 ) -> None:
     """Repeat a daily routine over a varied fleet, and compare the life that each way of charging gives.
 
     Examples:
         spmet life --plot life.png
         spmet life --routine day.toml --cell mine.json --policy none --cells 16
+        spmet life --optimise --free-target --plan night.csv
 
-    With no `--cell`, any of `--json`, `--out` or a policy for lgm50 first runs lgm50-storage and lgm50 as
-    well, since programs expect to find them. That takes minutes, and `--cell lgm50t` avoids it.
+    `--optimise` adds the method Optimised, and Late CC, the best wait before one constant current. `--stays`
+    adds constant currents that are ready early, and with `--plot` draws life against the charge missed.
+
+    Without those two and `--cell`, any of `--json`, `--out` or a policy for lgm50 first runs lgm50-storage
+    and lgm50 as well, since programs expect to find them. That takes minutes, and `--cell lgm50t` avoids it.
 
     A policy runs only on the cell that it was trained for. Unless you name one, `--cell` gets the package's
     policy for it, if there is one. One that you named is refused on any other cell.
@@ -75,31 +95,44 @@ def command(
     warns if some cell passes a limit, or its anode goes below 0 V.
     """
     lower_limit = cold.parse_limit(min_temperature)
+    least = life_advice.parse_leave(optimise, free_target, leave, plan)
     sources = [policy] if policy else list(shipped.NAMES) if cell else ["default"]
-    inputs = [routine, *cell_files(cell), *(file for source in sources for file in policy_files(source))]
-    files = Files(inputs, Output("--out", out, own_files.is_life_curves), plotting.as_output(plot))
+    inputs = [
+        routine,
+        stays,
+        *cell_files(cell),
+        *(file for source in sources for file in policy_files(source)),
+    ]
+    outputs = Output("--out", out, own_files.is_life_curves), Output("--plan", plan, own_files.is_plan)
+    files = Files(inputs, *outputs, plotting.as_output(plot))
     runtime.configure()
     daily = Routine() if routine is None else load_routine(routine)
 
-    from spmet_jax import LifeStudy, load_cell
+    from spmet_jax import LifeStudy, load_cell, read_stays
     from spmet_jax.charging.baselines import BASELINES
-    from spmet_jax.life.day import DELAYED
+    from spmet_jax.life.methods import DELAYED
     from spmet_scripts.views import life as life_views
 
+    stayed, alone = None if stays is None else read_stays(stays), bool(cell or optimise or stays)
     studied = {
         name: cold.with_limit(load_cell(name, model or options.DEFAULT_MODEL), lower_limit)
-        for name in ([cell] if cell else [*_UNCYCLED, _DEFAULT])
+        for name in ([cell or _DEFAULT] if alone else [*_UNCYCLED, _DEFAULT])
     }
-    trained = _policies(sources, studied, is_named=policy is not None)
-    if not (cell or as_json or out or (policy and trained and _DEFAULT not in trained)):
+    trained = (
+        {} if alone and not (cell or policy) else _policies(sources, studied, is_named=policy is not None)
+    )
+    if not (alone or as_json or out or (policy and trained and _DEFAULT not in trained)):
         studied = {_DEFAULT: studied[_DEFAULT]}
-    coldest = daily.temperature - daily.spread.temperature_k
-    cold.warn_if_below(studied[cell or _DEFAULT], coldest, "The routine has cells")
+    main = studied[cell or _DEFAULT]
+    coldest = min(each.temperature for each in daily.year) - daily.spread.temperature_k
+    cold.warn_if_below(main, coldest, "The routine has cells")
+    advice = life_advice.optimised(main, daily, least) if optimise else None
+    added = life_advice.methods(main, daily, advice, with_early=stays is not None)
     lives = {}
     for name, each in studied.items():
         methods = [*BASELINES, "at-once", *[DELAYED] * (bool(cell) or name == _DEFAULT)]
         own = {"policy": _method(trained[name], each, daily, coldest)} if name in trained else {}
-        study, methods = LifeStudy(daily, own), [*methods, *own]
+        study, methods = LifeStudy(daily, own | added), [*methods, *own, *added]
         with output.progress(f"Ageing {name}", total=1.0) as update:
             lives[name] = study.run(
                 each,
@@ -115,30 +148,34 @@ def command(
     with files.writing():
         if out is not None:
             life_views.write_curves(lives, out)
+        if plan is not None and advice is not None:
+            life_advice.write_night(plan, main, advice, files.reserved)
         if plot is not None:
             from spmet_scripts.figures.life import save_life
 
-            save_life(lives, titles, days, plot)
+            save_life(lives, titles, days, plot, stayed)
     result: dict[str, Any] = {"routine": daily.model_dump(mode="json"), "days": days, "cells": cells}
     result["horizon_days"] = max(days, horizon)
-    result["studies"] = {name: life_views.summary(each, days) for name, each in lives.items()}
+    result["studies"] = {name: life_views.summary(each, days, stayed) for name, each in lives.items()}
     result["sources_of_gain"] = {
         name: life_views.sources_of_gain(each) for name, each in lives.items() if DELAYED in each
     }
     life_views.warn_of_limits(result)
-    result |= {"out": out, "plot": plot}
+    result["advice"] = advice and life_views.advice_summary(advice)
+    result["stays"] = None if stayed is None else {"sessions": len(stayed), "left_early": (stayed < 1).mean()}
+    result |= {"out": out, "plot": plot, "plan": plan}
     output.report(
         result, *life_views.views(result, daily, titles), as_json=as_json, unmet=life_views.unmet(result)
     )
 
 
-def _method(policy: "Policy", cell: "Cell", routine: Routine, coldest: float) -> "Method":
+def _method(policy: "Policy", cell: "Cell", routine: Routine, coldest: float) -> "AnyMethod":
     from spmet_jax import Request, equilibrium
 
-    state = equilibrium(cell, soc=routine.target - routine.daily_use, temperature=routine.temperature)
+    state = equilibrium(cell, soc=routine.target - routine.daily_use, temperature=routine.year[0].temperature)
     policy.warn_outside_training(cell, state, Request(routine.window, routine.target))
     cold.warn_if_policy_stops(policy, coldest)
-    return policy.currents if policy.charger.task.is_handed_soc else policy.currents_in_the_field
+    return policy.currents if policy.charger.task.is_handed_soc else policy.night_after_night
 
 
 def _policies(sources: list[str], cells: dict[str, "Cell"], is_named: bool) -> dict[str, "Policy"]:

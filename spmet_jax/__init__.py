@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from spmet_jax.cells.ageing import typical_ageing as typical_ageing
     from spmet_jax.cells.storage import simulate_storage as simulate_storage
     from spmet_jax.cells.uncertain import sample_cell as sample_cell
+    from spmet_jax.charging.arrival import Arrival as Arrival
     from spmet_jax.charging.fastest import shortest_deadline as shortest_deadline
     from spmet_jax.charging.request import Request as Request
     from spmet_jax.charging.request import Reserve as Reserve
@@ -25,8 +26,16 @@ if TYPE_CHECKING:
     from spmet_jax.formats.logs import read_log as read_log
     from spmet_jax.formats.protocol_file import export_plan as export_plan
     from spmet_jax.formats.routine_file import load_routine as load_routine
+    from spmet_jax.formats.stays import read_stays as read_stays
     from spmet_jax.formats.storage import read_storage as read_storage
+    from spmet_jax.life.advice import Advice as Advice
+    from spmet_jax.life.calendar import Calendar as Calendar
+    from spmet_jax.life.lifetime import lifetime as lifetime
+    from spmet_jax.life.optimise import optimise_life as optimise_life
+    from spmet_jax.life.prices import with_prices as with_prices
+    from spmet_jax.life.prices import without_prices as without_prices
     from spmet_jax.life.routine import Routine as Routine
+    from spmet_jax.life.strategy import Strategy as Strategy
     from spmet_jax.life.study import Life as Life
     from spmet_jax.life.study import LifeStudy as LifeStudy
     from spmet_jax.physics.cell import Cell as Cell
@@ -63,7 +72,10 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that reading a file or asking for help does not wait for JAX.
 _MODULES = {
+    "Advice": "spmet_jax.life.advice",
     "Ageing": "spmet_jax.cells.ageing",
+    "Arrival": "spmet_jax.charging.arrival",
+    "Calendar": "spmet_jax.life.calendar",
     "Cell": "spmet_jax.physics.cell",
     "Conditions": "spmet_jax.physics.mechanisms",
     "DFN": "spmet_jax.physics.dfn.model",
@@ -87,6 +99,7 @@ _MODULES = {
     "Routine": "spmet_jax.life.routine",
     "SPMe": "spmet_jax.physics.spme.model",
     "State": "spmet_jax.physics.state",
+    "Strategy": "spmet_jax.life.strategy",
     "Trace": "spmet_jax.solver.rollout",
     "age": "spmet_jax.cells.ageing",
     "batched": "spmet_jax.solver.batch",
@@ -96,15 +109,18 @@ _MODULES = {
     "fit": "spmet_jax.fitting.calibrate",
     "fit_ageing": "spmet_jax.fitting.ageing",
     "fit_storage": "spmet_jax.fitting.storage",
+    "lifetime": "spmet_jax.life.lifetime",
     "load_cell": "spmet_jax.formats.cell_sources",
     "load_routine": "spmet_jax.formats.routine_file",
     "observe": "spmet_jax.physics.reading",
+    "optimise_life": "spmet_jax.life.optimise",
     "plan": "spmet_jax.planning.planner",
     "plan_many": "spmet_jax.planning.many",
     "plan_robust": "spmet_jax.planning.robust",
     "plan_verified": "spmet_jax.planning.verification",
     "read_cycling": "spmet_jax.formats.cycling",
     "read_log": "spmet_jax.formats.logs",
+    "read_stays": "spmet_jax.formats.stays",
     "read_storage": "spmet_jax.formats.storage",
     "sample_ageing": "spmet_jax.cells.ageing",
     "sample_cell": "spmet_jax.cells.uncertain",
@@ -119,6 +135,8 @@ _MODULES = {
     "typical_ageing": "spmet_jax.cells.ageing",
     "verify": "spmet_jax.planning.verification",
     "with_model": "spmet_jax.physics.models",
+    "with_prices": "spmet_jax.life.prices",
+    "without_prices": "spmet_jax.life.prices",
 }
 __all__ = list(_MODULES)
 

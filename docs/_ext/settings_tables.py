@@ -49,10 +49,10 @@ def describe(kind: type[Settings], table: str = "") -> Iterator[str]:
     for path, field in inner.items():
         within = table_of(field)
         assert within is not None
-        is_list = within is not field.annotation
+        is_list = typing.get_origin(field.annotation) is tuple
         yield f"### `[[{path}]]`" if is_list else f"### `[{path}]`"
         yield inspect.cleandoc(within.__doc__ or "")
-        if is_list:
+        if is_list and field.default:
             rows = "".join(f"  {toml(each)},\n" for each in field.default)
             yield f"The default is:\n```toml\n{path} = [\n{rows}]\n```"
         yield from describe(within, path)

@@ -14,15 +14,22 @@ from spmet_scripts.figures import plotting
 
 
 def save_life(
-    studies: Mapping[str, Mapping[str, Life]], titles: Mapping[str, str], days: int, path: Path
+    studies: Mapping[str, Mapping[str, Life]],
+    titles: Mapping[str, str],
+    days: int,
+    path: Path,
+    stays: np.ndarray | None = None,
 ) -> None:
-    """A row for each cell: capacity over the study and on to 80%, and where the lithium went."""
+    """A row for each cell: capacity over the study and on to 80%, and where the lithium went.
+
+    With `stays`, life against the charge that is missed comes last.
+    """
     mechanisms = sorted(
         {name for lives in studies.values() for life in lives.values() for name in life.lithium_loss}
     )
     with plotting.style():
-        figure, axes = plotting.subplots(len(studies), 3, panel=(3.8, 3.0))
-        for (early, whole, losses), (name, lives) in zip(axes, studies.items(), strict=True):
+        figure, axes = plotting.subplots(len(studies), 3 + (stays is not None), panel=(3.8, 3.2))
+        for (early, whole, losses, *last), (name, lives) in zip(axes, studies.items(), strict=True):
             for method, life in lives.items():
                 within = life.days <= days
                 _curve(early, life.days[within], life.health[within], method)
@@ -32,6 +39,8 @@ def save_life(
             labels = [plotting.LABELS[method] for method in lives]
             draw_losses(losses, labels, [life.lithium_loss for life in lives.values()], mechanisms)
             losses.set(title=f"Lithium lost by day {days:,}", xlabel="mAh")
+            if stays is not None:
+                _against_missed(last[0], lives, stays)
         handles: dict[str, Any] = {}
         for panel in (axes[0, 0], *axes[:, 2]):
             handles |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
@@ -43,3 +52,17 @@ def save_life(
 
 def _curve(panel: Any, time: np.ndarray, health: np.ndarray, method: str) -> None:
     draw_capacity(panel, time, spread(100 * health).values(), method, plotting.method_line(method))
+
+
+def _against_missed(panel: Any, lives: Mapping[str, Life], stays: np.ndarray) -> None:
+    for method, life in lives.items():
+        if method == "cccv" and life is lives.get("cc"):
+            continue
+        gains = life.gain_over(lives["at-once"])
+        point = 100 * life.soc_missed(stays).mean(), 100 * np.median(gains)
+        panel.plot(*point, "o", color=plotting.COLOURS[method])
+        side = -1 if method in ("optimised", "delayed") else 1  # these lie close to others
+        place = {"xytext": (0, 9 * side), "textcoords": "offset points", "ha": "center", "va": "center"}
+        panel.annotate(plotting.LABELS[method], point, fontsize=7, **place)
+    panel.margins(0.15)
+    panel.set(title="Life over charging at once, %", xlabel="SOC missed by leaving early, points")

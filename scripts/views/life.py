@@ -10,26 +10,30 @@ from typing import Any, TypeAlias
 import jax
 import numpy as np
 
-from spmet_jax import Fault, Life, ModelWarning, Routine
+from spmet_jax import Advice, Fault, Life, ModelWarning, Routine
 from spmet_jax.charging.limits import broken_names
 from spmet_jax.formats.atomic import write_text
-from spmet_jax.life.day import DELAYED
+from spmet_jax.life.methods import DELAYED
+from spmet_jax.life.shapes import AGES
+from spmet_jax.life.strategy import ages
 from spmet_jax.life.study import PERCENTILES, spread
 from spmet_jax.planning.verification import TOLERANCES
 from spmet_jax.quantities import format_clock
 from spmet_jax.units import DAY, MILLIAMP_HOUR, YEAR, ZERO_CELSIUS
 from spmet_scripts import output
 from spmet_scripts.figures import plotting
+from spmet_scripts.life_advice import LATE_CC, OPTIMISED
 from spmet_scripts.views.charge import LIMIT_NAMES
 
 Lives: TypeAlias = Mapping[str, Life]
 """By method."""
 
 _USUAL = "at-once"
+_NEARLY_AS_GOOD = 0.01  # of life
 _ON_TARGET, _NEAR_ENOUGH = 0.995, 0.95  # of a day's charge
 
 
-def summary(lives: Lives, days: int) -> dict[str, Any]:
+def summary(lives: Lives, days: int, stays: np.ndarray | None = None) -> dict[str, Any]:
     return {
         method: {
             "health": spread(life.final_health),
@@ -47,11 +51,46 @@ def summary(lives: Lives, days: int) -> dict[str, Any]:
             "broken_limits": _broken_limits(life),
             "least_delivered": life.least_delivered.min(),
             "fault": Fault(life.fault.max()).description if life.fault.any() else None,
+            "soc_missed": None if stays is None else life.soc_missed(stays).mean(),
             "simulated_days": life.simulated_days,
             "curve": {"days": life.days} | spread(life.health),
         }
         for method, life in lives.items()
     }
+
+
+def advice_summary(advice: Advice) -> dict[str, Any]:
+    nights = {
+        (name, health): advice.night(health, kind)
+        for kind, name in enumerate(advice.kinds)
+        for health in ages(AGES)
+    }
+    return {
+        "sentence": advice.sentence,
+        "late_cc": advice.describe(advice.night(strategy=advice.constant)),
+        "converged": advice.converged,
+        "nights": [
+            {
+                "day": name,
+                "health": round(health, 6),
+                "start_soc": night.start_soc,
+                "target_soc": night.target_soc,
+            }
+            | {"durations_s": night.durations, "currents_a": night.currents}
+            for (name, health), night in nights.items()
+        ],
+    }
+
+
+def _advice_lines(advice: dict[str, Any], study: dict[str, Any]) -> str:
+    gain, interval = (study[OPTIMISED][key][LATE_CC] for key in ("life_gained", "life_gained_interval_90"))
+    lines = [f"What to do: {advice['sentence']}"]
+    if gain is not None:
+        is_enough = gain < _NEARLY_AS_GOOD and not study[LATE_CC]["broken_limits"]
+        said = f"{gain:+z.1%}" + f" ({_span(interval)})" * bool(interval)
+        opening = "A simple habit is nearly as good" if is_enough else "The best simple habit is Late CC"
+        lines.append(f"{opening}: {advice['late_cc']}. Optimising adds {said} of life to that.")
+    return "\n".join(lines)
 
 
 def sources_of_gain(lives: Lives) -> dict[str, Any]:
@@ -88,7 +127,7 @@ def _interval(life: Life, other: Life) -> list[float] | None:
 
 
 def _span(interval: list[float] | None) -> str | None:
-    return None if interval is None else f"{100 * interval[0]:+.1f} to {100 * interval[1]:+.1f}"
+    return None if interval is None else f"{100 * interval[0]:+z.1f} to {100 * interval[1]:+z.1f}"
 
 
 def _verdict(sources: dict[str, Any]) -> str | None:
@@ -138,10 +177,14 @@ def warn_of_limits(result: dict[str, Any]) -> None:
 
 
 def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -> list[Any]:
-    celsius = routine.temperature - ZERO_CELSIUS
+    celsius = sorted({round(each.temperature - ZERO_CELSIUS, 1) for each in routine.year})
+    climate = " to ".join(f"{each:zg}" for each in dict.fromkeys([celsius[0], celsius[-1]]))
+    use = "up to " * (len(set(routine.week)) > 1) + f"{routine.daily_use:.0%}"
+    early = routine.reserve and f"{routine.reserve.soc:.0%} by {format_clock(routine.reserve.by)} and "
     headline = (
-        f"{result['cells']:,} cells at {celsius:.3g} °C, using {routine.daily_use:.0%} a day, plugged in at "
-        f"{format_clock(routine.plug_in)} for {routine.target:.0%} by {format_clock(routine.deadline)}."
+        f"{result['cells']:,} cells at {climate} °C, using {use} a day, plugged in at "
+        f"{format_clock(routine.plug_in)} for {early or ''}{routine.target:.0%} by "
+        f"{format_clock(routine.deadline)}."
     )
     tables: list[Any] = []
     for name, study in result["studies"].items():
@@ -149,12 +192,20 @@ def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -
         tables.append(
             _verdict(result["sources_of_gain"][name]) if name in result["sources_of_gain"] else None
         )
+        if result["advice"]:
+            tables.append(_advice_lines(result["advice"], study))
+    if stays := result["stays"]:
+        tables.append(
+            f"Of {stays['sessions']:,} stays, {stays['left_early']:.0%} ended early. Each is laid on "
+            "the night as a share of the stated stay.\n"
+            "The charge missed is the mean SOC below the target on leaving."
+        )
     caveat = (
         "Capacity, years and life are medians, with the 5th to 95th percentile; losses are means.\n"
         "An interval of life gained holds 90% of what the cell's fit allows, if its laws are right.\n"
         "All is simulated: time to 80% reaches beyond any data, and so does any fast charge."
     )
-    written = [f"Wrote {result[key]}." for key in ("out", "plot") if result[key]]
+    written = [f"Wrote {result[key]}." for key in ("out", "plot", "plan") if result[key]]
     return [headline, *tables, "\n".join([caveat, *written])]
 
 
@@ -190,6 +241,14 @@ def _table(title: str, study: dict[str, Any], days: int, horizon: int) -> Any:
         values = (each[key] if part is None else each[key][part] for each in study.values())
         return [label, *(None if value is None else format(value, style) for value in values)]
 
+    def gain_of_optimised() -> list[list[Any]]:
+        gains, spans = (study[OPTIMISED][key] for key in ("life_gained", "life_gained_interval_90"))
+        others = [None if method == OPTIMISED or gains[method] is None else method for method in study]
+        rows = [["Life that Optimised adds", *(each and f"{gains[each]:+z.1%}" for each in others)]]
+        return rows + [["  90% interval", *(each and _span(spans[each]) for each in others)]] * any(
+            spans.values()
+        )
+
     first = next(iter(study.values()))
     intervals = [_span(each["life_gained_interval_90"][_USUAL]) for each in study.values()]
     rows = [
@@ -198,6 +257,8 @@ def _table(title: str, study: dict[str, Any], days: int, horizon: int) -> Any:
         row("Life over charging at once", "+.1%", "life_gained", _USUAL),
         *([["  90% interval", *intervals]] if any(intervals) else []),
         row("Life over CC", "+.1%", "life_gained", "cc"),
+        *(gain_of_optimised() if OPTIMISED in study else []),
+        *([row("Charge missed, SOC", ".1%", "soc_missed")] if first["soc_missed"] is not None else []),
         *(
             row(f"Lithium lost to {name}, mAh", ".1f", "lithium_loss_mah", name)
             for name in first["lithium_loss_mah"]

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from spmet_jax.physics.ageing import Ageing as Ageing
 from spmet_jax.physics.cell import Cell
@@ -13,6 +14,8 @@ from spmet_jax.physics.damage import resting_conditions
 from spmet_jax.physics.equilibrium import capacity, equilibrium
 from spmet_jax.physics.mechanisms import Fatigue, ReactionLimitedSEI
 from spmet_jax.physics.pores import clogged, pore_volume
+
+PRICED_HEALTHS = (1.0, 0.99, 0.97, 0.94, 0.9, 0.85, 0.805)
 
 _RUN_IN_FADE = 0.01  # over which fatigue halves, about as in the LG M50T's full cycles
 
@@ -42,10 +45,12 @@ def age(cell: Cell, ageing: Ageing) -> Cell:
             changes["blend"] = worn(second, loss if blend_loss is None else blend_loss, kinetics)
         return dataclasses.replace(material, **changes)
 
-    of_the_others = dataclasses.replace(ageing, sei_rate=1.0, sei_diffusivity=1.0)
-    mechanisms = {
-        name: law.aged(ageing if name == "sei" else of_the_others) for name, law in cell.mechanisms.items()
-    }
+    def seen_by(name: str) -> Ageing:
+        run_in = ageing.run_in.get(name) if isinstance(ageing.run_in, dict) else ageing.run_in
+        rates = {} if name == "sei" else {"sei_rate": 1.0, "sei_diffusivity": 1.0}
+        return dataclasses.replace(ageing, run_in=run_in, **rates)
+
+    mechanisms = {name: law.aged(seen_by(name)) for name, law in cell.mechanisms.items()}
     if ageing.pore_loss is not None:
         cell = clogged(cell, ageing.pore_loss)
     return dataclasses.replace(
@@ -107,9 +112,22 @@ def worst_ageing(cell: Cell, health: Scalar) -> Ageing:
     return _ageing(cell, 1 - health, jnp.ones(7))
 
 
-def typical_run_in(cell: Cell, fade: Scalar) -> Scalar | None:
-    has_fatigue = any(isinstance(law, Fatigue) for law in cell.mechanisms.values())
-    return jnp.log1p(jnp.maximum(fade, 0.0) / _RUN_IN_FADE) if has_fatigue else None
+def typical_run_in(cell: Cell, fade: Scalar) -> Any:
+    """As in the life that the cell's prices were found on, if it has any. Otherwise one guess serves all."""
+    names = [name for name, law in cell.mechanisms.items() if isinstance(law, Fatigue)]
+    guess, known = jnp.log1p(jnp.maximum(fade, 0.0) / _RUN_IN_FADE), dict(cell.provenance.run_in_by_age)
+    if not known:
+        return guess if names else None
+    fades = 1 - np.array(PRICED_HEALTHS)
+    rows = {name: known.get(run_in_path(name), ()) for name in names}
+    return {
+        name: jnp.interp(fade, fades, np.array(row), right="extrapolate") if len(row) == len(fades) else guess
+        for name, row in rows.items()
+    }
+
+
+def run_in_path(mechanism: str) -> str:
+    return f"mechanisms.{mechanism}.run_in"
 
 
 def pores_filled_by(cell: Cell, film: Scalar) -> Scalar | None:

@@ -310,6 +310,8 @@ def _provenance(
         old,
         name=old.name.removesuffix(suffix) + suffix,
         description=f"{old.description.rstrip('.')}. Ageing fitted to {' and '.join(data)}.".lstrip(". "),
+        damage_prices=(),
+        run_in_by_age=(),
         ageing_draws=draws(estimates, z, spread) if worked else (),
         cycled_current_range=_range(currents) or old.cycled_current_range,
         cycled_temperature_range=_range([each.cycle.temperature for each in cycled])

@@ -160,7 +160,10 @@ def _small_sheets(path: Path, _content: bytes) -> list[Sheet]:
 
 
 def _recognises(known: Mapping[str, Heading], fields: list[str]) -> bool:
-    return len(find_columns(fields, known).keys() - {"cell", "condition"}) >= 3
+    """Three columns of numbers, or two in a table that has no more."""
+    return len(find_columns(fields, known).keys() - {"cell", "condition", "session"}) >= min(
+        3, len(known) - 2
+    )
 
 
 def _stays_percent(table: Table, kind: str, heading: str, numbers: np.ndarray) -> bool:

@@ -40,6 +40,8 @@ class Life(Summarised):
         simulated_days: How many days were simulated. The rest were skipped.
         draws: A `Life` of one typical cell under each set of ageing parameters that the cell's fit allows,
             from which to take an interval; None if the cell has no such fit.
+        soc_missing: How far the SOC is below the target, at 101 even moments from plug-in to the deadline.
+            It is the mean of all nights.
 
     Example:
         >>> life = sj.LifeStudy().run(cell, days=100, cells=2, only="cc", horizon=100)["cc"]
@@ -61,6 +63,7 @@ class Life(Summarised):
     fault: np.ndarray
     simulated_days: int
     draws: "Life | None" = None
+    soc_missing: np.ndarray | None = None
 
     def gain_over(self, other: "Life") -> np.ndarray:
         """For each cell, the share by which it lasts longer than the same cell in `other`.
@@ -83,6 +86,23 @@ class Life(Summarised):
             )
             gains[index] = own / twin - 1 if twin > 0 else np.nan
         return gains
+
+    def soc_missed(self, stays: np.ndarray) -> np.ndarray:
+        """For each cell, the mean SOC that it lacks when it is unplugged, by people who may leave early.
+
+        Args:
+            stays: From `read_stays`: for each session, its real length over the stated one. Each is laid on
+                the routine's night, so that 0.5 leaves halfway to the deadline.
+
+        Returns:
+            One value a cell, where 0.05 is 5 points below the target.
+        """
+        if self.soc_missing is None:
+            raise InputError("This Life holds no soc_missing. Take one from LifeStudy.run.")
+        if not (np.size(stays) and np.all(np.asarray(stays) >= 0)):
+            raise InputError("stays needs at least one value, and each must be 0 or more.")
+        moments = np.linspace(0, 1, len(self.soc_missing))
+        return np.array([np.interp(stays, moments, each).mean() for each in self.soc_missing.T])
 
     def plot(self) -> "Figure":
         """Draw the capacity against time, and the lithium that each mechanism took.

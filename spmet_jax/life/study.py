@@ -9,13 +9,12 @@ import jax
 import numpy as np
 
 from spmet_jax.cells.coverage import beyond
-from spmet_jax.cells.paths import parameters
 from spmet_jax.cells.wear import material_lost
-from spmet_jax.charging.baselines import Method
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.life.day import DELAYED, Days
+from spmet_jax.life.fleet import ageing_draws, anonymous, draw_fleet
+from spmet_jax.life.methods import DELAYED, AnyMethod, Methods
 from spmet_jax.life.result import Life, Lives
-from spmet_jax.life.routine import END_OF_LIFE, MAX_CELLS, MAX_DAYS, Routine
+from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine
 from spmet_jax.life.showing import PERCENTILES as PERCENTILES
 from spmet_jax.life.showing import spread as spread
 from spmet_jax.life.trajectory import Trajectory
@@ -36,11 +35,11 @@ class LifeStudy:
     Keep the study and run it again: it holds what is compiled.
 
     Args:
-        routine: The day that is repeated; by default `Routine()`.
-        methods: Your own, by name. Each is a function `(cell, state, request, steps)` that gives `steps`
-            currents in A, for 5 s each. It runs under `jax.jit`, and gets the cell as worn as it is, without
-            mechanisms. A policy's `currents_in_the_field` is one, on real sensors, and its `currents` is
-            one with an exact gauge.
+        routine: The days that are repeated; by default `Routine()`.
+        methods: Your own, by name. Each is a `Strategy`, or a function `(cell, state, request, steps)` that
+            gives `steps` currents in A, for 5 s each. That runs under `jax.jit`, and gets the cell as worn as
+            it is, without mechanisms. A policy has three: `night_after_night` is on real sensors and keeps
+            its estimate, `currents_in_the_field` starts each night afresh, and `currents` has an exact gauge.
 
     Example:
         >>> lives = sj.LifeStudy().run(cell, days=100, cells=2, only="cc", horizon=100)
@@ -48,8 +47,10 @@ class LifeStudy:
         99% of the capacity is left
     """
 
-    def __init__(self, routine: Routine | None = None, methods: Mapping[str, Method] | None = None) -> None:
-        self._days = Days(routine or Routine(), methods or {})
+    def __init__(
+        self, routine: Routine | None = None, methods: Mapping[str, AnyMethod] | None = None
+    ) -> None:
+        self._methods = Methods(routine or Routine(), methods or {})
 
     def run(
         self,
@@ -72,7 +73,8 @@ class LifeStudy:
             seed: For each cell's temperature, use and speed of ageing, within the routine's spread.
             only: The methods to run; by default all. It may also name "delayed": the charge at once,
                 moved to end at the deadline.
-            every_day: Whether to simulate all of the study's `days`. Otherwise most are skipped.
+            every_day: Whether to simulate all of the study's `days`. Otherwise most are skipped, and
+                the cells age at the mean rate of the routine's seasons and weekdays.
             horizon: After `days`, the fleet goes on until each cell is down to 80%, or until this day.
             progress: Called with the share of the work that is done, from 0 to 1.
 
@@ -80,8 +82,8 @@ class LifeStudy:
             A dict of each method's `Life`. It also has a summary, `plot()` and `to_dataframe()`, which
             show the methods side by side.
         """
-        names = [only] if isinstance(only, str) else list(self._days.methods if only is None else only)
-        known = dict.fromkeys([*self._days.methods, DELAYED])
+        names = [only] if isinstance(only, str) else list(self._methods.by_name if only is None else only)
+        known = dict.fromkeys([*self._methods.by_name, DELAYED])
         if unknown := [name for name in names if name not in known]:
             raise InputError(f"There is no method {unknown[0]!r}. Choose among: {', '.join(known)}.")
         for name, value in {"days": days, "horizon": horizon}.items():
@@ -91,10 +93,8 @@ class LifeStudy:
                 )
         if not 1 <= cells <= MAX_CELLS:
             raise InputError(f"A fleet of {cells:,} cells cannot be run. Ask for 1 to {MAX_CELLS:,}.")
-        if not cell.mechanisms:
-            raise InputError("The cell has no ageing mechanism, so it would last for ever. Give it one.")
-        members, new = self._days.draw_fleet(cell, cells, seed, _doubts(cell))
-        origin, cell = cell.provenance, on_device(dataclasses.replace(cell, provenance=Provenance()))
+        origin, plain = cell.provenance, on_device(anonymous(cell))
+        members = draw_fleet(cell, self._methods.routine.spread, cells, seed, ageing_draws(cell))
         within = np.union1d(np.linspace(0, days, _POINTS + 1).round(), np.geomspace(1, days, _POINTS).round())
         wanted = np.union1d(within, np.geomspace(days, max(days, horizon), _POINTS).round())
         lives = Lives()
@@ -103,23 +103,27 @@ class LifeStudy:
             progress((len(lives) + share) / len(names))
 
         # CC-CV is left out, since it waits for a day that the first method is compiling.
-        later = [name for name in names[1:] if name != "cccv"]
-        ahead = (functools.partial(self._days.choose, name, cell, members, new) for name in later)
-        with in_background(*ahead) as futures:
-            ready = dict(zip(later, futures, strict=True))
+        start, later = (
+            Trajectory(self._methods, "", plain, members),
+            [each for each in names[1:] if each != "cccv"],
+        )
+        ahead = (functools.partial(self._methods.compile, name, start.fleet) for name in later)
+        with in_background(start.compile, *ahead) as futures:
+            ready = dict(zip(later, futures[1:], strict=True))
             for name in names:
-                if name == "cccv" and "cc" in lives and self._days.cccv_is_cc(lives["cc"].margins):
+                if name == "cccv" and "cc" in lives and self._methods.cccv_is_cc(lives["cc"].margins):
                     lives[name] = lives["cc"]
                     continue
                 if name in ready:
                     ready[name].result()
                 life = _follow(
-                    Trajectory(self._days, name, cell, members, new), wanted, days, every_day, report
+                    Trajectory(self._methods, name, plain, members), wanted, days, every_day, report
                 )
                 draws = _of_cells(life, slice(cells, None)) if len(members.use) > cells else None
                 lives[name] = dataclasses.replace(_of_cells(life, slice(cells)), draws=draws)
         progress(1.0)
-        _warn_outside_data(origin, float(cell.limits.max_current), members.temperature, lives)
+        ambient = np.add.outer(np.asarray(self._methods.calendar.temperature), members.warmer)
+        _warn_outside_data(origin, float(cell.limits.max_current), ambient, lives)
         return lives
 
 
@@ -140,16 +144,6 @@ def _warn_outside_data(origin: Provenance, most_current: float, ambient: np.ndar
         )
 
 
-def _doubts(cell: Cell) -> dict[str, np.ndarray]:
-    """The draws that the cell kept from its fit, if its ageing is still that fit's."""
-    draws, own = dict(cell.provenance.ageing_draws), parameters(cell)
-    if all(np.isclose(own.get(path, np.nan), values[0], rtol=1e-5, atol=0) for path, values in draws.items()):
-        return {path: np.array(values[1:]) for path, values in draws.items()}
-    message = "The cell's ageing has been changed since its fit, so the life gained has no interval."
-    warnings.warn(message, ModelWarning, stacklevel=3)
-    return {}
-
-
 def _of_cells(life: Life, cells: slice) -> Life:
     by_cell = {name: part for name, part in vars(life).items() if name not in ("days", "simulated_days")}
     return dataclasses.replace(life, **jax.tree.map(lambda each: each[..., cells], by_cell))
@@ -158,35 +152,31 @@ def _of_cells(life: Life, cells: slice) -> Life:
 def _follow(
     trajectory: Trajectory, days: np.ndarray, last: int, every_day: bool, progress: Callable[[float], None]
 ) -> Life:
-    healths: list[np.ndarray] = []
-    for day, wear in zip(days, trajectory.follow(days, last * every_day), strict=True):
-        in_use = np.min(healths, axis=0) >= END_OF_LIFE if healths else True
-        healths.append(trajectory.health(wear))
-        progress(max(day / days[-1], min((1 - healths[-1].max()) / (1 - END_OF_LIFE), 1.0)))
-        if day == 0:
-            final = wear
-        elif day <= last:
-            # A cell that ends between two days takes only its share of that interval's wear.
-            drop = np.maximum(healths[-2] - healths[-1], 1e-12)
-            share = in_use * np.where(healths[-1] < END_OF_LIFE, (healths[-2] - END_OF_LIFE) / drop, 1.0)
-            final = jax.tree.map(lambda now, old, by=share: old + (by * (now - old).T).T, wear, final)
-        if not np.any(in_use & (healths[-1] >= END_OF_LIFE)):
-            break
-    days, left = days[: len(healths)], np.minimum.accumulate(healths)
-    curves, none = np.where(left >= END_OF_LIFE, healths, np.nan), np.zeros_like(left[0])
+    trajectory.live_until(last, every_day, progress)
+    cell, final = trajectory.fleet.cell, trajectory.wear
+    trajectory.live_until(int(days[-1]), False, progress)
+    days = days[: np.searchsorted(days, trajectory.day.max()) + 1]
+    curves, none = trajectory.health_on(days), np.zeros_like(trajectory.day)
     seen, counts = trajectory.sampled_days()
+    faults = np.max(seen.fault, 0, where=counts, initial=Fault.NONE)
+    if (unseen := trajectory.faulted & (faults == Fault.NONE)).any():
+        message = (
+            f"{unseen.sum()} cell(s) left the model's range on some days, which then aged them too little."
+        )
+        warnings.warn(message, ModelWarning, stacklevel=3)
     return Life(
         days=days,
         health=curves,
-        days_to_80=np.array([np.interp(-END_OF_LIFE, -each, days, right=np.inf) for each in left.T]),
+        days_to_80=np.where(trajectory.ended, trajectory.day, np.inf),
         final_health=curves[min(int(np.searchsorted(days, last)), len(days) - 1)],
         lithium_loss={name: none + np.asarray(lithium_lost(done)) for name, done in final.items()},
-        anode_material_loss=none + np.asarray(material_lost(trajectory.cell, final, "anode")),
-        cathode_material_loss=none + np.asarray(material_lost(trajectory.cell, final, "cathode")),
+        anode_material_loss=none + np.asarray(material_lost(cell, final, "anode")),
+        cathode_material_loss=none + np.asarray(material_lost(cell, final, "cathode")),
         film_growth=none + np.asarray(total(final, "film")),
         min_anode_potential=np.min(seen.min_anode_potential, 0, where=counts, initial=np.inf),
         margins=jax.tree.map(lambda each: np.min(each, 0, where=counts, initial=np.inf), seen.margins),
         least_delivered=np.min(seen.delivered, 0, where=counts, initial=np.inf),
-        fault=np.max(seen.fault, 0, where=counts, initial=Fault.NONE),
+        fault=faults,
         simulated_days=trajectory.simulated_days,
+        soc_missing=trajectory.soc_missing(),
     )

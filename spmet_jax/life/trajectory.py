@@ -1,156 +1,203 @@
-"""A fleet's wear from day to day, without simulating most of the days.
+"""One fleet's life under one method.
 
-One simulated day gives the wear's rate of change. An adaptive Runge–Kutta method integrates that over the
-logarithm of time, in which both a film's √t and a steady loss are smooth.
+Choosing currents costs far more than living a day. So a life is cut into a few bands of health. A method
+chooses its currents for the middle of a band, and `integration` ages every cell through it under them.
 """
 
-import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from spmet_jax.cells.wear import Wear, negligible
+from spmet_jax.cells.wear import Wear, unworn
+from spmet_jax.charging.request import STEP
 from spmet_jax.errors import InputError
-from spmet_jax.life.day import Day, Days, Member, Schedule
+from spmet_jax.life.calendar import Calendar, kind_on
+from spmet_jax.life.day import Day, Schedule, live
+from spmet_jax.life.fleet import Member
+from spmet_jax.life.integration import LONGEST_STEP, Age, Stretch, follow
+from spmet_jax.life.living import mean_over_kinds
+from spmet_jax.life.methods import Fleet, Methods, fleet_with, merged, one_day
 from spmet_jax.life.routine import END_OF_LIFE
 from spmet_jax.physics.cell import Cell
+from spmet_jax.solver.arrays import on_device, on_host
+from spmet_jax.solver.batch import batched
+
+MOMENTS = 101  # from plug-in to the deadline, at which the SOC is kept
 
 _FIRST_DAYS = 4  # are all simulated, since a new film changes too much in a day to count as a rate
-_SIMILAR_HEALTH = 0.02
-_RELATIVE_TOLERANCE = 1e-3
-_LONGEST_LEAP = math.log(6)  # in the logarithm of time
-_FROZEN = 0.7  # health at which a cell, long past its end, stops ageing so that it stays within the model
+_FLOORS = np.array([0.98, 0.94, 0.9, 0.86, 0.83, END_OF_LIFE])  # so currents serve within 2 points of health
+_TOLERANCE = 1e-2  # of a second-order estimate of each step's error, where the step is of third order
+_CURVE_POWER = 0.7  # of time, in which capacity falls nearly in a straight line
 
 
-class _Choice(NamedTuple):
-    """A method's currents for the fleet at some health, and the day that they gave."""
+@functools.partial(batched, in_axes=(None, None, None, 0, 0, 0, 0, 0, 0))
+def _through_band(
+    cell: Cell,
+    calendar: Calendar,
+    last_day: Any,
+    member: Member,
+    nights: Schedule,
+    wear: Wear,
+    day: Any,
+    floor: Any,
+    step: Any,
+) -> Stretch:
+    def rate(age: Age) -> tuple[Wear, Any]:
+        def of(each: tuple[Any, Schedule]) -> tuple[Wear, Any]:
+            done = live(cell, calendar, each[0], member, age, each[1])
+            return done.wear, done.fault != 0
 
-    health: np.ndarray
-    currents: Schedule | None  # None in a plain run, which uses none twice
-    day: Day
+        kinds = jnp.arange(len(calendar.frequency))
+        return mean_over_kinds(calendar.frequency, jax.lax.map(of, (kinds, nights)))
+
+    return follow(
+        cell, rate, wear, day, last_day, floor, first_step=step, tolerance=_TOLERANCE, with_curve=True
+    )
 
 
 class Trajectory:
-    """One fleet of new cells under one method."""
+    """Each cell has its own day, and stops at 80% health."""
 
-    def __init__(self, days: Days, method: str, cell: Cell, members: Member, unworn: Wear) -> None:
-        self._days, self._method, self.cell, self._members, self._unworn = (
-            days,
-            method,
-            cell,
-            members,
-            unworn,
-        )
-        self._negligible = negligible(cell, unworn)
-        self._in_use = np.ones(len(members.use), bool)  # above 80%, on the day last simulated
-        self._choices: list[_Choice] = []
+    def __init__(self, methods: Methods, name: str, cell: Cell, members: Member) -> None:
+        self._methods, self._name, cells = methods, name, len(members.use)
+        self._kinds = range(len(methods.calendar.frequency))
+        new = jax.tree.map(lambda leaf: np.zeros((cells, *leaf.shape)), jax.eval_shape(unworn, cell))
+        self.wear, self.fleet = new, fleet_with(cell, members, new)
+        self.day, self.ended = np.zeros(cells), np.zeros(cells, bool)
+        self.faulted = np.zeros(cells, bool)  # on some day between those that were sampled
+        self._memory = methods.first_memory(name, cells)
+        self._points = [(self.day[:, None], np.ones((cells, 1)))]  # days and healths, by cell
+        self._sampled: list[tuple[Day, np.ndarray]] = []
+        self._missing = np.zeros((MOMENTS, cells))  # summed over the days
         self.simulated_days = 0
 
-    def health(self, wear: Wear) -> np.ndarray:
-        return np.asarray(self._days.health(self.cell, wear), float)
+    def compile(self) -> None:
+        """The integration, which takes the longest."""
+        self._integrate([self._methods.steady(len(self.day))] * len(self._kinds), 1.0)
+
+    def live_until(self, last: int, plain: bool, progress: Callable[[float], None]) -> None:
+        """Go on to that day. `plain` takes no short cut."""
+        while (today := int(self.day.max())) < (last if plain else min(last, _FIRST_DAYS)):
+            if self.ended.all():
+                return
+            self._live_one_day(today, plain)
+            progress(today / last * plain)
+        while (going := ~self.ended & (self.day < last)).any():
+            self._live_a_band(going, last)
+            progress(min((1 - self.fleet.age.health.max()) / (1 - END_OF_LIFE), 1.0))
+
+    def health_on(self, days: np.ndarray) -> np.ndarray:
+        """By day and cell; NaN after a cell's end."""
+        from scipy.interpolate import PchipInterpolator
+
+        def curve(known: np.ndarray, health: np.ndarray) -> np.ndarray:
+            known, first = np.unique(known, return_index=True)
+            real = np.isfinite(known)
+            through = PchipInterpolator(known[real] ** _CURVE_POWER, health[first][real], extrapolate=False)
+            return through(days**_CURVE_POWER)
+
+        known, healths = (np.concatenate(each, axis=1) for each in zip(*self._points, strict=True))
+        return np.stack([curve(*each) for each in zip(known, healths, strict=True)], axis=1)
+
+    def soc_missing(self) -> np.ndarray:
+        """To the target, at each of the `MOMENTS` and by cell; the mean of all nights so far."""
+        return self._missing / self.day
 
     def sampled_days(self) -> tuple[Day, np.ndarray]:
-        """Each day that had currents of its own, along a first axis; and which cells were still in use."""
-        days, healths = jax.tree.map(
-            lambda *each: np.stack(each), *((c.day, c.health) for c in self._choices)
-        )
-        return days, healths >= END_OF_LIFE
+        """Each day that had currents of its own, along a first axis; and which cells were then in use."""
+        return jax.tree.map(lambda *each: np.stack(each), *self._sampled)
 
-    def follow(self, days: np.ndarray, plain_days: int = 0) -> Iterator[Wear]:
-        """The wear after each of `days`, whole numbers from 0 up. The `plain_days` take no short cut."""
-        wear, wanted, whole_days = _flat(self._unworn), set(days.tolist()), max(plain_days, _FIRST_DAYS)
-        yield self._tree(wear)
-        for day in range(1, min(whole_days, int(days[-1])) + 1):
-            wear = wear + self._rate(wear, plain=day <= plain_days)
-            if not np.isfinite(wear).all():
-                raise InputError(
-                    "A day's ageing is not finite. Check the cell's mechanisms and their parameters."
-                )
-            if day in wanted:
-                yield self._tree(wear)
-        if (later := days[days > whole_days]).size:
-            yield from self._leap(wear, whole_days, later)
-
-    def _leap(self, wear: np.ndarray, start: int, days: np.ndarray) -> Iterator[Wear]:
-        from scipy.integrate import RK45
-
-        def slope(log_day: float, wear: np.ndarray) -> np.ndarray:
-            # A trial far from any real cell has no finite rate, and the solver then shortens its step.
-            return math.exp(log_day) * self._rate(wear) if np.isfinite(wear).all() else wear * np.nan
-
-        first, last = np.log([start, days[-1]])
-        solver = RK45(
-            slope,
-            first,
-            wear,
-            last,
-            rtol=_RELATIVE_TOLERANCE,
-            atol=self._tolerances(),
-            max_step=_LONGEST_LEAP,
-            first_step=min(_LONGEST_LEAP, last - first),
-        )
-        for log_day in np.log(days):
-            while solver.t < log_day:
-                self._take_step(solver)
-            yield self._tree(solver.dense_output()(log_day))
-
-    def _take_step(self, solver: Any) -> None:
-        """A trial that is rejected can lie far from any real cell, so what was chosen there is forgotten."""
-        known, before = len(self._choices), self.health(self._tree(solver.y))
-        if failure := solver.step():
-            raise InputError(f"The ageing cannot be followed. {failure} Check the cell's mechanisms.")
-        after = self.health(self._tree(solver.y))
-        self._in_use = after >= END_OF_LIFE
-        solver.atol = self._tolerances()
-
-        def was_passed(choice: _Choice) -> bool:
-            beyond = np.maximum(choice.health - before, after - choice.health)
-            return np.max(beyond, where=choice.health >= END_OF_LIFE, initial=0) <= _SIMILAR_HEALTH / 2
-
-        self._choices[known:] = filter(was_passed, self._choices[known:])
-
-    def _day(self, wear: Wear, health: np.ndarray, plain: bool) -> Day:
-        """Choosing currents costs far more than a day, so those chosen at about this health serve again."""
-
-        def gap(choice: _Choice) -> float:
-            return np.max(np.abs(health - choice.health), where=self._in_use, initial=0)
-
-        fleet = self.cell, self._members, wear
-        nearest = min((each for each in self._choices if each.currents is not None), key=gap, default=None)
-        if not plain and nearest and nearest.currents is not None and gap(nearest) <= _SIMILAR_HEALTH:
-            day = self._days.live(*fleet, nearest.currents)
-            if not day.fault[self._in_use].any():
-                return day
-        currents = self._days.choose(self._method, *fleet)
-        day = self._days.live(*fleet, currents, plain)
-        self._choices.append(_Choice(health, None if plain else currents, day))
-        return day
-
-    def _rate(self, flat: np.ndarray, plain: bool = False) -> np.ndarray:
-        wear = self._tree(flat)
-        health = self.health(wear)
-        self._in_use = health >= END_OF_LIFE
-        day = self._day(wear, health, plain)
+    def _sample(
+        self, fleet: Fleet, kind: int, going: np.ndarray, plain: bool = False
+    ) -> tuple[Schedule, Day]:
+        night, self._memory = self._methods.choose(self._name, fleet, kind, self._memory)
+        calendar = Calendar.of(self._methods.routine, STEP) if plain else self._methods.calendar
+        day = one_day(fleet, on_device(calendar), kind, night if plain else merged(night))
+        self._sampled.append((day._replace(wear={}, arrival={}), going))
         self.simulated_days += 1
-        rates = _flat(jax.tree.map(lambda rate: np.where(health > _FROZEN, rate.T, 0.0).T, day.wear))
-        return np.where(np.isfinite(rates), rates, np.nan)
+        return night, day
 
-    def _tolerances(self) -> np.ndarray:
-        """A cell past its end no longer holds the others to short steps."""
+    def _live_one_day(self, today: int, plain: bool) -> None:
+        going, kinds = ~self.ended, [kind_on(self._methods.routine, today)] if plain else self._kinds
+        sampled = {kind: self._sample(self.fleet, kind, going, plain) for kind in kinds}
+        added = self._mean({kind: day.wear for kind, (_, day) in sampled.items()})
+        if not all(np.isfinite(leaf[going]).all() for leaf in jax.tree.leaves(added)):
+            raise InputError(
+                "A day's ageing is not finite. Check the cell's mechanisms and their parameters."
+            )
+        before, after = self.fleet.age.health, self._with(jax.tree.map(np.add, self.wear, added)).age.health
+        # A cell that ends today takes only its share of the day.
+        self.ended = self.ended | (after < END_OF_LIFE)
+        share = np.where(self.ended, (before - END_OF_LIFE) / np.maximum(before - after, 1e-12), 1.0)
+        wear = jax.tree.map(lambda old, new: old + (share * new.T).T, self.wear, added)
+        self._move(going, wear, self.day + share)
+        self._count_missing(sampled, going * share)
 
-        def for_fleet(small: Any, leaf: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(np.where(self._in_use, small, np.inf), leaf.T.shape).T
+    def _live_a_band(self, going: np.ndarray, last: int) -> None:
+        fade, floor = self._band()
+        # A cell that has hardly aged does not show how it will.
+        ahead = np.where(going & (fade > 0.01), (1 + (1 - floor) / np.maximum(fade, 0.01)) / 2, 1.0)
+        middle = self._with(jax.tree.map(lambda each: (ahead * each.T).T, self.wear))
+        sampled = {kind: self._sample(middle, kind, going) for kind in self._kinds}
+        nights = [merged(night) for night, _ in sampled.values()]
+        if len({each.dt.shape for each in nights}) > 1:
+            nights = [night for night, _ in sampled.values()]
+        stretch = self._integrate(nights, last)
+        if (going & (stretch.failed | ~(stretch.day > self.day))).any():
+            raise InputError(
+                "The ageing cannot be followed. Check the cell's mechanisms and their parameters."
+            )
+        self.simulated_days += int(stretch.simulated[going].max()) * len(self._kinds)
+        self.ended = self.ended | (going & stretch.reached & (floor == END_OF_LIFE))
+        self.faulted |= going & stretch.faulted
+        days, healths = stretch.curve
+        inside = going[:, None] & (days < 0.98 * stretch.day[:, None])
+        self._points.append((np.where(inside, days, np.inf), healths))
+        began = self.day
+        self._move(going, stretch.wear, stretch.day)
+        self.ended = self.ended | (self.fleet.age.health <= END_OF_LIFE)
+        self._count_missing(sampled, self.day - began)
 
-        return _flat(jax.tree.map(for_fleet, self._negligible, self._unworn))
+    def _band(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each cell, the share of capacity that it has lost, and the health at which its band ends."""
+        health = self.fleet.age.health
+        below = np.searchsorted(-_FLOORS, -(health - 0.002))
+        return np.maximum(1 - health, 0), _FLOORS[np.minimum(below, len(_FLOORS) - 1)]
 
-    def _tree(self, flat: np.ndarray) -> Wear:
-        leaves, structure = jax.tree.flatten(self._unworn)
-        parts = np.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
-        return jax.tree.unflatten(structure, map(np.reshape, parts, map(np.shape, leaves)))
+    def _integrate(self, nights: list[Schedule], last: float) -> Stretch:
+        going, (fade, floor) = ~self.ended & (self.day < last), self._band()
+        step = np.minimum(1.6 * np.log((1 - floor) / np.maximum(fade, 1e-3)), LONGEST_STEP)
+        # A cell that has ended is given a moment to live, so that it holds up no other.
+        step, day, floor = np.where(going, [step, self.day, floor], [[0.1], [0.99 * last], [-1.0]])
+        by_kind = jax.tree.map(lambda *each: np.stack(each, axis=1), *nights)
+        arguments = self._methods.calendar, last, self.fleet.members, by_kind, self.wear, day, floor, step
+        return on_host(_through_band(self.fleet.cell, *on_device(arguments)))
 
+    def _mean(self, by_kind: dict[int, Any]) -> Any:
+        frequency = np.asarray(self._methods.calendar.frequency, float)[list(by_kind)]
+        stacked = jax.tree.map(lambda *each: np.stack(each), *by_kind.values())
+        return mean_over_kinds(frequency / frequency.sum(), stacked)
 
-def _flat(wear: Wear) -> np.ndarray:
-    """In float64, where a day's share does not vanish into the total."""
-    return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(wear)], dtype=float)
+    def _count_missing(self, sampled: dict[int, tuple[Schedule, Day]], days: np.ndarray) -> None:
+        def missing(night: Schedule, day: Day) -> np.ndarray:
+            times, given = (
+                np.pad(np.cumsum(each, axis=1), ((0, 0), (1, 0))) for each in (night.dt[:1], night.shares)
+            )
+            moments = np.linspace(0, times[0, -1], MOMENTS)
+            given = np.stack([np.interp(moments, times[0], each) for each in given], axis=1)
+            return (night.target - day.start_soc) * np.maximum(1 - given, 0.0)
+
+        self._missing += days * self._mean({kind: missing(*each) for kind, each in sampled.items()})
+
+    def _with(self, wear: Wear) -> Fleet:
+        return fleet_with(self.fleet.cell, self.fleet.members, wear)
+
+    def _move(self, going: np.ndarray, wear: Wear, day: np.ndarray) -> None:
+        # In float64, where a day's share does not vanish into the total.
+        self.wear = jax.tree.map(lambda new, old: np.where(going, new.T, old.T).T, wear, self.wear)
+        self.day, self.fleet = np.where(going, day, self.day), self._with(self.wear)
+        self._points.append((np.where(going, self.day, np.inf)[:, None], self.fleet.age.health[:, None]))

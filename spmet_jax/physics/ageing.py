@@ -1,5 +1,7 @@
 """How a used cell differs from a fresh one."""
 
+from typing import Any
+
 import equinox as eqx
 
 from spmet_jax.physics.constants import Scalar
@@ -16,7 +18,8 @@ class Ageing(eqx.Module):
         sei_rate, sei_diffusivity: Factors on the rate constant and the solvent's diffusivity of "sei".
         anode_blend_loss, cathode_blend_loss: The share lost of a blend's second material, if it differs from
             the first's.
-        run_in: Added to that of each `Fatigue`, which slows as the weakest particles go.
+        run_in: Added to that of each `Fatigue`, which slows as the weakest particles go; or a dict by
+            their names.
         pore_loss: The share of the anode's pores that is filled.
         fade: The share of capacity that all this amounts to. It changes nothing itself, but a mechanism's
             `aged` may read it.
@@ -32,6 +35,6 @@ class Ageing(eqx.Module):
     sei_diffusivity: Scalar = 1.0
     anode_blend_loss: Scalar | None = None
     cathode_blend_loss: Scalar | None = None
-    run_in: Scalar | None = None
+    run_in: Any = None
     pore_loss: Scalar | None = None
     fade: Scalar = 0.0

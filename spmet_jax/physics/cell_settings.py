@@ -77,6 +77,9 @@ class Provenance:
             least is above 0.
         cycled_current_range, cycled_temperature_range: Those of the cycling tests that its ageing was fitted
             to, in A and K; or None.
+        damage_prices: From `with_prices`: for each kind of damage, the share of the nominal capacity in lost
+            lithium that shortens life as much as a unit of it does, at each age in the row "capacity".
+        run_in_by_age: From the same life: by its path, how far each `Fatigue` has run in at those ages.
     """
 
     name: str = ""
@@ -90,3 +93,5 @@ class Provenance:
     fit_spread: tuple[tuple[str, tuple[float, ...]], ...] = ()
     cycled_current_range: tuple[float, float] | None = None
     cycled_temperature_range: tuple[float, float] | None = None
+    damage_prices: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    run_in_by_age: tuple[tuple[str, tuple[float, ...]], ...] = ()

@@ -3,11 +3,12 @@
 import dataclasses
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 
 from spmet_jax.compiler import stored
 from spmet_jax.physics import reaction
-from spmet_jax.physics.constants import Scalar
+from spmet_jax.physics.constants import Scalar, at_least
 from spmet_jax.physics.mechanisms import Conditions, Damage, MaterialConditions
 from spmet_jax.physics.mechanisms.checks import checked_rates
 from spmet_jax.physics.open_circuit import blended_potential, evened_out, material_potential
@@ -20,9 +21,11 @@ from spmet_jax.physics.state import (
     by_material,
     film_thickness,
     inventories,
+    lithium_lost,
     material_losses,
     total,
 )
+from spmet_jax.physics.worth import state_key
 
 _AGES = 1e8  # s
 
@@ -40,8 +43,25 @@ def damage_rates(cell: Parameters, conditions: Conditions, state: State) -> dict
         for side in SIDES:
             if getattr(rates, SIDES[side].material) is not None:
                 rates = _with_material_lost(cell, conditions, state, side, rates)
-        result[name] = rates
+        result[name] = _with_the_rest_priced(name, rates, state.origin.material_worth)
     return result
+
+
+def _with_the_rest_priced(name: str, rates: Damage, worth: dict[str, tuple[Scalar, ...]]) -> Damage:
+    """A price of life also counts the film, the pores, and what a mechanism's state means for later days."""
+    parts = {"film": rates.film, "pores": rates.pores, state_key(name): rates.state}
+    costs = [
+        price * leaf
+        for key, part in parts.items()
+        for price, leaf in zip(worth.get(key, ()), jax.tree.leaves(part), strict=False)
+    ]
+    if not costs:
+        return rates
+    penalty = sum(costs, total({"": rates}, "penalty"))
+    if state_key(name) in worth:
+        # A law may say that damage now spares more damage later. No plan should seek it on that word.
+        penalty = at_least(penalty + lithium_lost(rates), 0.0) - lithium_lost(rates)
+    return dataclasses.replace(rates, penalty=penalty)
 
 
 def _with_material_lost(
@@ -60,7 +80,7 @@ def _with_material_lost(
         index = names.index(name) if name in names else 0
         lost[name] = share * (1 - before[index])
         trapped += lost[name] * (electrode.shares[index] * electrode.capacity(cell.area)) * held
-        if worth is not None:
+        if worth is not None and index < len(worth):
             changes["penalty"] = (
                 changes.get("penalty", total({"": rates}, "penalty")) + lost[name] * worth[index]
             )

@@ -16,7 +16,7 @@ from spmet_jax.physics.open_circuit import open_circuit_voltage
 from spmet_jax.physics.reading import VALID_TEMPERATURES
 from spmet_jax.physics.roots import bisect
 from spmet_jax.physics.state import Origin, State
-from spmet_jax.physics.worth import ENDS, material_worth
+from spmet_jax.physics.worth import ENDS, material_worth, worth_to_life
 
 _EDGE = 1e-5  # of stoichiometry, so that a cell at rest is always inside the valid range
 
@@ -131,9 +131,13 @@ def _equilibrium(
     assert soc is not None
     own = {name: each.initial_state() for name, each in cell.mechanisms.items()}
     having_one = {name: each for name, each in own.items() if each is not None}
-    worth = material_worth(cell, window, cathode_stoichiometry(cell, window)) if cell.prices_material else {}
+    held, worth = (full - empty) * cell.anode.capacity(cell.area), {}
+    if cell.provenance.damage_prices:
+        worth = worth_to_life(cell, held)
+    elif cell.prices_material:
+        worth = material_worth(cell, window, cathode_stoichiometry(cell, window))
     state = State(
-        origin=Origin(x, cathode_stoichiometry(cell, x), soc, capacity(cell), having_one, history, worth),
+        origin=Origin(x, cathode_stoichiometry(cell, x), soc, held, having_one, history, worth),
         time=0.0,
         current=0.0,
         ambient_temperature=temperature,

@@ -1,4 +1,4 @@
-"""What lost material costs in capacity, beyond the lithium inside it."""
+"""What damage is worth in lithium: by the capacity that it takes today, or by the life that it costs."""
 
 from typing import Any
 
@@ -12,6 +12,9 @@ from spmet_jax.physics.parameters import Electrode, Parameters
 
 ENDS = np.array([-1.0, 1.0])
 """The history of a cell at SOC 0 and at SOC 1."""
+
+HELD = "capacity"
+"""The row of a cell's `damage_prices` that says at which capacities, over the nominal, they hold."""
 
 _LEAST_EFFECT = 0.1  # of lithium on capacity, which vanishes once an electrode limits the cell at both ends
 
@@ -45,3 +48,22 @@ def material_worth(cell: Parameters, anode: Any, cathode: Any) -> dict[str, tupl
         "anode": of(cell.anode, anode, -ENDS, 1 - into_anode),
         "cathode": of(cell.cathode, cathode, ENDS, -into_anode),
     }
+
+
+def worth_to_life(cell: Parameters, capacity: Scalar) -> dict[str, tuple[Scalar, ...]]:
+    """The cell's `damage_prices` at the age at which it holds that many coulombs, in C.
+
+    The rows "anode.0" and "anode.1" become the two values of "anode", and so on.
+    """
+    rows, worth = dict(cell.provenance.damage_prices), dict[str, tuple[Scalar, ...]]()
+    ages = -np.array(rows.pop(HELD))
+    for key in sorted(rows, key=lambda key: (len(key), key)):
+        price = jnp.interp(-capacity / cell.nominal_capacity, ages, np.array(rows[key]))
+        kind = key.rpartition(".")[0]
+        worth[kind] = (*worth.get(kind, ()), price * cell.nominal_capacity)
+    return worth
+
+
+def state_key(mechanism: str) -> str:
+    """Under which the worth of a mechanism's own state stands."""
+    return f"state of {mechanism}"

@@ -54,7 +54,7 @@ def trip(at, charge="10%"):
         ({"deadline": "20:00"}, "same time of day"),
         ({"charger": "-1C"}, "above zero"),
         ({"use": [trip("09:00"), trip("09:30")]}, "overlap"),
-        ({"use": [trip("19:00")]}, "half an hour before plug_in"),
+        ({"use": [trip("19:30")]}, "between the deadline and plug_in"),
         ({"use": [trip("03:00")]}, "between the deadline"),
         ({"use": [trip("09:00", "60%")]}, "gives 72%"),
         ({"deadline": "08:00"}, "the default use at 07:30"),

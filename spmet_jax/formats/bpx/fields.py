@@ -152,8 +152,9 @@ DATA_RANGES = {
 }
 DEFAULT_AGEING = Field("Use default ageing", 0, 1, default=1)
 AGEING, MESH, EQUATIONS, LAST_DIGITS = "Ageing", "Mesh", "Equations", "Last digits"
-DRAWS, FIT_SPREAD = "Ageing draws", "Spread of the fit"
-BY_PATH = {"ageing_draws": DRAWS, "fit_spread": FIT_SPREAD}
+DRAWS, FIT_SPREAD, RUN_IN = "Ageing draws", "Spread of the fit", "Run-in by age"
+BY_PATH = {"ageing_draws": DRAWS, "fit_spread": FIT_SPREAD, "run_in_by_age": RUN_IN}
+PRICES = "Prices of damage"
 FOR_PYBAMM = "For PyBaMM"
 
 SHARED_KEYS = [field.key for field in (EMPTY_VOLTAGE, FULL_VOLTAGE, CONTACT_RESISTANCE, *FILM.values())]
@@ -181,6 +182,7 @@ OUR_KEYS = [
     *CORRECTIONS.values(),
     AGEING,
     *BY_PATH.values(),
+    PRICES,
     MESH,
     EQUATIONS,
     LAST_DIGITS,

@@ -26,6 +26,7 @@ from spmet_jax.formats.text import read_json
 from spmet_jax.physics.cell import Cell, Electrode, Equations, Film, Layer, Limits, Mesh, Provenance
 from spmet_jax.physics.constants import FARADAY
 from spmet_jax.physics.curves import Table
+from spmet_jax.physics.worth import HELD
 from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 _MAX_C_RATE = 3.0
@@ -123,6 +124,7 @@ def build_cell(document: dict[str, Any], name: str, assumed: list[str], notes: l
         provenance=_provenance(document["Header"], ours, name, read_state(state, reference_temperature)),
     )
     rows = {name: _by_path(cell, ours.get(key, {}), key) for name, key in fields.BY_PATH.items()}
+    rows["damage_prices"] = _prices(ours.get(fields.PRICES, {}))
     cell = dataclasses.replace(cell, provenance=dataclasses.replace(cell.provenance, **rows))  # type: ignore[arg-type]
     return _with_last_digits(cell, ours.get(fields.LAST_DIGITS, {}))
 
@@ -220,7 +222,7 @@ def _by_path(cell: Cell, section: Any, key: str) -> tuple[tuple[str, tuple[float
     """Each path has a table, since BPX has no other list. Its x only counts the values."""
     if not isinstance(section, dict):
         raise InputError(f"{key!r} must be an object, {{...}}.")
-    rows, known, of_ageing = {}, parameters(cell), key == fields.DRAWS
+    rows, known, of_ageing = {}, parameters(cell), key != fields.FIT_SPREAD
     for path, entry in section.items():
         table = curves.read_curve(entry, f"{key}, {path[:80]!r}")
         is_known = path in known and not np.ndim(known[path])
@@ -232,6 +234,21 @@ def _by_path(cell: Cell, section: Any, key: str) -> tuple[tuple[str, tuple[float
             raise InputError(f"{key}: {path[:80]!r} must begin with a value and the bounds that hold it.")
     if len(counts := set(map(len, rows.values()))) > 1 or max(counts, default=0) > _MAX_DRAWS:
         raise InputError(f"{key}: every parameter needs as many as the others, {_MAX_DRAWS} at most.")
+    return tuple(rows.items())
+
+
+def _prices(section: Any) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    if not isinstance(section, dict):
+        raise InputError(f"{fields.PRICES!r} must be an object, {{...}}.")
+    tables = {key: curves.read_curve(each, f"{fields.PRICES}, {key[:80]!r}") for key, each in section.items()}
+    rows = {
+        key: tuple(np.asarray(each.y).tolist()) for key, each in tables.items() if isinstance(each, Table)
+    }
+    is_whole = len(rows) == len(tables) and HELD in rows and len(set(map(len, rows.values()))) == 1
+    if tables and not (is_whole and np.all(np.diff(rows[HELD]) < 0)):
+        raise InputError(
+            f"{fields.PRICES!r} must hold tables of one length, with a falling one for {HELD!r}. Remove it."
+        )
     return tuple(rows.items())
 
 

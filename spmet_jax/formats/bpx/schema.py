@@ -16,7 +16,15 @@ _NEWEST_MAJOR_VERSION = 1
 _MAX_DEPTH = 12
 _LEGACY_KEYS = ("Initial concentration [mol.m-3]", "Thermal conductivity [W.m-1.K-1]")
 _MODELS = ("SPM", "SPMe", "DFN", "Partial")
-_NAMED_IN_PYTHON = (fields.AGEING, fields.DRAWS, fields.MESH, fields.EQUATIONS, fields.LAST_DIGITS)
+_NAMED_IN_PYTHON = (
+    fields.AGEING,
+    fields.DRAWS,
+    fields.PRICES,
+    fields.RUN_IN,
+    fields.MESH,
+    fields.EQUATIONS,
+    fields.LAST_DIGITS,
+)
 
 
 def validated(document: dict[str, Any]) -> dict[str, Any]:

@@ -158,7 +158,13 @@ def _our_section(cell: Any) -> dict[str, Any]:
     leaves = parameters(cell)
     for attribute, key in fields.BY_PATH.items():
         if rows := {path: values for path, values in getattr(cell.provenance, attribute) if path in leaves}:
-            ours[key] = {path: {"x": list(range(len(y))), "y": list(y)} for path, y in rows.items()}
+            ours[key] = _as_tables(rows)
+    if cell.provenance.damage_prices:
+        ours[fields.PRICES] = _as_tables(dict(cell.provenance.damage_prices))
     for key, settings in [(fields.MESH, cell.mesh), (fields.EQUATIONS, cell.equations)]:
         ours[key] = {name: int(value) for name, value in dataclasses.asdict(settings).items()}
     return ours
+
+
+def _as_tables(rows: dict[str, tuple[float, ...]]) -> dict[str, Any]:
+    return {name: {"x": list(range(len(y))), "y": list(y)} for name, y in rows.items()}
