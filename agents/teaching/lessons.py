@@ -31,6 +31,8 @@ _PARTS = 3  # of the time between two updates, each with its own current
 _LONGEST_PART = 2 * 3600.0  # s
 _FULLEST, _WILD = 1.02, 1.0  # the SOC, and the volts past a limit, at which a lesson ends
 _CALM = 0.5  # of the lessons; each change of current shows something of the cell, and real charges have few
+_OPENING = 1 / 3  # of the cell's most current: the limit before any current has shown what cell this is
+_STRANGERS, _SIZES = 0.03, (1.6, 3.5)  # the share of cells that are so many times too large or too small
 _LOSSES = ("anode.active_fraction", "cathode.active_fraction", "lithium")  # the unknowns after the health
 _BEYOND = 1.05  # times the task's fade, so that its oldest cells are not at the edge of what was learned
 
@@ -46,6 +48,7 @@ class Lesson(NamedTuple):
     unknowns: jax.Array  # for the whole charge
     excess: jax.Array  # for the whole charge, the most by which the observer's log-limit was above the truth
     weight: ArrayLike  # below 1 if such charges are drawn more often than they occur
+    size: jax.Array  # 1, or that of a stranger, of which the observer learns only that it is one
 
 
 class _Habit(NamedTuple):
@@ -72,7 +75,8 @@ def draw_pupil(charger: LearnedCharger, cell_key: jax.Array, key: jax.Array) -> 
 def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesson:
     charger = charger.for_training()
     cell, bench, observer = scenario.cell(charger.cell), Bench.of(charger.task), charger.learned.observer
-    key, habit_key, draws_key, noise_key = jax.random.split(key, 4)
+    key, habit_key, draws_key, noise_key, size_key = jax.random.split(key, 5)
+    size = _draw_size(size_key)
     rig = bench.begin(charger, cell, scenario.state, scenario.request, key)
     assert scenario.disturbances is not None
     disturbances = scenario.disturbances._replace(load=0.0)  # loads come below, often enough to be learned
@@ -81,8 +85,9 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
         c_rate, dt, noise = row
         # The count of charge averages its noise away, but the observer reads one voltage and one temperature.
         noise = noise.at[1:].multiply(jnp.sqrt(jnp.maximum(dt / STEP, 1.0)))
-        rig, _, now = bench.apply(cell, rig, c_rate * charger.one_c, dt, noise, disturbances)
-        own = charger.update(rig.memory.charger._replace(command=rig.command), now, dt)
+        rig, _, now = bench.apply(cell, rig, c_rate * charger.one_c / size, dt, noise, disturbances)
+        now = now._replace(current=now.current * size)
+        own = charger.update(rig.memory.charger._replace(command=rig.command * size), now, dt)
         return rig._replace(memory=rig.memory._replace(charger=own)), None
 
     def turn(carry: tuple[Rig, _Habit], row: tuple[jax.Array, ...]) -> tuple[tuple[Rig, _Habit], tuple]:
@@ -108,11 +113,12 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
     first = observer.inputs(rig.memory.charger.counter, rig.memory.charger.counter)
     later, charge, believed, soc, limit, is_sound = jax.lax.scan(turn, (rig, habit), rows)[1]
     inputs = jnp.concatenate([first[None], later[:-1]])
+    limit = limit.at[0].min(log_limit(_OPENING * cell.limits.max_current / charger.one_c))
     valid = is_sound & jnp.isfinite(inputs).all(-1) & jnp.isfinite(limit)
     rated, health = charger.cell, scenario.state.origin.capacity / charger.fresh_capacity
     losses = (1 - jnp.divide(*map(operator.attrgetter(path), (cell, rated))) for path in _LOSSES)
     valid = jnp.cumprod(valid) > 0
-    excess = jnp.where(valid, believed - limit, -1.0).max()
+    excess = jnp.where(valid & (size == 1), believed - limit, -1.0).max()
     charge, soc, limit = (jnp.where(valid, each, 0.0) for each in (charge, soc, limit))
     unknowns = jnp.stack([health, *losses])
     return Lesson(
@@ -124,7 +130,14 @@ def lesson(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Lesso
         unknowns,
         excess,
         jnp.ones_like(excess),
+        size,
     )
+
+
+def _draw_size(key: jax.Array) -> jax.Array:
+    (chance, place), (least, most) = jax.random.uniform(key, (2,)), _SIZES
+    factor = least * (most / least) ** place
+    return jnp.where(chance < _STRANGERS, jnp.where(chance < _STRANGERS / 3, factor, 1 / factor), 1.0)
 
 
 def _is_sound(cell: Cell, rig: Rig) -> jax.Array:

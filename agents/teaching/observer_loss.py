@@ -6,16 +6,15 @@ import numpy as np
 
 from spmet_agents.teaching.lessons import Lesson
 from spmet_jax.control.estimate import Gaussian
-from spmet_jax.control.learned.observer import MEMORY, SPREAD, Belief, Observer, hint
+from spmet_jax.control.learned.observer import MEMORY, SPREAD, USUAL_HEALTH, Belief, Observer, hint
 from spmet_jax.control.scenario import HINT_DEVIATION
 
 # The weights of the terms.
-_SOC, _UNKNOWNS, _TAIL, _VOLTAGE = 2.0, 0.15, 2.5, 0.2
+_SOC, _UNKNOWNS, _TAIL, _VOLTAGE, _STRANGER = 5.0, 0.2, 2.5, 0.3, 20.0
+_PLAINLY = 0.1  # of health, by which a stranger is to lie outside the usual, and any other cell inside
 _NEW = 10.0  # times as much again that too low a limit costs on a new cell
 _TOO_HIGH = 150.0  # times what it costs that the limit is as much too low
-_GROSS = (
-    20.0  # on top of that, for the square of the excess: a small one enters the margin, a large one plates
-)
+_GROSS = 50.0  # on top of that, for the square of the excess: a small one enters the margin, a large plates
 
 
 def newness(health: jax.Array) -> jax.Array:
@@ -51,8 +50,10 @@ def draw_hints(truth: jax.Array, key: jax.Array) -> jax.Array:
 
 
 def loss(observer: Observer, lessons: Lesson, key: jax.Array) -> jax.Array:
-    belief, surprise, log_error = beliefs(observer, lessons, draw_hints(lessons.unknowns, key))
-    soc, valid = lessons.soc.T, lessons.valid.T
+    is_own = lessons.size == 1
+    hints = is_own[:, None] * draw_hints(lessons.unknowns, key)
+    belief, surprise, log_error = beliefs(observer, lessons, hints)
+    soc, valid = lessons.soc.T, lessons.valid.T & is_own
 
     def unlikeliness(error: jax.Array, deviation: jax.Array) -> jax.Array:
         """Gaussian near the mean and exponential far from it, so that no outlier decides a step."""
@@ -71,4 +72,8 @@ def loss(observer: Observer, lessons: Lesson, key: jax.Array) -> jax.Array:
     total = jnp.sum(valid * (usual + _TAIL * of_tail)) + _VOLTAGE * jnp.sum(
         valid[1:] * (surprise + log_error)
     )
-    return total / valid.size
+    # A small cell reads much like a worn one, so the foreseen voltage alone does not give it away.
+    above, below = belief.unknowns[..., 0] - USUAL_HEALTH[0], USUAL_HEALTH[1] - belief.unknowns[..., 0]
+    wrong = jnp.where(is_own, -jnp.minimum(above, below), jnp.where(lessons.size < 1, above, below))
+    of_size = jnp.sum(lessons.valid.T * jnp.maximum(wrong + _PLAINLY, 0.0))
+    return (total + _STRANGER * of_size) / valid.size

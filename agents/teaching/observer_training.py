@@ -19,7 +19,7 @@ from spmet_jax.control.learned.observer import Observer
 from spmet_jax.control.learned.weights import Learned
 from spmet_jax.solver.batch import batched
 
-_KEPT_ROUNDS = 3
+_KEPT_ROUNDS = 5
 _STRETCH = 50  # gradient steps in one call
 _AGAIN, _AGAIN_WEIGHT = 0.25, 0.3  # the share of a round that has the last one's hard cells, and its weight
 _HARD_BOOST = 10.0  # times as often as others, hard lessons are drawn

@@ -37,6 +37,9 @@ def test_night_after_night_it_carries_its_estimate_and_keeps_a_reserve(policy):
     second, later = nights(cell, state, request, 1440, memory)
     assert jax.tree.map(np.shape, later) == jax.tree.map(np.shape, nights.first_memory())
     assert later.covariance[0, 0] < 0.8 * memory.covariance[0, 0]
+    for _ in range(40):
+        later = nights(cell, state, request, 1440, later)[1]
+    assert abs(later.mean[0] - 0.85) < 2 * later.covariance[0, 0] ** 0.5  # no error has added up
     for currents in (first, second):
         socs = 0.3 + 5 * np.cumsum(currents) / sj.capacity(cell)
         assert socs[359] >= 0.45

@@ -16,7 +16,15 @@ from spmet_jax.control.learned import decisions
 from spmet_jax.control.learned.calibration import Calibration
 from spmet_jax.control.learned.checks import NO_CURRENT, Frost, Headroom, SensorChecks, Supply, Vigil
 from spmet_jax.control.learned.counter import Counter
-from spmet_jax.control.learned.observer import MEMORY, UNKNOWNS, Belief, hint, is_update_due
+from spmet_jax.control.learned.observer import (
+    MEMORY,
+    SPREAD,
+    UNKNOWNS,
+    USUAL_HEALTH,
+    Belief,
+    hint,
+    is_update_due,
+)
 from spmet_jax.control.learned.timer import Situation
 from spmet_jax.control.learned.weights import Learned
 from spmet_jax.control.safety_filter import SafetyFilter
@@ -37,6 +45,7 @@ GENTLE_C_RATE = 0.2
 _KEPT_CHARGE = 0.003  # of the capacity; a load may not drain the cell below this much more than it came with
 _HIGH_SOC, _RECOVERY, _RESTART = 0.75, 1.2, 0.008
 _SURPRISE_WEIGHT, _MOST_SURPRISE = 0.15, 7.0
+_FORGOTTEN = 0.3  # of each unknown's spread over all cells
 
 
 class Recollection(NamedTuple):
@@ -181,11 +190,12 @@ class LearnedCharger(Charger):
         inputs = jax.lax.stop_gradient(observer.inputs(counter, before.updated))
         state, known = observer.remember(before.memory, inputs)
         error = jnp.minimum(observer.surprise(before.memory, inputs)[0], _MOST_SURPRISE)
-        surprise = before.surprise + _SURPRISE_WEIGHT * (error - before.surprise)
         belief = observer.believe(known, counter.charge, memory.hint)
-        is_high = (
-            observer.believe(known, counter.charge, hint(None)).soc > _HIGH_SOC
-        )  # whatever the hints say
+        unhinted = observer.believe(known, counter.charge, hint(None))
+        is_high = unhinted.soc > _HIGH_SOC
+        is_stranger = (unhinted.health < USUAL_HEALTH[0]) | (unhinted.health > USUAL_HEALTH[1])
+        error = jnp.where(is_stranger, _MOST_SURPRISE, error)
+        surprise = before.surprise + _SURPRISE_WEIGHT * (error - before.surprise)
         # At rest, under a load and when nearly full, even a familiar cell's voltage can surprise.
         is_telling = (counter.current > 10 * NO_CURRENT) & ~is_high
         surprise = jnp.where(is_telling, surprise, before.surprise)
@@ -198,6 +208,8 @@ class LearnedCharger(Charger):
         # A rest hides the signs of a full anode. So a limit that has fallen low recovers in small steps.
         is_full = is_high & (memory.limit < GENTLE_C_RATE)
         most = jnp.where(is_full, _RECOVERY * memory.limit + _RESTART, jnp.inf)
+        # One look may mistake a worn cell for a small one, so at first that only slows the charge.
+        most = jnp.where(is_stranger, jnp.minimum(most, GENTLE_C_RATE), most)
         safe = jnp.minimum(after.belief.limit(self.learned.caution), most)
         return memory._replace(recollection=after, limit=safe, unfamiliar=memory.unfamiliar | unfamiliar)
 
@@ -280,7 +292,9 @@ class LearnedCharger(Charger):
     def estimate(self, memory: LearnedMemory) -> Estimate:
         belief = memory.recollection.belief
         capacity = self.fresh_capacity * belief.health, self.fresh_capacity * belief.unknowns_std[0]
-        unknowns = Gaussian(belief.unknowns, jnp.diag(belief.unknowns_std**2))
+        # Like charges err alike. Were the next to trust this one fully, that error would add up each night.
+        variance = belief.unknowns_std**2 + (_FORGOTTEN * jnp.array(SPREAD)) ** 2
+        unknowns = Gaussian(belief.unknowns, jnp.diag(variance))
         return Estimate(self._estimated_soc(memory), belief.soc_std, *capacity, unknowns)
 
     def from_health(self, health: Scalar, deviation: Scalar) -> Gaussian:

@@ -22,6 +22,7 @@ from spmet_jax.units import AMP_HOUR
 MEMORY = 24
 BINS = 14
 UNKNOWNS = ("health", "anode_loss", "cathode_loss", "lithium_loss")
+USUAL_HEALTH = (0.6, 1.2)  # a cell that seems to lie outside is of another size
 UPDATE_CHARGE = 0.03  # of the fresh capacity
 LIMIT_OFFSET = 0.05  # C-rate; a limit is learned as the logarithm of itself plus this
 
