@@ -139,7 +139,7 @@ def compare(cell: sj.Cell, chosen: list[int]) -> None:
         lives = replay(cell, routine, own | {"optimised": advice.strategy, "planner": planned(cell, routine)})
         days, broken = lives["optimised"]
         rivals = ["at-once", *(max(group, key=lives.__getitem__) for group in (_BUILT_IN, late))]
-        gains = [f"{days / lives[n][0] - 1:+.2%} ({', '.join([n, *lives[n][1]])})" for n in rivals]
+        gains = [f"{days / lives[n][0] - 1:+.3%} ({', '.join([n, *lives[n][1]])})" for n in rivals]
         rows.append(
             [title, " ".join([f"{days:.0f}", *broken]), *gains, f"{lives['planner'][0] / days - 1:+.2%}"]
         )

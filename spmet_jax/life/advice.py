@@ -52,7 +52,7 @@ class Advice:
         routine: The `Routine` that it is for.
         strategy: The `Strategy` that was found.
         constant: The best simple habit, as a `Strategy`: a wait and then one current, the same every night.
-        days: The life under `strategy`: the geometric mean of those that were optimised.
+        days: The life under `strategy` of a cell in the middle of the routine's spread.
         converged: Whether the search had stopped gaining.
         capacity, nominal_capacity: The new cell's, in C.
 

@@ -80,7 +80,7 @@ def _backwards(kept: tuple[Path, Wear, Any], wanted: Stretch, perturbed: Living,
     def hamiltonian(wear: Wear, varied: Living, costate: Wear) -> jax.Array:
         whole = eqx.combine(varied, fixed)
         rate = whole.rate(Age.of(whole.cell, wear))[0]
-        return sum(jax.tree.leaves(jax.tree.map(jnp.vdot, costate, rate)))
+        return jax.tree.reduce(jnp.add, jax.tree.map(jnp.vdot, costate, rate))
 
     @jax.jit  # which Diffrax then traces once
     def slope(back: Any, y: tuple[Wear, Living, Any], _: None) -> Any:

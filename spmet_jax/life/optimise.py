@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
+from spmet_jax.cells.paths import parameters
 from spmet_jax.cells.wear import Wear, unworn
 from spmet_jax.charging.limits import scaled
 from spmet_jax.charging.outcome import SOC_TOLERANCE
@@ -30,14 +31,16 @@ from spmet_jax.solver.background import in_background
 from spmet_jax.solver.cpu import usable_cores
 
 _CORNERS = np.array([[-1, 1, -1, 1], [1, 1, -1, -1]], float)  # of the spread in temperature and in use
-_LIVES = 8  # whose mean is maximised
+_LIVES = 8  # the cell as fitted, and then others
+_FITTED_SHARES = (0.5, 1.0)  # of the weight, tried in turn
+_CLEAR_GAIN = 0.05  # percent of its life, over the best constant current
 _CHECKED_AT = np.linspace(0, 1, 5)  # shares of a life's wear, at which the limits are kept
 _CLEARANCES = {"max_current": 0.02, "max_voltage": 0.0, "max_temperature": 0.1, "plating": 0.2}
 """The limits that more current brings nearer, and how far inside each to stay, as scaled margins."""
-_WEIGHTS = (3.0, 100.0)  # on passing them, in percent of life; the second is for a night that reaches one
-_EVALUATIONS = 60  # at most, under each weight
+_PENALTIES = (3.0, 100.0)  # on passing them, in percent of life; the second is for a night that reaches one
+_EVALUATIONS = 60  # at most, in each descent
 _PATIENCE, _LEAST_GAIN = 12, 0.01  # evaluations that must gain this many percent of life
-_CONSTANT_SHARES = np.geomspace(1.0, 0.02, 14)
+_CONSTANT_SHARES = np.geomspace(1.0, 0.02, 18)
 _OUT_OF_RANGE = 1e4  # percent of life
 
 
@@ -51,9 +54,11 @@ def optimise_life(
 ) -> Advice:
     """Find when to start charging and with what current, so that the cell lasts longest.
 
-    It chooses a night for each kind of day in the routine, at 100%, 90% and 80% health. It maximises the
-    geometric mean of eight lives, which differ by the routine's spread and by the uncertainty of the cell's
-    fit. The cell's limits and the routine's reserve are kept at the corners of that spread, at five ages.
+    It chooses a night for each kind of day in the routine, at 100%, 90% and 80% health. It maximises a
+    mean of the logarithms of eight lives. The cell as fitted has half the weight, and the others differ by
+    the routine's spread and by the uncertainty of the fit. The first gets more if it would otherwise do no
+    better than under a constant current. The cell's limits and the routine's reserve are kept at the corners
+    of the spread, at five ages.
 
     The first call for a form of cell compiles for a minute or two.
 
@@ -76,20 +81,22 @@ def optimise_life(
     """
     routine = routine or Routine()
     search = _Search(cell, routine, _least_target(routine, leave) if free_target else None, progress)
-    share = search.best_constant(search.shapes.start)
-    variables, converged = search.descend(search.shapes.start(share), _WEIGHTS[0])
-    if search.excess(variables) > 0:
-        variables, converged = search.descend(variables, _WEIGHTS[1])
-    constant = functools.partial(search.shapes.constant, target=variables.target)
-    simple = constant(search.best_constant(constant))
-    # Where the descent stalls, as it can on a flat optimum, the simple habit may be the better one.
-    variables = min(variables, simple, key=lambda each: search.cost(each, _WEIGHTS[1]))
+    variables = search.shapes.start(search.best_constant(search.shapes.start, _FITTED_SHARES[0]))
+    for fitted in _FITTED_SHARES:
+        variables, converged = search.descend(variables, fitted, _PENALTIES[0])
+        if search.excess(variables) > 0:
+            variables, converged = search.descend(variables, fitted, _PENALTIES[1])
+        constant = functools.partial(search.shapes.constant, target=variables.target)
+        simple = constant(search.best_constant(constant, fitted=1.0))
+        if (gain := search.cost(simple, fitted=1.0) - search.cost(variables, fitted=1.0)) > _CLEAR_GAIN:
+            break
+    variables = variables if gain > 0 else simple
     progress(1.0)
     return Advice(
         routine=routine,
         strategy=on_host(search.shapes.strategy(variables)),
         constant=on_host(search.shapes.strategy(simple)),
-        days=float(np.exp(np.log(search.lives(variables).day).mean())),
+        days=float(search.lives(variables).day[0]),
         converged=converged,
         capacity=float(capacity(cell)),
         nominal_capacity=float(cell.nominal_capacity),
@@ -109,7 +116,7 @@ def _least_target(routine: Routine, leave: float) -> np.ndarray:
 
 
 class _Search:
-    """Costs are in percent of life."""
+    """Costs are in percent of life. `fitted` is the first life's weight, and the others share the rest."""
 
     def __init__(
         self, cell: Cell, routine: Routine, least_target: np.ndarray | None, progress: Callable[[float], None]
@@ -120,8 +127,9 @@ class _Search:
         warmer, use = _CORNERS * [[spread.temperature_k], [spread.use]]
         self._corners = on_device(Member(warmer, 1 + use, {}, {}))
         # Two points at ±1/√3 give the mean over a uniform spread, to third order.
-        warmer, use = (np.resize(each, _LIVES) / np.sqrt(3) for each in (warmer, use))
-        laws = {path: np.resize(values, _LIVES) for path, values in ageing_draws(cell).items()}
+        warmer, use = (np.append(0.0, np.resize(each, _LIVES - 1)) / np.sqrt(3) for each in (warmer, use))
+        own, draws = parameters(cell), ageing_draws(cell)
+        laws = {path: np.append(own[path], np.resize(each, _LIVES - 1)) for path, each in draws.items()}
         members = Member(warmer, 1 + use, {}, laws)
         self._members = [on_device(jax.tree.map(itemgetter(index), members)) for index in range(_LIVES)]
         self._strategy = jax.jit(self.shapes.strategy)
@@ -145,24 +153,24 @@ class _Search:
         self._wear = on_device(lives.wear)
 
     def lives(self, variables: Variables) -> Stretch:
-        return self._each_life(self._strategy(variables))[0][1]
+        return self._each_life(self._strategy(variables), _LIVES)[0][1]
 
     def excess(self, variables: Variables) -> float:
         return float(_excess(self._strategy(variables), *self._fixed, self._corners, self._wear)[0])
 
-    def cost(self, variables: Variables, weight: float) -> float:
-        return self._cost_and_slopes(variables, weight)[0]
+    def cost(self, variables: Variables, fitted: float) -> float:
+        return self._cost_and_slopes(variables, fitted, _PENALTIES[1])[0]
 
-    def best_constant(self, shape: Callable[[float], Variables]) -> float:
+    def best_constant(self, shape: Callable[[float], Variables], fitted: float) -> float:
         """The share of the night. Shorter ones are tried until two in a row are worse."""
         costs: list[float] = []
         for share in _CONSTANT_SHARES:
-            costs.append(self.cost(shape(share), _WEIGHTS[1]))
+            costs.append(self.cost(shape(share), fitted))
             if len(costs) - np.argmin(costs) > 2:
                 break
         return float(_CONSTANT_SHARES[np.argmin(costs)])
 
-    def descend(self, start: Variables, weight: float) -> tuple[Variables, bool]:
+    def descend(self, start: Variables, fitted: float, penalty: float) -> tuple[Variables, bool]:
         """The best that was met, and whether the gains had stopped."""
         from scipy.optimize import minimize
 
@@ -170,8 +178,8 @@ class _Search:
         (flat, unravel), tried = ravel_pytree(on_device(start)), []
 
         def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
-            variables = on_host(unravel(on_device(point)))
-            value, slopes = self._cost_and_slopes(variables, weight)
+            variables = on_host(unravel(jnp.asarray(point, flat.dtype)))
+            value, slopes = self._cost_and_slopes(variables, fitted, penalty)
             tried.append((value, variables))
             return value - tried[0][0], np.asarray(ravel_pytree(slopes)[0], float)
 
@@ -185,32 +193,37 @@ class _Search:
 
         bounds = np.stack([ravel_pytree(each)[0] for each in self.shapes.bounds], axis=1)
         options = {"maxfun": _EVALUATIONS, "ftol": 1e-6, "maxls": 6, "maxcor": 30}
-        flat = np.asarray(flat, float)
-        minimize(cost, flat, jac=True, method="L-BFGS-B", bounds=bounds, options=options, callback=check)
+        first = np.asarray(flat, float)
+        minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options, callback=check)
         stopped = len(tried) < _EVALUATIONS or has_stalled()
         return min(tried, key=lambda each: each[0])[1], bool(stopped)
 
-    def _each_life(self, strategy: Strategy) -> Any:
+    def _each_life(self, strategy: Strategy, count: int) -> Any:
         def live_one(member: Member) -> Any:
             return on_host(_life(strategy, *self._fixed, member))
 
-        jobs = (functools.partial(live_one, member) for member in self._members)
+        jobs = (functools.partial(live_one, member) for member in self._members[:count])
         with in_background(*jobs, threads=usable_cores()) as lives:
             return jax.tree.map(lambda *each: np.stack(each), *(each.result() for each in lives))
 
-    def _cost_and_slopes(self, variables: Variables, weight: float) -> tuple[float, Variables]:
+    def _cost_and_slopes(
+        self, variables: Variables, fitted: float, penalty: float
+    ) -> tuple[float, Variables]:
+        weights = np.trim_zeros(np.append(fitted, np.full(_LIVES - 1, (1 - fitted) / (_LIVES - 1))))
         strategy = self._strategy(variables)
-        (losses, lives), by_life = self._each_life(strategy)
+        (losses, lives), by_life = self._each_life(strategy, len(weights))
         excess, by_excess = on_host(_excess(strategy, *self._fixed, self._corners, self._wear))
         slopes = jax.tree.map(
-            lambda life, past: np.nan_to_num(life.mean(axis=0) + weight * past), by_life, by_excess
+            lambda life, past: np.nan_to_num(np.tensordot(weights, life, 1) + penalty * past),
+            by_life,
+            by_excess,
         )
         roughness, chained = self._chain(variables, slopes)
         is_valid = (
             np.isfinite(excess) and np.isfinite(losses).all() and not (lives.faulted | lives.failed).any()
         )
         self._tick()
-        cost = losses.mean(dtype=float) + weight * excess + roughness if is_valid else _OUT_OF_RANGE
+        cost = weights @ losses + penalty * excess + roughness if is_valid else _OUT_OF_RANGE
         return float(cost), chained
 
     def _linearised(self, variables: Variables, slopes: Strategy) -> jax.Array:
