@@ -90,6 +90,8 @@ def _live_days(cell: sj.Cell, calendar: sj.Calendar, kinds: Any, wear: Wear, nig
         def day(wear: Wear, kind: jax.Array) -> tuple[Wear, Any]:
             age = Age.of(cell, wear)
             done = live(cell, calendar, kind, TYPICAL, age, jax.tree.map(lambda each: each[kind], nights))
+            # A cell that leaves the model's range stops ageing, so its life ends there.
+            age = age._replace(health=jnp.where(done.fault == 0, age.health, 0.0))
             later = jax.tree.map(lambda old, new: old + jnp.where(age.health > 0.79, new, 0), wear, done.wear)
             return later, (age.health, done.margins)
 
@@ -113,12 +115,13 @@ def replay(cell: sj.Cell, routine: sj.Routine, own: dict[str, sj.Strategy]) -> d
     def stacked(each: list[Any]) -> Any:
         return jax.tree.map(lambda *leaves: np.stack(leaves), *each)
 
-    while not parts or parts[-1][0][:, -1].max() >= END_OF_LIFE:
+    while not parts or np.hstack([health for health, _ in parts]).min(axis=1).max() >= END_OF_LIFE:
         nights = stacked([stacked([night(lane, kind) for kind in kinds]) for lane in range(len(names))])
         days = np.array([kind_on(routine, _DAYS * len(parts) + day) for day in range(_DAYS)])
         wear, seen = on_host(_live_days(cell, methods.calendar, days, *on_device((wear, nights))))
         parts.append(seen)
     health, margins = jax.tree.map(lambda *each: np.concatenate(each, axis=1), *parts)
+    health = np.minimum.accumulate(health, axis=1)
     least = jax.tree.map(lambda each: each.min(axis=1, where=health >= END_OF_LIFE, initial=np.inf), margins)
     return {
         name: (
@@ -130,7 +133,8 @@ def replay(cell: sj.Cell, routine: sj.Routine, own: dict[str, sj.Strategy]) -> d
 
 
 def compare(cell: sj.Cell, chosen: list[int]) -> None:
-    header = ["Routine", "Days", "Over at once", "Over the best built-in", "Over the best late CC", "Planner"]
+    header = ["Routine", "Days", "Over at once", "Over the best built-in", "Over the best late CC"]
+    header += ["Over the best within the limits", "Planner"]
     rows = []
     for title, values in (list(ROUTINES.items())[index] for index in chosen):
         routine = sj.Routine(**values)
@@ -138,7 +142,8 @@ def compare(cell: sj.Cell, chosen: list[int]) -> None:
         own = {name: sj.Strategy.constant(1 - share) for name, share in late.items()}
         lives = replay(cell, routine, own | {"optimised": advice.strategy, "planner": planned(cell, routine)})
         days, broken = lives["optimised"]
-        rivals = ["at-once", *(max(group, key=lives.__getitem__) for group in (_BUILT_IN, late))]
+        safe = [name for name in ("cc", *late) if not lives[name][1]] or ["cc"]
+        rivals = ["at-once", *(max(group, key=lives.__getitem__) for group in (_BUILT_IN, late, safe))]
         gains = [f"{days / lives[n][0] - 1:+.3%} ({', '.join([n, *lives[n][1]])})" for n in rivals]
         rows.append(
             [title, " ".join([f"{days:.0f}", *broken]), *gains, f"{lives['planner'][0] / days - 1:+.2%}"]

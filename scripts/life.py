@@ -83,7 +83,8 @@ def command(
         spmet life --optimise --free-target --plan night.csv
 
     `--optimise` adds the method Optimised, and Late CC, the best wait before one constant current. `--stays`
-    adds constant currents that are ready early, and with `--plot` draws life against the charge missed.
+    adds constant currents that are ready early, if the routine's charger can give them. With `--plot`, it
+    draws life against the charge missed.
 
     Without those two and `--cell`, any of `--json`, `--out` or a policy for lgm50 first runs lgm50-storage
     and lgm50 as well, since programs expect to find them. That takes minutes, and `--cell lgm50t` avoids it.
@@ -92,7 +93,8 @@ def command(
     policy for it, if there is one. One that you named is refused on any other cell.
 
     Exits with 3 if a method leaves the model's range, or falls more than 5% short of a day's charge. It only
-    warns if some cell passes a limit, or its anode goes below 0 V.
+    warns if that is a policy which you did not name, if some cell passes a limit, or if its anode goes
+    below 0 V.
     """
     lower_limit = cold.parse_limit(min_temperature)
     least = life_advice.parse_leave(optimise, free_target, leave, plan)
@@ -165,7 +167,10 @@ def command(
     result["stays"] = None if stayed is None else {"sessions": len(stayed), "left_early": (stayed < 1).mean()}
     result |= {"out": out, "plot": plot, "plan": plan}
     output.report(
-        result, *life_views.views(result, daily, titles), as_json=as_json, unmet=life_views.unmet(result)
+        result,
+        *life_views.views(result, daily, titles),
+        as_json=as_json,
+        unmet=life_views.unmet(result, [] if policy else ["policy"]),
     )
 
 

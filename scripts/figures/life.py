@@ -55,14 +55,18 @@ def _curve(panel: Any, time: np.ndarray, health: np.ndarray, method: str) -> Non
 
 
 def _against_missed(panel: Any, lives: Mapping[str, Life], stays: np.ndarray) -> None:
-    for method, life in lives.items():
-        if method == "cccv" and life is lives.get("cc"):
-            continue
-        gains = life.gain_over(lives["at-once"])
-        point = 100 * life.soc_missed(stays).mean(), 100 * np.median(gains)
+    points = {
+        method: 100 * np.array([life.soc_missed(stays).mean(), np.median(life.gain_over(lives["at-once"]))])
+        for method, life in lives.items()
+    }
+    near, labels = 0.06 * np.ptp(list(points.values()), axis=0), dict[str, list[str]]()
+    for method, point in points.items():
         panel.plot(*point, "o", color=plotting.COLOURS[method])
-        side = -1 if method in ("optimised", "delayed") else 1  # these lie close to others
-        place = {"xytext": (0, 9 * side), "textcoords": "offset points", "ha": "center", "va": "center"}
-        panel.annotate(plotting.LABELS[method], point, fontsize=7, **place)
+        # Points that nearly coincide share one label.
+        first = next((each for each in labels if np.all(np.abs(points[each] - point) <= near)), method)
+        labels.setdefault(first, []).append(plotting.LABELS[method])
+    for method, names in labels.items():
+        place = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center", "va": "bottom"}
+        panel.annotate(" / ".join(names), points[method], fontsize=7, **place)
     panel.margins(0.15)
-    panel.set(title="Life over charging at once, %", xlabel="SOC missed by leaving early, points")
+    panel.set(title="Life over charging at once, %", xlabel="SOC missed by leaving early, %")

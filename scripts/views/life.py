@@ -3,7 +3,7 @@
 import csv
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -82,14 +82,15 @@ def advice_summary(advice: Advice) -> dict[str, Any]:
     }
 
 
-def _advice_lines(advice: dict[str, Any], study: dict[str, Any]) -> str:
+def _advice_lines(advice: dict[str, Any], study: dict[str, Any], is_free: bool) -> str:
     gain, interval = (study[OPTIMISED][key][LATE_CC] for key in ("life_gained", "life_gained_interval_90"))
     lines = [f"What to do: {advice['sentence']}"]
     if gain is not None:
         is_enough = gain < _NEARLY_AS_GOOD and not study[LATE_CC]["broken_limits"]
         said = f"{gain:+z.1%}" + f" ({_span(interval)})" * bool(interval)
         opening = "A simple habit is nearly as good" if is_enough else "The best simple habit is Late CC"
-        lines.append(f"{opening}: {advice['late_cc']}. Optimising adds {said} of life to that.")
+        habit = advice["late_cc"] + ", and change the target with age as above" * is_free
+        lines.append(f"{opening}: {habit}. Optimising adds {said} of life to that.")
     return "\n".join(lines)
 
 
@@ -97,6 +98,10 @@ def sources_of_gain(lives: Lives) -> dict[str, Any]:
     """Timing moves the charger's own current to the deadline. Shaping is what the best method adds."""
 
     def gain(method: str, over: str) -> dict[str, Any]:
+        if (
+            lives[method].fault.any() or lives[over].fault.any()
+        ):  # such a cell stops ageing, and so seems to last
+            return {"gain": None, "interval_90": None}
         return {
             "gain": _median(lives[method].gain_over(lives[over])),
             "interval_90": _interval(lives[method], lives[over]),
@@ -130,7 +135,7 @@ def _span(interval: list[float] | None) -> str | None:
     return None if interval is None else f"{100 * interval[0]:+z.1f} to {100 * interval[1]:+z.1f}"
 
 
-def _verdict(sources: dict[str, Any]) -> str | None:
+def _verdict(sources: dict[str, Any], shaping: str) -> str | None:
     def said(part: dict[str, Any]) -> str:
         return f"{part['gain']:+.1%}" + (f" ({_span(part['interval_90'])})" if part["interval_90"] else "")
 
@@ -138,19 +143,22 @@ def _verdict(sources: dict[str, Any]) -> str | None:
         return None
     return (
         f"The best is {plotting.LABELS[sources['best']]!r}, with {said(sources['total'])} of life. "
-        f"Timing the charge gives {said(sources['timing'])}, and shaping it {said(sources['shaping'])}."
+        f"Timing the charge gives {said(sources['timing'])}, and {shaping} {said(sources['shaping'])}."
     )
 
 
-def unmet(result: dict[str, Any]) -> str | None:
-    """Where much of a method's charge had to be made up, the result is no longer that method's."""
+def unmet(result: dict[str, Any], unasked: Collection[str] = ()) -> str | None:
+    """Where much of a method's charge had to be made up, the result is no longer that method's.
+
+    That of a method which the user did not ask for is only warned of.
+    """
     failures = {
         plotting.LABELS[method]: f"left the model's range ({each['fault']})"
         if each["fault"]
         else f"delivered as little as {each['least_delivered']:.1%} of a day's charge"
         for study in result["studies"].values()
         for method, each in study.items()
-        if each["fault"] or each["least_delivered"] < _NEAR_ENOUGH
+        if each["fault"] or (each["least_delivered"] < _NEAR_ENOUGH and method not in unasked)
     }
     if not failures:
         return None
@@ -167,7 +175,7 @@ def warn_of_limits(result: dict[str, Any]) -> None:
             problems = [f"passes its {LIMIT_NAMES[limit]} limit" for limit in each["broken_limits"]]
             if (least := each["min_anode_potential_mv"]) < 0:
                 problems.append(f"may plate (anode at {least:.0f} mV)")
-            if _NEAR_ENOUGH <= (share := each["least_delivered"]) < _ON_TARGET:
+            if (share := each["least_delivered"]) < _ON_TARGET:
                 problems.append(f"needs {1 - share:.1%} of a day's charge made up")
             if problems:
                 message = (
@@ -187,18 +195,21 @@ def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -
         f"{format_clock(routine.deadline)}."
     )
     tables: list[Any] = []
+    targets = [night["target_soc"] for night in result["advice"]["nights"]] if result["advice"] else []
+    is_free = any(abs(each - routine.target) > 0.005 for each in targets)
+    shaping = "its shape and target" if is_free else "shaping it"
     for name, study in result["studies"].items():
         tables.append(_table(titles[name], study, result["days"], result["horizon_days"]))
         tables.append(
-            _verdict(result["sources_of_gain"][name]) if name in result["sources_of_gain"] else None
+            _verdict(result["sources_of_gain"][name], shaping) if name in result["sources_of_gain"] else None
         )
         if result["advice"]:
-            tables.append(_advice_lines(result["advice"], study))
+            tables.append(_advice_lines(result["advice"], study, is_free))
     if stays := result["stays"]:
         tables.append(
             f"Of {stays['sessions']:,} stays, {stays['left_early']:.0%} ended early. Each is laid on "
             "the night as a share of the stated stay.\n"
-            "The charge missed is the mean SOC below the target on leaving."
+            "The charge missed is the mean SOC below the method's own target on leaving."
         )
     caveat = (
         "Capacity, years and life are medians, with the 5th to 95th percentile; losses are means.\n"

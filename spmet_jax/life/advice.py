@@ -15,8 +15,9 @@ from spmet_jax.quantities import format_clock
 from spmet_jax.solver.arrays import on_host
 from spmet_jax.units import AMP_HOUR, DAY
 
+_NO_TIME = 0.05  # s, which rounding can leave of a period
 _STEADY = 1.25  # the most current over the least, for which one figure serves
-_WORTH_SAYING = 0.04  # of the night, by which a start differs
+_WORTH_SAYING = 1800.0  # s, by which a start differs
 
 
 class Night(NamedTuple):
@@ -34,9 +35,21 @@ class Night(NamedTuple):
     target_soc: float
 
     @property
+    def parts(self) -> list[slice]:
+        """Each run of periods that charge, if it holds a hundredth of the charge."""
+        edges, charges = (
+            np.flatnonzero(np.diff(self.currents > 0, prepend=0, append=0)),
+            self.currents * self.durations,
+        )
+        runs = (slice(*each) for each in edges.reshape(-1, 2))
+        return [run for run in runs if charges[run].sum() > 0.01 * charges.sum()]
+
+    @property
     def last_start(self) -> float:
-        """Seconds from plugging in to the end of the last wait."""
-        return float(self.durations[: np.flatnonzero(self.currents == 0).max(initial=-1) + 1].sum())
+        """In s from plug-in, that of a constant current which would be as late as the last part's charge."""
+        last, ends = self.parts[-1], np.cumsum(self.durations)
+        middle = np.average((ends - self.durations / 2)[last], weights=(self.currents * self.durations)[last])
+        return float(max(2 * middle - ends[last][-1], 0.0))
 
     def on_grid(self) -> np.ndarray:
         """The mean current in each step of 5 s, as a `Plan` has them."""
@@ -94,8 +107,8 @@ class Advice:
         periods = (strategy or self.strategy).periods(calendar, kind, health)
         soc = float(start_soc(periods.target, calendar.use[kind], health))
         shares, dt, target = on_host(meeting_reserve(periods, calendar.reserve, soc)[0])
-        charges = shares * (float(target) - soc) * health * self.capacity
-        return Night(dt.astype(float), charges / np.where(dt > 0, dt, np.inf), soc, float(target))
+        charges, lasts = shares * (float(target) - soc) * health * self.capacity, dt > _NO_TIME
+        return Night(dt[lasts].astype(float), charges[lasts] / dt[lasts], soc, float(target))
 
     @property
     def sentence(self) -> str:
@@ -109,9 +122,9 @@ class Advice:
         }
         clauses = [self.describe(usual) + f" ({name})" * bool(name)]
         for when, other in others.items():
-            later = abs(other.last_start - usual.last_start) > _WORTH_SAYING * self.routine.window
+            later = abs(other.last_start - usual.last_start) > _WORTH_SAYING
             fuller = abs(other.target_soc - usual.target_soc) >= 0.01
-            changes = [f"start at {self._clock(other.last_start)}"] * later
+            changes = [f"start at about {self._clock(other.last_start, 900)}"] * later
             if changes := changes + [f"charge to {other.target_soc:.0%}"] * fuller:
                 clauses.append(f"{when}, {' and '.join(changes)}")
         text = "; ".join(clauses)
@@ -119,18 +132,17 @@ class Advice:
 
     def describe(self, night: Night) -> str:
         """A `night` in words."""
-        ends = np.cumsum(night.durations)
-        socs = np.cumsum(night.currents * night.durations)
-        socs = night.start_soc + socs / socs[-1] * (night.target_soc - night.start_soc)
-        waits, legs = np.flatnonzero(night.currents == 0), list[str]()
-        for wait, after in zip(waits, [*waits[1:], len(ends)], strict=True):
-            if socs[after - 1] - socs[wait] < 0.005 and after < len(ends):
-                continue
-            pace = self._pace(night.durations[wait + 1 : after], night.currents[wait + 1 : after])
-            idle = ends[wait] - (ends[wait - 1] if legs else 0.0) > 0.01 * self.routine.window
-            start = f"wait until {self._clock(ends[wait])}, then charge" if idle else "charge at once"
-            legs.append(f"{start} {pace} to reach {socs[after - 1]:.0%} at {self._clock(ends[after - 1])}")
-        return ", then ".join(legs)
+        if not night.parts:
+            return "there is nothing to charge"
+        ends, charges, phrases = np.cumsum(night.durations), np.cumsum(night.currents * night.durations), []
+        socs, free = night.start_soc + charges / charges[-1] * (night.target_soc - night.start_soc), 0.0
+        for part in night.parts:
+            begins, end = ends[part.start] - night.durations[part.start], ends[part.stop - 1]
+            waits = begins - free > 0.01 * self.routine.window
+            start = f"wait until {self._clock(begins)}, then charge" if waits else "charge at once"
+            pace, free = self._pace(night.durations[part], night.currents[part]), end
+            phrases.append(f"{start} {pace} to reach {socs[part.stop - 1]:.0%} at {self._clock(end)}")
+        return ", then ".join(phrases)
 
     def __repr__(self) -> str:
         return self.sentence
@@ -145,5 +157,5 @@ class Advice:
             return f"at {mean:.2g}C on average ({trend})"
         return f"at about {mean:.2g}C (between {rates.min():.2g}C and {rates.max():.2g}C)"
 
-    def _clock(self, since_plug_in: float) -> str:
-        return format_clock(60 * round((self.routine.plug_in + since_plug_in) / 60) % DAY)
+    def _clock(self, since_plug_in: float, to: float = 60) -> str:
+        return format_clock(to * round((self.routine.plug_in + since_plug_in) / to) % DAY)

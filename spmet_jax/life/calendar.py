@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.charging.outcome import SOC_TOLERANCE
-from spmet_jax.charging.request import Request, Reserve
+from spmet_jax.charging.request import Reserve
 from spmet_jax.life.routine import WEEK, Routine, Season
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.units import DAY, YEAR
@@ -99,10 +99,6 @@ class Calendar(eqx.Module):
             outdoors=in_use * colder[:, None],
             in_use=in_use,
         )
-
-    @property
-    def request(self) -> Request:
-        return Request(self.window, self.target, self.reserve)
 
     def away(self, kind: Any) -> Any:
         """The lengths of that kind's steps while unplugged, which with the window make up a day."""

@@ -27,8 +27,9 @@ from spmet_jax.physics.state import State
 from spmet_jax.solver.arrays import select
 from spmet_jax.solver.rollout import simulate
 
+MOMENTS = 101  # from plug-in to the deadline, at which the SOC is kept
+
 _UNRESTED = ("anode", "cathode", "electrolyte", "core_temperature", "can_temperature", "current")
-_TRACE = 1e-4  # of a night's charge, which is too little to scale up
 
 
 class Schedule(NamedTuple):
@@ -49,7 +50,7 @@ class Day(NamedTuple):
     fault: Any
     on_charge: Margins  # in each step of the schedule
     currents: Any  # A, in each of those
-    start_soc: Any
+    soc_missing: Any  # to the target, at each of the `MOMENTS`
     arrival: dict[str, Any]  # the fields of `State` by which it is not at rest when it is plugged in
 
 
@@ -65,15 +66,16 @@ def resampled(charges: np.ndarray, dt: np.ndarray, new_dt: np.ndarray) -> np.nda
 
 
 def meeting_reserve(schedule: Schedule, reserve: Reserve, start: Scalar) -> tuple[Schedule, jax.Array]:
-    """With charge moved from after the reserve's time to before it, as far as needed; and the share moved."""
+    """With the charge that the reserve lacks moved into a steady current before it; and the share moved.
+
+    Only the steps that end in time count, so one should end just then.
+    """
     shares, dt, target = schedule
     early = jnp.cumsum(dt) <= reserve.by * (1 + 1e-5)
     wanted = jnp.minimum((reserve.soc - start) / jnp.maximum(target - start, 1e-6), 1.0)
-    given = jnp.sum(shares * early)
-    moved = jnp.where(early[0], jnp.maximum(wanted - given, 0.0), 0.0)
-    added = jnp.where(given > _TRACE, shares, dt) * early
-    added = moved * added / jnp.maximum(added.sum(), _TRACE)
-    kept = 1 - moved / jnp.maximum(1 - given, _TRACE)
+    given, time = jnp.sum(shares * early), jnp.sum(dt * early)
+    moved = jnp.where(time > 0, jnp.maximum(wanted - given, 0.0), 0.0)
+    added, kept = moved * dt / jnp.maximum(time, 1e-3), 1 - moved / jnp.maximum(1 - given, 1e-4)
     return schedule._replace(shares=jnp.where(early, shares + added, shares * kept)), moved
 
 
@@ -98,18 +100,25 @@ def live(fresh: Cell, calendar: Calendar, kind: Any, member: Member, age: Age, s
     currents = jnp.append(needed * whole.shares, -used * shares) / jnp.where(dt > 0, dt, jnp.inf)
     ambient = temperature + jnp.pad(outdoors, (steps, 0))
 
+    times, given = (jnp.cumsum(jnp.pad(each, (1, 0))) for each in (schedule.dt, whole.shares))
+    given = jnp.interp(jnp.linspace(0, calendar.window, MOMENTS), times, given)
+
     def once(start: State, _: None) -> tuple[State, Day]:
         trace = simulate(cell, start, currents, dt, ambient=ambient)
         end, margins = trace.final_state, step_margins(cell.limits, trace)
+        # A ride may be colder than a charge may.
+        warmth = jnp.where(
+            jnp.pad(currents[:steps] > 0, (0, len(dt) - steps)), margins.min_temperature, jnp.inf
+        )
         day = Day(
             wear=end.damage,
             delivered=jnp.where(needed > 0, delivered - moved, 1.0),
             min_anode_potential=margins.plating.min() + cell.limits.plating_margin,
-            margins=jax.tree.map(jnp.min, margins),
+            margins=jax.tree.map(jnp.min, margins._replace(min_temperature=warmth)),
             fault=trace.fault[-1],
             on_charge=Margins(*(each[:steps] for each in margins)),
             currents=currents[:steps],
-            start_soc=soc,
+            soc_missing=(schedule.target - soc) * jnp.maximum(1 - given, 0.0),
             arrival={name: getattr(start, name) for name in _UNRESTED},
         )
         again = dataclasses.replace(state, **{name: getattr(end, name) for name in _UNRESTED})

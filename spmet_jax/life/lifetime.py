@@ -48,7 +48,7 @@ def lifetime(
     """
     calendar = routine if isinstance(routine, Calendar) else Calendar.of(routine or Routine())
     strategy = Strategy.constant() if strategy is None else strategy
-    strategy.check(len(calendar.frequency))
+    strategy.check(calendar)
     return _lifetime(*as_floats((anonymous(cell), calendar, strategy)), adjoint)
 
 

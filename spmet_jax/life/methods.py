@@ -83,16 +83,19 @@ class Methods:
     def __init__(self, routine: Routine, own: Mapping[str, AnyMethod]) -> None:
         self.routine, self.calendar = routine, on_device(Calendar.of(routine))
         self.by_name: dict[str, AnyMethod] = {**BASELINES, "at-once": self._at_once, **own}
-        self._dt = grid(routine.window)
+        # In plain numbers, by which a method may branch or choose its shapes.
+        plain = Calendar.of(routine)
+        self._request = Request(routine.window, routine.target, plain.reserve if routine.reserve else None)
+        self._target, self._dt = plain.target, grid(routine.window)
         rests = [routine.away(weekday)[1][-1] for weekday in range(7)]
         self._arrives_unrested = min(rests) < _RESTED or any(each.outdoors for each in routine.year)
         self._compiled = {
-            name: batched(functools.partial(self._shares, method), (None, None, 0, 0, 0, 0, 0))
+            name: batched(functools.partial(self._shares, method), (None, 0, 0, 0, 0, 0))
             for name, method in self.by_name.items()
         }
         for method in own.values():
             if isinstance(method, Strategy):
-                method.check(len(self.calendar.frequency))
+                method.check(plain)
 
     def first_memory(self, name: str, cells: int) -> Any:
         memory = method.first_memory() if isinstance(method := self.by_name.get(name), Learning) else None
@@ -119,9 +122,6 @@ class Methods:
         ageing = on_host(_assessed(fleet.cell, on_device(fleet.age.wear))[1])
         shares, memory = self._compiled[name](
             ageless,
-            self.calendar.request
-            if self.routine.reserve
-            else Request(self.routine.window, self.calendar.target),
             ageing,
             self._start_soc(fleet, kind),
             np.asarray(self.calendar.temperature)[kind] + members.warmer,
@@ -169,7 +169,6 @@ class Methods:
         self,
         method: Any,
         fresh: Cell,
-        request: Request,
         ageing: Ageing,
         soc: Any,
         temperature: Any,
@@ -178,19 +177,24 @@ class Methods:
     ) -> tuple[jax.Array, Any]:
         cell, steps = age(fresh, ageing), len(self._dt)
         state = dataclasses.replace(equilibrium(cell, soc=soc, temperature=temperature), **arrival)
-        # The window is a constant, by which a method may choose its shapes.
-        request = dataclasses.replace(request, deadline=self.routine.window)
+        request = self._request
         if isinstance(method, Learning):
             currents, memory = method(cell, state, request, steps, memory)
         else:
             currents = method(cell, state, request, steps)
-        needed = request.charge_needed(state)
+        needed = Request(0.0, self._target).charge_needed(state)
         return jnp.where(needed > 0, currents * self._dt / needed, 0.0), memory
 
     def _at_once(self, cell: Cell, state: State, request: Request, steps: int) -> jax.Array:
         """The charger's current from the moment of plugging in, cut back wherever a limit binds."""
         most = self.routine.charger.amperes(cell.nominal_capacity / AMP_HOUR)  # type: ignore[arg-type]
-        limits = dataclasses.replace(cell.limits, max_current=jnp.minimum(most, cell.limits.max_current))
+        # A cell that comes in from the cold is not kept waiting. The study says if that passes a limit.
+        will_warm = state.ambient_temperature >= cell.limits.min_temperature
+        limits = dataclasses.replace(
+            cell.limits,
+            max_current=jnp.minimum(most, cell.limits.max_current),
+            min_temperature=jnp.where(will_warm, -jnp.inf, cell.limits.min_temperature),
+        )
         charge = charge_to_deliver(state, request.target_soc)
         return track_limits(cell, state, limits, charge, step_lengths(request.deadline, steps)).currents
 

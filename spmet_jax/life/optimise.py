@@ -38,8 +38,9 @@ _CHECKED_AT = np.linspace(0, 1, 5)  # shares of a life's wear, at which the limi
 _CLEARANCES = {"max_current": 0.02, "max_voltage": 0.0, "max_temperature": 0.1, "plating": 0.2}
 """The limits that more current brings nearer, and how far inside each to stay, as scaled margins."""
 _PENALTIES = (3.0, 100.0)  # on passing them, in percent of life; the second is for a night that reaches one
-_EVALUATIONS = 60  # at most, in each descent
+_EVALUATIONS = 80  # at most, in each descent
 _PATIENCE, _LEAST_GAIN = 12, 0.01  # evaluations that must gain this many percent of life
+_FIRST_STEP = 0.2  # of the variable with the steepest slope
 _CONSTANT_SHARES = np.geomspace(1.0, 0.02, 18)
 _OUT_OF_RANGE = 1e4  # percent of life
 
@@ -175,28 +176,43 @@ class _Search:
         from scipy.optimize import minimize
 
         self._wear = on_device(self.lives(start).wear)
-        (flat, unravel), tried = ravel_pytree(on_device(start)), []
+        flat, unravel = ravel_pytree(on_device(start))
+        bounds = np.stack([ravel_pytree(each)[0] for each in self.shapes.bounds], axis=1)
+        tried: list[tuple[float, np.ndarray, np.ndarray]] = []  # the cost, the point and the gradient
 
-        def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
-            variables = on_host(unravel(jnp.asarray(point, flat.dtype)))
-            value, slopes = self._cost_and_slopes(variables, fitted, penalty)
-            tried.append((value, variables))
-            return value - tried[0][0], np.asarray(ravel_pytree(slopes)[0], float)
+        def variables_at(point: np.ndarray) -> Variables:
+            return on_host(unravel(jnp.asarray(point, flat.dtype)))
+
+        def cost(scaled: np.ndarray, unit: float) -> tuple[float, np.ndarray]:
+            value, slopes = self._cost_and_slopes(variables_at(unit * scaled), fitted, penalty)
+            tried.append((value, unit * scaled, np.asarray(ravel_pytree(slopes)[0], float)))
+            return value - tried[0][0], unit * tried[-1][2]
 
         def has_stalled() -> bool:
-            least = np.minimum.accumulate([value for value, _ in tried])
+            least = np.minimum.accumulate([each[0] for each in tried])
             return len(least) > _PATIENCE and least[-_PATIENCE] - least[-1] < _LEAST_GAIN
 
         def check(_: np.ndarray) -> None:
             if has_stalled():
                 raise StopIteration
 
-        bounds = np.stack([ravel_pytree(each)[0] for each in self.shapes.bounds], axis=1)
-        options = {"maxfun": _EVALUATIONS, "ftol": 1e-6, "maxls": 6, "maxcor": 30}
-        first = np.asarray(flat, float)
-        minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options, callback=check)
-        stopped = len(tried) < _EVALUATIONS or has_stalled()
-        return min(tried, key=lambda each: each[0])[1], bool(stopped)
+        # L-BFGS-B gives up where a line search meets a limit's wall, so it starts again from the best point.
+        cost(np.asarray(flat, float), 1.0)
+        while len(tried) < _EVALUATIONS and not has_stalled():
+            _, point, slopes = min(tried, key=itemgetter(0))
+            unit = np.sqrt(_FIRST_STEP / max(np.abs(slopes).max(), 1e-6))
+            options = {"maxfun": _EVALUATIONS - len(tried), "ftol": 1e-6, "maxls": 6, "maxcor": 30}
+            minimize(
+                cost,
+                point / unit,
+                (unit,),
+                "L-BFGS-B",
+                True,
+                bounds=bounds / unit,
+                options=options,
+                callback=check,
+            )
+        return variables_at(min(tried, key=itemgetter(0))[1]), has_stalled()
 
     def _each_life(self, strategy: Strategy, count: int) -> Any:
         def live_one(member: Member) -> Any:

@@ -51,7 +51,7 @@ def with_prices(cell: Cell, routine: Routine | None = None, strategy: Strategy |
         >>> priced = sj.with_prices(sj.load_cell("lgm50-storage"))  # doctest: +SKIP
     """
     calendar, strategy = Calendar.of(routine or Routine()), strategy or Strategy.constant(_USUAL_WAIT)
-    strategy.check(len(calendar.frequency))
+    strategy.check(calendar)
     plain = on_device(anonymous(cell))
     problem, wear, day = (plain, *on_device((calendar, strategy))), unworn(plain), 0.0
     nominal, columns, run_in = float(cell.nominal_capacity), [], []

@@ -20,7 +20,7 @@ AGES = 3
 _ONE_LEG, _TWO_LEGS = (13,), (4, 8)  # periods; with their waits they are as many, and so compile once
 _NEARLY_FULL = 0.95  # SOC, above which the voltage limit tapers the current
 _LEAST_TIME = 2e-3  # of a leg, in which it may charge
-_LEAST_EARLY = 1e-3  # of the charge. A reserve scales this up as far as it needs
+_LEAST_EARLY = 1e-3  # of the charge. What the reserve still lacks comes as a steady current
 _SLOPE_WEIGHT = 0.02  # in percent of life, which breaks ties in favour of a calm current
 
 
@@ -29,7 +29,7 @@ class Variables(NamedTuple):
 
     time: Any  # by leg, ln(the share of it in which current flows)
     current: Any  # by period, its logarithm, beside that of the leg's others
-    early: Any  # the first leg's share of the charge, if there are two
+    early: Any  # the first leg's share of the charge, beyond what the reserve needs of a typical cell
     target: Any  # ten times the SOC, which is as telling as the others
 
 
@@ -57,7 +57,7 @@ class Shapes:
         least, most = usual.target, usual.target
         if self.least_target is not None:
             least, most = 10 * self.least_target, 10 * np.maximum(self.least_target, _NEARLY_FULL)
-        ends = Variables(np.log(_LEAST_TIME), -6.0, _LEAST_EARLY, least), Variables(0.0, 3.0, 0.999, most)
+        ends = Variables(np.log(_LEAST_TIME), -6.0, -1.0, least), Variables(0.0, 3.0, 1.0, most)
         low, high = (Variables(*map(np.broadcast_to, each, map(np.shape, usual))) for each in ends)
         return low, high
 
@@ -68,9 +68,7 @@ class Shapes:
         if target is None:
             target = np.full(AGES, 10 * float(self.calendar.target))
         periods = sum(len(charges) for _, charges in legs)
-        return Variables(
-            np.tile(time, (*size, 1)), np.zeros((*size, periods)), np.full(size, _LEAST_EARLY), target
-        )
+        return Variables(np.tile(time, (*size, 1)), np.zeros((*size, periods)), np.zeros(size), target)
 
     def start(self, share: float) -> Variables:
         """`constant`, within the bounds, and tapered as a voltage hold would be if the target is full."""
@@ -82,7 +80,9 @@ class Shapes:
 
     def strategy(self, variables: Variables) -> Strategy:
         legs, durations, charges = self.legs, [], []
-        early = variables.early[..., None]
+        used = np.maximum(self.calendar.use, 1e-6)[:, None] / ages(AGES)
+        needed = jnp.clip(1 - (variables.target / 10 - self.calendar.reserve.soc) / used, 0.0, 1.0)
+        early = jnp.clip(needed + variables.early, _LEAST_EARLY, 1 - _LEAST_EARLY)[..., None]
         for index, ((length, shares), current) in enumerate(zip(legs, self._by_leg(variables), strict=True)):
             charging, slowness = jnp.exp(variables.time[..., index, None]), shares * jnp.exp(-current)
             part = jnp.ones_like(early) if len(legs) == 1 else (early, 1 - early)[index]

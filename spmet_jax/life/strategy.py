@@ -14,7 +14,7 @@ from spmet_jax.life.day import Schedule
 from spmet_jax.life.routine import END_OF_LIFE
 from spmet_jax.physics.constants import Scalar
 
-_STEPS = 100  # at least, in which a night is simulated
+_STEPS = 120  # at least, in which a night is simulated
 
 
 class Strategy(eqx.Module):
@@ -22,7 +22,7 @@ class Strategy(eqx.Module):
 
     It is a pytree, so `lifetime` can be differentiated by it. A period with no charge is a wait. The
     currents follow from the charge that the day took. Where the routine has a reserve that the periods
-    would miss, charge is moved ahead of it.
+    would miss, what it lacks is moved into a steady current before it.
 
     Attributes:
         durations: Each period's share of the time on the charger. The shape is (periods,), or (ages,
@@ -43,31 +43,46 @@ class Strategy(eqx.Module):
     @classmethod
     def constant(cls, start: Scalar = 0.0, end: Scalar = 1.0) -> "Strategy":
         """One current, from `start` to `end`. Both are shares of the time on the charger, from 0 to 1."""
+        if not any(isinstance(each, jax.core.Tracer) for each in (start, end)) and not 0 <= start < end <= 1:
+            raise InputError(
+                f"start={start} and end={end} must be shares of the night, with 0 ≤ start < end ≤ 1."
+            )
         return cls(jnp.stack([start, end - start, 1.0 - end]), jnp.array([0.0, 1.0, 0.0]))
 
-    def check(self, kinds: int) -> None:
-        """Refuse one that does not fit a routine with so many kinds of day, as far as it is known."""
-        shapes = [np.shape(self.durations), np.shape(self.charges)]
+    def check(self, calendar: Calendar) -> None:
+        """Refuse one that does not fit that routine, as far as the values are known."""
+        shapes, kinds = [np.shape(self.durations), np.shape(self.charges)], len(calendar.frequency)
         if any(not 1 <= len(each) <= 3 or each[-1] != shapes[0][-1] or 0 in each for each in shapes):
             raise InputError(
                 f"A strategy's durations and charges have shapes {shapes}. Give both the periods."
             )
         if any(len(each) == 3 and each[0] not in (1, kinds) for each in shapes):
             raise InputError(f"The strategy has shapes {shapes}, but the routine has {kinds} kind(s) of day.")
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self)):
+        if len({each[-2] for each in shapes if len(each) > 1} - {1}) > 1 or np.ndim(self.target) > 1:
+            raise InputError(
+                f"The strategy has shapes {shapes}. Give both the same ages, and a target for each."
+            )
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((self, calendar))):
             return
         durations, charges = np.asarray(self.durations, float), np.asarray(self.charges, float)
-        if not all(np.all(each >= 0) and np.all(each.sum(-1) > 0) for each in (durations, charges)):
-            raise InputError("A strategy's durations and charges must be 0 or more, and not all 0.")
+        if not all(
+            np.all((each >= 0) & (each < np.inf)) and each.sum(-1).all() for each in (durations, charges)
+        ):
+            raise InputError("A strategy's durations and charges must be finite, 0 or more, and not all 0.")
         if np.any((durations == 0) & (charges > 0)):
             raise InputError("A period of the strategy has charge but no time. Lengthen it.")
-        if self.target is not None and not np.all(
-            (np.asarray(self.target) > 0) & (np.asarray(self.target) <= 1)
-        ):
-            raise InputError(f"The strategy's target is {self.target}. Give an SOC above 0, up to 1.")
+        if self.target is not None:
+            target = np.atleast_1d(self.target)
+            healths = ages(len(target)) if len(target) > 1 else END_OF_LIFE
+            least = np.maximum(np.max(calendar.use) / healths, calendar.reserve.soc)
+            if not np.all((target >= least - 1e-6) & (target <= 1)):
+                raise InputError(
+                    f"The strategy's target is {self.target}. Give an SOC of at most 1 that covers the day's "
+                    f"use and any reserve: at 80% health, at least {np.max(least):.2f}."
+                )
 
     def periods(self, calendar: Calendar, kind: Any, health: Scalar) -> Schedule:
-        """The night for that kind of day and health, with one step for each period."""
+        """The night for that kind of day and health, a step a period. One is cut at the reserve's time."""
 
         def chosen(values: Any) -> jax.Array:
             table = jnp.array(values, float, ndmin=3)
@@ -79,7 +94,8 @@ class Strategy(eqx.Module):
             if self.target is None
             else _at_health(jnp.atleast_1d(jnp.asarray(self.target)), health)
         )
-        return Schedule(chosen(self.charges), calendar.window * chosen(self.durations), target)
+        whole = Schedule(chosen(self.charges), calendar.window * chosen(self.durations), target)
+        return _cut(whole, calendar.reserve.by)
 
     def schedule(self, calendar: Calendar, kind: Any, health: Scalar) -> Schedule:
         """The same in steps that are short enough to simulate."""
@@ -91,6 +107,16 @@ class Strategy(eqx.Module):
 def ages(count: int) -> np.ndarray:
     """The healths at which a strategy with that many ages is given."""
     return np.linspace(1.0, END_OF_LIFE, count)
+
+
+def _cut(schedule: Schedule, time: Scalar) -> Schedule:
+    shares, dt, target = schedule
+    ends, places = jnp.cumsum(dt), jnp.arange(len(dt) + 1)
+    at = jnp.minimum(jnp.sum(ends < time), len(dt) - 1)
+    after = jnp.clip((ends[at] - time) / jnp.maximum(dt[at], 1e-3), 0.0, 1.0)
+    part = jnp.select([places == at, places == at + 1], [1 - after, after], 1.0)
+    source = places - (places > at)
+    return Schedule(part * shares[source], part * dt[source], target)
 
 
 def _at_health(by_age: jax.Array, health: Scalar) -> jax.Array:

@@ -97,10 +97,11 @@ class LifeStudy:
         members = draw_fleet(cell, self._methods.routine.spread, cells, seed, ageing_draws(cell))
         within = np.union1d(np.linspace(0, days, _POINTS + 1).round(), np.geomspace(1, days, _POINTS).round())
         wanted = np.union1d(within, np.geomspace(days, max(days, horizon), _POINTS).round())
-        lives = Lives()
+        lives, done = Lives(), 0.0
 
         def report(share: float) -> None:
-            progress((len(lives) + share) / len(names))
+            nonlocal done
+            progress(done := max(done, (len(lives) + share) / len(names)))
 
         # CC-CV is left out, since it waits for a day that the first method is compiling.
         start, later = (

@@ -16,7 +16,7 @@ from spmet_jax.cells.wear import Wear, unworn
 from spmet_jax.charging.request import STEP
 from spmet_jax.errors import InputError
 from spmet_jax.life.calendar import Calendar, kind_on
-from spmet_jax.life.day import Day, Schedule, live
+from spmet_jax.life.day import MOMENTS, Day, Schedule, live
 from spmet_jax.life.fleet import Member
 from spmet_jax.life.integration import LONGEST_STEP, Age, Stretch, follow
 from spmet_jax.life.living import mean_over_kinds
@@ -25,8 +25,6 @@ from spmet_jax.life.routine import END_OF_LIFE
 from spmet_jax.physics.cell import Cell
 from spmet_jax.solver.arrays import on_device, on_host
 from spmet_jax.solver.batch import batched
-
-MOMENTS = 101  # from plug-in to the deadline, at which the SOC is kept
 
 _FIRST_DAYS = 4  # are all simulated, since a new film changes too much in a day to count as a rate
 _FLOORS = np.array([0.98, 0.94, 0.9, 0.86, 0.83, END_OF_LIFE])  # so currents serve within 2 points of health
@@ -117,7 +115,7 @@ class Trajectory:
         night, self._memory = self._methods.choose(self._name, fleet, kind, self._memory)
         calendar = Calendar.of(self._methods.routine, STEP) if plain else self._methods.calendar
         day = one_day(fleet, on_device(calendar), kind, night if plain else merged(night))
-        self._sampled.append((day._replace(wear={}, arrival={}), going))
+        self._sampled.append((day._replace(wear={}, arrival={}, soc_missing=None), going))
         self.simulated_days += 1
         return night, day
 
@@ -183,15 +181,7 @@ class Trajectory:
         return mean_over_kinds(frequency / frequency.sum(), stacked)
 
     def _count_missing(self, sampled: dict[int, tuple[Schedule, Day]], days: np.ndarray) -> None:
-        def missing(night: Schedule, day: Day) -> np.ndarray:
-            times, given = (
-                np.pad(np.cumsum(each, axis=1), ((0, 0), (1, 0))) for each in (night.dt[:1], night.shares)
-            )
-            moments = np.linspace(0, times[0, -1], MOMENTS)
-            given = np.stack([np.interp(moments, times[0], each) for each in given], axis=1)
-            return (night.target - day.start_soc) * np.maximum(1 - given, 0.0)
-
-        self._missing += days * self._mean({kind: missing(*each) for kind, each in sampled.items()})
+        self._missing += days * self._mean({kind: day.soc_missing.T for kind, (_, day) in sampled.items()})
 
     def _with(self, wear: Wear) -> Fleet:
         return fleet_with(self.fleet.cell, self.fleet.members, wear)

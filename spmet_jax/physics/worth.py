@@ -25,7 +25,8 @@ def material_worth(cell: Parameters, anode: Any, cathode: Any) -> dict[str, tupl
     `anode` and `cathode` are the stoichiometries at SOC 0 and 1. At either end the voltage is fixed, so
     lithium that is freed there divides between the electrodes as their differential capacities do.
     """
-    temperature = cell.reference_temperature
+    # JAX can keep a shared NumPy constant in float32, and then fails on it in float64.
+    temperature, history = cell.reference_temperature, jnp.array(ENDS.tolist())
 
     def steepness(electrode: Electrode, ends: jax.Array, branch: Any) -> jax.Array:
         slope = jax.jvp(
@@ -35,7 +36,7 @@ def material_worth(cell: Parameters, anode: Any, cathode: Any) -> dict[str, tupl
         )[1]
         return jnp.maximum(-slope, 1e-6) * (cell.nominal_capacity / electrode.capacity(cell.area))
 
-    negative, positive = steepness(cell.anode, anode, -ENDS), steepness(cell.cathode, cathode, ENDS)
+    negative, positive = steepness(cell.anode, anode, -history), steepness(cell.cathode, cathode, history)
     into_anode = positive / (negative + positive)
     effect = jnp.maximum(into_anode[1] - into_anode[0], _LEAST_EFFECT)
 
@@ -45,8 +46,8 @@ def material_worth(cell: Parameters, anode: Any, cathode: Any) -> dict[str, tupl
         return tuple(share * whole * jnp.diff(leaving * x)[0] / effect for share, x in materials)
 
     return {
-        "anode": of(cell.anode, anode, -ENDS, 1 - into_anode),
-        "cathode": of(cell.cathode, cathode, ENDS, -into_anode),
+        "anode": of(cell.anode, anode, -history, 1 - into_anode),
+        "cathode": of(cell.cathode, cathode, history, -into_anode),
     }
 
 

@@ -73,7 +73,7 @@ def test_days_that_contradict_themselves_are_refused(values, message):
     ("shares", "expected"),
     [
         ([0, 0, 0, 1], [0.25, 0.25, 0, 0.5]),
-        ([0, 0.1, 0.3, 0.6], [0, 0.5, 1 / 6, 1 / 3]),
+        ([0, 0.1, 0.3, 0.6], [0.2, 0.3, 1 / 6, 1 / 3]),
         ([0.7, 0, 0, 0.3], [0.7, 0, 0, 0.3]),
     ],
 )
@@ -82,3 +82,13 @@ def test_only_the_charge_that_a_reserve_lacks_is_moved_ahead_of_it(shares, expec
     np.testing.assert_allclose(
         meeting_reserve(night, sj.Reserve(0.6, 200.0), 0.4)[0].shares, expected, atol=1e-6
     )
+
+
+@pytest.mark.parametrize(("by", "hours"), [("20:10", 1 / 6), ("03:45", 7.75), ("07:00", 11)])
+def test_a_strategy_meets_a_reserve_at_any_time_without_a_spike(by, hours):
+    routine, late = sj.Routine(reserve={"soc": "60%", "by": by}), sj.Strategy.constant(0.7, 0.95)
+    advice = sj.Advice(routine, late, late, 1.0, True, 3600.0, 3600.0)
+    night = advice.night()
+    assert 5 * night.on_grid()[: round(720 * hours)].sum() / 3600 >= 0.2 - 1e-4
+    assert night.currents.max() <= 0.2 / hours + 0.4 / 2.75
+    assert advice.sentence.endswith("to reach 80% at 06:27.")

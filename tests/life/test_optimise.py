@@ -117,6 +117,8 @@ def test_options_that_make_no_sense_together_are_refused(spmet, arguments, messa
         (sj.Strategy(np.ones((2, 1, 3)), np.ones(3)), "1 kind"),
         (sj.Strategy(np.array([0.0, 1]), np.ones(2)), "no time"),
         (sj.Strategy(np.ones(2), np.ones(2), 80), "target"),
+        (sj.Strategy(np.ones(2), np.ones(2), 0.45), "at least 0.50"),
+        (sj.Strategy(np.ones((2, 3)), np.ones((3, 3))), "same ages"),
     ],
 )
 def test_a_strategy_that_does_not_fit_is_refused(strategy, message):

@@ -158,3 +158,16 @@ def test_draws_from_before_an_edit_give_no_interval():
     with pytest.warns(sj.ModelWarning, match="changed since its fit"):
         lives = STUDY.run(with_draws(CELL, [1e-12, 2e-12]), days=10, cells=2, only="cc", horizon=10)
     assert lives["cc"].draws is None
+
+
+def test_a_method_may_branch_on_the_request_and_is_charged_early_for_a_reserve():
+    def last_hour(cell, state, request, steps):
+        assert request.target_soc == 0.8
+        return (np.arange(steps) >= steps - 720) * request.charge_needed(state) / 3600
+
+    routine = sj.Routine(plug_in="01:00", reserve={"soc": "60%", "by": "04:00"}, spread={"use": 0})
+    life = sj.LifeStudy(routine, {"late": last_hour}).run(CELL, days=2, cells=2, only="late", horizon=2)[
+        "late"
+    ]
+    np.testing.assert_allclose(life.soc_missed(np.array([0.5])), 0.2, atol=1e-3)
+    np.testing.assert_allclose(life.least_delivered, 0.5, atol=0.01)

@@ -41,3 +41,4 @@ def test_a_method_that_falls_short_is_named_with_a_remedy(short, advice):
     message = unmet({"studies": {"lgm50": study}})
     assert "90.0%" in message
     assert advice in message
+    assert unmet({"studies": {"lgm50": study}}, unasked=[short]) is None
