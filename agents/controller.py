@@ -19,7 +19,7 @@ from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.physics.reading import VALID_TEMPERATURES
 
 GAUGE_RANGE = (-0.25, 1.25)
-_HEALTH_RANGE = (0.3, 1.25)
+HEALTH_RANGE = (0.3, 1.25)
 _ADVICE = {
     SensorFault.CURRENT_NOT_AS_COMMANDED: "Check the sensor, and that current is positive on charge.",
     SensorFault.TEMPERATURE_STUCK: "Check the sensor. A simulated cell must not be isothermal.",
@@ -171,7 +171,7 @@ class Controller:
         return now
 
     def _hint(self, earlier: CellEstimate | None, health: float | None) -> Gaussian | None:
-        if health is not None and not _HEALTH_RANGE[0] <= health <= _HEALTH_RANGE[1]:
+        if health is not None and not HEALTH_RANGE[0] <= health <= HEALTH_RANGE[1]:
             raise InputError(f"health={health} is out of range. Give it as a fraction: 90% is 0.9.")
         if earlier is not None:
             self._check_estimates()

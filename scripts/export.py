@@ -52,13 +52,13 @@ def command(
     min_temperature: plan_options.MinTemperature = None,
     assume: log_options.Assume = None,
 ) -> None:
-    """Turn a plan into a rest and a few constant currents, for PyBaMM or a cycler. Or turn a policy into a
-    controller that needs only JAX.
+    """Turn a plan into a rest and a few constant currents, for PyBaMM or a cycler. Or turn a policy into C,
+    an FMU, or a controller that needs only JAX.
 
     Examples:
         spmet export plan.csv --out steps.txt
         spmet export plan.csv --steps 8 --out protocol.xml
-        spmet export default --out controller.jax
+        spmet export lgm50t --out charger.c
 
     The steps are optimised afresh for the plan's request, and checked against the limits in the plan's model.
     To check them in the DFN, export them as CSV and verify that. A charge that already has no more than
@@ -73,7 +73,11 @@ def command(
     BioLogic range above 1 A, so for larger currents the file asks for the next power of ten, and you must
     set `I Range` to suit your booster.
 
-    A policy takes only `--out` and `--json`. Its controller's step, with the observer and the safety
+    A policy takes only `--out` and `--json`. A name that ends in `.c` gives C99, with a header and a
+    self-test beside it. One that ends in `.fmu` gives that C as an FMU for co-simulation, and needs a C
+    compiler. Neither has run on a real charger, and neither replaces a protection circuit.
+
+    Under any other name, the controller's step, with the observer and the safety
     filter, becomes one `jax.export` artefact for CPU, CUDA and TPU, which loads with `jax` and `flatbuffers`
     alone. It has been run only on a CPU. It is a program, so load only one that you trust. It lasts for six
     months of JAX's releases, so keep the policy too.

@@ -1,11 +1,12 @@
 """`spmet export` of a policy."""
 
 import os
+import shlex
 from pathlib import Path
 
 from spmet_agents.shipped import shipped_policy
 from spmet_jax.errors import InputError
-from spmet_jax.formats.atomic import write_bytes
+from spmet_jax.formats.atomic import write_bytes, write_together
 from spmet_scripts import output, own_files, runtime
 from spmet_scripts.files import Files, Output, policy_files
 
@@ -18,12 +19,17 @@ def is_policy(source: Path) -> bool:
 
 def run(source: Path, out: Path | None, as_json: bool) -> None:
     if out is None:
-        raise InputError("A policy is exported to a file. Name one: --out controller.jax")
-    if out.suffix.lower() in {".txt", ".mps", ".xml", ".json", ".csv", ".npz"}:
         raise InputError(
-            f"A policy cannot be written as {out.suffix}. Name a file such as controller.jax, or export a "
-            "plan that `spmet charge --policy` has written."
+            "A policy is exported to a file. Name one: --out charger.c, charger.fmu or controller.jax"
         )
+    if out.suffix.lower() in {".txt", ".mps", ".xml", ".json", ".csv", ".npz", ".h"}:
+        raise InputError(
+            f"A policy cannot be written as {out.suffix}. Name a file such as charger.c, charger.fmu or "
+            "controller.jax, or export a plan that `spmet charge --policy` has written."
+        )
+    if out.suffix.lower() in (".c", ".fmu"):
+        _for_firmware(source, out, as_json)
+        return
     files = Files(policy_files(source), Output("--out", out, own_files.is_controller))
     runtime.configure()
     from spmet_agents.export import INPUTS, STATUS, export_controller
@@ -59,4 +65,27 @@ def run(source: Path, out: Path | None, as_json: bool) -> None:
         else "soc=float('nan') if there is none"
     )
     view["Status"] = f"{', '.join(STATUS)} = memory[:{len(STATUS)}]"
+    output.report(result, output.facts(view), as_json=as_json)
+
+
+def _for_firmware(source: Path, out: Path, as_json: bool) -> None:
+    is_c = out.suffix.lower() == ".c"
+    paths = [out, out.with_suffix(".h"), out.with_name(f"{out.stem}_test.c")] if is_c else [out]
+    names = ("--out", "its header", "its self-test")
+    files = Files(policy_files(source), *map(Output, names, paths, [own_files.is_firmware] * 3))
+    runtime.configure()
+    from spmet_agents.firmware.fmu import fmu
+    from spmet_agents.firmware.source import c_self_test, c_source
+    from spmet_agents.policy_file import find_policy, read_policy
+
+    policy = read_policy(find_policy(str(source)))
+    texts = c_source(policy, out.stem) | c_self_test(policy, out.stem) if is_c else {}
+    contents = [text.encode("ascii") for text in texts.values()] or [fmu(policy)]
+    with files.writing():
+        write_together(dict(zip(paths, contents, strict=True)))
+    result = {"out": out, "files": paths, "cell": policy.cell.provenance.name, "bytes": len(contents[0])}
+    view = {"Wrote": ", ".join(map(str, paths)), "Cell": result["cell"]}
+    if is_c:
+        view["Test"] = shlex.join(["cc", "-std=c99", str(out), str(paths[2]), "-lm"]) + " && ./a.out"
+    view["Mind"] = "It has run only in simulation, and it replaces no protection circuit."
     output.report(result, output.facts(view), as_json=as_json)

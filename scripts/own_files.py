@@ -65,6 +65,13 @@ def is_controller(path: Path) -> bool:
     return all(mark in artefact for mark in (b"ML\xefR", b"controller_step", b"target_soc"))
 
 
+def is_firmware(path: Path) -> bool:
+    """C that says who wrote it, or an FMU that holds such C."""
+    if path.suffix.lower() != ".fmu":
+        return first_bytes(path).startswith(b"/* Written by spmet-jax:")
+    return b"sources/fmu.c" in (archive := first_bytes(path, _MOST_BYTES)) and b"sources/charger.c" in archive
+
+
 def _shows(path: Path, *patterns: bytes) -> bool:
     head = first_bytes(path)
     return any(re.search(pattern, head, re.DOTALL) for pattern in patterns)

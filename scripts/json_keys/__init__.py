@@ -8,7 +8,7 @@ KEYS: dict[str, tuple[Section, ...]] = {
     "evaluate": policies.EVALUATE,
     "charge": charges.CHARGE,
     "verify": charges.VERIFY,
-    "export": (*charges.EXPORT, policies.EXPORT),
+    "export": (*charges.EXPORT, policies.EXPORT, policies.FIRMWARE),
     "simulate": measurements.SIMULATE,
     "inspect": measurements.INSPECT,
     "fit": fits.FIT,

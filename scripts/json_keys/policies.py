@@ -96,11 +96,20 @@ EVALUATE = (
 )
 
 EXPORT = Section(
-    "Of a policy",
+    "Of a policy, for JAX",
     {
         "out, bytes": "The file written, and its size.",
         "cell, platforms": "The cell that it was trained for, and where it can run.",
         "inputs, period_s": "The names of the step's inputs, and the time between steps.",
         "memory_size, memory_begins_with": "The length of its memory, and the names of the first entries.",
+    },
+)
+
+FIRMWARE = Section(
+    "Of a policy, as C or an FMU",
+    {
+        "out, bytes": "The file that was named, and its size.",
+        "files": "All the files written.",
+        "cell": "The cell that it was trained for.",
     },
 )

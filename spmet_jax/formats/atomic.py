@@ -1,11 +1,13 @@
 """Files that are written whole or not at all."""
 
+import contextlib
 import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from spmet_jax.errors import InputError
 
@@ -14,14 +16,29 @@ MAX_NAME_BYTES = 255
 
 def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
     """Write beside `path`, then rename, so that a crash or a full disk leaves the old file as it was."""
-    check_writable(path)
+    write_together({path: data})
+
+
+def write_together(contents: Mapping[Any, bytes]) -> None:
+    """`write_bytes` for files that belong together. None is replaced until all have been written."""
+    drafts: dict[Any, Path] = {}
     try:
-        if Path(path).exists() and not Path(path).is_file():
-            Path(path).write_bytes(data)  # a pipe or a device must not be replaced
-        else:
-            _replace(Path(os.path.realpath(path)), data)
+        for path, data in contents.items():
+            check_writable(path)
+            if Path(path).exists() and not Path(path).is_file():
+                Path(path).write_bytes(data)  # a pipe or a device must not be replaced
+            else:
+                target = Path(os.path.realpath(path))
+                drafts[path] = target.with_name(f".{shortened(target.name, 100)}.{secrets.token_hex(4)}.tmp")
+                _write_draft(drafts[path], target, data)
+        for path, draft in drafts.items():
+            draft.replace(os.path.realpath(path))
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
+    finally:
+        for draft in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
@@ -81,16 +98,11 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
     return b""
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _write_draft(draft: Path, target: Path, data: bytes) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{shortened(target.name, 100)}.{secrets.token_hex(4)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with draft.open("xb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    if target.exists():
+        shutil.copymode(target, draft)
