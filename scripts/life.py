@@ -121,7 +121,7 @@ def command(
         for name in ([cell or _DEFAULT] if alone else [*_UNCYCLED, _DEFAULT])
     }
     trained = (
-        {} if alone and not (cell or policy) else _policies(sources, studied, is_named=policy is not None)
+        {} if not (cell or policy) and (alone or not (as_json or out)) else _policies(sources, studied, is_named=policy is not None)
     )
     if not (alone or as_json or out or (policy and trained and _DEFAULT not in trained)):
         studied = {_DEFAULT: studied[_DEFAULT]}

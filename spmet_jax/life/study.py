@@ -109,7 +109,7 @@ class LifeStudy:
             [each for each in names[1:] if each != "cccv"],
         )
         ahead = (functools.partial(self._methods.compile, name, start.fleet) for name in later)
-        with in_background(start.compile, *ahead) as futures:
+        with in_background(start.compile, *ahead, threads=3) as futures:
             ready = dict(zip(later, futures[1:], strict=True))
             for name in names:
                 if name == "cccv" and "cc" in lives and self._methods.cccv_is_cc(lives["cc"].margins):
