@@ -120,9 +120,8 @@ def command(
         name: cold.with_limit(load_cell(name, model or options.DEFAULT_MODEL), lower_limit)
         for name in ([cell or _DEFAULT] if alone else [*_UNCYCLED, _DEFAULT])
     }
-    trained = (
-        {} if not (cell or policy) and (alone or not (as_json or out)) else _policies(sources, studied, is_named=policy is not None)
-    )
+    needs_policy = cell or policy or ((as_json or out) and not alone)
+    trained = _policies(sources, studied, is_named=policy is not None) if needs_policy else {}
     if not (alone or as_json or out or (policy and trained and _DEFAULT not in trained)):
         studied = {_DEFAULT: studied[_DEFAULT]}
     main = studied[cell or _DEFAULT]
