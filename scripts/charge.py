@@ -145,6 +145,15 @@ def command(
             case_sensitive=False,
         ),
     ] = None,
+    map_file: Annotated[
+        Path | None,
+        Option(
+            "--map",
+            metavar="FILE",
+            help="Charge at once by a table, as from `spmet map`.",
+            rich_help_panel=_HOW,
+        ),
+    ] = None,
 ) -> None:
     """Plan the charge that reaches the target by the deadline and ages the cell least, within its limits.
     Shows the current, its loss beside that of ordinary charges, and its margin to each limit.
@@ -165,6 +174,8 @@ def command(
     With `--reserve`, every method meets it, if need be by charging, waiting and charging again. Its cost is
     the loss that it adds to the same method's charge.
 
+    With `--map`, it also shows for each tenth of SOC whether the table plates or is slow.
+
     A plan's file records its cell, start, model, limits and objective, so `verify` and `export` need no
     options.
     A plan that goes beyond the data to which its cell was fitted is warned of. On the DFN, the figure also
@@ -176,8 +187,8 @@ def command(
 
     Exits with 3 if the request cannot be met. It then names the limit that binds, the shortest deadline that
     works and the SOC that can be reached in time, or the same for a reserve, and writes no optimal plan. So
-    too if the DFN still disagrees, after at most 6 replays. A baseline or policy that breaks a limit, or
-    misses the target or the reserve, also exits with 3, but its charge is written.
+    too if the DFN still disagrees, after at most 6 replays. A baseline, policy or map that breaks a limit,
+    or misses the target or the reserve, also exits with 3, but its charge is written.
     """
     if fastest == (deadline is not None):
         raise InputError("Give either --deadline, such as --deadline 90min, or --fastest.")
@@ -185,16 +196,24 @@ def command(
     soc = quantities.parse_soc(target, "--target")
     if not 1 <= seconds <= _LONGEST:
         raise InputError(f"--deadline: {deadline!r} is outside 1 s to 24 h. Give a time in that range.")
-    if policy is not None and method is not None:
-        raise InputError("--method and --policy both choose how to charge. Give one of them.")
+    ways = [
+        name
+        for name, way in {"--method": method, "--policy": policy, "--map": map_file}.items()
+        if way is not None
+    ]
+    if len(ways) > 1:
+        raise InputError(f"{ways[0]} and {ways[1]} both choose how to charge. Give one of them.")
     if sensors == SensorKind.real and policy is None:
         raise InputError("--sensors real needs --policy: the other methods read no sensor.")
-    name = "policy" if policy is not None else str(method or Method.optimal)
+    name = "policy" if policy is not None else "map" if map_file else str(method or Method.optimal)
     if sweep and (name != "optimal" or verify or out):
-        raise InputError("--sweep compares every method. Leave out --method, --policy, --verify and --out.")
+        raise InputError(
+            "--sweep compares every method. Leave out --method, --policy, --map, --verify and --out."
+        )
     if (robust or fastest) and (name != "optimal" or sweep):
         raise InputError(
-            "--robust and --fastest are for one optimal plan. Leave out --method, --policy and --sweep."
+            "--robust and --fastest are for one optimal plan. Leave out --method, --policy, --map and "
+            "--sweep."
         )
     if fastest and reserve is not None:
         raise InputError("--fastest already passes every SOC as early as it can. Leave out --reserve.")
@@ -214,18 +233,18 @@ def command(
         "plating_margin": _optional(quantities.parse_potential, plating_margin, "--plating-margin"),
         "plating_at_face": None if plating_at is None else plating_at == PlatingAt.face,
     }
-    inputs = [*cell_files(cell), *policy_files(policy)]
+    inputs = [*cell_files(cell), *policy_files(policy), map_file]
     files = Files(inputs, Output("--out", out, own_files.is_plan), plotting.as_output(plot))
 
     runtime.configure()
-    from spmet_jax import Request, Reserve, load_cell, with_model
+    from spmet_jax import Request, Reserve, load_cell, read_map, with_model
     from spmet_jax.cells.start import default_start
     from spmet_jax.charging.arrival import state_of
     from spmet_jax.charging.request import check_reserve
     from spmet_jax.planning.cell_setup import Setup, objective_of, with_limits
     from spmet_scripts.views import charge as charge_views
 
-    trained = None
+    trained, table = None, map_file and read_map(map_file)
     if policy is not None:
         from spmet_agents.policy_file import load_policy
 
@@ -262,7 +281,7 @@ def command(
                 from spmet_agents.evaluation.sensor_spread import sensor_spread
 
                 asked["real_sensors"] = sensor_spread(trained, setup.cell, plugged_in, request)
-        how = name if trained is None else trained.currents
+        how = trained.currents if trained else table.method(fresh) if table else name
         wishes = charge_run.Wishes(how, weights, verify, robust, fastest)
         charge_run.one_charge(
             wishes, setup, state, request, {"method": name} | asked, out, plot, files, as_json

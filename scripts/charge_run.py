@@ -76,8 +76,11 @@ def one_charge(
     as_json: bool,
 ) -> None:
     from spmet_jax.charging.request import MAX_DEADLINE
+    from spmet_jax.maps.review import bands
     from spmet_jax.planning.cell_setup import warn_of_doubts
+    from spmet_jax.planning.planner import make_problem
     from spmet_scripts.views import charge as views
+    from spmet_scripts.views import maps as map_views
     from spmet_scripts.views.sensors import sensor_views
 
     if wishes.fastest and state.soc >= request.target_soc:
@@ -92,6 +95,11 @@ def one_charge(
     warn_of_doubts(setup.cell, plan, model=not wishes.verify)
     result = asked | views.plan_summary(setup, plan) | checks | {"deadline_s": request.deadline, "plot": plot}
     result["reserve_cost"] = _cost_of_reserve(wishes, setup, state, request, plan)
+    result["bands"] = None
+    if asked["method"] == "map":
+        result["bands"] = map_views.bands_summary(
+            bands(make_problem(setup.planning_cell, state, request), plan)
+        )
     result["feasible"] = plan.feasible and (checks["dfn"] is None or checks["dfn"]["verified"])
     unmet = views.unmet(result)
     # A baseline that breaks a limit is still what was asked for. An optimal plan that fails is not.
@@ -112,6 +120,7 @@ def one_charge(
         *views.plan_views(result, plan),
         views.fastest_line(result) if wishes.fastest and not unmet else None,
         *sensor_views(result),
+        *map_views.band_views(result),
         as_json=as_json,
         unmet=unmet,
     )

@@ -28,6 +28,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "inspect": ("inspect_file", "Say how a log or a cell file was understood."),
     "fit": ("fit", "Calibrate a cell to logs, or its ageing to ageing tests."),
     "life": ("life", "Compare the years of life that each way of charging gives."),
+    "map": ("charge_map", "Make a table of the most current that is safe, for firmware."),
 }
 
 

@@ -74,6 +74,10 @@ def command(
     stays: Annotated[
         Path | None, option("FILE", "A table of stated and real stays, to show the charge that is missed.")
     ] = None,
+    map_file: Annotated[
+        Path | None,
+        Option("--map", metavar="FILE", help="Also charge at once by a table, as from `spmet map`."),
+    ] = None,
 ) -> None:
     """Repeat a daily routine over a varied fleet, and compare the life that each way of charging gives.
 
@@ -86,8 +90,9 @@ def command(
     adds constant currents that are ready early, if the routine's charger can give them. With `--plot`, it
     draws life against the charge missed.
 
-    Without those two and `--cell`, any of `--json`, `--out` or a policy for lgm50 first runs lgm50-storage
-    and lgm50 as well, since programs expect to find them. That takes minutes, and `--cell lgm50t` avoids it.
+    Without those two, `--map` and `--cell`, any of `--json`, `--out` or a policy for lgm50 first runs
+    lgm50-storage and lgm50 as well, since programs expect to find them. That takes minutes, and
+    `--cell lgm50t` avoids it.
 
     A policy runs only on the cell that it was trained for. Unless you name one, `--cell` gets the package's
     policy for it, if there is one. One that you named is refused on any other cell.
@@ -102,6 +107,7 @@ def command(
     inputs = [
         routine,
         stays,
+        map_file,
         *cell_files(cell),
         *(file for source in sources for file in policy_files(source)),
     ]
@@ -110,12 +116,13 @@ def command(
     runtime.configure()
     daily = Routine() if routine is None else load_routine(routine)
 
-    from spmet_jax import LifeStudy, load_cell, read_stays
+    from spmet_jax import LifeStudy, load_cell, read_map, read_stays
     from spmet_jax.charging.baselines import BASELINES
     from spmet_jax.life.methods import DELAYED
     from spmet_scripts.views import life as life_views
 
-    stayed, alone = None if stays is None else read_stays(stays), bool(cell or optimise or stays)
+    stayed, alone = None if stays is None else read_stays(stays), bool(cell or optimise or stays or map_file)
+    table = map_file and read_map(map_file)
     studied = {
         name: cold.with_limit(load_cell(name, model or options.DEFAULT_MODEL), lower_limit)
         for name in ([cell or _DEFAULT] if alone else [*_UNCYCLED, _DEFAULT])
@@ -129,6 +136,7 @@ def command(
     cold.warn_if_below(main, coldest, "The routine has cells")
     advice = life_advice.optimised(main, daily, least) if optimise else None
     added = life_advice.methods(main, daily, advice, with_early=stays is not None)
+    added |= {"map": table.method(main)} if table else {}
     lives = {}
     for name, each in studied.items():
         methods = [*BASELINES, "at-once", *[DELAYED] * (bool(cell) or name == _DEFAULT)]

@@ -72,6 +72,11 @@ def is_firmware(path: Path) -> bool:
     return b"sources/fmu.c" in (archive := first_bytes(path, _MOST_BYTES)) and b"sources/charger.c" in archive
 
 
+def is_map(path: Path) -> bool:
+    """Only a header: a table of ours looks like one that a user has tuned."""
+    return is_firmware(path)
+
+
 def _shows(path: Path, *patterns: bytes) -> bool:
     head = first_bytes(path)
     return any(re.search(pattern, head, re.DOTALL) for pattern in patterns)

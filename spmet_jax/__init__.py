@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from spmet_jax.formats.cell_sources import load_cell as load_cell
     from spmet_jax.formats.cycling import read_cycling as read_cycling
     from spmet_jax.formats.logs import read_log as read_log
+    from spmet_jax.formats.map_file import read_map as read_map
+    from spmet_jax.formats.map_file import save_map as save_map
     from spmet_jax.formats.protocol_file import export_plan as export_plan
     from spmet_jax.formats.routine_file import load_routine as load_routine
     from spmet_jax.formats.stays import read_stays as read_stays
@@ -38,6 +40,9 @@ if TYPE_CHECKING:
     from spmet_jax.life.strategy import Strategy as Strategy
     from spmet_jax.life.study import Life as Life
     from spmet_jax.life.study import LifeStudy as LifeStudy
+    from spmet_jax.maps.check import check_map as check_map
+    from spmet_jax.maps.optimise import optimise_map as optimise_map
+    from spmet_jax.maps.table import ChargeMap as ChargeMap
     from spmet_jax.physics.cell import Cell as Cell
     from spmet_jax.physics.cell import Hysteresis as Hysteresis
     from spmet_jax.physics.cell import Material as Material
@@ -77,6 +82,7 @@ _MODULES = {
     "Arrival": "spmet_jax.charging.arrival",
     "Calendar": "spmet_jax.life.calendar",
     "Cell": "spmet_jax.physics.cell",
+    "ChargeMap": "spmet_jax.maps.table",
     "Conditions": "spmet_jax.physics.mechanisms",
     "DFN": "spmet_jax.physics.dfn.model",
     "Damage": "spmet_jax.physics.mechanisms",
@@ -104,6 +110,7 @@ _MODULES = {
     "age": "spmet_jax.cells.ageing",
     "batched": "spmet_jax.solver.batch",
     "capacity": "spmet_jax.physics.equilibrium",
+    "check_map": "spmet_jax.maps.check",
     "equilibrium": "spmet_jax.physics.equilibrium",
     "export_plan": "spmet_jax.formats.protocol_file",
     "fit": "spmet_jax.fitting.calibrate",
@@ -114,17 +121,20 @@ _MODULES = {
     "load_routine": "spmet_jax.formats.routine_file",
     "observe": "spmet_jax.physics.reading",
     "optimise_life": "spmet_jax.life.optimise",
+    "optimise_map": "spmet_jax.maps.optimise",
     "plan": "spmet_jax.planning.planner",
     "plan_many": "spmet_jax.planning.many",
     "plan_robust": "spmet_jax.planning.robust",
     "plan_verified": "spmet_jax.planning.verification",
     "read_cycling": "spmet_jax.formats.cycling",
     "read_log": "spmet_jax.formats.logs",
+    "read_map": "spmet_jax.formats.map_file",
     "read_stays": "spmet_jax.formats.stays",
     "read_storage": "spmet_jax.formats.storage",
     "sample_ageing": "spmet_jax.cells.ageing",
     "sample_cell": "spmet_jax.cells.uncertain",
     "save_cell": "spmet_jax.formats.bpx",
+    "save_map": "spmet_jax.formats.map_file",
     "shortest_deadline": "spmet_jax.charging.fastest",
     "simulate": "spmet_jax.solver.rollout",
     "simulate_cycling": "spmet_jax.fitting.ageing_tests",

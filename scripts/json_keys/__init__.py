@@ -1,6 +1,6 @@
 """What each command prints with `--json`. These keys are public: add to them, and remove none."""
 
-from spmet_scripts.json_keys import charges, fits, life, measurements, policies
+from spmet_scripts.json_keys import charges, fits, life, maps, measurements, policies
 from spmet_scripts.json_keys.section import Section
 
 KEYS: dict[str, tuple[Section, ...]] = {
@@ -13,4 +13,5 @@ KEYS: dict[str, tuple[Section, ...]] = {
     "inspect": measurements.INSPECT,
     "fit": fits.FIT,
     "life": life.LIFE,
+    "map": maps.MAP,
 }

@@ -46,7 +46,7 @@ CHARGE = (
     Section(
         "Of the plan",
         {
-            "method": "As `--method`, or `policy`.",
+            "method": "As `--method`, or `policy` or `map`.",
             **_REQUEST,
             "wait_s": "The rest before the charge.",
             "charge_ah": "What the charge puts in.",
@@ -71,6 +71,8 @@ CHARGE = (
             "alone, and the `extra_minutes` that they add to it.",
             "reserve_cost": "Null unless a reserve is met. The same method's `loss_without_mah`, the "
             "`extra_loss_mah` that the reserve adds to it, and that as a `share`.",
+            "bands": "Null without `--map`. With it, for each tenth of SOC: `from_soc`, `to_soc`, its "
+            "`time_s`, the `least_time_s` of the fastest charge, and its `min_anode_potential_mv`.",
             "out": "The plan's file, or null if none was written.",
         },
     ),

@@ -7,7 +7,8 @@ LIFE = (
         "Of the study",
         {
             "studies": "By cell and then by method, the figures below. The methods are `cc`, `cccv`, "
-            "`wait-cc`, `at-once`, `delayed`, `policy`, `optimised`, `late-cc`, `ready-75` and `ready-50`.",
+            "`wait-cc`, `at-once`, `delayed`, `policy`, `map`, `optimised`, `late-cc`, `ready-75` "
+            "and `ready-50`.",
             "sources_of_gain": "By cell, the `best` method, and a `gain` of life with its `interval_90` for "
             "each of three parts: the `total` over charging at once; `timing`, from delaying that charge to "
             "end at the deadline; and `shaping`, which the best method adds.",

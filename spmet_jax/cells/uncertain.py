@@ -53,7 +53,11 @@ def sample_cell(cell: Cell, key: jax.Array) -> Cell:
     if _ANODE_SIZE in changes:
         # A linear uncertainty does not see the edge past which the anode could not hold the measured charge.
         changes[_ANODE_SIZE] = jnp.maximum(changes[_ANODE_SIZE], soc_window(cell)[1] * now[_ANODE_SIZE])
-    return vary(with_parameters(cell, changes), sample_variation(as_made, **_AS_MADE))
+    return sample_as_made(with_parameters(cell, changes), as_made)
+
+
+def sample_as_made(cell: Cell, key: jax.Array) -> Cell:
+    return vary(cell, sample_variation(key, **_AS_MADE))
 
 
 def unseen_on_charge(cell: Cell, path: str, most_current: float) -> float:

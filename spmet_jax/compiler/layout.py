@@ -121,7 +121,7 @@ def _apply(equation: JaxprEqn, operands: list[Any]) -> Any:
     if (
         name == "reshape"
         and params["dimensions"] is None
-        and _long(first.shape)[::-1] == _long(params["new_sizes"])
+        and _long(jnp.shape(first))[::-1] == _long(params["new_sizes"])
     ):
         return lax.reshape(first, params["new_sizes"][::-1])
     if name == "jit":

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = {
     "policy": "#0072B2",
+    "map": "#332288",
     "optimal": "#009E73",
     "optimised": "#009E73",
     "late-cc": "#8C6D31",
@@ -32,6 +33,7 @@ LABELS = {
     "policy": "Policy",
     "no-network": "No network",
     "best-rule": "Best rule",
+    "map": "Map",
     "optimal": "Optimal",
     "optimised": "Optimised",
     "late-cc": "Late CC",

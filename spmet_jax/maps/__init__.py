@@ -1,0 +1,1 @@
+"""Tables of the most current that is safe, as firmware holds them."""
