@@ -180,7 +180,7 @@ def _describe_demand(demand: "Demand", out: Path | None) -> _Description:
 
 
 def _describe_storage(file: str) -> _Description:
-    from spmet_jax.formats.storage import read_storage
+    from spmet_jax.formats.storage import read_storage, unused_columns
 
     series = read_storage(file)
     entries = [
@@ -198,13 +198,16 @@ def _describe_storage(file: str) -> _Description:
         ]
         for each in series
     ]
-    return {"kind": "storage", "series": entries}, [
-        output.table(["Quantity", "Kept at", "Check-ups", "Days", "Lost"], rows)
+    notes = _not_used(unused_columns(file))
+    return {"kind": "storage", "series": entries, "notes": notes}, [
+        output.table(["Quantity", "Kept at", "Check-ups", "Days", "Lost"], rows),
+        *notes,
     ]
 
 
 def _describe_cycling(file: str, source: str) -> _Description:
     from spmet_jax import load_cell, read_cycling
+    from spmet_jax.formats.cycling import unused_columns
 
     tests = read_cycling(file)
     runtime.configure()
@@ -236,10 +239,16 @@ def _describe_cycling(file: str, source: str) -> _Description:
         rows.append([test.cell[:20], test.cycle.description, rates, *shown])
     conditions = len({test.condition for test in tests})
     unit = "Ah" if tests[0].cycles is None else "Cycles"
-    return {"kind": "cycling", "tests": entries}, [
+    notes = _not_used(unused_columns(file))
+    return {"kind": "cycling", "tests": entries, "notes": notes}, [
         output.table(["Cell", "Cycled at", "Rates", "Check-ups", "Days", unit, "Lost"], rows),
         f"Conditions: {conditions}. Losses measured: {', '.join(tests[0].losses)[:300]}.",
+        *notes,
     ]
+
+
+def _not_used(headings: list[str]) -> list[str]:
+    return [f"Not used: {', '.join(headings)[:1000]}."] if headings else []
 
 
 if __name__ == "__main__":

@@ -111,7 +111,8 @@ INSPECT = (
         "Of storage tests",
         {
             "series": "For each test, its `quantity`, `temperature_c`, `soc`, `check_ups`, `duration_s` and "
-            "`last_loss`."
+            "`last_loss`.",
+            "notes": "The columns that are not used.",
         },
     ),
     Section(
@@ -120,7 +121,8 @@ INSPECT = (
             "tests": "For each test, its `cell`, `condition`, `temperature_c`, `soc_low` and `soc_high`; the "
             "C-rates `charge_rate`, `discharge_rate` and `hold_until`; `check_ups`, `duration_s`, "
             "`throughput_ah`, `cycles` and `last_loss`; any `charge_steps`, each a C-rate and an SOC; "
-            "and which losses were `measured`."
+            "and which losses were `measured`.",
+            "notes": "The columns that are not used.",
         },
     ),
     Section(

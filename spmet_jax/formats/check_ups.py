@@ -101,6 +101,11 @@ def find_columns(
     return found
 
 
+def unused(headings: list[str], known: Mapping[str, Heading]) -> list[str]:
+    used = {each[0][0] for each in find_columns(headings, known).values()}
+    return [heading for at, heading in enumerate(headings) if heading and at not in used]
+
+
 def read_columns(table: Table, known: Mapping[str, Heading]) -> dict[str, np.ndarray]:
     """In kelvin, seconds, coulombs and fractions; capacity in its own unit, and text as it stands.
 
@@ -109,6 +114,7 @@ def read_columns(table: Table, known: Mapping[str, Heading]) -> dict[str, np.nda
     found = find_columns(table.headings, known)
     positions = [candidates[0][0] for candidates in found.values()]
     table.load(positions)
+    _warn_of_unused(table, known)
     numeric = [candidates[0][0] for name, candidates in found.items() if known[name].kind != "text"]
     rows = check_up_rows(table, numeric, partial(_recognises, known))
     lines = table.line_numbers[rows]
@@ -150,6 +156,19 @@ def read_columns(table: Table, known: Mapping[str, Heading]) -> dict[str, np.nda
         headings = " or ".join(repr(table.headings[found[name][0][0]]) for name in measured)
         report_left_out(table.path, lines[empty], f"no value of {headings}")
     return columns
+
+
+def without_unit(heading: str) -> str:
+    """`LLI [Ah]` and `LLI_mAh` are both `LLI`."""
+    return re.sub(r"(?i)[ _](?:[mk]?ah|m?a|[mk]?wh)$", "", names.split_unit(heading)[0].strip())
+
+
+def _warn_of_unused(table: Table, known: Mapping[str, Heading]) -> None:
+    """A column that names a known quantity, in a unit that is not known for it, was meant to be read."""
+    for heading in unused(table.headings, known):
+        if len(name := without_unit(heading)) > 1 and find_columns([name], known):
+            message = f"{table.path}: {heading!r} is not used, for its unit. Give shares in % and rates in C."
+            warnings.warn(message, ModelWarning, stacklevel=3)
 
 
 @lru_cache(maxsize=4)

@@ -16,6 +16,7 @@ SUFFIXES = {".txt": "pybamm", ".mps": "biologic", ".xml": "neware", ".json": "un
 _SAFETY_VOLTS = 0.05  # past the cut-offs, where the cycler aborts
 _SAFETY_CURRENT = 1.1  # times the largest current
 _BIOLOGIC_MOST = 1.0  # A, the largest range that aurora-unicycler writes
+_BIOLOGIC_VOLTS = 10.0
 _BIOLOGIC_WIDTH = 20  # characters in a column
 
 
@@ -104,7 +105,14 @@ def _protocol(recipe: Recipe, most: float = math.inf) -> Any:
 
 def _biologic(recipe: Recipe) -> str:
     """aurora-unicycler knows no range above 1 A, so larger currents and their ranges are filled in here."""
-    lines = _protocol(recipe, most=_BIOLOGIC_MOST).to_biologic_mps().split("\n")
+    low, high = recipe.min_voltage - _SAFETY_VOLTS, recipe.max_voltage + _SAFETY_VOLTS
+    if low < -_BIOLOGIC_VOLTS or high > _BIOLOGIC_VOLTS:
+        raise InputError(
+            f"The safety limits of {low:g} to {high:g} V are outside a BioLogic channel's "
+            f"±{_BIOLOGIC_VOLTS:g} V. Choose another --format."
+        )
+    volts = float(min(math.floor(low), 0)), float(max(math.ceil(high), 5))
+    lines = _protocol(recipe, most=_BIOLOGIC_MOST).to_biologic_mps(range_V=volts).split("\n")
     large = {index: current for index, (current, _) in enumerate(recipe.stages) if current > _BIOLOGIC_MOST}
     if not large:
         return "\n".join(lines)

@@ -21,6 +21,7 @@ _SAME_CHAMBER = 3.0  # K, between the temperatures of replicates
 _MOST_DRIFT = 10.0  # K, between the rows of one cell
 _RATE = "(?:c?rate)(?:c|1h)?"
 _SETTINGS = (*Cycle._fields[1:], "charge_steps")  # which stay the same in every row of a cell
+_SAYS_SHARE = re.compile(r"(?i)%|pct|percent|fraction|1|\[-\]|relative|retention|soh|health")
 _NUMBER = r"(\d{1,3}(?:[.,]\d{1,9})?)"
 _STEP = re.compile(
     rf"(?:[-–,;]|then)*{_NUMBER}c(?:\(|to|until){_NUMBER}%\)?"
@@ -54,6 +55,11 @@ def heads_cycling(headings: list[str]) -> bool:
     return len(found.keys() & {*_SETTINGS, "throughput"}) >= 2
 
 
+def unused_columns(path: str | os.PathLike[str]) -> list[str]:
+    headings = check_ups.headings_of(path, _HEADINGS)
+    return check_ups.unused(headings, _known(headings))
+
+
 def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
     """Read a table of cycling tests, with a row for each check-up.
 
@@ -78,10 +84,8 @@ def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
         [0.08]
     """
     table = check_ups.open_check_ups(path, _HEADINGS)
-    known = _HEADINGS | _material_headings(table.headings)
-    found = check_ups.find_columns(table.headings, known)
-    if counts := "throughput" not in found and bool(check_ups.find_columns(table.headings, _CYCLES)):
-        known |= _CYCLES
+    known = _known(table.headings)
+    found, counts = check_ups.find_columns(table.headings, known), "cycles" in known
     if missing := [name for name in _NEEDED + ("time", "throughput") * (not counts) if name not in found]:
         raise InputError(
             f"{path} has no column for {missing[0].replace('_', ' ')}. Head a cycling table like this: Cell, "
@@ -97,7 +101,10 @@ def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
     cells = columns.pop("cell") if "cell" in columns else _named_by_cycle(columns)
     if len(distinct := dict.fromkeys(cells.tolist())) > MAX_CELLS:
         raise InputError(f"{path} has more than the limit of {MAX_CELLS} cells. Split it.")
-    is_share = not names.squeeze(table.headings[found["capacity"][0][0]]).endswith("ah")
+    at = found["capacity"][0][0]
+    is_share = not names.squeeze(table.headings[at]).endswith("ah") and bool(
+        _SAYS_SHARE.search(table.headings[at]) or "%" in table.column(at)[0]
+    )
     measured = [name for name, each in known.items() if each.kind == "loss" and name in columns]
     tests = []
     for name in distinct:
@@ -114,16 +121,25 @@ def read_cycling(path: str | os.PathLike[str]) -> list[CyclingTest]:
     return _with_conditions(tests)
 
 
+def _known(headings: list[str]) -> dict[str, Heading]:
+    found = check_ups.find_columns(headings, _HEADINGS | _CYCLES)
+    counts = "cycles" in found and "throughput" not in found
+    return _HEADINGS | _material_headings(headings) | (_CYCLES if counts else {})
+
+
 def _material_headings(headings: list[str]) -> dict[str, Heading]:
     """`LAM silicon [%]` is a loss of the material of that name."""
     aliases = {alias: name for name, each in (_ELECTRODES | _MATERIALS).items() for alias in each}
     spellings: dict[str, list[str]] = {}
-    for squeezed in map(names.squeeze, headings):
+    for heading in headings:
+        unit = names.split_unit(heading)[1]
+        is_material = unit and unit.isalpha() and not names.find_unit("counter", unit)  # as in LAM (anode)
+        squeezed = names.squeeze(heading if is_material else check_ups.without_unit(heading))
         if found := re.fullmatch(
             f"(?:lam|materialloss)(.*?){SHARE}|(.+?)(?:lam|materialloss){SHARE}", squeezed
         ):
             name = (found[1] or found[2] or "").removesuffix("electrode")
-            spellings.setdefault(aliases.get(name, name), []).append(re.escape(squeezed))
+            spellings.setdefault(aliases.get(name, name), []).append(re.escape(squeezed) + SHARE)
     return {
         name: _LOSS._replace(pattern="|".join(each))
         for name, each in spellings.items()
@@ -198,7 +214,8 @@ def _as_test(
     else:
         start = "cycle 0" if "cycles" in own else "time 0"
         raise InputError(
-            f"{path}: cell {name[:40]!r} has no capacity at {start}. Add that row, or give SOH [%]."
+            f"{path}: cell {name[:40]!r} has no capacity at {start}. Add that row or, if the column is a "
+            "share, give its unit, as in SOH [%]."
         )
     fade = 1 - capacity / first
     if (grown := fade < check_ups.PLAUSIBLE_LOSS[0]).any():

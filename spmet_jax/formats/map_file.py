@@ -49,8 +49,8 @@ def read_map(path: str | os.PathLike[str]) -> ChargeMap:
     if missing := [name for name in ("temperature", "current") if name not in found]:
         raise InputError(f"{path} has no column for the {missing[0]}, with its unit. {_FORM}")
     # A column that was passed over could be one more axis, or the reason for a row.
-    if unused := set(range(len(table.headings))) - {each[0][0] for each in found.values()}:
-        names = ", ".join(repr(table.headings[at][:40]) for at in sorted(unused)[:10])
+    if unused := check_ups.unused(table.headings, _HEADINGS):
+        names = ", ".join(repr(heading[:40]) for heading in unused[:10])
         warnings.warn(f"{path}: these columns are not used: {names}.", ModelWarning, stacklevel=2)
     columns = check_ups.read_columns(table, _HEADINGS)
     lines = columns["line"]
@@ -72,7 +72,7 @@ def read_map(path: str | os.PathLike[str]) -> ChargeMap:
     axes = [columns[level], columns["temperature"], columns.get("health", np.ones(len(lines)))]
     nodes, order = _grid(path, np.round(axes, 6), lines, level)
     amperes = columns["current"][order].reshape([len(each) for each in nodes])
-    return ChargeMap(*nodes, amperes, level == "voltage")
+    return ChargeMap(nodes[0], nodes[1], nodes[2], amperes, level == "voltage")
 
 
 def _grid(
@@ -81,7 +81,7 @@ def _grid(
     """Each axis's nodes, and the rows in the grid's order."""
     nodes, places = zip(*(np.unique(each, return_inverse=True) for each in axes), strict=True)
     shape = [len(each) for each in nodes]
-    flat = np.ravel_multi_index(places, shape)
+    flat = np.asarray(np.ravel_multi_index(places, shape))
     order = np.argsort(flat, kind="stable")
 
     def named(place: int) -> str:

@@ -30,6 +30,10 @@ def is_storage(path: str | os.PathLike[str]) -> bool:
     return len(found.keys() - {"time", "cell"}) >= 2 and not heads_cycling(headings)
 
 
+def unused_columns(path: str | os.PathLike[str]) -> list[str]:
+    return check_ups.unused(check_ups.headings_of(path, _HEADINGS), _HEADINGS)
+
+
 def read_storage(path: str | os.PathLike[str]) -> list[StorageSeries]:
     """Read a table of storage tests, with a row for each check-up.
 

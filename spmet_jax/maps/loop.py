@@ -88,7 +88,8 @@ def try_out(rated: Cell, table: ChargeMap, case: Case) -> Trial:
     fading = jnp.linspace(0.0, 1.0, _LOOK_BACK + 1)[1:] ** 2
     guilt = jnp.minimum(jnp.convolve(1.0 * harmful, fading)[_LOOK_BACK - 1 :], 1.0)
     before = jnp.append(observe(cell, state).voltage, trace.voltage[:-1]) + sensors.voltage_offset
-    levels = jax.lax.cummax(before) if table.by_voltage else trace.onset.soc + sensors.gauge_offset
+    gauged = trace.onset.soc + jnp.asarray(sensors.gauge_offset)
+    levels = jax.lax.cummax(before) if table.by_voltage else gauged
     by_level, by_temperature = jax.vmap(functools.partial(table.weights, soft=True))(
         levels, trace.onset.can_temperature + sensors.temperature_offset
     )

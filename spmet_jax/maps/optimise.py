@@ -126,13 +126,12 @@ def _descended(
     most = 0.99 * float(cell.limits.max_current)
     optimiser = optax.adam(optax.cosine_decay_schedule(_LEARNING_RATE, _UPDATES, 0.02))
 
-    def table_of(logs: jax.Array) -> ChargeMap:
+    def table_of(logs: Any) -> ChargeMap:
         return dataclasses.replace(blank, amperes=is_open * jnp.exp(logs))
 
     def roughness(logs: jax.Array) -> jax.Array:
-        return (
-            _ROUGHNESS * sum(jnp.sum(jnp.diff(logs[:-2, 1:-1], 2, axis) ** 2) for axis in (0, 1)) / logs.size
-        )
+        by_level, by_temperature = (jnp.sum(jnp.diff(logs[:-2, 1:-1], 2, axis) ** 2) for axis in (0, 1))
+        return _ROUGHNESS * (by_level + by_temperature) / logs.size
 
     @jax.jit
     def update(logs: jax.Array, moments: Any, slopes: jax.Array) -> tuple[jax.Array, Any]:

@@ -95,7 +95,7 @@ def _followed(
     plane = table.at_health(state.origin.capacity / first_capacity)
     goal = state.charge + charge_to_deliver(state, request.target_soc)
 
-    def control(highest: jax.Array, now: State, dt: jax.Array) -> tuple[jax.Array, Scalar, Scalar]:
+    def control(highest: jax.Array, now: State, dt: jax.Array) -> tuple[Any, Scalar, Scalar]:
         level = jnp.maximum(highest, observe(cell, now).voltage) if table.by_voltage else now.soc
         missing = jnp.where(goal - now.charge > 1e-6 * first_capacity, goal - now.charge, 0.0)
         current = jnp.minimum(table.read(plane, level, now.can_temperature), missing / jnp.maximum(dt, 1e-6))

@@ -1,9 +1,12 @@
 """The worksheets of .xlsx, .xlsb, .xls and .ods files, read by calamine. No formula or macro is run."""
 
+import functools
 import io
 import re
 import zipfile
+from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
+from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum
 
@@ -15,7 +18,11 @@ _BYTES_PER_CELL = 32  # calamine holds every cell of a sheet's rectangle, empty 
 _BREAKS = re.compile(BREAKS)
 _COMMA_NUMBER = re.compile(r"(?:^|\t)[-+]?[\d.]+,\d", re.MULTILINE)
 _ODS_DURATION = re.compile(r"PT(\d{1,9})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
+# Excel counts a 29 February 1900, which calamine gives as the 28th: these are the hours of both.
+_TWOFOLD_DAY = re.compile(r"\b14[1-3]\d:")
 _OTHER_DOCUMENTS = ("WordDocument", "PowerPoint Document")  # which share the container of .xls
+
+_Numbers = Callable[[], list[list[Any]]]
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -47,11 +54,31 @@ def read_workbook(data: bytes, archive: zipfile.ZipFile | None, source: str, lim
     except PasswordError:
         raise encrypted(source) from None
     names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-    sheets = [_read_sheet(book.get_sheet_by_name(name), f"{source}: {name}", limits) for name in names]
+    sheets = [
+        _read_sheet(book.get_sheet_by_name(name), _numbers(archive, name), f"{source}: {name}", limits)
+        for name in names
+    ]
     sheets = [sheet for sheet in sheets if sheet.text.strip()]
     if not sheets:
         raise NoTableError(f"{source} is an empty workbook. If it holds only formulas, open it and save it.")
     return sheets
+
+
+def _numbers(archive: zipfile.ZipFile | None, name: str) -> _Numbers:
+    """Without its styles, a workbook has no dates: each is the number of days that it stores."""
+
+    @functools.cache
+    def rows() -> list[list[Any]]:
+        if archive is None:
+            return []
+        with zipfile.ZipFile(plain := io.BytesIO(), "w") as copy:
+            for member in archive.namelist():
+                if not member.startswith("xl/styles."):
+                    copy.writestr(member, archive.read(member))
+        plain.seek(0)
+        return list(CalamineWorkbook.from_filelike(plain).get_sheet_by_name(name).iter_rows())
+
+    return rows
 
 
 def _has_stream(data: bytes, name: str) -> bool:
@@ -67,18 +94,20 @@ def _check_extent(rows: int, columns: int, source: str, limits: Limits) -> None:
         )
 
 
-def _read_sheet(sheet: CalamineSheet, source: str, limits: Limits) -> Sheet:
+def _read_sheet(sheet: CalamineSheet, numbers: _Numbers, source: str, limits: Limits) -> Sheet:
     if sheet.start is None or sheet.end is None:
         return Sheet(sheet.name, "", typed=True)
     _check_extent(sheet.end[0] + 1, sheet.end[1] + 1, source, limits)
     blank, lines = [""] * sheet.width, []
-    for row in sheet.iter_rows():  # from row 1, but from the first column in use
+    for at, row in enumerate(sheet.iter_rows()):  # from row 1, but from the first column in use
         if row == blank:
             line = ""
         elif sheet.width == 1 and isinstance(row[0], str):
             line = " ".join(row[0].splitlines())
         else:
             line = "\t".join(map(_cell_text, row))
+            if _TWOFOLD_DAY.search(line) and numbers():
+                line = "\t".join(map(_cell_text, map(_as_stored, row, numbers()[at])))
         limits.count_written(len(line) + 1, source)
         lines.append(line)
     text = "\n".join(lines) + "\n"
@@ -87,6 +116,11 @@ def _read_sheet(sheet: CalamineSheet, source: str, limits: Limits) -> Sheet:
         "," in text and _COMMA_NUMBER.search(text) and not _has_fractions(sheet)
     )
     return Sheet(sheet.name, text, typed=not as_written)
+
+
+def _as_stored(cell: object, number: object) -> object:
+    is_duration = isinstance(cell, date) and cell.year == 1900 and isinstance(number, float | int)
+    return timedelta(days=number) if is_duration else cell  # type: ignore[arg-type]
 
 
 def _has_fractions(sheet: CalamineSheet) -> bool:
@@ -116,7 +150,6 @@ def _stamp_text(stamp: datetime) -> str:
         return stamp.isoformat(timespec="milliseconds")
     if stamp.year == 1904:  # where old Macs began
         return _duration_text(stamp - datetime(1904, 1, 1))
-    # Excel counts a 29 February 1900.
     return _duration_text(stamp - datetime(1899, 12, 31 if stamp < datetime(1900, 3, 1) else 30))
 
 

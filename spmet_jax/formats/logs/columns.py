@@ -33,7 +33,7 @@ class Columns:
         """The column that the user chose, or else those that could hold the quantity, best first."""
         chosen = self.options.columns.get(quantity)
         if chosen is None:
-            found = self.named(quantity)
+            found = self.named(quantity) or (self._index_of_times() if quantity == "time" else [])
         elif chosen.lower() == "none":
             found = []
         else:
@@ -119,6 +119,15 @@ class Columns:
     def unit_error(self, column: Column, quantity: str, cause: str) -> InputError:
         choices = "|".join(names.UNITS[quantity])
         return self.error(f"{column.heading!r} {cause}. Give its unit with --unit {quantity}={choices}.")
+
+    def _index_of_times(self) -> list[Column]:
+        """A data frame's index is saved without a name. Only dates and durations show that it is the time."""
+        first = self.table.sample[0]
+        return [
+            Column(at, self.table.headings[at] or "index", names.DATE_RANK, None)
+            for at in self.positions(names.INDEX)
+            if at < len(first) and re.search(r"\d:\d\d", first[at])
+        ]
 
     def _find(self, quantity: str, chosen: str) -> int:
         headings = [heading.lower() for heading in self.table.headings]

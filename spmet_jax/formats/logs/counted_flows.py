@@ -9,6 +9,7 @@ from spmet_jax.formats.logs.flows import NOTICEABLE, Flows, drift, matters, stam
 from spmet_jax.units import AMP_HOUR
 
 _CLOSE = 0.02  # relative: one interval's charge agrees with the counter, and so does the whole log's
+_MOST_ABOVE = 1.05  # times the largest measured current, for one that is inferred
 _MOST_UNSEEN = 0.05  # of the throughput, counted beyond what the rows' currents could carry
 
 
@@ -44,17 +45,29 @@ def by_counter(
     by_direction = np.abs(np.bincount(first + second > 0, error * wrong)).max()
     in_sum = by_direction if by_direction > NOTICEABLE * throughput else 0.0
     in_one = np.abs(error * wrong).max()
-    if is_prompt and (matters(in_sum, time, current, NOTICEABLE) or matters(in_one, time, current, _CLOSE)):
+    is_faulty = matters(in_sum, time, current, NOTICEABLE) or matters(in_one, time, current, _CLOSE)
+    # Errors that are a small share of each cycle still add up, until the SOC has drifted.
+    drifts = matters(drift(error), time, current, _CLOSE)
+    if drifts and matters(drift(error * ~wrong), time, current, _CLOSE):
+        wrong = np.abs(error) > counter.resolution
+    if is_prompt and (is_faulty or drifts) and wrong.any():
         flows = flows.where(wrong, *_carrying(counted, counter, time, current))
         # Sparse rows on a taper are no fault of the log.
         tapers = (first * second > 0) & ((counted - first) * (counted - second) < 0)
         tapers &= np.abs(first - second) <= larger / 2
         is_taper = not matters(drift(error * (wrong & ~tapers)), time, current, NOTICEABLE)
-        (columns.note if is_taper and (wrong & tapers).sum() > 2 else columns.warn)(
+        (columns.note if not is_faulty or (is_taper and (wrong & tapers).sum() > 2) else columns.warn)(
             f"held until the next row, the current would be {drift(error * wrong) / AMP_HOUR:.3g} Ah off "
             f"between {columns.spans(rows, np.flatnonzero(wrong))}, so it follows {counter.name} there. "
             "To keep it, use --column counter=none."
         )
+        if (peak := np.abs(flows.between * wrong)).max() > _MOST_ABOVE * np.abs(current).max():
+            columns.warn(
+                f"to follow {counter.name}, {peak.max():.3g} A must flow between "
+                f"{columns.spans(rows, np.argmax(peak, keepdims=True))}, above the "
+                f"{np.abs(current).max():.3g} A that was measured. If the counter leaps, leave it out with "
+                "--column counter=none."
+            )
 
     unseen = np.where((larger == 0) & ~known & ~counter.was_reset, np.nan_to_num(counter.gross), 0.0)
     if unseen.sum() > _MOST_UNSEEN * throughput + 2 * counter.resolution:

@@ -7,6 +7,7 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from spmet_jax.formats.logs import names
+from spmet_jax.quantities import SECONDS
 
 MAX_COLUMNS = 1000
 MAX_PREAMBLE_LINES = 1000
@@ -14,6 +15,7 @@ MAX_PREAMBLE_LINES = 1000
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _MAX_HEADING_LENGTH = 100
 _NUMERIC = re.compile(r"\s*[-+−(]?(?:[.,]|[Cc] ?/ ?)?\d")
+_NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)?\s*")
 _SPACED_FIELD = re.compile(r"[^\s\[(]+(?: ?[\[(][^\])]*[\])]| / \S+)?")
 _COMPLETED = ("ambient", "current", "voltage")  # what a second row of headings can make of a column
 _ELECTRODE = re.compile("anode|cathode|(?:negative|positive|reference) electrode", re.IGNORECASE)
@@ -112,6 +114,8 @@ def _under_headings(head: list[str], number: int, separator: str) -> Layout | No
     start = next((at for at, row in below if _is_first_row(row)), None)
     if start is None:
         return None
+    # A first row with too few numbers is a damaged one, which must not pass for a second row of headings.
+    start = next((at for at, row in below if at < start and _is_damaged_row(row, len(headings))), start)
     under = [row for at, row in below[:2] if at < start]
     if units := next(filter(_is_units, under), None):
         headings = _with_units(headings, units)
@@ -128,6 +132,10 @@ def _is_first_row(row: list[str]) -> bool:
     """A row of units can hold numbers too: 1 is the unit of a fraction."""
     only_ones = all(field.strip() == "1" for field in row if _NUMERIC.match(field))
     return is_data(row) and not (only_ones and sum(map(_is_unit, row)) >= 2)
+
+
+def _is_damaged_row(row: list[str], width: int) -> bool:
+    return len(row) == width and any(map(_NUMBER.fullmatch, row)) and not _is_units(row)
 
 
 def _with_units(headings: list[str], row: list[str]) -> list[str]:
@@ -170,6 +178,8 @@ def _spaced_headings(line: str) -> list[str]:
 
 
 def _is_units(row: list[str]) -> bool:
+    if any(field.strip(" []()").lower() in (*SECONDS, "%") for field in row):  # as in ageing tests
+        return True
     return any(_is_unit(field) or _is_unit(names.split_unit(field)[1]) for field in row)
 
 

@@ -110,6 +110,7 @@ THROUGHPUT_RANK = 1  # a counter that is known to have no sign
 GUESSED_RANK = 4  # a thermometer whose name does not say where it is
 MAGNITUDE_RANK = 5
 STEP_NUMBER = re.compile("step(?:index|no|number|id)?|segment|stage|schritt")
+INDEX = re.compile(r"(?:unnamed|index(?:level)?|rowname)?\d?")
 STATE = re.compile("md|(?:step)?(?:mode|state|status)|command|step(?:type|name)|direction|zustand|modus")
 
 

@@ -78,6 +78,8 @@ def _read(columns: Columns) -> Log | Demand:
     table = columns.table
     if table.sheet.name:
         columns.note(f"The table is {table.sheet.name!r}.")
+    if table.other_sheets:
+        columns.note(f"Not read: {', '.join(repr(name[:60]) for name in table.other_sheets[:12])}.")
     if not table.sheet.typed:
         columns.note(f"Columns are separated by {SEPARATORS[table.separator]}.")
     drive, candidates = _choose_columns(columns)

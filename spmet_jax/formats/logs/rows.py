@@ -22,8 +22,12 @@ def data_rows(
     if has_time[-1] and table.last_row_width <= min(last_position + 1, table.usual_width - 1):
         columns.note(f"Line {table.line_numbers[-1]}, the last, is cut short and is left out.")
         good[-1] = damaged[-1] = False
-    if has_time.any():
-        damaged[np.flatnonzero(has_time)[-1] + 1 :] = False  # totals under the table
+    under = np.arange(len(good)) > np.flatnonzero(has_time).max(initial=-1) if has_time.any() else False
+    untimed, damaged = np.flatnonzero(damaged & under), damaged & ~np.asarray(under)
+    labels = [table.column(required[0][0].position)[int(row)].strip() for row in untimed]
+    if len(set(labels)) < len(labels) or not all(label[:1].isalpha() for label in labels):  # as totals have
+        where = columns.quote(required[0][0], untimed[0])
+        columns.warn(f"{where}; the last {len(untimed)} row(s) have no time, and are left out.")
     if damaged.any():
         row = int(np.argmax(damaged))
         where = columns.quote(required[int(has_time[row])][0], row)
@@ -32,6 +36,7 @@ def data_rows(
         columns.warn(f"{where}; {damaged.sum()} row(s) without a time or a current are left out.")
     if (text := ~(has_time | damaged)).any():
         columns.note(f"{text.sum()} line(s) hold no data, the first being {table.line_numbers[text][0]}.")
+        _warn_of_readings(columns, np.flatnonzero(text & ~has_current), used)
         _refuse_other_headings(
             columns, np.flatnonzero(text[:-1] & (np.cumsum(good[::-1])[::-1][1:] > 0)), used
         )
@@ -45,6 +50,15 @@ def data_rows(
             f"the rows have more fields than the {width} headings, which are taken to name the first."
         )
     return np.flatnonzero(good)
+
+
+def _warn_of_readings(columns: Columns, text_rows: np.ndarray, used: dict[str, Column]) -> None:
+    """A row with neither a time nor a current is still no remark, if it has a voltage."""
+    if "voltage" in used:
+        has_voltage = np.isfinite(columns.optional_numbers(used["voltage"], "voltage")[0][text_rows])
+        if (lost := text_rows[has_voltage]).size:
+            where = columns.quote(used["voltage"], lost[0])
+            columns.warn(f"{where}, but no time or current; {lost.size} such row(s) are left out.")
 
 
 def _refuse_other_headings(columns: Columns, text_rows: np.ndarray, used: dict[str, Column]) -> None:

@@ -5,7 +5,7 @@ import functools
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import dropwhile, islice
 from operator import itemgetter
 from pathlib import Path
 
@@ -38,8 +38,13 @@ class Table:
         self._numbers: dict[tuple[int, str], np.ndarray] = {}  # by column and decimal mark
         self.line_numbers = np.empty(0, int)  # of the rows, from 1
         self.summary_lines: list[int] = []  # which were left out
+        self.other_sheets: list[str] = []  # of the same file, which were not read
         self.last_row_width = 0
         self.usual_width = min(len(row) for row in self.sample[:2] if row)
+
+    def is_continued_by(self, sheet: Sheet) -> bool:
+        """A long export runs on into another sheet, without its headings."""
+        return len(_first_row(sheet, self.separator)) == self.usual_width
 
     def load(self, indices: Sequence[int]) -> None:
         """Read these columns in one pass. Blank rows and summaries are left out; short ones are padded."""
@@ -142,9 +147,15 @@ def choose_table(path: Path, sheets: list[Sheet], recognises: Recognises, sheet:
     """The table whose headings are recognised, or else whatever looks like one."""
     sheets = _chosen(path, sheets, sheet)
     tables = named_tables(path, sheets, recognises)
-    if sheet is not None and len(tables) > 1:
-        joined = "\n".join(table.sheet.text for table in tables)
-        tables = named_tables(path, [tables[0].sheet._replace(name="all", text=joined)], recognises)
+    if sheet is not None and tables and len(sheets) > 1:
+        named = {table.sheet.name: table.sheet for table in tables}
+        later = dropwhile(lambda each: each.name not in named, sheets)
+        parts = [named.get(each.name, each) for each in later]
+        parts = [each for each in parts if each.name in named or tables[0].is_continued_by(each)]
+        if len(parts) > 1:
+            joined = tables[0].sheet._replace(name="all", text="\n".join(each.text for each in parts))
+            tables = named_tables(path, [joined], recognises)
+            sheets = [each for each in sheets if each.name not in {part.name for part in parts}]
     tables = tables or [
         Table(path, each, found) for each in sheets if (found := layout.by_shape(_head(each.text)))
     ]
@@ -159,15 +170,26 @@ def choose_table(path: Path, sheets: list[Sheet], recognises: Recognises, sheet:
     if others:
         message = f"{path} holds several tables; only the longest, {longest.sheet.name!r}, is read. {choose}"
         warnings.warn(message, ModelWarning, stacklevel=2)
+    rest = [each for each in sheets if each.name not in {table.sheet.name for table in tables}]
+    if headless := [each for each in rest if _first_row(each, longest.separator)]:
+        warnings.warn(
+            f"{path}: {_listing(headless)} has rows of numbers without headings, which are not read. Give "
+            "them headings" + ", or join them with --assume sheet=all" * (sheet is None) + ".",
+            ModelWarning,
+            stacklevel=2,
+        )
+    longest.other_sheets = [each.name for each in rest]
     return longest
 
 
 def named_tables(path: Path, sheets: list[Sheet], recognises: Recognises) -> list[Table]:
     """A table for each sheet in which the headings are recognised."""
     tables = []
-    for sheet in map(_unquoted, sheets):
-        if found := layout.by_names(_head(sheet.text), recognises):
-            tables.append(Table(path, sheet, found))
+    for sheet in sheets:
+        for each in _readings(sheet):
+            if found := layout.by_names(_head(each.text), recognises):
+                tables.append(Table(path, each, found))
+                break
     return tables
 
 
@@ -180,14 +202,22 @@ def _chosen(path: Path, sheets: list[Sheet], name: str | None) -> list[Sheet]:
     raise InputError(f"--assume sheet={name} names no sheet of {path}. It has {_listing(sheets)}.")
 
 
-def _unquoted(sheet: Sheet) -> Sheet:
-    """A spreadsheet that took each line for one cell saves each in quotation marks."""
-    lines = [line for line in _head(sheet.text)[:20] if line]
-    if not all(_QUOTED_LINE.fullmatch(line) or (sheet.typed and "\t" not in line) for line in lines):
-        return sheet
-    matched = ((_QUOTED_LINE.fullmatch(line), line) for line in _lines(sheet.text))
-    text = "\n".join(found[1].replace('""', '"') if found else line for found, line in matched)
-    return Sheet(sheet.name, text, typed=False)
+def _readings(sheet: Sheet) -> Iterator[Sheet]:
+    """A spreadsheet that took each line for one cell saves each in quotation marks, if it has a separator."""
+    lines = [line for line in _head(sheet.text) if line]
+    quoted = [bool(_QUOTED_LINE.fullmatch(line)) or (sheet.typed and "\t" not in line) for line in lines]
+    if not all(quoted[:20]):
+        yield sheet
+    if any(quoted):
+        matched = ((_QUOTED_LINE.fullmatch(line), line) for line in _lines(sheet.text))
+        text = "\n".join(found[1].replace('""', '"') if found else line for found, line in matched)
+        yield Sheet(sheet.name, text, typed=False)
+
+
+def _first_row(sheet: Sheet, separator: str) -> list[str]:
+    """Nothing, unless the sheet begins with numbers."""
+    row = layout.split(next((line for line in _head(sheet.text) if line.strip()), ""), separator)
+    return row if layout.is_data(row) else []
 
 
 def _no_table(path: Path, sheets: list[Sheet]) -> InputError:

@@ -1,5 +1,6 @@
 """Real exports. Rows and durations were read off the files, and charges off the cyclers' own counters."""
 
+import numpy as np
 import pytest
 
 from spmet_jax import read_log
@@ -27,9 +28,9 @@ def test_an_export_agrees_with_its_own_counters(shared_data, name):
     rows, seconds, charged, discharged, voltage = EXPECTED[name]
     log = read_log(shared_data / "cycler" / name)
     amp_hours = log.charge_steps / 3600
-    assert len(log.time) == rows
+    assert len(log.time) - log.added_rows == rows
     assert log.duration == pytest.approx(seconds, abs=1e-3)
-    assert log.voltage.max() == pytest.approx(voltage, abs=1e-4)
+    assert np.nanmax(log.voltage) == pytest.approx(voltage, abs=1e-4)
     # Holding each row's current overstates a taper. The 13-row file also moves 0.02 mAh between two rows.
     unseen = 3e-5 if rows == 13 else 0
     assert amp_hours[amp_hours > 0].sum() == pytest.approx(charged, rel=0.01, abs=unseen)
