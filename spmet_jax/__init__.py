@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from spmet_jax.cells.storage import simulate_storage as simulate_storage
     from spmet_jax.cells.uncertain import sample_cell as sample_cell
     from spmet_jax.charging.arrival import Arrival as Arrival
+    from spmet_jax.charging.charge_map import ChargeMap as ChargeMap
     from spmet_jax.charging.fastest import shortest_deadline as shortest_deadline
     from spmet_jax.charging.request import Request as Request
     from spmet_jax.charging.request import Reserve as Reserve
@@ -42,7 +43,6 @@ if TYPE_CHECKING:
     from spmet_jax.life.study import LifeStudy as LifeStudy
     from spmet_jax.maps.check import check_map as check_map
     from spmet_jax.maps.optimise import optimise_map as optimise_map
-    from spmet_jax.maps.table import ChargeMap as ChargeMap
     from spmet_jax.physics.cell import Cell as Cell
     from spmet_jax.physics.cell import Hysteresis as Hysteresis
     from spmet_jax.physics.cell import Material as Material
@@ -82,7 +82,7 @@ _MODULES = {
     "Arrival": "spmet_jax.charging.arrival",
     "Calendar": "spmet_jax.life.calendar",
     "Cell": "spmet_jax.physics.cell",
-    "ChargeMap": "spmet_jax.maps.table",
+    "ChargeMap": "spmet_jax.charging.charge_map",
     "Conditions": "spmet_jax.physics.mechanisms",
     "DFN": "spmet_jax.physics.dfn.model",
     "Damage": "spmet_jax.physics.mechanisms",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spmet_agents.firmware.rendering import plain, render
-from spmet_jax.maps.table import ChargeMap
+from spmet_jax.charging.charge_map import ChargeMap
 
 
 def map_header(table: ChargeMap, cell: str, verdict: str) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spmet_jax.maps.table import ChargeMap
+from spmet_jax.charging.charge_map import ChargeMap
 from spmet_jax.units import ZERO_CELSIUS
 from spmet_scripts.figures import plotting
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from spmet_jax.charging.charge_map import ChargeMap
 from spmet_jax.charging.limits import broken
 from spmet_jax.maps.check import MapCheck, is_uncertain
 from spmet_jax.maps.review import Band
-from spmet_jax.maps.table import ChargeMap
 from spmet_jax.physics.cell import Cell
 from spmet_jax.planning.verification import TOLERANCES
 from spmet_jax.units import ZERO_CELSIUS

@@ -5,11 +5,11 @@ import warnings
 
 import numpy as np
 
+from spmet_jax.charging.charge_map import ChargeMap
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats import check_ups
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.formats.check_ups import SHARE, Heading
-from spmet_jax.maps.table import ChargeMap
 from spmet_jax.units import ZERO_CELSIUS
 
 _HEADINGS = {

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spmet_jax.charging.charge_map import ChargeMap
 from spmet_jax.charging.limits import Margins, broken
 from spmet_jax.maps.cases import AIR_BELOW_LIMIT, draw_cases, typical_cases
 from spmet_jax.maps.loop import try_out
-from spmet_jax.maps.table import ChargeMap
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.models import with_model
 from spmet_jax.planning.cell_setup import with_limits

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from spmet_jax.charging.charge_map import ChargeMap, shares
 from spmet_jax.charging.limits import Margins, scaled, step_margins
 from spmet_jax.charging.request import STEP
 from spmet_jax.control.sensors import Instruments, draw_noise, measure
 from spmet_jax.maps.cases import ACCURACY, FULL, Case
-from spmet_jax.maps.table import ChargeMap, shares
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.equilibrium import equilibrium

@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from spmet_jax.charging.charge_map import ChargeMap
 from spmet_jax.charging.limits import step_margins
 from spmet_jax.errors import InputError
 from spmet_jax.maps.cases import ACCURACY, AIR_BELOW_LIMIT, FULL, LEAST_HEALTH, Case, draw_cases
 from spmet_jax.maps.check import DFN_CASES, as_judge, is_uncertain
 from spmet_jax.maps.loop import USUAL_TARGET, excess, smooth_charge, try_out
-from spmet_jax.maps.table import ChargeMap
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.equilibrium import equilibrium
 from spmet_jax.physics.reading import observe
