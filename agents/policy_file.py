@@ -2,6 +2,7 @@
 
 import io
 import json
+import lzma
 import os
 import zipfile
 import zlib
@@ -85,6 +86,20 @@ def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
     write_bytes(path, archive.getvalue())
 
 
+# zipfile raises RuntimeError for a flag that asks for a password or for a method that it lacks.
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    KeyError,
+    TypeError,
+    ValueError,
+)
+
+
 def read_policy(path: Path, model: Model | None = None, body: Body | None = None) -> Policy:
     try:
         with zipfile.ZipFile(path) as archive:
@@ -97,8 +112,8 @@ def read_policy(path: Path, model: Model | None = None, body: Body | None = None
         lacks_actor = about.get("hidden", ()) is None and body is None
         if about["format_version"] <= FORMAT_VERSION and model is not None and not lacks_actor:
             return _assemble(about, arrays, path, model, body)
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError) as error:
-        reason = f"it has no {error}" if isinstance(error, KeyError) else str(error).splitlines()[0]
+    except _DAMAGE as error:
+        reason = f"it has no {error}" if isinstance(error, KeyError) else str(error).partition("\n")[0]
         if body is not None:
             raise InputError(
                 f"{path} does not fit that actor: {reason}. Give the one that it was trained with."

@@ -21,6 +21,7 @@ from rich.table import Table
 from rich.text import Text
 
 from spmet_jax.errors import ModelWarning
+from spmet_scripts.runtime import mend_cache
 
 EXIT_BAD_INPUT = 2
 EXIT_LIMITS = 3
@@ -129,7 +130,8 @@ def plain_warnings() -> Iterator[None]:
 
         def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
             if not issubclass(category, ModelWarning):
-                show_others(message, category, *where, **more)
+                if not mend_cache(str(message)):
+                    show_others(message, category, *where, **more)
             elif str(message) not in _warnings_shown:
                 _warnings_shown.append(str(message))
                 note(f"warning: {message}")

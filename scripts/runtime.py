@@ -1,10 +1,12 @@
 """How the commands set JAX up. The library itself changes no global setting."""
 
 import atexit
+import contextlib
 import ctypes
 import gc
 import os
 import platform
+import re
 from pathlib import Path
 
 import platformdirs
@@ -39,6 +41,24 @@ def configure() -> None:
     for name, value in settings.items():
         if name.upper() not in os.environ:
             jax.config.update(name, value)
+
+
+def mend_cache(warning: str) -> bool:
+    """Whether JAX is warning of its cache. If so, the entries at fault are deleted, to be written anew."""
+    found = re.match(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'", warning)
+    if not found:
+        return False
+    import jax
+
+    folder = Path(jax.config.values["jax_compilation_cache_dir"])
+    with contextlib.suppress(OSError):
+        for entry in folder.glob("*-cache"):
+            stamp = entry.with_name(entry.name.removesuffix("cache") + "atime")
+            # One entry without its time of use stops every later write.
+            if entry.name.startswith(f"{found[2]}-") or (found[1] == "writing" and not stamp.exists()):
+                entry.unlink(missing_ok=True)
+                stamp.unlink(missing_ok=True)
+    return True
 
 
 def _return_freed_memory() -> None:

@@ -218,10 +218,10 @@ def _view(result: dict[str, Any]) -> Any:
         {
             "Duration": format_duration(result["duration_s"]),
             "Health": text("{:.0%}", "health") if result["health"] < 1 else None,
-            "Ambient": text("{:.1f} °C", "ambient_temperature_c"),
+            "Ambient": text("{:z.1f} °C", "ambient_temperature_c"),
             "State of charge": f"{result['start_soc']:.1%} to {result['final_soc']:.1%}",
             "Voltage": f"{result['min_voltage_v']:.3f} to {result['max_voltage_v']:.3f} V",
-            "Hottest core": text("{:.1f} °C", "max_core_temperature_c"),
+            "Hottest core": text("{:z.1f} °C", "max_core_temperature_c"),
             "Lowest anode potential": text("{:.0f} mV, at the separator", "min_anode_potential_mv"),
             "Lithium lost to SEI": text("{:.3g} mAh", "sei_loss_mah"),
             "Voltage error": text("{:.1f} mV RMS" + covered, "voltage_rmse_mv"),

@@ -81,7 +81,7 @@ def run(job: Job, out: Path | None, plot: Path | None, files: Files, as_json: bo
     unmet = f"The experiment ended at {format_duration(float(found.time[-1]))}{stage}: {cause}."
     written = " and ".join(str(each) for each in (out, plot) if each)
     heading = (
-        f"{Path(job.cell).name} from {float(state.soc):z.0%} at {result['ambient_temperature_c']:.0f} °C"
+        f"{Path(job.cell).name} from {float(state.soc):z.0%} at {result['ambient_temperature_c']:z.0f} °C"
     )
     output.report(
         result,

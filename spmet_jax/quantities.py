@@ -117,7 +117,7 @@ def parse_temperature(text: object, name: str = "temperature") -> float:
         raise typed.unit_error(unit)
     low, high = TEMPERATURE_RANGE
     if not low <= kelvin <= high:
-        raise typed.error(f"is outside {low - ZERO_CELSIUS:.0f} to {high - ZERO_CELSIUS:.0f} °C")
+        raise typed.error(f"is outside {low - ZERO_CELSIUS:z.0f} to {high - ZERO_CELSIUS:z.0f} °C")
     return kelvin
 
 
@@ -138,6 +138,11 @@ def parse_potential(text: object, name: str = "voltage") -> float:
     """Volts, of either sign, from `4.2V` or `12mV`. Zero needs no unit."""
     typed = _Typed(text, name, "Give it in V or mV, such as 4.2V or 12mV.")
     return 0.0 if typed.split() == (0, "") else typed.scaled(_VOLTS)
+
+
+def format_celsius(celsius: float) -> str:
+    """To a tenth of a degree, which also hides the rounding of a float32 in kelvin."""
+    return f"{round(celsius, 1):zg} °C"
 
 
 def format_duration(seconds: float) -> str:

@@ -152,7 +152,8 @@ def _finish_one(
     policy: Policy, bench: Bench, scenario: Scenario, rig: Rig
 ) -> tuple[jax.Array, jax.Array, Estimate | None, jax.Array]:
     charger, request, own = policy.charger, scenario.request, rig.memory.charger
-    price = bench.cost.prices(scenario.cell(policy.cell), scenario.state, request.deadline).lithium
+    priced = policy.charger.task.priced_deadline(request.deadline)
+    price = bench.cost.prices(scenario.cell(policy.cell), scenario.state, priced).lithium
     cost = bench.cost.final(bench.cost.so_far(rig.state, price, rig.cost), rig.state.soc, request.target_soc)
     return cost, charger.fault(own), charger.estimate(own), charger.notice(own)
 

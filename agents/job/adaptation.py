@@ -9,12 +9,11 @@ from typing import Any
 
 from spmet_agents.config import Config, read_changes
 from spmet_agents.job import cluster, logged_charges
-from spmet_agents.job.run_folder import RECORD_FILE, Run, open_run
+from spmet_agents.job.run_folder import RECORD_FILE, Run, check_folder, open_run
 from spmet_agents.job.training import train
 from spmet_agents.policy_file import load_policy
 from spmet_agents.presets import learned_defaults, merged, preset_values
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.atomic import check_writable
 from spmet_jax.formats.bpx import save_cell
 from spmet_jax.formats.logs import Log
 from spmet_jax.physics.models import model_name
@@ -55,7 +54,7 @@ def adapt(
     config = config or adaptation_config(source)
     rated = load_policy(source, config.model).cell
     check_apart(source, folder)
-    check_writable(Path(folder) / RECORD_FILE)
+    check_folder(Path(folder), must_continue=True)
     logged_charges.check_charges(rated, logs)
     say(f"Fitting {rated.provenance.name} to the logs.")
     cell = logged_charges.cell_of_charges(rated, logs, say)

@@ -64,6 +64,7 @@ def cell_of_charges(rated: Cell, logs: Sequence[Log], say: Callable[[str], None]
     cautious = fit(
         with_values(rated, slow, final=True), logs, parameters=["contact_resistance"], bounds=others, aim=None
     )
+    _check_fit(rated, cautious)
     before = max(_error(each.before) for each in best.comparisons)
     after = max(_error(each.after) for each in cautious.comparisons)
     say(f"The worst log was missed by {1e3 * before:.1f} mV RMS, and now by {1e3 * after:.1f}.")

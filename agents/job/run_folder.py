@@ -87,16 +87,24 @@ def is_finished(run: Run) -> bool:
     return all((folder / POLICY_FILE).is_file() for folder in (run.path, *run.folders))
 
 
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Keep other jobs out of the folder. The system frees the lock however the process ends."""
+def check_folder(path: Path, *, must_continue: bool = False) -> None:
+    """Refuse a place that cannot hold a run and, if asked, a run that continued from no policy."""
     if re.fullmatch(r"\w{2,}:", "".join(path.parts[:1])):
         raise InputError(f"{path.parts[0]}// names a bucket. Choose a folder, or mount the bucket as one.")
     check_writable(path / RECORD_FILE)
+    if not (path / RECORD_FILE).exists():
+        if strays := _strays(path):
+            raise InputError(f"{path} is not a run, and holds {strays[0]}. Name a new or empty folder.")
+    elif must_continue and _read_record(path)[0].started_from is None:
+        raise InputError(f"{path} holds a run with other settings. Name another folder with --out.")
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other jobs out of the folder. The system frees the lock however the process ends."""
+    check_folder(path)
     is_new = not path.exists()
     lock = filelock.FileLock(path / _LOCK_FILE, blocking=False)
-    if not (path / RECORD_FILE).exists() and (strays := _strays(path)):
-        raise InputError(f"{path} is not a run, and holds {strays[0]}. Name a new or empty folder.")
     try:
         path.mkdir(parents=True, exist_ok=True)
         lock.acquire()

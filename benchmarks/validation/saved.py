@@ -51,7 +51,7 @@ def saved_errors(cell: sj.Cell) -> tuple[float, float, str]:
     whole = voltages(parameter_values(cell, sj.equilibrium(cell, soc=0.5)), _WHOLE | composite, cell)
     named, plain = (
         max(1e3 * rms(run[np.isfinite(run)]) for run in voltages(values, options, cell) - whole)
-        for options in (pybamm_options(cell), composite)
+        for options in (pybamm_options(cell) | {"thermal": "isothermal"}, composite)
     )
     return named, plain, said
 

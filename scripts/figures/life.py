@@ -41,12 +41,12 @@ def save_life(
             losses.set(title=f"Lithium lost by day {days:,}", xlabel="mAh")
             if stays is not None:
                 _against_missed(last[0], lives, stays)
-        handles: dict[str, Any] = {}
-        for panel in (axes[0, 0], *axes[:, 2]):
-            handles |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
-        figure.legend(
-            list(handles.values()), list(handles), loc="outside upper center", ncols=min(len(handles), 7)
-        )
+        legends: dict[Any, Any] = {"outside upper center": axes[:1, 0], "outside lower center": axes[:, 2]}
+        for place, panels in legends.items():
+            handles: dict[str, Any] = {}
+            for panel in panels:
+                handles |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
+            figure.legend(list(handles.values()), list(handles), loc=place, ncols=min(len(handles), 9))
         plotting.save(figure, path)
 
 

@@ -16,7 +16,7 @@ from spmet_jax.planning.cell_setup import Setup
 from spmet_jax.planning.charge import Charge
 from spmet_jax.planning.planner import Plan
 from spmet_jax.planning.verification import JUDGES, Verdict
-from spmet_jax.quantities import format_duration
+from spmet_jax.quantities import format_celsius, format_duration
 from spmet_jax.units import AMP_HOUR, MILLIAMP_HOUR, ZERO_CELSIUS
 from spmet_scripts import cold, output
 from spmet_scripts.figures.plotting import LABELS
@@ -190,14 +190,14 @@ def title(asked: Summary) -> str:
     robust = ", robust" if asked.get("robust") else ""
     ride, reserve, warmth = asked["ride"], asked["reserve"], asked["start_temperature_c"]
     more = [
-        abs(warmth - asked["ambient_temperature_c"]) > 0.05 and f"plugged in at {warmth:.3g} °C",
+        abs(warmth - asked["ambient_temperature_c"]) > 0.05 and f"plugged in at {format_celsius(warmth)}",
         ride and f"after {ride['discharge_a']:.3g} A for {format_duration(ride['duration_s'])}",
         reserve and f"at least {reserve['soc']:.1%} by {format_duration(reserve['by_s'])}",
     ]
     return (
         f"{asked['cell']}{' (DFN)' * (asked['model'] == 'dfn')}{worn}{robust}, "
         f"{asked['start_soc']:.1%} to {asked['target_soc']:.1%} "
-        f"in {format_duration(asked['deadline_s'])} at {asked['ambient_temperature_c']:.3g} °C"
+        f"in {format_duration(asked['deadline_s'])} at {format_celsius(asked['ambient_temperature_c'])}"
         + f"; {', '.join(filter(None, more))}"
         * any(more)
     )

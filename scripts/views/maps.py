@@ -69,7 +69,7 @@ def views(result: Summary) -> list[Any]:
     extremes = {
         "Least anode potential": f"{result['min_anode_potential_mv']:.1f} mV",
         "Highest voltage": f"{result['max_voltage_v']:.3f} V",
-        "Hottest core": f"{result['max_core_temperature_c']:.1f} °C",
+        "Hottest core": f"{result['max_core_temperature_c']:z.1f} °C",
     }
     title = f"Minutes from 10 to 80% for a typical {result['cell']}"
     return [

@@ -12,7 +12,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.damage import resting_conditions
 from spmet_jax.physics.equilibrium import capacity, equilibrium
-from spmet_jax.physics.mechanisms import Fatigue, ReactionLimitedSEI
+from spmet_jax.physics.mechanisms import Fatigue, ReactionLimitedSEI, SolventDiffusionSEI
 from spmet_jax.physics.pores import clogged, pore_volume
 
 PRICED_HEALTHS = (1.0, 0.99, 0.97, 0.94, 0.9, 0.85, 0.805)
@@ -142,7 +142,10 @@ def pores_filled_by(cell: Cell, film: Scalar) -> Scalar | None:
 @jax.jit
 def _ageing(cell: Cell, fade: Scalar, draws: jax.Array) -> Ageing:
     film = 0.0
-    if isinstance(sei := cell.mechanisms.get("sei"), ReactionLimitedSEI):
+    laws = sorted(cell.mechanisms.items(), key=lambda named: named[0] != "sei")
+    if sei := next(
+        (law for _, law in laws if isinstance(law, ReactionLimitedSEI | SolventDiffusionSEI)), None
+    ):
         molecules = fade * cell.nominal_capacity / (FARADAY * sei.lithium_per_molecule)
         film = molecules * sei.molar_volume / cell.anode.surface_area(cell.area)  # type: ignore[assignment]
     film = film * (0.2 + 0.1 * draws[0])  # type: ignore[assignment]

@@ -166,7 +166,7 @@ class Environment:
         )
         own = charger.replan(charger.correct(rig.memory.charger))
         rig = rig._replace(memory=rig.memory._replace(charger=own))
-        prices = bench.cost.prices(cell, state, self.horizon * aim.interval)
+        prices = bench.cost.prices(cell, state, self.task.priced_deadline(scenario.request.deadline))
         hidden = scenario.ageing, scenario.variation, scenario.disturbances
         return EnvState(aim, jnp.int32(0), self._moment(cell, rig, prices), rig, *hidden, prices, noise_key)
 
@@ -257,6 +257,7 @@ class Environment:
 
 def weighing_every_loss(cell: Cell, task: Task) -> Task:
     """The task with the weights that this cell calls for. It warns of a mechanism that goes uncounted."""
+    task = task.completed_by(cell)
     if cell.prices_material:  # then the sum is the capacity that it loses, so nothing is left out unasked
         weights = default_weights(cell) | task.reward.mechanisms
         task = task.model_copy(update={"reward": task.reward.model_copy(update={"mechanisms": weights})})

@@ -1,6 +1,7 @@
 """The charging problem that a policy is trained for."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -15,6 +16,7 @@ from spmet_jax import quantities
 from spmet_jax.charging.request import MAX_DEADLINE, STEP
 from spmet_jax.control.tuning import Tuning
 from spmet_jax.physics.cell import Cell
+from spmet_jax.physics.constants import Scalar
 from spmet_jax.settings import Fraction, Potential, Settings, Temperature, typed, written
 
 
@@ -193,11 +195,13 @@ class Task(Settings):
     safety_filter: bool = True
     """Whether the trained policy has one. Under `estimated`, our learners train without it."""
     plating_potential: Literal["face", "average"] = "face"
-    """The anode potential that must keep the margin: at the separator, or the average."""
+    """The potential that keeps the margin: at the separator, or the anode's average. Unset, the cell's."""
     plating_margin: Potential | None = None
     """The least anode potential, such as `"12mV"`, in place of the cell's."""
     electrolyte_potential: Literal["averages", "collectors"] = "averages"
-    """Between the electrodes' averages, as in PyBaMM, or the collectors, as in the paper."""
+    """Between the electrodes' averages, as in PyBaMM, or the collectors, as in the paper. Unset, the
+    cell's own.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -215,11 +219,26 @@ class Task(Settings):
     def is_handed_soc(self) -> bool:
         return self.interface != "estimated"
 
+    def priced_deadline(self, deadline: Scalar) -> Scalar:
+        """The time that sets the price of ageing. At a fixed interval, hindsight needs a single price."""
+        if (interval := self.decision_interval) is None:
+            return deadline
+        return math.ceil(self.ranges.deadline[1] / interval) * interval
+
+    def completed_by(self, cell: Cell) -> Self:
+        """The task with the cell's own choice in each setting of the physics that was left unset."""
+        own = {
+            "plating_potential": "face" if cell.limits.plating_at_face else "average",
+            "electrolyte_potential": "collectors" if cell.equations.collector_drop else "averages",
+        }
+        return self.model_copy(update={key: own[key] for key in own.keys() - self.model_fields_set})
+
     def applied_to(self, cell: Cell) -> Cell:
         """The cell with this task's plating criterion and form of the electrolyte potential."""
-        limits = dataclasses.replace(cell.limits, plating_at_face=self.plating_potential == "face")
-        if self.plating_margin is not None:
-            limits = dataclasses.replace(limits, plating_margin=self.plating_margin)
-        printed = self.electrolyte_potential == "collectors"
+        task = self.completed_by(cell)
+        limits = dataclasses.replace(cell.limits, plating_at_face=task.plating_potential == "face")
+        if task.plating_margin is not None:
+            limits = dataclasses.replace(limits, plating_margin=task.plating_margin)
+        printed = task.electrolyte_potential == "collectors"
         equations = dataclasses.replace(cell.equations, collector_drop=printed)
         return dataclasses.replace(cell, limits=limits, equations=equations)

@@ -7,7 +7,8 @@ import numpy as np
 
 from spmet_jax.units import MILLIAMP_HOUR
 
-_FILLS = ("#333333", "#777777", "#AAAAAA", "#D5D5D5", "#56B4E9", "#F0E442", "#8C6D31", "#9E9AC8", "#74C476")
+# None of these is the colour of a method.
+_FILLS = ("#555555", "#999999", "#CCCCCC", "#882255", "#F0E442", "#FFB3A7", "#004D40", "#C7E9C0", "#DDCC99")
 _DASHED = ("cccv", "policy")  # they often lie on top of CC and of wait-then-CC
 
 

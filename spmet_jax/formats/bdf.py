@@ -57,6 +57,10 @@ def write_bdf(path: str | os.PathLike[str], columns: Mapping[str, ArrayLike]) ->
 
     A single number fills its column, and NaN leaves a field empty.
     """
+    write_text(path, bdf_text(columns))
+
+
+def bdf_text(columns: Mapping[str, ArrayLike]) -> str:
     labels = [label for label in _LEADING if label in columns]
     labels += [label for label in columns if label not in _LEADING]
     table = np.column_stack(np.broadcast_arrays(*(np.asarray(columns[label], float) for label in labels)))
@@ -65,4 +69,4 @@ def write_bdf(path: str | os.PathLike[str], columns: Mapping[str, ArrayLike]) ->
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow(labels)
     rows = "".join(row_format % tuple(row) for row in (table + 0.0).tolist())  # + 0.0 turns -0 into 0
-    write_text(path, header.getvalue() + rows.replace("nan", ""))
+    return header.getvalue() + rows.replace("nan", "")

@@ -8,12 +8,12 @@ import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.atomic import is_same_file, shortened
+from spmet_jax.formats.atomic import is_same_file, shortened, write_together
 from spmet_jax.formats.backup import backed_up
 from spmet_jax.formats.plan_record import Record, peek_record
 from spmet_jax.formats.text import read_json
@@ -27,24 +27,26 @@ _STEM_LETTERS, _STEM_BYTES = 100, 230
 _LABEL_LETTERS = 70  # a log's headings are read to 100
 
 
-def save_beside(plan: Path, cell: "Cell", reserved: Collection[Path] = ()) -> tuple[str, str]:
-    """Save the cell as NAME.cell.json, and return the label and the fingerprint by which the plan knows it.
+def save_with_cell(
+    plan: Path, text_of: Callable[[str, str], str], cell: "Cell", reserved: Collection[Path] = ()
+) -> None:
+    """Write a plan, and its cell as NAME.cell.json. Neither file is replaced unless both can be.
 
+    `text_of` gives the plan's text, from the label and the fingerprint by which it knows the cell.
     A name that is `reserved`, or that another plan relies on, gives way to NAME-2.cell.json. Only the cell of
     the plan that is being replaced is overwritten without a backup.
     """
-    from spmet_jax.formats.bpx import save_cell
+    from spmet_jax.formats.bpx.writer import saved_document
 
     names = (_name_for(plan, number) for number in itertools.count(1))
     file = next(name for name in names if _is_free(name, plan, reserved))
-    backup = contextlib.nullcontext() if _belongs_to(file, plan) else backed_up(file, reserved)
-    # Saving warns of what PyBaMM would miss in the file, but a plan's cell is for us to read.
-    with backup, warnings.catch_warnings(action="ignore", category=ModelWarning):
-        save_cell(cell, file)
+    saved = json.dumps(saved_document(cell), indent=2) + "\n"
+    texts = {file: saved, plan: text_of(_label(file.name), _fingerprint_of(json.loads(saved)))}
+    with contextlib.nullcontext() if _belongs_to(file, plan) else backed_up(file, reserved):
+        write_together({path: text.encode(errors="replace") for path, text in texts.items()})
     if file != _name_for(plan):
         message = f"{_name_for(plan)} is in use and is left as it is. The plan's cell is saved as {file}."
         warnings.warn(message, ModelWarning, stacklevel=2)
-    return _label(file.name), fingerprint(file)
 
 
 def recorded_source(plan: Path, record: Record) -> str | Path:
@@ -80,7 +82,11 @@ def find_beside(plan: Path, record: Record) -> Path | None:
 
 def fingerprint(file: Path) -> str:
     """Of a cell's values, whatever the file's encoding, layout, order of keys, title and descriptions."""
-    values = _values(read_json(file) | {"Header": None})
+    return _fingerprint_of(read_json(file))
+
+
+def _fingerprint_of(document: dict[str, Any]) -> str:
+    values = _values(document | {"Header": None})
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 

@@ -20,9 +20,10 @@ from spmet_jax.charging.arrival import Arrival
 from spmet_jax.charging.request import MAX_DEADLINE, Request, Reserve, subdivided
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats import bdf
+from spmet_jax.formats.atomic import write_text
 from spmet_jax.formats.cell_sources import load_cell
 from spmet_jax.formats.logs import Log
-from spmet_jax.formats.plan_cell import recorded_source, save_beside
+from spmet_jax.formats.plan_cell import recorded_source, save_with_cell
 from spmet_jax.formats.plan_record import Record, labelled, read_record, record_columns
 from spmet_jax.life.prices import without_prices
 from spmet_jax.measured.beginning import find_beginning
@@ -127,9 +128,16 @@ def write_plan(
         **({} if setup.fresh.model == SPMe() else {_MODEL.format(type(setup.fresh.model).__name__): 1}),
         **({_ROBUST: robust_cells} if robust_cells else {}),
         **newer,
-        **record_columns(time, 3 if newer else 2, *_name_or_save(setup.fresh, Path(path), reserved)),
     }
-    bdf.write_bdf(path, columns)
+
+    def text_of(label: str, fingerprint: str | None = None) -> str:
+        return bdf.bdf_text(columns | record_columns(time, 3 if newer else 2, label, fingerprint))
+
+    name = setup.fresh.provenance.name
+    if name in ("lgm50", "lco") and _same_but_for_limits(setup.fresh, load_cell(name, setup.fresh.model)):
+        write_text(path, text_of(name))
+    else:
+        save_with_cell(Path(path), text_of, setup.fresh, reserved)
 
 
 def read_plan(
@@ -261,13 +269,6 @@ def _warn_if_off_target(log: Log, gained: float) -> None:
             ModelWarning,
             stacklevel=3,
         )
-
-
-def _name_or_save(cell: Cell, plan: Path, reserved: Collection[Path]) -> tuple[str, str | None]:
-    name = cell.provenance.name
-    if name in ("lgm50", "lco") and _same_but_for_limits(cell, load_cell(name, cell.model)):
-        return name, None
-    return save_beside(plan, cell, reserved)
 
 
 def _same_but_for_limits(cell: Cell, other: Cell) -> bool:

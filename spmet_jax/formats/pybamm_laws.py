@@ -27,7 +27,7 @@ class Laws(Values):
     def by_stoichiometry(self, key: str) -> Any:
         return self.curve(lambda x, _: self.symbol(key, x), STOICHIOMETRIES)
 
-    def hysteresis(self, phase: str, side: str) -> dict[str, Any]:
+    def hysteresis(self, place: str, phase: str, side: str) -> dict[str, Any]:
         ways = ("lithiation", "delithiation")
         keys = dict(
             zip(fields.BRANCHES, (f"{phase}{side} electrode {way} OCP [V]" for way in ways), strict=True)
@@ -38,10 +38,12 @@ class Laws(Values):
             self.evaluate(self.of(key), _NEAR / 2, self.reference) for key in decays if key in self.values
         ]
         if section and rates:
-            section[fields.DECAY_RATE.key] = rate = float(np.mean(rates))
-            self.compare(
-                f"the {side.lower()} electrode's hysteresis decay rate", _error(rate, np.array(rates))
-            )
+            means = np.mean(rates, axis=1)
+            section[fields.DECAY_RATE.key] = float(means[0])
+            if means[-1] != means[0]:
+                self.ours[fields.DELITHIATION_DECAY[place].key] = float(means[-1])
+            error = max(map(_error, means, rates))
+            self.compare(f"the {side.lower()} electrode's hysteresis decay rate", error)
         return section
 
     def kinetics(self, which: str, name: str, salt: float, most: float) -> dict[str, Any]:

@@ -92,6 +92,7 @@ class _Translator(Laws):
                 "Initial conditions": {
                     fields.SALT.key: salt,
                     fields.INITIAL_TEMPERATURE.key: self.temperature(fields.INITIAL_TEMPERATURE.key),
+                    **{key: self.branches(side, sections) for side, key in fields.INITIAL_BRANCH.items()},
                 },
                 "Thermal environment": {
                     fields.AMBIENT_TEMPERATURE.key: self.temperature(fields.AMBIENT_TEMPERATURE.key),
@@ -99,6 +100,15 @@ class _Translator(Laws):
                 },
             },
         }
+
+    def branches(self, side: str, sections: dict[str, Any]) -> Any:
+        """The initial hysteresis state of the electrode's material, or of each in a blend."""
+        name = fields.ELECTRODES[side]
+        found = {
+            phase: self.optional(f"{phase and phase + ': '}Initial hysteresis state in {name.lower()}") or 0.0
+            for phase in sections[name][fields.PARTICLE]
+        }
+        return found if len(found) > 1 else found[""]
 
     def temperature(self, key: str) -> float | None:
         """None where it varies with place or time, as it is no part of the cell."""
@@ -156,7 +166,7 @@ class _Translator(Laws):
         self.compare(f"the change of {key!r} with temperature", self.arrhenius_error(self.of(key), 0.5))
         return (
             self.kinetics(place, phase + name, salt, most)
-            | self.hysteresis(phase, side)
+            | self.hysteresis(place, phase, side)
             | {
                 "Particle radius [m]": radius,
                 "Maximum concentration [mol.m-3]": most,

@@ -36,7 +36,7 @@ class Cycle(NamedTuple):
     @property
     def description(self) -> str:
         return (
-            f"{100 * self.soc_low:.4g}–{100 * self.soc_high:.4g}%, {self.temperature - ZERO_CELSIUS:.0f} °C"
+            f"{100 * self.soc_low:.4g}–{100 * self.soc_high:.4g}%, {self.temperature - ZERO_CELSIUS:z.0f} °C"
         )
 
 

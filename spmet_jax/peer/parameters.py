@@ -177,6 +177,8 @@ def _hysteresis(material: Material, side: str) -> dict[str, Any]:
     for way, sign in (("lithiation", -1), ("delithiation", 1)):
         values[f"{side} electrode {way} OCP [V]"] = branch(sign)
         values[f"{side} particle {way} hysteresis decay rate"] = hysteresis.decay_rate
+    if hysteresis.delithiation_decay_rate is not None:
+        values[f"{side} particle delithiation hysteresis decay rate"] = hysteresis.delithiation_decay_rate
     return values
 
 

@@ -80,6 +80,7 @@ class Provenance:
         damage_prices: From `with_prices`: for each kind of damage, the share of the nominal capacity in lost
             lithium that shortens life as much as a unit of it does, at each age in the row "capacity".
         run_in_by_age: From the same life: by its path, how far each `Fatigue` has run in at those ages.
+        initial_history: The `history` that its file's initial hysteresis states stand for.
     """
 
     name: str = ""
@@ -95,3 +96,4 @@ class Provenance:
     cycled_temperature_range: tuple[float, float] | None = None
     damage_prices: tuple[tuple[str, tuple[float, ...]], ...] = ()
     run_in_by_age: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    initial_history: float = 0.0

@@ -142,7 +142,7 @@ class Composite(NamedTuple):
             slope = jax.jvp(lambda x, i=index, h=branch: self._ocp(i, x, h), (x,), (jnp.ones_like(x),))[1]
             yielding = jnp.maximum(-slope, 0.0) * self._response(index, dt)
             if (hysteresis := self.electrode.materials[index].hysteresis) is not None:
-                reach = hysteresis.decay_rate * dt / self.inventories[index].capacity
+                reach = hysteresis.decay_under(taken) * dt / self.inventories[index].capacity
                 yielding += jnp.abs(hysteresis.at(x)) * reach / (1 + reach * jnp.abs(taken)) ** 2
             kinetic = self._kinetic_voltage / jnp.hypot(self._exchange(index, x), taken)
             without, within = without + 1 / kinetic, within + 1 / (kinetic + yielding)
@@ -189,7 +189,7 @@ class Composite(NamedTuple):
         hysteresis, branch = self.electrode.materials[index].hysteresis, self.particles.branches[index]
         assert hysteresis is not None
         assert branch is not None
-        speed = hysteresis.decay_rate / 2 * (taken / self.inventories[index].capacity)
+        speed = hysteresis.decay_under(taken) / 2 * (taken / self.inventories[index].capacity)
         rate = -(speed + jnp.abs(speed) * branch)
         return rate if dt is None else rate * mean_of_decay(jnp.abs(speed) * dt)
 

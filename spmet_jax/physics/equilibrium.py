@@ -27,7 +27,7 @@ def equilibrium(
     soc: Scalar | None = None,
     voltage: Scalar | None = None,
     temperature: Scalar = ROOM_TEMPERATURE,
-    history: Scalar = 0.0,
+    history: Scalar | None = None,
 ) -> State:
     """The cell after a long rest, at either an SOC or a voltage. For many cells, wrap it in `jax.vmap`.
 
@@ -37,7 +37,8 @@ def equilibrium(
             are found anew for a cell that has lost lithium or active material.
         voltage: In V, at most 0.1 V outside the cell's range.
         temperature: Of the cell and its surroundings, from 200 to 450 K.
-        history: For a cell with hysteresis: 1 after a charge, −1 after a discharge, and 0 midway.
+        history: For a cell with hysteresis: 1 after a charge, −1 after a discharge, and 0 midway. By default,
+            what the cell's file says, or else 0.
 
     Returns:
         A `State` at time zero.
@@ -48,6 +49,7 @@ def equilibrium(
         3.77 V
     """
     check_rest(cell, soc, voltage, temperature)
+    history = cell.provenance.initial_history if history is None else history
     _check("history", history, -1, 1, "as 1 after a charge, or −1 after a discharge")
     return _equilibrium(cell, soc, voltage, temperature, history if cell.has_hysteresis else None)
 

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Annotated
 
 import equinox as eqx
+import jax.numpy as jnp
 
 from spmet_jax.errors import InputError
 from spmet_jax.physics.cell_settings import Equations, Limits, Mesh, Provenance
@@ -34,14 +35,22 @@ class Hysteresis(eqx.Module):
         half_gap: That distance in V, as a curve of stoichiometry.
         decay_rate: γ. A branch is approached as exp(−γ Δx / 2), where x is the stoichiometry.
         scale: A factor on the gap, for gradients and fits to reach.
+        delithiation_decay_rate: γ while the material gives up lithium, if that differs; or None.
     """
 
     half_gap: Curve
     decay_rate: Annotated[Scalar, Quantity(factor=10.0)]
     scale: Annotated[Scalar, Quantity(span=(0.0, 2.0))] = 1.0
+    delithiation_decay_rate: Annotated[Scalar | None, Quantity(factor=10.0)] = None
 
     def at(self, stoichiometry: Scalar) -> Scalar:
         return self.scale * self.half_gap(stoichiometry)
+
+    def decay_under(self, current: Scalar) -> Scalar:
+        """γ under a current that is positive while the material takes in lithium."""
+        if self.delithiation_decay_rate is None:
+            return self.decay_rate
+        return jnp.where(current < 0, self.delithiation_decay_rate, self.decay_rate)
 
 
 class Material(eqx.Module):

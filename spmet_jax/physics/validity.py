@@ -38,7 +38,7 @@ def warn_if_unreliable(cell: Cell, reading: Reading) -> None:
         np.ravel(values)[first] for values in (reading.time, reading.current, reading.core_temperature)
     )
     rate = abs(current) * AMP_HOUR / np.mean(np.asarray(cell.nominal_capacity))
-    _warn(f"At {time:.0f} s, {rate:.1f}C at {temperature - ZERO_CELSIUS:.0f} °C is", spread.max())
+    _warn(f"At {time:.0f} s, {rate:.1f}C at {temperature - ZERO_CELSIUS:z.0f} °C is", spread.max())
 
 
 def warn_of_spread(cell: Cell, spread: jax.Array) -> None:

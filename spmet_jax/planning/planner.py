@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from spmet_jax.charging.baselines import BASELINES, Method, capped_charge
 from spmet_jax.charging.fastest import MOST_STEPS, LimitedCharge, charge_to_deliver
 from spmet_jax.charging.outcome import SOC_TOLERANCE
 from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, Reserve, check_reserve, grid
-from spmet_jax.errors import InputError
+from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.state import State, check_weighable, default_weights
@@ -33,6 +34,8 @@ _ROUNDING = 1e-5  # of SOC
 _OVERNIGHT = 4 * 3600.0  # s
 _CLEARANCE, _ROUNDING_OF_POTENTIAL = 0.02, 5e-5  # V
 _WORTH_THE_RISK = 0.03  # of the loss
+_ROOMY = 1.1  # times the shortest deadline, from which the optimiser should find a curve
+_LIFT_TIME, _LIFTS = 60.0, (0.001, 0.005)  # s, and the SOCs to try
 _compiled: set[Hashable] = set()
 
 
@@ -77,7 +80,7 @@ def plan(
     baselines, fastest = _baselines(problem), fastest_for(problem)
     best = None
     if _in_time(problem, fastest):
-        best = _best(problem, fastest, baselines.values())
+        best = _best(problem, fastest, baselines.values(), warns=True)
     if best is not None and problem.deadline >= _OVERNIGHT and best.outcome.margins.plating < _CLEARANCE:
         best = _clear_of_plating(problem, best, baselines.values())
     charge = best or _run(problem, fastest.currents)
@@ -166,9 +169,21 @@ def fastest_for(problem: Problem) -> LimitedCharge:
     return on_host(capped_charge(problem.cell, problem.state, whole_day, at_once, False, MOST_STEPS))
 
 
-def _best(problem: Problem, fastest: LimitedCharge, others: Iterable[Charge]) -> Charge | None:
-    candidates = [*_candidates(problem, np.asarray(fastest.currents, float)), *others]
-    return min((each for each in candidates if each.feasible), key=problem.cost, default=None)
+def _best(
+    problem: Problem, fastest: LimitedCharge, others: Iterable[Charge], *, warns: bool = False
+) -> Charge | None:
+    currents = np.asarray(fastest.currents, float)
+    optima = [each for each in _optima(problem, currents) if each.feasible]
+    candidates = [*(optima or _at_the_limits(problem, currents)), *others]
+    best = min((each for each in candidates if each.feasible), key=problem.cost, default=None)
+    if warns and best and not optima and currents.any() and problem.deadline > _ROOMY * fastest.finish:
+        warnings.warn(
+            "The optimiser found no curve of current that keeps the limits. This plan is the best of the "
+            "simple charges, and a better one may exist.",
+            ModelWarning,
+            stacklevel=3,
+        )
+    return best
 
 
 def _clear_of_plating(problem: Problem, near: Charge, others: Iterable[Charge]) -> Charge:
@@ -185,19 +200,38 @@ def _clear_of_plating(problem: Problem, near: Charge, others: Iterable[Charge]) 
     return _run(problem, best.currents)
 
 
-def _candidates(problem: Problem, fastest: np.ndarray) -> Iterator[Charge]:
-    steps = len(grid(problem.deadline))
+def _optima(problem: Problem, fastest: np.ndarray) -> Iterator[Charge]:
+    if not fastest.any():
+        return
+    optimum, legs = best_curve(problem, fastest, _STARTING_SHARE), legs_of(problem)
+    if legs and (not optimum or _just_meets(optimum, legs[0].request.target_soc)):
+        yield _leg_by_leg(problem, legs[0].request)
+    if optimum := optimum or _after_a_lift(problem):
+        yield optimum
+
+
+def _at_the_limits(problem: Problem, fastest: np.ndarray) -> Iterator[Charge]:
+    """The fastest charge, late and then at once. Very near the shortest deadline, no other is left."""
     if fastest.any():
-        optimum, legs = best_curve(problem, fastest, _STARTING_SHARE), legs_of(problem)
-        if legs and (not optimum or _just_meets(optimum, legs[0].request.target_soc)):
-            yield _leg_by_leg(problem, legs[0].request)
-        if optimum:
-            yield optimum
-            return
-        # Very near the shortest deadline, only the fastest charge itself is left.
         spare = max(int(problem.deadline // STEP) - int(np.count_nonzero(fastest)), 0)
-        yield _run(problem, np.roll(fastest[:steps], spare))
+        yield _run(problem, np.roll(fastest[: len(grid(problem.deadline))], spare))
     yield _run(problem, fastest)
+
+
+def _after_a_lift(problem: Problem) -> Charge | None:
+    """An empty cell sinks under its lower cut-off while it waits, unless it is first charged a little."""
+    resting = _run(problem, 0 * grid(problem.deadline))
+    if problem.deadline < 2 * _LIFT_TIME or "min_voltage" not in resting.broken_limits:
+        return None
+    dt, later = grid(_LIFT_TIME), Request(problem.deadline - _LIFT_TIME, problem.request.target_soc)
+    for soc in _LIFTS:
+        lift = np.full(len(dt), soc * float(problem.state.origin.capacity) / _LIFT_TIME)
+        lifted = run_charge(problem.cell, problem.state, problem.request, lift, dt).trace.final_state
+        rest = make_problem(problem.cell, lifted, later, problem.plain_weights)
+        fastest = np.asarray(fastest_for(rest).currents, float)
+        if fastest.any() and (optimum := best_curve(rest, fastest, _STARTING_SHARE)):
+            return _run(problem, np.concatenate([lift, optimum.currents]))
+    return None
 
 
 def _just_meets(charge: Charge, reserve_soc: Scalar) -> bool:
@@ -211,7 +245,8 @@ def _leg_by_leg(problem: Problem, first: Request) -> Charge:
     state, currents = problem.state, []
     for request in (first, Request(problem.deadline - first.deadline, problem.request.target_soc)):
         leg = make_problem(problem.cell, state, request, problem.plain_weights)
-        tried = _candidates(leg, np.asarray(fastest_for(leg).currents, float))
+        fastest = np.asarray(fastest_for(leg).currents, float)
+        tried = list(_optima(leg, fastest)) or _at_the_limits(leg, fastest)
         charge = min(tried, key=lambda each: not each.feasible)
         state = charge.trace.final_state
         currents.append(charge.currents)

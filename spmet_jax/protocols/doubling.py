@@ -73,7 +73,7 @@ class Hold(NamedTuple):
 
     applies: jax.Array
     excess: Callable[[dict[str, Any]], jax.Array]  # of the readings; it grows with the current
-    max_current: jax.Array
+    caps: tuple[jax.Array, jax.Array]  # the least and the most current
     reach: Scalar  # the largest correction, as a share of `current_scale`
 
 
@@ -133,8 +133,11 @@ def _held(
     cell: Cell, attempt: Attempt, like: Sample, state: State, guess: jax.Array, dt: jax.Array, hold: Hold
 ) -> tuple[Sample, jax.Array, jax.Array]:
     """The sample at the current that meets the value, its fault, and how far that was from the guess."""
-    cap = jnp.where(hold.applies, hold.max_current, jnp.inf)
-    guess, scale = between(guess, -cap, cap), current_scale(cell, guess)
+    low, high = (
+        jnp.where(hold.applies, hold.caps[0], -jnp.inf),
+        jnp.where(hold.applies, hold.caps[1], jnp.inf),
+    )
+    guess, scale = between(guess, low, high), current_scale(cell, guess)
     nudge = jnp.where(guess > 0, -_NUDGE, _NUDGE) * scale
 
     def trial(carry: tuple[Any, Any], is_first: jax.Array) -> tuple[tuple[Any, Any], None]:
@@ -147,6 +150,6 @@ def _held(
     slope = (hold.excess(second.readings) - excess) / nudge
     # Past the most power that a cell can give there is no root, and the current runs to its cap.
     change = -excess / at_least(slope, 1e-6)
-    change = between(guess + between(change, -hold.reach * scale, hold.reach * scale), -cap, cap) - guess
+    change = between(guess + between(change, -hold.reach * scale, hold.reach * scale), low, high) - guess
     share = stored(change / nudge)
     return jax.tree.map(lambda a, b: a + share * (b - a), first, second), fault, jnp.abs(change) / scale

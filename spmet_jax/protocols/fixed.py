@@ -136,7 +136,7 @@ def _run(cell: Cell, start: State, table: Table, dt: jax.Array) -> ProtocolTrace
 def _current(cell: Cell, state: State, table: Table, row: Row, value: jax.Array, dt: jax.Array) -> jax.Array:
     if not table.held:
         return value
-    low, high = (jnp.where(row.kind < 0, value, sign * row.max_current) for sign in (-1, 1))
+    low, high = (jnp.where(row.kind < 0, value, cap) for cap in (row.min_current, row.max_current))
     return hold(cell, state, lambda now: table.excess(row, vars(now), value), dt, low, high)
 
 

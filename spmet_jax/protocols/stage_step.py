@@ -141,7 +141,8 @@ def _hold(setting: Setting, now: Progress, value: jax.Array, dt: jax.Array) -> t
     if not table.held:
         return None, value
     reach = jnp.where(now.searches > _MOST_SEARCHES / 2, 0.05, 0.5)
-    hold = Hold(row.kind >= 0, lambda readings: table.excess(row, readings, value), row.max_current, reach)
+    caps = row.min_current, row.max_current
+    hold = Hold(row.kind >= 0, lambda readings: table.excess(row, readings, value), caps, reach)
     return hold, jnp.where(hold.applies, _carried_on(now.sample.readings["current"], now.trend, dt), value)
 
 

@@ -167,7 +167,8 @@ def constant_power(
     Args:
         watts: Positive on charge.
         until: A `Stop`, or a list of which the first to come ends the stage.
-        max_current: A cap on the current's magnitude, in A. By default, the cell's limit.
+        max_current: A cap on the current's magnitude, in A. By default, the cell's limit caps a charge, and a
+            discharge may draw what the power needs at the lower cut-off.
         ambient: In K, for this stage alone. By default, that of the starting state.
 
     Example:
@@ -217,7 +218,7 @@ def profile(
         dt: How long each is held, in s: one length, or one for each value.
         quantity: "current", "power" or "voltage".
         until: Stops that end it before the profile does. To repeat a profile until one of them, tile it.
-        max_current: A cap on the current of a power or a voltage, in A. By default, the cell's limit.
+        max_current: A cap on the current of a power or a voltage, in A. By default, as in their own stages.
         ambient: In K, for this stage alone. By default, that of the starting state.
 
     Example:

@@ -36,6 +36,7 @@ class Row(NamedTuple):
     kind: jax.Array  # an index into the quantities held; -1 for current
     first: jax.Array  # the index of its first value
     max_current: jax.Array
+    min_current: jax.Array  # the cap on a discharge, which is negative
     ambient: jax.Array | None  # 0 for the state's own
     duration: jax.Array
     ceilings: dict[str, jax.Array]  # for each quantity that any stage stops at or above
@@ -82,6 +83,7 @@ class Table(eqx.Module):
             kind=_joined([held.index(each.quantity) if each.quantity in held else -1 for each in stages]),
             first=_joined([np.cumsum(counts) - counts]),
             max_current=_joined([abs(cap) for cap in caps]),
+            min_current=-_joined([_discharge_cap(cell, stage) for stage in stages]),
             ambient=_joined(ambients) if any(stage.ambient is not None for stage in stages) else None,
             duration=_joined([_nearest(stage, "duration", True) for stage in stages]),
             ceilings=thresholds(True),
@@ -112,6 +114,20 @@ def _checked(stages: list[Stage]) -> list[Stage]:
             if np.ndim(leaf) or (not isinstance(leaf, jax.core.Tracer) and np.isnan(leaf)):
                 raise InputError("Each value in a stage must be one number. For many, use jax.vmap.")
     return stages
+
+
+def _discharge_cap(cell: Cell, stage: Stage) -> Scalar:
+    """The cell's limit is one for charging, so a load may draw all that it needs between the cut-offs."""
+    if stage.max_current is not None:
+        return abs(_joined([stage.max_current]))
+    limits, value = cell.limits, _joined([stage.value])
+    if stage.quantity == "power":
+        needed = -value.min() / limits.min_voltage
+    elif stage.quantity == "resistance":
+        needed = limits.max_voltage / abs(value).min()
+    else:
+        return limits.max_current
+    return _joined([limits.max_current, needed]).max()
 
 
 def _profile_steps(stage: Stage) -> int:

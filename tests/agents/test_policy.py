@@ -123,3 +123,12 @@ def test_an_actor_of_ones_own_comes_back_whole_or_is_refused(policy, tmp_path):
         load_policy(path)
     with pytest.raises(sj.InputError, match="does not fit that actor"):
         load_policy(path, actor=lambda inputs, outputs, rngs: nnx.Linear(inputs, outputs, rngs=rngs))
+
+
+@pytest.mark.parametrize(("offset", "byte"), [(6, 99), (8, 1), (8, 32), (10, 99), (10, 12), (10, 14)])
+def test_a_changed_byte_in_a_policys_directory_is_refused(tmp_path, offset, byte):
+    data = bytearray(find_policy("default").read_bytes())
+    data[data.rindex(b"PK\x01\x02") + offset] = byte
+    (tmp_path / "policy.npz").write_bytes(data)
+    with pytest.raises(sj.InputError, match="damaged"):
+        load_policy(tmp_path / "policy.npz")

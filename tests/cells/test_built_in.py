@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
@@ -48,3 +50,11 @@ def test_sampled_ageing_varies_but_leaves_the_capacity_asked_for():
 def test_a_start_in_the_wrong_units_is_refused(start, message):
     with pytest.raises(sj.InputError, match=message):
         sj.equilibrium(sj.load_cell("lgm50"), **start)
+
+
+def test_a_film_grows_with_age_under_either_law_of_sei():
+    cell = sj.load_cell("lgm50-storage")
+    by_diffusion = dataclasses.replace(cell, mechanisms={"sei": cell.mechanisms["solvent_sei"]})
+    films = [float(sj.typical_ageing(each, 0.85).film_growth) for each in (cell, by_diffusion)]
+    assert films[1] == pytest.approx(films[0], rel=0.01)
+    assert films[1] > 10 * cell.film.thickness

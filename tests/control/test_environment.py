@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
+from spmet_agents import load_config
 from spmet_jax.cells.mixed_ageing import sample_mixed_ageing
 from spmet_jax.charging.limits import violations
 from spmet_jax.charging.request import Request
@@ -158,3 +159,11 @@ def test_a_reward_for_a_mechanism_that_the_cell_lacks_is_refused():
 def test_a_mechanism_that_the_reward_leaves_out_is_named():
     with pytest.warns(sj.ModelWarning, match="does not count .*anode_loss"):
         Environment.build(sj.load_cell("lgm50-storage"), Task(safety_filter=False))
+
+
+def test_a_task_keeps_the_cells_own_physics_unless_it_names_another():
+    own = Task(plating_potential="average", electrolyte_potential="collectors").applied_to(CELL)
+    for task in (Task(), load_config().task):
+        kept = task.applied_to(own)
+        assert (kept.limits.plating_at_face, kept.equations.collector_drop) == (False, True)
+    assert Task(plating_potential="face").applied_to(own).limits.plating_at_face

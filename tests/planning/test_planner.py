@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
+from spmet_jax.cells.paths import parameters, with_parameters
 from spmet_jax.formats.plan_file import read_plan
 from spmet_jax.physics.mechanisms import Damage, Mechanism
 from spmet_jax.planning import coarse, planner
@@ -210,3 +211,22 @@ def test_a_robust_plan_is_safe_in_cells_that_it_has_not_seen_where_the_usual_one
     keys = jax.random.split(jax.random.key(7), 200)
     assert (least(keys, hurried.plan.currents) < 0).sum() <= 2
     assert (least(keys, hurried.usual.currents) < 0).sum() > 10
+
+
+def test_an_empty_cell_is_charged_a_little_before_it_waits(cell):
+    """At rest its SEI would take it under the cut-off."""
+    rate = "mechanisms.sei.rate_constant"
+    cell = on_device(with_parameters(cell, {rate: 1e3 * parameters(cell)[rate]}))
+    state = sj.equilibrium(cell, soc=0.0)
+    at_cut_off = with_limits(cell, min_voltage=float(sj.observe(cell, state).voltage) - 1e-5)
+    cells = at_cut_off, with_limits(cell, min_voltage=2.0)
+    plan, unbound = (sj.plan(each, state, sj.Request(8 * 3600.0)) for each in cells)
+    assert plan.baselines["wait-cc"].broken_limits == ["min_voltage"]
+    assert plan.feasible
+    assert plan.outcome.sei_loss < 1.05 * unbound.outcome.sei_loss
+
+
+def test_it_says_when_the_optimiser_fails(cell, state, monkeypatch):
+    monkeypatch.setattr(planner, "best_curve", lambda *_: None)
+    with pytest.warns(sj.ModelWarning, match="optimiser found no curve"):
+        assert sj.plan(cell, state, sj.Request(5400.0)).feasible

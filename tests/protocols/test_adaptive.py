@@ -165,3 +165,13 @@ def test_bad_input_names_the_fix(change, message):
 def test_a_bad_stage_names_the_fix(call, message):
     with pytest.raises(sj.InputError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore:.*single-particle")
+def test_the_limit_on_charging_does_not_cap_a_load():
+    state, load = sj.equilibrium(CELL, soc=1.0), [p.constant_power(-60.0, until=p.after(30))]
+    for now in (p.solve(CELL, state, load, np.arange(1.0, 30)), p.run(CELL, state, load, steps=6).onset):
+        np.testing.assert_allclose(now.voltage * now.current, -60, rtol=5e-3)
+        assert now.current.min() < -1.05 * CELL.limits.max_current
+    capped = p.run(CELL, state, [p.constant_power(-60.0, until=p.after(30), max_current=10.0)], steps=6)
+    np.testing.assert_allclose(capped.current, -10)

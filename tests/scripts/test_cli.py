@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import types
@@ -88,3 +89,18 @@ def test_help_imports_nothing_slow():
 
 def test_no_script_shadows_a_standard_module():
     assert not {path.stem for path in Path(cli.__file__).parent.glob("*.py")} & sys.stdlib_module_names
+
+
+def test_a_damaged_cache_is_mended_in_silence(tmp_path):
+    program = (
+        "from spmet_scripts import output, runtime; runtime.configure(); import jax\n"
+        "with output.plain_warnings(): print(jax.jit(lambda x: 2 * x)(1.5))"
+    )
+    command = {"args": [sys.executable, "-c", program], "capture_output": True, "text": True}
+    command["env"] = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
+    subprocess.run(**command, check=True)
+    (entry,) = tmp_path.glob("*lambda*-cache")
+    entry.write_bytes(b"damaged")
+    again = subprocess.run(**command, check=True)
+    assert (again.stdout, again.stderr) == ("3.0\n", "")
+    assert entry.stat().st_size > 100

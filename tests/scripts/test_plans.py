@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import spmet_jax as sj
+from spmet_jax.formats import atomic
 
 CHARGE = ("charge", "--deadline", "10min", "--start", "20%", "--target", "30%", "--method", "cc")
 COMMANDS = ("verify", "export", "simulate")
@@ -204,3 +205,22 @@ def test_currents_that_miss_the_recorded_charge_are_warned_of(spmet):
     spmet(*CHARGE, "--out", "plan.csv")
     Path("plan.csv").write_text(Path("plan.csv").read_text().replace(",2.98", ",1.48"))
     assert "planned to add 10.0% of charge, but now adds 5.0%" in spmet("export", "plan.csv").stderr
+
+
+def test_a_full_disk_leaves_a_plan_and_its_cell_as_they_were(spmet, monkeypatch):
+    first, second = cell_file("a.json", 0.004), cell_file("b.json", 0.008)
+    assert spmet(*CHARGE, "--cell", first, "--out", "plan.csv").code == 0
+    before, write = {path: path.read_bytes() for path in Path().iterdir()}, atomic._write_draft
+
+    def until_full(draft, target, data):
+        if target.name == "plan.csv":
+            raise OSError(28, "No space left on device")
+        write(draft, target, data)
+
+    monkeypatch.setattr(atomic, "_write_draft", until_full)
+    assert spmet(*CHARGE, "--cell", second, "--out", "plan.csv").code == 2
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_freezing_air_is_not_minus_zero(spmet):
+    assert " at 0 °C" in spmet(*CHARGE, "--ambient", "0C").stdout

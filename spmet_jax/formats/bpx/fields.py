@@ -142,6 +142,10 @@ REACTION_SHAPE = {side: f"{name} exchange-current factor" for side, name in MATE
 SALT_ORDER = {side: Field(f"{name} reaction order in salt", -2, 2) for side, name in MATERIALS.items()}
 HALF_GAP = {side: f"{name} hysteresis half gap [V]" for side, name in MATERIALS.items()}
 GAP_SCALE = {side: Field(f"{name} hysteresis scale", 0, 100, default=1.0) for side, name in MATERIALS.items()}
+INITIAL_BRANCH = {side: f"Initial hysteresis state: {name}" for side, name in ELECTRODES.items()}
+DELITHIATION_DECAY = {
+    side: Field(f"{name} delithiation hysteresis decay constant", 0, 1e5) for side, name in MATERIALS.items()
+}
 CORRECTIONS = {name: f"Electrolyte {name.replace('_', ' ')} correction" for name in CORRECTABLE}
 DATA_RANGES = {
     f"{prefix}{name}_range": tuple(
@@ -171,6 +175,7 @@ OUR_KEYS = [
             DIFFUSIVITY_SCALE,
             SALT_ORDER,
             GAP_SCALE,
+            DELITHIATION_DECAY,
             ELECTROLYTE_SCALES,
         )
         for field in group.values()

@@ -27,7 +27,7 @@ _FIRST_X, _LAST_STOICHIOMETRY, _LAST_SALT = 1.1e-9, 1 - 1.1e-9, 19_999.9
 
 def pybamm_options(cell: Cell) -> dict[str, Any]:
     """The options with which PyBaMM's models use all of the cell's saved file. No file can set them."""
-    options = composite_options(cell)
+    options = {"thermal": "lumped"} | composite_options(cell)
     if series_resistance(cell) > 0:
         options["contact resistance"] = "true"
     if cell.film.thickness * cell.film.resistivity > 0:

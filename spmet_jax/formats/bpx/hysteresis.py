@@ -47,9 +47,11 @@ def read_hysteresis(
         notes.append(
             f"{where} has no {fields.DECAY_RATE.key!r}. At {rate:g}, it changes branch almost at once."
         )
+    second = fields.DELITHIATION_DECAY[place]
+    back = second.read(ours, fields.OURS) if second.key in ours else None
     if (key := fields.HALF_GAP[place]) in ours:
         scale = fields.GAP_SCALE[place].read(ours, fields.OURS)
-        saved = Hysteresis(curves.read_curve(ours[key], key), rate, scale)
+        saved = Hysteresis(curves.read_curve(ours[key], key), rate, scale, back)
         pairs = zip(branches(own, saved), (lower, upper), strict=True)
         if all(np.allclose(sampled(a, _GRID), sampled(b, _GRID), 0, _SAME) for a, b in pairs):
             return own, saved
@@ -62,7 +64,7 @@ def read_hysteresis(
         notes.append(f"{where} lithiates above the potential at which it delithiates. Are the two swapped?")
     if np.ptp(sampled(own, x)) and np.mean(np.abs(sampled(own, x) - sampled(middle, x))) > _NOTICEABLE:
         notes.append(f"{where}: the mean of its two branches is used, which differs from {fields.OCP!r}.")
-    return middle, Hysteresis(half_gap, rate)
+    return middle, Hysteresis(half_gap, rate, delithiation_decay_rate=back)
 
 
 def write_hysteresis(material: Any) -> dict[str, Any]:

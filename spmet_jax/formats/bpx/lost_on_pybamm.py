@@ -34,6 +34,12 @@ def lost_on_pybamm(cell: Any, sections: dict[str, Any]) -> Iterator[str]:
             f"PyBaMM takes {' and '.join(needs)} from the file only if its model is given these options, "
             f"which no file can set: {pybamm_options(cell)}."
         )
+    if cell.has_hysteresis:
+        yield (
+            "PyBaMM starts where the OCV midway between the branches of hysteresis is the full voltage. That "
+            "is fuller than our SOC 1, which a charge reaches on the upper branch. For the same start, use "
+            "`spmet_jax.peer.parameter_values`."
+        )
     salt = _salt_at_1c(cell)
     errors = dict(_kinetics(cell, salt)) | dict(_electrolyte(cell, salt))
     if (total := sum(errors.values())) > _TOLERATED:

@@ -121,6 +121,8 @@ def write_extras(side: str, electrode: Any) -> dict[str, Any]:
         if material.hysteresis is not None:
             ours[fields.HALF_GAP[place]] = curves.write_curve(material.hysteresis.half_gap)
             ours[fields.GAP_SCALE[place].key] = material.hysteresis.scale
+            if (rate := material.hysteresis.delithiation_decay_rate) is not None:
+                ours[fields.DELITHIATION_DECAY[place].key] = rate
     return ours
 
 

@@ -20,7 +20,7 @@ from spmet_jax.formats.bpx.hysteresis import adopt_user_defined
 from spmet_jax.formats.bpx.materials import Section
 from spmet_jax.formats.bpx.mechanisms import read_mechanisms
 from spmet_jax.formats.bpx.schema import validated
-from spmet_jax.formats.bpx.state import read_state, unused_state
+from spmet_jax.formats.bpx.state import read_history, read_state, unused_state
 from spmet_jax.formats.bpx.thermal import read_thermal
 from spmet_jax.formats.text import read_json
 from spmet_jax.physics.cell import Cell, Electrode, Equations, Film, Layer, Limits, Mesh, Provenance
@@ -30,6 +30,7 @@ from spmet_jax.physics.worth import HELD
 from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 _MAX_C_RATE = 3.0
+_PAST_CUT_OFF = 0.005  # V
 _MAX_MESH = 200
 _MAX_DRAWS = 256
 
@@ -97,6 +98,17 @@ def build_cell(document: dict[str, Any], name: str, assumed: list[str], notes: l
     limits = _limits(whole, ours, assumed)
     empty, full = _soc_window(anode, cathode, x, y, limits, shared)
 
+    if empty < limits.min_voltage - _PAST_CUT_OFF:
+        notes.append(
+            f"SOC 0 lies at {empty:g} V, under the lower cut-off of {limits.min_voltage:g} V, so a discharge "
+            f"stops before it. To move it, change {fields.EMPTY_VOLTAGE.key!r}."
+        )
+    if full > limits.max_voltage + _PAST_CUT_OFF and fields.VERSION.key not in ours:
+        notes.append(
+            f"SOC 1 lies at {full:g} V, over the upper cut-off of {limits.max_voltage:g} V, so a charge "
+            f"stops before it. To move it, change {fields.FULL_VOLTAGE.key!r}."
+        )
+
     defaults = default_mechanisms() if fields.DEFAULT_AGEING.read(ours, fields.OURS) else {}
     if defaults:
         assumed.append(
@@ -123,9 +135,16 @@ def build_cell(document: dict[str, Any], name: str, assumed: list[str], notes: l
         equations=_settings(Equations, ours, fields.EQUATIONS, bool, 0, 1),
         provenance=_provenance(document["Header"], ours, name, read_state(state, reference_temperature)),
     )
-    rows = {name: _by_path(cell, ours.get(key, {}), key) for name, key in fields.BY_PATH.items()}
+    if any(fields.FILM[key].key not in shared for key in ("thickness", "resistivity")):
+        ohms = cell.film.thickness * cell.film.resistivity / anode.surface_area(area)
+        drop = 1e3 * ohms * cell.nominal_capacity / AMP_HOUR
+        assumed.append(f"the LG M50's SEI film, which moves the voltage by {drop:.2g} mV for each 1C")
+    rows: dict[str, Any] = {
+        name: _by_path(cell, ours.get(key, {}), key) for name, key in fields.BY_PATH.items()
+    }
     rows["damage_prices"] = _prices(ours.get(fields.PRICES, {}))
-    cell = dataclasses.replace(cell, provenance=dataclasses.replace(cell.provenance, **rows))  # type: ignore[arg-type]
+    rows["initial_history"] = read_history(state, cell)
+    cell = dataclasses.replace(cell, provenance=dataclasses.replace(cell.provenance, **rows))
     return _with_last_digits(cell, ours.get(fields.LAST_DIGITS, {}))
 
 
@@ -176,7 +195,7 @@ def _limits(whole: Section, ours: Section, assumed: list[str]) -> Limits:
         assumed.append(f"charging at up to {_MAX_C_RATE:g}C")
     if any(fields.CHARGE_LIMITS[key].key not in ours for key in ("min_temperature", "max_temperature")):
         low, high = (charge[key] - ZERO_CELSIUS for key in ("min_temperature", "max_temperature"))
-        assumed.append(f"charging between {low:.0f} and {high:.0f} °C")
+        assumed.append(f"charging between {low:z.0f} and {high:z.0f} °C")
     return Limits(**charge, **voltages, plating_at_face=bool(fields.PLATING_AT_FACE.read(ours, fields.OURS)))
 
 

@@ -48,14 +48,21 @@ def save_cell(cell: Cell, path: str | os.PathLike[str]) -> None:
     Example:
         >>> sj.save_cell(cell, "mine.json")
     """
+    document = saved_document(cell)
+    with np.errstate(all="ignore"):
+        lost = list(lost_on_pybamm(in_numpy(cell), document["Parameterisation"]))
+    write_text(path, json.dumps(document, indent=2) + "\n")
+    for message in lost:
+        warnings.warn(f"{path}: {message}", ModelWarning, stacklevel=2)
+
+
+def saved_document(cell: Cell) -> dict[str, Any]:
+    """The whole of a cell's file: its parameters, its initial state and the entries for PyBaMM."""
     document, plain = to_bpx(cell), in_numpy(cell)
     write_state(plain, document["State"])
     with np.errstate(all="ignore"):
         add_pybamm_entries(plain, document["Parameterisation"])
-        lost = list(lost_on_pybamm(plain, document["Parameterisation"]))
-    write_text(path, json.dumps(document, indent=2) + "\n")
-    for message in lost:
-        warnings.warn(f"{path}: {message}", ModelWarning, stacklevel=2)
+    return document
 
 
 def to_bpx(cell: Cell) -> dict[str, Any]:

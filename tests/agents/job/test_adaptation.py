@@ -107,3 +107,12 @@ def test_the_task_is_the_sources_under_any_preset_and_a_file_overrides_it(tmp_pa
     ranges = task.ranges.model_copy(update={"health": (0.97, 1.0), "ambient": (293.15, 293.15)})
     assert config.task == task.model_copy(update={"ranges": ranges})
     assert config.sac.iterations == 10
+
+
+def test_a_folder_in_use_is_refused_before_the_fit(spmet, slow_cell, tmp_path):
+    done = spmet(
+        "train", "--from", STORED, "--logs", write_log(tmp_path / "a.csv", slow_cell), "--out", tmp_path
+    )
+    assert done.code == 2
+    assert "is not a run" in done.stderr
+    assert "Fitting" not in done.stderr

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
+from spmet_jax.cells.paths import with_parameters
 from spmet_jax.peer import import_pybamm
 
 pybamm = import_pybamm()
@@ -50,3 +51,32 @@ def test_a_value_may_be_another_parameter(factor):
 def test_a_value_that_is_not_one_number_is_refused_by_name(value, message):
     with pytest.raises(sj.InputError, match=f"Positive particle radius.*{message}"):
         chen_with(RADIUS, value)
+
+
+@pytest.mark.filterwarnings("ignore:.*PyBaMM")
+def test_two_rates_of_hysteresis_and_its_initial_state_are_kept(tmp_path):
+    values = pybamm.ParameterValues("Chen2020")
+    ocp = values["Negative electrode OCP [V]"]
+    values.update(
+        {
+            "Negative electrode lithiation OCP [V]": lambda x: ocp(x) - 0.03,
+            "Negative electrode delithiation OCP [V]": lambda x: ocp(x) + 0.03,
+            "Negative particle lithiation hysteresis decay rate": 2,
+            "Negative particle delithiation hysteresis decay rate": 100,
+            "Initial hysteresis state in negative electrode": -1.0,
+        }
+    )
+    sj.save_cell(sj.load_cell(values), tmp_path / "saved.json")
+    cell = with_parameters(sj.load_cell(tmp_path / "saved.json"), {"film.resistivity": 0.0})
+    times, options = np.arange(10.0, 2401, 10), {"open-circuit potential": ("one-state hysteresis", "single")}
+    values["Current function [A]"] = pybamm.Scalar(2.5) * (2 * (pybamm.t < 1805) - 1)
+    model = pybamm.lithium_ion.SPMe(options | {"thermal": "lumped"})
+    theirs = pybamm.Simulation(model, parameter_values=values).solve([0, 2400], t_interp=np.append(0, times))
+    start = sj.equilibrium(cell, voltage=float(theirs["Bulk open-circuit voltage [V]"](0.0)))
+    ours = sj.simulate(cell, start, np.where(np.arange(480) < 361, -2.5, 2.5), 5.0).voltage[1::2]
+    assert np.sqrt(np.mean((ours - theirs["Voltage [V]"](times)) ** 2)) < 0.003
+
+
+def test_the_film_that_is_assumed_is_named_with_its_voltage():
+    with pytest.warns(sj.ModelWarning, match="SEI film, which moves the voltage by 3 mV for each 1C"):
+        sj.load_cell("pybamm:Ecker2015")

@@ -120,3 +120,15 @@ def test_an_expression_keeps_its_value_in_bpx_and_comes_back_to_the_letter(forms
     assert is_bpx(plain)
     assert with_our_functions(plain) == text
     np.testing.assert_allclose(sampled(Expression(plain), x), sampled(Expression(text), x), 1e-5, 1e-5)
+
+
+def test_the_named_options_carry_the_heat_of_a_cell_in_still_air(saved, tmp_path):
+    cell = sj.load_cell("lgm50")
+    cell = with_parameters(cell, {"thermal.can_to_ambient": cell.thermal.can_to_ambient / 4})
+    values, text = saved(cell)[0], (tmp_path / "saved.json").read_text()
+    options = ast.literal_eval(text.partition("these options: ")[2].partition('"')[0])
+    values["Current function [A]"], times = 5.0, np.arange(0.0, 3241, 10)
+    simulation = pybamm.Simulation(pybamm.lithium_ion.SPMe(options), parameter_values=values)
+    theirs = simulation.solve([0, 3240], t_interp=times)["Voltage [V]"](times[1:])
+    ours = sj.simulate(cell, sj.equilibrium(cell, soc=1.0), np.full(324, -5.0), 10.0).voltage
+    assert np.sqrt(np.mean((ours - theirs) ** 2)) < 0.001

@@ -154,3 +154,9 @@ def test_a_file_that_starts_full_is_charged_from_nearly_empty(makers_file):
 def test_a_temperature_that_is_not_used_is_named(makers_file):
     makers_file["State/Thermal environment/Ambient temperature [K]"] = 283.15
     assert re.search("10 °C is not used.*--ambient", complaints(makers_file))
+
+
+def test_an_soc_of_zero_under_the_cut_off_is_warned_of(our_file):
+    our_file["Cell/Lower voltage cut-off [V]"] = 3.4
+    with pytest.warns(sj.ModelWarning, match="SOC 0 lies at .* under the lower cut-off of 3.4 V"):
+        sj.load_cell(our_file)
