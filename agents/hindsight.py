@@ -15,19 +15,19 @@ import jax.numpy as jnp
 from spmet_agents.config import Hindsight
 from spmet_agents.replay import Transition
 from spmet_jax.control.charger import REACHED
-from spmet_jax.control.environment import Aim, Environment, Episode
+from spmet_jax.control.environment import Environment, Episode, EpisodeGoal
 
 _SETPOINT_TOLERANCE = 0.002  # relative; the charger's estimate of the capacity is about this uncertain
 _LONGEST_DELAY = 20.0  # decisions; short ones are drawn most
 
 
-def hindsight_aim(episode: Episode, decisions: jax.Array) -> Aim:
+def hindsight_aim(episode: Episode, decisions: jax.Array) -> EpisodeGoal:
     """The goal that the episode met after that many decisions."""
     soc = episode.moments.view.soc[decisions]
     return episode.aim._replace(decisions=decisions, target_soc=jnp.minimum(soc, episode.aim.target_soc))
 
 
-def aim_after_arrival(episode: Episode, delay: jax.Array) -> Aim:
+def aim_after_arrival(episode: Episode, delay: jax.Array) -> EpisodeGoal:
     """The episode's own target, due that many decisions after it was reached.
 
     Where users always ask for one target, a goal at a lower SOC teaches what is never needed. This one shows
@@ -38,7 +38,7 @@ def aim_after_arrival(episode: Episode, delay: jax.Array) -> Aim:
     return aim._replace(decisions=jnp.clip(arrival + delay, 1, len(episode.actions)).astype(jnp.int32))
 
 
-def relabel(env: Environment, episode: Episode, aim: Aim) -> tuple[Episode, jax.Array]:
+def relabel(env: Environment, episode: Episode, aim: EpisodeGoal) -> tuple[Episode, jax.Array]:
     """The episode under another goal, and whether the environment could have produced it.
 
     It could if, at every decision, some action asks for the stored current. That fails where the new goal
@@ -99,7 +99,7 @@ def experience(
     """The episode's transitions, then those under each of `goals` other goals; and which to keep."""
     episodes, possible = jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], (episode, True))
     if goals:
-        aim: Callable[[Episode, jax.Array], Aim]
+        aim: Callable[[Episode, jax.Array], EpisodeGoal]
         if strategy == "moment":
             aim, draws = hindsight_aim, jax.random.randint(key, (goals,), 1, episode.aim.decisions + 1)
         else:

@@ -17,7 +17,7 @@ Body: TypeAlias = Callable[[int, int, nnx.Rngs], nnx.Module]
 """
 
 
-class Perceptron(nnx.Module):
+class DenseNetwork(nnx.Module):
     """ReLU layers, and a last layer that starts near zero."""
 
     def __init__(self, inputs: int, hidden: Sequence[int], outputs: int, rngs: nnx.Rngs) -> None:
@@ -41,13 +41,15 @@ class Actor(nnx.Module):
         """`body` gives the Gaussian's mean and its spread, in place of a perceptron with those layers."""
         self.observation_size = observation_size
         self.body: Any = (
-            Perceptron(observation_size, hidden, 2, rngs) if body is None else body(observation_size, 2, rngs)
+            DenseNetwork(observation_size, hidden, 2, rngs)
+            if body is None
+            else body(observation_size, 2, rngs)
         )
 
     @property
     def hidden_sizes(self) -> list[int] | None:
         """None for a body of the user's own."""
-        is_ours = type(self.body) is Perceptron and set(nnx.state(self.body)) == {"hidden", "last"}
+        is_ours = type(self.body) is DenseNetwork and set(nnx.state(self.body)) == {"hidden", "last"}
         return [layer.out_features for layer in self.body.hidden] if is_ours else None
 
     def __call__(self, observation: jax.Array) -> jax.Array:
@@ -71,7 +73,7 @@ class Critics(nnx.Module):
     """One or more independent estimates of Q, stacked on the first axis of the result."""
 
     def __init__(self, observation_size: int, hidden: Sequence[int], count: int, rngs: nnx.Rngs) -> None:
-        self.members = nnx.List([Perceptron(observation_size + 1, hidden, 1, rngs) for _ in range(count)])
+        self.members = nnx.List([DenseNetwork(observation_size + 1, hidden, 1, rngs) for _ in range(count)])
 
     def __call__(self, observation: jax.Array, action: jax.Array) -> jax.Array:
         both = jnp.concatenate([observation, action[..., None]], axis=-1)

@@ -22,7 +22,7 @@ class Transition(NamedTuple):
         chex.assert_shape([self.observation, self.next_observation], (count, observation_size))
 
 
-class Ring(NamedTuple):
+class ReplayBuffer(NamedTuple):
     """The newest transitions, one a row.
 
     Each is complete in itself: goals are relabelled before it is stored. So overwriting part of an
@@ -34,10 +34,10 @@ class Ring(NamedTuple):
     size: jax.Array
 
     @staticmethod
-    def empty(capacity: int, observation_size: int) -> "Ring":
-        return Ring(jnp.zeros((capacity, 2 * observation_size + 3)), jnp.int32(0), jnp.int32(0))
+    def empty(capacity: int, observation_size: int) -> "ReplayBuffer":
+        return ReplayBuffer(jnp.zeros((capacity, 2 * observation_size + 3)), jnp.int32(0), jnp.int32(0))
 
-    def add(self, transitions: Transition, keep: jax.Array) -> "Ring":
+    def add(self, transitions: Transition, keep: jax.Array) -> "ReplayBuffer":
         """Store those of `transitions` for which `keep` is true."""
         transitions.check(len(keep), (self.rows.shape[1] - 3) // 2)
         capacity, count = len(self.rows), keep.sum(dtype=jnp.int32)
@@ -45,7 +45,7 @@ class Ring(NamedTuple):
         survives = keep & (rank >= count - capacity)
         places = jnp.where(survives, (self.cursor + rank) % capacity, capacity)
         rows = self.rows.at[places].set(jnp.column_stack(transitions), mode="drop")
-        return Ring(rows, (self.cursor + count) % capacity, jnp.minimum(self.size + count, capacity))
+        return ReplayBuffer(rows, (self.cursor + count) % capacity, jnp.minimum(self.size + count, capacity))
 
     def take(self, positions: jax.Array) -> Transition:
         """The transitions that lie these shares, from 0 to below 1, of the way through what is stored."""

@@ -11,7 +11,7 @@ import optax
 from flax import nnx
 
 from spmet_agents.config import SacConfig
-from spmet_agents.networks import Actor, Body, Critics, Perceptron
+from spmet_agents.networks import Actor, Body, Critics, DenseNetwork
 from spmet_agents.replay import Transition
 
 frozen = jax.lax.stop_gradient
@@ -20,13 +20,13 @@ frozen = jax.lax.stop_gradient
 class Networks(NamedTuple):
     actor: Actor
     critics: Critics
-    value: Perceptron | None  # in the paper's form
+    value: DenseNetwork | None  # in the paper's form
     log_temperature: jax.Array
 
 
 class SacState(NamedTuple):
     networks: Networks
-    target: Critics | Perceptron  # a slow copy of the critics or, in the paper's form, of the value network
+    target: Critics | DenseNetwork  # a slow copy of the critics or, in the paper's form, of the value network
     optimiser: Any
 
 
@@ -45,7 +45,7 @@ class Sac:
         networks = Networks(
             actor=Actor(observation_size, self.config.actor_hidden or hidden, rngs, body),
             critics=Critics(whole, hidden, 2 if twin else 1, rngs),
-            value=None if twin else Perceptron(whole, hidden, 1, rngs),
+            value=None if twin else DenseNetwork(whole, hidden, 1, rngs),
             log_temperature=jnp.log(self.config.temperature).astype(float),
         )
         return SacState(networks, jax.tree.map(jnp.copy, _tracked(networks)), self._optimiser.init(networks))
@@ -116,5 +116,5 @@ def learning_rates(config: SacConfig) -> optax.Schedule:
     return optax.cosine_decay_schedule(config.learning_rate, steps, 0.02 if config.anneal else 1)
 
 
-def _tracked(networks: Networks) -> Critics | Perceptron:
+def _tracked(networks: Networks) -> Critics | DenseNetwork:
     return networks.critics if networks.value is None else networks.value

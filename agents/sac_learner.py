@@ -15,7 +15,7 @@ from spmet_agents.config import SacConfig
 from spmet_agents.hindsight import experience
 from spmet_agents.learner import Learner, Metrics, average
 from spmet_agents.networks import Actor
-from spmet_agents.replay import Ring, Transition
+from spmet_agents.replay import ReplayBuffer, Transition
 from spmet_agents.sac import Sac, SacState
 from spmet_jax.compiler import column_major
 from spmet_jax.control.environment import Episode
@@ -42,13 +42,15 @@ class SacLearner(Learner):
     def actor(self, model: SacState) -> Actor:
         return model.networks.actor
 
-    def initial(self, key: jax.Array) -> tuple[SacState, Ring]:
+    def initial(self, key: jax.Array) -> tuple[SacState, ReplayBuffer]:
         sizes = self.env.observation_size, self.env.privileged_size
         capacity = -(-self.config.buffer // self.shards)
-        rings = jax.vmap(lambda: Ring.empty(capacity, sum(sizes)), axis_size=self.shards)()
+        rings = jax.vmap(lambda: ReplayBuffer.empty(capacity, sum(sizes)), axis_size=self.shards)()
         return Sac(self.config).init(key, *sizes, self.body), rings
 
-    def improve(self, model: SacState, replay: Ring, keys: jax.Array) -> tuple[SacState, Ring, Metrics]:
+    def improve(
+        self, model: SacState, replay: ReplayBuffer, keys: jax.Array
+    ) -> tuple[SacState, ReplayBuffer, Metrics]:
         config = self.config
         collect_keys, position_keys, noise_keys = jax.vmap(lambda key: jax.random.split(key, 3), out_axes=1)(
             keys
@@ -58,14 +60,14 @@ class SacLearner(Learner):
             cell_keys.ravel()
         )
         by_shard = jax.tree.map(lambda leaf: leaf.reshape(len(keys), -1, *leaf.shape[2:]), (found, keep))
-        replay = jax.vmap(Ring.add)(replay, *by_shard)
+        replay = jax.vmap(ReplayBuffer.add)(replay, *by_shard)
 
         shape = (config.updates, config.batch // self.shards)
         positions = jax.vmap(lambda key: jax.random.uniform(key, shape), out_axes=1)(position_keys)
         noise = jax.vmap(lambda key: jax.random.normal(key, (*shape, 2)), out_axes=1)(noise_keys)
 
         def update(model: SacState, draws: Any) -> tuple[SacState, Metrics]:
-            batch = jax.vmap(Ring.take)(replay, draws[0])
+            batch = jax.vmap(ReplayBuffer.take)(replay, draws[0])
             batch, noise = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), (batch, draws[1]))
             return Sac(config).update(model, batch, noise, average)
 

@@ -19,7 +19,7 @@ from spmet_jax.cells.paths import parameters, with_parameters
 from spmet_jax.cells.wear import Wear, unworn
 from spmet_jax.charging.limits import broken_names
 from spmet_jax.life.calendar import kind_on
-from spmet_jax.life.day import Schedule, live, resampled
+from spmet_jax.life.day import NightSteps, live, resampled
 from spmet_jax.life.fleet import TYPICAL, anonymous
 from spmet_jax.life.integration import Age
 from spmet_jax.life.methods import DELAYED, Methods, fleet_with
@@ -85,8 +85,8 @@ def planned(cell: sj.Cell, routine: sj.Routine) -> sj.Strategy:
 
 
 @jax.jit
-def _live_days(cell: sj.Cell, calendar: sj.Calendar, kinds: Any, wear: Wear, nights: Schedule) -> Any:
-    def one(wear: Wear, nights: Schedule) -> Any:
+def _live_days(cell: sj.Cell, calendar: sj.Calendar, kinds: Any, wear: Wear, nights: NightSteps) -> Any:
+    def one(wear: Wear, nights: NightSteps) -> Any:
         def day(wear: Wear, kind: jax.Array) -> tuple[Wear, Any]:
             age = Age.of(cell, wear)
             done = live(cell, calendar, kind, TYPICAL, age, jax.tree.map(lambda each: each[kind], nights))
@@ -107,10 +107,10 @@ def replay(cell: sj.Cell, routine: sj.Routine, own: dict[str, sj.Strategy]) -> d
     member, dt = jax.tree.map(np.atleast_1d, TYPICAL), np.full(_STEPS, routine.window / _STEPS)
     kinds, parts = range(len(methods.calendar.frequency)), []
 
-    def night(lane: int, kind: int) -> Schedule:
+    def night(lane: int, kind: int) -> NightSteps:
         fleet = fleet_with(cell, member, jax.tree.map(lambda leaf: leaf[lane, None], wear))
         shares, steps, target = methods.choose(names[lane], fleet, kind)[0]
-        return Schedule(resampled(shares[0], steps[0], dt), dt, target[0])
+        return NightSteps(resampled(shares[0], steps[0], dt), dt, target[0])
 
     def stacked(each: list[Any]) -> Any:
         return jax.tree.map(lambda *leaves: np.stack(leaves), *each)

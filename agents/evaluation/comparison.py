@@ -21,7 +21,7 @@ _SUCCESS_KEPT = 0.97  # a rule may not save by failing
 
 
 @dataclass(frozen=True)
-class Comparison:
+class RivalComparison:
     """The rivals on a fleet. Those that know the cell serve any policy of that cell and task.
 
     The rules run on a policy's own observer, so `with_rules` adds them for one policy.
@@ -40,7 +40,7 @@ class Comparison:
         planned: int,
         progress: Callable[[float], None] = lambda share: None,
         baselines: Sequence[str] = tuple(BASELINES),
-    ) -> "Comparison":
+    ) -> "RivalComparison":
         """The planner solves the first `planned` calm requests."""
         rivals, variation, parts = {}, None, len(baselines) + (planned > 0)
         fleet.compile_ahead()  # it also finds `shortest`, while any other processes can do their share
@@ -51,9 +51,9 @@ class Comparison:
             rivals["optimal"], variation = fleet.by_planner(
                 planned, lambda share: progress((len(baselines) + share) / parts)
             )
-        return Comparison(fleet, rivals, variation, unusual_weights(policy))
+        return RivalComparison(fleet, rivals, variation, unusual_weights(policy))
 
-    def with_rules(self, policy: Policy) -> "Comparison":
+    def with_rules(self, policy: Policy) -> "RivalComparison":
         rules, best = rules_as_rivals(policy, self.fleet, self.rivals["wait-cc"])
         return replace(self, rivals={**self.rivals, **rules}, best_rule=best)
 

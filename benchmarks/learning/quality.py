@@ -16,7 +16,7 @@ from benchmarks.learning import trials
 from spmet_agents import Policy, load_policy, open_run
 from spmet_agents.evaluation import blocks
 from spmet_agents.evaluation.charges import Charges, charge_all
-from spmet_agents.evaluation.comparison import Comparison
+from spmet_agents.evaluation.comparison import RivalComparison
 from spmet_agents.evaluation.fleet import SEED, Fleet
 from spmet_agents.evaluation.scores import Scores
 from spmet_jax.charging.request import Request
@@ -47,7 +47,7 @@ def main() -> None:
         fleet = nearly_new(host.charger, options.fleet, options.seed, options.nearly_new == "mild")
     else:
         fleet = Fleet(host.charger, options.fleet, options.seed)
-    rivals = Comparison.run(
+    rivals = RivalComparison.run(
         host, fleet, options.planned, baselines=("wait-cc", "cc")[: 1 + bool(options.planned)]
     )
     results, comparisons = {}, {}

@@ -15,7 +15,7 @@ import jinja2
 from spmet_agents.config import Config, EvaluationConfig
 from spmet_agents.evaluation import scores
 from spmet_agents.evaluation.charges import Charges
-from spmet_agents.evaluation.comparison import Comparison, unusual_weights
+from spmet_agents.evaluation.comparison import RivalComparison, unusual_weights
 from spmet_agents.evaluation.fleet import Fleet
 from spmet_agents.evaluation.rivals import beside
 from spmet_agents.evaluation.scores import Scores
@@ -58,7 +58,7 @@ class _Section(NamedTuple):
 class FleetResults(NamedTuple):
     """By the policy's label."""
 
-    comparisons: dict[str, Comparison]
+    comparisons: dict[str, RivalComparison]
     charges: dict[str, dict[str, Charges]]  # by the key in `_TRIALS`
 
 
@@ -80,7 +80,7 @@ def run_fleet(
 
     with progress(f"Running the rivals on {size:,} cells", 1.0) as update:
         fleet = Fleet(first.charger, size, together=together)
-        comparison = Comparison.run(first, fleet, min(settings.planned, size), update)
+        comparison = RivalComparison.run(first, fleet, min(settings.planned, size), update)
     results = FleetResults({}, {key: {} for key in _TRIALS})
     with progress("Running the policy and the rules on them", len(policies)) as update:
         for name, policy in policies.items():

@@ -40,7 +40,7 @@ _LONGEST_REDUCTION = 1024  # elements; XLA may hand a longer one to a library, w
 _FREE = frozenset(["broadcast_in_dim", "iota", "reshape", "slice", "squeeze", "transpose"])
 
 
-class _Operation(NamedTuple):
+class _Placed(NamedTuple):
     equation: JaxprEqn
     operands: list[int]
     results: list[int]
@@ -80,7 +80,7 @@ def _cut(*inputs: Any, jaxpr: Jaxpr) -> list[Any]:
 def _run(program: Jaxpr | ClosedJaxpr, inputs: Sequence[Any], witness: jax.Array) -> tuple[list[Any], Any]:
     """The `witness` depends on every operand of every piece, since XLA aborts on one that is left unused."""
     values: list[Any] = list(inputs)
-    operations: list[_Operation] = []
+    operations: list[_Placed] = []
     wanted = _flatten(program, range(len(inputs)), values, operations)
     free = {each.results[0]: each for each in operations if each.equation.primitive.name in _FREE}
     groups = list(_groups([each for each in operations if each.equation.primitive.name not in _FREE]))
@@ -93,7 +93,7 @@ def _run(program: Jaxpr | ClosedJaxpr, inputs: Sequence[Any], witness: jax.Array
             return apply(free[number].equation, [read(known, each) for each in free[number].operands])[0]
         return known.get(number, values[number])
 
-    def piece(group: list[_Operation], kept: set[int], given: dict[int, Any], witness: jax.Array) -> Any:
+    def piece(group: list[_Placed], kept: set[int], given: dict[int, Any], witness: jax.Array) -> Any:
         known = dict(given)
         for equation, operands, results in group:
             known |= zip(results, apply(equation, [read(known, at) for at in operands]), strict=True)
@@ -123,7 +123,7 @@ def _first_element(value: jax.Array) -> jax.Array:
 
 
 def _flatten(
-    program: Jaxpr | ClosedJaxpr, arguments: Sequence[int], values: list[Any], operations: list[_Operation]
+    program: Jaxpr | ClosedJaxpr, arguments: Sequence[int], values: list[Any], operations: list[_Placed]
 ) -> list[int]:
     """Number each value, with the calls that are too large for a piece written out."""
     jaxpr, constants = (program.jaxpr, program.consts) if isinstance(program, ClosedJaxpr) else (program, [])
@@ -144,7 +144,7 @@ def _flatten(
         if (call := callee(equation, operands)) and not _fits(equation, _PIECE // 4):
             results = _flatten(*call, values, operations)
         else:
-            operations.append(_Operation(equation, operands, results := [new() for _ in equation.outvars]))
+            operations.append(_Placed(equation, operands, results := [new() for _ in equation.outvars]))
         numbers.update(zip(equation.outvars, results, strict=True))
     return list(map(read, jaxpr.outvars))
 
@@ -154,9 +154,9 @@ def _fits(equation: JaxprEqn, most: int) -> bool:
     return loops <= most and is_plain and reduction <= _LONGEST_REDUCTION
 
 
-def _groups(operations: Sequence[_Operation]) -> Iterator[list[_Operation]]:
+def _groups(operations: Sequence[_Placed]) -> Iterator[list[_Placed]]:
     """In order: runs that fill a piece, and by itself each operation that fits none."""
-    group: list[_Operation] = []
+    group: list[_Placed] = []
     filled = 0
     for each in operations:
         if group and (filled >= _PIECE or not all(_fits(end.equation, _LARGE) for end in (each, group[0]))):

@@ -22,7 +22,7 @@ from spmet_jax.control.chargers import build_charger
 from spmet_jax.control.field import Disturbances
 from spmet_jax.control.population import individual
 from spmet_jax.control.privileged import privileged_features
-from spmet_jax.control.reward import Bill, Cost, Prices
+from spmet_jax.control.reward import AccumulatedCost, Cost, Prices
 from spmet_jax.control.scenario import Scenario, draw_training_scenario
 from spmet_jax.control.sensors import draw_noise
 from spmet_jax.control.task import Task
@@ -36,7 +36,7 @@ Act: TypeAlias = Callable[[jax.Array, jax.Array], jax.Array]
 """(observation, key) → an action from −1 to 1."""
 
 
-class Aim(NamedTuple):
+class EpisodeGoal(NamedTuple):
     """The goal of an episode, with the deadline counted in decisions."""
 
     decisions: jax.Array
@@ -51,12 +51,12 @@ class Moment(NamedTuple):
     """An episode between two decisions. Nothing in it depends on the goal."""
 
     view: Any  # the charger's
-    bill: Bill
+    bill: AccumulatedCost
     privileged: jax.Array  # the truth, for a critic
 
 
 class EnvState(NamedTuple):
-    aim: Aim
+    aim: EpisodeGoal
     decision: jax.Array
     moment: Moment
     rig: Rig
@@ -78,7 +78,7 @@ class EnvState(NamedTuple):
 class Episode(NamedTuple):
     """A charge to its deadline, forced tail included, and then rest until the environment's horizon."""
 
-    aim: Aim
+    aim: EpisodeGoal
     moments: Moment  # before each decision, and after the last
     actions: jax.Array
     setpoints: jax.Array  # A
@@ -248,11 +248,11 @@ class Environment:
         )
         return Moment(view, bill, truth)
 
-    def _aim(self, request: Request) -> Aim:
+    def _aim(self, request: Request) -> EpisodeGoal:
         if (interval := self.task.decision_interval) is None:
-            return Aim(jnp.int32(self.horizon), request.target_soc, request.deadline / self.horizon)
+            return EpisodeGoal(jnp.int32(self.horizon), request.target_soc, request.deadline / self.horizon)
         decisions = jnp.clip(jnp.round(request.deadline / interval), 1, self.horizon).astype(jnp.int32)
-        return Aim(decisions, request.target_soc, jnp.asarray(interval, float))
+        return EpisodeGoal(decisions, request.target_soc, jnp.asarray(interval, float))
 
 
 def weighing_every_loss(cell: Cell, task: Task) -> Task:

@@ -11,7 +11,7 @@ import numpy as np
 from spmet_jax.compiler import column_major
 from spmet_jax.control.charger import REACHED, Charger
 from spmet_jax.control.environment import Environment, EnvState
-from spmet_jax.control.reward import Bill
+from spmet_jax.control.reward import AccumulatedCost
 from spmet_jax.control.task import Task
 from spmet_jax.errors import InputError, import_extra
 from spmet_jax.formats.cell_sources import load_cell
@@ -84,8 +84,8 @@ class _Batch:
             ) from None
         cost, (began, first_soc, *bills) = self.env.bench.cost, np.moveaxis(ledger, -1, 0)
         (now, soc), (deadline, target) = np.moveaxis(achieved_goal, -1, 0), np.moveaxis(desired_goal, -1, 0)
-        before = cost.paid(Bill(*bills[:3]), 3600 * (deadline - began), target - first_soc)
-        committed = Bill(*bills[3:])
+        before = cost.paid(AccumulatedCost(*bills[:3]), 3600 * (deadline - began), target - first_soc)
+        committed = AccumulatedCost(*bills[3:])
         left = 3600 * np.maximum(deadline - now, 0.0)
         # The cost of a rest that is still to come is taken at its present rate.
         final = cost.final(committed.so_far + committed.resting_rate * left, soc, target)

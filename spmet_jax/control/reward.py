@@ -35,7 +35,7 @@ class Prices(NamedTuple):
     wear: jax.Array  # from each of those to 80%, the cost of a unit of SOC beyond that of resting meanwhile
 
 
-class Bill(NamedTuple):
+class AccumulatedCost(NamedTuple):
     """The costs at one moment of an episode."""
 
     so_far: jax.Array
@@ -106,12 +106,14 @@ class Cost(eqx.Module):
         """The ageing up to that state at that price, plus what the `steps` have cost."""
         return jnp.asarray(price * weighted_loss(state.damage, self.terms.mechanisms) + steps)
 
-    def bill(self, cell: Cell, state: State, prices: Prices, steps: Scalar) -> Bill:
+    def bill(self, cell: Cell, state: State, prices: Prices, steps: Scalar) -> AccumulatedCost:
         resting = weighted_loss(resting_damage_rates(cell, state), self.terms.mechanisms)
         wear = jnp.interp(state.soc, prices.socs, prices.wear)
-        return Bill(self.so_far(state, prices.lithium, steps), jnp.asarray(prices.lithium * resting), wear)
+        return AccumulatedCost(
+            self.so_far(state, prices.lithium, steps), jnp.asarray(prices.lithium * resting), wear
+        )
 
-    def paid(self, bill: Bill, time_left: Scalar, soc_to_go: Scalar) -> jax.Array:
+    def paid(self, bill: AccumulatedCost, time_left: Scalar, soc_to_go: Scalar) -> jax.Array:
         """How much has been charged to the learner before termination.
 
         The paper's form pays nothing until the end. The stepwise form has paid the costs so far and, as a

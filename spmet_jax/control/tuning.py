@@ -43,7 +43,7 @@ class EstimatorTuning(Settings):
     """The cell's change since then, as a share of the spread over all cells."""
 
 
-class Margins(Settings):
+class ForecastMargins(Settings):
     """How far a forecast keeps from the limits."""
 
     anode_caution: Amount = 2.5
@@ -70,7 +70,7 @@ class Margins(Settings):
     """The share of a secant step that is held back."""
 
 
-class FilterTuning(Margins):
+class FilterTuning(ForecastMargins):
     """The safety filter, which cuts the current back to what a cautious model of the cell can take."""
 
     plating_v: Amount = 0.0
@@ -81,7 +81,7 @@ class FilterTuning(Margins):
     """The least trial, as a share of the current limit. Below it, float32 cannot tell two apart."""
 
 
-class ScheduleTuning(Margins):
+class ScheduleTuning(ForecastMargins):
     """The forecast of the fastest safe charge, which bounds the currents that the network may choose."""
 
     plating_v: Amount = 0.001

@@ -12,8 +12,8 @@ import numpy as np
 from spmet_jax.errors import InputError
 from spmet_jax.fitting.knee import with_values
 from spmet_jax.fitting.parameters import Parameter
-from spmet_jax.fitting.steps import Steps, plan_steps, telling_rows
-from spmet_jax.measured.anchor import Anchor, counted_back
+from spmet_jax.fitting.steps import ReplaySteps, plan_steps, telling_rows
+from spmet_jax.measured.anchor import FullRest, counted_back
 from spmet_jax.measured.beginning import Beginning, one_c
 from spmet_jax.measured.log import Log
 from spmet_jax.physics.cell import Cell
@@ -46,7 +46,7 @@ class Measurements(NamedTuple):
     ambient: np.ndarray
     target: np.ndarray
     weight: np.ndarray
-    anchor: np.ndarray | None = None  # by log, an `Anchor`; None if no log has one
+    anchor: np.ndarray | None = None  # by log, a `FullRest`; None if no log has one
 
 
 def gather(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> Measurements:
@@ -113,11 +113,11 @@ def _predict(cell: Cell, log: Measurements) -> jax.Array:
     if log.anchor is None:
         start = equilibrium(cell, voltage=log.voltage, temperature=log.temperature, history=log.history)  # type: ignore[arg-type]
     else:
-        start = counted_back(cell, log.voltage, log.temperature, log.history, Anchor(*log.anchor))
+        start = counted_back(cell, log.voltage, log.temperature, log.history, FullRest(*log.anchor))
     return jnp.stack(jax.lax.scan(advance, start, (log.current, log.dt, log.ambient))[1], axis=-1)
 
 
-def fitted_steps(cell: Cell, log: Log) -> Steps:
+def fitted_steps(cell: Cell, log: Log) -> ReplaySteps:
     """Twice as long as those of a replay."""
     return plan_steps(log, one_c(cell), telling_rows(log, one_c(cell), _COARSENESS), _COARSENESS)
 

@@ -15,7 +15,7 @@ _STEP_AT_1C = 5.0  # s
 _MOST_STEPS_IN_A_REST = 500
 
 
-class Steps(NamedTuple):
+class ReplaySteps(NamedTuple):
     """Each kept row begins a step, and the last row a step of no length. Long gaps get more steps."""
 
     current: np.ndarray  # A
@@ -28,7 +28,9 @@ class Steps(NamedTuple):
         return np.repeat(by_row[self.rows], np.diff(self.first, append=len(self.dt)))
 
 
-def plan_steps(log: Log, one_c: float, rows: np.ndarray | None = None, coarseness: float = 1.0) -> Steps:
+def plan_steps(
+    log: Log, one_c: float, rows: np.ndarray | None = None, coarseness: float = 1.0
+) -> ReplaySteps:
     """Between the kept `rows` the current is its mean, so the charge is that of the log."""
     rows = np.arange(len(log.time)) if rows is None else rows
     gaps = np.diff(log.time[rows], append=log.time[-1])
@@ -43,7 +45,7 @@ def plan_steps(log: Log, one_c: float, rows: np.ndarray | None = None, coarsenes
             f"{log.path} needs {counts.sum():,} steps, above the limit of {MAX_STEPS:,}. "
             "Check the unit of its time, or split it."
         )
-    return Steps(
+    return ReplaySteps(
         np.repeat(current, counts), np.repeat(gaps / counts, counts), rows, np.cumsum(counts) - counts
     )
 

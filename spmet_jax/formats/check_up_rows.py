@@ -10,10 +10,10 @@ import numpy as np
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.logs import names, values
 from spmet_jax.formats.logs.layout import Recognises
-from spmet_jax.formats.logs.table import Table
+from spmet_jax.formats.logs.table import TextTable
 
 
-def check_up_rows(table: Table, numeric: list[int], recognises: Recognises) -> list[int]:
+def check_up_rows(table: TextTable, numeric: list[int], recognises: Recognises) -> list[int]:
     """All but the rows that are empty, repeat the headings, or are a remark."""
     own, rows, remarks = [names.squeeze(table.headings[at]) for at in numeric], [], list(table.summary_lines)
     for row, line in enumerate(table.line_numbers):

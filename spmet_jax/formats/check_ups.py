@@ -16,7 +16,7 @@ from spmet_jax.formats.check_up_rows import check_up_rows, report_left_out
 from spmet_jax.formats.containers import Sheet, read_sheets
 from spmet_jax.formats.logs import names, values
 from spmet_jax.formats.logs.layout import MAX_COLUMNS
-from spmet_jax.formats.logs.table import MAX_ROWS, Table, choose_table, named_tables
+from spmet_jax.formats.logs.table import MAX_ROWS, TextTable, choose_table, named_tables
 from spmet_jax.formats.text import MEGABYTE, decode_text
 from spmet_jax.quantities import SECONDS, TEMPERATURE_RANGE
 
@@ -79,7 +79,7 @@ def headings_of(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> l
     return [] if has("current") or (has("voltage", "power", "c_rate") and not measures_ageing) else headings
 
 
-def open_check_ups(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> Table:
+def open_check_ups(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> TextTable:
     """A workbook's sheets are one table, if they have the same headings."""
     sheets = read_sheets(Path(path), MAX_BYTES, MAX_ROWS, MAX_COLUMNS)
     tables = named_tables(Path(path), sheets, partial(_recognises, known))
@@ -106,7 +106,7 @@ def unused(headings: list[str], known: Mapping[str, Heading]) -> list[str]:
     return [heading for at, heading in enumerate(headings) if heading and at not in used]
 
 
-def read_columns(table: Table, known: Mapping[str, Heading]) -> dict[str, np.ndarray]:
+def read_columns(table: TextTable, known: Mapping[str, Heading]) -> dict[str, np.ndarray]:
     """In kelvin, seconds, coulombs and fractions; capacity in its own unit, and text as it stands.
 
     "line" has the rows' line numbers. Every line that holds something and is left out is warned of.
@@ -163,7 +163,7 @@ def without_unit(heading: str) -> str:
     return re.sub(r"(?i)[ _](?:[mk]?ah|m?a|[mk]?wh)$", "", names.split_unit(heading)[0].strip())
 
 
-def _warn_of_unused(table: Table, known: Mapping[str, Heading]) -> None:
+def _warn_of_unused(table: TextTable, known: Mapping[str, Heading]) -> None:
     """A column that names a known quantity, in a unit that is not known for it, was meant to be read."""
     for heading in unused(table.headings, known):
         if len(name := without_unit(heading)) > 1 and find_columns([name], known):
@@ -185,7 +185,7 @@ def _recognises(known: Mapping[str, Heading], fields: list[str]) -> bool:
     )
 
 
-def _stays_percent(table: Table, kind: str, heading: str, numbers: np.ndarray) -> bool:
+def _stays_percent(table: TextTable, kind: str, heading: str, numbers: np.ndarray) -> bool:
     """For a column of percentages that never passes 1: a spreadsheet keeps 50% as 0.5."""
     is_fraction = kind == "soc" and (table.sheet.typed or bool(np.any(numbers % 1 > 0)))
     if is_fraction or (kind == "loss" and table.sheet.typed):
@@ -196,7 +196,7 @@ def _stays_percent(table: Table, kind: str, heading: str, numbers: np.ndarray) -
     return not is_fraction
 
 
-def _only_mark(table: Table, cells: list[str], lines: np.ndarray, heading: str) -> str:
+def _only_mark(table: TextTable, cells: list[str], lines: np.ndarray, heading: str) -> str:
     """The decimal mark, where no number of the table proves it."""
     with_comma = ["," in cell for cell in cells if not values.is_missing(cell)]
     if with_comma and all(with_comma) and table.separator != ",":

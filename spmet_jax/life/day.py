@@ -32,7 +32,7 @@ MOMENTS = 101  # from plug-in to the deadline, at which the SOC is kept
 _UNRESTED = ("anode", "cathode", "electrolyte", "core_temperature", "can_temperature", "current")
 
 
-class Schedule(NamedTuple):
+class NightSteps(NamedTuple):
     """The hours on the charger. Steps of no length pad it."""
 
     shares: Any  # of the charge that the night needs, in each step
@@ -65,7 +65,7 @@ def resampled(charges: np.ndarray, dt: np.ndarray, new_dt: np.ndarray) -> np.nda
     return np.diff(np.interp(new, old * new[-1] / old[-1], given))
 
 
-def meeting_reserve(schedule: Schedule, reserve: Reserve, start: Scalar) -> tuple[Schedule, jax.Array]:
+def meeting_reserve(schedule: NightSteps, reserve: Reserve, start: Scalar) -> tuple[NightSteps, jax.Array]:
     """With the charge that the reserve lacks moved into a steady current before it; and the share moved.
 
     Only the steps that end in time count, so one should end just then.
@@ -79,7 +79,7 @@ def meeting_reserve(schedule: Schedule, reserve: Reserve, start: Scalar) -> tupl
     return schedule._replace(shares=jnp.where(early, shares + added, shares * kept)), moved
 
 
-def live(fresh: Cell, calendar: Calendar, kind: Any, member: Member, age: Age, schedule: Schedule) -> Day:
+def live(fresh: Cell, calendar: Calendar, kind: Any, member: Member, age: Age, schedule: NightSteps) -> Day:
     """One night on the charger, and the day's use after it."""
     temperature, use, shares, outdoors = (
         jnp.asarray(each)[kind]

@@ -9,7 +9,7 @@ import numpy as np
 
 from spmet_jax.cells.paths import parameters
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.life.routine import Spread
+from spmet_jax.life.routine import RoutineSpread
 from spmet_jax.physics.cell import Cell, Provenance
 
 
@@ -42,7 +42,9 @@ def ageing_draws(cell: Cell) -> dict[str, np.ndarray]:
     return {}
 
 
-def draw_fleet(cell: Cell, spread: Spread, size: int, seed: int, draws: Mapping[str, np.ndarray]) -> Member:
+def draw_fleet(
+    cell: Cell, spread: RoutineSpread, size: int, seed: int, draws: Mapping[str, np.ndarray]
+) -> Member:
     """A smaller fleet is the start of a larger one, and a mechanism's draws are its own.
 
     After them comes one cell, in the middle of the spread, for each set of ageing parameters in `draws`.

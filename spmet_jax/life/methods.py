@@ -17,7 +17,7 @@ from spmet_jax.charging.fastest import charge_to_deliver, track_limits
 from spmet_jax.charging.limits import Margins
 from spmet_jax.charging.request import Request, grid, step_lengths
 from spmet_jax.life.calendar import Calendar
-from spmet_jax.life.day import Day, Schedule, live, meeting_reserve, resampled, start_soc
+from spmet_jax.life.day import Day, NightSteps, live, meeting_reserve, resampled, start_soc
 from spmet_jax.life.fleet import Member
 from spmet_jax.life.integration import Age
 from spmet_jax.life.routine import Routine
@@ -51,7 +51,7 @@ class Learning(Protocol):
 AnyMethod: TypeAlias = Method | Learning | Strategy
 
 
-class Fleet(NamedTuple):
+class WornFleet(NamedTuple):
     """Some cells, as worn as they are."""
 
     cell: Cell
@@ -69,11 +69,11 @@ def _lived(*arguments: Any) -> Day:
     return live(*arguments)._replace(on_charge=None, currents=None)  # type: ignore[arg-type]
 
 
-def fleet_with(cell: Cell, members: Member, wear: Wear) -> Fleet:
-    return Fleet(cell, members, on_host(_assessed(cell, on_device(wear))[0]))
+def fleet_with(cell: Cell, members: Member, wear: Wear) -> WornFleet:
+    return WornFleet(cell, members, on_host(_assessed(cell, on_device(wear))[0]))
 
 
-def one_day(fleet: Fleet, calendar: Calendar, kind: int, schedule: Schedule) -> Day:
+def one_day(fleet: WornFleet, calendar: Calendar, kind: int, schedule: NightSteps) -> Day:
     return on_host(_lived(fleet.cell, calendar, kind, *on_device((fleet.members, fleet.age, schedule))))
 
 
@@ -101,10 +101,10 @@ class Methods:
         memory = method.first_memory() if isinstance(method := self.by_name.get(name), Learning) else None
         return jax.tree.map(lambda leaf: np.broadcast_to(leaf, (cells, *np.shape(leaf))), memory)
 
-    def compile(self, name: str, fleet: Fleet) -> None:
+    def compile(self, name: str, fleet: WornFleet) -> None:
         self.choose(name, fleet, 0, self.first_memory(name, len(fleet.members.use)))
 
-    def choose(self, name: str, fleet: Fleet, kind: int, memory: Any = None) -> tuple[Schedule, Any]:
+    def choose(self, name: str, fleet: WornFleet, kind: int, memory: Any = None) -> tuple[NightSteps, Any]:
         """The method's night for each cell, in steps of 5 s; and its memory after it."""
         if name == DELAYED and name not in self.by_name:
             return self._delayed(fleet, kind), None
@@ -130,7 +130,7 @@ class Methods:
         )
         return self._schedule(np.asarray(shares), self.calendar.target), on_host(memory)
 
-    def steady(self, cells: int) -> Schedule:
+    def steady(self, cells: int) -> NightSteps:
         """One current all night, `merged`."""
         return merged(self._schedule(np.tile(self._dt / self._dt.sum(), (cells, 1)), self.calendar.target))
 
@@ -139,27 +139,29 @@ class Methods:
         are_usual = all(self.by_name[name] is BASELINES[name] for name in ("cc", "cccv"))
         return are_usual and bool(min(margins.max_voltage.min(), margins.max_current.min()) >= 0)
 
-    def _schedule(self, shares: np.ndarray, target: Any) -> Schedule:
-        return Schedule(shares, np.broadcast_to(self._dt, shares.shape), np.broadcast_to(target, len(shares)))
+    def _schedule(self, shares: np.ndarray, target: Any) -> NightSteps:
+        return NightSteps(
+            shares, np.broadcast_to(self._dt, shares.shape), np.broadcast_to(target, len(shares))
+        )
 
-    def _start_soc(self, fleet: Fleet, kind: int) -> jax.Array:
+    def _start_soc(self, fleet: WornFleet, kind: int) -> jax.Array:
         return start_soc(self.calendar.target, fleet.members.use * self.calendar.use[kind], fleet.age.health)
 
-    def _following(self, strategy: Strategy, fleet: Fleet, kind: int) -> Schedule:
+    def _following(self, strategy: Strategy, fleet: WornFleet, kind: int) -> NightSteps:
         periods = on_host(_periods(strategy, self.calendar, kind, fleet.age.health))
         shares = np.stack(
             [resampled(*each, self._dt) for each in zip(periods.shares, periods.dt, strict=True)]
         )
         return self._with_reserve(self._schedule(shares, periods.target), fleet, kind)
 
-    def _delayed(self, fleet: Fleet, kind: int) -> Schedule:
+    def _delayed(self, fleet: WornFleet, kind: int) -> NightSteps:
         early = self.choose("at-once", fleet, kind)[0]
         currents = early.shares / self._dt
         idle = np.argmax(currents[:, ::-1] > 0, axis=1)
         late = np.stack([np.roll(*each) for each in zip(currents, idle, strict=True)]) * self._dt
         return self._with_reserve(early._replace(shares=late), fleet, kind)
 
-    def _with_reserve(self, schedule: Schedule, fleet: Fleet, kind: int) -> Schedule:
+    def _with_reserve(self, schedule: NightSteps, fleet: WornFleet, kind: int) -> NightSteps:
         if not self.routine.reserve:
             return schedule
         soc = start_soc(schedule.target, fleet.members.use * self.calendar.use[kind], fleet.age.health)
@@ -203,7 +205,7 @@ _periods = jax.jit(jax.vmap(Strategy.periods, (None, None, None, 0)))
 _meeting_reserve = jax.jit(jax.vmap(meeting_reserve, (0, None, 0)))
 
 
-def merged(schedule: Schedule) -> Schedule:
+def merged(schedule: NightSteps) -> NightSteps:
     """With equal currents in steps of up to two minutes, if that shortens it much."""
     currents, (cells, steps) = schedule.shares / schedule.dt, schedule.shares.shape
     begins = ~(np.abs(np.diff(currents, prepend=np.nan)) <= 1e-5 * currents)
@@ -213,4 +215,4 @@ def merged(schedule: Schedule) -> Schedule:
         return schedule
     flat = (places + size * np.arange(cells)[:, None]).ravel()
     shares, dt = (np.bincount(flat, each.ravel(), cells * size).reshape(cells, size) for each in schedule[:2])
-    return Schedule(shares, dt, schedule.target)
+    return NightSteps(shares, dt, schedule.target)

@@ -81,7 +81,7 @@ def optimise_life(
         Wait until 03:45, then charge ...
     """
     routine = routine or Routine()
-    search = _Search(cell, routine, _least_target(routine, leave) if free_target else None, progress)
+    search = _Descent(cell, routine, _least_target(routine, leave) if free_target else None, progress)
     variables = search.shapes.start(search.best_constant(search.shapes.start, _FITTED_SHARES[0]))
     for fitted in _FITTED_SHARES:
         variables, converged = search.descend(variables, fitted, _PENALTIES[0])
@@ -116,7 +116,7 @@ def _least_target(routine: Routine, leave: float) -> np.ndarray:
     return least
 
 
-class _Search:
+class _Descent:
     """Costs are in percent of life. `fitted` is the first life's weight, and the others share the rest."""
 
     def __init__(

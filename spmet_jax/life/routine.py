@@ -109,7 +109,7 @@ class EarlyCharge(Settings):
     """A time of day after plugging in, and no later than the deadline."""
 
 
-class Spread(Settings):
+class RoutineSpread(Settings):
     """Each cell draws its own temperature, use and speed of ageing uniformly, and keeps them for life."""
 
     temperature_k: Annotated[float, Field(ge=0, le=20)] = 5.0
@@ -145,7 +145,7 @@ class Routine(Settings):
         {"at": "07:30", "duration": "1h", "charge": "20%"},
         {"at": "17:30", "duration": "1h", "charge": "20%"},
     )
-    spread: Spread = Spread()
+    spread: RoutineSpread = RoutineSpread()
     season: Annotated[tuple[Season, ...], Field(max_length=12)] = ()
     reserve: EarlyCharge | None = None
 

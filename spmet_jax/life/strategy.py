@@ -10,7 +10,7 @@ import numpy as np
 
 from spmet_jax.errors import InputError
 from spmet_jax.life.calendar import Calendar
-from spmet_jax.life.day import Schedule
+from spmet_jax.life.day import NightSteps
 from spmet_jax.life.routine import END_OF_LIFE
 from spmet_jax.physics.constants import Scalar
 
@@ -81,7 +81,7 @@ class Strategy(eqx.Module):
                     f"use and any reserve: at 80% health, at least {np.max(least):.2f}."
                 )
 
-    def periods(self, calendar: Calendar, kind: Any, health: Scalar) -> Schedule:
+    def periods(self, calendar: Calendar, kind: Any, health: Scalar) -> NightSteps:
         """The night for that kind of day and health, a step a period. One is cut at the reserve's time."""
 
         def chosen(values: Any) -> jax.Array:
@@ -94,14 +94,14 @@ class Strategy(eqx.Module):
             if self.target is None
             else _at_health(jnp.atleast_1d(jnp.asarray(self.target)), health)
         )
-        whole = Schedule(chosen(self.charges), calendar.window * chosen(self.durations), target)
+        whole = NightSteps(chosen(self.charges), calendar.window * chosen(self.durations), target)
         return _cut(whole, calendar.reserve.by)
 
-    def schedule(self, calendar: Calendar, kind: Any, health: Scalar) -> Schedule:
+    def schedule(self, calendar: Calendar, kind: Any, health: Scalar) -> NightSteps:
         """The same in steps that are short enough to simulate."""
         shares, dt, target = self.periods(calendar, kind, health)
         each = math.ceil(_STEPS / len(dt))
-        return Schedule(jnp.repeat(shares / each, each), jnp.repeat(dt / each, each), target)
+        return NightSteps(jnp.repeat(shares / each, each), jnp.repeat(dt / each, each), target)
 
 
 def ages(count: int) -> np.ndarray:
@@ -109,14 +109,14 @@ def ages(count: int) -> np.ndarray:
     return np.linspace(1.0, END_OF_LIFE, count)
 
 
-def _cut(schedule: Schedule, time: Scalar) -> Schedule:
+def _cut(schedule: NightSteps, time: Scalar) -> NightSteps:
     shares, dt, target = schedule
     ends, places = jnp.cumsum(dt), jnp.arange(len(dt) + 1)
     at = jnp.minimum(jnp.sum(ends < time), len(dt) - 1)
     after = jnp.clip((ends[at] - time) / jnp.maximum(dt[at], 1e-3), 0.0, 1.0)
     part = jnp.select([places == at, places == at + 1], [1 - after, after], 1.0)
     source = places - (places > at)
-    return Schedule(part * shares[source], part * dt[source], target)
+    return NightSteps(part * shares[source], part * dt[source], target)
 
 
 def _at_health(by_age: jax.Array, health: Scalar) -> jax.Array:

@@ -16,11 +16,11 @@ from spmet_jax.cells.wear import Wear, unworn
 from spmet_jax.charging.request import STEP
 from spmet_jax.errors import InputError
 from spmet_jax.life.calendar import Calendar, kind_on
-from spmet_jax.life.day import MOMENTS, Day, Schedule, live
+from spmet_jax.life.day import MOMENTS, Day, NightSteps, live
 from spmet_jax.life.fleet import Member
 from spmet_jax.life.integration import LONGEST_STEP, Age, Stretch, follow
 from spmet_jax.life.living import mean_over_kinds
-from spmet_jax.life.methods import Fleet, Methods, fleet_with, merged, one_day
+from spmet_jax.life.methods import Methods, WornFleet, fleet_with, merged, one_day
 from spmet_jax.life.routine import END_OF_LIFE
 from spmet_jax.physics.cell import Cell
 from spmet_jax.solver.arrays import on_device, on_host
@@ -38,14 +38,14 @@ def _through_band(
     calendar: Calendar,
     last_day: Any,
     member: Member,
-    nights: Schedule,
+    nights: NightSteps,
     wear: Wear,
     day: Any,
     floor: Any,
     step: Any,
 ) -> Stretch:
     def rate(age: Age) -> tuple[Wear, Any]:
-        def of(each: tuple[Any, Schedule]) -> tuple[Wear, Any]:
+        def of(each: tuple[Any, NightSteps]) -> tuple[Wear, Any]:
             done = live(cell, calendar, each[0], member, age, each[1])
             return done.wear, done.fault != 0
 
@@ -110,8 +110,8 @@ class Trajectory:
         return jax.tree.map(lambda *each: np.stack(each), *self._sampled)
 
     def _sample(
-        self, fleet: Fleet, kind: int, going: np.ndarray, plain: bool = False
-    ) -> tuple[Schedule, Day]:
+        self, fleet: WornFleet, kind: int, going: np.ndarray, plain: bool = False
+    ) -> tuple[NightSteps, Day]:
         night, self._memory = self._methods.choose(self._name, fleet, kind, self._memory)
         calendar = Calendar.of(self._methods.routine, STEP) if plain else self._methods.calendar
         day = one_day(fleet, on_device(calendar), kind, night if plain else merged(night))
@@ -166,7 +166,7 @@ class Trajectory:
         below = np.searchsorted(-_FLOORS, -(health - 0.002))
         return np.maximum(1 - health, 0), _FLOORS[np.minimum(below, len(_FLOORS) - 1)]
 
-    def _integrate(self, nights: list[Schedule], last: float) -> Stretch:
+    def _integrate(self, nights: list[NightSteps], last: float) -> Stretch:
         going, (fade, floor) = ~self.ended & (self.day < last), self._band()
         step = np.minimum(1.6 * np.log((1 - floor) / np.maximum(fade, 1e-3)), LONGEST_STEP)
         # A cell that has ended is given a moment to live, so that it holds up no other.
@@ -180,10 +180,10 @@ class Trajectory:
         stacked = jax.tree.map(lambda *each: np.stack(each), *by_kind.values())
         return mean_over_kinds(frequency / frequency.sum(), stacked)
 
-    def _count_missing(self, sampled: dict[int, tuple[Schedule, Day]], days: np.ndarray) -> None:
+    def _count_missing(self, sampled: dict[int, tuple[NightSteps, Day]], days: np.ndarray) -> None:
         self._missing += days * self._mean({kind: day.soc_missing.T for kind, (_, day) in sampled.items()})
 
-    def _with(self, wear: Wear) -> Fleet:
+    def _with(self, wear: Wear) -> WornFleet:
         return fleet_with(self.fleet.cell, self.fleet.members, wear)
 
     def _move(self, going: np.ndarray, wear: Wear, day: np.ndarray) -> None:

@@ -67,7 +67,7 @@ def _charge(
     return rollout(cell, state, control, (charges, noise), (case.instruments, jnp.zeros(()), state.time))[0]
 
 
-class Trial(NamedTuple):
+class MapTrial(NamedTuple):
     """How a case fared, with the map read every 5 s, or for each 0.1% of charge if that takes longer."""
 
     margins: Margins  # the least, while current flowed
@@ -77,7 +77,7 @@ class Trial(NamedTuple):
 
 
 @functools.partial(batched, in_axes=(None, None, 0))
-def try_out(rated: Cell, table: ChargeMap, case: Case) -> Trial:
+def try_out(rated: Cell, table: ChargeMap, case: Case) -> MapTrial:
     cell, sensors = case.cell(rated), case.instruments
     state = equilibrium(cell, soc=case.soc, temperature=case.ambient)
     trace = _charge(cell, state, table, case, jnp.full(TRIAL_STEPS, 1e-3) * state.origin.capacity, False)
@@ -96,7 +96,7 @@ def try_out(rated: Cell, table: ChargeMap, case: Case) -> Trial:
     blame = (guilt * by_level.T) @ by_temperature
     blame = (blame / jnp.maximum(blame.max(), 1e-9))[..., None] * shares(table.healths, case.told_health)
     time = jnp.interp(USUAL_TARGET, trace.soc, trace.time, right=jnp.inf)
-    return Trial(jax.tree.map(jnp.min, margins), trace.fault[-1] != Fault.NONE, time, blame)
+    return MapTrial(jax.tree.map(jnp.min, margins), trace.fault[-1] != Fault.NONE, time, blame)
 
 
 def excess(margins: Margins, clearance: float = 0.0) -> jax.Array:

@@ -21,17 +21,17 @@ _NEARLY_FULL = 0.08  # V below the full cell's
 _CHARGE = 0.7, 1.05  # of the nominal capacity, the least and the most that can lead there
 
 
-class Anchor(NamedTuple):
+class FullRest(NamedTuple):
     """The end of a long rest, after a charge."""
 
     voltage: Any  # V
     charge: Any  # C since the start; 0 if there is no such rest
 
 
-NO_ANCHOR = Anchor(0.0, 0.0)
+NO_ANCHOR = FullRest(0.0, 0.0)
 
 
-def find_anchor(cell: Cell, log: Log, rests: np.ndarray) -> Anchor:
+def find_anchor(cell: Cell, log: Log, rests: np.ndarray) -> FullRest:
     """The first of the rows that end those `rests` at which the cell is nearly full."""
     if log.voltage is None:
         return NO_ANCHOR
@@ -39,12 +39,12 @@ def find_anchor(cell: Cell, log: Log, rests: np.ndarray) -> Anchor:
     for row in rests:
         is_full = 0 <= float(cell.full_voltage) - log.voltage[row] <= _NEARLY_FULL
         if is_full and _CHARGE[0] <= passed[row] / float(cell.nominal_capacity) <= _CHARGE[1]:
-            return Anchor(float(log.voltage[row]), float(passed[row]))
+            return FullRest(float(log.voltage[row]), float(passed[row]))
     return NO_ANCHOR
 
 
 @jax.jit
-def counted_back(cell: Cell, voltage: Any, temperature: Any, history: Any, anchor: Anchor) -> State:
+def counted_back(cell: Cell, voltage: Any, temperature: Any, history: Any, anchor: FullRest) -> State:
     """At rest, and as far between the branches as gives that `voltage`. With no anchor, at `history`."""
     has_anchor = anchor.charge > 0
     known = equilibrium(

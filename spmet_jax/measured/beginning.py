@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.measured.anchor import NO_ANCHOR, Anchor, counted_back, find_anchor
+from spmet_jax.measured.anchor import NO_ANCHOR, FullRest, counted_back, find_anchor
 from spmet_jax.measured.log import SOC_LABEL, Log
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
@@ -33,7 +33,7 @@ class Beginning(NamedTuple):
     temperature: float  # K, of the cell
     ambient: np.ndarray  # K, at each row
     history: float = 0.0  # 1 after a charge, −1 after a discharge
-    anchor: Anchor = NO_ANCHOR
+    anchor: FullRest = NO_ANCHOR
 
     def state(self, cell: Cell) -> State:
         if self.anchor.charge:

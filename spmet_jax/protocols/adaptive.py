@@ -18,8 +18,8 @@ from spmet_jax.physics.validity import warn_if_unreliable
 from spmet_jax.protocols.accuracy import rounding
 from spmet_jax.protocols.dense import onsets
 from spmet_jax.protocols.integration import integrate
-from spmet_jax.protocols.method import TOLERANCE, Method
-from spmet_jax.protocols.table import Table
+from spmet_jax.protocols.method import TOLERANCE, Integrator
+from spmet_jax.protocols.table import StageTable
 from spmet_jax.protocols.text import Stages
 from spmet_jax.protocols.trace import Ending, ProtocolTrace
 from spmet_jax.solver.arrays import as_floats
@@ -68,19 +68,21 @@ def solve(
         >>> print(trace.finished, f"{trace.time[-1] / 60:.0f} min")
         True 89 min
     """
-    table = Table.of(cell, stages)
+    table = StageTable.of(cell, stages)
     if np.ndim(times) != 1 or not np.size(times):
         raise InputError(f"times has shape {np.shape(times)}. Give a list of seconds, such as [600, 1200].")
     wanted = one_a_step("times", times)
     if not isinstance(wanted, jax.core.Tracer) and np.diff(np.asarray(wanted), prepend=0).min() < 0:
         raise InputError("times must be in order, and none negative. They count from the protocol's start.")
-    trace = solved(Method.of(table, tolerance, solver, adjoint, max_steps), cell, state, table, wanted)
+    trace = solved(Integrator.of(table, tolerance, solver, adjoint, max_steps), cell, state, table, wanted)
     warn_if_unreliable(cell, trace)
     return trace
 
 
 @one_kernel()
-def solved(method: Method, cell: Cell, state: State, table: Table, times: jax.Array) -> ProtocolTrace:
+def solved(
+    method: Integrator, cell: Cell, state: State, table: StageTable, times: jax.Array
+) -> ProtocolTrace:
     state, times = as_floats((state, times))
     (course, found), clocks = integrate(method, cell, state, table, times)
     assert found is not None

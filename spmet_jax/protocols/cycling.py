@@ -20,10 +20,10 @@ from spmet_jax.physics.validity import warn_of_spread
 from spmet_jax.protocols.adaptive import solved
 from spmet_jax.protocols.cycles import Cycles
 from spmet_jax.protocols.integration import integrate
-from spmet_jax.protocols.method import TOLERANCE, Method
+from spmet_jax.protocols.method import TOLERANCE, Integrator
 from spmet_jax.protocols.progress import ageing_readings, whole
 from spmet_jax.protocols.skipping import Lap, every_lap, some_laps
-from spmet_jax.protocols.table import Table
+from spmet_jax.protocols.table import StageTable
 from spmet_jax.protocols.text import Stages
 from spmet_jax.protocols.trace import Ending
 from spmet_jax.solver.arrays import as_floats
@@ -71,7 +71,7 @@ def cycle(
         >>> print(f"{life.capacity[0] / 3600:.3f} Ah to {life.capacity[-1] / 3600:.3f} Ah")
         4.982 Ah to 4.975 Ah
     """
-    table = Table.of(cell, stages)
+    table = StageTable.of(cell, stages)
     if not isinstance(cycles, int | np.integer) or not 1 <= cycles <= MOST_CYCLES:
         raise InputError(f"cycles={cycles!r} must be an int from 1 to {MOST_CYCLES:,}, and static under jit.")
     if np.ndim(keep) != 1 or not all(
@@ -82,7 +82,7 @@ def cycle(
         isinstance(skip, bool) or not isinstance(skip, int | float) or not 0 <= skip <= 0.1
     ):
         raise InputError(f"skip={skip!r} must be a share of the capacity up to 0.1, such as 0.001.")
-    method = Method.of(table, tolerance, solver, adjoint, max_steps)
+    method = Integrator.of(table, tolerance, solver, adjoint, max_steps)
     kept = tuple(sorted(set(map(int, keep))))
     result = _cycled(method, int(cycles), kept, skip or None, cell, state, table)
     warn_of_spread(cell, result.max_potential_spread)
@@ -91,13 +91,13 @@ def cycle(
 
 @one_kernel("count", "kept", "skip")
 def _cycled(
-    method: Method,
+    method: Integrator,
     count: int,
     kept: tuple[int, ...],
     skip: float | None,
     cell: Cell,
     start: State,
-    table: Table,
+    table: StageTable,
 ) -> Cycles:
     start = as_floats(start)
 

@@ -14,7 +14,7 @@ from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.reading import Fault, Reading, observe
 from spmet_jax.physics.state import State
 from spmet_jax.physics.validity import warn_if_unreliable
-from spmet_jax.protocols.table import Row, Table
+from spmet_jax.protocols.table import Row, StageTable
 from spmet_jax.protocols.text import Stages
 from spmet_jax.protocols.trace import Ending, ProtocolTrace
 from spmet_jax.solver.arrays import select
@@ -48,7 +48,7 @@ def run(cell: Cell, state: State, stages: Stages, steps: int, dt: ArrayLike = 5.
         >>> print(trace.finished, f"{trace.time[-1] / 60:.0f} min")
         True 34 min
     """
-    table = Table.of(cell, stages)
+    table = StageTable.of(cell, stages)
     if not isinstance(steps, int) or steps < 1:
         raise InputError(f"steps={steps!r} must be a positive int, and under jax.jit a static one.")
     dt = jnp.asarray(dt, float)
@@ -72,7 +72,7 @@ class _Place(NamedTuple):
 
 
 @one_kernel()
-def _run(cell: Cell, start: State, table: Table, dt: jax.Array) -> ProtocolTrace:
+def _run(cell: Cell, start: State, table: StageTable, dt: jax.Array) -> ProtocolTrace:
     steps, count = len(dt), len(table)
 
     def row_at(place: _Place) -> Row:
@@ -133,7 +133,9 @@ def _run(cell: Cell, start: State, table: Table, dt: jax.Array) -> ProtocolTrace
     )
 
 
-def _current(cell: Cell, state: State, table: Table, row: Row, value: jax.Array, dt: jax.Array) -> jax.Array:
+def _current(
+    cell: Cell, state: State, table: StageTable, row: Row, value: jax.Array, dt: jax.Array
+) -> jax.Array:
     if not table.held:
         return value
     low, high = (jnp.where(row.kind < 0, value, cap) for cap in (row.min_current, row.max_current))

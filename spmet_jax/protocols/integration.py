@@ -11,7 +11,7 @@ from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.state import State
 from spmet_jax.protocols import dense
 from spmet_jax.protocols.doubling import Sample, moving
-from spmet_jax.protocols.method import Method
+from spmet_jax.protocols.method import Integrator
 from spmet_jax.protocols.progress import (
     RUNNING,
     Progress,
@@ -21,7 +21,7 @@ from spmet_jax.protocols.progress import (
     whole,
 )
 from spmet_jax.protocols.stage_solve import solve_stage
-from spmet_jax.protocols.table import Row, Table
+from spmet_jax.protocols.table import Row, StageTable
 from spmet_jax.protocols.totals import Totals
 from spmet_jax.protocols.trace import Ending
 from spmet_jax.solver.arrays import select
@@ -43,7 +43,12 @@ class Course(NamedTuple):
 
 
 def integrate(
-    method: Method, cell: Cell, start: State, table: Table, times: jax.Array | None, ending: Any = 0.0
+    method: Integrator,
+    cell: Cell,
+    start: State,
+    table: StageTable,
+    times: jax.Array | None,
+    ending: Any = 0.0,
 ) -> tuple[tuple[Course, dense.Readings | None], jax.Array]:
     """With the readings at `times`, which also end it; and the clock after each stage.
 

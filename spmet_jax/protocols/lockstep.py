@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 
 
-class Schedule(NamedTuple):
+class TriedSteps(NamedTuple):
     """The steps that were tried. Unused places hold infinity."""
 
     proposed: jax.Array  # s
@@ -25,7 +25,7 @@ class Schedule(NamedTuple):
 class Lockstep(diffrax.AbstractAdjoint):
     """A loop for values and forward mode.
 
-    The solution's ``stats["saved"]`` has `save` of `y` after each turn, and the `Schedule`.
+    The solution's ``stats["saved"]`` has `save` of `y` after each turn, and the `TriedSteps`.
     """
 
     save: Callable[[Any], Any] = eqx.field(static=True)
@@ -37,7 +37,7 @@ class Lockstep(diffrax.AbstractAdjoint):
 
         def row(before: Any, after: Any) -> Any:
             kept = after.num_accepted_steps - before.num_accepted_steps
-            return self.save(after.y), Schedule(before.tnext - before.tprev, kept.astype(after.tprev.dtype))
+            return self.save(after.y), TriedSteps(before.tnext - before.tprev, kept.astype(after.tprev.dtype))
 
         def outer(going: Any, turn: Any, start: Any, max_steps: int, buffers: Any) -> Any:
             def counted(carry: Any) -> Any:

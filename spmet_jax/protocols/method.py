@@ -11,7 +11,7 @@ import optimistix
 
 from spmet_jax.errors import InputError
 from spmet_jax.physics.constants import Scalar
-from spmet_jax.protocols.table import Table
+from spmet_jax.protocols.table import StageTable
 from spmet_jax.solver.model_step import ModelStep
 
 TOLERANCE = 1e-4
@@ -20,7 +20,7 @@ TOLERANCE = 1e-4
 _STEPS = 512  # of a stage, at that tolerance
 
 
-class Method(eqx.Module):
+class Integrator(eqx.Module):
     """How to integrate."""
 
     solver: diffrax.AbstractSolver = eqx.field(static=True)
@@ -29,7 +29,9 @@ class Method(eqx.Module):
     max_steps: int = eqx.field(static=True)
 
     @staticmethod
-    def of(table: Table, tolerance: float, solver: Any, adjoint: Any, max_steps: int | None) -> "Method":
+    def of(
+        table: StageTable, tolerance: float, solver: Any, adjoint: Any, max_steps: int | None
+    ) -> "Integrator":
         least = 1e-5 if jnp.result_type(float) == jnp.float32 else 1e-9
         if not isinstance(tolerance, float | np.floating) or not least <= tolerance <= 0.1:
             raise InputError(
@@ -50,7 +52,7 @@ class Method(eqx.Module):
             max_steps = math.ceil(steps * max(TOLERANCE / tolerance, 1.0) ** 0.5)
         if not isinstance(max_steps, int | np.integer) or max_steps < 1:
             raise InputError(f"max_steps={max_steps!r} must be a positive int.")
-        return Method(_prepared(solver, tolerance), adjoint, float(tolerance), int(max_steps))
+        return Integrator(_prepared(solver, tolerance), adjoint, float(tolerance), int(max_steps))
 
 
 def _prepared(solver: Any, tolerance: float) -> diffrax.AbstractSolver:

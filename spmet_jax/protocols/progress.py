@@ -12,8 +12,8 @@ from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.reading import observe
 from spmet_jax.physics.state import State, film_thickness, lithium_lost
 from spmet_jax.protocols.doubling import Sample
-from spmet_jax.protocols.method import Method
-from spmet_jax.protocols.table import Row, Table
+from spmet_jax.protocols.method import Integrator
+from spmet_jax.protocols.table import Row, StageTable
 from spmet_jax.protocols.totals import Totals
 
 RUNNING = -1.0
@@ -35,12 +35,12 @@ class Setting(NamedTuple):
 
     cell: Cell
     start: State  # the protocol's, with the stage's ambient temperature
-    table: Table
+    table: StageTable
     row: Row
     charge: Scalar  # C, at the stage's start
     times: jax.Array | None  # s from the protocol's start, at which readings are wanted
     clock: jax.Array  # s, at the stage's start
-    method: Method
+    method: Integrator
 
 
 class Progress(NamedTuple):

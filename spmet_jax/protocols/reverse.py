@@ -15,7 +15,7 @@ from jax.flatten_util import ravel_pytree
 
 from spmet_jax.compiler import batch_last
 from spmet_jax.protocols.dense import Knots
-from spmet_jax.protocols.lockstep import Schedule, row_of, with_row
+from spmet_jax.protocols.lockstep import TriedSteps, row_of, with_row
 from spmet_jax.protocols.progress import RUNNING, Progress, Setting
 from spmet_jax.protocols.stage_solver import FIRST_STEP, next_step
 from spmet_jax.protocols.stage_step import take_step
@@ -34,7 +34,7 @@ def pulled_back(
     first: Progress,
     setting_of: Callable[[Any], Setting],
     moving: Any,
-    schedule: Schedule | None,
+    schedule: TriedSteps | None,
     of_last: Progress,
     of_knots: Knots | None,
 ) -> tuple[Progress, Any]:

@@ -11,13 +11,13 @@ from jax.custom_derivatives import SymbolicZero
 
 from spmet_jax import compiler
 from spmet_jax.protocols.dense import Knots
-from spmet_jax.protocols.lockstep import Lockstep, Schedule
+from spmet_jax.protocols.lockstep import Lockstep, TriedSteps
 from spmet_jax.protocols.progress import RUNNING, Progress, Setting
 from spmet_jax.protocols.reverse import pulled_back
 from spmet_jax.protocols.stage_solver import StageController, StageSolver, StageTerm
 from spmet_jax.protocols.table import NEVER
 
-Solved = tuple[tuple[Progress, Knots | None], Schedule | None]
+Solved = tuple[tuple[Progress, Knots | None], TriedSteps | None]
 
 
 def solve_stage(first: Progress, setting: Setting) -> tuple[Progress, Knots | None]:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from spmet_jax.physics.state import State
 from spmet_jax.protocols.progress import RUNNING, Progress, Setting, whole
-from spmet_jax.protocols.stage_step import Verdict, shortest_step, take_step
+from spmet_jax.protocols.stage_step import StepError, shortest_step, take_step
 from spmet_jax.solver.model_step import term
 
 FIRST_STEP = 10.0  # s
@@ -42,13 +42,13 @@ class StageSolver(diffrax.AbstractSolver):
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Progress, args: Setting, solver_state: None, made_jump: Any
-    ) -> tuple[Progress, Verdict, dict[str, Any], None, Any]:
+    ) -> tuple[Progress, StepError, dict[str, Any], None, Any]:
         after, verdict = take_step(jax.lax.stop_gradient(t1 - t0), y0, args)
         return after, verdict, {}, None, diffrax.RESULTS.successful
 
 
 class StageController(diffrax.AbstractStepSizeController):
-    """Sizes each step by the `Verdict` on the last."""
+    """Sizes each step by the `StepError` on the last."""
 
     def wrap(self, direction: Any) -> "StageController":
         return self
@@ -71,7 +71,7 @@ class StageController(diffrax.AbstractStepSizeController):
 
 
 def next_step(
-    proposed: jax.Array, before: Progress, after: Progress, verdict: Verdict
+    proposed: jax.Array, before: Progress, after: Progress, verdict: StepError
 ) -> tuple[Any, Any, Any]:
     """Whether this step is kept, and the start and the end of the next."""
     error, length, retry, onward = jax.lax.stop_gradient(verdict)

@@ -46,7 +46,7 @@ _MOST_SEARCHES = 24  # steps of no length, for a held current just after a switc
 _FOUND = 0.01  # a correction of that current that ends the search
 
 
-class Verdict(NamedTuple):
+class StepError(NamedTuple):
     """The `y_error` of a step."""
 
     error: jax.Array  # over the tolerance
@@ -57,7 +57,7 @@ class Verdict(NamedTuple):
 
 @jax.jit  # Diffrax traces a step several times
 @shared
-def take_step(proposed: jax.Array, now: Progress, setting: Setting) -> tuple[Progress, Verdict]:
+def take_step(proposed: jax.Array, now: Progress, setting: Setting) -> tuple[Progress, StepError]:
     cell, start, table, row, *_, method = setting
     value, value_end = table.setting(row, now.place)
     stage_end, cause = _end_of(setting)
@@ -132,7 +132,7 @@ def take_step(proposed: jax.Array, now: Progress, setting: Setting) -> tuple[Pro
         stored(jnp.where(fault == Fault.NONE, ending, float(Ending.FAULT))),
         fault,
     )
-    return after, Verdict(stored(error), dt, stored(retry), stored(onward))
+    return after, StepError(stored(error), dt, stored(retry), stored(onward))
 
 
 def _hold(setting: Setting, now: Progress, value: jax.Array, dt: jax.Array) -> tuple[Hold | None, jax.Array]:

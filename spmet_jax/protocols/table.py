@@ -55,7 +55,7 @@ class Row(NamedTuple):
         return usual if self.ambient is None else jnp.where(self.ambient > 0, self.ambient, usual)
 
 
-class Table(eqx.Module):
+class StageTable(eqx.Module):
     """A stage has one value, or a profile's many. Each holds until its end, timed from the stage's start."""
 
     rows: Row
@@ -65,7 +65,7 @@ class Table(eqx.Module):
     profile_steps: int = eqx.field(static=True)  # the adaptive steps that any profile may need; 0 if none
 
     @staticmethod
-    def of(cell: Cell, given: Stages) -> "Table":
+    def of(cell: Cell, given: Stages) -> "StageTable":
         stages = _checked(parse(cell, given))
         held = tuple(sorted({stage.quantity for stage in stages} - {"current"}))
         counts = [np.size(stage.value) for stage in stages]
@@ -91,7 +91,7 @@ class Table(eqx.Module):
         )
         values = _joined([stage.value for stage in stages])
         ends = _joined([NEVER if stage.ends is None else stage.ends for stage in stages])
-        return Table(rows, values, ends, held, max(map(_profile_steps, stages)))
+        return StageTable(rows, values, ends, held, max(map(_profile_steps, stages)))
 
     def __len__(self) -> int:
         return len(self.rows.kind)

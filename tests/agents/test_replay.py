@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spmet_agents.replay import Ring, Transition
+from spmet_agents.replay import ReplayBuffer, Transition
 
 CAPACITY, EPISODE = 5, 7
-add = jax.jit(Ring.add)
+add = jax.jit(ReplayBuffer.add)
 
 
 def numbered(numbers):
@@ -19,7 +19,7 @@ def numbered(numbers):
 @settings(max_examples=25)
 @given(st.lists(st.lists(st.booleans(), min_size=EPISODE, max_size=EPISODE), min_size=1, max_size=4))
 def test_the_ring_keeps_the_newest_transitions_whole_when_it_wraps_in_mid_episode(masks):
-    ring, kept = Ring.empty(CAPACITY, observation_size=2), []
+    ring, kept = ReplayBuffer.empty(CAPACITY, observation_size=2), []
     for episode, keep in enumerate(masks):
         numbers = np.arange(EPISODE, dtype=np.float32) + 1 + 10 * episode
         ring = add(ring, numbered(numbers), np.array(keep))

@@ -3,7 +3,7 @@ import pytest
 
 import spmet_jax as sj
 from spmet_jax.life.calendar import kind_on, kinds_of_day
-from spmet_jax.life.day import Schedule, meeting_reserve
+from spmet_jax.life.day import NightSteps, meeting_reserve
 
 SEASONS = [
     {"name": "winter", "months": 3, "temperature": "15C", "outdoors": "0C"},
@@ -78,7 +78,7 @@ def test_days_that_contradict_themselves_are_refused(values, message):
     ],
 )
 def test_only_the_charge_that_a_reserve_lacks_is_moved_ahead_of_it(shares, expected):
-    night = Schedule(np.array(shares, float), np.full(4, 100.0), 0.8)
+    night = NightSteps(np.array(shares, float), np.full(4, 100.0), 0.8)
     np.testing.assert_allclose(
         meeting_reserve(night, sj.Reserve(0.6, 200.0), 0.4)[0].shares, expected, atol=1e-6
     )

@@ -216,8 +216,8 @@ def test_a_robust_plan_is_safe_in_cells_that_it_has_not_seen_where_the_usual_one
 def test_an_empty_cell_is_charged_a_little_before_it_waits(cell):
     """At rest its SEI would take it under the cut-off."""
     rate = "mechanisms.sei.rate_constant"
-    cell = on_device(with_parameters(cell, {rate: 1e3 * parameters(cell)[rate]}))
-    state = sj.equilibrium(cell, soc=0.0)
+    cell = on_device(with_parameters(cell, {rate: 300 * parameters(cell)[rate]}))
+    state = sj.equilibrium(cell, soc=0.05)
     at_cut_off = with_limits(cell, min_voltage=float(sj.observe(cell, state).voltage) - 1e-5)
     cells = at_cut_off, with_limits(cell, min_voltage=2.0)
     plan, unbound = (sj.plan(each, state, sj.Request(8 * 3600.0)) for each in cells)

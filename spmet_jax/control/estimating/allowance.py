@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from spmet_jax.compiler import shared
-from spmet_jax.control.tuning import FilterTuning, Margins
+from spmet_jax.control.tuning import FilterTuning, ForecastMargins
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import instant
@@ -29,7 +29,7 @@ class Forecast(NamedTuple):
 
 
 def allowance(
-    margins: Margins, forecast: Forecast, guess: jax.Array, duration: Callable[[jax.Array], Scalar]
+    margins: ForecastMargins, forecast: Forecast, guess: jax.Array, duration: Callable[[jax.Array], Scalar]
 ) -> tuple[jax.Array, State]:
     """The current at which the first limit binds, at either end of the step; and about the state after it.
 

@@ -18,7 +18,7 @@ from spmet_jax.control.estimating import features
 from spmet_jax.control.estimating.allowance import Forecast
 from spmet_jax.control.estimating.estimator import Estimator, Posterior
 from spmet_jax.control.estimating.mixture import Mixture
-from spmet_jax.control.estimating.model import OF_THE_CELL, Track, Unknowns, Window, modelled, one_c
+from spmet_jax.control.estimating.model import OF_THE_CELL, FilterState, Track, Window, modelled, one_c
 from spmet_jax.control.estimating.prior import Prior, fit_prior
 from spmet_jax.control.estimating.schedule import Schedule
 from spmet_jax.control.estimating.view import Outlook, View
@@ -27,7 +27,7 @@ from spmet_jax.control.safety_filter import SafetyFilter
 from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.status import SensorFault
 from spmet_jax.control.task import Task
-from spmet_jax.control.tuning import Margins
+from spmet_jax.control.tuning import ForecastMargins
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 
@@ -37,7 +37,7 @@ frozen = jax.lax.stop_gradient
 class Guard(NamedTuple):
     """What the safety filter carries from step to step."""
 
-    cautious: Unknowns
+    cautious: FilterState
     allowance: jax.Array  # A
 
 
@@ -79,7 +79,7 @@ class EstimatingCharger(Charger):
     cuts_back: bool | jax.Array = True
 
     kind: ClassVar[str] = "kalman"
-    unknowns: ClassVar[tuple[str, ...]] = Unknowns._fields
+    unknowns: ClassVar[tuple[str, ...]] = FilterState._fields
     lasting: ClassVar[slice] = OF_THE_CELL
 
     @staticmethod
@@ -163,8 +163,8 @@ class EstimatingCharger(Charger):
             soc_std=estimate.soc_std,
             capacity=estimate.capacity,
             capacity_std=estimate.capacity_std,
-            unknowns=Unknowns(*estimate.unknowns.mean),
-            deviations=Unknowns(*jnp.sqrt(jnp.maximum(jnp.diag(estimate.unknowns.covariance), 0.0))),
+            unknowns=FilterState(*estimate.unknowns.mean),
+            deviations=FilterState(*jnp.sqrt(jnp.maximum(jnp.diag(estimate.unknowns.covariance), 0.0))),
             current=memory.command,
             voltage=posterior.voltage,
             temperature=memory.temperature,
@@ -226,7 +226,7 @@ class EstimatingCharger(Charger):
         model = self.estimator.cell
         charge = prior.window.empty_anode * model.anode.capacity(model.area) * health
         charge += soc * health * prior.fresh_capacity
-        typical = Unknowns(charge / self.cell.nominal_capacity, fade, fade, log_kinetics=-fade)
+        typical = FilterState(charge / self.cell.nominal_capacity, fade, fade, log_kinetics=-fade)
         track = Track.at_rest(model, jnp.asarray(ambient, float))
         forecast = Forecast(*modelled(model, typical, track), jnp.zeros(()))
         outlook = self.schedule.outlook(forecast, soc, health * prior.fresh_capacity)
@@ -245,7 +245,7 @@ class EstimatingCharger(Charger):
             self.estimator.forecast(posterior, cautious), posterior.soc, posterior.capacity
         )
 
-    def _cautious(self, posterior: Posterior, margins: Margins) -> Unknowns:
+    def _cautious(self, posterior: Posterior, margins: ForecastMargins) -> FilterState:
         return self.estimator.cautious(posterior, margins.anode_caution, margins.caution)
 
     def _soc(self, memory: ChargerMemory) -> jax.Array:

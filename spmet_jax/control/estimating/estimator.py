@@ -20,8 +20,8 @@ from spmet_jax.control.estimating.mixture import Mixture
 from spmet_jax.control.estimating.model import (
     INDEX,
     OF_THE_CELL,
+    FilterState,
     Track,
-    Unknowns,
     Window,
     modelled,
     one_c,
@@ -38,10 +38,10 @@ from spmet_jax.physics.reading import instant
 from spmet_jax.physics.roots import bisect
 from spmet_jax.physics.state import inventories
 
-_AXES = Unknowns(*np.eye(len(INDEX), dtype=np.float32))
+_AXES = FilterState(*np.eye(len(INDEX), dtype=np.float32))
 # Far outside any spread. Wild readings could otherwise take the model to where it has no meaning.
-_LOWEST = np.array(Unknowns(0.0, -0.1, -0.1, -0.1, -2.0, -1.0, -1.0, -1.0, -0.1, -0.05, -0.02), np.float32)
-_HIGHEST = np.array(Unknowns(3.0, 0.6, 0.6, 0.6, 2.0, 1.0, 1.0, 1.0, 1.0, 0.05, 0.02), np.float32)
+_LOWEST = np.array(FilterState(0.0, -0.1, -0.1, -0.1, -2.0, -1.0, -1.0, -1.0, -0.1, -0.05, -0.02), np.float32)
+_HIGHEST = np.array(FilterState(3.0, 0.6, 0.6, 0.6, 2.0, 1.0, 1.0, 1.0, 1.0, 0.05, 0.02), np.float32)
 
 
 class Posterior(NamedTuple):
@@ -57,7 +57,7 @@ class Posterior(NamedTuple):
     uncorrected_time: jax.Array  # s
     # As of the last correction. Until the next, the SOC is counted on from there.
     corrected_voltage: jax.Array  # V, the model's
-    mean: Unknowns
+    mean: FilterState
     start_soc: jax.Array
     capacity: jax.Array  # C
 
@@ -86,14 +86,14 @@ class Estimator(eqx.Module):
 
         def matching(mean: jax.Array) -> jax.Array:
             def error(charge: jax.Array) -> Scalar:
-                return self._rest_voltage(Unknowns(*mean)._replace(anode_charge=charge), track) - voltage
+                return self._rest_voltage(FilterState(*mean)._replace(anode_charge=charge), track) - voltage
 
             anode = self.cell.anode.capacity(self.cell.area) * (1 - mean[INDEX.anode_loss])
             return bisect(error, 0.0, anode / self.cell.nominal_capacity, halvings=14)
 
         means = mixture.means.at[INDEX.anode_charge].set(jax.vmap(matching, -1)(mixture.means))
         mixture, zero = mixture._replace(means=means), jnp.zeros_like(voltage)
-        mean = Unknowns(*mixture.mean)
+        mean = FilterState(*mixture.mean)
         window = jax.lax.fori_loop(0, 4, lambda _, each: each.refined(self.cell, mean), self.prior.window)
         waited = zero + self.tuning.model_error_time_s
         soc, capacity = soc_and_capacity(self.cell, mean, track, window)
@@ -149,9 +149,9 @@ class Estimator(eqx.Module):
         mixture = mixture._replace(log_weights=jnp.where(uncharged, before.log_weights, mixture.log_weights))
         mixture = mixture._replace(means=jnp.clip(mixture.means, _LOWEST[:, None], _HIGHEST[:, None]))
 
-        mean = Unknowns(*mixture.mean)
+        mean = FilterState(*mixture.mean)
         window = posterior.window.refined(self.cell, mean)
-        each = jax.vmap(lambda means: soc_and_capacity(self.cell, Unknowns(*means), track, window), -1, -1)
+        each = jax.vmap(lambda means: soc_and_capacity(self.cell, FilterState(*means), track, window), -1, -1)
         soc, capacity = (each(mixture.means) * mixture.weights).sum(-1)
         expected = jnp.asarray(self.voltage(mean, track))
         return posterior._replace(
@@ -171,7 +171,7 @@ class Estimator(eqx.Module):
         """The `soc` and the `capacity` in C, with their standard deviations `soc_std` and `capacity_std`."""
 
         def deviation(part: int) -> jax.Array:
-            def quantity(unknowns: Unknowns) -> jax.Array:
+            def quantity(unknowns: FilterState) -> jax.Array:
                 return soc_and_capacity(self.cell, unknowns, posterior.track, posterior.window)[part]
 
             return posterior.mixture.moments(*_at_each(quantity, posterior.mixture))[1]
@@ -181,7 +181,7 @@ class Estimator(eqx.Module):
         )
 
     @jax.jit
-    def cautious(self, posterior: Posterior, anode_caution: float, caution: float) -> Unknowns:
+    def cautious(self, posterior: Posterior, anode_caution: float, caution: float) -> FilterState:
         """A cell that explains the readings, yet plates sooner and has more resistance.
 
         One after the other, it has a fuller anode, a lower anode potential at the separator and more
@@ -191,7 +191,7 @@ class Estimator(eqx.Module):
         state, nominal = posterior.track.state, self.cell.nominal_capacity
         loaded = dataclasses.replace(state, current=jnp.maximum(state.current, one_c(self.cell)))
 
-        def face_potential(unknowns: Unknowns) -> Scalar:
+        def face_potential(unknowns: FilterState) -> Scalar:
             charging = modelled(self.cell, unknowns, posterior.track._replace(state=loaded))
             return instant(*charging).conditions.face_potential
 
@@ -200,22 +200,22 @@ class Estimator(eqx.Module):
         gaussian = posterior.mixture.collapsed().given(
             fuller, posterior.mixture.upper_bound(fuller, anode_caution)
         )
-        lower = -jnp.stack(jax.grad(shared(face_potential))(Unknowns(*gaussian.mean)))
+        lower = -jnp.stack(jax.grad(shared(face_potential))(FilterState(*gaussian.mean)))
         for direction in (lower, jnp.asarray(_AXES.resistance)):
             gaussian = gaussian.given(direction, caution * gaussian.deviation(direction))
-        return Unknowns(*jnp.clip(gaussian.mean, _LOWEST, _HIGHEST))
+        return FilterState(*jnp.clip(gaussian.mean, _LOWEST, _HIGHEST))
 
-    def forecast(self, posterior: Posterior, unknowns: Unknowns) -> Forecast:
+    def forecast(self, posterior: Posterior, unknowns: FilterState) -> Forecast:
         """The cell and the state that those unknowns describe, with the model's voltage error."""
         # It is of the voltage as read. The offset is poorly known, and the margins allow for all of it.
         error = posterior.voltage_error + unknowns.voltage_offset
         return Forecast(*modelled(self.cell, unknowns, posterior.track), error)
 
-    def voltage(self, unknowns: Unknowns, track: Track) -> Scalar:
+    def voltage(self, unknowns: FilterState, track: Track) -> Scalar:
         """What the sensor should read."""
         return instant(*modelled(self.cell, unknowns, track)).voltage + unknowns.voltage_offset
 
-    def _rest_voltage(self, unknowns: Unknowns, track: Track) -> Scalar:
+    def _rest_voltage(self, unknowns: FilterState, track: Track) -> Scalar:
         cell, state = modelled(self.cell, unknowns, track)
         x, y = (within_range(each.stoichiometry) for each in inventories(cell, state))
         return open_circuit_voltage(cell, x, y, state.core_temperature) + unknowns.voltage_offset
@@ -235,7 +235,7 @@ class Estimator(eqx.Module):
         return jax.tree.map(lambda many, one: jnp.concatenate([many, one[..., None]], -1), prior, extra)
 
 
-def _at_each(function: Callable[[Unknowns], Scalar], mixture: Mixture) -> tuple[jax.Array, jax.Array]:
+def _at_each(function: Callable[[FilterState], Scalar], mixture: Mixture) -> tuple[jax.Array, jax.Array]:
     """The value and the gradient at each component's mean."""
-    values, slopes = jax.vmap(jax.value_and_grad(shared(function)))(Unknowns(*mixture.means))
+    values, slopes = jax.vmap(jax.value_and_grad(shared(function)))(FilterState(*mixture.means))
     return values, jnp.stack(slopes)

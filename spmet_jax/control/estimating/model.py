@@ -19,7 +19,7 @@ from spmet_jax.solver.stepping import fixed_step
 from spmet_jax.units import AMP_HOUR
 
 
-class Unknowns(NamedTuple):
+class FilterState(NamedTuple):
     """What the estimator looks for. Zero is the rated cell, read by perfect sensors."""
 
     anode_charge: Scalar = 0.0  # at the start, over the nominal capacity
@@ -35,7 +35,7 @@ class Unknowns(NamedTuple):
     current_offset: Scalar = 0.0  # C-rate
 
 
-INDEX = Unknowns(*range(len(Unknowns._fields)))
+INDEX = FilterState(*range(len(FilterState._fields)))
 OF_THE_CELL = slice(int(INDEX.lithium_loss), int(INDEX.resistance) + 1)
 """The unknowns that last from one charge to the next."""
 
@@ -61,7 +61,7 @@ class Track(NamedTuple):
         )
         return Track(state, jnp.zeros_like(temperature))
 
-    def after(self, cell: Cell, unknowns: Unknowns, current: Scalar, dt: Scalar) -> "Track":
+    def after(self, cell: Cell, unknowns: FilterState, current: Scalar, dt: Scalar) -> "Track":
         model, state = modelled(cell, unknowns, self)
         state = _scaled(fixed_step(model, state.under(current), dt), unknowns, -1)
         # Kahan's sum again, as the solver's own was of the charge less the offset.
@@ -82,7 +82,7 @@ class Window(NamedTuple):
     empty_anode: Scalar  # stoichiometry
     full_cathode: Scalar
 
-    def refined(self, cell: Cell, unknowns: Unknowns) -> "Window":
+    def refined(self, cell: Cell, unknowns: FilterState) -> "Window":
         """After one Newton step on each end."""
         model = modelled_cell(cell, unknowns)
 
@@ -105,7 +105,7 @@ class Window(NamedTuple):
         )
 
 
-def modelled_cell(cell: Cell, unknowns: Unknowns) -> Cell:
+def modelled_cell(cell: Cell, unknowns: FilterState) -> Cell:
     ageing = Ageing(
         lithium_loss=unknowns.lithium_loss,
         anode_material_loss=unknowns.anode_loss,
@@ -121,7 +121,7 @@ def modelled_cell(cell: Cell, unknowns: Unknowns) -> Cell:
     return dataclasses.replace(vary(age(on_board(cell), ageing), variation), contact_resistance=resistance)
 
 
-def modelled(cell: Cell, unknowns: Unknowns, track: Track) -> tuple[Cell, State]:
+def modelled(cell: Cell, unknowns: FilterState, track: Track) -> tuple[Cell, State]:
     """The cell and its present state, if those are the unknowns. The state has no SOC."""
     model = modelled_cell(cell, unknowns)
     x = unknowns.anode_charge * cell.nominal_capacity / model.anode.capacity(cell.area)
@@ -133,7 +133,7 @@ def modelled(cell: Cell, unknowns: Unknowns, track: Track) -> tuple[Cell, State]
     return model, state
 
 
-def soc_and_capacity(cell: Cell, unknowns: Unknowns, track: Track, window: Window) -> jax.Array:
+def soc_and_capacity(cell: Cell, unknowns: FilterState, track: Track, window: Window) -> jax.Array:
     """The SOC, and the capacity in C. A cell is full at its full voltage, or when its anode is."""
     model = modelled_cell(cell, unknowns)
     anode = model.anode.capacity(cell.area)
@@ -150,11 +150,11 @@ def _anode_charge_at(model: Cell, cathode: Scalar) -> Scalar:
     return FARADAY * model.lithium - cathode * model.cathode.capacity(model.area)
 
 
-def _charge_passed(cell: Cell, unknowns: Unknowns, track: Track) -> Scalar:
+def _charge_passed(cell: Cell, unknowns: FilterState, track: Track) -> Scalar:
     return track.state.charge - unknowns.current_offset * one_c(cell) * track.flowing_time
 
 
-def _scaled(state: State, unknowns: Unknowns, power: int) -> State:
+def _scaled(state: State, unknowns: FilterState, power: int) -> State:
     def scaled(gradients: Any, log_diffusivity: Scalar, material_loss: Scalar) -> Any:
         factor = (jnp.exp(-log_diffusivity) / (1 - material_loss)) ** power
         return jax.tree.map(lambda value: factor * value, gradients)

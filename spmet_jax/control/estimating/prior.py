@@ -11,7 +11,7 @@ from spmet_jax.cells.ageing import age
 from spmet_jax.cells.variation import Variation, vary
 from spmet_jax.control.charger import on_board
 from spmet_jax.control.estimating.mixture import Mixture
-from spmet_jax.control.estimating.model import Unknowns, Window, modelled_cell, one_c
+from spmet_jax.control.estimating.model import FilterState, Window, modelled_cell, one_c
 from spmet_jax.control.population import draw_cell
 from spmet_jax.control.task import Task
 from spmet_jax.physics.cell import Cell, Electrode, Electrolyte
@@ -20,7 +20,7 @@ from spmet_jax.physics.equilibrium import cathode_stoichiometry, equilibrium, so
 from spmet_jax.physics.reading import instant
 
 _SAMPLES = 4096
-_LEAST_DEVIATION = Unknowns(0.05, 0.003, 0.003, 0.003, 0.01, 0.01, 0.01, 0.01, 0.001, 0.0005, 1e-5)
+_LEAST_DEVIATION = FilterState(0.05, 0.003, 0.003, 0.003, 0.01, 0.01, 0.01, 0.01, 0.001, 0.0005, 1e-5)
 _LEAST_TO_CUT = 60  # samples
 _CROWDING = 0.3  # a cluster counts as wider by this power of its size: rare cells need a hypothesis too
 
@@ -39,7 +39,9 @@ def fit_prior(cell: Cell, task: Task) -> Prior:
     in_cathode = float(
         cathode_stoichiometry(cell, 0.3) * cell.cathode.capacity(cell.area) / cell.nominal_capacity
     )
-    axes = np.array([Unknowns(anode_loss=1.0), Unknowns(lithium_loss=1.5, cathode_loss=-1.5 * in_cathode)])
+    axes = np.array(
+        [FilterState(anode_loss=1.0), FilterState(lithium_loss=1.5, cathode_loss=-1.5 * in_cathode)]
+    )
     clusters = _clusters(cells, axes, task.charger.estimator.hypotheses)
     least = np.diag(np.array(_LEAST_DEVIATION) ** 2)
     mixture = Mixture(
@@ -81,7 +83,7 @@ def _sample(cell: Cell, task: Task) -> tuple[jax.Array, Window, jax.Array]:
     )
 
 
-def _unknowns_of_one(cell: Cell, task: Task, key: jax.Array) -> Unknowns:
+def _unknowns_of_one(cell: Cell, task: Task, key: jax.Array) -> FilterState:
     cell_key, health_key, sensor_key = jax.random.split(key, 3)
     worst, best = task.ranges.health
     ageing, made = draw_cell(cell, task, cell_key, jax.random.uniform(health_key, minval=worst, maxval=best))
@@ -98,7 +100,7 @@ def _unknowns_of_one(cell: Cell, task: Task, key: jax.Array) -> Unknowns:
     def diffusivity(factor: Scalar, medium: Electrode | Electrolyte) -> jax.Array:
         return jnp.log(factor) + misread(medium.diffusivity_activation_energy)
 
-    unknowns = Unknowns(
+    unknowns = FilterState(
         anode_charge=jnp.zeros(()),
         lithium_loss=ageing.lithium_loss,
         anode_loss=ageing.anode_material_loss,

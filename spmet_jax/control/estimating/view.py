@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 
-from spmet_jax.control.estimating.model import Unknowns
+from spmet_jax.control.estimating.model import FilterState
 from spmet_jax.control.time_to_charge import TimeToCharge
 
 
@@ -22,8 +22,8 @@ class View(NamedTuple):
     soc_std: jax.Array
     capacity: jax.Array  # C
     capacity_std: jax.Array
-    unknowns: Unknowns
-    deviations: Unknowns
+    unknowns: FilterState
+    deviations: FilterState
     current: jax.Array  # A, last asked for
     voltage: jax.Array  # V
     temperature: jax.Array  # K

@@ -14,8 +14,8 @@ from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.task import Task
 from spmet_jax.control.time_to_charge import TimeToCharge
 from spmet_jax.control.true_soc import interface, safety
-from spmet_jax.control.true_soc.interface import View
-from spmet_jax.control.true_soc.observer import Family, Observer
+from spmet_jax.control.true_soc.interface import TrueSocView
+from spmet_jax.control.true_soc.observer import Family, ModelObserver
 from spmet_jax.control.true_soc.time_table import TABLE_SHAPE, look_up, tabulate
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
@@ -34,7 +34,7 @@ class ObserverMemory(NamedTuple):
     evidence: jax.Array  # Σ ΔSOC²: with `support`, a least-squares fit of the capacity
     support: jax.Array  # Σ ΔSOC · I Δt
     recent_soc: jax.Array  # gained lately
-    observer: Observer | None  # with a safety filter
+    observer: ModelObserver | None  # with a safety filter
     allowance: jax.Array  # A, the filter's last
 
 
@@ -89,7 +89,9 @@ class TrueSocCharger(Charger):
         )
         if not (self.task.safety_filter and self.cuts_back):
             return memory
-        return memory._replace(observer=Observer.at_rest(self.cell, self.family, self._health(memory), first))
+        return memory._replace(
+            observer=ModelObserver.at_rest(self.cell, self.family, self._health(memory), first)
+        )
 
     def update(self, memory: ObserverMemory, now: Measurement, dt: Scalar) -> ObserverMemory:
         """Take in the reading at the end of a step."""
@@ -106,12 +108,12 @@ class TrueSocCharger(Charger):
             observer=memory.observer.follow(self.cell, self.family, self._health(memory), now, dt)
         )
 
-    def view(self, memory: ObserverMemory) -> View:
+    def view(self, memory: ObserverMemory) -> TrueSocView:
         health, ambient = self._health(memory), memory.first.temperature
         # A cell in mid-charge is taken for one that was given its recent charge as fast as possible.
         start = jnp.asarray(memory.history.soc)[-1] - jnp.maximum(memory.recent_soc, 0.0)
         capacity = health * self.family.fresh_capacity
-        return View(
+        return TrueSocView(
             memory.history,
             ambient,
             health,
@@ -126,19 +128,19 @@ class TrueSocCharger(Charger):
             return TimeToCharge.at_current(self.cell.limits.max_current, health * self.family.fresh_capacity)
         return look_up(self.time_table, self.cell, health, ambient, start_soc)
 
-    def features(self, view: View, goal: Goal) -> jax.Array:
+    def features(self, view: TrueSocView, goal: Goal) -> jax.Array:
         return interface.features(self, view, goal)
 
-    def cell_features(self, view: View) -> jax.Array:
+    def cell_features(self, view: TrueSocView) -> jax.Array:
         return interface.cell_features(self, view)
 
-    def setpoint(self, view: View, goal: Goal, action: Scalar) -> jax.Array:
+    def setpoint(self, view: TrueSocView, goal: Goal, action: Scalar) -> jax.Array:
         return interface.setpoint(self, view, goal, action)
 
-    def action_for(self, view: View, goal: Goal, current: Scalar) -> jax.Array:
+    def action_for(self, view: TrueSocView, goal: Goal, current: Scalar) -> jax.Array:
         return interface.action_for(self, view, goal, current)
 
-    def is_terminal(self, view: View, goal: Goal) -> jax.Array:
+    def is_terminal(self, view: TrueSocView, goal: Goal) -> jax.Array:
         return interface.is_terminal(self, view, goal)
 
     def expected_time(self, health: Scalar, ambient: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:

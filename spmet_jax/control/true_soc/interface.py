@@ -16,7 +16,7 @@ _CEILING = 4.0  # times the constant current that would finish on time, which is
 _SPARE, _SHORT_INTERVAL = 0.2, 150.0  # by this share of what an interval lasts beyond these seconds
 
 
-class View(NamedTuple):
+class TrueSocView(NamedTuple):
     """What a decision rests on, apart from the goal. So a new goal can be put beside it in hindsight."""
 
     history: Measurement
@@ -31,7 +31,7 @@ class View(NamedTuple):
         return jnp.asarray(self.history.soc)[..., -1]
 
 
-def features(charger: Charger, view: View, goal: Goal) -> jax.Array:
+def features(charger: Charger, view: TrueSocView, goal: Goal) -> jax.Array:
     """The observation, scaled to about ±1."""
     cell, hours = charger.cell, goal.time_left / 3600
     if charger.task.interface == "paper":
@@ -54,7 +54,7 @@ def features(charger: Charger, view: View, goal: Goal) -> jax.Array:
     )
 
 
-def _paper_features(charger: Charger, view: View, goal: Goal) -> jax.Array:
+def _paper_features(charger: Charger, view: TrueSocView, goal: Goal) -> jax.Array:
     hours, of_cell = goal.time_left / 3600, cell_features(charger, view)
     if charger.task.scaling == "linear":
         return jnp.hstack([hours, goal.target_soc, of_cell])
@@ -63,7 +63,7 @@ def _paper_features(charger: Charger, view: View, goal: Goal) -> jax.Array:
     return jnp.hstack([jnp.log(hours + 0.005) + 2, goal.target_soc, of_cell[:-1], jnp.log(to_go + 0.015) + 1])
 
 
-def cell_features(charger: Charger, view: View) -> jax.Array:
+def cell_features(charger: Charger, view: TrueSocView) -> jax.Array:
     """The part of the observation that does not depend on the goal."""
     cell, history = charger.cell, view.history
     current = jnp.asarray(history.current) / cell.limits.max_current
@@ -87,7 +87,7 @@ def cell_features(charger: Charger, view: View) -> jax.Array:
     )
 
 
-def current_range(charger: Charger, view: View, goal: Goal) -> tuple[jax.Array, jax.Array]:
+def current_range(charger: Charger, view: TrueSocView, goal: Goal) -> tuple[jax.Array, jax.Array]:
     """The least current that keeps the target within reach, and the most that an action can ask for."""
     most = charger.cell.limits.max_current
     time_left = jnp.maximum(goal.time_left, 1e-3)
@@ -101,7 +101,7 @@ def current_range(charger: Charger, view: View, goal: Goal) -> tuple[jax.Array, 
     return floor, jnp.clip(_CEILING * steady, floor, most)
 
 
-def setpoint(charger: Charger, view: View, goal: Goal, action: Scalar) -> jax.Array:
+def setpoint(charger: Charger, view: TrueSocView, goal: Goal, action: Scalar) -> jax.Array:
     """The current, in A, that an action from −1 to 1 asks for. After termination the action has no say."""
     floor, ceiling = current_range(charger, view, goal)
     share = (jnp.clip(action, -1.0, 1.0) + 1) / 2
@@ -113,7 +113,7 @@ def setpoint(charger: Charger, view: View, goal: Goal, action: Scalar) -> jax.Ar
     return jnp.where(_has_arrived(view, goal), 0.0, current)
 
 
-def action_for(charger: Charger, view: View, goal: Goal, current: Scalar) -> jax.Array:
+def action_for(charger: Charger, view: TrueSocView, goal: Goal, current: Scalar) -> jax.Array:
     """The action that asks for `current`, or the nearest one."""
     floor, ceiling = current_range(charger, view, goal)
     if charger.task.interface == "paper":
@@ -121,15 +121,15 @@ def action_for(charger: Charger, view: View, goal: Goal, current: Scalar) -> jax
     return 2 * jnp.sqrt(jnp.clip((current - floor) / jnp.maximum(ceiling - floor, 1e-9), 0.0, 1.0)) - 1
 
 
-def is_terminal(charger: Charger, view: View, goal: Goal) -> jax.Array:
+def is_terminal(charger: Charger, view: TrueSocView, goal: Goal) -> jax.Array:
     """The paper's three terminations. The forced tail, at most current or at rest, runs to the deadline."""
     return _has_arrived(view, goal) | _out_of_slack(charger, view, goal)
 
 
-def _has_arrived(view: View, goal: Goal) -> jax.Array:
+def _has_arrived(view: TrueSocView, goal: Goal) -> jax.Array:
     return (goal.time_left <= 0) | (goal.target_soc - view.soc <= REACHED)
 
 
-def _out_of_slack(charger: Charger, view: View, goal: Goal) -> jax.Array:
+def _out_of_slack(charger: Charger, view: TrueSocView, goal: Goal) -> jax.Array:
     reachable = charger.cell.limits.max_current * goal.time_left / view.capacity
     return reachable <= goal.target_soc - view.soc + REACHED

@@ -74,7 +74,7 @@ class Family(eqx.Module):
         return aged, Origin(x, cathode_stoichiometry(aged, x), soc, capacity)
 
 
-class Observer(eqx.Module):
+class ModelObserver(eqx.Module):
     """The model's state, and what it has learned of the real cell."""
 
     state: State
@@ -82,16 +82,16 @@ class Observer(eqx.Module):
     voltage_error: jax.Array  # V, measured less modelled
 
     @staticmethod
-    def at_rest(cell: Cell, family: Family, health: jax.Array, first: Measurement) -> "Observer":
+    def at_rest(cell: Cell, family: Family, health: jax.Array, first: Measurement) -> "ModelObserver":
         _, state = family.at_rest(cell, modelled_health(health), first.soc, first.temperature)
-        return Observer(state, health, jnp.zeros_like(health))
+        return ModelObserver(state, health, jnp.zeros_like(health))
 
     def cell(self, fresh: Cell, family: Family) -> Cell:
         return family.member(fresh, modelled_health(self.health), self.state.origin.soc)[0]
 
     def follow(
         self, cell: Cell, family: Family, health: jax.Array, now: Measurement, dt: Scalar
-    ) -> "Observer":
+    ) -> "ModelObserver":
         """Take the measured current for `dt`, and lean towards the measured voltage and temperature."""
         aged, origin = family.member(cell, modelled_health(health), self.state.origin.soc)
         # The gauge, not the noisy current, says how much charge is in.
@@ -104,7 +104,7 @@ class Observer(eqx.Module):
             core_temperature=state.core_temperature + warming,
             can_temperature=state.can_temperature + warming,
         )
-        return Observer(state, health, self.voltage_error + dt / (dt + _VOLTAGE_AVERAGING) * surprise)
+        return ModelObserver(state, health, self.voltage_error + dt / (dt + _VOLTAGE_AVERAGING) * surprise)
 
 
 def modelled_health(health: jax.Array) -> jax.Array:

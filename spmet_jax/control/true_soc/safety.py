@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from spmet_jax.charging.limits import margins
 from spmet_jax.control.task import Noise
-from spmet_jax.control.true_soc.observer import Observer
+from spmet_jax.control.true_soc.observer import ModelObserver
 from spmet_jax.physics.cell import Cell, Limits
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Fault
@@ -28,7 +28,7 @@ def guarded(limits: Limits, noise: Noise) -> Limits:
     )
 
 
-def allowance(cell: Cell, limits: Limits, observer: Observer, guess: jax.Array, dt: Scalar) -> jax.Array:
+def allowance(cell: Cell, limits: Limits, observer: ModelObserver, guess: jax.Array, dt: Scalar) -> jax.Array:
     """The current at which the first limit binds, at either end of the next step.
 
     It takes one Newton step from `guess`, the last allowance. Overpotentials are concave in the current,

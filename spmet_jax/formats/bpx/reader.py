@@ -224,7 +224,7 @@ def _settings(kind: Any, ours: Section, key: str, convert: type, low: int, high:
     section, names = ours.get(key, {}), [field.name for field in dataclasses.fields(kind)]
     if not isinstance(section, dict) or section.keys() - set(names):
         raise InputError(f"{key!r} must be an object with keys among: {', '.join(names)}.")
-    return kind(**{name: convert(fields.Field(name, low, high).read(section, key)) for name in section})
+    return kind(**{name: convert(fields.NumberField(name, low, high).read(section, key)) for name in section})
 
 
 def _provenance(header: Section, ours: Section, name: str, start: Section) -> Provenance:

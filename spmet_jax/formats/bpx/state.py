@@ -78,7 +78,8 @@ def _histories(state: Mapping[str, Any], cell: Cell) -> set[float]:
             branch = given.get(material.name) if isinstance(given, dict) else given
             if material.hysteresis is not None and branch is not None:
                 found.add(
-                    _AFTER_CHARGE[side] * fields.Field(key, -1, 1).read({key: branch}, _CONDITIONS) + 0.0
+                    _AFTER_CHARGE[side] * fields.NumberField(key, -1, 1).read({key: branch}, _CONDITIONS)
+                    + 0.0
                 )
     return found
 

@@ -120,7 +120,7 @@ def _material(where: str, material: Any, in_use: np.ndarray, salt: float) -> Ite
             )
 
 
-def _activation_energies(where: str, known: Mapping[str, fields.Field], part: Any) -> Iterator[Doubt]:
+def _activation_energies(where: str, known: Mapping[str, fields.NumberField], part: Any) -> Iterator[Doubt]:
     for name, field in known.items():
         if name.endswith("activation_energy") and (energy := getattr(part, name)) != 0:
             yield from unusual(where, field.key, energy, _ACTIVATION_ENERGY)

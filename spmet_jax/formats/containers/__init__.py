@@ -8,7 +8,7 @@ from pathlib import Path
 
 from spmet_jax.formats.containers.kinds import kind_of
 from spmet_jax.formats.containers.process import unpack_apart
-from spmet_jax.formats.containers.sheet import Limits, Sheet
+from spmet_jax.formats.containers.sheet import Sheet, SizeLimits
 from spmet_jax.formats.text import decode_text, read_bytes
 
 __all__ = ["Sheet", "read_sheets"]
@@ -23,4 +23,4 @@ def read_sheets(path: str | os.PathLike[str], max_bytes: int, max_rows: int, max
     data = read_bytes(Path(path), max_bytes)
     if kind_of(data) is None:
         return [Sheet("", decode_text(data, path), typed=False)]
-    return unpack_apart(data, os.fspath(path), Limits(max_bytes, max_rows, max_columns))
+    return unpack_apart(data, os.fspath(path), SizeLimits(max_bytes, max_rows, max_columns))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.containers.kinds import Kind
-from spmet_jax.formats.containers.sheet import Limits, damaged, encrypted
+from spmet_jax.formats.containers.sheet import SizeLimits, damaged, encrypted
 from spmet_jax.formats.text import read_at_most
 
 MAX_MEMBERS = 10_000
@@ -19,7 +19,7 @@ _LITTER = {"__macosx", "thumbs.db", "desktop.ini"}
 _COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 
 
-def decompress(data: bytes, kind: Kind, source: str, limits: Limits) -> bytes:
+def decompress(data: bytes, kind: Kind, source: str, limits: SizeLimits) -> bytes:
     with importlib.import_module(STREAMS[kind]).open(io.BytesIO(data)) as stream:
         content = read_at_most(stream, limits.max_bytes - limits.unpacked)
     if content is None:
@@ -28,7 +28,7 @@ def decompress(data: bytes, kind: Kind, source: str, limits: Limits) -> bytes:
     return content
 
 
-def open_zip(data: bytes, source: str, limits: Limits) -> zipfile.ZipFile:
+def open_zip(data: bytes, source: str, limits: SizeLimits) -> zipfile.ZipFile:
     """A zip whose directory is within the limits. Python reads no member beyond the size given there."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))

@@ -5,7 +5,7 @@ import sys
 import warnings
 
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.containers.sheet import Limits
+from spmet_jax.formats.containers.sheet import SizeLimits
 from spmet_jax.formats.containers.unpack import unpack
 
 
@@ -15,7 +15,7 @@ def main(request: str) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            sheets = unpack(sys.stdin.buffer.read(), source, Limits(*limits))
+            sheets = unpack(sys.stdin.buffer.read(), source, SizeLimits(*limits))
         except InputError as refusal:
             error = str(refusal)
         except ImportError as failure:

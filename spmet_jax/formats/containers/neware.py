@@ -19,7 +19,7 @@ from typing import Any
 
 from spmet_jax.errors import InputError, ModelWarning, import_extra
 from spmet_jax.formats.containers.kinds import Kind
-from spmet_jax.formats.containers.sheet import Limits, Sheet, damaged
+from spmet_jax.formats.containers.sheet import Sheet, SizeLimits, damaged
 
 _EXPORT = "Export its records as CSV or Excel with Neware's BTSDA."
 _PAGE_BYTES, _ROWS_PER_PAGE = 4096, 495  # in an .ndax that keeps its times apart from its records
@@ -34,13 +34,13 @@ def is_ndax(names: set[str]) -> bool:
     return "data.ndc" in names
 
 
-def read_nda(data: bytes, source: str, limits: Limits) -> Sheet:
+def read_nda(data: bytes, source: str, limits: SizeLimits) -> Sheet:
     if _is_cut_short(data):
         raise damaged(source, Kind.NDA, "it ends before its last record")
     return _read(data, ".nda", source, limits)
 
 
-def read_ndax(data: bytes, archive: zipfile.ZipFile, source: str, limits: Limits) -> Sheet:
+def read_ndax(data: bytes, archive: zipfile.ZipFile, source: str, limits: SizeLimits) -> Sheet:
     if "data_runInfo.ndc" in archive.namelist():
         full_pages = archive.getinfo("data.ndc").file_size // _PAGE_BYTES - 2
         limits.check_shape(full_pages * _ROWS_PER_PAGE, 0, source)
@@ -63,7 +63,7 @@ def _is_cut_short(data: bytes) -> bool:
     return False
 
 
-def _read(data: bytes, suffix: str, source: str, limits: Limits) -> Sheet:
+def _read(data: bytes, suffix: str, source: str, limits: SizeLimits) -> Sheet:
     fastnda = import_extra("fastnda", "neware")
     with _as_file(data, suffix, source) as path, _passing_on_doubts(source):
         try:

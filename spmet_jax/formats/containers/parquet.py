@@ -5,13 +5,13 @@ import re
 from typing import Any
 
 from spmet_jax.errors import import_extra
-from spmet_jax.formats.containers.sheet import BREAKS, Limits, Sheet, encrypted
+from spmet_jax.formats.containers.sheet import BREAKS, Sheet, SizeLimits, encrypted
 
 _CELLS_PER_BATCH = 500_000
 _DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 
 
-def read_parquet(data: bytes, source: str, limits: Limits) -> Sheet:
+def read_parquet(data: bytes, source: str, limits: SizeLimits) -> Sheet:
     if data.startswith(b"PARE"):
         raise encrypted(source)
     pa, pc, pq = (import_extra(f"pyarrow{part}", "parquet") for part in ("", ".compute", ".parquet"))
@@ -51,7 +51,7 @@ def _range_index(schema: Any) -> dict[str, Any] | None:
     return next((each for each in indices if isinstance(each, dict) and each.get("name")), None)
 
 
-def _cells(column: Any, source: str, limits: Limits) -> Any:
+def _cells(column: Any, source: str, limits: SizeLimits) -> Any:
     import pyarrow as pa
     import pyarrow.compute as pc
 

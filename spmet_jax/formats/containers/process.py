@@ -18,7 +18,7 @@ import psutil
 
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.containers.kinds import kind_of
-from spmet_jax.formats.containers.sheet import Limits, Sheet, damaged
+from spmet_jax.formats.containers.sheet import Sheet, SizeLimits, damaged
 from spmet_jax.formats.text import MEGABYTE
 
 _MEMORY_FOR_LIBRARIES = 500 * MEGABYTE
@@ -36,7 +36,7 @@ _FRUGAL = {
 _OUT_OF_MEMORY = re.compile("MemoryError|memory allocation of|bad_alloc|failed to map segment")
 
 
-def unpack_apart(data: bytes, source: str, limits: Limits) -> list[Sheet]:
+def unpack_apart(data: bytes, source: str, limits: SizeLimits) -> list[Sheet]:
     """`unpack`, in a child process that is stopped if it takes too much memory."""
     request = json.dumps([source, limits.max_bytes, limits.max_rows, limits.max_columns])
     # With -P, nothing is imported from the folder that the user happens to be in.

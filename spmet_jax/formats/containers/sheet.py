@@ -25,7 +25,7 @@ class NoTableError(InputError):
 
 
 @dataclass
-class Limits:
+class SizeLimits:
     """The limits on one file, and how much of them its members have used so far."""
 
     max_bytes: int

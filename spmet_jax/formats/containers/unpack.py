@@ -7,14 +7,14 @@ from spmet_jax.formats.containers import archives
 from spmet_jax.formats.containers.kinds import Kind, kind_of
 from spmet_jax.formats.containers.neware import is_ndax, read_nda, read_ndax
 from spmet_jax.formats.containers.parquet import read_parquet
-from spmet_jax.formats.containers.sheet import Limits, NoTableError, Sheet, blaming_the_file
+from spmet_jax.formats.containers.sheet import NoTableError, Sheet, SizeLimits, blaming_the_file
 from spmet_jax.formats.containers.workbook import is_workbook, no_workbook, read_workbook
 from spmet_jax.formats.text import decode_text
 
 MAX_DEPTH = 3  # archives, one inside another
 
 
-def unpack(data: bytes, source: str, limits: Limits, depth: int = 0) -> list[Sheet]:
+def unpack(data: bytes, source: str, limits: SizeLimits, depth: int = 0) -> list[Sheet]:
     """The tables in these bytes. `source` stands at the start of messages."""
     kind = kind_of(data)
     if kind is None:
@@ -37,7 +37,7 @@ def unpack(data: bytes, source: str, limits: Limits, depth: int = 0) -> list[She
         return unpack(archives.decompress(data, kind, source, limits), source, limits, depth + 1)
 
 
-def _unpack_zip(data: bytes, source: str, limits: Limits, depth: int) -> list[Sheet]:
+def _unpack_zip(data: bytes, source: str, limits: SizeLimits, depth: int) -> list[Sheet]:
     with archives.open_zip(data, source, limits) as archive:
         names = set(archive.namelist())
         if is_workbook(archive):
@@ -52,7 +52,7 @@ def _unpack_zip(data: bytes, source: str, limits: Limits, depth: int) -> list[Sh
 
 
 def _unpack_members(
-    members: Iterable[tuple[str, bytes]], source: str, limits: Limits, depth: int
+    members: Iterable[tuple[str, bytes]], source: str, limits: SizeLimits, depth: int
 ) -> list[Sheet]:
     """A damaged member refuses the whole archive: otherwise another might be read in its place."""
     sheets, reasons = [], []

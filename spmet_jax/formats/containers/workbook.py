@@ -12,7 +12,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, Shee
 
 from spmet_jax.errors import InputError
 from spmet_jax.formats.containers.extent import excel_extent, ods_extents
-from spmet_jax.formats.containers.sheet import BREAKS, Limits, NoTableError, Sheet, encrypted
+from spmet_jax.formats.containers.sheet import BREAKS, NoTableError, Sheet, SizeLimits, encrypted
 
 _BYTES_PER_CELL = 32  # calamine holds every cell of a sheet's rectangle, empty or not
 _BREAKS = re.compile(BREAKS)
@@ -37,7 +37,9 @@ def no_workbook(source: str) -> NoTableError:
     return NoTableError(f"{source} is an office document, but no workbook. Save its table as CSV.")
 
 
-def read_workbook(data: bytes, archive: zipfile.ZipFile | None, source: str, limits: Limits) -> list[Sheet]:
+def read_workbook(
+    data: bytes, archive: zipfile.ZipFile | None, source: str, limits: SizeLimits
+) -> list[Sheet]:
     """Every sheet that is not empty. `archive` is the same file, if it is a zip."""
     if archive is not None:
         for member in archive.infolist():
@@ -85,7 +87,7 @@ def _has_stream(data: bytes, name: str) -> bool:
     return name.encode("utf-16-le") in data
 
 
-def _check_extent(rows: int, columns: int, source: str, limits: Limits) -> None:
+def _check_extent(rows: int, columns: int, source: str, limits: SizeLimits) -> None:
     limits.check_shape(rows - 1, columns, source)
     if rows * columns * _BYTES_PER_CELL > limits.max_bytes:
         raise InputError(
@@ -94,7 +96,7 @@ def _check_extent(rows: int, columns: int, source: str, limits: Limits) -> None:
         )
 
 
-def _read_sheet(sheet: CalamineSheet, numbers: _Numbers, source: str, limits: Limits) -> Sheet:
+def _read_sheet(sheet: CalamineSheet, numbers: _Numbers, source: str, limits: SizeLimits) -> Sheet:
     if sheet.start is None or sheet.end is None:
         return Sheet(sheet.name, "", typed=True)
     _check_extent(sheet.end[0] + 1, sheet.end[1] + 1, source, limits)

@@ -10,7 +10,7 @@ import numpy as np
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.logs import names, stamps, values
 from spmet_jax.formats.logs.options import LogOptions
-from spmet_jax.formats.logs.table import Table
+from spmet_jax.formats.logs.table import TextTable
 
 _ROWS_THAT_SHOW_THE_MARK = 2000
 
@@ -25,7 +25,7 @@ class Column(NamedTuple):
 class Columns:
     """A table and its options, with a record of what reading it has inferred."""
 
-    def __init__(self, table: Table, options: LogOptions) -> None:
+    def __init__(self, table: TextTable, options: LogOptions) -> None:
         self.table, self.options = table, options
         self.notes: list[str] = []
 

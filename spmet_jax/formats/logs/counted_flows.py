@@ -4,7 +4,7 @@ import numpy as np
 
 from spmet_jax.formats.logs.clock import Clock
 from spmet_jax.formats.logs.columns import Columns
-from spmet_jax.formats.logs.counter import Counter
+from spmet_jax.formats.logs.counter import CyclerCounter
 from spmet_jax.formats.logs.flows import NOTICEABLE, Flows, drift, matters, stamped_at_end
 from spmet_jax.units import AMP_HOUR
 
@@ -19,7 +19,7 @@ def by_counter(
     rows: np.ndarray,
     time: np.ndarray,
     current: np.ndarray,
-    counter: Counter,
+    counter: CyclerCounter,
     flows: Flows,
 ) -> tuple[Flows, np.ndarray]:
     """`flows`, corrected where the counter shows them wrong; and the intervals that it speaks for."""
@@ -92,7 +92,7 @@ def by_counter(
     return flows, known & is_prompt
 
 
-def _signed(counter: Counter, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _signed(counter: CyclerCounter, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The counter's change with the current's sign, or NaN where that cannot be told."""
     if counter.has_sign:
         same_way = (first * second > 0) & ~counter.was_reset
@@ -119,7 +119,7 @@ def _signed(counter: Counter, first: np.ndarray, second: np.ndarray) -> np.ndarr
 
 
 def _counts_from_the_end(
-    counter: Counter,
+    counter: CyclerCounter,
     counted: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
@@ -139,7 +139,7 @@ def _counts_from_the_end(
     )
 
 
-def _carrying(counted: np.ndarray, counter: Counter, time: np.ndarray, current: np.ndarray) -> Flows:
+def _carrying(counted: np.ndarray, counter: CyclerCounter, time: np.ndarray, current: np.ndarray) -> Flows:
     """Flows that move what was counted: a switch of the current, else a pause, else a mean current."""
     dt, before, after = np.diff(time), current[:-1], current[1:]
     flows = Flows(np.zeros(len(dt)), counted / dt, np.zeros(len(dt)))
@@ -154,7 +154,7 @@ def _carrying(counted: np.ndarray, counter: Counter, time: np.ndarray, current: 
 
 
 def _switch(
-    counted: np.ndarray, counter: Counter, dt: np.ndarray, before: np.ndarray, after: np.ndarray
+    counted: np.ndarray, counter: CyclerCounter, dt: np.ndarray, before: np.ndarray, after: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     opening = (counted - after * dt) / (before - after)
     turns = before * after < 0

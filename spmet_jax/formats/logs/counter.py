@@ -13,7 +13,7 @@ _AGREES = 0.05  # relative, between the counter and the current where that is st
 _STEADY = 0.02  # relative, between one row's current and the next
 
 
-class Counter(NamedTuple):
+class CyclerCounter(NamedTuple):
     """What was counted in each interval between rows. NaN where the counter does not say."""
 
     columns: tuple[Column, ...]
@@ -59,7 +59,7 @@ def counter_columns(columns: Columns) -> list[tuple[Column, ...]]:
 
 def read_counter(
     columns: Columns, clock: Clock, rows: np.ndarray, time: np.ndarray, current: np.ndarray
-) -> Counter | None:
+) -> CyclerCounter | None:
     """The first counter that moves, if its scale is that of the current and the clock."""
     for offered in counter_columns(columns):
         parts = [columns.optional_numbers(column, "counter") for column in offered]
@@ -87,7 +87,7 @@ def _differences(
     resolution: float,
     time: np.ndarray,
     current: np.ndarray,
-) -> Counter:
+) -> CyclerCounter:
     before, after = (np.abs(each) * np.diff(time) for each in (current[:-1], current[1:]))
     fits = partial(_fits, resolution)
     new_steps = _cleared_by_steps(readings, resolution, time, current)
@@ -113,9 +113,9 @@ def _differences(
             for each, reset, own in zip(hidden, resets, changes, strict=True)
         ]
         was_reset = hidden[0] | hidden[1] | ((resets[0] | resets[1]) & ~fits(gross, before))
-        return Counter(offered, np.abs(changes[0]) - np.abs(changes[1]), gross, was_reset, resolution)
+        return CyclerCounter(offered, np.abs(changes[0]) - np.abs(changes[1]), gross, was_reset, resolution)
     direction = -1 if names.match("discharged", offered[0].heading) else 1
-    return Counter(offered, direction * changes[0], gross, resets[0], resolution)
+    return CyclerCounter(offered, direction * changes[0], gross, resets[0], resolution)
 
 
 def _cleared_by_steps(
@@ -145,7 +145,7 @@ def _fits(resolution: float, counted: np.ndarray, expected: np.ndarray) -> np.nd
     return np.asarray(np.abs(np.abs(counted) - expected) <= _STEADY * expected + resolution / 2)
 
 
-def _ratio(counter: Counter, time: np.ndarray, current: np.ndarray) -> float:
+def _ratio(counter: CyclerCounter, time: np.ndarray, current: np.ndarray) -> float:
     """Current × time over what was counted, where neither a pause nor the place of the stamps can matter."""
     dt, before, after = np.diff(time), current[:-1], current[1:]
     larger = np.maximum(np.abs(before), np.abs(after))
@@ -168,7 +168,7 @@ def _ratio(counter: Counter, time: np.ndarray, current: np.ndarray) -> float:
     return 1.0 if 0.1 < ratio < 20 else ratio
 
 
-def _complain(columns: Columns, clock: Clock, counter: Counter, ratio: float) -> None:
+def _complain(columns: Columns, clock: Clock, counter: CyclerCounter, ratio: float) -> None:
     """Refuse where another unit of time would explain it, as the charge would be far off. Otherwise warn."""
     scale = names.UNITS["time"].get(clock.unit, (np.nan, 0.0))[0]
     units = [unit for unit, (other, _) in names.UNITS["time"].items() if abs(ratio * other / scale - 1) < 0.2]

@@ -7,7 +7,7 @@ from spmet_jax.formats.logs import names
 from spmet_jax.formats.logs.clock import Clock, other_clocks
 from spmet_jax.formats.logs.columns import Columns
 from spmet_jax.formats.logs.counted_flows import by_counter
-from spmet_jax.formats.logs.counter import Counter
+from spmet_jax.formats.logs.counter import CyclerCounter
 from spmet_jax.formats.logs.flows import NOTICEABLE, Flows, drift, held, matters, stamped_at_end
 from spmet_jax.units import AMP_HOUR
 
@@ -22,7 +22,7 @@ def find_flows(
     rows: np.ndarray,
     time: np.ndarray,
     current: np.ndarray,
-    counter: Counter | None,
+    counter: CyclerCounter | None,
     is_measured: bool,
 ) -> Flows:
     """By the user's word, the counter and the clock of steps. A long gap that none explains is warned of."""

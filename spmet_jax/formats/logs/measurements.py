@@ -21,13 +21,13 @@ _LEAP = 20.0  # K, the same, to the end of a scale
 _OPEN_THERMOMETERS = (-40.0, -50.0, -55.0, 85.0)  # °C: the ends of common sensors' scales
 
 
-class Measurement(NamedTuple):
+class MeasuredColumn(NamedTuple):
     column: Column
     values: np.ndarray
     source: Source
 
 
-def read_quantity(columns: Columns, quantity: str, candidates: list[Column]) -> Measurement | None:
+def read_quantity(columns: Columns, quantity: str, candidates: list[Column]) -> MeasuredColumn | None:
     """The best column that holds values."""
     for column in candidates:
         series, unit = _in_si(columns, quantity, column)
@@ -44,7 +44,7 @@ def read_quantity(columns: Columns, quantity: str, candidates: list[Column]) -> 
             columns.note(f"The {quantity} could also be {others}: {choose}.")
         if column.rank == names.GUESSED_RANK and quantity not in columns.options.columns:
             columns.warn(f"{column.heading!r} is taken as the cell's temperature; {choose}, or none.")
-        found = Measurement(column, series, Source(column.heading, unit))
+        found = MeasuredColumn(column, series, Source(column.heading, unit))
         return _across_the_cell(columns, found) if quantity == "voltage" else found
     return None
 
@@ -59,7 +59,7 @@ def counter_electrodes(columns: Columns) -> list[Column]:
     ]
 
 
-def check_ambient(columns: Columns, found: dict[str, Measurement]) -> None:
+def check_ambient(columns: Columns, found: dict[str, MeasuredColumn]) -> None:
     """A chamber can well be at 0 °C, so the cell's temperature decides whether its sensor is dead."""
     ambient, cell = found.get("ambient"), found.get("temperature")
     if (
@@ -78,7 +78,7 @@ def check_ambient(columns: Columns, found: dict[str, Measurement]) -> None:
         del found["ambient"]
 
 
-def report_unused(columns: Columns, found: dict[str, Measurement], used: set[int]) -> None:
+def report_unused(columns: Columns, found: dict[str, MeasuredColumn], used: set[int]) -> None:
     """Name what was passed over, and warn where that leaves the log without a voltage or a temperature."""
     unused = [name for position, name in enumerate(columns.table.headings) if name and position not in used]
     kinds = {
@@ -99,14 +99,14 @@ def report_unused(columns: Columns, found: dict[str, Measurement], used: set[int
         columns.note(f"Not used: {', '.join(unused[:12])}{', and more' * (len(unused) > 12)}.")
 
 
-def _across_the_cell(columns: Columns, voltage: Measurement) -> Measurement:
+def _across_the_cell(columns: Columns, voltage: MeasuredColumn) -> MeasuredColumn:
     is_half_cell = voltage.column.rank == 1 and "voltage" not in columns.options.columns
     for other in counter_electrodes(columns)[:1] if is_half_cell else ():
         potential = _in_si(columns, "voltage", other)[0]
         if np.isfinite(difference := voltage.values - potential).any():
             name = f"{voltage.column.heading} − {other.heading}"
             columns.note(f"The cell's voltage is {name}.")
-            return Measurement(voltage.column, difference, Source(name, voltage.source.unit))
+            return MeasuredColumn(voltage.column, difference, Source(name, voltage.source.unit))
     return voltage
 
 

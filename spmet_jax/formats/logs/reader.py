@@ -13,7 +13,7 @@ from spmet_jax.formats.logs.counter import counter_columns, read_counter
 from spmet_jax.formats.logs.flows import as_rows
 from spmet_jax.formats.logs.intervals import find_flows
 from spmet_jax.formats.logs.layout import SEPARATORS
-from spmet_jax.formats.logs.measurements import Measurement
+from spmet_jax.formats.logs.measurements import MeasuredColumn
 from spmet_jax.formats.logs.options import DEMANDS, MEASURED, LogOptions
 from spmet_jax.formats.logs.rows import data_rows
 from spmet_jax.formats.logs.sign import signed_current
@@ -161,7 +161,7 @@ def _samples(
     columns: Columns,
     clock: Clock,
     rows: np.ndarray,
-    demand: Measurement,
+    demand: MeasuredColumn,
     voltage: np.ndarray | None,
     is_current: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -177,7 +177,7 @@ def _samples(
 
 
 def _steps(
-    columns: Columns, clock: Clock, rows: np.ndarray, demand: Measurement, voltage: np.ndarray | None
+    columns: Columns, clock: Clock, rows: np.ndarray, demand: MeasuredColumn, voltage: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What a step table measured is taken as of the step's end."""
     durations, currents = clock.seconds[rows], demand.values[rows]

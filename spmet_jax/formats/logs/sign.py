@@ -8,7 +8,7 @@ import numpy as np
 from spmet_jax.formats import bdf
 from spmet_jax.formats.logs import names
 from spmet_jax.formats.logs.columns import Column, Columns
-from spmet_jax.formats.logs.counter import Counter
+from spmet_jax.formats.logs.counter import CyclerCounter
 
 _DISCHARGE = re.compile(r"d|.*(?:dch|dischg|dischar|dis$|entlad).*")
 _CHARGE = re.compile(r"c|.*(?:cha$|chg|charg|laden).*")
@@ -25,7 +25,7 @@ def signed_current(
     time: np.ndarray,
     current: np.ndarray,
     voltage: np.ndarray | None,
-    counter: Counter | None,
+    counter: CyclerCounter | None,
 ) -> np.ndarray:
     """Apply, in this order, the user's word, a column that names the mode, the voltage and the counter."""
     name = repr(column.heading)
@@ -129,7 +129,7 @@ def _directions(modes: Sequence[str]) -> np.ndarray:
     return np.fromiter(map(found.__getitem__, modes), float, len(modes))
 
 
-def _counted_directions(counter: Counter | None, current: np.ndarray) -> np.ndarray:
+def _counted_directions(counter: CyclerCounter | None, current: np.ndarray) -> np.ndarray:
     """At each row, the way in which the counter moved before it or after it."""
     if counter is None or not (counter.has_sign or counter.names_direction):
         return np.zeros(len(current))

@@ -26,7 +26,7 @@ _PLAIN = re.compile(r" *[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)? *")
 _QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[,; \t]*')
 
 
-class Table:
+class TextTable:
     """The cells of a sheet, as text. Only the columns that are asked for are ever held in memory."""
 
     def __init__(self, path: Path, sheet: Sheet, found: Layout) -> None:
@@ -139,11 +139,11 @@ class Table:
             ) from None
 
 
-def open_table(path: Path, recognises: Recognises, sheet: str | None) -> Table:
+def open_table(path: Path, recognises: Recognises, sheet: str | None) -> TextTable:
     return choose_table(path, read_sheets(path, MAX_BYTES, MAX_ROWS, MAX_COLUMNS), recognises, sheet)
 
 
-def choose_table(path: Path, sheets: list[Sheet], recognises: Recognises, sheet: str | None) -> Table:
+def choose_table(path: Path, sheets: list[Sheet], recognises: Recognises, sheet: str | None) -> TextTable:
     """The table whose headings are recognised, or else whatever looks like one."""
     sheets = _chosen(path, sheets, sheet)
     tables = named_tables(path, sheets, recognises)
@@ -157,7 +157,7 @@ def choose_table(path: Path, sheets: list[Sheet], recognises: Recognises, sheet:
             tables = named_tables(path, [joined], recognises)
             sheets = [each for each in sheets if each.name not in {part.name for part in parts}]
     tables = tables or [
-        Table(path, each, found) for each in sheets if (found := layout.by_shape(_head(each.text)))
+        TextTable(path, each, found) for each in sheets if (found := layout.by_shape(_head(each.text)))
     ]
     if not tables:
         raise _no_table(path, sheets)
@@ -182,13 +182,13 @@ def choose_table(path: Path, sheets: list[Sheet], recognises: Recognises, sheet:
     return longest
 
 
-def named_tables(path: Path, sheets: list[Sheet], recognises: Recognises) -> list[Table]:
+def named_tables(path: Path, sheets: list[Sheet], recognises: Recognises) -> list[TextTable]:
     """A table for each sheet in which the headings are recognised."""
     tables = []
     for sheet in sheets:
         for each in _readings(sheet):
             if found := layout.by_names(_head(each.text), recognises):
-                tables.append(Table(path, each, found))
+                tables.append(TextTable(path, each, found))
                 break
     return tables
 

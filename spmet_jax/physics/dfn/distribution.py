@@ -33,7 +33,7 @@ class Yielding(NamedTuple):
     salt_offset: jax.Array  # V
 
 
-class Network(NamedTuple):
+class Ladder(NamedTuple):
     """One electrode as a ladder of resistors and reactions.
 
     Currents flow into the particles, and each is that of a whole electrode in the node's condition.
@@ -73,7 +73,7 @@ class _Local(NamedTuple):
     potential: jax.Array  # above the level
 
 
-def distribute(network: Network, guess: jax.Array) -> Reactions:
+def distribute(network: Ladder, guess: jax.Array) -> Reactions:
     """Solve for the overpotentials. The currents add up to the electrode's, whether or not that succeeds."""
     mesh = element(len(guess))
     overpotential = _root(network, batch_last(jax.lax.stop_gradient(guess)))
@@ -90,7 +90,7 @@ def distribute(network: Network, guess: jax.Array) -> Reactions:
     )
 
 
-def _local(network: Network, overpotential: jax.Array) -> _Local:
+def _local(network: Ladder, overpotential: jax.Array) -> _Local:
     """Butler–Volmer kinetics: u = exchange · √(x (1 − x)) · sinh y."""
     growth, surface = stored(jnp.exp(overpotential)), network.surface
     drive, room = network.exchange * (growth - 1 / growth) / 2, surface * (1 - surface)
@@ -113,21 +113,19 @@ def _local(network: Network, overpotential: jax.Array) -> _Local:
     return _Local(current, difference, surface, potential)
 
 
-def _ionic_current(network: Network, nodes: _Local) -> jax.Array:
+def _ionic_current(network: Ladder, nodes: _Local) -> jax.Array:
     slope = element(len(nodes.current)).slope(nodes.difference)
     return stored(network.conductance * (network.current * network.solid - slope - network.diffusion_slope))
 
 
-def _imbalance(network: Network, nodes: _Local) -> jax.Array:
+def _imbalance(network: Ladder, nodes: _Local) -> jax.Array:
     """What each node takes beyond what reaches it, in A."""
     mesh = element(len(nodes.current))
     reaching = network.current * mesh.face - mesh.gathered(_ionic_current(network, nodes))
     return stored(mesh.weights * nodes.current - reaching)
 
 
-def _linearised(
-    network: Network, overpotential: jax.Array
-) -> tuple[_Local, Callable[[jax.Array], jax.Array]]:
+def _linearised(network: Ladder, overpotential: jax.Array) -> tuple[_Local, Callable[[jax.Array], jax.Array]]:
     """The nodes, and the change of overpotential that removes an imbalance."""
     mesh = element(len(overpotential))
     nodes, slopes = jax.jvp(lambda y: _local(network, y), (overpotential,), (jnp.ones_like(overpotential),))
@@ -150,7 +148,7 @@ def _linearised(
 
 
 @jax.custom_jvp
-def _root(network: Network, guess: jax.Array) -> jax.Array:
+def _root(network: Ladder, guess: jax.Array) -> jax.Array:
     # The error left is about the square of the last stride.
     tolerance = 2 * jnp.finfo(guess.dtype).eps ** (1 / 3)
     # In a long step, a small overpotential fills a particle, so strides are measured against that.
@@ -174,7 +172,7 @@ def _root(network: Network, guess: jax.Array) -> jax.Array:
 
 
 @functools.partial(_root.defjvp, symbolic_zeros=True)
-def _root_jvp(primals: tuple[Network, jax.Array], tangents: Any) -> tuple[jax.Array, jax.Array]:
+def _root_jvp(primals: tuple[Ladder, jax.Array], tangents: Any) -> tuple[jax.Array, jax.Array]:
     """By the implicit function theorem."""
     network, root = primals[0], _root(*primals)
     change = sparse_jvp(lambda moved: _imbalance(moved, _local(moved, root)), network, tangents[0])[1]

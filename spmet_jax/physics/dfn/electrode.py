@@ -10,7 +10,7 @@ from spmet_jax.physics import electrolyte, reaction
 from spmet_jax.physics.composite import Composite
 from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
 from spmet_jax.physics.dfn import salt
-from spmet_jax.physics.dfn.distribution import Network
+from spmet_jax.physics.dfn.distribution import Ladder
 from spmet_jax.physics.dfn.element import Element, element
 from spmet_jax.physics.dfn.particles import particles
 from spmet_jax.physics.mechanisms import Damage
@@ -57,7 +57,7 @@ class Porous(NamedTuple):
             return self.composite.as_one()[0]
         return material_potential(cell, self.material, surface, self.temperature)
 
-    def network(self, cell: Parameters, current: Scalar, surface: jax.Array, ocp: jax.Array) -> Network:
+    def network(self, cell: Parameters, current: Scalar, surface: jax.Array, ocp: jax.Array) -> Ladder:
         """Without side reactions, and with nothing yielding."""
         material, temperature, mesh = self.material, self.temperature, self.nodes.mesh
         ratio = salt.ratio(self.salt)
@@ -66,7 +66,7 @@ class Porous(NamedTuple):
         solid = length / material.conductivity
         liquid = length / material.transport_efficiency * electrolyte.resistivity(cell, between, temperature)
         nu = electrolyte.diffusion_potential(cell, between, temperature)
-        return Network(
+        return Ladder(
             current=current,
             level=ocp[-1],
             ocp=ocp - ocp[-1],
@@ -94,7 +94,7 @@ class Porous(NamedTuple):
         salt_factor = jnp.sqrt(ratio) if order is None else jnp.exp(order * jnp.log(ratio))
         return rate * warmth * self.inventory.surface_area * salt_factor
 
-    def guess(self, network: Network) -> jax.Array:
+    def guess(self, network: Ladder) -> jax.Array:
         """The last overpotentials: scaled down if the current has fallen, raised evenly if it has grown."""
         current, last = network.current, self.nodes.last_current
         kept = jnp.clip((current * last + 1e-12) / (last**2 + 1e-12), 0.0, 1.0)

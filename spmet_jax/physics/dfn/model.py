@@ -15,7 +15,7 @@ from spmet_jax.physics.dfn import salt, step
 from spmet_jax.physics.dfn.electrode import Nodes
 from spmet_jax.physics.dfn.particles import particles
 from spmet_jax.physics.dfn.salt import Diffusion, Salt
-from spmet_jax.physics.dfn.snapshot import Side, by_anode_node, electrodes, over_anode, snapshot
+from spmet_jax.physics.dfn.snapshot import ElectrodeSnapshot, by_anode_node, electrodes, over_anode, snapshot
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.model import ElectrodeProfile, Instant, Model, Profiles, Reserves, whole_cell_rates
 from spmet_jax.physics.parameters import Parameters
@@ -100,7 +100,7 @@ class DFN(Model):
         now, temperature = snapshot(cell, state), state.core_temperature
         rates = whole_cell_rates(cell, state, now.instant)
 
-        def of_nodes(side: Side, still: Nodes) -> Nodes:
+        def of_nodes(side: ElectrodeSnapshot, still: Nodes) -> Nodes:
             porous = side.porous
             within: Any
             if porous.composite is None:
@@ -141,7 +141,7 @@ class DFN(Model):
         cell = _clogged(cell, state)
         now, local = snapshot(cell, state), by_anode_node(state)
 
-        def through(side: Side, collector: Scalar, thickness: Scalar) -> ElectrodeProfile:
+        def through(side: ElectrodeSnapshot, collector: Scalar, thickness: Scalar) -> ElectrodeProfile:
             return ElectrodeProfile(
                 position=collector + thickness * jnp.asarray(side.porous.nodes.mesh.nodes),
                 concentration=cell.electrolyte.concentration * salt.ratio(side.porous.salt),

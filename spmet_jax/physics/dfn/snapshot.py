@@ -14,7 +14,7 @@ from spmet_jax.physics.composite import Composite
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.damage import damage_rates, filling
 from spmet_jax.physics.dfn import salt
-from spmet_jax.physics.dfn.distribution import Network, Reactions, distribute
+from spmet_jax.physics.dfn.distribution import Ladder, Reactions, distribute
 from spmet_jax.physics.dfn.electrode import Porous
 from spmet_jax.physics.dfn.element import Element
 from spmet_jax.physics.mechanisms import Conditions, Damage, MaterialConditions, Mechanism
@@ -37,18 +37,18 @@ _LOCAL = (
 )
 
 
-class Side(NamedTuple):
+class ElectrodeSnapshot(NamedTuple):
     """An electrode, and what happens in it."""
 
     porous: Porous
-    network: Network
+    network: Ladder
     reactions: Reactions
     filling: jax.Array  # 1/s, of each particle's mean stoichiometry
 
 
 class Snapshot(NamedTuple):
-    anode: Side
-    cathode: Side
+    anode: ElectrodeSnapshot
+    cathode: ElectrodeSnapshot
     instant: Instant
     damage_rates: dict[str, Damage]  # at each of the anode's nodes
 
@@ -90,8 +90,8 @@ def snapshot(cell: Parameters, state: State) -> Snapshot:
 def solved(
     cell: Parameters,
     state: State,
-    anode_problem: tuple[Porous, Network, jax.Array],
-    cathode_problem: tuple[Porous, Network, jax.Array],
+    anode_problem: tuple[Porous, Ladder, jax.Array],
+    cathode_problem: tuple[Porous, Ladder, jax.Array],
 ) -> Snapshot:
     """Each problem is an electrode, its network, and a guess at its overpotentials."""
     (anode, anode_network, guess), (cathode, cathode_network, _) = anode_problem, cathode_problem
@@ -122,8 +122,8 @@ def solved(
         _filling(cell, "cathode", cathode, positive.current, over_anode(mesh, rates)),
     )
     sides = (
-        Side(anode, anode_network, negative, jnp.asarray(fillings[0])),
-        Side(cathode, cathode_network, positive, jnp.asarray(fillings[1])),
+        ElectrodeSnapshot(anode, anode_network, negative, jnp.asarray(fillings[0])),
+        ElectrodeSnapshot(cathode, cathode_network, positive, jnp.asarray(fillings[1])),
     )
     voltage = positive.terminal - negative.terminal + _across_separator(cell, state)
     voltage += state.current * cell.contact_resistance
@@ -153,7 +153,7 @@ def _materials(porous: Porous, current: Scalar) -> dict[str, MaterialConditions]
 
 
 def _conditions(
-    cell: Parameters, local: State, anode: Porous, network: Network, cathode: Porous, positive: Reactions
+    cell: Parameters, local: State, anode: Porous, network: Ladder, cathode: Porous, positive: Reactions
 ) -> Conditions:
     """Each of the anode's nodes, still at its OCP, beside the cathode's average."""
     mean, even = cathode.nodes.mesh.mean, jnp.ones_like(anode.salt)
@@ -211,7 +211,9 @@ def _across_separator(cell: Parameters, state: State) -> Scalar:
     return rise
 
 
-def _heat(cell: Parameters, state: State, voltage: Scalar, sides: tuple[Side, Side]) -> Scalar:
+def _heat(
+    cell: Parameters, state: State, voltage: Scalar, sides: tuple[ElectrodeSnapshot, ElectrodeSnapshot]
+) -> Scalar:
     means, temperature = [each.stoichiometry for each in inventories(cell, state)], state.core_temperature
     if cell.equations.bulk_heat and not cell.is_composite:
         return heat_at(cell, state, voltage, *means)

@@ -17,11 +17,11 @@ from spmet_jax.compiler import stored
 from spmet_jax.physics import electrolyte, reaction
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.dfn import salt
-from spmet_jax.physics.dfn.distribution import Network, Yielding
+from spmet_jax.physics.dfn.distribution import Ladder, Yielding
 from spmet_jax.physics.dfn.electrode import Nodes, Porous
 from spmet_jax.physics.dfn.particles import particles
 from spmet_jax.physics.dfn.salt import Diffusion
-from spmet_jax.physics.dfn.snapshot import Side, electrodes, over_anode, snapshot, solved
+from spmet_jax.physics.dfn.snapshot import ElectrodeSnapshot, electrodes, over_anode, snapshot, solved
 from spmet_jax.physics.mechanisms import Damage
 from spmet_jax.physics.model import moved
 from spmet_jax.physics.parameters import Parameters
@@ -93,7 +93,7 @@ def advance(cell: Parameters, state: State, dt: Scalar) -> State:
     )
 
 
-def _evened(side: Side, dt: Scalar) -> tuple[Side, jax.Array]:
+def _evened(side: ElectrodeSnapshot, dt: Scalar) -> tuple[ElectrodeSnapshot, jax.Array]:
     """With currents nearer their mean, if they would not last the step; and a slope to add to the OCP's.
 
     Under fast kinetics or in a long step, a prediction made with them would leave the range in which the OCP
@@ -118,8 +118,13 @@ def _evened(side: Side, dt: Scalar) -> tuple[Side, jax.Array]:
 
 
 def _at_end(
-    cell: Parameters, start: Side, end: Porous, links: jax.Array, added_slope: jax.Array, dt: Scalar
-) -> tuple[_Lateness, Network]:
+    cell: Parameters,
+    start: ElectrodeSnapshot,
+    end: Porous,
+    links: jax.Array,
+    added_slope: jax.Array,
+    dt: Scalar,
+) -> tuple[_Lateness, Ladder]:
     """The network at the step's end, in which each node moves from its prediction as its current changes."""
     material, mesh, capacity = end.material, end.nodes.mesh, end.inventory.capacity
     sphere, mean = particles(cell, material, end.temperature), start.porous.inventory.stoichiometry
@@ -166,20 +171,20 @@ def _at_end(
     )
 
 
-def _reaction_resistance(start: Side) -> jax.Array:
+def _reaction_resistance(start: ElectrodeSnapshot) -> jax.Array:
     """Of each node's kinetics and film, in Ω."""
     network, growth = start.network, jnp.exp(start.reactions.overpotential)
     exchange = network.exchange_at_surface / 2
     return stored(network.kinetic_voltage / (exchange * (growth + 1 / growth)) + network.film)
 
 
-def _stiffness(start: Side, surface: jax.Array, by_potential: jax.Array) -> jax.Array:
+def _stiffness(start: ElectrodeSnapshot, surface: jax.Array, by_potential: jax.Array) -> jax.Array:
     """z, for the quickest node: how much of its current a step of that current would take away."""
     x, filling = start.network.surface, start.reactions.current * surface
     return jnp.max(stored(by_potential + jnp.maximum(filling / (1 - x), -filling / x)))
 
 
-def _particles_after(cell: Parameters, side: Side, temperature: Scalar, dt: Scalar) -> Any:
+def _particles_after(cell: Parameters, side: ElectrodeSnapshot, temperature: Scalar, dt: Scalar) -> Any:
     profiles, mean = side.porous.nodes.particles, side.porous.inventory.stoichiometry
     if (composite := side.porous.composite) is not None:
         inserted = side.filling * side.porous.inventory.capacity
@@ -214,7 +219,7 @@ def _warmed(cell: Parameters, state: State, heat: Scalar, dt: Scalar) -> MeshVal
     return moved((state.core_temperature, state.can_temperature), rates, dt)
 
 
-def _remembering(nodes: Nodes, end: Side, dt: Scalar) -> Nodes:
+def _remembering(nodes: Nodes, end: ElectrodeSnapshot, dt: Scalar) -> Nodes:
     found = jax.lax.stop_gradient((end.reactions.overpotential, end.network.current))
     return nodes._replace(
         last_overpotential=jnp.where(dt > 0, found[0], nodes.last_overpotential),

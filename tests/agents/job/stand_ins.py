@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from spmet_agents.job import training
 from spmet_agents.learner import average
-from spmet_agents.replay import Ring, Transition
+from spmet_agents.replay import ReplayBuffer, Transition
 from spmet_agents.sac import Sac
 from spmet_agents.sac_learner import SacLearner
 
@@ -22,8 +22,8 @@ class Bandit(SacLearner):
         seen, noise, positions = draws[..., :size], 2 * draws[..., size : size + 3] - 1, draws[..., -1]
         action = jnp.clip(self.actor(model)(seen) + noise[..., 0], -1, 1)
         found = Transition(seen, action, -((action - seen[..., 0]) ** 2), jnp.zeros_like(action), seen)
-        replay = jax.vmap(Ring.add)(replay, found, jnp.ones_like(action, bool))
-        batch = jax.tree.map(lambda leaf: leaf[:, 0], jax.vmap(Ring.take)(replay, positions))
+        replay = jax.vmap(ReplayBuffer.add)(replay, found, jnp.ones_like(action, bool))
+        batch = jax.tree.map(lambda leaf: leaf[:, 0], jax.vmap(ReplayBuffer.take)(replay, positions))
         model, metrics = Sac(self.config).update(model, batch, noise[:, 0, 1:], average)
         return model, replay, metrics
 

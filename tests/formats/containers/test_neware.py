@@ -8,7 +8,7 @@ import pytest
 
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.containers import read_sheets
-from spmet_jax.formats.containers.sheet import Limits
+from spmet_jax.formats.containers.sheet import SizeLimits
 from spmet_jax.formats.containers.unpack import unpack
 from tests.formats.containers.writers import nda, ndax, sheets, zipped
 
@@ -86,6 +86,6 @@ def test_a_bad_file_is_refused_with_its_cause(data, cause):
 def test_without_files_in_memory_the_name_must_fit(tmp_path, monkeypatch):
     monkeypatch.delattr(os, "memfd_create", raising=False)
     (tmp_path / "log.NDA").write_bytes(nda())
-    assert len(columns(unpack(nda(), str(tmp_path / "log.NDA"), Limits(10_000, 10, 100)))["Step"]) == 4
+    assert len(columns(unpack(nda(), str(tmp_path / "log.NDA"), SizeLimits(10_000, 10, 100)))["Step"]) == 4
     with pytest.raises(InputError, match=r"ends in \.nda"):
         sheets(nda())

@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from spmet_jax.formats.containers.sheet import Limits
+from spmet_jax.formats.containers.sheet import SizeLimits
 from spmet_jax.formats.containers.unpack import unpack
 
 ROWS = [["Time [s]", "Current [A]", "Voltage [V]"], [0, 0, 3.7], [60, -5, 3.585], [120, -5, 3.56]]
@@ -20,7 +20,7 @@ DATE, CLOCK, ELAPSED = 1, 2, 3  # a worksheet's styles: m/d/yy h:mm, h:mm:ss and
 
 def sheets(data, max_bytes=10_000_000, max_rows=10_000, max_columns=100):
     """What `read_sheets` gives for these bytes, without the time that a process takes to start."""
-    return unpack(data, "file", Limits(max_bytes, max_rows, max_columns))
+    return unpack(data, "file", SizeLimits(max_bytes, max_rows, max_columns))
 
 
 def zipped(members):
