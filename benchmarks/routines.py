@@ -152,10 +152,10 @@ def compare(cell: sj.Cell, chosen: list[int]) -> None:
     output.report({}, output.table(header, rows), "A limit that was broken is named.", as_json=False)
 
 
-def policy(cell: sj.Cell, source: str, cells: int) -> None:
+def policy(cell: sj.Cell, source: str, cells: int, chosen: list[int]) -> None:
     """On real sensors, over a varied fleet, with most days skipped."""
     rows, nightly = [], load_policy(source).night_after_night
-    for title, values in {"The default": {}, **{k: ROUTINES[k] for k in ("5 °C", "40 °C")}}.items():
+    for title, values in (list(ROUTINES.items())[index] for index in chosen):
         routine = sj.Routine(**values)
         methods = {"optimised": sj.optimise_life(cell, routine).strategy, "policy": nightly}
         lives = sj.LifeStudy(routine, methods).run(anonymous(cell), cells=cells, only=list(methods))
@@ -194,7 +194,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="+", choices=["compare", "policy", "gradient"])
     parser.add_argument("--only", nargs="+", type=int, default=range(len(ROUTINES)), help="routines, from 0")
     parser.add_argument("--policy", default="lgm50t")
-    parser.add_argument("--cells", type=int, default=16)
+    parser.add_argument("--cells", type=int, default=8)
     options = parser.parse_args()
     runtime.configure()
     warnings.simplefilter("ignore", sj.ModelWarning)
@@ -202,7 +202,7 @@ def main() -> None:
     if "compare" in options.parts:
         compare(cell, options.only)
     if "policy" in options.parts:
-        policy(cell, options.policy, options.cells)
+        policy(cell, options.policy, options.cells, options.only)
     if "gradient" in options.parts:
         gradient(cell)
 

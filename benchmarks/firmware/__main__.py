@@ -31,7 +31,8 @@ def main() -> None:
         facts["Self-test"] = building.self_test(folder).strip()
         if "loops" in options.only:
             found = loops.compare(policy, building.as_library(folder), options.loops, 600, options.seed)
-            for way, worst in {"Apart": found.apart, "Beside": found.beside}.items():
+            ways = {"Beside": found.beside, "Apart": found.apart, "Python apart from itself": found.control}
+            for way, worst in ways.items():
                 facts[f"{way}: loops over 0.5% of 1C"] = int(np.sum(~(worst <= 0.005)))
                 facts[f"{way}: the median loop; the worst"] = f"{np.median(worst):.4%}; {worst.max():.4%}"
             facts["Loops with a fault; with another in Python"] = (

@@ -2,6 +2,7 @@
 
 *Apart,* each charges its own copy of the cells, with the same noise and mishaps. *Beside,* Python takes the
 C's readings and its last current, so that a difference of rounding cannot feed back and grow.
+As a control, Python runs apart from itself, with every voltage that it reads one float32 step higher.
 """
 
 import ctypes
@@ -26,6 +27,7 @@ _NOISE = np.array([[0.005], [0.001], [0.1]])  # A, V, K
 class Agreement(NamedTuple):
     apart: np.ndarray  # for each loop, the largest difference of current, as a share of 1C
     beside: np.ndarray
+    control: np.ndarray
     faults: np.ndarray  # in C, then in Python
     notices_differ: int  # steps, beside
 
@@ -115,6 +117,8 @@ def compare(policy: Policy, library: ctypes.CDLL, loops: int, steps: int, seed: 
         return np.array(on_host(results))
 
     currents, faults, notices = np.stack([closed(in_c), closed(in_python)], axis=1)
+    memory = None
+    nudged = closed(lambda now, dt: in_python(now._replace(voltage=np.nextafter(now.voltage, 9)), dt))[0]
     memory, rows = None, []
     for now, dt, given in seen:
         rows.append(in_python(now, dt))
@@ -123,6 +127,7 @@ def compare(policy: Policy, library: ctypes.CDLL, loops: int, steps: int, seed: 
     return Agreement(
         apart=np.abs(currents[0] - currents[1]).max(axis=0) / one_c,
         beside=np.abs(currents[0] - shadow).max(axis=0) / one_c,
+        control=np.abs(nudged - currents[1]).max(axis=0) / one_c,
         faults=faults[:, -1],
         notices_differ=int(np.sum((notices[0] != shadow_notices) & (faults[0] == 0))),
     )
