@@ -68,7 +68,7 @@ class Controller:
 
     @property
     def notice(self) -> str | None:
-        """Why it holds back although its sensors work, or None.
+        """Why the controller holds back although its sensors work, or None.
 
         It is "too cold", "too hot", "no supply" or "unfamiliar readings". Only the last is for good.
         """
@@ -76,7 +76,10 @@ class Controller:
 
     @property
     def fault(self) -> str | None:
-        """Why it has stopped, such as "voltage stuck"; or None. It warns once, and gives no more current."""
+        """Why the controller has stopped, such as "voltage stuck"; or None.
+
+        It warns once, and gives no more current.
+        """
         return self._fault.description if self._fault else None
 
     @property
@@ -86,7 +89,7 @@ class Controller:
 
     @property
     def estimate(self) -> CellEstimate:
-        """What it has learned of the cell, as a `CellEstimate`. It does not rest on a gauge."""
+        """What the controller has learned of the cell, as a `CellEstimate`. It does not rest on a gauge."""
         self._check_estimates()
         if self._memory is None:
             raise InputError("There is no estimate before the first reading. Call step first.")

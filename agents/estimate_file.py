@@ -69,7 +69,10 @@ class CellEstimate(Settings):
         )
 
     def unknowns_for(self, charger: Charger) -> Gaussian | None:
-        """As that charger takes it. From another kind of charger, only the capacity carries over."""
+        """The estimate as `charger` takes it.
+
+        From another kind of charger, only the capacity carries over.
+        """
         cell, lasting, size = charger.cell, charger.lasting, len(charger.unknowns)
         nominal = float(cell.nominal_capacity)
         if self.cell != cell.provenance.name or not np.isclose(self.nominal_capacity, nominal, rtol=1e-3):
@@ -86,7 +89,7 @@ class CellEstimate(Settings):
         return Gaussian(jnp.asarray(mean), jnp.asarray(covariance))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON for `load_estimate`, whole or not at all."""
+        """Write the estimate as JSON for `load_estimate`, whole or not at all."""
         write_text(path, json.dumps({"format_version": FORMAT_VERSION} | self.model_dump(), indent=1) + "\n")
 
 

@@ -24,7 +24,9 @@ STATUS = ("started", "fault", "soc", "soc_std", "capacity", "capacity_std")
 
 
 def export_controller(policy: Policy) -> export.Exported:
-    """`(memory, **INPUTS) → (memory, current, accepted)`, in float32 and SI units, for every 5 s of a charge.
+    """Export a policy's controller step with `jax.export`.
+
+    `(memory, **INPUTS) → (memory, current, accepted)`, in float32 and SI units, for every 5 s of a charge.
 
     A `soc` of NaN means no gauge. A memory of zeros begins a charge, and so does the last charge's with its
     first entry set to 0, which hands the estimate on. Inputs that `Controller.step` would refuse give no

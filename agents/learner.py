@@ -16,7 +16,7 @@ Metrics: TypeAlias = dict[str, jax.Array]
 
 
 class TrainState(NamedTuple):
-    """All that training carries. Episodes end within their iteration, so no environment is among it."""
+    """The state of training. Episodes end within their iteration, so it holds no environment."""
 
     model: Any  # networks, targets and optimisers: the same on every device
     replay: Any  # split over the devices along its first axis
@@ -45,17 +45,17 @@ class Learner(abc.ABC):
     @property
     @abc.abstractmethod
     def shards(self) -> int:
-        """The number of devices must divide this."""
+        """The number of shards in an iteration. The number of devices must divide it."""
 
     @property
     @abc.abstractmethod
     def iterations(self) -> int:
-        """The length of training."""
+        """The number of iterations to train for."""
 
     @property
     @abc.abstractmethod
     def episodes_per_iteration(self) -> int:
-        """For the learning curve's axis."""
+        """The number of episodes in an iteration, for the learning curve's axis."""
 
     @abc.abstractmethod
     def actor(self, model: Any) -> Actor:
@@ -63,7 +63,7 @@ class Learner(abc.ABC):
 
     @abc.abstractmethod
     def initial(self, key: jax.Array) -> tuple[Any, Any]:
-        """The model, which every device shares; and the replay, split along its first axis, or None."""
+        """The initial model, shared by every device; and the replay, split along its first axis, or None."""
 
     @abc.abstractmethod
     def improve(self, model: Any, replay: Any, keys: jax.Array) -> tuple[Any, Any, Metrics]:

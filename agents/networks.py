@@ -48,7 +48,7 @@ class Actor(nnx.Module):
 
     @property
     def hidden_sizes(self) -> list[int] | None:
-        """None for a body of the user's own."""
+        """The widths of the hidden layers; None for a body of the user's own."""
         is_ours = type(self.body) is DenseNetwork and set(nnx.state(self.body)) == {"hidden", "last"}
         return [layer.out_features for layer in self.body.hidden] if is_ours else None
 

@@ -60,7 +60,7 @@ class Policy(eqx.Module):
 
     @property
     def cell(self) -> Cell:
-        """The fresh cell that it was trained for."""
+        """The fresh cell that the policy was trained for."""
         return self.charger.cell
 
     def controller(
@@ -174,7 +174,7 @@ class Policy(eqx.Module):
         return dataclasses.replace(self, actor=actor)
 
     def was_trained_for(self, cell: Cell) -> bool:
-        """Whether that is its own cell, at any age and under any law of ageing."""
+        """Whether `cell` is the policy's own cell, at any age and under any law of ageing."""
         own, other = (
             {path: value for path, value in parameters(each).items() if not path.startswith(_CHANGED_BY_AGE)}
             for each in (self.cell, cell)

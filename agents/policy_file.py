@@ -155,7 +155,7 @@ def _assemble(
 
 
 def _weights(actor: Actor) -> dict[str, Any]:
-    """By their paths in the tree. The built-in perceptron's keep the short names of format 1."""
+    """The actor's weights by their paths. The built-in perceptron's keep the short names of format 1."""
     if actor.hidden_sizes is None:
         found = (each for each in nnx.iter_graph(actor.body) if isinstance(each[1], nnx.Variable))
         return {".".join(map(str, ("actor", *path))): weight for path, weight in found}

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 
 class Transition(NamedTuple):
-    """Q(observation, action) = reward + discount · V(next_observation)."""
+    """A transition, in which Q(observation, action) = reward + discount · V(next_observation)."""
 
     observation: jax.Array
     action: jax.Array
@@ -17,7 +17,7 @@ class Transition(NamedTuple):
     next_observation: jax.Array
 
     def check(self, count: int, observation_size: int | None = None) -> None:
-        """A column in the place of a vector would broadcast, and give a wrong loss without an error."""
+        """Check the shapes: a column in a vector's place would broadcast, and silently give a wrong loss."""
         chex.assert_shape([self.action, self.reward, self.discount], (count,))
         chex.assert_shape([self.observation, self.next_observation], (count, observation_size))
 

@@ -39,7 +39,10 @@ class Sac:
     def init(
         self, key: jax.Array, observation_size: int, privileged_size: int = 0, body: Body | None = None
     ) -> SacState:
-        """The critics also see `privileged_size` more numbers at the end of each observation."""
+        """A new `SacState`.
+
+        The critics also see `privileged_size` more numbers at the end of each observation.
+        """
         rngs, hidden, twin = nnx.Rngs(key), self.config.hidden, self.config.form == "twin"
         whole = observation_size + privileged_size
         networks = Networks(

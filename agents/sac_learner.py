@@ -23,7 +23,10 @@ from spmet_jax.control.environment import Episode
 
 @dataclass(frozen=True)
 class SacLearner(Learner):
-    """Each shard has its own cells and its own ring, and gives an equal part of every batch."""
+    """The SAC learner.
+
+    Each shard has its own cells and its own ring, and gives an equal part of every batch.
+    """
 
     config: SacConfig
 

@@ -25,7 +25,7 @@ _BEATS = 120  # in one call
 
 
 class Shadow(NamedTuple):
-    """For each row of the log; NaN outside its charges."""
+    """The observer's estimates for each row of a log; NaN outside its charges."""
 
     soc: np.ndarray
     limit: np.ndarray  # A
@@ -39,7 +39,9 @@ class Shadow(NamedTuple):
 
 
 def shadow(policy: Policy, log: Log, ambient: float | None = None) -> Shadow:
-    """Each charge is a first one: the observer starts from the reading before it, and is told nothing else.
+    """Run a policy's observer along the charges of a measured log.
+
+    Each charge is a first one: the observer starts from the reading before it, and is told nothing else.
 
     `ambient`, in K, stands in for a temperature that the log lacks.
     """
@@ -70,7 +72,10 @@ def shadow(policy: Policy, log: Log, ambient: float | None = None) -> Shadow:
 
 
 def charges_in(log: Log, capacity: float) -> list[tuple[int, int]]:
-    """The first and the last row of each. It goes on through rests, until the cell is discharged."""
+    """The first and the last row of each charge.
+
+    A charge goes on through rests, until the cell is discharged.
+    """
     held = np.cumsum(np.r_[0.0, log.charge_steps]) / capacity
     rows = np.flatnonzero(log.current > _FLOWING * capacity / 3600)
     after = np.minimum(rows + 1, len(held) - 1)

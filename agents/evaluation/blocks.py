@@ -46,12 +46,15 @@ class BlockProgram:
 
 
 def on_every_device(tree: Any) -> Any:
-    """What a whole block shares, copied once."""
+    """Copy to every device, once, the data that a whole block shares."""
     return jax.device_put(plain(tree), _sharding(split=False))
 
 
 def plain(tree: Any) -> Any:
-    """On the host. Python's numbers and weakly typed arrays would each compile anew."""
+    """Convert to NumPy arrays on the host.
+
+    Python's numbers and weakly typed arrays would each compile anew.
+    """
 
     def converted(leaf: Any) -> np.ndarray:
         return np.asarray(leaf, jax.dtypes.canonicalize_dtype(np.asarray(leaf).dtype))
@@ -67,7 +70,7 @@ def in_blocks(
     together: bool = False,
     size: int | None = None,
 ) -> Any:
-    """`function` of `size` cases at a time, in order of `lengths`, so that those of a block end together.
+    """Run `function` on `size` cases at a time, sorted by `lengths` so that a block's cases end together.
 
     With `together`, the processes share the blocks out. Each must then call this, and gets every result.
     """
@@ -85,7 +88,7 @@ def in_blocks(
 
 
 def _from_every_process(tree: Any) -> list[Any]:
-    """In one message, since each shape of message is compiled."""
+    """Gather a pytree from every process in one message, since each shape of message is compiled."""
     leaves, structure = jax.tree.flatten(tree)
     message = np.frombuffer(b"".join(leaf.tobytes() for leaf in leaves), np.uint8)
     ends = np.cumsum([leaf.nbytes for leaf in leaves])[:-1]

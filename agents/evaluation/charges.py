@@ -28,7 +28,7 @@ _STRETCH = 120
 
 
 class Charges(NamedTuple):
-    """One entry for each charge."""
+    """The results of many charges, with one entry for each."""
 
     outcome: Outcome
     cost: np.ndarray  # minus the return, under the reward that the policy was trained for
@@ -52,7 +52,9 @@ def charge_all(
     traced: bool = False,
     together: bool = False,
 ) -> Charges:
-    """In steps of 5 s. `keys` draw the sensors, and `rules`, one or one for each, take the actor's place.
+    """Charge every scenario by a policy.
+
+    In steps of 5 s. `keys` draw the sensors, and `rules`, one or one for each, take the actor's place.
 
     `together` shares the work among the processes of a job, each of which must then call this.
     """
@@ -85,7 +87,10 @@ def _charge_block(
     steps: int,
     traced: int,
 ) -> Charges:
-    """With the traces of the first `traced` charges, which leaves out those that only fill the block."""
+    """Charge one block.
+
+    Only the first `traced` charges keep their traces, which leaves out those that only fill the block.
+    """
     rig, stretches, traces = _plug_in(policy, bench, scenarios, keys), [], []
     for first in range(0, steps, _stretch(policy)):
         trace, rig, totals = _run(policy, bench, np.int32(first), scenarios, keys, rules, rig)
@@ -115,7 +120,10 @@ def _charge_block(
 
 
 def _joined(parts: Sequence[Outcome]) -> Outcome:
-    """Totals are since the start already; extremes and counts are not."""
+    """Join the outcomes of a charge's stretches.
+
+    Totals are since the start already; extremes and counts are not.
+    """
     every = jax.tree.map(lambda *leaves: np.stack(leaves), *parts)
     return dataclasses.replace(
         parts[-1],

@@ -32,7 +32,9 @@ ROOM, ROOM_IN_THE_FIELD = 1.2, 1.3
 
 
 class Cohort:
-    """Every result has one entry a member, and is simulated in steps of 5 s.
+    """A set of cells with their requests.
+
+    Every result has one entry a member, and is simulated in steps of 5 s.
 
     With `together`, the processes of a job share the work, so each must ask for the same results in turn.
     """
@@ -70,7 +72,10 @@ class Cohort:
 
     @functools.cached_property
     def calm(self) -> np.ndarray:
-        """Where the air is steady and the supply whole. Only there can a plan or a baseline be compared."""
+        """Which members have steady air and a full supply.
+
+        Only on those can a plan or a baseline be compared.
+        """
         disturbances, count = self.scenarios.disturbances, len(self.sensor_keys)
         return np.ones(count, bool) if disturbances is None else np.asarray(disturbances.is_calm)
 
@@ -81,7 +86,10 @@ class Cohort:
             _ = self.shortest
 
     def by_policy(self, policy: Policy, *, known: bool = False, **options: Any) -> Charges:
-        """With `known`, it has each cell's health and a gauge. `options` are those of `charge_all`."""
+        """Charge every member by a policy.
+
+        With `known`, it has each cell's health and a gauge. `options` are those of `charge_all`.
+        """
         scenarios = self.scenarios
         if policy.charger.field is None:  # another kind of charger, on a learned one's fleet
             scenarios = scenarios._replace(hints=None)
@@ -90,7 +98,7 @@ class Cohort:
         return charge_all(policy, scenarios, self.sensor_keys, together=self._together, **options)
 
     def by_rules(self, policy: Policy, rules: Sequence[Rule], count: int) -> list[Outcome]:
-        """Of each rule, on the first `count` members."""
+        """The outcome of each rule, on the first `count` members."""
         members, stacked = np.tile(np.arange(count), len(rules)), np.repeat(np.array(rules, float), count, 0)
         some = jax.tree.map(lambda leaf: np.asarray(leaf)[members], self.scenarios)
         some = some._replace(hints=policy.charger.field and some.hints and some.hints.withheld())
@@ -104,12 +112,15 @@ class Cohort:
         return Rival.run(self._task, lambda short: self._for_all(judged, self._aiming(short)), self.calm)
 
     def currents(self, name: str, members: np.ndarray) -> np.ndarray:
-        """Those of a baseline, for a few members."""
+        """The currents of a baseline, for a few members."""
         some = jax.tree.map(lambda leaf: leaf[members], self.scenarios)
         return self._for_all(lambda block: self._currents(name, block)[: len(members)], some)
 
     def by_planner(self, count: int, progress: Callable[[float], None]) -> tuple[Rival, np.ndarray]:
-        """For the first `count` calm members; and the total variation of each plan's current in A, or NaN."""
+        """The planner's results on the first `count` calm members.
+
+        Also gives the total variation of each plan's current in A, or NaN.
+        """
         solved = self.calm & (np.cumsum(self.calm) <= count)
         members, rows = np.flatnonzero(solved) if solved.any() else np.zeros(1, int), np.cumsum(solved) - 1
         rounds = 1 if self._task.is_handed_soc else 2
@@ -158,7 +169,10 @@ class Cohort:
 
 @functools.cache
 def _program(function: Callable[..., Any], *fixed: Any, mapped: int = 2) -> Callable[..., Any]:
-    """Of the rated cell and `mapped` arguments for each member. Every cohort of a task shares it."""
+    """Compile a function of the rated cell and `mapped` arguments for each member.
+
+    Every cohort of a task shares it.
+    """
     return BlockProgram(functools.partial(function, *fixed), (None, *[0] * mapped))
 
 

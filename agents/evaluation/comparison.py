@@ -41,7 +41,7 @@ class RivalComparison:
         progress: Callable[[float], None] = lambda share: None,
         baselines: Sequence[str] = tuple(BASELINES),
     ) -> "RivalComparison":
-        """The planner solves the first `planned` calm requests."""
+        """Run the rivals on a fleet. The planner solves the first `planned` calm requests."""
         rivals, variation, parts = {}, None, len(baselines) + (planned > 0)
         fleet.compile_ahead()  # it also finds `shortest`, while any other processes can do their share
         for name in baselines:
@@ -103,6 +103,6 @@ def rules_as_rivals(policy: Policy, cohort: Cohort, steady: Rival) -> tuple[dict
 
 
 def unusual_weights(policy: Policy) -> dict[str, float] | None:
-    """Those of the reward, unless it counts the SEI alone, which is compared anyway."""
+    """The reward's weights by mechanism; None if it counts the SEI alone, which is compared anyway."""
     weights = policy.charger.task.reward.mechanisms
     return None if [name for name, weight in weights.items() if weight] == ["sei"] else weights

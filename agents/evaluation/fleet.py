@@ -11,7 +11,9 @@ SEED = 20_270_101  # training's keys are split off its seed several times over, 
 
 
 class Fleet(Cohort):
-    """Each quantity is uniform over the task's range, in the charger's field if it has one.
+    """A fixed cohort for evaluation.
+
+    Each quantity is uniform over the task's range, in the charger's field if it has one.
 
     A smaller fleet is the start of a larger one.
     """

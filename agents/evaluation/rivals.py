@@ -24,13 +24,13 @@ class Rival(NamedTuple):
 
     @staticmethod
     def run(task: Task, method: Callable[[float], Outcome], comparable: np.ndarray) -> "Rival":
-        """`method` takes how far short of each target to aim."""
+        """Run `method` as a rival. Its argument is how far short of each target to aim."""
         outcome = method(0.0)
         lower = None if task.is_handed_soc else method(ESTIMATED_SOC_TOLERANCE)
         return Rival(outcome, outcome, lower, comparable)
 
     def at(self, soc: np.ndarray) -> Outcome:
-        """Where it is not comparable, it counts as off target."""
+        """The outcome with its losses moved to `soc`. Where it is not comparable, it counts as off target."""
         own, upper, lower = jax.tree.map(np.asarray, (self.outcome, self.upper, self.lower))
         own = dataclasses.replace(own, on_target=own.on_target & self.comparable)
         if lower is None:
@@ -50,7 +50,10 @@ class Rival(NamedTuple):
 
 
 def in_closed_loop(steady: Rival, outcome: Outcome) -> Rival:
-    """A rule cannot be made to stop at a chosen SOC, so it borrows the slope of `steady`, a baseline."""
+    """A rule's outcome as a `Rival`.
+
+    A rule cannot be made to stop at a chosen SOC, so it borrows the slope of `steady`, a baseline.
+    """
     return steady._replace(outcome=outcome, comparable=True)
 
 

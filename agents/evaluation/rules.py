@@ -24,7 +24,7 @@ class Rule(NamedTuple):
     applies: Scalar = True
 
     def current(self, charger: Charger, soc: Scalar, goal: Goal, deadline: Scalar) -> jax.Array:
-        """In A."""
+        """The current that the rule asks for, in A."""
         one_c = charger.fresh_capacity / AMP_HOUR
         steady = (goal.target_soc - soc) * charger.fresh_capacity / jnp.maximum(goal.time_left, 1.0)
         is_due = (self.pace * steady >= self.c_rate * one_c) | (goal.time_left <= self.share * deadline)

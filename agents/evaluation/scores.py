@@ -61,7 +61,7 @@ def score(
 def score_charger(
     charges: Charges, roomy: np.ndarray, among: Any = True, planned_variation: np.ndarray | None = None
 ) -> Scores:
-    """What only a closed loop has to show.
+    """The scores that apply only to a charger in closed loop.
 
     The success rate is over the `roomy` requests, and any other on which a limit is broken counts as a
     failure too. `planned_variation` is that of the planner's current, or NaN where it made no plan.

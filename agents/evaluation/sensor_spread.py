@@ -19,7 +19,10 @@ _PERCENTILES = {"min": 0, "p5": 5, "median": 50, "p95": 95, "max": 100}
 
 
 def sensor_spread(policy: Policy, cell: Cell, state: State, request: Request) -> dict[str, Any]:
-    """The sensors are those of the policy's training or, if those were exact, the usual real ones."""
+    """The spread of one request's results over many sets of sensors.
+
+    The sensors are those of the policy's training or, if those were exact, the usual real ones.
+    """
     trained = policy.charger.task.sensors
     sensors = trained if any(trained.model_dump().values()) else Sensors()
     steps = len(grid(float(request.deadline)))

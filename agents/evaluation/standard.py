@@ -31,7 +31,7 @@ _DEADLINES = (0.2 * 3600, 2 * 3600.0)  # s
 
 @dataclass(frozen=True)
 class Standard:
-    """That request, moved into the ranges that a policy was trained for where it lies outside them."""
+    """The paper's request, moved into the ranges that a policy was trained for where it lies outside them."""
 
     cell: Cell
     state: State
@@ -67,7 +67,7 @@ class Standard:
         return self.cohort(policy.charger, deadlines).by_policy(policy, traced=traced)
 
     def cohort(self, charger: Charger, deadlines: np.ndarray) -> Cohort:
-        """Each deadline has sensors of its own."""
+        """A cohort with one member for each deadline, each with sensors of its own."""
         each = Scenario(Ageing(), self.state, Request(0.0, self.target_soc), rated_variation(charger.task))
         if (
             charger.field is not None
@@ -84,7 +84,7 @@ class Standard:
 
 
 def compile_rivals(charger: Charger) -> None:
-    """The baselines' programs, which the report needs, by running them once."""
+    """Compile the baselines' programs, which the report needs, by running them once."""
     cohort = Standard.of(charger).cohort(charger, np.array([STEP]))
     for name in BASELINES:
         cohort.by_baseline(name)

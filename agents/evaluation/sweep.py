@@ -23,7 +23,7 @@ from spmet_jax.solver.rollout import Trace
 
 @dataclass(frozen=True)
 class Sweep:
-    """The outcomes have one entry a deadline."""
+    """The results of a sweep. The outcomes have one entry a deadline."""
 
     standard: Standard
     deadlines: np.ndarray  # s
@@ -43,7 +43,7 @@ class Sweep:
         return self.deadlines >= self.cohort.room * self.shortest_deadline
 
     def traces(self, indices: np.ndarray) -> list[dict[str, Trace]]:
-        """For a few of the deadlines, by method; "policy" is the first one."""
+        """The traces at a few of the deadlines, by method; "policy" is the first policy."""
         cell, state = self.standard.cell, self.standard.state
         currents = {name: self.cohort.currents(name, indices) for name in BASELINES}
         traces = []
@@ -59,7 +59,7 @@ class Sweep:
         return traces
 
     def scores(self, weights: Mapping[str, float] | None = None) -> list[Scores]:
-        """One for each policy."""
+        """The scores of each policy."""
         return [
             score(each.outcome, beside(each.outcome, self.rivals | rules), self.feasible, weights=weights)
             | score_charger(each, self.roomy)
@@ -74,7 +74,7 @@ def sweep(
     optimal: bool,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Sweep:
-    """The policies must share a cell and a problem."""
+    """Compare policies with their rivals at each deadline. They must share a cell and a problem."""
     standard, first = Standard.of(policies[0].charger), policies[0]
     cohort, parts, rivals = standard.cohort(first.charger, deadlines), len(BASELINES) + optimal + 1, {}
     cohort.compile_ahead()

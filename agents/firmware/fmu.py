@@ -76,7 +76,7 @@ _IDLE: dict[str, tuple[tuple[str, ...], str]] = {
 
 
 def fmu(policy: Policy) -> bytes:
-    """The zip archive."""
+    """The policy's FMU, as the bytes of a zip archive."""
     binary, remedy = _PLATFORMS.get(sys.platform, _PLATFORMS["linux"])
     sources = c_source(policy)
     names = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]

@@ -7,7 +7,7 @@ from spmet_jax.charging.charge_map import ChargeMap
 
 
 def map_header(table: ChargeMap, cell: str, verdict: str) -> str:
-    """`verdict` is a line on how the map fared, for the first comment."""
+    """A charge map as a C header. `verdict` is a line on how the map fared, for the first comment."""
     level = "highest_voltage_v" if table.by_voltage else "soc"
     return render(
         "map.h",

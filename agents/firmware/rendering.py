@@ -23,7 +23,7 @@ def numbers(values: Iterable[Any], a_line: int = 7) -> str:
 
 
 def plain(text: str) -> str:
-    """Only characters that can end neither a comment, a line, a trigraph nor an XML attribute."""
+    """Sanitise text so that it can end neither a comment, a line, a trigraph nor an XML attribute."""
     return re.sub(r"[^A-Za-z0-9 .,:;()+%_-]", "_", text[:80])
 
 

@@ -169,7 +169,7 @@ def _constants(charger: LearnedCharger) -> dict[str, dict[str, Any]]:
 
 
 def _scope(charger: LearnedCharger) -> list[str]:
-    """The ranges for which it was calibrated, and with what result."""
+    """Lines that state the ranges for which the charger was calibrated, and with what result."""
 
     def span(ends: Sequence[Any], scale: float, unit: str, zero: float = 0.0) -> str:
         return " to ".join(f"{round((float(each) - zero) * scale, 2):zg}" for each in ends) + unit

@@ -31,7 +31,7 @@ def with_arrays(state: Tree, arrays: Mapping[str, Any]) -> Tree:
 
 
 def names_of(state: Any) -> list[str]:
-    """One for each leaf, in order."""
+    """The name of each leaf, in order."""
     leaves, structure = jax.tree.flatten(state)
     places = range(len(leaves))
     found = dict(_walk(jax.tree.unflatten(structure, places), ()))

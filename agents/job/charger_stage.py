@@ -55,7 +55,7 @@ class ChargerStage:
 
     @property
     def borrowed(self) -> dict[str, str]:
-        """For the run's record."""
+        """A hash of the borrowed observer, if there is one, for the run's record."""
         if self._lender is None:
             return {}
         weights = b"".join(
@@ -65,7 +65,7 @@ class ChargerStage:
 
     @functools.cached_property
     def env(self) -> Environment:
-        """With random weights, if the charger has any."""
+        """The environment before teaching: its charger's weights, if it has any, are random."""
         config, cell = self.config, self._cell
         if config.learns_observer:
             charger = untaught(cell, weighing_every_loss(cell, config.task), config.field)
@@ -74,7 +74,7 @@ class ChargerStage:
 
     @property
     def sketch(self) -> Environment:
-        """With the shapes of `env`, but without a filter's table, which takes seconds to build."""
+        """An environment with the shapes of `env`, but no filter table, which takes seconds to build."""
         if self.config.learns_observer:
             return self.env
         return Environment.build(self._cell, self.config.task.model_copy(update={"safety_filter": False}))
@@ -82,7 +82,7 @@ class ChargerStage:
     def taught(
         self, folder: Path, seed: int, say: Callable[[str], None], progress: Callable[[float, Row], None]
     ) -> Environment:
-        """That of one seed, from its folder if it has been taught already."""
+        """The environment with one seed's taught charger, read from its folder if already taught."""
         if not isinstance(blank := self.env.charger, LearnedCharger):
             return self.env
         if cluster.largest((folder / CHARGER_FILE).is_file())[0]:
@@ -133,7 +133,7 @@ class ChargerStage:
 
 
 def _mismatch(lender: Policy, config: Config, cell: Cell) -> str | None:
-    """Why its calibration would not hold for this job."""
+    """Why the lender's calibration would not hold for this job, or None if it would."""
     free = {"reward", "decisions", "substeps"}
     if not (config.learns_observer and isinstance(lender.charger, LearnedCharger)):
         return "only a learned charger has one to lend, or can take one"

@@ -24,7 +24,7 @@ class Checkpoint(NamedTuple):
 
 
 class Checkpoints:
-    """Those of one seed, each in a folder named by its iteration. Every process makes the same calls."""
+    """One seed's checkpoints, each in a folder named by its iteration. Every process makes the same calls."""
 
     def __init__(self, seed_folder: Path) -> None:
         self.folder = seed_folder.absolute() / "checkpoints"
@@ -35,7 +35,7 @@ class Checkpoints:
         self._checkpointer = ocp.Checkpointer(self._handler)
 
     def iterations(self) -> list[int]:
-        """Of the complete checkpoints, newest first."""
+        """The iterations of the complete checkpoints, newest first."""
         names = (path.name for path in self.folder.glob("*") if path.is_dir())
         return sorted((int(name) for name in names if name.isdecimal() and name[0] != "0"), reverse=True)
 

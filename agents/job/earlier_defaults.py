@@ -42,7 +42,7 @@ _FORMAT_1 = {
 
 
 def of_its_time(config: Config) -> Config:
-    """Before format 3, a charger that was not handed the SOC had Kalman filters."""
+    """A config as it was meant before format 3, when a charger not handed the SOC had Kalman filters."""
     if config.task.is_handed_soc:
         return config
     return config.model_copy(update={"observer": config.observer.model_copy(update={"kind": "kalman"})})

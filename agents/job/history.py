@@ -35,7 +35,10 @@ def read_history(folder: Path) -> list[Row]:
 
 
 class History:
-    """It starts from the rows of a checkpoint, and so drops whatever a killed job wrote after that."""
+    """The learning curve's log.
+
+    It starts from the rows of a checkpoint, and so drops whatever a killed job wrote after that.
+    """
 
     def __init__(self, folder: Path, rows: list[Row], *, writes: bool) -> None:
         self.rows = list(rows)

@@ -49,7 +49,7 @@ def check_charges(cell: Cell, logs: Sequence[Log]) -> None:
 
 
 def cell_of_charges(rated: Cell, logs: Sequence[Log], say: Callable[[str], None]) -> Cell:
-    """Of the cells that the logs allow, one that plates soon.
+    """Fit a cell to logged charges. Of the cells that the logs allow, it picks one that plates soon.
 
     A voltage tells the anode's share of an overpotential only roughly from the cathode's, and a best fit can
     flatter the anode. So its rates go to the slow ends of their 95% intervals, and the rest is refitted.
@@ -72,7 +72,10 @@ def cell_of_charges(rated: Cell, logs: Sequence[Log], say: Callable[[str], None]
 
 
 def _bounds(cell: Cell, thermal: bool) -> dict[str, tuple[float, float]]:
-    """Of what making and ageing move. The open-circuit curves and the laws of ageing stay as they are."""
+    """The fit's bounds on the parameters that manufacture and ageing change.
+
+    The open-circuit curves and the laws of ageing stay as they are.
+    """
     values = {path: float(value) for path, value in parameters(cell).items() if np.ndim(value) == 0}
     factors = dict.fromkeys([*_DECIDE_PLATING, *_OTHER_RATES, *_THERMAL * thermal], _RATE_FACTORS)
     factors |= dict.fromkeys(_CAPACITY, _CAPACITY_FACTORS)

@@ -33,7 +33,7 @@ def least_working_bytes(config: Config, env: Environment, devices: int) -> int:
 
 
 def compiled_bytes(iteration: jax.stages.Compiled) -> int:
-    """What the compiler has set aside on each device, or 0 if it does not say."""
+    """The memory that the compiler has set aside on each device, or 0 if it does not say."""
     if (plan := iteration.memory_analysis()) is None:
         return 0
     held = plan.argument_size_in_bytes + plan.output_size_in_bytes - plan.alias_size_in_bytes
@@ -41,7 +41,7 @@ def compiled_bytes(iteration: jax.stages.Compiled) -> int:
 
 
 def device_bytes(mesh: Mesh) -> int | None:
-    """What each device may use, if that is known. A process's CPU devices share the host's memory."""
+    """The memory that each device may use, if known. A process's CPU devices share the host's memory."""
     device = mesh.local_devices[0]
     if device.platform != "cpu":
         return (device.memory_stats() or {}).get("bytes_limit")

@@ -123,7 +123,7 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def as_begun(run: Run, from_shipped: bool = False) -> Run:
-    """With the settings that its folder holds, if those differ only by defaults that have since changed."""
+    """The run with the settings in its folder, if those differ only by defaults that have since changed."""
     if not os.path.isfile(run.path / RECORD_FILE):  # noqa: PTH113
         return run
     stored, about = _read_record(run.path)
@@ -229,7 +229,10 @@ def _brief(value: Any) -> str:
 
 
 def _strays(path: Path) -> list[str]:
-    """Hidden files, such as the lock and a draft of the record, do not count."""
+    """The names of the files in a folder.
+
+    Hidden ones, such as the lock and a draft of the record, do not count.
+    """
     return sorted(entry.name for entry in path.glob("[!.]*"))
 
 

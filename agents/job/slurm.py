@@ -59,7 +59,7 @@ def _is_bound(seen: int) -> bool:
 
 
 def _tasks_on_node() -> int:
-    """0 if unknown. Slurm writes 4, 4, 4 and 2 as `4(x3),2`."""
+    """The number of tasks on this node, or 0 if unknown. Slurm writes 4, 4, 4 and 2 as `4(x3),2`."""
     runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
     counts = [int(tasks) for tasks, nodes in runs for _ in range(int(nodes or 1))]
     node = _number("SLURM_NODEID")

@@ -54,7 +54,10 @@ def row_interval(learner: Learner) -> int:
 
 
 class Trainer:
-    """The iteration is compiled once, ahead of time, so nothing in the loop can compile it again."""
+    """Trains one seed at a time.
+
+    The iteration is compiled once, ahead of time, so nothing in the loop can compile it again.
+    """
 
     def __init__(
         self,
@@ -92,7 +95,7 @@ class Trainer:
         say: Callable[[str], None],
         progress: Progress,
     ) -> Actor:
-        """Go on from the folder's newest checkpoint, or else begin with the named arrays of `start`."""
+        """Resume training from the folder's newest checkpoint, or else begin with the arrays of `start`."""
         checkpoints = Checkpoints(folder)
         notes: dict[str, Any]
         shapes = by_name(self.shapes) | self._as_best(self.shapes)
@@ -181,7 +184,7 @@ class Trainer:
 
 
 def _local(actor: Actor) -> Actor:
-    """A copy on this process's first device, which outlives the state."""
+    """A copy of the actor on this process's first device, which outlives the state."""
     return jax.device_put(jax.tree.map(np.array, jax.device_get(actor)))
 
 

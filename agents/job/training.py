@@ -194,7 +194,10 @@ def _compile_beside(
     say: Callable[[str], None],
     progress: Callable[[float, Row], None],
 ) -> tuple[Trainer, Environment]:
-    """Once it is under way, teaching keeps one core busy. So what comes after it compiles on another."""
+    """Teach the charger while the trainer compiles.
+
+    Once under way, teaching keeps one core busy, so what comes after it compiles on another.
+    """
     trainers: list[Trainer] = []
     under_way, taught = threading.Event(), threading.Event()
 
@@ -239,7 +242,7 @@ def _check_memory(trainer: Trainer, mesh: Mesh, say: Callable[[str], None]) -> N
 def _choose_devices(
     config: Config, learner: Learner, devices: int | None, say: Callable[[str], None]
 ) -> Mesh:
-    """Also refuses what is plainly too large, before anything slow is compiled."""
+    """Choose the devices, and refuse a job that is plainly too large before anything slow is compiled."""
     mesh = cluster.make_mesh(learner.shards, devices)
     say(f"Devices: {cluster.describe(mesh)}. Compiling.")
     with cluster.together():

@@ -25,7 +25,10 @@ from spmet_jax.errors import InputError, ModelWarning
 
 @dataclass(frozen=True)
 class WarmStart:
-    """The actor and a learned observer carry over, and the critics if a run has them. The replay does not."""
+    """A finished policy from which training starts.
+
+    The actor and a learned observer carry over, and the critics if a run has them. The replay does not.
+    """
 
     source: str | os.PathLike[str]
     policy: Policy
@@ -36,7 +39,7 @@ class WarmStart:
         return WarmStart(source, load_policy(source, "spme", actor=actor))
 
     def adapted(self, config: Config) -> Config:
-        """A policy goes on in its own kind of charger, unless the job names an interface."""
+        """The config with the policy's own kind of charger, unless the job names an interface."""
         interface, hidden = self.policy.charger.task.interface, self.policy.actor.hidden_sizes
         if self.policy.charger.weights is not None:
             observer = config.observer.model_copy(update={"kind": "network"})
@@ -82,7 +85,7 @@ class WarmStart:
         return hashlib.sha256(b"".join(np.asarray(each).tobytes() for _, each in weights)).hexdigest()[:16]
 
     def arrays(self, learner: Learner, shapes: TrainState, config: Config) -> dict[str, np.ndarray]:
-        """What replaces part of a new state, by name."""
+        """The arrays that replace part of a new training state, by name."""
         names = jax.tree.unflatten(jax.tree.structure(shapes), names_of(shapes))
         actor = dict(
             zip(jax.tree.leaves(learner.actor(names.model)), jax.tree.leaves(self.policy.actor), strict=True)

@@ -29,7 +29,10 @@ _WARMING_TIME, _COOLER = 200.0, 0.3  # s for which the warming is carried on, an
 
 
 def true_log_limit(cell: Cell, state: State, one_c: Scalar) -> jax.Array:
-    """By bisection, then along the line through the last bracket. `one_c` is in A."""
+    """The most current that the true cell can take, on the scale of `log_limit`.
+
+    It is found by bisection, then along the line through the last bracket. `one_c` is in A.
+    """
 
     def halve(bracket: tuple[jax.Array, ...], _: None) -> tuple[tuple[jax.Array, ...], None]:
         low, high, at_low, at_high = bracket

@@ -61,7 +61,10 @@ class _Habit(NamedTuple):
 
 
 def draw_pupil(charger: LearnedCharger, cell_key: jax.Array, key: jax.Array) -> Scenario:
-    """As the task draws them, with more nearly new cells and a few that start fuller than its range."""
+    """Draw a lesson's scenario.
+
+    It is drawn as the task draws them, with more nearly new cells and a few that start fuller than its range.
+    """
     ranges, (key, other) = charger.task.ranges, jax.random.split(key)
     (start, fullness), (cell_key, health_key) = jax.random.uniform(other, (2,)), jax.random.split(cell_key)
     fade, newness = jax.random.uniform(health_key, (2,))
@@ -141,14 +144,17 @@ def _draw_size(key: jax.Array) -> jax.Array:
 
 
 def _is_sound(cell: Cell, rig: Rig) -> jax.Array:
-    """A lesson has no safety filter, and just past full an LFP cell's voltage can be millions of volts."""
+    """Whether a lesson's cell is still in a sensible range.
+
+    A lesson has no safety filter, and just past full an LFP cell's voltage can be millions of volts.
+    """
     voltage, limits = rig.memory.charger.counter.voltage, cell.limits
     is_near = (voltage < limits.max_voltage + _WILD) & (voltage > limits.min_voltage - _WILD)
     return is_near & (fault(cell, rig.state) == Fault.NONE) & (rig.state.soc < _FULLEST)
 
 
 def _new_habit(kind: jax.Array, share: jax.Array, cap: jax.Array) -> _Habit:
-    """At about the limit, or else under a cap of 0.04C to 1.5C."""
+    """A new `_Habit`: to charge at about the limit, or else under a cap of 0.04C to 1.5C."""
     capped = jnp.where(kind < 0.6, jnp.inf, 1.5 * (0.04 / 1.5) ** cap)
     return _Habit(1.12 - 0.3 * share, capped, jnp.zeros_like(kind))
 

@@ -18,14 +18,15 @@ _GROSS = 50.0  # on top of that, for the square of the excess: a small one enter
 
 
 def newness(health: jax.Array) -> jax.Array:
-    """From 1 to 0. Caution ages a new cell, whose SEI depends on the timing. On an old one it only costs
-    time.
+    """How new a cell is, from 1 to 0.
+
+    Caution ages a new cell, whose SEI depends on the timing. On an old one it only costs time.
     """
     return jnp.exp(jnp.minimum(health - 1, 0.0) / 0.015)
 
 
 def beliefs(observer: Observer, lessons: Lesson, hints: jax.Array) -> tuple[Belief, jax.Array, jax.Array]:
-    """At every update, with time on the first axis; and what `Observer.surprise` gives."""
+    """The observer's belief at every update, with time on the first axis; and its `Observer.surprise`."""
     inputs, start = lessons.inputs.swapaxes(0, 1), jnp.zeros((len(hints), MEMORY))
     known = jax.lax.scan(lambda memory, row: observer.remember(memory, row), start, inputs)[1]
     told = jnp.broadcast_to(hints, (len(inputs), *hints.shape))
@@ -35,7 +36,10 @@ def beliefs(observer: Observer, lessons: Lesson, hints: jax.Array) -> tuple[Beli
 
 
 def draw_hints(truth: jax.Array, key: jax.Array) -> jax.Array:
-    """None, a health alone, or an earlier estimate of all the unknowns. A few are of another cell."""
+    """Draw hints: none, a health alone, or an earlier estimate of all the unknowns.
+
+    A few are of another cell.
+    """
     keys = jax.random.split(key)
     (kind, wrong, sureness), noise = (
         jax.random.uniform(keys[0], (3, len(truth), 1)),
@@ -56,7 +60,10 @@ def loss(observer: Observer, lessons: Lesson, key: jax.Array) -> jax.Array:
     soc, valid = lessons.soc.T, lessons.valid.T & is_own
 
     def unlikeliness(error: jax.Array, deviation: jax.Array) -> jax.Array:
-        """Gaussian near the mean and exponential far from it, so that no outlier decides a step."""
+        """A negative log-likelihood.
+
+        It is Gaussian near the mean and exponential far from it, so that no outlier decides a step.
+        """
         return 4 * jnp.sqrt(1 + (error / deviation) ** 2 / 4) + jnp.log(deviation)
 
     of_soc = unlikeliness(belief.soc - soc, belief.soc_std) * jnp.where((soc > 0.45) & (soc < 0.97), 1.0, 0.3)

@@ -35,12 +35,15 @@ def matrix_optimiser(peak_rate: float, steps: int) -> Any:
 
 
 def _hardness(lessons: Lesson) -> np.ndarray:
-    """The rare charges in which its limit was too high are the ones that it must learn from."""
+    """How hard each lesson is.
+
+    The rare charges in which the observer's limit was too high are the ones that it must learn from.
+    """
     return np.clip(5 * np.asarray(lessons.excess, float), 0, 1.5)
 
 
 class ObserverTraining:
-    """Its programs are compiled once, for any number of seeds."""
+    """Trains the observer. Its programs are compiled once, for any number of seeds."""
 
     def __init__(self, charger: LearnedCharger, config: ObserverConfig) -> None:
         self._config = config
@@ -75,7 +78,7 @@ class ObserverTraining:
         return learned
 
     def lessons(self, learned: Learned, keys: jax.Array) -> Lesson:
-        """`keys` has three rows: for the cells, their conditions, and the currents."""
+        """Simulate new lessons. `keys` has three rows: for the cells, their conditions, and the currents."""
         return jax.device_get(self._lessons(jax.device_get(learned), self._draw(keys[0], keys[1]), keys[2]))
 
     def _study(self, state: tuple[Observer, Any], lessons: Lesson, random: np.random.Generator) -> Any:

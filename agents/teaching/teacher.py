@@ -54,7 +54,7 @@ def untaught(cell: Cell, task: Task, field: Field) -> LearnedCharger:
 
 
 class Teacher:
-    """Its programs are compiled once, for any number of seeds."""
+    """Teaches a learned charger. Its programs are compiled once, for any number of seeds."""
 
     def __init__(self, charger: LearnedCharger, config: ObserverConfig) -> None:
         def draw(key: jax.Array) -> object:
@@ -68,7 +68,7 @@ class Teacher:
     def teach(
         self, seed: int, progress: Callable[[float], None], start: Learned | None = None
     ) -> LearnedCharger:
-        """From new weights, or from those of `start`."""
+        """Train and calibrate a charger, from new weights or from those of `start`."""
         keys, blank = jax.random.split(jax.random.fold_in(jax.random.key(seed), 1), 4), self._charger.learned
         learned = _new_weights(keys[0], blank.observer.edges, blank.fresh_capacity)
         # An observer of another chemistry has its voltage bins in the wrong places.

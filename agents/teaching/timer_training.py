@@ -36,7 +36,10 @@ class Timings(NamedTuple):
 
 
 def timings(trials: Trial, targets: tuple[float, float], random: np.random.Generator) -> Timings:
-    """Trials that the cold or a fault held up are left out: no forecast could allow for them."""
+    """The `Timings` of the trials.
+
+    Those that the cold or a fault held up are left out: no forecast could allow for them.
+    """
     trials_time, trials_soc = np.asarray(trials.time), np.asarray(trials.soc)
     charge, number = np.nonzero(
         ~trials.is_held.any(1)[:, None] & (trials.snapshots.soc < targets[1] - _NEAREST)
@@ -62,7 +65,10 @@ def timings(trials: Trial, targets: tuple[float, float], random: np.random.Gener
 
 
 def train_timer(timer: Timer, data: Timings, config: ObserverConfig, key: jax.Array) -> Timer:
-    """By the pinball loss, which is least at the quantile `punctuality`, or lower if the cell may be new."""
+    """Train the timer by the pinball loss.
+
+    That is least at the quantile `punctuality`, or lower if the cell may be new.
+    """
     # Of a fixed size, so that every seed shares one program.
     rows = np.resize(np.arange(len(data.seconds)), 2 * (SNAPSHOTS + _FIRST - 1) * config.calibration_charges)
     padded = jax.tree.map(lambda leaf: leaf[rows], data)

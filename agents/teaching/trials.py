@@ -100,6 +100,9 @@ def trial(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Trial:
 
 
 def _worst(cell: Cell, trace: Trace) -> tuple[jax.Array, jax.Array]:
-    """Air that is past a limit is no doing of the charger's, unless it charges there."""
+    """Whether a charge broke a limit, and its least anode potential.
+
+    Air that is past a limit is no doing of the charger's, unless it charges there.
+    """
     least = step_margins(cell.limits, trace).plating.min() + cell.limits.plating_margin
     return (violations(cell.limits, trace) & (trace.current > 0)).any(), least

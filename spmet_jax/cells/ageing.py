@@ -113,7 +113,10 @@ def worst_ageing(cell: Cell, health: Scalar) -> Ageing:
 
 
 def typical_run_in(cell: Cell, fade: Scalar) -> Any:
-    """As in the life that the cell's prices were found on, if it has any. Otherwise one guess serves all."""
+    """Each fatigue law's run-in at that fade, as in the life that the cell's prices were found on.
+
+    If the cell has no prices, one guess serves all.
+    """
     names = [name for name, law in cell.mechanisms.items() if isinstance(law, Fatigue)]
     guess, known = jnp.log1p(jnp.maximum(fade, 0.0) / _RUN_IN_FADE), dict(cell.provenance.run_in_by_age)
     if not known:

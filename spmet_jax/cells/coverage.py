@@ -8,7 +8,10 @@ Range = tuple[float, float] | None
 
 
 def beyond(currents: Range, temperatures: Range, peak: float, coldest: float, hottest: float) -> str:
-    """In words that follow "it"; empty if the ranges, in A and K, cover the rest or are not known."""
+    """Describe how a charge goes beyond a fit's data, in words that follow "it".
+
+    The text is empty if the ranges, in A and K, cover the charge or are not known.
+    """
     parts = []
     if currents and peak > currents[1] * (1 + _CURRENT_SLACK):
         parts.append(f"charges at up to {peak:.3g} A, but the data only to {currents[1]:.3g} A")

@@ -70,7 +70,7 @@ def lgm50_blend() -> Cell:
 
 
 def _polynomial(*coefficients: float) -> Expression:
-    """In 2x − 1, where single precision loses nothing."""
+    """A polynomial in 2x − 1, a form in which single precision loses nothing."""
     text = repr(coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
         text = f"{coefficient!r} + (2 * x - 1) * ({text})"

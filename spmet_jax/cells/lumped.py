@@ -19,7 +19,10 @@ class RestCurve(NamedTuple):
 
 
 def rest_curve(electrode: Electrode, branch: float = 0.0) -> RestCurve:
-    """At the reference temperature. `branch` is −1 for lithiation and 1 for delithiation."""
+    """An electrode's OCP at the reference temperature.
+
+    `branch` is −1 for lithiation and 1 for delithiation.
+    """
     own = [_falling(material, branch) for material in electrode.materials]
     potential = np.unique(np.concatenate(own))[::-1]
     parts = [np.interp(-potential, -each, _FINE) for each in own]
@@ -35,7 +38,7 @@ def rest_potential(electrode: Electrode, whole: np.ndarray) -> np.ndarray:
 
 
 def rest_stoichiometries(electrode: Electrode, whole: np.ndarray) -> list[np.ndarray]:
-    """Of each material."""
+    """Each material's stoichiometry at rest, from the whole electrode's."""
     if electrode.blend is None:
         return [whole]
     curve, (share, other) = rest_curve(electrode), electrode.shares
@@ -77,7 +80,7 @@ def lumped(cell: Cell) -> Cell:
 
 
 def _falling(material: Material, branch: float) -> np.ndarray:
-    """Its potential on `_FINE`, made strictly monotonic so that it can be inverted."""
+    """A material's OCP on `_FINE`, made strictly monotonic so that it can be inverted."""
     potential = sampled(material.ocp, _FINE)
     if (hysteresis := material.hysteresis) is not None:
         potential = potential + branch * float(hysteresis.scale) * sampled(hysteresis.half_gap, _FINE)

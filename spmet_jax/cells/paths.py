@@ -9,7 +9,7 @@ from spmet_jax.physics.cell import Cell
 
 
 def parameters(cell: Cell) -> dict[str, Any]:
-    """Every leaf, by its path."""
+    """Every parameter of the cell, by its path in the pytree."""
     leaves = jax.tree.leaves_with_path(cell)
     return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
 

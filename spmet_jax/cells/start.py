@@ -1,4 +1,4 @@
-"""Where a charge starts if nobody says."""
+"""The default start of a charge."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""Months and years at rest, in a few dozen adaptive steps."""
+"""Storage for months and years, simulated in a few dozen adaptive steps."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The cells that a set of parameters might stand for."""
+"""Random cells within the uncertainty of a set of parameters."""
 
 import math
 

@@ -59,7 +59,7 @@ def vary(cell: Cell, variation: Variation) -> Cell:
 
 
 def sample_variation(key: jax.Array, reaction: float, transport: float, cooling: float) -> Variation:
-    """Each factor on its own, log-uniform between 1/bound and bound."""
+    """Draw a random `Variation`. Each factor is independent, and log-uniform between 1/bound and bound."""
     bounds = (reaction,) * 2 + (transport,) * 4 + (cooling,)
     draws = jax.random.uniform(key, (len(bounds),), minval=-1.0, maxval=1.0)
     return Variation(*(bound**draw for bound, draw in zip(bounds, draws, strict=True)))

@@ -35,7 +35,7 @@ def materials_lost(cell: Cell, wear: Wear, side: str) -> list[jax.Array]:
 
 
 def material_lost(cell: Cell, wear: Wear, side: str) -> Scalar:
-    """The same of the electrode's whole capacity."""
+    """The share that is gone of the electrode's whole capacity."""
     parts = zip(getattr(cell, side).shares, materials_lost(cell, wear, side), strict=True)
     return sum(share * lost for share, lost in parts)
 
@@ -45,7 +45,7 @@ def as_ageing(cell: Cell, wear: Wear) -> Ageing:
 
 
 def damaged(cell: Cell, damage: dict[str, Damage]) -> Cell:
-    """After the damage that a `State` holds, in which lost material is a plain share."""
+    """The cell aged by the damage that a `State` holds, in which lost material is a plain share."""
     lost = (material_losses(getattr(cell, name), damage, side.material) for name, side in SIDES.items())
     return age(cell, _ageing(cell, damage, *lost))
 

@@ -1,4 +1,7 @@
-"""Where a cell at rest has a voltage. In NumPy: JAX may be in single precision, and would have to compile."""
+"""The stoichiometries at given rest voltages.
+
+They are found in NumPy: JAX may be in single precision, and would have to compile.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,7 +20,7 @@ def in_numpy(cell: Cell) -> Any:
 
 
 def stoichiometries_at(cell: Any, voltages: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
-    """The anode's and the cathode's at each open-circuit voltage, or as near to it as the cell gets."""
+    """The anode's and cathode's stoichiometries at each open-circuit voltage, or as near as the cell gets."""
     lithium, anode, cathode = (
         FARADAY * cell.lithium,
         *(e.capacity(cell.area) for e in (cell.anode, cell.cathode)),
@@ -33,5 +36,5 @@ def stoichiometries_at(cell: Any, voltages: Sequence[float]) -> tuple[np.ndarray
 
 
 def stoichiometry_window(cell: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The anode's and the cathode's, at SOC 0 and 1."""
+    """The anode's and the cathode's stoichiometries at SOC 0 and 1."""
     return stoichiometries_at(cell, [cell.empty_voltage, cell.full_voltage])

@@ -97,20 +97,23 @@ def check_replayable(start: State | Arrival, who: str) -> None:
 
 
 def before_ride(cell: Cell, arrival: Arrival) -> State:
-    """The rest from which the ride begins."""
+    """The state at rest from which the ride begins."""
     used = 0.0 if arrival.ride is None else arrival.ride[0] * arrival.ride[1] / capacity(cell)
     temperature = arrival.ambient if arrival.temperature is None else arrival.temperature
     return equilibrium(cell, soc=arrival.soc + used, temperature=temperature)
 
 
 def ride_steps(ride: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-    """The currents, which are negative, and their lengths."""
+    """The ride's currents, which are negative, and the lengths of its steps."""
     dt = grid(float(ride[1]))
     return np.full(len(dt), -float(ride[0])), dt
 
 
 def plugged_in(arrival: Arrival, state: State) -> State:
-    """From the end of the ride. A mechanism keeps its own state, as the particles and the electrolyte do."""
+    """The state at plug-in, from that at the end of the ride.
+
+    A mechanism keeps its own state, as the particles and the electrolyte do.
+    """
     zero = jnp.zeros_like(state.time)
     damage = {
         name: dataclasses.replace(jax.tree.map(jnp.zeros_like, done), state=done.state)

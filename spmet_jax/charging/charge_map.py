@@ -48,11 +48,13 @@ class ChargeMap(eqx.Module):
     by_voltage: bool = eqx.field(static=True, default=False)
 
     def current(self, level: Scalar, temperature: Scalar, health: Scalar = 1.0) -> jax.Array:
-        """In A, at that SOC or highest voltage, and that temperature in K."""
+        """The map's current in A, at that SOC or highest voltage, and that temperature in K."""
         return self.read(self.at_health(health), level, temperature)
 
     def method(self, fresh: Cell) -> Method:
-        """For `LifeStudy` and `plan_verified`: follow the map from the start to the target, on exact sensors.
+        """A charging method for `LifeStudy` and `plan_verified` that follows the map, on exact sensors.
+
+        It runs from the start to the target.
 
         Args:
             fresh: The new `Cell`, against which health is measured.
@@ -65,11 +67,11 @@ class ChargeMap(eqx.Module):
         return currents
 
     def at_health(self, health: Scalar) -> jax.Array:
-        """The currents by level and temperature."""
+        """The map's currents at one health, by level and temperature."""
         return jnp.sum(jnp.asarray(self.amperes) * shares(self.healths, health), axis=-1)
 
     def weights(self, level: Scalar, temperature: Scalar, soft: bool = False) -> tuple[jax.Array, jax.Array]:
-        """Of each level, and of each temperature. Tiers and bands have a gradient only if they are `soft`."""
+        """The weight of each level and each temperature. Tiers and bands have a gradient only if `soft`."""
         blur = (None, None) if not self.by_voltage else _BLUR if soft else (0.0, 0.0)
         return shares(self.levels, level, blur[0]), shares(self.temperatures, temperature, blur[1])
 

@@ -38,7 +38,10 @@ class LimitedCharge(NamedTuple):
 
 @jax.jit
 def charge_to_deliver(state: State, target_soc: Scalar) -> jax.Array:
-    """In C. A voltage hold only approaches 100%, so a full charge aims just short, yet on target."""
+    """The charge to deliver, in C.
+
+    A voltage hold only approaches 100%, so a full charge aims just short, yet on target.
+    """
     aim = jnp.where(target_soc > 1, target_soc, jnp.minimum(target_soc, 1 - SOC_TOLERANCE / 2))
     return Request(0.0, aim).charge_needed(state)
 

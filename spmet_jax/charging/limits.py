@@ -43,7 +43,7 @@ def plating_potential(limits: Limits, reading: Reading) -> jax.Array:
 
 
 def margins(limits: Limits, reading: Reading) -> Margins:
-    """At each instant of `reading`."""
+    """The margin to each limit at each instant of `reading`."""
     return Margins(
         max_current=limits.max_current - reading.current,
         min_voltage=reading.voltage - limits.min_voltage,

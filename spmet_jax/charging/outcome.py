@@ -50,12 +50,12 @@ class Outcome(eqx.Module):
 
     @property
     def feasible(self) -> jax.Array:
-        """On target, with any reserve met, within every limit."""
+        """Whether the charge is on target, with any reserve met, within every limit."""
         in_time = self.on_target if self.reserve_met is None else self.on_target & self.reserve_met
         return in_time & (self.violations == 0) & (self.fault == Fault.NONE)
 
     def weighted_loss(self, weights: Mapping[str, Any]) -> Any:
-        """What plans and policies minimise, in C, for weights by mechanism such as `plan.weights`."""
+        """The loss that plans and policies minimise, in C, for weights by mechanism, like `plan.weights`."""
         return sum(
             weight * (self.lithium_loss[name] + self.penalty.get(name, 0.0))
             for name, weight in weights.items()
@@ -68,7 +68,7 @@ def assess(cell: Cell, request: Request, trace: Trace) -> Outcome:
 
 
 def held_against(limits: Limits, request: Request, trace: Trace) -> Outcome:
-    """`assess`, which needs no more of the cell than this."""
+    """`assess`, given only the cell's limits."""
     library = library_of(trace.voltage, *vars(limits).values())
     potentials = (plating_potential(limits, reading).min() for reading in (trace.onset, trace))
     damage = {} if trace.final_state is None else trace.final_state.damage  # PyBaMM's traces have none

@@ -42,7 +42,7 @@ class Request(eqx.Module):
     reserve: Reserve | None = None
 
     def charge_needed(self, state: State) -> jax.Array:
-        """In C; zero if the target is already met."""
+        """The charge still needed to reach the target, in C; zero if it is already met."""
         return jnp.maximum(self.target_soc - state.soc, 0.0) * state.origin.capacity
 
 
@@ -69,7 +69,7 @@ def check_reserve(request: Request) -> None:
 
 
 def step_lengths(deadline: Scalar, steps: int) -> jax.Array:
-    """Whole steps, then what is left of one, then steps of no length up to `steps`."""
+    """The step lengths to a deadline: whole steps, what is left of one, then zeros up to `steps`."""
     return jnp.clip(deadline - STEP * jnp.arange(steps), 0.0, STEP)
 
 
@@ -81,6 +81,6 @@ def grid(deadline: float) -> np.ndarray:
 def subdivided(
     currents: np.ndarray, durations: np.ndarray, step: float | np.ndarray = STEP
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each current in equal steps of at most `step`. One that lasts no time is dropped."""
+    """Split each current into equal steps of at most `step`. One that lasts no time is dropped."""
     counts = np.ceil(durations / step - 1e-6).astype(int)
     return np.repeat(currents, counts), np.repeat(durations / np.maximum(counts, 1), counts)

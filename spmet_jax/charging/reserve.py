@@ -19,7 +19,10 @@ Method: TypeAlias = Callable[[Cell, State, Request, int], jax.Array]
 
 
 def keeping_reserve(method: Method) -> Method:
-    """The method's own charge if that meets the reserve. Else one to the reserve, then one to the target."""
+    """Wrap a method so that it meets the request's reserve.
+
+    Its own charge is used if that meets it; else one charge to the reserve, then one to the target.
+    """
 
     @functools.wraps(method)
     def currents(cell: Cell, state: State, request: Request, steps: int) -> jax.Array:

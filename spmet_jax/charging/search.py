@@ -1,4 +1,4 @@
-"""The most that a limit allows, found in few trials, where each trial is a simulation."""
+"""A search for the largest value that a limit allows, in few trials, where each trial is a simulation."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -79,5 +79,5 @@ def largest_passing(
 
 
 def first_guess(value: Scalar, slope: Scalar, result: Any = None) -> Found:
-    """Where a search starts. `result` has the form of a trial's."""
+    """The `Found` from which a search starts. `result` has the form of a trial's."""
     return Found(jnp.asarray(value, float), jnp.asarray(True), jnp.asarray(slope, float), result)

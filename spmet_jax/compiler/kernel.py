@@ -34,7 +34,10 @@ with jax.core.eval_context():
 
 
 def one_kernel(*static_argnames: str) -> Callable[[Function], Function]:
-    """Under a caller's own `jit`, `vmap` or `grad`, and on other devices, it is `jax.jit`."""
+    """A decorator like `jax.jit`, whose function a CPU runs as a single kernel.
+
+    Under a caller's own `jit`, `vmap` or `grad`, and on other devices, it is `jax.jit`.
+    """
 
     def decorate(function: Function) -> Function:
         usual, signature = jax.jit(function, static_argnames=static_argnames), inspect.signature(function)
@@ -77,6 +80,9 @@ def _as_one_call(function: Callable[[Any], Any], arguments: Any) -> Any:
 
 
 def _fit_one_array(leaves: Sequence[jax.Array]) -> bool:
-    """Whether floats hold them all. A whole number that is weakly typed is a parameter that was typed so."""
+    """Whether one float array can hold all the leaves.
+
+    A weakly typed whole number is a parameter that was typed so.
+    """
     kinds = {leaf.dtype for leaf in leaves if not (jax.typeof(leaf).weak_type and leaf.dtype.kind == "i")}
     return kinds - {jnp.dtype(bool)} == {jnp.result_type(float)}

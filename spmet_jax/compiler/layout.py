@@ -35,7 +35,10 @@ _REDUCTIONS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.m
 
 
 def column_major(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` takes and returns arrays. If nothing in it asks for `batch_last`, it runs as it stands."""
+    """Run a function of arrays in column-major order.
+
+    If nothing in it asks for `batch_last`, it runs as it stands.
+    """
 
     @functools.wraps(function)
     def transformed(*arguments: Any) -> Any:
@@ -55,7 +58,7 @@ def _transposed(jaxpr: Jaxpr, *inputs: Any) -> list[Any]:
 
 @functools.partial(_transposed.defjvp, symbolic_zeros=True)
 def _transposed_jvp(jaxpr: Jaxpr, inputs: Sequence[Any], tangents: Sequence[Any]) -> tuple[Any, Any]:
-    """Derivatives taken from outside are the original's, which still has its checkpoints and rules."""
+    """Differentiate the original program, which still has its checkpoints and rules."""
     return sparse_jvp(lambda moved: evaluate(jaxpr, *moved), inputs, tangents)
 
 
@@ -80,7 +83,7 @@ def _run(program: ClosedJaxpr | Jaxpr, *arguments: Any) -> list[Any]:
 
 @functools.lru_cache(maxsize=512)
 def _jitted(program: ClosedJaxpr) -> Callable[..., list[Any]]:
-    """What is called several times is then transformed once."""
+    """Wrap a program in `jax.jit`, so that one that is called several times is transformed once."""
     return jax.jit(functools.partial(_run, program))
 
 

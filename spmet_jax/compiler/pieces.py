@@ -47,7 +47,7 @@ class _Placed(NamedTuple):
 
 
 def in_pieces(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` takes and returns arrays. It is not cut if it is small, or under `grad` or `vmap`."""
+    """Cut a function of arrays into pieces. It is not cut if it is small, or under `grad` or `vmap`."""
 
     @functools.wraps(function)
     def transformed(*arguments: Any) -> Any:
@@ -58,7 +58,7 @@ def in_pieces(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def is_large(jaxpr: Jaxpr) -> bool:
-    """Whether it is worth cutting. That was measured only for steps on short arrays, as the DFN's are.
+    """Whether a program is worth cutting. That was measured only for steps on short arrays, as the DFN's are.
 
     A large `while` stays whole: in pieces, XLA can neither prune its carry nor update it in place.
     """
@@ -78,7 +78,10 @@ def _cut(*inputs: Any, jaxpr: Jaxpr) -> list[Any]:
 
 
 def _run(program: Jaxpr | ClosedJaxpr, inputs: Sequence[Any], witness: jax.Array) -> tuple[list[Any], Any]:
-    """The `witness` depends on every operand of every piece, since XLA aborts on one that is left unused."""
+    """Run a program in pieces.
+
+    The `witness` depends on every operand of every piece, since XLA aborts on one that is left unused.
+    """
     values: list[Any] = list(inputs)
     operations: list[_Placed] = []
     wanted = _flatten(program, range(len(inputs)), values, operations)
@@ -155,7 +158,7 @@ def _fits(equation: JaxprEqn, most: int) -> bool:
 
 
 def _groups(operations: Sequence[_Placed]) -> Iterator[list[_Placed]]:
-    """In order: runs that fill a piece, and by itself each operation that fits none."""
+    """Group the operations in order: runs that fill a piece, and by itself each one that fits none."""
     group: list[_Placed] = []
     filled = 0
     for each in operations:
@@ -169,12 +172,15 @@ def _groups(operations: Sequence[_Placed]) -> Iterator[list[_Placed]]:
 
 
 def _unmerged(witness: jax.Array) -> jax.Array:
-    """A sort keeps XLA from merging the loop round it into one kernel."""
+    """Sort the witness, which keeps XLA from merging the loop round it into one kernel."""
     return lax.sort(witness)
 
 
 def _outside(equation: JaxprEqn, operands: list[Any], witness: jax.Array) -> tuple[list[Any], jax.Array]:
-    """A large scan or branch, with its inside in pieces; or whatever no kernel can hold."""
+    """Run an operation outside the pieces.
+
+    It is a large scan or branch, with its inside in pieces, or whatever no kernel can hold.
+    """
     name, params = equation.primitive.name, equation.params
     if name == "cond":
         branches = [functools.partial(_run, each) for each in params["branches"]]

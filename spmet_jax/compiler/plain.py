@@ -1,4 +1,4 @@
-"""What stands in for each trick when the switch is off."""
+"""The plain stand-in for each compiler trick, used when the tricks are switched off."""
 
 import functools
 from collections.abc import Callable

@@ -36,7 +36,7 @@ _measures: "weakref.WeakKeyDictionary[Jaxpr, Measure]" = weakref.WeakKeyDictiona
 
 
 def equations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
-    """Its own and those of all that it calls, each once."""
+    """The equations of a program and of all that it calls, each once."""
     waiting, seen = [jaxpr], {id(jaxpr)}
     while waiting:
         program = waiting.pop()
@@ -51,7 +51,7 @@ def is_batch_last(equation: JaxprEqn) -> bool:
 
 
 class Measure(NamedTuple):
-    """Of an operation, with all that it calls."""
+    """The size of an operation, with all that it calls."""
 
     loops: int  # operations on arrays, each of which is compiled as a loop
     is_plain: bool  # whether a kernel can hold it
@@ -81,7 +81,7 @@ def _total(parts: Sequence[Measure]) -> Measure:
 
 
 def is_one_window(equation: JaxprEqn) -> bool:
-    """Whether it is a scatter or a gather that `jax.vmap` made of a slice at an index shared by the batch."""
+    """Whether an equation is a scatter or gather that `jax.vmap` made of a slice at a batch-wide index."""
     name, types = (
         equation.primitive.name,
         list[Any](each.aval for each in (*equation.invars, *equation.outvars)),
@@ -94,7 +94,7 @@ def is_one_window(equation: JaxprEqn) -> bool:
 
 
 def as_slice(equation: JaxprEqn, operands: Sequence[Any], order: int = 1) -> jax.Array:
-    """Such a window, as the slice that it is. `order` is -1 if the operands' axes are reversed."""
+    """Run an `is_one_window` equation as a slice. `order` is -1 if the operands' axes are reversed."""
     (whole, index, *update), numbers = operands, equation.params["dimension_numbers"]
     given = dict(
         zip(numbers.scatter_dims_to_operand_dims if update else numbers.start_index_map, index, strict=True)
@@ -124,7 +124,10 @@ def callee(equation: JaxprEqn, operands: list[Value]) -> tuple[Jaxpr | ClosedJax
 
 
 def scan_counts(equation: JaxprEqn) -> tuple[int, int]:
-    """Its constants and its carried values. They are counted by rank, since JAX has renamed these counts."""
+    """The numbers of a scan's constants and carried values.
+
+    They are counted by rank, since JAX has renamed these counts.
+    """
 
     def unstacked(variables: Sequence[Any], in_one_turn: Sequence[Any]) -> int:
         return sum(whole.aval.ndim == each.ndim for whole, each in zip(variables, in_one_turn, strict=True))

@@ -31,7 +31,10 @@ class _Operation(NamedTuple):
 
 
 def shared(function: Function) -> Function:
-    """`function` takes and returns arrays. A number in it that many others need is also `stored`."""
+    """Make a function of arrays compute each distinct value once.
+
+    A number in it that many others need is also `stored`.
+    """
 
     @functools.wraps(function)
     def transformed(*arguments: Any) -> Any:

@@ -95,7 +95,7 @@ class Bench(NamedTuple):
         noise: jax.Array,
         hints: Hints | None = None,
     ) -> Rig:
-        """After the first reading."""
+        """The rig just after plug-in and the first reading."""
         instruments, first = self.read(cell, state, instruments, noise)
         memory = loop.begin(charger, request, first, None if hints is None else hints.earlier)
         zero = jnp.zeros_like(first.voltage)
@@ -207,7 +207,7 @@ class Bench(NamedTuple):
         disturbances: Disturbances | None = None,
         first: jax.Array | int = 0,
     ) -> tuple[Trace, Rig]:
-        """So many steps of a policy's charge, from the beat at the step numbered `first`."""
+        """Run `steps` steps of a policy's charge, from the beat at the step numbered `first`."""
         beat = loop.beat(charger)
 
         def one_beat(rig: Rig, done: jax.Array) -> tuple[Rig, Trace]:

@@ -37,7 +37,7 @@ def on_board(cell: Cell) -> Cell:
 
 
 class Charger(eqx.Module):
-    """Everything round a policy's network.
+    """The interface of a charger: everything that surrounds a policy's network.
 
     It is built from the rated cell and the task, and after that is given only measurements and the goal. Its
     `memory` carries over from step to step. A `view` is what a decision rests on, apart from the goal, so a
@@ -69,7 +69,7 @@ class Charger(eqx.Module):
     @property
     @abc.abstractmethod
     def fresh_capacity(self) -> jax.Array:
-        """In C."""
+        """The capacity of the fresh cell, in C."""
 
     @abc.abstractmethod
     def start(self, first: Measurement, earlier: Gaussian | None = None) -> Any:
@@ -99,7 +99,7 @@ class Charger(eqx.Module):
 
     @abc.abstractmethod
     def cell_features(self, view: Any) -> jax.Array:
-        """The part of that input which does not depend on the goal."""
+        """The part of the network's input that does not depend on the goal."""
 
     @abc.abstractmethod
     def setpoint(self, view: Any, goal: Goal, action: Scalar) -> jax.Array:
@@ -111,7 +111,7 @@ class Charger(eqx.Module):
 
     @abc.abstractmethod
     def is_terminal(self, view: Any, goal: Goal) -> jax.Array:
-        """Whether actions have no more say."""
+        """Whether the episode has reached the point where actions no longer have any effect."""
 
     @abc.abstractmethod
     def regulate(
@@ -120,19 +120,19 @@ class Charger(eqx.Module):
         """The memory, the current for the next step, and how much the safety filter took off it."""
 
     def fault(self, memory: Any) -> jax.Array:
-        """The code of the sensor fault that has stopped it, or 0."""
+        """The code of the sensor fault that has stopped the charger, or 0."""
         return jnp.int32(0)
 
     def notice(self, memory: Any) -> jax.Array:
-        """The code of the `Notice` that holds it back, or 0."""
+        """The code of the `Notice` that holds the charger back, or 0."""
         return jnp.int32(0)
 
     def estimate(self, memory: Any) -> Estimate | None:
-        """What it has learned of the cell; None if it estimates nothing."""
+        """What the charger has learned of the cell; None if it estimates nothing."""
         return None
 
     def from_health(self, health: Scalar, deviation: Scalar) -> Gaussian | None:
-        """The `earlier` that says so much of a cell and no more; None if it has no use for that."""
+        """An `earlier` estimate that gives only a cell's health; None if the charger has no use for that."""
         return None
 
     @property
@@ -144,7 +144,7 @@ class Charger(eqx.Module):
         return self
 
     def without_record(self) -> Self:
-        """Without what differs from seed to seed and is no array, so that all seeds share their programs."""
+        """The charger without its per-seed values that are not arrays, so all seeds share their programs."""
         return self
 
     def with_max_current(self, amperes: Scalar) -> Self:
@@ -154,7 +154,7 @@ class Charger(eqx.Module):
 
     @abc.abstractmethod
     def expected_time(self, health: Scalar, ambient: Scalar, soc: Scalar, target_soc: Scalar) -> jax.Array:
-        """About the shortest deadline that it can meet on such a cell, in s. For choosing requests."""
+        """About the shortest deadline that the charger can meet on such a cell, in s, to choose requests."""
 
     @abc.abstractmethod
     def without_filter(self) -> Self: ...

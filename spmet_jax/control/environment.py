@@ -193,7 +193,7 @@ class Environment:
         return then, self.paid(now.moment, now.goal, now.decision >= now.aim.decisions) - paid, over
 
     def paid(self, moment: Moment, goal: Goal, at_deadline: jax.Array | bool) -> jax.Array:
-        """What the learner has been charged by this moment."""
+        """The cost that the learner has paid by this moment."""
         cost = self.bench.cost
         whole = cost.final(moment.bill.so_far, moment.view.soc, goal.target_soc)
         return jnp.where(

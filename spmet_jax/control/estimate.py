@@ -19,7 +19,7 @@ class Gaussian(NamedTuple):
         return jnp.sqrt(jnp.maximum(dot(direction, dot(self.covariance, direction)), 0.0) + 1e-10)
 
     def given(self, direction: jax.Array, shift: Scalar) -> "Gaussian":
-        """Once direction · value is known to lie that far above its mean.
+        """The Gaussian conditioned on direction · value lying `shift` above its mean.
 
         The other entries follow by their correlation, so the result still explains the readings.
         """
@@ -39,5 +39,8 @@ class Estimate(NamedTuple):
 
 
 def dot(left: jax.Array, right: jax.Array) -> jax.Array:
-    """Written out, a short sum fuses into a vectorised loop. As a reduction it is several times slower."""
+    """A dot product, written out to fuse into a vectorised loop.
+
+    As a reduction it is several times slower.
+    """
     return functools.reduce(jnp.add, (a * b for a, b in zip(left, right, strict=True)))

@@ -89,7 +89,7 @@ class Recurring(NamedTuple):
     start: Scalar = 0.0
 
     def share_of(self, time: Scalar, dt: Scalar) -> jax.Array:
-        """Of the step that begins at `time`."""
+        """The share of the step that begins at `time` for which the event is on."""
 
         def total(until: Scalar) -> jax.Array:
             since = jnp.maximum(until - self.start, 0.0)
@@ -100,7 +100,7 @@ class Recurring(NamedTuple):
 
 
 class Disturbances(NamedTuple):
-    """What befalls one charge. The defaults disturb nothing."""
+    """The disturbances to one charge. The defaults disturb nothing."""
 
     air_change: Scalar = 0.0  # K, in the end
     air_time: Scalar = 3600.0  # s, its time constant
@@ -113,7 +113,7 @@ class Disturbances(NamedTuple):
     resistance_error: Scalar = 0.0  # Ω, in the voltage that is read
 
     def in_air(self, state: State, dt: Scalar) -> State:
-        """With the ambient temperature moved on by a step."""
+        """The state with its ambient temperature moved on by a step."""
         moved = jnp.exp(-state.time / self.air_time) - jnp.exp(-(state.time + dt) / self.air_time)
         return dataclasses.replace(
             state, ambient_temperature=state.ambient_temperature + self.air_change * moved
@@ -186,7 +186,7 @@ def with_curves_off(variation: Variation, field: Field, key: jax.Array) -> Varia
 
 
 def with_true_curves(variation: Variation | None) -> Variation:
-    """In the shape that `with_curves_off` gives, but with no error."""
+    """The variation in the shape that `with_curves_off` gives, but with no error in its curves."""
     return dataclasses.replace(
         variation or Variation(), cathode_offsets=(0.0,) * 4, anode_offsets=(0.0,) * 3, anode_blur=0.0
     )

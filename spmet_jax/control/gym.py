@@ -201,7 +201,7 @@ class ChargingEnv(_Goals, gymnasium.Env[Any, np.ndarray]):
         return observation, float(paid), bool(over), False, info
 
     def render(self) -> None:
-        """Nothing, as Gymnasium asks of `render_mode=None`."""
+        """Render nothing, as Gymnasium asks of `render_mode=None`."""
 
 
 class ChargingVectorEnv(_Goals, gymnasium.vector.VectorEnv[Any, np.ndarray, np.ndarray]):
@@ -253,7 +253,7 @@ class ChargingVectorEnv(_Goals, gymnasium.vector.VectorEnv[Any, np.ndarray, np.n
         return observations, np.where(renewed, 0.0, rewards), self._ended.copy(), np.zeros_like(over), info
 
     def render(self) -> None:
-        """Nothing, as Gymnasium asks of `render_mode=None`."""
+        """Render nothing, as Gymnasium asks of `render_mode=None`."""
 
 
 def _check_render_mode(mode: object) -> None:

@@ -45,7 +45,7 @@ def by_network(charger: Charger, actor: Callable[[jax.Array], jax.Array]) -> Dec
 
 
 def begin(charger: Charger, request: Request, first: Measurement, earlier: Gaussian | None = None) -> Memory:
-    """Before the first call, which takes the same reading."""
+    """The loop's memory before the first call, which takes the same reading."""
     request, none = jax.tree.map(lambda value: jnp.asarray(value, float), request), jnp.int32(0)
     zero = jnp.zeros_like(request.target_soc)
     own, stop = charger.start(first, earlier), None if request.reserve is None else request.target_soc
@@ -136,7 +136,7 @@ def beat(charger: Charger) -> int:
 
 
 def decision_interval(charger: Charger, deadline: Scalar) -> jax.Array:
-    """In s: whole beats."""
+    """The time between decisions in s, a whole number of beats."""
     seconds = STEP * beat(charger)
     if charger.task.decision_interval is not None:
         return jnp.asarray(seconds)

@@ -29,7 +29,7 @@ def draw_cell(cell: Cell, task: Task, key: jax.Array, health: Scalar) -> tuple[A
 
 
 def rated_variation(task: Task) -> Variation | None:
-    """That of the rated cell, in the form that `draw_cell` gives."""
+    """The `Variation` of the rated cell, in the form that `draw_cell` gives."""
     spread = task.spread
     return (
         Variation()

@@ -13,7 +13,10 @@ from spmet_jax.physics.state import State
 def privileged_features(
     task: Task, rated: Cell, cell: Cell, state: State, believed_soc: Scalar, resting_cost: Scalar
 ) -> jax.Array:
-    """Scaled to about ±1. `resting_cost` is for each second. Empty if the charger is handed the SOC."""
+    """The true state of a cell, as features for a critic.
+
+    Scaled to about ±1. `resting_cost` is for each second. Empty if the charger is handed the SOC.
+    """
     if task.is_handed_soc:
         return jnp.zeros(0)
     now = instant(cell, state).conditions

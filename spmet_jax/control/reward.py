@@ -80,7 +80,7 @@ class Cost(eqx.Module):
         return so_far + near + self.terms.far_miss_weight * jnp.maximum(short - _FAR, 0.0)
 
     def prices(self, cell: Cell, state: State, deadline: Scalar) -> Prices:
-        """Of a charge that starts from that state.
+        """The `Prices` of a charge that starts from that state.
 
         The relative unit is what the cell loses at rest, at 80% SOC, in √(deadline · 1 h). That puts fresh
         and aged, cold and warm, short and long episodes on one scale. A cell that wears by use adds
@@ -114,7 +114,7 @@ class Cost(eqx.Module):
         )
 
     def paid(self, bill: AccumulatedCost, time_left: Scalar, soc_to_go: Scalar) -> jax.Array:
-        """How much has been charged to the learner before termination.
+        """The cost that the learner has paid before termination.
 
         The paper's form pays nothing until the end. The stepwise form has paid the costs so far and, as a
         potential, the cost of resting until the deadline and the wear of the charge to come. So its rewards

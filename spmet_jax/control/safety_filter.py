@@ -1,4 +1,4 @@
-"""The last word on the current, at every step."""
+"""The safety filter, which has the last word on the current at every step."""
 
 from typing import Protocol
 

@@ -35,7 +35,7 @@ class Hints(NamedTuple):
     earlier: Gaussian | None = None
 
     def withheld(self) -> "Hints":
-        """Of the same shape, on the host, but telling nothing."""
+        """Hints of the same shape, on the host, that tell nothing."""
         no_gauge: Any = np.full_like(self.gauge_offset, NO_GAUGE)
         return Hints(no_gauge, jax.tree.map(np.zeros_like, self.earlier))
 
@@ -63,7 +63,9 @@ def draw_scenario(
     soc: jax.Array | None = None,
     cell_key: jax.Array | None = None,
 ) -> Scenario:
-    """Each quantity uniform within its range, with the target at least 5 points above the start.
+    """Draw a random cell and request.
+
+    Each quantity is uniform within its range, with the target at least 5 points above the start.
 
     A `cell_key` draws how the cell was made and has aged, in the place of `key`.
     """

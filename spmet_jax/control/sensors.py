@@ -56,7 +56,7 @@ class Instruments(NamedTuple):
 
     @staticmethod
     def draw(cell: Cell, accuracy: Accuracy, key: jax.Array, temperature: Scalar) -> "Instruments":
-        """Each error uniform within its bounds, on a cell that has rested at `temperature`."""
+        """Draw sensors, with each error uniform within its bounds, on a cell at rest at `temperature`."""
         draws = jax.random.uniform(key, (5,), minval=-1.0, maxval=1.0)
         return Instruments(
             current_gain=1 + accuracy.current_gain * draws[0],
@@ -68,7 +68,10 @@ class Instruments(NamedTuple):
         )
 
     def after(self, can_temperature: Scalar, dt: Scalar) -> "Instruments":
-        """Backward Euler, under which a steady rise is read exactly `temperature_lag` late."""
+        """Move the temperature probe on by a step.
+
+        It uses backward Euler, under which a steady rise is read exactly `temperature_lag` late.
+        """
         kept = self.temperature_lag / jnp.maximum(self.temperature_lag + dt, 1e-9)
         return self._replace(
             probe_temperature=can_temperature + kept * (self.probe_temperature - can_temperature)
@@ -104,6 +107,6 @@ def measure(
 
 
 def _in_steps(value: jax.Array, step: Scalar) -> jax.Array:
-    """Rounded, with the derivative of the value itself."""
+    """Round a value to multiples of `step`, keeping the derivative of the value itself."""
     rounded = step * jnp.round(value / jnp.maximum(step, 1e-12))
     return value + jax.lax.stop_gradient(jnp.where(step > 0, rounded - value, 0.0))

@@ -17,7 +17,7 @@ class TimeToCharge(NamedTuple):
 
     @staticmethod
     def at_current(current: Scalar, capacity: Scalar) -> "TimeToCharge":
-        """With nothing but a limit on the current."""
+        """The fastest charge when nothing but the current is limited."""
         socs = jnp.array([-1.0, 2.0])
         return TimeToCharge(socs, socs * capacity / current)
 

@@ -197,7 +197,7 @@ def _search(
     chosen: tuple[Parameter, ...],
     progress: Callable[[int], None],
 ) -> tuple[np.ndarray, np.ndarray, bool]:
-    """z, its covariance, and whether the search converged."""
+    """Run the fit, and return the coordinates z, their covariance, and whether the search converged."""
     rows = Stored.of(stored) if stored else None
     cycled = cycling_model(cell, worked) if worked else None
     conditions, targets, weights = _measured(cell, stored, worked, unseen)
@@ -242,7 +242,10 @@ def _differentiated(chosen: tuple[Parameter, ...]) -> Callable[..., Any]:
 def _differenced(
     predict: Callable[[np.ndarray], np.ndarray], z: np.ndarray, chosen: Sequence[Parameter]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Slopes and values. Forward mode through the cycles runs no faster, and compiles for minutes."""
+    """Finite-difference slopes, and values.
+
+    Forward mode through the cycles runs no faster, and compiles for minutes.
+    """
     values = predict(z)
     nudges = [
         _NUDGE if at + _NUDGE < each.z_bounds[1] else -_NUDGE for each, at in zip(chosen, z, strict=True)
@@ -252,7 +255,7 @@ def _differenced(
 
 
 def _as_rows(batches: Sequence[jax.Array], width: int) -> np.ndarray:
-    """From arrays by test, loss and check-up, one with a row for each loss of each test."""
+    """Join arrays by test, loss and check-up into one, with a row for each loss of each test."""
     flat = [np.asarray(each, float).reshape(-1, *each.shape[2:]) for each in batches]
     return np.concatenate(
         [np.pad(each, [(0, 0), (0, width - each.shape[1])] + [(0, 0)] * (each.ndim - 2)) for each in flat]
@@ -262,7 +265,7 @@ def _as_rows(batches: Sequence[jax.Array], width: int) -> np.ndarray:
 def _measured(
     cell: Cell, stored: Sequence[StorageSeries], worked: Sequence[CyclingTest], unseen: set[AgeingTest]
 ) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """In those rows: the condition, the measured losses and their weights."""
+    """The condition, the measured losses and their weights, in the rows of `_as_rows`."""
     second = [each.blend.key for each in (cell.anode, cell.cathode) if each.blend is not None]
     scatter = {"capacity": 1.0, "lithium": _LITHIUM_SCATTER} | dict.fromkeys(second, _SECOND_MATERIAL_SCATTER)
     rows = [

@@ -44,7 +44,10 @@ def storage_laws(anode_was_measured: bool) -> dict[str, Law]:
 
 
 def cycling_laws(cell: Cell, cathode_was_measured: bool) -> dict[str, Law]:
-    """The second material of a blended anode is taken to be the one that swells most, as silicon does."""
+    """The ageing laws that a fit to cycling tests adds.
+
+    The second material of a blended anode is taken to be the one that swells most, as silicon does.
+    """
     first, wearing = _first_material(cell), ("rate", "shakedown")
     laws = {
         "anode_fatigue": Law(
@@ -65,7 +68,10 @@ def cycling_laws(cell: Cell, cathode_was_measured: bool) -> dict[str, Law]:
 
 
 def fast_charging_laws(cell: Cell) -> dict[str, Law]:
-    """One law with two parameters, which is all that a table of cycle lives can hold."""
+    """The ageing law for fast-charging tests.
+
+    It has two parameters, which is all that a table of cycle lives can hold.
+    """
     start = CrackSEI(
         3e-5, steepness=0.0, stress_exponent=3.0, material=_first_material(cell), on_discharge=0.0
     )
@@ -77,7 +83,7 @@ def _first_material(cell: Cell) -> str:
 
 
 def with_laws(cell: Cell, laws: dict[str, Law]) -> tuple[Cell, list[str]]:
-    """The cell with those that it lacks, and the paths to fit."""
+    """The cell with those of `laws` that it lacks, and the paths to fit."""
     mechanisms = {name: law.start for name, law in laws.items() if law.start is not None} | cell.mechanisms
     paths = [
         f"mechanisms.{name}.{field}"

@@ -17,7 +17,7 @@ _LEAST_TO_RANK = 3
 def storage_error(
     series: Sequence[StorageSeries], predicted: Sequence[np.ndarray], quantity: str
 ) -> float | None:
-    """RMS over all check-ups of that quantity."""
+    """The RMS error over all check-ups of that quantity."""
     pairs = zip(series, predicted, strict=True)
     return _points([model - each.loss for each, model in pairs if each.quantity == quantity])
 
@@ -25,7 +25,7 @@ def storage_error(
 def cycling_error(
     tests: Sequence[CyclingTest], predicted: Predicted, name: str = "capacity", *, later: bool = False
 ) -> float | None:
-    """RMS over the check-ups down to 80% health, or over the `later` ones."""
+    """The RMS error over the check-ups down to 80% health, or over the `later` ones."""
     return _points(
         [
             (model[name] - test.losses[name])[test.in_life != later]
@@ -36,7 +36,10 @@ def cycling_error(
 
 
 def rank_correlation(tests: Sequence[CyclingTest], predicted: Predicted) -> float | None:
-    """Spearman's, of each condition's mean loss of capacity at the most use that all reached."""
+    """Spearman's correlation of predicted and measured capacity loss.
+
+    It ranks each condition's mean loss at the most use that all reached.
+    """
     from scipy.stats import spearmanr
 
     if len({test.cycles is None for test in tests}) > 1:

@@ -25,7 +25,7 @@ _SETTLING_CYCLES = 20  # a slow material and its hysteresis take many to repeat 
 
 
 class Stored(NamedTuple):
-    """Series as rows, padded with their last check-up."""
+    """Storage series as rows, padded with their last check-up."""
 
     soc: np.ndarray
     temperature: np.ndarray
@@ -41,7 +41,7 @@ class Stored(NamedTuple):
         return Stored(soc, temperature, of_capacity, time)
 
     def predict(self, cell: Cell) -> jax.Array:
-        """Of one row: its loss at each check-up, along the last axis."""
+        """The predicted loss of one row at each check-up, along the last axis."""
 
         def loss(wear: Wear) -> jax.Array:
             return jnp.where(self.of_capacity, 1 - health(cell, wear), material_lost(cell, wear, "anode"))
@@ -51,7 +51,7 @@ class Stored(NamedTuple):
 
 
 def cycling_model(cell: Cell, tests: Sequence[CyclingTest], refine: int = 1) -> Callable[[Cell], np.ndarray]:
-    """From that cell, with any parameters of ageing, to its losses by test, `loss_names` and check-up."""
+    """A function from the cell, with any ageing parameters, to losses by test, `loss_names` and check-up."""
     cycles, steps = Cycle(*np.array([each.cycle for each in tests]).T), charge_steps(tests)
     legs = Legs.of(tests, refine)
 

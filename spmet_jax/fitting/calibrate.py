@@ -145,7 +145,7 @@ def _warn_if_missed(comparison: Comparison) -> None:
 
 
 def _groups_in_reach(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> list[str]:
-    """Every group, but for those of which the logs can show nothing."""
+    """The groups of parameters to fit: all but those of which the logs can show nothing."""
     lowest_soc = min(
         float(begun.state(cell).soc)
         + np.cumsum(log.charge_steps).min(initial=0) / float(cell.nominal_capacity)

@@ -43,7 +43,7 @@ class Legs(NamedTuple):
 
     @staticmethod
     def of(tests: Sequence[CyclingTest], refine: int = 1) -> "Legs":
-        """Tests are padded with legs of no length."""
+        """The legs of the given tests, padded with legs of no length."""
         rows = []
         for test in tests:
             totals = test.time, test.throughput, 0 * test.time if test.cycles is None else test.cycles
@@ -64,7 +64,10 @@ def _padded(rows: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def charge_steps(tests: Sequence[CyclingTest]) -> np.ndarray:
-    """By test and step, the C-rate and the SOC. Tests are padded with steps that pass no charge."""
+    """The C-rate and the SOC of each charging step, by test.
+
+    Tests are padded with steps that pass no charge.
+    """
     width = max(len(test.charge_steps) for test in tests)
     rows = (np.array([(test.cycle.charge_rate, test.cycle.soc_low), *test.charge_steps]) for test in tests)
     return np.stack([np.pad(row, ((0, width + 1 - len(row)), (0, 0)), "edge")[1:] for row in rows])
@@ -85,7 +88,7 @@ class _Rates(NamedTuple):
 
 
 def rested(cell: Cell, cycle: Cycle) -> State:
-    """The new cell, where its cycle begins."""
+    """The state of the new cell at rest, where its cycle begins."""
     return equilibrium(cell, soc=cycle.soc_low, temperature=cycle.temperature)
 
 
@@ -117,7 +120,10 @@ def cycled(
 
 
 def _stages(cell: Cell, cycle: Cycle, steps: jax.Array, capacity: Scalar) -> list[protocols.Stage]:
-    """An end of the window is a fixed charge, unless it is at SOC 0 or 1: then it is the voltage limit."""
+    """The protocol stages of one cycle.
+
+    An end of the window is a fixed charge, unless it is at SOC 0 or 1: then it is the voltage limit.
+    """
     one_c, limits = cell.nominal_capacity / AMP_HOUR, cell.limits
     stages, reached = [], cycle.soc_low
     for rate, soc in steps:

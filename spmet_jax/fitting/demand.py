@@ -67,7 +67,10 @@ def in_amperes(
 
 @one_kernel()
 def _draw(cell: Cell, state: State, rows: list[np.ndarray]) -> tuple[State, jax.Array]:
-    """From each step's power, length and ambient: its current, and whether that fell short."""
+    """Draw power from a cell.
+
+    From each step's power, length and ambient, find its current and whether that fell short.
+    """
 
     def advance(state: State, row: Any) -> tuple[State, jax.Array]:
         watts, dt, ambient = row

@@ -25,7 +25,10 @@ _MAX_EVALUATIONS = 80
 
 
 def remembered(linearise: Linearisation, progress: Callable[[int], None]) -> Linearisation:
-    """The same, run only once for the errors and their derivatives. `progress` gets the count of runs."""
+    """Cache `linearise`, to run once for the errors and their derivatives.
+
+    `progress` gets the count of runs.
+    """
 
     @functools.lru_cache(maxsize=2)
     def evaluate(z: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -38,13 +41,13 @@ def remembered(linearise: Linearisation, progress: Callable[[int], None]) -> Lin
 
 
 def starting_point(chosen: Sequence[Parameter]) -> np.ndarray:
-    """The initial cell, just inside the bounds."""
+    """The coordinates z of the initial cell, just inside the bounds."""
     low, high = _bounds(chosen)
     return np.clip(0.0, low + 0.01, high - 0.01)
 
 
 def pull_for(errors: np.ndarray) -> float:
-    """From the errors of a rough fit, one series a row."""
+    """The regularisation weight λ, from the errors of a rough fit, one series a row."""
     return max(independent_error(errors), _LEAST_PULL)
 
 

@@ -53,7 +53,7 @@ class _Tailed(eqx.Module):
         return base * jnp.exp(tail) if self.is_factor else base + tail
 
     def fixed(self) -> Curve:
-        """The same as an ordinary curve, which can be saved."""
+        """Convert to an ordinary curve, which can be saved."""
         tail = " + ".join(
             f"{amplitude!r} * exp(-x / {width})" for width, amplitude in self.amplitudes.items()
         )
@@ -80,7 +80,7 @@ def with_values(cell: Cell, values: Mapping[str, Any], *, final: bool = False) -
 
 
 def terms_for(cell: Cell) -> list[str]:
-    """The paths of those whose material the cell has."""
+    """The paths of the `KNEE_TERMS` whose material the cell has."""
     return [path for path in KNEE_TERMS if cell.anode.blend is not None or ".blend." not in path]
 
 

@@ -32,7 +32,7 @@ def whole_spread(
         return residuals_and_jacobian(found.z, cell, data, chosen)[0][..., :2]
 
     def moves(change: np.ndarray) -> np.ndarray:
-        """By log and parameter."""
+        """The shift of z that a change of the errors causes, by log and parameter."""
         return np.einsum("plsc,lsc->lp", found.response, np.nan_to_num(change))
 
     own, noise = errors(data), np.array([_noise(each) for each in replays])
@@ -55,7 +55,10 @@ def whole_spread(
 def as_fit_spread(
     estimates: Sequence[Estimate], spread: np.ndarray
 ) -> tuple[tuple[str, tuple[float, ...]], ...]:
-    """As a `Provenance` keeps it. The knee's terms have become parts of curves, and are left out."""
+    """The covariance as a `Provenance` keeps it.
+
+    The knee's terms have become parts of curves, and are left out.
+    """
     kept = [at for at, each in enumerate(estimates) if each.parameter.path not in KNEE_TERMS]
     root = _root(spread[np.ix_(kept, kept)])
     rows = []
@@ -74,13 +77,16 @@ def _held_charging(cell: Cell, log: Log) -> float:
 
 
 def _root(spread: np.ndarray) -> np.ndarray:
-    """Rounding can leave a poor fit's covariance with a negative variance, which counts as none."""
+    """A square root of a covariance.
+
+    Rounding can leave a poor fit's with a negative variance, which counts as none.
+    """
     variances, directions = np.linalg.eigh(spread)
     return directions * np.sqrt(variances.clip(0.0))
 
 
 def _noise(run: Replay) -> list[float]:
-    """Of one reading of the voltage and one of the temperature, from the changes of their errors."""
+    """The noise of one voltage reading and one temperature reading, from the changes of their errors."""
 
     def of(errors: np.ndarray | None) -> float:
         known = np.zeros(0) if errors is None else errors[np.isfinite(errors)]

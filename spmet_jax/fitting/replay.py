@@ -48,18 +48,21 @@ class Replay(NamedTuple):
 
     @property
     def voltage_error(self) -> np.ndarray | None:
-        """Model less measurement, in V."""
+        """The model's voltage less the measured one, in V."""
         return None if self.log.voltage is None else self.model.voltage - self.log.voltage[: self.rows]
 
     @property
     def temperature_error(self) -> np.ndarray | None:
-        """Model less measurement, of the can, in K."""
+        """The model's can temperature less the measured one, in K."""
         measured = self.log.temperature
         return None if measured is None else self.model.can_temperature - measured[: self.rows]
 
 
 def replay(cell: Cell, log: Log, beginning: Beginning, *, profiles: bool = False) -> Replay:
-    """A cell that leaves the model's valid range stops there, and the result says when and why."""
+    """Run a cell through a log's current.
+
+    A cell that leaves the model's valid range stops there, and the result says when and why.
+    """
     steps = plan_steps(log, one_c(cell))
     trace = simulate_on_host(
         cell, beginning.state(cell), steps.current, steps.dt, steps.spread(beginning.ambient), profiles
@@ -84,7 +87,7 @@ def replay(cell: Cell, log: Log, beginning: Beginning, *, profiles: bool = False
 
 
 def rms(errors: np.ndarray | None) -> float | None:
-    """Over the rows that have a measurement; None if none has."""
+    """The RMS error over the rows that have a measurement; None if none has."""
     if errors is None or not np.isfinite(errors).any():
         return None
     return float(np.sqrt(np.nanmean(errors**2)))

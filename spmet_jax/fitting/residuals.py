@@ -50,7 +50,10 @@ class Measurements(NamedTuple):
 
 
 def gather(cell: Cell, logs: Sequence[Log], beginnings: Sequence[Beginning]) -> Measurements:
-    """Each log weighs the same. Within a log, so does each row, as in the RMS errors that are reported."""
+    """Stack logs into `Measurements`.
+
+    Each log weighs the same. Within a log, so does each row, as in the RMS errors that are reported.
+    """
     each = [_one_log(cell, log, beginning) for log, beginning in zip(logs, beginnings, strict=True)]
     length = -(-max(len(one.dt) for one in each) // _BUCKET) * _BUCKET
     if length * len(each) > MAX_STEPS:
@@ -85,7 +88,10 @@ def residuals_and_jacobian(
 
 @functools.lru_cache(maxsize=4)
 def _lanes(chosen: tuple[Parameter, ...]) -> Callable[..., Any]:
-    """One lane for each log and parameter. A flat batch vectorises, where `jacfwd` over `vmap` does not."""
+    """A batched JVP with one lane for each log and parameter.
+
+    A flat batch vectorises, where `jacfwd` over `vmap` does not.
+    """
 
     def lane(direction: jax.Array, which_log: jax.Array, z: jax.Array, cell: Cell, data: Measurements) -> Any:
         def predict(z: jax.Array) -> jax.Array:
@@ -118,7 +124,7 @@ def _predict(cell: Cell, log: Measurements) -> jax.Array:
 
 
 def fitted_steps(cell: Cell, log: Log) -> ReplaySteps:
-    """Twice as long as those of a replay."""
+    """The steps that a fit takes through a log, twice as long as those of a replay."""
     return plan_steps(log, one_c(cell), telling_rows(log, one_c(cell), _COARSENESS), _COARSENESS)
 
 

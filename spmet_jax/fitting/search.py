@@ -90,5 +90,5 @@ class _Problem:
         return Solution(z, spread, response.reshape(len(z), *slopes.shape[:3]), converged, emphasis)
 
     def voltage_errors(self, z: np.ndarray) -> np.ndarray:
-        """The RMS of each log, in V."""
+        """The RMS voltage error of each log, in V."""
         return VOLTAGE_SCALE * np.linalg.norm(self.at(z)[0][..., 0], axis=1)

@@ -16,7 +16,10 @@ _MOST_STEPS_IN_A_REST = 500
 
 
 class ReplaySteps(NamedTuple):
-    """Each kept row begins a step, and the last row a step of no length. Long gaps get more steps."""
+    """The solver's steps through a log.
+
+    Each kept row begins a step, and the last row a step of no length. Long gaps get more steps.
+    """
 
     current: np.ndarray  # A
     dt: np.ndarray  # s
@@ -24,14 +27,17 @@ class ReplaySteps(NamedTuple):
     first: np.ndarray  # for each of them, the step that it begins
 
     def spread(self, by_row: np.ndarray) -> np.ndarray:
-        """A value for each of the log's rows, held through the steps."""
+        """Repeat a value given for each of the log's rows through that row's steps."""
         return np.repeat(by_row[self.rows], np.diff(self.first, append=len(self.dt)))
 
 
 def plan_steps(
     log: Log, one_c: float, rows: np.ndarray | None = None, coarseness: float = 1.0
 ) -> ReplaySteps:
-    """Between the kept `rows` the current is its mean, so the charge is that of the log."""
+    """Divide a log into solver steps.
+
+    Between the kept `rows` the current is its mean, so the charge is that of the log.
+    """
     rows = np.arange(len(log.time)) if rows is None else rows
     gaps = np.diff(log.time[rows], append=log.time[-1])
     charge = np.add.reduceat(np.r_[log.charge_steps, 0.0], rows)
@@ -51,7 +57,7 @@ def plan_steps(
 
 
 def telling_rows(log: Log, one_c: float, coarseness: float) -> np.ndarray:
-    """Few enough rows to fit quickly: about one a step, and every one at which something changes."""
+    """Pick few enough rows to fit quickly: about one a step, and every one at which something changes."""
     c_rate = log.current / one_c
     progress = np.cumsum(np.r_[0.0, np.diff(log.time) / (0.8 * coarseness * _step_limit(c_rate[:-1]))])
     keep = np.r_[True, np.diff(np.floor(progress)) > 0]

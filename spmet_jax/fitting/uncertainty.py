@@ -103,7 +103,10 @@ def independent_error(residuals: np.ndarray) -> float:
 
 
 def independent_errors(series: np.ndarray) -> float:
-    """n / (1 + 2 Σ ρₖ), summing the autocorrelation about zero until it first vanishes."""
+    """The effective number of independent errors in a series.
+
+    n / (1 + 2 Σ ρₖ), summing the autocorrelation about zero until it first vanishes.
+    """
     power = np.abs(np.fft.rfft(series, 2 * len(series))) ** 2
     covariances = np.fft.irfft(power)[: len(series)]
     correlation = np.r_[covariances[1:] / covariances[0], 0.0]

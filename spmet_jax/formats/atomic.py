@@ -71,7 +71,7 @@ def check_writable(path: str | os.PathLike[str] | None, *, inputs: Iterable[str 
 
 
 def is_same_file(one: str | Path, other: str | Path) -> bool:
-    """Under any spelling or link, and whether or not the file exists yet."""
+    """Whether two paths name one file, under any spelling or link, and whether or not it exists yet."""
     one, other = os.path.realpath(one), os.path.realpath(other)
     try:
         return Path(one).samefile(other)
@@ -81,14 +81,14 @@ def is_same_file(one: str | Path, other: str | Path) -> bool:
 
 
 def shortened(name: str, most_bytes: int) -> str:
-    """The whole letters that fit: file systems count a name's bytes."""
+    """Cut a name to the whole letters that fit in `most_bytes`: file systems count a name's bytes."""
     while len(os.fsencode(name)) > most_bytes:
         name = name[:-1]
     return name
 
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:
-    """Of a regular file that can be read. Anything else, a pipe above all, is left unread."""
+    """The first bytes of a readable regular file. Anything else, a pipe above all, is left unread."""
     try:
         if path.is_file():
             with path.open("rb") as file:

@@ -54,7 +54,10 @@ def _back_up(original: Path, reserved: Collection[Path]) -> Path:
 
 
 def _duplicate(original: Path, backup: Path) -> None:
-    """A second name costs no space, and outputs replace a file without writing into it."""
+    """Hard-link the backup, or else copy.
+
+    A second name costs no space, and outputs replace a file without writing into it.
+    """
     try:
         backup.hardlink_to(original)
     except OSError:  # not every file system has links

@@ -44,7 +44,10 @@ def model_columns(model: "Reading", ambient: Any) -> dict[str, Any]:
 
 
 def loss_columns(lithium_loss: Mapping[str, Any]) -> dict[str, Any]:
-    """One for each mechanism, from coulombs. Those of the SEI and of plating are always there."""
+    """A column of lost lithium for each mechanism, from coulombs.
+
+    Those of the SEI and of plating are always there.
+    """
     labels = {"sei": SEI_LOSS, "plating": PLATING_LOSS}
     return {
         labels.get(name, f"Lithium Lost to {name} / Ah"): lost / AMP_HOUR

@@ -14,7 +14,7 @@ from spmet_jax.formats.logs.table import TextTable
 
 
 def check_up_rows(table: TextTable, numeric: list[int], recognises: Recognises) -> list[int]:
-    """All but the rows that are empty, repeat the headings, or are a remark."""
+    """The rows that are check-ups: all but those that are empty, repeat the headings, or are a remark."""
     own, rows, remarks = [names.squeeze(table.headings[at]) for at in numeric], [], list(table.summary_lines)
     for row, line in enumerate(table.line_numbers):
         cells = [table.column(at)[row] for at in numeric]

@@ -58,7 +58,10 @@ SHARED = {
 
 
 def headings_of(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> list[str]:
-    """None if the file is a log or no such table. A pipe is left unread, and so is most of a large file."""
+    """The headings of a table of check-ups; empty if the file is a log or no such table.
+
+    A pipe is left unread, and so is most of a large file.
+    """
     if not Path(path).is_file():
         return []
     try:
@@ -80,7 +83,7 @@ def headings_of(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> l
 
 
 def open_check_ups(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> TextTable:
-    """A workbook's sheets are one table, if they have the same headings."""
+    """Open a table of check-ups. A workbook's sheets are one table, if they have the same headings."""
     sheets = read_sheets(Path(path), MAX_BYTES, MAX_ROWS, MAX_COLUMNS)
     tables = named_tables(Path(path), sheets, partial(_recognises, known))
     if any(table.headings != tables[0].headings for table in tables):
@@ -107,7 +110,7 @@ def unused(headings: list[str], known: Mapping[str, Heading]) -> list[str]:
 
 
 def read_columns(table: TextTable, known: Mapping[str, Heading]) -> dict[str, np.ndarray]:
-    """In kelvin, seconds, coulombs and fractions; capacity in its own unit, and text as it stands.
+    """Read columns in kelvin, seconds, coulombs and fractions; capacity in its own unit, and text as is.
 
     "line" has the rows' line numbers. Every line that holds something and is left out is warned of.
     """
@@ -159,12 +162,12 @@ def read_columns(table: TextTable, known: Mapping[str, Heading]) -> dict[str, np
 
 
 def without_unit(heading: str) -> str:
-    """`LLI [Ah]` and `LLI_mAh` are both `LLI`."""
+    """A heading without its unit: `LLI [Ah]` and `LLI_mAh` are both `LLI`."""
     return re.sub(r"(?i)[ _](?:[mk]?ah|m?a|[mk]?wh)$", "", names.split_unit(heading)[0].strip())
 
 
 def _warn_of_unused(table: TextTable, known: Mapping[str, Heading]) -> None:
-    """A column that names a known quantity, in a unit that is not known for it, was meant to be read."""
+    """Warn of a column that names a known quantity in an unknown unit, since it was meant to be read."""
     for heading in unused(table.headings, known):
         if len(name := without_unit(heading)) > 1 and find_columns([name], known):
             message = f"{table.path}: {heading!r} is not used, for its unit. Give shares in % and rates in C."
@@ -173,20 +176,20 @@ def _warn_of_unused(table: TextTable, known: Mapping[str, Heading]) -> None:
 
 @lru_cache(maxsize=4)
 def _small_sheets(path: Path, _content: bytes) -> list[Sheet]:
-    """A file is asked several times what it holds, and unpacking it can take seconds."""
+    """A file's sheets, cached: it is asked several times what it holds, and unpacking can take seconds."""
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         return read_sheets(path, MAX_BYTES, MAX_ROWS, MAX_COLUMNS)
 
 
 def _recognises(known: Mapping[str, Heading], fields: list[str]) -> bool:
-    """Three columns of numbers, or two in a table that has no more."""
+    """Whether the headings name three known columns of numbers, or two in a table that has no more."""
     return len(find_columns(fields, known).keys() - {"cell", "condition", "session"}) >= min(
         3, len(known) - 2
     )
 
 
 def _stays_percent(table: TextTable, kind: str, heading: str, numbers: np.ndarray) -> bool:
-    """For a column of percentages that never passes 1: a spreadsheet keeps 50% as 0.5."""
+    """Whether a column of percentages that never passes 1 is read as such: a spreadsheet keeps 50% as 0.5."""
     is_fraction = kind == "soc" and (table.sheet.typed or bool(np.any(numbers % 1 > 0)))
     if is_fraction or (kind == "loss" and table.sheet.typed):
         verdict = (
@@ -215,7 +218,7 @@ def _numbers(cells: list[str], mark: str) -> np.ndarray:
 
 
 def _c_rates(cells: list[str], mark: str) -> np.ndarray:
-    """0.5, 0.5C or C/2; a discharge may have either sign."""
+    """Parse C-rates written as 0.5, 0.5C or C/2; a discharge may have either sign."""
     fractions = np.array([cell.strip().lower().startswith("c/") for cell in cells])
     numbers = np.abs(_numbers([cell.lower().strip("c/ ") for cell in cells], mark))
     return np.divide(1, numbers, out=numbers, where=fractions & (numbers > 0))

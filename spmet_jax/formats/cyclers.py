@@ -104,7 +104,10 @@ def _protocol(recipe: Recipe, most: float = math.inf) -> Any:
 
 
 def _biologic(recipe: Recipe) -> str:
-    """aurora-unicycler knows no range above 1 A, so larger currents and their ranges are filled in here."""
+    """The recipe as a BioLogic settings file.
+
+    aurora-unicycler knows no range above 1 A, so larger currents and their ranges are filled in here.
+    """
     low, high = recipe.min_voltage - _SAFETY_VOLTS, recipe.max_voltage + _SAFETY_VOLTS
     if low < -_BIOLOGIC_VOLTS or high > _BIOLOGIC_VOLTS:
         raise InputError(

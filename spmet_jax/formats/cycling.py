@@ -128,7 +128,7 @@ def _known(headings: list[str]) -> dict[str, Heading]:
 
 
 def _material_headings(headings: list[str]) -> dict[str, Heading]:
-    """`LAM silicon [%]` is a loss of the material of that name."""
+    """The headings of materials' losses: `LAM silicon [%]` is a loss of the material of that name."""
     aliases = {alias: name for name, each in (_ELECTRODES | _MATERIALS).items() for alias in each}
     spellings: dict[str, list[str]] = {}
     for heading in headings:
@@ -176,7 +176,7 @@ def _named_by_cycle(columns: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def _check_rows(own: dict[str, np.ndarray], path: str, name: str) -> None:
-    """Those of one cell, in the order of time."""
+    """Check the rows of one cell, which are in the order of time."""
     if len(own["time"]) > MAX_CHECK_UPS:
         raise InputError(f"{path} has more than the limit of {MAX_CHECK_UPS} check-ups of a cell. Thin them.")
     clock, is_repeated = "cycle" if "cycles" in own else "time", np.diff(own["age"], prepend=-1.0) == 0
@@ -238,7 +238,10 @@ def _as_test(
 
 
 def _with_conditions(tests: list[CyclingTest]) -> list[CyclingTest]:
-    """Cells that the table does not group are replicates if they share a cycle and, nearly, a temperature."""
+    """Give each test its condition.
+
+    Cells that the table does not group are replicates if they share a cycle and, nearly, a temperature.
+    """
 
     def settings(test: CyclingTest) -> tuple[object, ...]:
         return *test.cycle[1:], test.charge_steps

@@ -66,7 +66,7 @@ def recorded_source(plan: Path, record: Record) -> str | Path:
 
 
 def find_beside(plan: Path, record: Record) -> Path | None:
-    """In any letter case, and beside a link to the plan or what it links to."""
+    """Find the plan's cell file, in any letter case, and beside a link to the plan or what it links to."""
     if not record.cell.lower().endswith(SUFFIX):
         return None
     for place in (plan, Path(os.path.realpath(plan))):
@@ -81,7 +81,7 @@ def find_beside(plan: Path, record: Record) -> Path | None:
 
 
 def fingerprint(file: Path) -> str:
-    """Of a cell's values, whatever the file's encoding, layout, order of keys, title and descriptions."""
+    """A hash of a cell's values, whatever the file's encoding, layout, key order, title and descriptions."""
     return _fingerprint_of(read_json(file))
 
 

@@ -93,7 +93,10 @@ def write_plan(
     robust_cells: int = 0,
     reserve: Reserve | None = None,
 ) -> None:
-    """Any cell but `lgm50` and `lco` is saved beside it, as NAME.cell.json unless that is `reserved`."""
+    """Write a plan as a Battery Data Format file.
+
+    Any cell but `lgm50` and `lco` is saved beside it, as NAME.cell.json unless that is `reserved`.
+    """
     trace, limits = charge.trace, setup.fresh.limits
     # Each row is the start of a step, and the last is the end of the last.
     onset = trace.onset
@@ -148,7 +151,7 @@ def read_plan(
     model: str | None = None,
     min_temperature: float | None = None,
 ) -> SavedPlan:
-    """A plan file, or any log of time and current. The arguments overrule what the file records."""
+    """Read a plan file, or any log of time and current. The arguments overrule what the file records."""
     record = read_record(log)
     if not 0 < log.duration <= MAX_DEADLINE or len(log.time) > MOST_ROWS:
         raise InputError(
@@ -202,7 +205,7 @@ def _recorded_arrival(log: Log, record: Record, soc: float = 0.0, ambient: float
 
 
 def warn_of_ride(log: Log, record: Record) -> None:
-    """For a command that starts every log from rest."""
+    """Warn that a plan follows a ride, for a command that starts every log from rest."""
     if (arrival := _recorded_arrival(log, record)) and arrival.ride:
         message = f"{log.path} follows a ride, but starts from rest here. `spmet verify` replays the ride."
         warnings.warn(message, ModelWarning, stacklevel=2)
@@ -260,7 +263,10 @@ def _firsts(log: Log) -> dict[str, float]:
 
 
 def _warn_if_off_target(log: Log, gained: float) -> None:
-    """This also shows a changed cell in format 1, which has no fingerprint."""
+    """Warn if a plan no longer adds its planned charge.
+
+    This also shows a changed cell in format 1, which has no fingerprint.
+    """
     _, soc = labelled(log, "{}", bdf.SOC) or (None, np.full(1, np.nan))
     if abs(gained - (planned := soc[-1] - soc[0])) > _SOC_SLACK:
         warnings.warn(

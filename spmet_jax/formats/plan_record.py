@@ -45,7 +45,7 @@ def record_columns(
 
 
 def read_record(log: Log) -> Record | None:
-    """None for a log that is no plan. A plan that is not whole is refused."""
+    """Read a plan's `Record`; None for a log that is no plan. A plan that is not whole is refused."""
     if (found := labelled(log, _FORMAT, r"[^/\\]+")) is None:
         # Format 1 could name its cell in a label that is too long for a log's heading.
         written = peek_record(log.path)
@@ -68,7 +68,10 @@ def read_record(log: Log) -> Record | None:
 
 
 def peek_record(path: Path) -> Record | None:
-    """From the headings alone, unchecked, which do not tell format 2 from 3. None for any other file."""
+    """A plan's `Record` from its headings alone, unchecked; None for any other file.
+
+    The headings do not tell format 2 from 3.
+    """
     head = first_bytes(path).replace(b"\0", b"").decode(errors="replace")  # UTF-16 too
     cell, fingerprint, rows = (
         re.search(label.format(r"([\w.-]+)"), head, re.IGNORECASE)
@@ -109,13 +112,16 @@ def _check_whole(log: Log) -> None:
 
 
 def _where_cut(left: np.ndarray, written: int) -> str:
-    """A last row that was cut through has no count."""
+    """Say where a plan was cut short. A last row that was cut through has no count."""
     places = {"at its start": left[0] < (written - 1) * (1 - _ROUNDING / 2), "at its end": left[-1] != 0}
     return " and ".join(place for place, is_cut in places.items() if is_cut) or "in the middle"
 
 
 def _warn_of_gaps(log: Log) -> None:
-    """Format 1 does not record its length, so a cut at its end does not show."""
+    """Warn if a plan looks cut short.
+
+    Format 1 does not record its length, so a cut at its end does not show.
+    """
     steps, (_, loss) = np.diff(log.time), labelled(log, "{}", bdf.SEI_LOSS) or (None, np.zeros(1))
     if loss[0] > 0:
         sign = "at its start: the cell has already lost lithium in its first row"

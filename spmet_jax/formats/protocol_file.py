@@ -85,7 +85,10 @@ def export_saved(
     out: Path | None,
     reserved: Collection[Path] = (),
 ) -> Exported:
-    """`source` names the protocol. Without `out`, it is only returned. `reserved` is `write_plan`'s."""
+    """Export a saved plan as a protocol for a cycler.
+
+    `source` names the protocol. Without `out`, it is only returned. `reserved` is `write_plan`'s.
+    """
     if saved.currents.min() < 0 or saved.request.target_soc > 1.001:
         problem = "discharges the cell" if saved.currents.min() < 0 else "charges the cell past 100%"
         raise InputError(f"{source} {problem}, so it is not a charge to export. Check --cell and --start.")

@@ -47,7 +47,10 @@ class Laws(Values):
         return section
 
     def kinetics(self, which: str, name: str, salt: float, most: float) -> dict[str, Any]:
-        """BPX has i₀ = F k √(x (1 − x) c/c_rest). Another power of c, or another shape in x, is ours."""
+        """A material's kinetics as BPX fields.
+
+        BPX has i₀ = F k √(x (1 − x) c/c_rest). Another power of c, or another shape in x, is ours.
+        """
         reference = self.reference
 
         def constant(x: Any, temperature: Any, ratio: float = 1.0) -> Any:
@@ -119,7 +122,7 @@ class Laws(Values):
         return factor
 
     def arrhenius_error(self, law: Property, typical: float) -> float:
-        """That of a curve at the reference temperature with one activation energy."""
+        """The error of replacing a law by a curve at the reference temperature with one activation energy."""
         warmth = np.exp(self.energy(law, typical) / GAS_CONSTANT * (1 / self.reference - 1 / _ENDS))
         near = typical * _NEAR
         return _error(self.evaluate(law, near, self.reference) * warmth, self.cold_and_hot(law, near))

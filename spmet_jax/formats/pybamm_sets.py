@@ -111,7 +111,7 @@ class _Translator(Laws):
         return found if len(found) > 1 else found[""]
 
     def temperature(self, key: str) -> float | None:
-        """None where it varies with place or time, as it is no part of the cell."""
+        """A temperature parameter; None where it varies with place or time, as it is no part of the cell."""
         try:
             return self.number(key)
         except (InputError, KeyError):
@@ -182,7 +182,7 @@ class _Translator(Laws):
         )
 
     def heat_capacity(self) -> float | None:
-        """As PyBaMM's lumped model has it: the layers' mean ρ c_p, times the cell's volume."""
+        """The heat capacity as in PyBaMM's lumped model: the layers' mean ρ c_p, times the cell's volume."""
         try:
             thicknesses = [self.number(f"{layer} thickness [m]") for layer in _LAYERS]
             per_volume = [

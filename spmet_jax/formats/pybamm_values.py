@@ -37,7 +37,7 @@ class Values:
         return text
 
     def formula(self, function: Property) -> str | None:
-        """In x and T, if it can be written so."""
+        """A function as a formula in x and T, if it can be written so."""
         try:
             text = _formula(function(*map(self.pybamm.InputParameter, "xT")))
             return Correction(text).text
@@ -68,7 +68,10 @@ class Values:
         return symbol
 
     def number(self, key: str, *arguments: float) -> float:
-        """From a number of any type, an expression of other parameters, or a function of `arguments`."""
+        """A parameter as a float.
+
+        It may be a number of any type, an expression of other parameters, or a function of `arguments`.
+        """
         value = self.values[key]
         if callable(value) and not arguments:
             raise InputError(
@@ -103,7 +106,10 @@ def _is_number(value: Any) -> bool:
 
 @contextlib.contextmanager
 def _blamed_on(what: str) -> Iterator[None]:
-    """A value may be any object or function of the user's, and so may raise anything."""
+    """Turn any error into an `InputError` that names `what`.
+
+    A value may be any object or function of the user's, and so may raise anything.
+    """
     try:
         yield
     except (InputError, KeyError):

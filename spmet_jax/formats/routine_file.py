@@ -39,7 +39,10 @@ def load_routine(path: str | os.PathLike[str]) -> Routine:
 
 
 def _with_profile_read(use: Any, folder: Path) -> Any:
-    """A log becomes its mean current in equal steps, which keep its charge."""
+    """Read the log that a use names as its profile.
+
+    It becomes its mean current in equal steps, which keep its charge.
+    """
     if not isinstance(use, dict) or not isinstance(use.get("profile"), str):
         return use
     from spmet_jax.formats.logs import read_log

@@ -36,12 +36,12 @@ class Case(NamedTuple):
     seed: Any  # of the sensors' noise
 
     def cell(self, rated: Cell) -> Cell:
-        """One charge ages a cell too little to matter, so it has no mechanisms."""
+        """The case's cell. One charge ages a cell too little to matter, so it has no mechanisms."""
         return dataclasses.replace(age(with_parameters(rated, self.values), self.ageing), mechanisms={})
 
 
 def draw_cases(cell: Cell, count: int, seed: int, uncertain: bool) -> Case:
-    """`uncertain` adds the doubt of the cell's parameters to the spread as made."""
+    """Draw random cases. `uncertain` adds the uncertainty of the cell's parameters to the spread as made."""
     return on_host(_drawn(cell, jax.random.split(jax.random.key(seed), count), uncertain))
 
 
@@ -52,7 +52,10 @@ def _drawn(cell: Cell, key: jax.Array, uncertain: bool) -> Case:
     worn, full, warm, gauge, told = jax.random.uniform(rest, (5,))
 
     def within(draw: jax.Array, low: Any, high: Any) -> jax.Array:
-        """Each end gets a twelfth of the draws, since limits are met there first."""
+        """Scale a uniform draw to a range.
+
+        Each end gets a twelfth of the draws, since limits are met there first.
+        """
         return low + (high - low) * jnp.clip(1.2 * draw - 0.1, 0.0, 1.0)
 
     health = within(worn, LEAST_HEALTH, 1.0)

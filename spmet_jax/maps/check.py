@@ -74,7 +74,7 @@ def check_map(cell: Cell, table: ChargeMap, *, robust: bool = False, seed: int =
 
 
 def as_judge(cell: Cell, plating_margin: float = 0.0) -> Cell:
-    """A DFN, which needs no margin for the SPMe's errors."""
+    """The cell as a DFN for checking maps, which needs no margin for the SPMe's errors."""
     judge = with_limits(cell, plating_margin=plating_margin, plating_at_face=True)
     return on_device(judge if cell.model.resolves_electrodes else with_model(judge, "dfn"))
 

@@ -33,7 +33,7 @@ _LOOK_BACK = 16  # steps that share the blame for a broken limit
 
 
 def smooth_charge(rated: Cell, table: ChargeMap, case: Case) -> Trace:
-    """A few long steps to the map's end, with a gradient by every entry."""
+    """Charge by the map in a few long steps to its end, with a gradient by every entry."""
     cell = case.cell(rated)
     state = equilibrium(cell, soc=case.soc, temperature=case.ambient)
     gain = (FULL - 0.005 - case.soc - case.instruments.gauge_offset) * state.origin.capacity
@@ -100,7 +100,7 @@ def try_out(rated: Cell, table: ChargeMap, case: Case) -> MapTrial:
 
 
 def excess(margins: Margins, clearance: float = 0.0) -> jax.Array:
-    """How far past the limits that more current brings nearer, in `scaled` units."""
+    """The total excess over the limits that more current brings nearer, in `scaled` units."""
     each = scaled(margins)
     nearer = (each.max_current, each.max_voltage, each.max_temperature, each.plating)
     return sum(jnp.maximum(clearance - margin, 0.0) for margin in nearer)  # type: ignore[return-value]

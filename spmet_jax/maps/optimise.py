@@ -86,7 +86,7 @@ def optimise_map(
 
 
 def blank_map(cell: Cell, by_voltage: bool, grid: tuple[int, int, int]) -> tuple[ChargeMap, np.ndarray]:
-    """With no current; and which entries may have some."""
+    """A map whose currents are all zero, and a mask of the entries that may be above zero."""
     names = ("levels", "temperatures", "healths")
     for name, count, fewest in zip(names, grid, _FEWEST_NODES, strict=True):
         if not fewest <= count <= MOST_NODES:
@@ -163,6 +163,6 @@ def _slopes(cell: Cell, table: ChargeMap, case: Case) -> jax.Array:
 
 
 def _rounded_down(amperes: np.ndarray) -> np.ndarray:
-    """To five digits of the largest, so that a file holds the very map that was checked."""
+    """Round currents down to five digits of the largest, so a file holds the very map that was checked."""
     digits = 4 - int(np.floor(np.log10(max(amperes.max(), 1e-9))))
     return np.floor(amperes * 10.0**digits) / 10.0**digits

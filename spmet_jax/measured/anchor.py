@@ -45,7 +45,11 @@ def find_anchor(cell: Cell, log: Log, rests: np.ndarray) -> FullRest:
 
 @jax.jit
 def counted_back(cell: Cell, voltage: Any, temperature: Any, history: Any, anchor: FullRest) -> State:
-    """At rest, and as far between the branches as gives that `voltage`. With no anchor, at `history`."""
+    """The initial state, counted back from the anchor.
+
+    It is at rest, and as far between the hysteresis branches as gives `voltage`. With no anchor, it is at
+    `history`.
+    """
     has_anchor = anchor.charge > 0
     known = equilibrium(
         cell,

@@ -49,7 +49,10 @@ class Beginning(NamedTuple):
 def find_beginning(
     cell: Cell, log: Log, start: Start | None = None, ambient: float | None = None
 ) -> Beginning:
-    """What is not given comes from the log's first rest voltage and its first temperature."""
+    """Find the state in which a log begins.
+
+    What is not given comes from the log's first rest voltage and its first temperature.
+    """
     first = None if log.temperature is None else log.temperature[np.isfinite(log.temperature)][0]
     if ambient is None and log.ambient is not None:
         known = np.isfinite(log.ambient)
@@ -73,7 +76,7 @@ def one_c(cell: Cell) -> float:
 
 
 def _long_rests(cell: Cell, time: np.ndarray, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and the last row of each."""
+    """The first and the last row of each long rest."""
     resting = np.abs(current) <= REST_C_RATE * one_c(cell)
     begins, ends = np.flatnonzero(np.diff(resting, prepend=False, append=False)).reshape(-1, 2).T
     long = time[ends - 1] - time[begins] >= _LONG_REST
@@ -81,7 +84,7 @@ def _long_rests(cell: Cell, time: np.ndarray, current: np.ndarray) -> tuple[np.n
 
 
 def _settled_temperature(cell: Cell, log: Log) -> float | None:
-    """The surroundings, as the can shows them: at the start, and at the end of each rest that has settled."""
+    """Estimate the ambient from the can's temperature at the start, and at the end of each settled rest."""
     if log.temperature is None:
         return None
     known = np.isfinite(log.temperature)

@@ -1,4 +1,4 @@
-"""What a cell that repeats one cycle had lost at each check-up."""
+"""Cycling tests: what a cell that repeats one cycle had lost at each check-up."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -80,7 +80,7 @@ class CyclingTest:
 
     @property
     def in_life(self) -> np.ndarray:
-        """The check-ups before the capacity first fell below 80%."""
+        """A mask of the check-ups before the capacity first fell below 80%."""
         return np.fmax.accumulate(np.nan_to_num(self.losses["capacity"])) <= END_OF_TEST + 1e-9
 
     def check_pace(self, nominal_capacity: float) -> None:

@@ -12,7 +12,7 @@ SOC_LABEL = "State of Charge / 1"
 
 
 class Source(NamedTuple):
-    """Where a quantity was found."""
+    """The column and unit in which a quantity was found."""
 
     column: str
     unit: str
@@ -61,7 +61,7 @@ class Log:
 
 
 class Demand(NamedTuple):
-    """A profile whose amperes depend on the cell."""
+    """A profile in watts or C-rate, whose amperes depend on the cell."""
 
     rows: Log  # with `current` in this unit
     unit: Literal["W", "C"]

@@ -1,4 +1,4 @@
-"""What cells kept at one SOC and temperature had lost at each check-up."""
+"""Storage tests: what cells kept at one SOC and temperature had lost at each check-up."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,4 +1,4 @@
-"""PyBaMM is an extra, so it is imported only when it is used."""
+"""The import of PyBaMM, which is an extra, and so is imported only when it is used."""
 
 import functools
 import os

@@ -82,7 +82,10 @@ class PeerCell:
         return Trace(**vars(end), onset=onset, final_state=None)  # type: ignore[arg-type]
 
     def _set_temperature(self, kelvin: float) -> None:
-        """Of the core and the can. PyBaMM scales its variables, so each is changed by a ratio."""
+        """Set the core's and the can's temperature.
+
+        PyBaMM scales its variables, so each is changed by a ratio.
+        """
         last = self._solution.last_state
         values = np.array(last.all_ys[-1])
         for variable, (place, *_) in self._model.y_slices.items():

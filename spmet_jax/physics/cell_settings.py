@@ -8,7 +8,7 @@ from spmet_jax.physics.constants import Scalar
 
 
 class Limits(eqx.Module):
-    """What a safe charge keeps to. `simulate` itself runs past them.
+    """The limits that a safe charge keeps to. `simulate` itself runs past them.
 
     Attributes:
         max_current: On charge, in A.

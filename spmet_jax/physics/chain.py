@@ -16,14 +16,17 @@ GAMMA = 1 - math.sqrt(0.5)
 
 
 class Chain(NamedTuple):
-    """mᵢ duᵢ/dt = gᵢ (uᵢ₊₁ − uᵢ) − gᵢ₋₁ (uᵢ − uᵢ₋₁) + sᵢ; the last store also leaks −h u."""
+    """A row of stores joined by conductances.
+
+    mᵢ duᵢ/dt = gᵢ (uᵢ₊₁ − uᵢ) − gᵢ₋₁ (uᵢ − uᵢ₋₁) + sᵢ; the last store also leaks −h u.
+    """
 
     masses: MeshValues
     conductances: MeshValues
     leak: Scalar = 0.0
 
     def rates(self, values: MeshValues, sources: MeshValues) -> MeshValues:
-        """du/dt."""
+        """The rate of change du/dt of each store."""
         links = zip(self.conductances, values, values[1:], strict=False)
         flows = (0.0, *(g * (right - left) for g, left, right in links), -self.leak * values[-1])
         return tuple(

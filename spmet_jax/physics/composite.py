@@ -28,7 +28,10 @@ _MOST_CIRCULATION = 2 / 3600  # 1/s, by which a step may move the materials' exc
 
 
 class Particles(NamedTuple):
-    """The state. The first material holds whatever lithium of the electrode's the second does not."""
+    """The particles' state.
+
+    The first material holds whatever lithium of the electrode's the second does not.
+    """
 
     profiles: tuple[MeshValues, ...]  # by material: departure from its mean stoichiometry, by mode or shell
     branches: tuple[Scalar | None, ...]  # by material: h
@@ -47,7 +50,7 @@ def particles_at_rest(cell: Parameters, state: State, side: str) -> Particles:
 
 
 class Composite(NamedTuple):
-    """Those particles at one instant. Currents flow into them, and are those of a whole electrode."""
+    """A composite's particles at one instant. Currents flow into them, and are those of a whole electrode."""
 
     cell: Parameters
     electrode: Electrode
@@ -70,12 +73,12 @@ class Composite(NamedTuple):
 
     @property
     def surface(self) -> Scalar:
-        """Their mean. The electrode is empty or full only when both materials are."""
+        """The materials' mean surface stoichiometry. The electrode is empty or full only when both are."""
         capacities = [each.capacity for each in self.inventories]
         return sum(x * each for x, each in zip(self.surfaces, capacities, strict=True)) / sum(capacities)
 
     def as_one(self) -> tuple[Scalar, Scalar]:
-        """U in V and A in amperes."""
+        """The OCP U in V and the amplitude A in amperes of one reaction equivalent to all the materials'."""
         (ocp, exchange), *others = self._reactions()
         if not others:
             return ocp, exchange
@@ -108,7 +111,10 @@ class Composite(NamedTuple):
         }
 
     def power_stored(self, current: Scalar) -> Scalar:
-        """−Σ u (U − T ∂U/∂T), in W. U lies between the branches, so what hysteresis costs is heat."""
+        """The power stored in the materials.
+
+        −Σ u (U − T ∂U/∂T), in W. U lies between the branches, so what hysteresis costs is heat.
+        """
         cell, power = self.cell, jnp.zeros(())
         held = (
             [each.stoichiometry for each in self.inventories] if cell.equations.bulk_heat else self.surfaces
@@ -120,7 +126,10 @@ class Composite(NamedTuple):
         return power
 
     def inserted(self, side: str, arriving: Scalar, damage_rates: dict[str, Damage]) -> Scalar:
-        """What crosses the surfaces. Side reactions take a part, but not the lithium inside lost material."""
+        """The current across the particles' surfaces.
+
+        Side reactions take a part, but not the lithium inside lost material.
+        """
         lost = material_losses(self.electrode, damage_rates, SIDES[side].material)
         whole = self.electrode.capacity(self.cell.area)
         parts = zip(lost, self.electrode.shares, self.inventories, strict=True)
@@ -131,11 +140,14 @@ class Composite(NamedTuple):
         return self._rates(self.currents(current), None)
 
     def mean_rates(self, current: Scalar, dt: Scalar) -> Particles:
-        """Over a step. The current is divided as at the step's end, which is stable at any length."""
+        """The particles' mean rates over a step.
+
+        The current is divided as at the step's end, which is stable at any length.
+        """
         return self._rates(self._currents_at_end(current, dt), dt)
 
     def resistance_added(self, current: Scalar, dt: Scalar) -> Scalar:
-        """By how many ohms the materials' giving way over `dt` adds to the resistance of their kinetics."""
+        """The resistance in Ω that the materials' changing surfaces add to their kinetics over `dt`."""
         without, within = jnp.zeros(()), jnp.zeros(())
         for index, (x, taken) in enumerate(zip(self.surfaces, self.currents(current), strict=True)):
             x, branch = reaction.within_range(x), self.particles.branches[index]
@@ -194,14 +206,14 @@ class Composite(NamedTuple):
         return rate if dt is None else rate * mean_of_decay(jnp.abs(speed) * dt)
 
     def _idle_surface(self, index: int, dt: Scalar) -> Scalar:
-        """After `dt` without a current."""
+        """A material's surface stoichiometry after `dt` without a current."""
         sphere, profile = self._spheres[index], self.particles.profiles[index]
         mean = self.inventories[index].stoichiometry
         relaxing = sphere.mean_rates(profile, mean, sphere.rates(profile, mean, 0.0), dt)
         return self.surfaces[index] + dt * sphere.surface_excess(relaxing)
 
     def _response(self, index: int, dt: Scalar) -> Scalar:
-        """What each ampere adds to that."""
+        """The change in a material's surface stoichiometry over `dt`, for each ampere."""
         sphere, own = self._spheres[index], self.inventories[index]
         driven = sphere.mean_rates(self.particles.profiles[index], own.stoichiometry, sphere.unit_rates, dt)
         return dt * (1 + sphere.surface_excess(driven)) / own.capacity

@@ -14,7 +14,7 @@ ROOM_TEMPERATURE = 298.15  # K
 
 
 def at_least(value: Scalar, floor: Scalar) -> jax.Array:
-    """`jnp.maximum`, whose derivative takes five operations to be even-handed at a tie. This takes one."""
+    """`jnp.maximum` with a derivative of one operation, where JAX's takes five to be even-handed at a tie."""
     return jnp.where(value < floor, floor, value)
 
 
@@ -27,10 +27,10 @@ def between(value: Scalar, low: Scalar, high: Scalar) -> jax.Array:
 
 
 def arrhenius_exponent(energy: Scalar, temperature: Scalar, reference: Scalar) -> Scalar:
-    """E/R · (1/T_ref − 1/T)."""
+    """The exponent of the Arrhenius factor, E/R · (1/T_ref − 1/T)."""
     return energy / GAS_CONSTANT * (1 / reference - 1 / temperature)
 
 
 def arrhenius(energy: Scalar, temperature: Scalar, reference: Scalar) -> jax.Array:
-    """exp(E/R · (1/T_ref − 1/T))."""
+    """The Arrhenius factor, exp(E/R · (1/T_ref − 1/T))."""
     return jnp.exp(arrhenius_exponent(energy, temperature, reference))

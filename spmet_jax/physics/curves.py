@@ -95,7 +95,10 @@ class Distorted(eqx.Module):
         return self.of(self.curve, x)
 
     def of(self, rated: Callable[[Any], Any], x: Any) -> Any:
-        """With `rated` in the curve's place. The rest is arithmetic, which serves any library."""
+        """Evaluate at `x` with `rated` in the curve's place.
+
+        The rest is arithmetic, which serves any library.
+        """
         if self.blur is None:
             value = rated(x)
         else:
@@ -112,7 +115,7 @@ Curve: TypeAlias = Expression | Table
 
 
 def sampled(curve: Curve | Distorted, x: Any) -> np.ndarray:
-    """In NumPy, and so in the precision of `x`."""
+    """Evaluate a curve in NumPy, and so in the precision of `x`."""
     if isinstance(curve, Table):
         return np.interp(x, np.asarray(curve.x, float), np.asarray(curve.y, float))
     if isinstance(curve, Distorted):

@@ -48,7 +48,7 @@ def damage_rates(cell: Parameters, conditions: Conditions, state: State) -> dict
 
 
 def _with_the_rest_priced(name: str, rates: Damage, worth: dict[str, tuple[Scalar, ...]]) -> Damage:
-    """A price of life also counts the film, the pores, and what a mechanism's state means for later days."""
+    """Add to the penalty the life cost of the film, the pores, and the mechanism's state for later days."""
     parts = {"film": rates.film, "pores": rates.pores, state_key(name): rates.state}
     costs = [
         price * leaf
@@ -67,7 +67,10 @@ def _with_the_rest_priced(name: str, rates: Damage, worth: dict[str, tuple[Scala
 def _with_material_lost(
     cell: Parameters, conditions: Conditions, state: State, side: str, rates: Damage
 ) -> Damage:
-    """From shares of what is left to shares of the `Cell`'s, with the lithium inside and the worth."""
+    """Rescale material losses from shares of what is left to shares of the `Cell`'s.
+
+    Add the lithium inside the lost material, and its worth.
+    """
     electrode, (lithium, effect, _) = getattr(cell, side), SIDES[side]
     names = [""] if electrode.blend is None else [each.name for each in electrode.materials]
     given = getattr(rates, effect)
@@ -89,7 +92,7 @@ def _with_material_lost(
 
 
 def resting_conditions(cell: Parameters, state: State) -> Conditions:
-    """What mechanisms would see once the cell has relaxed and cooled, which is the same in every model.
+    """The `Conditions` once the cell has relaxed and cooled, which are the same in every model.
 
     Args:
         cell: The `Cell`.
@@ -152,7 +155,7 @@ def _resting(
 
 
 def resting_damage_rates(cell: Parameters, state: State) -> dict[str, Damage]:
-    """Once the cell has relaxed, and so has any lithium that can return."""
+    """The rates of damage once the cell has relaxed, and so has any lithium that can return."""
     return lasting(cell, damage_rates(over_step(cell, _AGES), resting_conditions(cell, state), state))
 
 

@@ -11,7 +11,7 @@ MICROMETRE = 1e-6
 
 
 def diffusivity(cell: Parameters, concentration: Scalar, temperature: Scalar) -> Scalar:
-    """In µm²/s."""
+    """The electrolyte's diffusivity, in µm²/s."""
     electrolyte = cell.electrolyte
     warmth = arrhenius(electrolyte.diffusivity_activation_energy, temperature, cell.reference_temperature)
     value = electrolyte.diffusivity_scale / MICROMETRE**2 * warmth * electrolyte.diffusivity(concentration)
@@ -19,7 +19,7 @@ def diffusivity(cell: Parameters, concentration: Scalar, temperature: Scalar) ->
 
 
 def resistivity(cell: Parameters, concentration: Scalar, temperature: Scalar) -> Scalar:
-    """1/κ, in Ω m."""
+    """The electrolyte's resistivity 1/κ, in Ω m."""
     electrolyte = cell.electrolyte
     warmth = arrhenius(electrolyte.conductivity_activation_energy, temperature, cell.reference_temperature)
     value = electrolyte.conductivity_scale * warmth * electrolyte.conductivity(concentration)

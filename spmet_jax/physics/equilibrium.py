@@ -100,7 +100,7 @@ def soc_window(cell: Cell) -> jax.Array:
 
 
 def cathode_stoichiometry(cell: Cell, anode_stoichiometry: Scalar) -> Scalar:
-    """The cathode holds the lithium that the anode does not."""
+    """The cathode's stoichiometry, given that it holds the lithium that the anode does not."""
     in_anode = anode_stoichiometry * cell.anode.capacity(cell.area)
     return (FARADAY * cell.lithium - in_anode) / cell.cathode.capacity(cell.area)
 

@@ -103,7 +103,7 @@ class Model(abc.ABC):
 
     @abc.abstractmethod
     def at_rest(self, cell: Parameters, state: State) -> State:
-        """`state` with the model's own parts, all zero."""
+        """Return `state` with the model's own parts added, all zero."""
 
     @abc.abstractmethod
     def instant(self, cell: Parameters, state: State) -> Instant:

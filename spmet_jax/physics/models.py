@@ -44,5 +44,8 @@ def with_model(cell: Cell, model: str | Model) -> Cell:
 
 
 def model_name(model: Model) -> str:
-    """What a file calls it. Only the built-in ones, with their default settings, are found again by that."""
+    """The model's name in files.
+
+    Only the built-in ones, with their default settings, are found again by it.
+    """
     return next((name for name, each in MODELS.items() if each == model), repr(model))

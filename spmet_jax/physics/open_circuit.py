@@ -22,7 +22,7 @@ def material_potential(
     temperature: Scalar,
     branch: Scalar | None = None,
 ) -> Scalar:
-    """U(x) + h ΔU(x) + (T − T_ref) ∂U/∂T."""
+    """A material's open-circuit potential, U(x) + h ΔU(x) + (T − T_ref) ∂U/∂T."""
     potential = stored(material.ocp(stoichiometry))
     if material.hysteresis is not None and branch is not None:
         potential += branch * material.hysteresis.at(stoichiometry)
@@ -34,7 +34,7 @@ def material_potential(
 def blended_potential(
     cell: Parameters, material: Material, stoichiometry: Scalar, temperature: Scalar, branch: Scalar | None
 ) -> Scalar:
-    """With a wall at empty and at full, so that a material can follow its partner to any potential."""
+    """A material's OCP with a wall at empty and at full, so it can follow its partner to any potential."""
     x = within_range(stoichiometry)
     return material_potential(cell, material, x, temperature, branch) + _WALL * (1 - 2 * x) / (x * (1 - x))
 
@@ -89,7 +89,7 @@ def open_circuit_potential(
     branch: Scalar | None = None,
     share: Scalar | None = None,
 ) -> Scalar:
-    """Of the whole electrode, at rest."""
+    """The open-circuit potential of the whole electrode, at rest."""
     if electrode.blend is None:
         return material_potential(cell, electrode, stoichiometry, temperature, branch)
     first = evened_out(cell, electrode, stoichiometry, temperature, branch, share)[0]
@@ -99,7 +99,7 @@ def open_circuit_potential(
 def open_circuit_voltage(
     cell: Parameters, x: Scalar, y: Scalar, temperature: Scalar, history: Scalar | None = None
 ) -> Scalar:
-    """U₊(y) − U₋(x). `history` is 1 after a charge, and −1 after a discharge."""
+    """The open-circuit voltage U₊(y) − U₋(x). `history` is 1 after a charge, and −1 after a discharge."""
     cathode = open_circuit_potential(cell, cell.cathode, y, temperature, history)
     return cathode - open_circuit_potential(
         cell, cell.anode, x, temperature, None if history is None else -history
@@ -107,7 +107,7 @@ def open_circuit_voltage(
 
 
 def entropic_change(cell: Parameters, electrode: Electrode | Material, stoichiometry: Scalar) -> Scalar:
-    """∂U/∂T, in V/K."""
+    """The entropic coefficient ∂U/∂T, in V/K."""
     if isinstance(electrode, Material) or electrode.blend is None:
         return 0.0 if electrode.entropic_change is None else electrode.entropic_change(stoichiometry)
     temperature = jnp.asarray(cell.reference_temperature, jnp.result_type(stoichiometry))

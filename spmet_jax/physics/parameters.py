@@ -29,7 +29,7 @@ class Layer(eqx.Module):
 
 
 class Hysteresis(eqx.Module):
-    """A material gives up lithium above its open-circuit potential, and takes it in at as much below.
+    """OCP hysteresis: a material gives up lithium above its OCP, and takes it in at as much below.
 
     Attributes:
         half_gap: That distance in V, as a curve of stoichiometry.
@@ -47,7 +47,7 @@ class Hysteresis(eqx.Module):
         return self.scale * self.half_gap(stoichiometry)
 
     def decay_under(self, current: Scalar) -> Scalar:
-        """γ under a current that is positive while the material takes in lithium."""
+        """The decay rate γ under a current that is positive while the material takes in lithium."""
         if self.delithiation_decay_rate is None:
             return self.decay_rate
         return jnp.where(current < 0, self.delithiation_decay_rate, self.decay_rate)
@@ -90,7 +90,7 @@ class Material(eqx.Module):
 
     @property
     def key(self) -> str:
-        """Its name as a table's heading gives it, in any case and spacing."""
+        """The material's name in lower-case letters and digits, to match headings in any case and spacing."""
         return "".join(filter(str.isalnum, self.name.lower()))
 
 
@@ -193,7 +193,7 @@ CORRECTABLE = ("diffusivity", "conductivity", "transference_number", "thermodyna
 
 
 class Thermal(eqx.Module):
-    """A core (the jelly roll) inside a can.
+    """The thermal parameters of a core (the jelly roll) inside a can.
 
     Attributes:
         core_heat_capacity, can_heat_capacity: In J/K.
@@ -219,7 +219,7 @@ class Film(eqx.Module):
 
 
 class Parameters(eqx.Module):
-    """What a model is given of a `Cell`: all of it but the model."""
+    """The parameters that a model is given: all of a `Cell` but the model."""
 
     anode: Electrode
     separator: Layer

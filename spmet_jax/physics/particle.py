@@ -23,7 +23,10 @@ _NEARLY_ZERO = 2e-9
 
 
 class Modes(NamedTuple):
-    """dqₖ/dt = −λₖ D/R² qₖ + wₖ dx̄/dt and x_surface = x̄ + Σ qₖ, for a constant diffusivity."""
+    """Particle diffusion as a sum of decaying modes.
+
+    dqₖ/dt = −λₖ D/R² qₖ + wₖ dx̄/dt and x_surface = x̄ + Σ qₖ, for a constant diffusivity.
+    """
 
     speed: Scalar  # D/R², 1/s
     size: int
@@ -72,7 +75,7 @@ class Shells(NamedTuple):
         return self._chain(profile, mean).second_order_mean(rates, dt)
 
     def conductances(self, profile: jax.Array, mean: Scalar) -> jax.Array:
-        """Between neighbours along the first axis.
+        """The conductances between neighbouring shells, along the first axis.
 
         The diffusivity is the mean over the stoichiometries between two nodes (Kirchhoff's transform). Its
         value halfway would miss the narrow peaks of graphite's, which costs tens of millivolts.
@@ -126,7 +129,7 @@ _mean_of_decay.defjvps(lambda tangent, mean, z: tangent * ((1 - mean) / (z + _NE
 
 @functools.cache
 def galerkin_modes(size: int) -> tuple[tuple[float, float], ...]:
-    """(λₖ, wₖ) of the even polynomials up to degree 2·size.
+    """The decay rates and weights (λₖ, wₖ) of the even polynomials up to degree 2·size.
 
     The slow ones are the sphere's own eigenmodes. The fast ones stand in for all the rest, so that the
     steady lag of the surface is exact, and the error falls faster than any power of `size`.

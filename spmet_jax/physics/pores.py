@@ -16,12 +16,12 @@ _LEAST_OPEN = 0.02  # share of the pores, at which hardly a current can pass
 
 
 def pore_volume(cell: Parameters) -> Scalar:
-    """The anode's, in m³."""
+    """The volume of the anode's pores, in m³."""
     return cell.anode.porosity * cell.anode.thickness * cell.area
 
 
 def pores_lost(cell: Parameters, damage: dict[str, Damage]) -> Scalar | None:
-    """The share of that volume which is filled; None if no mechanism fills any."""
+    """The share of the anode's pore volume that is filled; None if no mechanism fills any."""
     if all(each.pores is None for each in damage.values()):
         return None
     return total(damage, "pores") / pore_volume(cell)

@@ -44,7 +44,7 @@ Thickness: TypeAlias = Annotated[Scalar, Quantity("m", factor=2.0)]
 
 
 def declared(part: object, name: str) -> Quantity | None:
-    """That of a dataclass's field, if it has one."""
+    """The `Quantity` declared on a dataclass's field, if it has one."""
     fields = dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
     notes = (
         note for field in fields if field.name == name for note in getattr(field.type, "__metadata__", ())

@@ -10,7 +10,7 @@ _EDGE = 1e-6
 
 
 def within_range(stoichiometry: Scalar) -> jax.Array:
-    """Keep the equations finite for a particle that is empty or full. `fault` reports such a cell."""
+    """Clip a stoichiometry so that an empty or full particle stays finite. `fault` reports such a cell."""
     return between(stoichiometry, _EDGE, 1 - _EDGE)
 
 
@@ -22,7 +22,7 @@ def overpotential(
     temperature: Scalar,
     current_density: Scalar,
 ) -> Scalar:
-    """η = 2RT/F · asinh(j / 2i₀),  i₀ = k c_max √(c_e x (1 − x)).
+    """The reaction overpotential η = 2RT/F · asinh(j / 2i₀),  i₀ = k c_max √(c_e x (1 − x)).
 
     c_e is the electrode's geometric mean, with which η is the electrode's mean at high currents too.
     """
@@ -37,7 +37,7 @@ def slowness(
     log_salt_ratio: Scalar,
     temperature: Scalar,
 ) -> jax.Array:
-    """1 / 2i₀, in m²/A."""
+    """The reciprocal of twice the exchange current density, 1 / 2i₀, in m²/A."""
     warmth = arrhenius_exponent(electrode.reaction_activation_energy, temperature, cell.reference_temperature)
     scale = 2 * electrode.reaction_rate * electrode.max_concentration * cell.electrolyte.concentration**0.5
     if electrode.reaction_shape is not None:

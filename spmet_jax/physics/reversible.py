@@ -44,7 +44,7 @@ def over_step(cell: AnyCell, dt: Scalar) -> AnyCell:
 
 
 def lasting(cell: Parameters, damage: dict[str, Damage]) -> dict[str, Damage]:
-    """Without the lithium that can return."""
+    """The damage without the lithium that can return."""
     return damage | {
         name: dataclasses.replace(done, lithium=done.lithium - done.state, state=0 * done.state)
         for name, done in damage.items()

@@ -40,7 +40,9 @@ def bisect(
 
 
 def newton(function: Callable[[jax.Array], Scalar], guess: Scalar, low: Scalar, high: Scalar) -> jax.Array:
-    """The same root of a potential in volts, by Newton's method from `guess`. Elementwise.
+    """Find the root that `bisect` finds, for a potential in volts, by Newton's method from `guess`.
+
+    Elementwise.
 
     A correction that would leave the bracket, or that does not shrink, halves the bracket instead.
     """
@@ -75,7 +77,7 @@ def newton(function: Callable[[jax.Array], Scalar], guess: Scalar, low: Scalar, 
 def implicit_root(
     function: Callable[[jax.Array], Scalar], search: Callable[..., jax.Array], *given: Any
 ) -> jax.Array:
-    """`search(function, *given)`, whose first is a guess, with the derivatives of the root.
+    """Find a root by `search(function, *given)`, with its implicit derivatives. `given[0]` is a guess.
 
     `jax.lax.custom_root` differentiates by all that `function` uses, and in float32 a parameter that does not
     move can then give zero times infinity.

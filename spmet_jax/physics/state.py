@@ -83,7 +83,7 @@ class State(eqx.Module):
         return self.origin.soc + self.charge / self.origin.capacity
 
     def mechanism_state(self, name: str) -> Any:
-        """That mechanism's own state now, or None if it has none."""
+        """The present state of the named mechanism, or None if it has none."""
         return jax.tree.map(jnp.add, self.origin.mechanism_states.get(name), self.damage[name].state)
 
     def under(self, current: Scalar) -> "State":
@@ -95,7 +95,7 @@ class State(eqx.Module):
 
 
 class Inventory(eqx.Module):
-    """What is left of one electrode."""
+    """The capacity, surface area and stoichiometry of what is left of one electrode."""
 
     capacity: Scalar  # C, between stoichiometry 0 and 1
     surface_area: Scalar  # m²
@@ -131,7 +131,7 @@ def weighted_loss(damage: dict[str, Damage], weights: Mapping[str, Scalar]) -> S
 
 
 def default_weights(cell: Parameters) -> dict[str, float]:
-    """Every mechanism alike, but for plating, which the limits rule out."""
+    """A weight of 1 for every mechanism but plating, which the limits rule out."""
     return {name: 1.0 for name in cell.mechanisms if name != "plating"}
 
 
@@ -150,7 +150,7 @@ def check_weighable(damage: dict[str, Damage], weights: Mapping[str, float]) -> 
 
 
 def inventories(cell: Parameters, state: State) -> tuple[Inventory, Inventory]:
-    """What is left of each electrode after the charge passed and the damage done.
+    """The `Inventory` of each electrode after the charge passed and the damage done.
 
     Args:
         cell: The `Cell`.
@@ -185,7 +185,7 @@ def inventories(cell: Parameters, state: State) -> tuple[Inventory, Inventory]:
 def by_material(
     cell: Parameters, damage: dict[str, Damage], side: str, whole: Inventory, second: Scalar | None
 ) -> tuple[Inventory, ...]:
-    """An electrode's inventory, divided. `second` is the stoichiometry of a blend's second material."""
+    """Split an electrode's inventory by material. `second` is the stoichiometry of a blend's second one."""
     if second is None:
         return (whole,)
     electrode = getattr(cell, side)

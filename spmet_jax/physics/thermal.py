@@ -9,7 +9,7 @@ from spmet_jax.physics.state import MeshValues, State
 
 
 def heat_chain(cell: Parameters) -> Chain:
-    """Core and can, as temperatures above the ambient."""
+    """The `Chain` of core and can, whose values are temperatures above the ambient."""
     thermal = cell.thermal
     capacities = (thermal.core_heat_capacity, thermal.can_heat_capacity)
     return Chain(capacities, (thermal.core_to_can,), leak=thermal.can_to_ambient)
@@ -50,7 +50,10 @@ def heat_at(cell: Parameters, state: State, voltage: Scalar, x: Scalar, y: Scala
 def power_stored(
     cell: Parameters, electrode: Electrode, current: Scalar, x: Scalar, temperature: Scalar
 ) -> Scalar:
-    """−u (U − T ∂U/∂T), for a current u into an electrode of one material. The rest of I V is heat."""
+    """The power stored in an electrode.
+
+    −u (U − T ∂U/∂T), for a current u into an electrode of one material. The rest of I V is heat.
+    """
     x = reaction.within_range(x)
     ocp = material_potential(cell, electrode, x, temperature)
     return -current * (ocp - temperature * entropic_change(cell, electrode, x))

@@ -1,4 +1,4 @@
-"""Where an SPMe should not be believed.
+"""Warnings for conditions in which an SPMe is unreliable.
 
 One particle stands for a whole electrode, which is fair while the electrolyte's potential varies little
 across it. The measure here is that variation in the anode, from its mean to its separator face. It grows
@@ -42,7 +42,7 @@ def warn_if_unreliable(cell: Cell, reading: Reading) -> None:
 
 
 def warn_of_spread(cell: Cell, spread: jax.Array) -> None:
-    """The same, where only the greatest spreads were kept."""
+    """Warn as `warn_if_unreliable` does, where only the greatest spreads were kept."""
     if cell.model.resolves_electrodes or isinstance(spread, jax.core.Tracer):
         return
     if (most := np.nan_to_num(spread).max()) > MAX_SPREAD:

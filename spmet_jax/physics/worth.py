@@ -66,5 +66,5 @@ def worth_to_life(cell: Parameters, capacity: Scalar) -> dict[str, tuple[Scalar,
 
 
 def state_key(mechanism: str) -> str:
-    """Under which the worth of a mechanism's own state stands."""
+    """The key under which the worth of a mechanism's own state is stored."""
     return f"state of {mechanism}"

@@ -65,7 +65,7 @@ class Setup:
 
     @property
     def planning_cell(self) -> Cell:
-        """The same with its limits drawn in by the margins."""
+        """The aged cell with its limits drawn in by the margins."""
         limits = self.fresh.limits
         return with_limits(
             self.cell,

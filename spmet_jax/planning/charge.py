@@ -35,12 +35,12 @@ class Charge:
 
     @property
     def feasible(self) -> bool:
-        """On target, with any reserve met, within every limit."""
+        """Whether the charge is on target, with any reserve met, within every limit."""
         return bool(self.outcome.feasible)
 
     @property
     def broken_limits(self) -> list[str]:
-        """The limits that it passes, as names of fields of `Margins`."""
+        """The limits that the charge breaks, as names of fields of `Margins`."""
         return broken_names(self.outcome.margins)
 
 

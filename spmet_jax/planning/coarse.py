@@ -32,7 +32,7 @@ UPPER_LIMITS = ("plating", "max_voltage", "max_temperature")
 
 
 def rest_shares(steps: int) -> np.ndarray:
-    """A rest's steps are short at first, while a warm cell cools."""
+    """Each step's share of a rest. The steps are short at first, while a warm cell cools."""
     return np.diff(np.linspace(0, 1, steps + 1) ** 2)
 
 
@@ -57,11 +57,11 @@ class Problem:
 
     @functools.cached_property
     def plain_weights(self) -> dict[str, float]:
-        """Those that are not zero."""
+        """The weights that are not zero, by mechanism, as Python floats."""
         return {name: float(weight) for name, weight in self.weights.items() if weight}
 
     def variable_bounds(self, time_unit: float) -> tuple[np.ndarray, np.ndarray]:
-        """Those of a wait in that unit, and of ln(current in A)."""
+        """The bounds of a wait in `time_unit`s, and those of ln(current in A)."""
         slowest = self.charge / self.deadline / 1e4
         return np.array([0.0, self.deadline / time_unit]), np.log(
             [slowest, float(self.cell.limits.max_current)]
@@ -93,11 +93,11 @@ class Shape(Protocol):
 
     @property
     def legs(self) -> tuple[Leg, ...]:
-        """One, or two around a reserve."""
+        """The legs of the charge: one, or two around a reserve."""
 
     @property
     def bounds(self) -> np.ndarray:
-        """The least and the most of each variable, as two columns."""
+        """The lower and upper bound of each variable, as two columns."""
 
     def steps(self, variables: np.ndarray) -> np.ndarray:
         """The wait, each step's current, then each step's length."""
@@ -141,7 +141,10 @@ def evaluate(problem: Problem, shape: Shape, variables: np.ndarray) -> Point:
 
 
 def with_derivatives(function: Callable, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By complex steps: exact, and for these few NumPy operations quicker than a call into JAX."""
+    """A function's value and derivatives, by complex steps.
+
+    They are exact, and for these few NumPy operations quicker than a call into JAX.
+    """
     tiny = 1e-30
     results = function(variables + 1j * tiny * np.eye(len(variables)))
     return results[0].real, results.imag / tiny

@@ -23,7 +23,10 @@ _DENSE = 32  # steps for each coarse one, when a curve is laid on the true steps
 
 @dataclass(frozen=True)
 class CurrentCurve:
-    """The variables are the wait in `time_unit`s, then ln(current in A) at each knot."""
+    """A wait and a smooth current.
+
+    The variables are the wait in `time_unit`s, then ln(current in A) at each knot.
+    """
 
     problem: Problem
     time_unit: float  # s
@@ -32,7 +35,7 @@ class CurrentCurve:
 
     @classmethod
     def suiting(cls, problem: Problem, fastest: np.ndarray) -> "CurrentCurve":
-        """With knots and units that suit the currents of the fastest charge."""
+        """A curve whose knots and units suit the currents of the fastest charge."""
         even, crowded = _spacings(problem.steps // _STEPS_A_SEGMENT + 1)
         delivered = np.append(0.0, np.cumsum(fastest[fastest > 0], dtype=float))
         steps, shares = len(delivered) - 1, np.union1d(delivered / delivered[-1], crowded)
@@ -69,7 +72,7 @@ class CurrentCurve:
         return share * (_SLOPE_WEIGHT * slopes.sum(axis=-1) + share**3 * _BEND_WEIGHT * bends.sum(axis=-1))
 
     def at_knots(self, currents: np.ndarray) -> np.ndarray:
-        """Some whole-step currents, at the knots' shares of their charge."""
+        """Interpolate whole-step currents at the knots' shares of their charge."""
         currents = currents[currents > 0]
         delivered = (np.cumsum(currents) - currents / 2) / currents.sum()
         # The last step only makes up the charge, so its current says nothing.
@@ -106,7 +109,7 @@ class CurrentCurve:
         return np.interp(np.linspace(0, 1, steps + 1), _spacings(len(self.knots))[0], self.knots)
 
     def _durations(self, variables: np.ndarray, steps: int) -> np.ndarray:
-        """∫ dq / I over each step, to fourth order."""
+        """Each step's duration, ∫ dq / I, to fourth order."""
         left, along = _places(steps, len(self.knots) - 1)
         logs = variables[..., 1 + left] + np.diff(variables[..., 1:])[..., left] * along
         pace = np.exp(-(logs[..., 1:] + logs[..., :-1]) / 2) * (1 + np.diff(logs) ** 2 / 24)

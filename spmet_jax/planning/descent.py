@@ -106,7 +106,10 @@ def improve(
 
 
 def single_threaded_blas() -> contextlib.AbstractContextManager[Any]:
-    """On matrices this small, BLAS's threads mostly wait for each other: SLSQP is much faster without."""
+    """Limit BLAS to one thread.
+
+    On matrices this small its threads mostly wait for each other, and SLSQP is much faster without.
+    """
     return _thread_pools().limit(limits=1, user_api="blas")
 
 

@@ -26,7 +26,10 @@ def without_reserve(problem: Problem) -> Problem:
 
 
 def legs_of(problem: Problem) -> list[Problem]:
-    """Two; one if the reserve is the target itself; none if it leaves nothing to divide."""
+    """Split a problem at its reserve into two legs.
+
+    There is one if the reserve is the target itself, and none if it leaves nothing to divide.
+    """
     if (reserve := problem.request.reserve) is None:
         return []
     split, charge = STEP * (float(reserve.by) // STEP), float(reserve.soc - problem.state.soc)
@@ -82,7 +85,10 @@ def optimise_in_legs(
 
 @dataclass(frozen=True)
 class InLegs:
-    """The variables are those of the first leg, then those of the second. Without that, the cell rests."""
+    """A charge in two legs.
+
+    The variables are those of the first leg, then those of the second. Without a second, the cell rests.
+    """
 
     problem: Problem
     first: GridShape

@@ -219,7 +219,10 @@ def _at_the_limits(problem: Problem, fastest: np.ndarray) -> Iterator[Charge]:
 
 
 def _after_a_lift(problem: Problem) -> Charge | None:
-    """An empty cell sinks under its lower cut-off while it waits, unless it is first charged a little."""
+    """The best charge that begins with a small lift, if one is needed.
+
+    An empty cell sinks under its lower cut-off while it waits, unless it is first charged a little.
+    """
     resting = _run(problem, 0 * grid(problem.deadline))
     if problem.deadline < 2 * _LIFT_TIME or "min_voltage" not in resting.broken_limits:
         return None
@@ -318,7 +321,7 @@ def _run(problem: Problem, currents: ArrayLike) -> Charge:
 
 
 def _binding_limit(problem: Problem, fastest: LimitedCharge) -> str:
-    """A limit that even rest breaks; else the one at which the charge stalls, or that binds longest."""
+    """The limit to blame: one that even rest breaks, else where the charge stalls, or that binds longest."""
     finish, stalls = float(fastest.finish), bool(fastest.shortfall > 0)
     if (
         not reserve_in_time(problem, fastest)

@@ -1,4 +1,4 @@
-"""The cells that one might be, and a charge in all of them at once."""
+"""Random draws of a cell within its uncertainty, and a charge in all of them at once."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -43,13 +43,13 @@ class PossibleCells(NamedTuple):
 
     @property
     def is_settled(self) -> bool:
-        """Whether they start at rest at the ambient temperature, so that a wait changes nothing."""
+        """Whether the cells start at rest at the ambient temperature, so that a wait changes nothing."""
         if isinstance(start := self.state, Arrival):
             return start.ride is None and start.temperature is None
         return bool(start.core_temperature == start.ambient_temperature)
 
     def settled(self) -> "PossibleCells":
-        """The same after a long wait. The start keeps its form, so that nothing compiles anew."""
+        """The same cells after a long wait. The start keeps its form, so that nothing compiles anew."""
         if isinstance(start := self.state, Arrival):
             temperature = None if start.temperature is None else start.ambient
             no_ride = jax.tree.map(jnp.zeros_like, start.ride)
@@ -60,7 +60,10 @@ class PossibleCells(NamedTuple):
         return on_host(_fastest(self, charge))
 
     def least_margins(self, currents: np.ndarray, dt: np.ndarray) -> Margins:
-        """Over the steps that charge. A rest before them is left out where it would change nothing."""
+        """The least margins over the steps that charge.
+
+        A rest before them is left out where it would change nothing.
+        """
         charging = np.flatnonzero(currents)
         first, end = (charging[0], charging[-1] + 1) if charging.size else (0, 1)
         first *= self.is_settled

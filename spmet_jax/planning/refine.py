@@ -62,7 +62,10 @@ def _run_with_short_rest(problem: Problem, currents: np.ndarray, dt: np.ndarray)
 
 
 def _errors(steps: np.ndarray, point: Point, charge: Charge) -> np.ndarray:
-    """For each limit and coarse step: the least margin of the true steps that it overlaps, less its own."""
+    """The coarse margins' errors.
+
+    For each limit and coarse step, this is the least margin of the true steps that it overlaps, less its own.
+    """
     _, currents, dt = np.split(steps, (1, 1 + CHARGING_STEPS))
     edges, delivered = np.append(0.0, np.cumsum(currents * dt)), np.cumsum(charge.currents * charge.dt)
     rounding = 1e-7 * edges[-1]

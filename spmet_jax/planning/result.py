@@ -1,4 +1,4 @@
-"""A plan, and how it shows itself."""
+"""The result of planning, with its plots and tables."""
 
 import math
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ class Plan(Summarised, Charge):
 
     @property
     def feasible(self) -> bool:
-        """On target by the deadline, with any reserve met, within every limit."""
+        """Whether the plan is on target by the deadline, with any reserve met, within every limit."""
         return self.binding_limit is None and super().feasible
 
     def plot(self) -> "Figure":
@@ -164,7 +164,10 @@ def _failures(charge: Charge) -> str:
 
 
 def _limits_of(charge: Charge) -> Limits:
-    """A charge keeps no cell. But each limit lies its least margin beyond the trace's extreme."""
+    """Recover the limits from a charge, which keeps no cell.
+
+    Each limit lies its least margin beyond the trace's extreme.
+    """
     margins, least = charge.outcome.margins, charge.outcome.min_anode_potential
     current, voltage, temperature, face = (
         np.append(getattr(charge.trace.onset, name), getattr(charge.trace, name))

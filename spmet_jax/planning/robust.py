@@ -111,7 +111,7 @@ def plan_robust(
 
 
 def _candidates(problem: Problem, usual: Plan, fastest: np.ndarray, at_once: Charge) -> Iterator[Charge]:
-    """From the best to the most wary."""
+    """Yield candidate charges, from the best to the most cautious."""
     yield usual
     if fastest.any():
         steps = int(np.count_nonzero(fastest))

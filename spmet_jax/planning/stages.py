@@ -31,7 +31,7 @@ class CurrentStep(NamedTuple):
 
 
 def stages_of(charge: Charge) -> list[CurrentStep]:
-    """Each run of equal currents."""
+    """The charge as constant-current stages, one for each run of equal currents."""
     firsts = np.append(0, np.flatnonzero(np.diff(charge.currents)) + 1)
     durations = np.add.reduceat(charge.dt, firsts)
     return [
@@ -79,7 +79,10 @@ def in_stages(
 
 
 def _robust_stages(problem: Problem, given: Charge, count: int, cells: PossibleCells) -> Charge | None:
-    """The best that is safe in all: of the given charge's means, and of stairs under their fastest charge."""
+    """The best staged charge that is safe in all the cells.
+
+    It tries the given charge's means, and stairs under the cells' fastest charge.
+    """
     waits = not given.currents[0]  # and so has time to cool
     fastest = (cells.settled() if waits else cells).fastest(problem.charge)
     ceiling = np.asarray(fastest.currents, float) * (fastest.shortfall == 0)
@@ -122,7 +125,10 @@ def _best_stages(problem: Problem, free: Charge, count: int) -> Charge | None:
 
 
 def _share_of(count: int, leg: Problem) -> int:
-    """Two legs halve the stages. The second, where plating binds, has any odd one."""
+    """The number of stages for one leg.
+
+    Two legs halve the stages; the second, where plating binds, has any odd one.
+    """
     if 2 * leg.steps > CHARGING_STEPS:
         return count
     return (count + (leg.charge_before > 0)) // 2
@@ -130,7 +136,10 @@ def _share_of(count: int, leg: Problem) -> int:
 
 @dataclass(frozen=True)
 class Staircase:
-    """The variables are the wait in `time_unit`s, each stage's ln(current in A), then each ln(charge)."""
+    """A wait and a few constant currents.
+
+    The variables are the wait in `time_unit`s, each stage's ln(current in A), then each ln(charge).
+    """
 
     problem: Problem
     count: int
@@ -155,7 +164,10 @@ class Staircase:
         return _EVENNESS * np.sum(variables[..., -self.count :] ** 2, axis=-1)
 
     def following(self, free: Charge, edges: np.ndarray, blend: float) -> np.ndarray:
-        """The means of a charge between `edges`: shares of its charge (`blend` 0) or of its time (1)."""
+        """The variables for a charge's mean currents between `edges`.
+
+        These are shares of its charge (`blend` 0) or of its time (1).
+        """
         on = self.problem.own_steps(free.currents, free.dt)
         times, charges = (np.append(0.0, np.cumsum(each[on])) for each in (free.dt, free.dt * free.currents))
         progress = blend * times / times[-1] + (1 - blend) * charges / charges[-1]

@@ -1,4 +1,4 @@
-"""What more time is worth."""
+"""Plans over a range of deadlines, to show how much ageing a longer one saves."""
 
 import math
 from collections.abc import Mapping
@@ -37,7 +37,7 @@ class SweepRow(NamedTuple):
 def sweep(
     cell: Cell, state: State | Arrival, longest: Request, weights: Mapping[str, float] | None = None
 ) -> list[SweepRow]:
-    """What more time is worth: plans from the shortest deadline that works, through whole half hours.
+    """Plan for a range of deadlines, from the shortest that works through whole half hours.
 
     Args:
         cell: The `Cell`.

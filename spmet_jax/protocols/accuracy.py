@@ -24,14 +24,14 @@ _MOST_GROWTH = 5.0  # of a step over the last, beyond which the two say little o
 
 
 def rounding(time: Scalar) -> jax.Array:
-    """By how much two ways of counting to this time may differ."""
+    """The rounding error by which two ways of counting to this time may differ."""
     return jax.lax.stop_gradient(4 * jnp.finfo(jnp.result_type(time)).eps * jnp.abs(time))
 
 
 def step_error(
     cell: Cell, step: Doubled, dt: jax.Array, damage: dict[str, Damage], tolerance: Scalar
 ) -> jax.Array:
-    """At the step's end. `damage` is what the protocol had done before."""
+    """The error at a step's end, over the tolerance. `damage` is what the protocol had done before."""
     volts = jnp.maximum(
         _LEFT * _in_volts(cell, step.difference.readings, step.samples.start.readings),
         _CURVATURE * step.correction**2,

@@ -1,4 +1,4 @@
-"""What cycling gives, and how it shows itself."""
+"""The results of cycling, with their plots and tables."""
 
 import math
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""The same stages again and again, with ageing."""
+"""Cycling: the same stages repeated while the cell ages."""
 
 import dataclasses
 import functools

@@ -31,7 +31,10 @@ class Knots(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """For each interval that ends at one of the times. At a switch, each side is seen from inside."""
+    """The readings of each interval that ends at one of the times.
+
+    At a switch, each side is seen from inside.
+    """
 
     onset: dict[str, Any]
     end: dict[str, Any]
@@ -55,7 +58,10 @@ def with_stage(
     duration: jax.Array,
     stage: jax.Array,
 ) -> Readings:
-    """A stage that began at `clock` fills all later times, the last with its last reading."""
+    """Add a stage's readings.
+
+    A stage that began at `clock` fills all later times, the last with its last reading.
+    """
     has_run = duration > 0
 
     def read(times: jax.Array, side: int) -> tuple[jax.Array, dict[str, Any]]:
@@ -68,13 +74,13 @@ def with_stage(
 
 
 def _interpolated(knots: Knots, times: jax.Array, nudged: jax.Array, has_run: jax.Array) -> dict[str, Any]:
-    """`nudged` chooses the step."""
+    """Interpolate the readings at `times`, each by the cubic of the step that `nudged` falls in."""
     ends = jax.lax.stop_gradient(knots.elapsed)
     used = jnp.sum(jnp.isfinite(ends))
     index = jnp.clip(_count_below(ends, used, at_least(nudged, 1e-20)), 0, jnp.maximum(used - 1, 0))
 
     def of_step(values: jax.Array, *more: jax.Array) -> jax.Array:
-        """The values at its start and at its end. One gather of a column is far faster than several."""
+        """The values at the step's start and end. One gather of a column is far faster than several."""
         rows = jnp.where(has_run, jnp.stack([jnp.concatenate([values[:1], values[:-1]]), values, *more]), 0.0)
         return rows.at[:, index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 

@@ -43,7 +43,7 @@ Attempt = Callable[[State, Scalar, Scalar], tuple[Sample, jax.Array]]
 
 
 class Parabola(NamedTuple):
-    """A pytree over a step, from the share 0 to the share 1."""
+    """A pytree that varies as a parabola over a step, from the share 0 to the share 1."""
 
     start: Any
     rise: Any
@@ -59,12 +59,12 @@ class Parabola(NamedTuple):
         return jax.tree.map(lambda start, rise, bend: start + (share * rise + curve * bend), *self)
 
     def integral(self, share: Scalar) -> Any:
-        """From 0. Over the whole step it is Simpson's rule."""
+        """The integral from 0 to `share`. Over the whole step it is Simpson's rule."""
         line, curve = share**2 / 2, share**2 * (2 * share / 3 - 1)
         return jax.tree.map(lambda start, rise, bend: share * start + line * rise + curve * bend, *self)
 
     def of(self, part: Callable[[Any], Any]) -> "Parabola":
-        """For a `part` that is linear."""
+        """The parabola of `part(tree)`, for a function `part` that is linear."""
         return Parabola(*map(part, self))
 
 
@@ -85,7 +85,7 @@ class Doubled(NamedTuple):
 
 
 def moving(state: State) -> State:
-    """Without the parts that a stage holds fixed, or counts itself."""
+    """The state without the parts that a stage holds fixed, or counts itself."""
     fixed: dict[str, Any] = dict.fromkeys(("origin", "ambient_temperature", "time", "charge_roundoff"))
     return dataclasses.replace(state, **fixed)
 
@@ -97,7 +97,10 @@ def current_scale(cell: Cell, current: Scalar) -> jax.Array:
 def doubled(
     cell: Cell, attempt: Attempt, start: Sample, guess: Scalar, dt: Scalar, hold: Hold | None, order: int
 ) -> Doubled:
-    """`guess` is the current at the step's end, and exact unless a quantity is held."""
+    """Take one step, both whole and in two halves.
+
+    `guess` is the current at the step's end, and exact unless a quantity is held.
+    """
     attempt = jax.checkpoint(attempt, prevent_cse=False)
     before = start.readings["current"]
 

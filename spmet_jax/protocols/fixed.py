@@ -143,7 +143,7 @@ def _current(
 
 
 def _distances(row: Row, now: Reading, passed: jax.Array, elapsed: jax.Array) -> list[jax.Array]:
-    """To each stop; positive until it is reached."""
+    """The distance to each stop; positive until it is reached."""
     stops = row.stops(vars(now) | {"charge": passed})
     return [threshold - position for position, threshold in [*stops, (elapsed, row.duration)]]
 

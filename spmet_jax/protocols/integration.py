@@ -50,9 +50,9 @@ def integrate(
     times: jax.Array | None,
     ending: Any = 0.0,
 ) -> tuple[tuple[Course, dense.Readings | None], jax.Array]:
-    """With the readings at `times`, which also end it; and the clock after each stage.
+    """Run the stages, and give the course, its readings at `times`, and the clock after each stage.
 
-    Given an `ending` already, it does nothing.
+    The `times` also end it. Given an `ending` already, it does nothing.
     """
     zero = jnp.zeros_like(start.time)
     damage = jax.tree.map(jnp.zeros_like, start.damage)

@@ -21,7 +21,7 @@ _STEPS = 512  # of a stage, at that tolerance
 
 
 class Integrator(eqx.Module):
-    """How to integrate."""
+    """The settings with which a protocol is integrated."""
 
     solver: diffrax.AbstractSolver = eqx.field(static=True)
     adjoint: diffrax.AbstractAdjoint | None = eqx.field(static=True)
@@ -56,7 +56,7 @@ class Integrator(eqx.Module):
 
 
 def _prepared(solver: Any, tolerance: float) -> diffrax.AbstractSolver:
-    """With the settings that `diffeqsolve` would give it, were it not inside ours."""
+    """The solver with the settings that `diffeqsolve` would give it, were it not inside ours."""
     if solver is None:
         return ModelStep()
     if isinstance(solver, diffrax.AbstractRungeKutta) and solver.scan_kind is None:

@@ -79,6 +79,6 @@ def ageing_readings(cell: Cell, start: State, damage: dict[str, Damage]) -> dict
 
 
 def whole(start: State, part: State) -> State:
-    """`moving`, undone."""
+    """The full `State`, with the parts that `moving` removed put back."""
     fixed = {name: getattr(start, name) for name in ("origin", "ambient_temperature", "time")}
     return dataclasses.replace(part, **fixed, charge_roundoff=jnp.zeros_like(start.charge))

@@ -48,7 +48,10 @@ def pulled_back(
     start, unravel = ravel_pytree(_Step(first, zero + FIRST_STEP, zero))
 
     def place(number: jax.Array) -> jax.Array:
-        """The first `block - 1` rows hold the present block, and the rest each block's first step."""
+        """A step's row.
+
+        The first `block - 1` rows hold the present block, and the rest each block's first step.
+        """
         return jnp.where(number % block == 0, block - 1 + number // block, number % block - 1)
 
     def is_running(number: jax.Array, now: Progress) -> jax.Array:
@@ -83,7 +86,10 @@ def pulled_back(
         return number - 1, select(step.kept == 1, added, (of_after, of_moving)), rows
 
     def one_block(carry: Any) -> Any:
-        """The first turn runs the whole stage, which leaves its last block in `rows`."""
+        """Differentiate one block of steps.
+
+        The first turn runs the whole stage, which leaves its last block in `rows`.
+        """
         begin, end, cotangents, rows = carry
         step = unravel(row_of(rows, place(begin)))
         reached, *_, rows = jax.lax.while_loop(
@@ -101,7 +107,7 @@ def pulled_back(
 
 
 def _with_knot(cotangent: Progress, of_knot: Knots) -> Progress:
-    """`of_knot` has None for zero."""
+    """Add a knot's cotangent to that of a `Progress`. `of_knot` has None for zero."""
     own = Knots.of(cotangent)
     elapsed, readings, bend, twist = jax.tree.map(lambda a, b: a if b is None else a + b, own, of_knot)
     sample = cotangent.sample._replace(readings=readings)

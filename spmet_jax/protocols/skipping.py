@@ -40,7 +40,7 @@ Simulate = Callable[[State, jax.Array], Lap]
 
 
 def every_lap(simulate: Simulate, start: State, count: int) -> tuple[Lap, Course, jax.Array]:
-    """The laps, the last course that ran, and how many were simulated."""
+    """Simulate every cycle. Gives the laps, the last course that ran, and how many were simulated."""
 
     def turn(last: Course, _: None) -> tuple[Course, Lap]:
         lap = simulate(last.state, last.ending)
@@ -103,7 +103,7 @@ def some_laps(
 
 
 def _judged(walk: _Walk, lap: Lap, cell: Cell, count: int, tolerance: Scalar) -> _Walk:
-    """With the lap as the last measured one, unless the leap to it was too long."""
+    """The walk with `lap` as its last measured one, unless the leap to it was too long."""
     now, before = ((each.course.damage, each.course.totals) for each in (lap, walk.measured))
     change = jax.tree.map(jnp.subtract, now, before)
     missed, totals = jax.tree.map(lambda found, drift: found - walk.gap * drift, change, walk.drift)
@@ -139,7 +139,7 @@ def _leap(walk: _Walk, gap: jax.Array) -> _Walk:
 
 
 def _harm(cell: Cell, damage: dict[str, Damage]) -> Scalar:
-    """In C: the lithium and the material, whichever way each has changed."""
+    """The size of the damage in C: the lithium and the material, whichever way each has changed."""
     harm: Scalar = sum(jnp.abs(lithium_lost(each)) for each in damage.values())
     for name, side in SIDES.items():
         electrode = getattr(cell, name)
@@ -149,7 +149,7 @@ def _harm(cell: Cell, damage: dict[str, Damage]) -> Scalar:
 
 
 def _filled(numbers: jax.Array, laps: Lap, count: int) -> Lap:
-    """Every cycle, on a straight line between those that were measured. After an early end, none runs."""
+    """Interpolate every cycle linearly between those that were measured. After an early end, none runs."""
     wanted = jnp.arange(1, count + 1, dtype=numbers.dtype)
     after = jnp.minimum(jnp.searchsorted(numbers, wanted), len(numbers) - 1)
     before = jnp.maximum(after - 1, 0)

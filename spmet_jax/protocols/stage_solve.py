@@ -21,7 +21,7 @@ Solved = tuple[tuple[Progress, Knots | None], TriedSteps | None]
 
 
 def solve_stage(first: Progress, setting: Setting) -> tuple[Progress, Knots | None]:
-    """The last `Progress`, and the knots if the setting has times."""
+    """Solve one stage. Gives the last `Progress`, and the knots if the setting has times."""
     if setting.method.adjoint is None and compiler.ARE_ON:
         return _in_either_mode(first, setting)[0]
     return _solved(setting.method.adjoint or diffrax.DirectAdjoint(), first, setting)[0]
@@ -65,7 +65,7 @@ def _in_either_mode(first: Progress, setting: Setting) -> Solved:
 
 @functools.partial(_in_either_mode.defjvp, symbolic_zeros=True)
 def _in_either_mode_jvp(primals: tuple[Progress, Setting], tangents: Any) -> tuple[Solved, Any]:
-    """Of the setting, only the leaves that move are differentiated: the rest could meet an overflow."""
+    """Differentiate a stage by only those leaves of the setting that move: the rest could overflow."""
     result, schedule = _in_either_mode(*primals)
     moves = jax.tree.map(lambda each: not isinstance(each, SymbolicZero), tangents[1])
 

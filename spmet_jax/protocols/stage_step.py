@@ -136,7 +136,7 @@ def take_step(proposed: jax.Array, now: Progress, setting: Setting) -> tuple[Pro
 
 
 def _hold(setting: Setting, now: Progress, value: jax.Array, dt: jax.Array) -> tuple[Hold | None, jax.Array]:
-    """None if no stage holds a quantity; and the current to try first."""
+    """The step's `Hold`, or None if no stage holds a quantity; and the current to try first."""
     table, row = setting.table, setting.row
     if not table.held:
         return None, value
@@ -192,7 +192,7 @@ def _next_landing(
 
 
 def _carried_on(current: jax.Array, trend: jax.Array, dt: jax.Array) -> jax.Array:
-    """A falling current is taken to decay, so that it keeps its sign."""
+    """Extrapolate the current by `dt`. A falling one is taken to decay, so that it keeps its sign."""
     change = trend * dt
     decay = at_least(-change * current, 0.0) / (current**2 + 1e-6)
     return current + change / (1 + decay / 2 + decay**2 / 8)

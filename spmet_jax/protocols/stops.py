@@ -23,7 +23,7 @@ class Crossing(NamedTuple):
 
 
 def first_stop(*samples: Sequence[tuple[jax.Array, jax.Array]]) -> Crossing:
-    """From each stop's quantity and threshold at the start, the middle and the end of the step."""
+    """Find a step's first stop, from each stop's quantity and threshold at its start, middle and end."""
     first = Crossing(jnp.asarray(_FAR), jnp.zeros(()), jnp.zeros(()), jnp.asarray(False))
     for (start, threshold), (middle, _), (end, _) in zip(*samples, strict=True):
         # The first positive root of curve θ² + slope θ = gap.

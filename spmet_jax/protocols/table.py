@@ -56,7 +56,10 @@ class Row(NamedTuple):
 
 
 class StageTable(eqx.Module):
-    """A stage has one value, or a profile's many. Each holds until its end, timed from the stage's start."""
+    """The stages of a protocol, as arrays.
+
+    A stage has one value, or a profile's many. Each holds until its end, timed from the stage's start.
+    """
 
     rows: Row
     values: jax.Array
@@ -117,7 +120,10 @@ def _checked(stages: list[Stage]) -> list[Stage]:
 
 
 def _discharge_cap(cell: Cell, stage: Stage) -> Scalar:
-    """The cell's limit is one for charging, so a load may draw all that it needs between the cut-offs."""
+    """The most discharge current that a stage may draw.
+
+    The cell's limit is one for charging, so a load may draw all that it needs between the cut-offs.
+    """
     if stage.max_current is not None:
         return abs(_joined([stage.max_current]))
     limits, value = cell.limits, _joined([stage.value])
@@ -131,7 +137,11 @@ def _discharge_cap(cell: Cell, stage: Stage) -> Scalar:
 
 
 def _profile_steps(stage: Stage) -> int:
-    """A power of two, so that another profile seldom compiles anew. Steps grow after each switch."""
+    """The steps to allow for a profile.
+
+    They grow after each switch, and their number is a power of two, so that another profile seldom compiles
+    anew.
+    """
     if stage.ends is None:
         return 0
     is_known = not isinstance(stage.ends, jax.core.Tracer)
@@ -149,7 +159,7 @@ def _nearest(stage: Stage, quantity: str, rising: bool) -> Scalar:
 
 
 def _joined(parts: Sequence[Any]) -> Any:
-    """On the host where it can be, since a long protocol would otherwise take an operation for each stage."""
+    """Concatenate on the host where possible, or a long protocol would take an operation for each stage."""
     library = jnp if any(isinstance(part, jax.core.Tracer) for part in parts) else np
     return library.concatenate(
         [library.ravel(library.asarray(part, jnp.result_type(float))) for part in parts]

@@ -91,7 +91,7 @@ class _Words:
         return float(self._left.pop(0))
 
     def quantity(self, units: Sequence[str]) -> tuple[str, Scalar]:
-        """Its kind, and its magnitude in SI units."""
+        """Read a quantity, and give its kind and its magnitude in SI units."""
         size = 1.0 if "c" in units and self._left[:1] in (["c"], ["C"]) else self.number()
         names = ", ".join(unit.upper().replace("M", "m").replace("OHm", "Ohm") for unit in units)
         kind, scale = _UNITS[self.expect(*units, wanted=f"a unit ({names})")]

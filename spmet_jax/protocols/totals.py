@@ -1,4 +1,4 @@
-"""What is added up over a protocol."""
+"""The totals and extremes that are accumulated over a protocol."""
 
 import functools
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class Totals(NamedTuple):
         return Totals(zero, zero, zero + NEVER, zero, zero, zero, zero + NEVER, zero)
 
     def after(self, readings: Parabola) -> "Totals":
-        """With one more step."""
+        """The totals after one more step."""
         samples, passed = [readings.start, readings.at(0.5), readings.at(1.0)], readings.rise["charge"]
 
         def least(so_far: jax.Array, name: str) -> jax.Array:

@@ -1,4 +1,4 @@
-"""What a protocol gives, and why it ended."""
+"""The result of a protocol, and why it ended."""
 
 import enum
 

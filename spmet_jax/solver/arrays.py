@@ -40,7 +40,7 @@ def select(condition: Any, this: Any, that: Any) -> Any:
 
 
 def strongly_typed(tree: Any) -> Any:
-    """Weakly typed numbers would change their type in a loop's first step, and so compile twice."""
+    """Strengthen weakly typed numbers, which would change type in a loop's first step and compile twice."""
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), tree)
 
 

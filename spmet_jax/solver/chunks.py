@@ -1,4 +1,4 @@
-"""Currents of any length, through one compiled function."""
+"""Simulation of current profiles of any length, in chunks through one compiled function."""
 
 import dataclasses
 from typing import Any

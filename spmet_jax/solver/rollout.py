@@ -1,4 +1,4 @@
-"""Many steps: the one loop for steps of given lengths."""
+"""Simulation over many steps of given lengths, all through one loop."""
 
 import dataclasses
 import functools
@@ -149,7 +149,9 @@ def rollout(
 
 
 def _steps_a_turn(cell: Cell) -> int:
-    """A GPU launches a kernel for each field of the trace, and copies the state, in every turn of a loop.
+    """The steps to unroll in each turn of the loop.
+
+    A GPU launches a kernel for each field of the trace, and copies the state, in every turn.
 
     Several steps in one turn share those launches, and take longer to compile: too long for a DFN.
     """
@@ -171,7 +173,7 @@ def _checkpointed_scan(
 
 
 def one_a_step(name: str, values: Any, steps: int | None = None) -> Any:
-    """Check shapes always, and values where they are known."""
+    """Convert an input to one value a step. Shapes are always checked, and values where they are known."""
     if not isinstance(values, jax.Array):
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
         values = jnp.asarray(values, float) if traced else np.asarray(values, float)

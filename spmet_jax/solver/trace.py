@@ -1,4 +1,4 @@
-"""What a simulation gives, and how it shows itself."""
+"""The result of a simulation, with its plots and tables."""
 
 import dataclasses
 from typing import TYPE_CHECKING, Any
@@ -124,7 +124,10 @@ def _is_traced(trace: Trace) -> bool:
 
 
 def _are_readings(onset: Reading, end: Reading) -> bool:
-    """As a pytree, a trace may hold anything: shapes, axes for `vmap`, means or derivatives."""
+    """Whether these are real readings.
+
+    As a pytree, a trace may hold anything: shapes, axes for `vmap`, means or derivatives.
+    """
     leaves: list[Any] = jax.tree.leaves((onset, end), is_leaf=lambda leaf: leaf is None)
     return (
         all(eqx.is_array(leaf) and leaf.size and leaf.shape == leaves[0].shape for leaf in leaves)

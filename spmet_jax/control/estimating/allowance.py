@@ -23,7 +23,10 @@ class Forecast(NamedTuple):
     voltage_error: jax.Array  # V, the real cell's less this one's
 
     def allowance(self, tuning: FilterTuning, last: jax.Array, dt: Scalar) -> jax.Array:
-        """For the safety filter: plating, voltage, temperature and salt, at both ends of the step."""
+        """The most current for a step, by plating, voltage, temperature and salt at both its ends.
+
+        It is for the safety filter.
+        """
         guess = jnp.maximum(last, tuning.least_guess * self.cell.limits.max_current)
         return allowance(tuning, self, guess, lambda _: dt)[0]
 

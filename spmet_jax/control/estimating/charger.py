@@ -190,7 +190,7 @@ class EstimatingCharger(Charger):
         return 2 * jnp.sqrt(jnp.clip((current - floor) / jnp.maximum(ceiling - floor, 1e-9), 0.0, 1.0)) - 1
 
     def is_terminal(self, view: View, goal: Goal) -> jax.Array:
-        """Only at the deadline: an estimate that has reached the target can fall again."""
+        """True only at the deadline: an estimate that has reached the target can fall again."""
         return jnp.asarray(goal.time_left <= 0)
 
     def regulate(
@@ -236,7 +236,7 @@ class EstimatingCharger(Charger):
         return dataclasses.replace(self, cuts_back=False)
 
     def for_training(self) -> Self:
-        """Without the filter, so that the policy has to keep the limits itself."""
+        """The charger without its filter, so that the policy has to keep the limits itself."""
         return dataclasses.replace(self, filter=None, watchdog=None)
 
     def _outlook(self, posterior: Posterior) -> Outlook:

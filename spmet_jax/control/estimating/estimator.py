@@ -80,7 +80,10 @@ class Estimator(eqx.Module):
     tuning: EstimatorTuning = eqx.field(static=True)
 
     def start(self, first: Measurement, earlier: Gaussian | None = None) -> Posterior:
-        """From one reading at rest. `earlier` is an estimate's `unknowns`; it is ignored if all zero."""
+        """The posterior after one reading at rest.
+
+        `earlier` is an estimate's `unknowns`; it is ignored if all zero.
+        """
         voltage, track = jnp.asarray(first.voltage), Track.at_rest(self.cell, jnp.asarray(first.temperature))
         mixture = self.prior.mixture if earlier is None else self._with(earlier)
 
@@ -212,7 +215,7 @@ class Estimator(eqx.Module):
         return Forecast(*modelled(self.cell, unknowns, posterior.track), error)
 
     def voltage(self, unknowns: FilterState, track: Track) -> Scalar:
-        """What the sensor should read."""
+        """The voltage that the sensor should read."""
         return instant(*modelled(self.cell, unknowns, track)).voltage + unknowns.voltage_offset
 
     def _rest_voltage(self, unknowns: FilterState, track: Track) -> Scalar:
@@ -221,7 +224,7 @@ class Estimator(eqx.Module):
         return open_circuit_voltage(cell, x, y, state.core_temperature) + unknowns.voltage_offset
 
     def _with(self, earlier: Gaussian) -> Mixture:
-        """The prior, and one more component. The rest stay, in case this is another cell."""
+        """The prior with one more component, for `earlier`. The rest stay, in case this is another cell."""
         prior, own, share = self.prior.mixture, OF_THE_CELL, self.tuning.earlier_weight
         anyone, known = prior.collapsed(), earlier.covariance.any()
         drift = self.tuning.earlier_drift**2 * jnp.diag(jnp.diag(anyone.covariance))

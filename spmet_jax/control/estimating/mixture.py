@@ -14,7 +14,7 @@ from spmet_jax.physics.roots import bisect
 
 
 class Mixture(NamedTuple):
-    """The components lie along the last axis, which is the one that the compiler vectorises."""
+    """A Gaussian mixture. The components lie along the last axis, which the compiler vectorises."""
 
     log_weights: jax.Array
     means: jax.Array

@@ -20,7 +20,7 @@ from spmet_jax.units import AMP_HOUR
 
 
 class FilterState(NamedTuple):
-    """What the estimator looks for. Zero is the rated cell, read by perfect sensors."""
+    """The unknowns that the estimator fits. Zero is the rated cell, read by perfect sensors."""
 
     anode_charge: Scalar = 0.0  # at the start, over the nominal capacity
     lithium_loss: Scalar = 0.0
@@ -83,7 +83,7 @@ class Window(NamedTuple):
     full_cathode: Scalar
 
     def refined(self, cell: Cell, unknowns: FilterState) -> "Window":
-        """After one Newton step on each end."""
+        """The window after one Newton step on each end."""
         model = modelled_cell(cell, unknowns)
 
         def voltage(x: Scalar, y: Scalar) -> Scalar:

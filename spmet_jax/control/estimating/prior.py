@@ -91,7 +91,7 @@ def _unknowns_of_one(cell: Cell, task: Task, key: jax.Array) -> FilterState:
     errors = jax.random.uniform(sensor_key, (3,), minval=-1.0, maxval=1.0)
 
     def misread(activation_energy: Scalar) -> jax.Array:
-        """A thermometer that is off makes every rate seem off."""
+        """The apparent change in a rate's logarithm that the thermometer's offset causes."""
         rated = cell.reference_temperature
         return jnp.asarray(
             arrhenius_exponent(activation_energy, rated + sensors.temperature_offset_k * errors[0], rated)

@@ -92,6 +92,6 @@ class Schedule(eqx.Module):
         return floor, jnp.clip(tuning.steady_multiple * steady, floor, tuning.overreach * safe)
 
     def tapered(self, outlook: Outlook, charge: Scalar, setpoint: Scalar) -> jax.Array:
-        """Between decisions, a current near the forecast's falls as the forecast's does."""
+        """Taper the setpoint between decisions: a current near the forecast's falls with the forecast's."""
         overreach = jnp.maximum(setpoint / jnp.maximum(outlook.currents[0], 1e-6), 1.0)
         return jnp.minimum(setpoint, overreach * interpolate(charge, outlook.charges, outlook.currents))

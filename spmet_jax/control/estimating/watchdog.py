@@ -35,7 +35,7 @@ class Stillness(NamedTuple):
         )
 
     def belies(self, change: Scalar) -> jax.Array:
-        """Whether the model has moved by more than that, and the reading has not."""
+        """Whether the model has moved by more than `change`, and the reading has not."""
         return jnp.abs(self.expected_change) > change
 
 
@@ -60,13 +60,16 @@ class Watchdog(eqx.Module):
     tuning: WatchdogTuning = eqx.field(static=True)
 
     def start(self, first: Measurement) -> Watch:
-        """Its memory after the first reading."""
+        """The watchdog's memory after the first reading."""
         zero = jnp.zeros_like(first.voltage)
         voltage, temperature = (Stillness(zero + value, zero) for value in (first.voltage, first.temperature))
         return Watch(jnp.int32(SensorFault.NONE), jnp.int32(0), voltage, temperature, temperature, zero)
 
     def check(self, watch: Watch, now: Measurement, expected: Expected, dt: Scalar) -> Watch:
-        """Its memory after a step of `dt` seconds. A `fault` other than 0 in it stops the charge."""
+        """The watchdog's memory after a step of `dt` seconds.
+
+        A `fault` other than 0 in it stops the charge.
+        """
         tuning, limits, thermal = self.tuning, self.cell.limits, self.cell.thermal
         mass = thermal.core_heat_capacity + thermal.can_heat_capacity
         warmth = (mass * watch.warmth + dt * expected.heat) / (mass + dt * thermal.can_to_ambient)

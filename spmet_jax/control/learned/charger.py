@@ -144,7 +144,7 @@ class LearnedCharger(Charger):
 
     @property
     def one_c(self) -> jax.Array:
-        """In A."""
+        """The 1C current of the fresh cell, in A."""
         return self.fresh_capacity / AMP_HOUR
 
     def start(self, first: Measurement, earlier: Gaussian | None = None) -> LearnedMemory:
@@ -253,7 +253,7 @@ class LearnedCharger(Charger):
         return decisions.action_for(self.learned.timer, view, goal, current / self.one_c)
 
     def is_terminal(self, view: Situation, goal: Goal) -> jax.Array:
-        """Only at the deadline: an estimate that has reached the target can fall again."""
+        """True only at the deadline: an estimate that has reached the target can fall again."""
         return jnp.asarray(goal.time_left <= 0)
 
     def regulate(
@@ -309,7 +309,7 @@ class LearnedCharger(Charger):
         return dataclasses.replace(self, cuts_back=False)
 
     def for_training(self) -> Self:
-        """Without the checks that need steps of seconds. The observer's limit stays."""
+        """The charger without the checks that need steps of seconds. The observer's limit stays."""
         return dataclasses.replace(self, filter=None, watchdog=None, calibration=None)
 
     def _wanted(self, memory: LearnedMemory, setpoint: Scalar, limit: jax.Array, dt: Scalar) -> jax.Array:

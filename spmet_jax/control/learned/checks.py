@@ -43,7 +43,10 @@ class Headroom(NamedTuple):
     one_c: jax.Array  # A
 
     def allowance(self, tuning: FilterTuning, last: jax.Array, dt: Scalar) -> jax.Array:
-        """The limit, unless the voltage or the temperature is near its own. `last` is the current before."""
+        """The observer's limit, cut if the voltage or temperature nears its own.
+
+        `last` is the current of the step before.
+        """
         limits = self.limits
         room = limits.max_voltage - tuning.voltage_v - self.voltage
         resistance = _RESISTANCE * (limits.max_voltage - limits.min_voltage) / self.one_c
@@ -70,7 +73,10 @@ class Frost(NamedTuple):
         return Frost(room, room, room < 0, jnp.zeros_like(room))
 
     def after(self, reading: Scalar, error: Scalar, dt: Scalar) -> "Frost":
-        """A falling temperature may pass the limit, so then the thermometer's `error` is allowed for."""
+        """The `Frost` after one more reading.
+
+        A falling temperature may pass the limit, so then the thermometer's `error` is allowed for.
+        """
         room, earlier = averaged(self.room, reading, dt / 30), averaged(self.earlier_room, reading, dt / 600)
         least = error * jnp.clip((earlier - room) / _FALLING - 0.5, 0.0, 1.0)
         is_too_cold = jnp.minimum(room, reading + _TEMPERATURE_NOISE) < least
@@ -107,7 +113,7 @@ class Supply(NamedTuple):
 
     @property
     def share(self) -> jax.Array:
-        """Of what was lately asked for, what it gave."""
+        """The share of the current lately asked for that the supply gave."""
         return jnp.clip((self.given + 1e-4) / (self.asked + 1e-4), 0.0, 1.0)
 
 
@@ -148,14 +154,16 @@ class SensorChecks(eqx.Module):
     tuning: WatchdogTuning = eqx.field(static=True)
 
     def start(self) -> Vigil:
-        """Its memory before the first reading."""
+        """The checks' memory before the first reading."""
         zero, none = jnp.zeros(()), jnp.int32(0)
         return Vigil(none, zero, none, zero, *[Anchor(zero, zero, zero)] * 5)
 
     def check(
         self, vigil: Vigil, limits: Limits, before: Counter, now: Counter, command: Scalar, flatness: Scalar
     ) -> Vigil:
-        """Its memory after a step in which that C-rate was asked for. A `fault` in it stops the charge.
+        """The checks' memory after a step that asked for the C-rate `command`.
+
+        A `fault` in it stops the charge.
 
         `flatness` is 1 where the cell's voltage rises as an NMC cell's does, and more where it is flatter.
         """

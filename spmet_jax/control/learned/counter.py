@@ -12,7 +12,10 @@ _FAST, _SLOW = 60.0, 400.0  # s
 
 
 class Counter(NamedTuple):
-    """Currents are C-rates, and charge is a share, both of the capacity of a fresh cell."""
+    """The charge count and the running averages.
+
+    Currents are C-rates, and charge is a share, both of the capacity of a fresh cell.
+    """
 
     time: jax.Array  # s
     charge: jax.Array
@@ -31,7 +34,10 @@ class Counter(NamedTuple):
         return Counter(zero, zero, zero, zero, zero, volts, kelvin, volts, kelvin)
 
     def after(self, current: Scalar, voltage: Scalar, temperature: Scalar, dt: Scalar) -> "Counter":
-        """With the readings at the end of a step, over which that current is taken to have flowed."""
+        """The counter after the readings at a step's end.
+
+        The current is taken to have flowed over the whole step.
+        """
         return self._replace(
             time=self.time + dt,
             charge=self.charge + current * dt / AMP_HOUR,

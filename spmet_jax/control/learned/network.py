@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 
 def activation(x: jax.Array) -> jax.Array:
-    """Shaped like SiLU, without its exponential."""
+    """An activation function shaped like SiLU, without its exponential."""
     return x * (0.5 + 0.5 * x * jax.lax.rsqrt(1 + x * x))
 
 
@@ -30,7 +30,7 @@ class MLP(eqx.Module):
         return MLP(tuple(kernels), tuple(jnp.zeros(size) for size in sizes[1:]))
 
     def __call__(self, *parts: jax.Array) -> jax.Array:
-        """The parts are joined along their last axis."""
+        """Run the network on the parts, joined along their last axis."""
         x = jnp.concatenate(parts, -1)
         for layer, (kernel, bias) in enumerate(zip(self.kernels, self.biases, strict=True)):
             # A margin that was calibrated in float32 does not hold in an accelerator's reduced precision.

@@ -52,9 +52,9 @@ class Belief(NamedTuple):
         return jnp.maximum(self.unknowns[..., 0], _LEAST_HEALTH)
 
     def limit(self, caution: Scalar) -> jax.Array:
-        """The C-rate that lies so many doubts below the median.
+        """The C-rate limit that lies `caution` times the `doubt` below the median.
 
-        Those after the first only scale it, and no more than a usual doubt would. So they slow a charge, but
+        Doubts after the first only scale it, and no more than a usual doubt would. So they slow a charge, but
         do not end it sooner.
         """
         c_rate = jnp.exp(self.log_limit - jnp.minimum(caution, 1.0) * self.doubt) - LIMIT_OFFSET
@@ -73,7 +73,10 @@ def update_rate(current: Scalar, limit: Scalar, updated_at: Scalar) -> jax.Array
 
 
 def is_update_due(now: Counter, last: Counter, limit: Scalar, last_limit: Scalar) -> jax.Array:
-    """Also when the limit has fallen sharply: whatever showed that must not be forgotten."""
+    """Whether the observer is due to update.
+
+    It also is when the limit has fallen sharply: whatever showed that must not be forgotten.
+    """
     seconds = jnp.maximum(now.time - last.time, 1e-3)
     passed = seconds * update_rate((now.charge - last.charge) * AMP_HOUR / seconds, last_limit, last.time)
     has_fallen = log_limit(limit) < log_limit(last_limit) - _SHARP_FALL
@@ -112,7 +115,7 @@ class Observer(eqx.Module):
         )
 
     def inputs(self, now: Counter, last: Counter) -> jax.Array:
-        """What has been read by `now`, beside what had been at the last update; all of order one."""
+        """The network's inputs: the readings by `now`, beside those at the last update; all of order one."""
         edges = jax.lax.stop_gradient(self.edges)
         middle, span = edges[BINS // 2], (edges[-1] - edges[1]) / 3
         rise, warming = now.voltage - last.voltage, now.temperature - last.temperature
@@ -141,7 +144,7 @@ class Observer(eqx.Module):
         return jnp.concatenate([plain, 2 * bins - 1], -1)
 
     def flatness(self, voltage: Scalar) -> jax.Array:
-        """1 where the open-circuit voltage is as steep as an NMC cell's, and more where it is flatter."""
+        """How flat the open-circuit voltage is: 1 where as steep as an NMC cell's, and more where flatter."""
         near = (self.edges[:-1] < voltage + _OVERPOTENTIAL) & (self.edges[1:] > voltage - 5 * _OVERPOTENTIAL)
         return jnp.maximum(jnp.max(near * _STEEP_BIN / jnp.diff(self.edges)), 1.0)
 
@@ -153,7 +156,7 @@ class Observer(eqx.Module):
         return memory, jnp.concatenate([encoded, memory], -1)
 
     def believe(self, known: jax.Array, charge: jax.Array, hint: jax.Array) -> Belief:
-        """From what `remember` gave, the charge counted so far, and what `hint` makes of an estimate."""
+        """The `Belief` from what `remember` gave, the charge counted so far, and an estimate's `hint`."""
         limit, state = self.limit_head(known), self.state_head(known, hint)
         means, log_deviations = jnp.split(state[..., 2:], 2, -1)
         unknowns = jnp.array(TYPICAL) + jnp.array(SPREAD) * means

@@ -48,7 +48,7 @@ class Timer(eqx.Module):
         return Timer(MLP.new(key, (_INPUTS + MEMORY, 36, 28, 1), 0.1))
 
     def __call__(self, now: Situation, target_soc: Scalar) -> jax.Array:
-        """In s. It takes any leading axes."""
+        """The time to reach `target_soc`, in s. It takes any leading axes."""
         to_go = jnp.maximum(target_soc - now.soc, 0.0)
         inputs = vector(
             5 * (target_soc - 0.75),

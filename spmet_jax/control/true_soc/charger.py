@@ -74,7 +74,7 @@ class TrueSocCharger(Charger):
         return self.family.fresh_capacity
 
     def start(self, first: Measurement, earlier: Gaussian | None = None) -> ObserverMemory:
-        """From one reading of a cell at rest."""
+        """The memory after one reading of a cell at rest."""
         first = Measurement(*(jnp.asarray(value, float) for value in first))
         zero = jnp.zeros_like(first.soc)
         window = self.task.window if self.task.interface == "paper" else 1

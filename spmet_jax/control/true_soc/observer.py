@@ -49,7 +49,7 @@ class Family(eqx.Module):
         return Family(anchor, windows[0][1] - windows[0][0], jnp.stack([window[0] for window in windows]))
 
     def at_rest(self, cell: Cell, health: Scalar, soc: Scalar, temperature: Scalar) -> tuple[Cell, State]:
-        """As `equilibrium` gives it, without the search for the SOC window."""
+        """The cell and its state at rest, as from `equilibrium`, without the search for the SOC window."""
         aged, origin = self.member(cell, health, soc)
         shapes = jax.eval_shape(lambda cell: equilibrium(cell, soc=0.5), aged)
         state = dataclasses.replace(

@@ -19,7 +19,7 @@ _Term = tuple[int, ast.expr]  # a sign, and what it adds
 
 
 def fit_for_float32(ocp: Curve) -> Curve:
-    """The first of these that float32 gets right: the OCP itself, two rewritings of it, or a table."""
+    """The first form that float32 evaluates accurately: the OCP itself, two rewritings of it, or a table."""
     if isinstance(ocp, Table):
         return ocp
     exact = sampled(ocp, _X)
@@ -44,7 +44,7 @@ def fit_for_float32(ocp: Curve) -> Curve:
 
 
 def _large_terms_as_polynomial(terms: list[_Term]) -> str:
-    """Terms that cancel leave a small, smooth sum."""
+    """Replace the large terms by one polynomial, since terms that cancel leave a small, smooth sum."""
     large = [term for term in terms if np.abs(_values(*term)).max() > _LARGE]
     total = np.nan_to_num(sum((_values(*term) for term in large), np.zeros_like(_X)), posinf=0, neginf=0)
     for degree in range(_MAX_DEGREE + 1):
@@ -59,7 +59,10 @@ def _large_terms_as_polynomial(terms: list[_Term]) -> str:
 
 
 def _saturated_terms_as_remainders(terms: list[_Term]) -> str:
-    """Where u keeps its sign s, c tanh(u) = s c − 2 s c e/(1 + e) with e = exp(−2 s u)."""
+    """Rewrite each saturated tanh term as a constant and a small remainder.
+
+    Where u keeps its sign s, c tanh(u) = s c − 2 s c e/(1 + e) with e = exp(−2 s u).
+    """
     constant, texts = 0.0, []
     for sign, term in terms:
         if np.ptp(values := _values(sign, term)) == 0:

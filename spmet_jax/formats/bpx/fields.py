@@ -14,7 +14,10 @@ OURS = "spmet-jax"
 
 
 class NumberField(NamedTuple):
-    """The ranges are wide: they catch a wrong sign or unit, not an unusual material."""
+    """A number's key and allowed range.
+
+    The ranges are wide: they catch a wrong sign or unit, not an unusual material.
+    """
 
     key: str
     low: float

@@ -84,12 +84,12 @@ def remove_pybamm_entries(sections: dict[str, Any]) -> None:
 
 
 def file_temperature(cell: Any) -> float:
-    """That at which PyBaMM runs the saved file."""
+    """The temperature at which PyBaMM runs the saved file."""
     return cell.provenance.ambient_temperature or cell.reference_temperature
 
 
 def thermodynamic_factor(cell: Any, salt: np.ndarray) -> np.ndarray:
-    """At the file's temperature."""
+    """The electrolyte's thermodynamic factor, at the file's temperature."""
     liquid, factor = cell.electrolyte, np.ones_like(salt)
     if liquid.thermodynamic_factor is not None:
         factor = sampled(liquid.thermodynamic_factor, salt)
@@ -108,7 +108,10 @@ def correction(cell: Any, name: str, salt: np.ndarray) -> np.ndarray:
 
 
 def series_resistance(cell: Any) -> float:
-    """PyBaMM has no fixed films. In the SPMe they are in series with the contacts."""
+    """The resistance of the contacts and the fixed films, in Ω.
+
+    PyBaMM has no fixed films. In the SPMe they are in series with the contacts.
+    """
     films = sum(each.film_resistance / each.surface_area(cell.area) for each in (cell.anode, cell.cathode))
     return float(cell.contact_resistance + films)
 
@@ -122,7 +125,7 @@ def _rewrite_expressions(section: dict[str, Any]) -> None:
 
 
 def _tables(section: dict[str, Any], last: float = _LAST_STOICHIOMETRY) -> Iterator[tuple[Any, float]]:
-    """Those in BPX's own fields, each with the x that it should reach."""
+    """The tables in BPX's own fields, each with the x that it should reach."""
     for key, value in section.items():
         if isinstance(value, dict) and key != "User-defined":
             if all(isinstance(value.get(axis), list) for axis in "xy"):

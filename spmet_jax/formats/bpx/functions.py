@@ -40,7 +40,7 @@ def with_our_functions(text: str) -> str:
 
 
 def is_bpx(text: str) -> bool:
-    """Whether it has only BPX's functions, and the library's parser takes it. Nothing is run."""
+    """Whether an expression has only BPX's functions, and the library's parser takes it. Nothing is run."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of the library's own deprecations
         import bpx

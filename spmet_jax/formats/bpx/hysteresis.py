@@ -77,7 +77,7 @@ def write_hysteresis(material: Any) -> dict[str, Any]:
 
 
 def branches(ocp: Curve, hysteresis: Hysteresis) -> tuple[Curve, Curve]:
-    """For lithiation and for delithiation."""
+    """The OCP curves for lithiation and for delithiation."""
     scale = float(hysteresis.scale)
     return _combined(1.0, ocp, -scale, hysteresis.half_gap), _combined(1.0, ocp, scale, hysteresis.half_gap)
 

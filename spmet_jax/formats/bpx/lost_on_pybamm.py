@@ -55,7 +55,10 @@ def lost_on_pybamm(cell: Any, sections: dict[str, Any]) -> Iterator[str]:
 
 
 def _needs_options(cell: Any) -> list[str]:
-    """The SEI that every cell is given by default is left out, as PyBaMM's users expect none unasked."""
+    """The features of the cell for which PyBaMM needs options.
+
+    The SEI that every cell is given by default is left out, as PyBaMM's users expect none unasked.
+    """
     film = cell.film.thickness * cell.film.resistivity - FILM.thickness * FILM.resistivity
     ohms = series_resistance(cell) + max(film, 0.0) / sum(cell.anode.surface_areas(cell.area))
     drop = ohms * cell.nominal_capacity / AMP_HOUR

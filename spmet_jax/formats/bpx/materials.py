@@ -20,7 +20,7 @@ Section = Mapping[str, Any]
 
 
 def read_electrode(side: str, section: Section, ours: Section, salt: float, notes: list[str]) -> Electrode:
-    """The conductivity is already the effective one."""
+    """Read an electrode from its section. The conductivity there is already the effective one."""
     where = fields.ELECTRODES[side]
     first, *second = (
         _read_material(place, name, own, ours, salt, notes)
@@ -35,14 +35,14 @@ def read_electrode(side: str, section: Section, ours: Section, salt: float, note
 
 
 def _sections(electrode: Section) -> Mapping[str, Section]:
-    """Each material's, by its name."""
+    """Each material's section, by its name."""
     return electrode.get(fields.PARTICLE, {"": electrode})
 
 
 def _read_material(
     place: str, name: str, section: Section, ours: Section, salt: float, notes: list[str]
 ) -> Material:
-    """ε_s = a R / 3, and k = F k_BPX / (c_max √c_e0)."""
+    """Read a material, with ε_s = a R / 3, and k = F k_BPX / (c_max √c_e0)."""
     where = fields.ELECTRODES[place.partition(".")[0]] + f" ({name[:60]})" * bool(name)
     plain = fields.read_all(fields.MATERIAL, section, where)
     active_fraction = fields.SURFACE_PER_VOLUME.read(section, where) * plain["particle_radius"] / 3
@@ -84,7 +84,7 @@ def _read_material(
 
 
 def write_electrode(electrode: Any, limits: np.ndarray, salt: float) -> dict[str, Any]:
-    """`limits` are the whole electrode's stoichiometries at SOC 0 and 1."""
+    """An electrode's BPX section. `limits` are the whole electrode's stoichiometries at SOC 0 and 1."""
     parts = zip(electrode.materials, rest_stoichiometries(electrode, limits), strict=True)
     own = {material.name: _write_material(material, ends.tolist(), salt) for material, ends in parts}
     inside = own[electrode.name] if electrode.blend is None else {fields.PARTICLE: own}
@@ -109,7 +109,7 @@ def _write_material(material: Any, limits: list[float], salt: float) -> dict[str
 
 
 def write_extras(side: str, electrode: Any) -> dict[str, Any]:
-    """What BPX has no field for."""
+    """The electrode's parameters for which BPX has no field."""
     ours = {fields.FILM_RESISTANCE[side].key: electrode.film_resistance}
     for place, material in zip((side, f"{side}.blend"), electrode.materials, strict=False):
         if material.diffusivity_shape is not None:
@@ -161,7 +161,7 @@ def write_electrolyte(electrolyte: Any) -> dict[str, Any]:
 
 
 def write_correction(correction: Correction) -> dict[str, str]:
-    """BPX's expressions have no T, and its parser passes over a description."""
+    """Write a correction as a description, which BPX's parser passes over: its expressions have no T."""
     return {"description": correction.text}
 
 
@@ -177,7 +177,7 @@ def _read_correction(entry: Any, key: str, near_rest: np.ndarray) -> Correction:
 
 
 def stoichiometry_limits(electrode: Electrode, section: Section, where: str) -> tuple[float, float]:
-    """Of the whole electrode."""
+    """The stoichiometry limits of the whole electrode."""
     ends = np.array([_limits_of(own, where) for own in _sections(section).values()])
     low, high = (np.array(electrode.shares) @ ends).tolist()
     return low, high

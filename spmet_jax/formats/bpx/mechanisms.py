@@ -22,7 +22,10 @@ def write_mechanisms(mechanisms: dict[str, Mechanism]) -> dict[str, Any]:
 
 
 def read_mechanisms(section: Any, defaults: dict[str, Mechanism]) -> dict[str, Mechanism]:
-    """An entry that names no class changes some fields of the default mechanism of that name."""
+    """Read the ageing mechanisms.
+
+    An entry that names no class changes some fields of the default mechanism of that name.
+    """
     if not isinstance(section, dict) or not all(isinstance(entry, dict) for entry in section.values()):
         raise InputError('"Ageing" must look like {"sei": {"rate_constant": 1e-16}}.')
     mechanisms = dict(defaults)

@@ -238,7 +238,10 @@ def _provenance(header: Section, ours: Section, name: str, start: Section) -> Pr
 
 
 def _by_path(cell: Cell, section: Any, key: str) -> tuple[tuple[str, tuple[float, ...]], ...]:
-    """Each path has a table, since BPX has no other list. Its x only counts the values."""
+    """Read a section of values by parameter path.
+
+    Each path has a table, since BPX has no other list. Its x only counts the values.
+    """
     if not isinstance(section, dict):
         raise InputError(f"{key!r} must be an object, {{...}}.")
     rows, known, of_ageing = {}, parameters(cell), key != fields.FIT_SPREAD

@@ -132,7 +132,10 @@ def _tidied(value: Any, depth: int, key: str = "") -> Any:
 
 
 def _without_text(sections: dict[str, Any]) -> dict[str, Any]:
-    """The user-defined section is ours to check, and text where a number belongs is caught on reading."""
+    """The sections without text, for BPX's validator.
+
+    The user-defined section is ours to check, and text where a number belongs is caught on reading.
+    """
 
     def inert(value: Any) -> Any:
         if isinstance(value, dict):

@@ -1,4 +1,4 @@
-"""Whether numbers that are each allowed make a cell together.
+"""Checks that values which are each allowed make a plausible cell together.
 
 A file can be valid BPX and still describe no cell, so its values are held against each other and, in
 `usual_values`, against the range of real cells. A message names the field and, where another unit would
@@ -65,7 +65,10 @@ def check_potentials(anode: Electrode, cathode: Electrode) -> None:
 
 
 def doubts(cell: Any, document: Mapping[str, Any], has_limits: bool) -> Iterator[Doubt]:
-    """`has_limits` is whether the document's stoichiometry limits are meant as the ends of one window."""
+    """Yield the doubts about whether a cell's numbers fit together.
+
+    `has_limits` is whether the document's stoichiometry limits are meant as the ends of one window.
+    """
     x, y = stoichiometry_window(cell)
     held = float(x[1] - x[0]) * cell.anode.capacity(cell.area) / AMP_HOUR
     ocv = rest_potential(cell.cathode, y) - rest_potential(cell.anode, x)
@@ -98,7 +101,7 @@ def doubts(cell: Any, document: Mapping[str, Any], has_limits: bool) -> Iterator
 
 
 def _windows(cell: Any, sections: Mapping[str, Any]) -> Iterator[Doubt]:
-    """The lithium that leaves one electrode must enter the other."""
+    """Doubt electrode windows of unequal capacity: the lithium that leaves one must enter the other."""
     negative, positive = (
         np.ptp(materials.stoichiometry_limits(electrode, sections[key], key))
         * electrode.capacity(cell.area)
@@ -170,5 +173,5 @@ def _for_its_size(cell: Any, document: Mapping[str, Any]) -> Iterator[Doubt]:
 
 
 def is_ours(document: Mapping[str, Any]) -> bool:
-    """Whether spmet-jax saved it."""
+    """Whether spmet-jax saved the document."""
     return fields.VERSION.key in document["Parameterisation"].get("User-defined", {}).get(fields.OURS, {})

@@ -47,7 +47,10 @@ def write_state(cell: Cell, state: dict[str, Any]) -> None:
 
 
 def unused_state(state: Mapping[str, Any], cell: Cell, is_ours: bool) -> list[str]:
-    """What would have changed a result. We save the reference temperature for want of another."""
+    """Messages on unused parts of the state that would have changed a result.
+
+    We save the reference temperature for want of another.
+    """
     messages = []
     others = [
         f"{_TEMPERATURES[name][1].key!r} of {kelvin - ZERO_CELSIUS:.3g} °C"

@@ -17,7 +17,10 @@ _INNER_HEAT_TRANSFER = 375.0  # W/(m² K), from the core to the can
 def read_thermal(
     cell: Mapping[str, Any], surroundings: Mapping[str, Any], ours: Mapping[str, Any], assumed: list[str]
 ) -> Thermal:
-    """The total heat capacity is ρ c_p V, and the two conductances in series are h A."""
+    """Read the thermal parameters.
+
+    The total heat capacity is ρ c_p V, and the two conductances in series are h A.
+    """
     amp_hours = fields.CAPACITY.read(cell, "Cell")
     volume = fields.VOLUME.read(cell, "Cell", _HEAT_CAPACITY_PER_AH * amp_hours / (_DENSITY * _SPECIFIC_HEAT))
     total = volume * fields.DENSITY.read(cell, "Cell", _DENSITY)
@@ -66,5 +69,5 @@ def write_thermal(thermal: Any, amp_hours: float) -> tuple[dict[str, float], ...
 
 
 def typical_surface(amp_hours: float) -> float:
-    """In m², for the shape of a 21700 cell of 5 Ah."""
+    """A typical outer surface area in m², for the shape of a 21700 cell of 5 Ah."""
     return float(f"{0.00531 * (amp_hours / 5) ** (2 / 3):.3g}")

@@ -1,4 +1,4 @@
-"""Whether each layer and material is like any that has been built."""
+"""Checks that each layer and material is like those of real cells."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple

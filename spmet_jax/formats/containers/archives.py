@@ -58,7 +58,7 @@ def zip_members(archive: zipfile.ZipFile) -> Iterator[tuple[str, bytes]]:
 
 
 def tar_members(data: bytes, source: str) -> Iterator[tuple[str, bytes]]:
-    """A tar compresses nothing, so its members are already counted."""
+    """Yield a tar's members. A tar compresses nothing, so their size is already counted."""
     with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
         for count, member in enumerate(archive, 1):
             _check_count(count, source)
@@ -79,6 +79,6 @@ def _check_count(count: int, source: str) -> None:
 
 
 def _is_litter(name: str) -> bool:
-    """Hidden files, and those that file managers and Office leave in a folder."""
+    """Whether a file is hidden, or is one that file managers and Office leave in a folder."""
     parts = [part for part in name.lower().replace("\\", "/").split("/") if part not in (".", "..")]
     return any(part in _LITTER or part.startswith((".", "~$")) for part in parts)

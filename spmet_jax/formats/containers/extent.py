@@ -25,7 +25,7 @@ def excel_extent(xml: IO[bytes]) -> tuple[int, int]:
 
 
 def ods_extents(xml: IO[bytes]) -> Iterator[tuple[int, int]]:
-    """The same for each sheet of an .ods, where a row or a cell says how often it is repeated."""
+    """The last row and column of each sheet of an .ods, where a row or a cell says how often it repeats."""
     row = column = rows = columns = 0
     for piece in _pieces(xml):
         for part, attributes in _ODS_TAG.findall(piece):
@@ -43,7 +43,7 @@ def ods_extents(xml: IO[bytes]) -> Iterator[tuple[int, int]]:
 
 
 def _pieces(xml: IO[bytes]) -> Iterator[bytes]:
-    """Cut between tags."""
+    """Yield the XML in pieces that are cut between tags."""
     rest = b""
     while more := xml.read(MEGABYTE):
         piece, bracket, after = (rest + more).rpartition(b"<")

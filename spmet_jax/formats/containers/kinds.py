@@ -5,7 +5,7 @@ from enum import StrEnum
 
 
 class Kind(StrEnum):
-    """The values are what messages call them."""
+    """The kinds of container. The values are what messages call them."""
 
     GZIP = "a gzip archive"
     BZIP2 = "a bzip2 archive"
@@ -31,5 +31,5 @@ _SIGNATURES = {
 
 
 def kind_of(data: bytes) -> Kind | None:
-    """None for text, and for whatever else is not read."""
+    """The kind of container; None for text, and for whatever else is not read."""
     return next((kind for kind, start in _SIGNATURES.items() if re.match(start, data, re.DOTALL)), None)

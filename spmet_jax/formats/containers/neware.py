@@ -30,7 +30,7 @@ _RECORD_MARKS = {0x55, 0x65}  # the first byte of a main and of an auxiliary rec
 
 
 def is_ndax(names: set[str]) -> bool:
-    """Whether a zip with these members is one."""
+    """Whether a zip with these members is an .ndax file."""
     return "data.ndc" in names
 
 
@@ -48,7 +48,7 @@ def read_ndax(data: bytes, archive: zipfile.ZipFile, source: str, limits: SizeLi
 
 
 def _is_cut_short(data: bytes) -> bool:
-    """fastnda reads as far as a file goes, and says nothing."""
+    """Whether a Neware file is truncated. fastnda reads as far as a file goes, and says nothing."""
     version = data[14]
     if version in _UNCOUNTED:
         left_over = (len(data) - data.find(_FIRST_RECORD)) % _RECORD_BYTES
@@ -81,7 +81,10 @@ def _read(data: bytes, suffix: str, source: str, limits: SizeLimits) -> Sheet:
 
 
 def _with_headings(records: Any) -> Any:
-    """fastnda gives mA and mAh, positive on charge, and one net counter that starts again with each step."""
+    """The records as columns under a log's headings.
+
+    fastnda gives mA and mAh, positive on charge, and one net counter that starts again with each step.
+    """
     import polars as pl
 
     gain = pl.col("capacity_mAh").cast(pl.Float64).diff().fill_null(pl.col("capacity_mAh"))
@@ -115,7 +118,10 @@ def _with_headings(records: Any) -> Any:
 
 @contextmanager
 def _as_file(data: bytes, suffix: str, source: str) -> Iterator[Path]:
-    """fastnda takes only a path, and goes by its suffix. On Linux, that can be a link to memory."""
+    """Give the bytes a path.
+
+    fastnda takes only a path, and goes by its suffix. On Linux, that can be a link to memory.
+    """
     if not hasattr(os, "memfd_create"):
         if not (source.lower().endswith(suffix) and Path(source).is_file()):
             raise InputError(
@@ -133,7 +139,10 @@ def _as_file(data: bytes, suffix: str, source: str) -> Iterator[Path]:
 
 @contextmanager
 def _passing_on_doubts(source: str) -> Iterator[None]:
-    """fastnda warns of a version that it has not verified, and logs an error when it drops a sensor."""
+    """Pass fastnda's doubts on as warnings.
+
+    It warns of a version that it has not verified, and logs an error when it drops a sensor.
+    """
     logger, errors = logging.getLogger("fastnda"), BufferingHandler(capacity=1000)
     errors.setLevel(logging.ERROR)
     logger.addHandler(errors)

@@ -46,7 +46,10 @@ def read_parquet(data: bytes, source: str, limits: SizeLimits) -> Sheet:
 
 
 def _range_index(schema: Any) -> dict[str, Any] | None:
-    """pandas stores an evenly spaced index, which may be the time, as its start and step alone."""
+    """The range index in pandas's metadata, if it has a name.
+
+    pandas stores an evenly spaced index, which may be the time, as its start and step alone.
+    """
     indices = (schema.pandas_metadata or {}).get("index_columns", [])
     return next((each for each in indices if isinstance(each, dict) and each.get("name")), None)
 
@@ -63,7 +66,7 @@ def _cells(column: Any, source: str, limits: SizeLimits) -> Any:
 
 
 def _as_text(column: Any) -> Any:
-    """Null where a value is missing, or is no single number, time or text."""
+    """A column as text; null where a value is missing, or is no single number, time or text."""
     import pyarrow as pa
     import pyarrow.compute as pc
 

@@ -72,7 +72,10 @@ def encrypted(source: str) -> InputError:
 
 @contextmanager
 def blaming_the_file(source: str, kind: str) -> Iterator[None]:
-    """A library fails on a damaged file with any error at all, and one in Rust with a BaseException."""
+    """Report any error as a damaged file.
+
+    A library fails on one with any error at all, and one in Rust with a BaseException.
+    """
     try:
         yield
     except (InputError, ImportError, MemoryError, KeyboardInterrupt):

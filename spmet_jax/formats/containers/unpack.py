@@ -54,7 +54,10 @@ def _unpack_zip(data: bytes, source: str, limits: SizeLimits, depth: int) -> lis
 def _unpack_members(
     members: Iterable[tuple[str, bytes]], source: str, limits: SizeLimits, depth: int
 ) -> list[Sheet]:
-    """A damaged member refuses the whole archive: otherwise another might be read in its place."""
+    """The tables in an archive's members.
+
+    A damaged member refuses the whole archive: otherwise another might be read in its place.
+    """
     sheets, reasons = [], []
     for name, content in members:
         try:

@@ -67,7 +67,10 @@ def read_workbook(
 
 
 def _numbers(archive: zipfile.ZipFile | None, name: str) -> _Numbers:
-    """Without its styles, a workbook has no dates: each is the number of days that it stores."""
+    """A function that reads a sheet's cells as plain numbers.
+
+    Without its styles, a workbook has no dates: each is the number of days that it stores.
+    """
 
     @functools.cache
     def rows() -> list[list[Any]]:
@@ -147,7 +150,10 @@ def _cell_text(cell: object) -> str:
 
 
 def _stamp_text(stamp: datetime) -> str:
-    """Past 24 hours, a duration shown as h:mm:ss comes as a date at the start of Excel's calendar."""
+    """A date as text.
+
+    Past 24 hours, a duration shown as h:mm:ss comes as a date at the start of Excel's calendar.
+    """
     if stamp.year > 1904:
         return stamp.isoformat(timespec="milliseconds")
     if stamp.year == 1904:  # where old Macs began

@@ -76,7 +76,7 @@ def without_strays(time: np.ndarray) -> tuple[np.ndarray, int]:
 
 
 def dates_beside(columns: Columns, clock: Column, rows: np.ndarray) -> Clock | None:
-    """What another column, of dates, says at these rows."""
+    """The clock that another column, of dates, gives at these rows."""
     for other in columns.named("time"):
         if other.position != clock.position and other.rank != names.STEP_RANK:
             cells = _cells(columns, other, rows)
@@ -209,7 +209,7 @@ def _unit_by_dates(columns: Columns, column: Column, numbers: np.ndarray) -> tup
 
 
 def _time_of_day(columns: Columns, clock: Column, rows: np.ndarray) -> Clock | None:
-    """What another column, of hours, minutes and seconds, says at these rows."""
+    """The clock that another column, of hours, minutes and seconds, gives at these rows."""
     for other in columns.named("time"):
         if other.position != clock.position and other.rank != names.STEP_RANK:
             seconds, certain = stamps.parse_durations(cells := _cells(columns, other, rows))
@@ -219,7 +219,7 @@ def _time_of_day(columns: Columns, clock: Column, rows: np.ndarray) -> Clock | N
 
 
 def _infer_unit(columns: Columns, column: Column, numbers: np.ndarray, voltage: np.ndarray | None) -> str:
-    """From a column of dates, if there is one. Otherwise seconds, unless the log speaks against it."""
+    """Infer the clock's unit from a column of dates, or take seconds unless the log speaks against it."""
     if not np.isfinite(numbers).any():
         return "s"  # the reader names the first bad cell
     if judged := _unit_by_dates(columns, column, numbers):

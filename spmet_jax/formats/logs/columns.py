@@ -90,15 +90,15 @@ class Columns:
         return f"lines {self.line(rows[first])} and {self.line(rows[first + 1])}{more}"
 
     def positions(self, pattern: re.Pattern[str]) -> list[int]:
-        """Of the columns whose squeezed heading fits."""
+        """The positions of the columns whose squeezed heading fits the pattern."""
         return [at for at, name in enumerate(self.table.headings) if pattern.fullmatch(names.squeeze(name))]
 
     def note(self, message: str) -> None:
-        """Something that was inferred from good evidence."""
+        """Record something that was inferred from good evidence."""
         self.notes.append(message)
 
     def warn(self, message: str) -> None:
-        """Something that was assumed, or that changes the data."""
+        """Warn of something that was assumed, or that changes the data."""
         warnings.warn(f"{self.table.path}: {message}", ModelWarning, stacklevel=2)
 
     def error(self, message: str) -> InputError:
@@ -121,7 +121,10 @@ class Columns:
         return self.error(f"{column.heading!r} {cause}. Give its unit with --unit {quantity}={choices}.")
 
     def _index_of_times(self) -> list[Column]:
-        """A data frame's index is saved without a name. Only dates and durations show that it is the time."""
+        """The index column of a data frame, if it holds the time.
+
+        A data frame's index is saved without a name. Only dates and durations show that it is the time.
+        """
         first = self.table.sample[0]
         return [
             Column(at, self.table.headings[at] or "index", names.DATE_RANK, None)

@@ -28,7 +28,7 @@ class CyclerCounter(NamedTuple):
 
     @property
     def has_sign(self) -> bool:
-        """Whether it tells the two directions apart, and does not just add up all the charge that passes."""
+        """Whether the counter tells the two directions apart, and does not just add up all the charge."""
         counted = self.change[~self.was_reset & np.isfinite(self.change)]
         return len(self.columns) == 2 or bool(counted.size and counted.min() < 0 < counted.max())
 
@@ -169,7 +169,10 @@ def _ratio(counter: CyclerCounter, time: np.ndarray, current: np.ndarray) -> flo
 
 
 def _complain(columns: Columns, clock: Clock, counter: CyclerCounter, ratio: float) -> None:
-    """Refuse where another unit of time would explain it, as the charge would be far off. Otherwise warn."""
+    """Report a counter that disagrees with the current.
+
+    Refuse where another unit of time would explain it, as the charge would be far off. Otherwise warn.
+    """
     scale = names.UNITS["time"].get(clock.unit, (np.nan, 0.0))[0]
     units = [unit for unit, (other, _) in names.UNITS["time"].items() if abs(ratio * other / scale - 1) < 0.2]
     fixes = [f"--unit time={unit}" for unit in units] + ["--unit current=mA"] * bool(

@@ -9,7 +9,10 @@ _SHIFTED = 1e-3  # the same, where the cause is certain
 
 
 class Flows(NamedTuple):
-    """In each interval the first row's current flows, then another, and last the second row's."""
+    """The currents between a log's rows.
+
+    In each interval the first row's current flows, then another, and last the second row's.
+    """
 
     opening: np.ndarray  # s
     between: np.ndarray  # A

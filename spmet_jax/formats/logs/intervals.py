@@ -25,7 +25,10 @@ def find_flows(
     counter: CyclerCounter | None,
     is_measured: bool,
 ) -> Flows:
-    """By the user's word, the counter and the clock of steps. A long gap that none explains is warned of."""
+    """Find the flows between rows, from the user's options, the counter and the clock of steps.
+
+    A long gap that none explains is warned of.
+    """
     flows, settled = held(time), np.zeros(len(time) - 1, bool)
     if columns.options.stamps == "end":
         flows = stamped_at_end(time, current)
@@ -90,7 +93,10 @@ def _check_first_interval(
     flows: Flows,
     throughput: float,
 ) -> None:
-    """A log begins at its first row, so where rows end their intervals, the first of these is lost."""
+    """Warn if the charge of the first interval is lost.
+
+    A log begins at its first row, so where rows end their intervals, the first of these is lost.
+    """
     lead, changes = clock.seconds[rows[0]], np.diff(current) != 0
     lost = abs(current[0]) * lead
     if clock.first_days or lead > 1.01 * np.diff(time).max() or lost <= NOTICEABLE * throughput:

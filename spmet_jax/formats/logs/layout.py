@@ -31,13 +31,13 @@ class Layout(NamedTuple):
 
 
 def by_names(head: list[str], recognises: Recognises) -> Layout | None:
-    """The first line that has the wanted headings, and numbers under it."""
+    """Find the layout from the first line that has the wanted headings, and numbers under it."""
     joined = _with_headings_joined(head)
     return _by_names(head, recognises) or (_by_names(joined, recognises) if joined != head else None)
 
 
 def by_shape(head: list[str]) -> Layout | None:
-    """The last run of numeric rows, with the line above it if that has as many fields."""
+    """Find the layout from the last run of numeric rows, and the line above if it has as many fields."""
     for separator in SEPARATORS:
         rows = [(number, split(line, separator)) for number, line in enumerate(head) if line.strip()]
         data = [position for position, (_, row) in enumerate(rows) if is_data(row)]
@@ -63,7 +63,7 @@ def by_shape(head: list[str]) -> Layout | None:
 
 
 def split(line: str, separator: str) -> list[str]:
-    """No fields, if the line is past the limits."""
+    """Split a line into fields; none if the line is past the limits."""
     if len(line) > MAX_COLUMNS * _MAX_HEADING_LENGTH:
         return []
     if separator == " " and '"' not in line:
@@ -129,7 +129,7 @@ def _under_headings(head: list[str], number: int, separator: str) -> Layout | No
 
 
 def _is_first_row(row: list[str]) -> bool:
-    """A row of units can hold numbers too: 1 is the unit of a fraction."""
+    """Whether a row is data. A row of units can hold numbers too: 1 is the unit of a fraction."""
     only_ones = all(field.strip() == "1" for field in row if _NUMERIC.match(field))
     return is_data(row) and not (only_ones and sum(map(_is_unit, row)) >= 2)
 
@@ -162,7 +162,7 @@ def _qualified(headings: list[str], words: list[str]) -> list[str]:
 
 
 def _has_row_names(lines: list[str], separator: str, width: int) -> bool:
-    """R gives its rows names or numbers, and that column no heading."""
+    """Whether the rows begin with R's row names or numbers, a column to which R gives no heading."""
     lines = [line for line in lines[:20] if line.strip()]
     rows = [split(line, separator) for line in lines]
     if len(rows) < 2 or any(len(row) != width + 1 or not row[-1].strip() for row in rows):

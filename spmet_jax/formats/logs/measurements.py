@@ -50,7 +50,7 @@ def read_quantity(columns: Columns, quantity: str, candidates: list[Column]) -> 
 
 
 def counter_electrodes(columns: Columns) -> list[Column]:
-    """BioLogic's `Ece`: with a reference electrode, `Ewe` is only half of the cell."""
+    """The columns of BioLogic's `Ece`: with a reference electrode, `Ewe` is only half of the cell."""
     parts = [names.split_unit(heading) for heading in columns.table.headings]
     return [
         Column(position, columns.table.headings[position], 0, names.find_unit("voltage", unit))
@@ -60,7 +60,10 @@ def counter_electrodes(columns: Columns) -> list[Column]:
 
 
 def check_ambient(columns: Columns, found: dict[str, MeasuredColumn]) -> None:
-    """A chamber can well be at 0 °C, so the cell's temperature decides whether its sensor is dead."""
+    """Drop the ambient temperature if its sensor is dead.
+
+    A chamber can well be at 0 °C, so the cell's temperature decides whether its sensor is dead.
+    """
     ambient, cell = found.get("ambient"), found.get("temperature")
     if (
         ambient is None

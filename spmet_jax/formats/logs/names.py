@@ -120,7 +120,7 @@ class Match(NamedTuple):
 
 
 def squeeze(text: str) -> str:
-    """Letters and digits alone, which also drops a degree sign damaged by a wrong code page."""
+    """Keep only letters and digits, which also drops a degree sign damaged by a wrong code page."""
     return re.sub("[^a-z0-9μ]", "", unicodedata.normalize("NFKC", text.replace("º", "")).lower())
 
 
@@ -203,7 +203,7 @@ def _match_name(quantity: str, heading: str) -> Match | None:
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """`Current (A)`, `I[A]`, `I/A` and `Current, A` each give a name and `A`."""
+    """Split a heading into name and unit: `Current (A)`, `I[A]`, `I/A` and `Current, A` each give `A`."""
     heading = unicodedata.normalize("NFKC", heading.replace("º", "°")).strip()
     if found := re.fullmatch(r"(.+?)[\[({]([^\[\](){}]*)[\])}]", heading):
         return found[1], found[2].strip()

@@ -179,7 +179,7 @@ def _samples(
 def _steps(
     columns: Columns, clock: Clock, rows: np.ndarray, demand: MeasuredColumn, voltage: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What a step table measured is taken as of the step's end."""
+    """Expand a step table into rows. What it measured is taken as of each step's end."""
     durations, currents = clock.seconds[rows], demand.values[rows]
     if durations.min() < 0 or not durations.any():
         raise columns.error(

@@ -19,7 +19,7 @@ class RegularRows:
 
     @classmethod
     def find(cls, text: str, first_line: int, separator: str, width: int) -> "RegularRows | None":
-        """None unless every line from `first_line` is such a row, and none is blank or a summary."""
+        """The rows from `first_line`; None unless every line is regular, and none is blank or a summary."""
         starts = []
         for start, block in blocks(text, first_line):
             if '"' in block or not block.isascii():

@@ -53,7 +53,7 @@ def data_rows(
 
 
 def _warn_of_readings(columns: Columns, text_rows: np.ndarray, used: dict[str, Column]) -> None:
-    """A row with neither a time nor a current is still no remark, if it has a voltage."""
+    """Warn of rows with a voltage but neither a time nor a current, since they are not remarks."""
     if "voltage" in used:
         has_voltage = np.isfinite(columns.optional_numbers(used["voltage"], "voltage")[0][text_rows])
         if (lost := text_rows[has_voltage]).size:
@@ -62,7 +62,10 @@ def _warn_of_readings(columns: Columns, text_rows: np.ndarray, used: dict[str, C
 
 
 def _refuse_other_headings(columns: Columns, text_rows: np.ndarray, used: dict[str, Column]) -> None:
-    """Exports that were joined can differ in their order of columns, or in their units."""
+    """Refuse a second table with other headings.
+
+    Exports that were joined can differ in their order of columns, or in their units.
+    """
     for row in text_rows[:1000]:
         cells = {
             quantity: columns.table.column(column.position)[row][:100] for quantity, column in used.items()

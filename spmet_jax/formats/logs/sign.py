@@ -78,7 +78,7 @@ def signed_current(
 
 
 def agreement(time: np.ndarray, current: np.ndarray, voltage: np.ndarray) -> float | None:
-    """From 1, if the voltage always moves as positive charging current would move it, to −1, if never.
+    """A score from 1, if the voltage always moves as positive charging current would, to −1, if never.
 
     The log is cut at every jump of the current, and into slices of equal charge. Each piece votes with its
     change of voltage, so that noise carries no weight.
@@ -106,7 +106,7 @@ def agreement(time: np.ndarray, current: np.ndarray, voltage: np.ndarray) -> flo
 
 
 def _vote(directions: np.ndarray, current: np.ndarray) -> float:
-    """From 1, if the current has the sign of every direction that is known, to −1; 0 if it is not clear."""
+    """A score from 1, if the current has the sign of every known direction, to −1; 0 if it is not clear."""
     votes = directions * current
     score = float(votes.sum() / np.abs(votes).sum()) if votes.any() else 0.0
     return score if abs(score) >= _CLEAR else 0.0

@@ -72,7 +72,7 @@ def resolution(cells: Sequence[str]) -> float:
 
 
 def parse_stamps(cells: Sequence[str], order: str | None) -> Stamps | None:
-    """None if day and month could be either way round, and it matters."""
+    """Parse dates and times; None if day and month could be either way round, and it matters."""
     is_local = not any(re.search(r":\d\d[.,\d]*\s*(?:z|utc|gmt|[-+]\d\d)", cell, re.I) for cell in cells[:5])
     days = np.full((2, len(cells)), np.nan)
     clock = np.zeros(len(cells))

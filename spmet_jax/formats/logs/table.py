@@ -43,7 +43,7 @@ class TextTable:
         self.usual_width = min(len(row) for row in self.sample[:2] if row)
 
     def is_continued_by(self, sheet: Sheet) -> bool:
-        """A long export runs on into another sheet, without its headings."""
+        """Whether `sheet` continues this table: a long export runs on into another, without its headings."""
         return len(_first_row(sheet, self.separator)) == self.usual_width
 
     def load(self, indices: Sequence[int]) -> None:
@@ -68,7 +68,7 @@ class TextTable:
         return RegularRows.find(self.sheet.text, self._first_line, self.separator, width)
 
     def _load_regular(self, wanted: list[int]) -> Sequence[Sequence[str]] | None:
-        """Several times faster than `_load_any`."""
+        """Load columns whose rows are all alike, several times faster than `_load_any`; else None."""
         if max(wanted) >= len(self.sample[0]) or (rows := self._regular) is None:
             return None
         self.line_numbers = np.arange(len(rows)) + self._first_line + 1
@@ -110,7 +110,10 @@ class TextTable:
         return [flat[position :: len(wanted) + 1] for position in range(len(wanted))]
 
     def _indent(self) -> int:
-        """Neware nests records under step and cycle summaries, which start further to the left."""
+        """The number of columns by which the records are indented.
+
+        Neware nests records under step and cycle summaries, which start further to the left.
+        """
         indent = next(index for index, heading in enumerate([*self.headings, "end"]) if heading)
         nested = any(not any(row[:indent]) and any(row) for row in self.sample)
         return indent if nested else 0
@@ -203,7 +206,10 @@ def _chosen(path: Path, sheets: list[Sheet], name: str | None) -> list[Sheet]:
 
 
 def _readings(sheet: Sheet) -> Iterator[Sheet]:
-    """A spreadsheet that took each line for one cell saves each in quotation marks, if it has a separator."""
+    """Yield the ways in which a sheet might be read.
+
+    A spreadsheet that took each line for one cell saves each in quotation marks, if it has a separator.
+    """
     lines = [line for line in _head(sheet.text) if line]
     quoted = [bool(_QUOTED_LINE.fullmatch(line)) or (sheet.typed and "\t" not in line) for line in lines]
     if not all(quoted[:20]):
@@ -215,7 +221,7 @@ def _readings(sheet: Sheet) -> Iterator[Sheet]:
 
 
 def _first_row(sheet: Sheet, separator: str) -> list[str]:
-    """Nothing, unless the sheet begins with numbers."""
+    """The sheet's first row if that holds numbers, and otherwise nothing."""
     row = layout.split(next((line for line in _head(sheet.text) if line.strip()), ""), separator)
     return row if layout.is_data(row) else []
 

@@ -25,7 +25,10 @@ _MOST_OVERPOTENTIAL = 20.0  # about 1 V, where an electrode that cannot take its
 
 
 class Yielding(NamedTuple):
-    """How the nodes give way by the end of a step, for each ampere more. It makes the step implicit."""
+    """How the nodes' surfaces, OCPs and salt shift by a step's end, per ampere.
+
+    It makes the step implicit.
+    """
 
     surface: jax.Array  # 1/A, of the surface stoichiometry
     ocp: jax.Array  # Ω
@@ -54,7 +57,7 @@ class Ladder(NamedTuple):
 
     @property
     def exchange_at_surface(self) -> jax.Array:
-        """2 i₀ S, in A."""
+        """Twice the exchange current at each node's surface stoichiometry: 2 i₀ S, in A."""
         return self.exchange * jnp.sqrt(self.surface * (1 - self.surface))
 
 
@@ -119,14 +122,14 @@ def _ionic_current(network: Ladder, nodes: _Local) -> jax.Array:
 
 
 def _imbalance(network: Ladder, nodes: _Local) -> jax.Array:
-    """What each node takes beyond what reaches it, in A."""
+    """The residual of each node's current balance: what it takes beyond what reaches it, in A."""
     mesh = element(len(nodes.current))
     reaching = network.current * mesh.face - mesh.gathered(_ionic_current(network, nodes))
     return stored(mesh.weights * nodes.current - reaching)
 
 
 def _linearised(network: Ladder, overpotential: jax.Array) -> tuple[_Local, Callable[[jax.Array], jax.Array]]:
-    """The nodes, and the change of overpotential that removes an imbalance."""
+    """The nodes' values, and a function that gives the change of overpotential to remove an imbalance."""
     mesh = element(len(overpotential))
     nodes, slopes = jax.jvp(lambda y: _local(network, y), (overpotential,), (jnp.ones_like(overpotential),))
     reluctance = stored(1 / slopes.difference)
@@ -173,7 +176,7 @@ def _root(network: Ladder, guess: jax.Array) -> jax.Array:
 
 @functools.partial(_root.defjvp, symbolic_zeros=True)
 def _root_jvp(primals: tuple[Ladder, jax.Array], tangents: Any) -> tuple[jax.Array, jax.Array]:
-    """By the implicit function theorem."""
+    """Differentiate the solved overpotentials by the implicit function theorem."""
     network, root = primals[0], _root(*primals)
     change = sparse_jvp(lambda moved: _imbalance(moved, _local(moved, root)), network, tangents[0])[1]
     return root, _linearised(network, root)[1](change)

@@ -52,13 +52,13 @@ class Porous(NamedTuple):
         return stored(self.inventory.stoichiometry + excess)
 
     def ocp(self, cell: Parameters, surface: Scalar) -> Scalar:
-        """A composite's is that of its own surfaces."""
+        """The open-circuit potential at `surface`. A composite uses its own surfaces instead."""
         if self.composite is not None:
             return self.composite.as_one()[0]
         return material_potential(cell, self.material, surface, self.temperature)
 
     def network(self, cell: Parameters, current: Scalar, surface: jax.Array, ocp: jax.Array) -> Ladder:
-        """Without side reactions, and with nothing yielding."""
+        """The electrode as a `Ladder`, without side reactions or the implicit `Yielding` terms."""
         material, temperature, mesh = self.material, self.temperature, self.nodes.mesh
         ratio = salt.ratio(self.salt)
         between = stored(salt.transport_concentration(cell, mesh.between(self.salt)))
@@ -95,7 +95,10 @@ class Porous(NamedTuple):
         return rate * warmth * self.inventory.surface_area * salt_factor
 
     def guess(self, network: Ladder) -> jax.Array:
-        """The last overpotentials: scaled down if the current has fallen, raised evenly if it has grown."""
+        """Guess the overpotentials from the last ones.
+
+        They are scaled down if the current has fallen, and raised evenly if it has grown.
+        """
         current, last = network.current, self.nodes.last_current
         kept = jnp.clip((current * last + 1e-12) / (last**2 + 1e-12), 0.0, 1.0)
         exchange = self.nodes.mesh.mean(network.exchange_at_surface)

@@ -25,11 +25,11 @@ class Element(NamedTuple):
 
     @property
     def face(self) -> np.ndarray:
-        """True at the separator's node."""
+        """A mask that is true at the separator's node."""
         return self.nodes == 1
 
     def mean(self, values: Scalar) -> jax.Array:
-        """Over the electrode, along the first axis."""
+        """The mean over the electrode, along the first axis."""
         assert isinstance(values, jax.Array)
         return product(self.weights, jnp.moveaxis(values, 0, -1))
 
@@ -41,11 +41,11 @@ class Element(NamedTuple):
         return product(self.differentiation, values - values[-1])
 
     def gathered(self, flows: jax.Array) -> jax.Array:
-        """What each node receives of flows towards the separator, none of which leaves the element."""
+        """The net inflow at each node from flows towards the separator, none of which leaves the element."""
         return product(self.differentiation.T * self.point_weights, flows)
 
     def accumulated(self, taken: jax.Array) -> jax.Array:
-        """∫ from the collector, at the points: the flows that bring each node what it takes."""
+        """The flows at the points that bring each node what it takes: the integral from the collector."""
         gathering = self.differentiation.T[:-1] * self.point_weights
         return product(-np.linalg.inv(gathering) * self.weights[:-1], taken[:-1])
 
@@ -77,7 +77,7 @@ class Condensed(NamedTuple):
         return stored(jnp.append(inner, at_face))
 
     def solve(self, loads: jax.Array) -> jax.Array:
-        """For an element that nothing joins."""
+        """Solve the system for an element that is joined to no other."""
         return self.expanded(loads, stored(self.load(loads) / self.mass))
 
 
@@ -88,7 +88,7 @@ def element(size: int) -> Element:
 
 @functools.cache
 def _element(size: int, precision: np.dtype) -> Element:
-    """One for each precision, since JAX remembers the type that it gave an array."""
+    """Build an element for each precision, since JAX remembers the type that it gave an array."""
     highest = legendre.Legendre.basis(size - 1)
     nodes = np.concatenate([[-1.0], np.sort(highest.deriv().roots().real), [1.0]])
     points, point_weights = legendre.leggauss(size - 1)
@@ -108,7 +108,7 @@ def product(matrix: np.ndarray | jax.Array, values: jax.Array) -> jax.Array:
 
 
 def _inverse(matrix: jax.Array) -> jax.Array:
-    """By Gauss-Jordan sweeps. A positive definite matrix needs no pivoting."""
+    """Invert a matrix by Gauss-Jordan sweeps. A positive definite matrix needs no pivoting."""
     for index, pivot in enumerate(np.eye(len(matrix), dtype=bool)):
         row = jnp.where(pivot, -1.0, matrix[index])
         others = jnp.where(pivot[:, None] | pivot, 0.0, matrix)

@@ -57,7 +57,10 @@ class DFN(Model):
         return SPMe()
 
     def check(self, cell: Parameters) -> None:
-        """An SPMe passes over a perfect conductor, or a layer without pores. This model divides by them."""
+        """Refuse a perfect conductor, or a layer without pores.
+
+        An SPMe passes over them, but this model divides by them.
+        """
         layers = dict.fromkeys(("anode", "cathode"), (*_OF_A_LAYER, "conductivity")) | {
             "separator": _OF_A_LAYER
         }
@@ -127,7 +130,7 @@ class DFN(Model):
         return step.advance(_clogged(cell, state), state, dt)
 
     def reserves(self, cell: Parameters, state: State) -> Reserves:
-        """Of each electrode as a whole: a node that is full, or has no salt, passes its current on."""
+        """The `Reserves` of each whole electrode, since a full or salt-free node passes its current on."""
         both = electrodes(cell, state)
         x, y = (each.nodes.mesh.mean(each.surface(cell)) for each in both)
         anode, cathode = (
@@ -162,7 +165,7 @@ class DFN(Model):
 
 
 def _clogged(cell: Parameters, state: State) -> Parameters:
-    """With the anode's porosity at each node, and its transport efficiency at the points between them."""
+    """The cell with clogged anode pores: porosity at each node, and transport efficiency between them."""
     if (lost := pores_lost(cell, by_anode_node(state).damage)) is None:
         return cell
     mesh, by_node = state.anode.mesh, jnp.asarray(lost)

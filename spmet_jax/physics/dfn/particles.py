@@ -26,16 +26,16 @@ class ModalParticles(NamedTuple):
         return self.weights * filling - self.decays * profiles
 
     def change(self, profiles: jax.Array, mean: Scalar, filling: Scalar, dt: Scalar) -> jax.Array:
-        """Over `dt`, at a constant filling."""
+        """The change of the modes over `dt`, at a constant rate of filling."""
         return stored(dt * mean_of_decay(self.decays * dt)) * self.rates(profiles, mean, filling)
 
     def response(self, profiles: jax.Array, mean: Scalar, dt: Scalar) -> jax.Array:
-        """What one more unit of filling adds to that."""
+        """The change of the modes over `dt` for each unit of the rate of filling."""
         return stored(dt * mean_of_decay(self.decays * dt)) * self.weights
 
 
 class ShellParticles(NamedTuple):
-    """`Shells` with its recurrences as loops, for the same reason."""
+    """`Shells` with its recurrences as loops, which compiles faster."""
 
     shells: Shells
 

@@ -22,7 +22,7 @@ _THINNEST = 0.01  # share of the concentration at rest at which transport is hel
 
 
 class Salt(NamedTuple):
-    """A value at each node. As a state, it is the concentration over that at rest, less 1."""
+    """A salt value at each node. As a state, it is the concentration over that at rest, less 1."""
 
     anode: jax.Array  # from the collector to the separator, as in the cathode
     separator: MeshValues  # between the two faces
@@ -84,14 +84,17 @@ class Diffusion(NamedTuple):
         return self._replace(links=jax.tree.map(jnp.subtract, other.links, self.links))
 
     def averaging(self, dt: Scalar) -> Callable[[Salt], Salt]:
-        """From rates to their mean over an L-stable two-stage Rosenbrock step, with the conductances held."""
+        """A function from rates to their mean over a step.
+
+        The step is an L-stable two-stage Rosenbrock step, with the conductances held.
+        """
         solve = self._resolvent(GAMMA * dt)
         return lambda rates: solve(
             jax.tree.map(lambda f, k: GAMMA * f + (1 - GAMMA) * k, rates, solve(rates))
         )
 
     def _diffused(self, salt: Salt) -> Salt:
-        """What each node gains from its neighbours."""
+        """The salt that each node gains from its neighbours by diffusion."""
         pairs = zip(self.links.separator, itertools.pairwise(salt.across_separator), strict=True)
         flows = [link * (b - a) for link, (a, b) in pairs]
 
@@ -106,7 +109,10 @@ class Diffusion(NamedTuple):
         )
 
     def _resolvent(self, dt: Scalar) -> Callable[[Salt], Salt]:
-        """(1 − dt J)⁻¹. With each electrode reduced to its face, a short chain is left."""
+        """A function that applies (1 − dt J)⁻¹.
+
+        With each electrode reduced to its face, a short chain is left.
+        """
         pores, links, _ = self
         anode = element(len(pores.anode)).condensed(pores.anode, dt * links.anode)
         cathode = element(len(pores.cathode)).condensed(pores.cathode, dt * links.cathode)

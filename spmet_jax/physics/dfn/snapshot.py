@@ -72,7 +72,7 @@ def electrodes(cell: Parameters, state: State) -> tuple[Porous, Porous]:
 
 
 def by_anode_node(state: State) -> State:
-    """With the charge and the damage of each of the anode's nodes, along a first axis."""
+    """The state with the charge and the damage of each of the anode's nodes, along a first axis."""
     damage = jax.tree.map(jnp.add, state.damage, state.anode.damage)
     return dataclasses.replace(state, charge=state.charge + state.anode.charge, damage=damage)
 
@@ -93,7 +93,10 @@ def solved(
     anode_problem: tuple[Porous, Ladder, jax.Array],
     cathode_problem: tuple[Porous, Ladder, jax.Array],
 ) -> Snapshot:
-    """Each problem is an electrode, its network, and a guess at its overpotentials."""
+    """Solve both electrodes for a `Snapshot`.
+
+    Each problem is an electrode, its network, and a guess at its overpotentials.
+    """
     (anode, anode_network, guess), (cathode, cathode_network, _) = anode_problem, cathode_problem
     mesh, local = anode.nodes.mesh, by_anode_node(state)
     positive = distribute(*cathode_problem[1:])
@@ -155,7 +158,7 @@ def _materials(porous: Porous, current: Scalar) -> dict[str, MaterialConditions]
 def _conditions(
     cell: Parameters, local: State, anode: Porous, network: Ladder, cathode: Porous, positive: Reactions
 ) -> Conditions:
-    """Each of the anode's nodes, still at its OCP, beside the cathode's average."""
+    """The `Conditions` at each of the anode's nodes, still at its OCP, beside the cathode's average."""
     mean, even = cathode.nodes.mesh.mean, jnp.ones_like(anode.salt)
     return Conditions(
         current=local.current,
@@ -187,7 +190,10 @@ def _node_axes(conditions: Conditions) -> Any:
 def _side_current(
     mechanisms: dict[str, Mechanism], conditions: Conditions, own: dict[str, Any], potential: jax.Array
 ) -> jax.Array:
-    """The current that passes the particles by. Here each node is its own face, so that it stands alone."""
+    """The current of the side reactions at each node.
+
+    Here each node is its own face, so that it stands alone.
+    """
 
     def at_node(conditions: Conditions, own: dict[str, Any]) -> Scalar:
         conditions = dataclasses.replace(conditions, face_potential=conditions.anode_potential)

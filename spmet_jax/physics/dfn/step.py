@@ -36,7 +36,7 @@ _MOST_FALL = 0.3  # share of a node's salt below which its logarithm is continue
 
 
 class _Lateness(NamedTuple):
-    """How much of a step the currents at its end count for, and what they do in that time."""
+    """The share of a step that the currents at its end count for, and their effect on the particles."""
 
     share: Scalar
     particles: jax.Array | None  # their change, for a unit change of the filling; None for a composite
@@ -94,7 +94,7 @@ def advance(cell: Parameters, state: State, dt: Scalar) -> State:
 
 
 def _evened(side: ElectrodeSnapshot, dt: Scalar) -> tuple[ElectrodeSnapshot, jax.Array]:
-    """With currents nearer their mean, if they would not last the step; and a slope to add to the OCP's.
+    """The electrode, its currents evened if they would not last the step; and a slope to add to the OCP's.
 
     Under fast kinetics or in a long step, a prediction made with them would leave the range in which the OCP
     is straight. The added slope keeps the end's currents from doing the same. Neither lowers the order.
@@ -172,14 +172,14 @@ def _at_end(
 
 
 def _reaction_resistance(start: ElectrodeSnapshot) -> jax.Array:
-    """Of each node's kinetics and film, in Ω."""
+    """The resistance of each node's kinetics and film, in Ω."""
     network, growth = start.network, jnp.exp(start.reactions.overpotential)
     exchange = network.exchange_at_surface / 2
     return stored(network.kinetic_voltage / (exchange * (growth + 1 / growth)) + network.film)
 
 
 def _stiffness(start: ElectrodeSnapshot, surface: jax.Array, by_potential: jax.Array) -> jax.Array:
-    """z, for the quickest node: how much of its current a step of that current would take away."""
+    """The stiffness z of the quickest node: how much of its current a step of that current would remove."""
     x, filling = start.network.surface, start.reactions.current * surface
     return jnp.max(stored(by_potential + jnp.maximum(filling / (1 - x), -filling / x)))
 
@@ -197,7 +197,7 @@ def _particles_after(cell: Parameters, side: ElectrodeSnapshot, temperature: Sca
 def _reacted(
     state: State, profiles: list[Any], currents: list[jax.Array], damage: dict[str, Damage], dt: Scalar
 ) -> State:
-    """With those particles, after those currents and rates of damage at the nodes."""
+    """The state with the given particles, after `dt` of the given currents and damage rates at the nodes."""
     anode, cathode = (
         nodes._replace(charge=nodes.charge + dt * (current - whole), particles=profile)
         for nodes, profile, current, whole in zip(

@@ -13,7 +13,7 @@ from spmet_jax.physics.constants import FARADAY, GAS_CONSTANT, Scalar, arrhenius
 
 
 class MaterialConditions(NamedTuple):
-    """One active material at one instant.
+    """The conditions of one active material at one instant.
 
     Attributes:
         stoichiometry: The mean over the particle.
@@ -36,7 +36,7 @@ class MaterialConditions(NamedTuple):
 
     @property
     def log_stress(self) -> Scalar:
-        """ln σ. Diffusion stress goes as the surface's lead over the mean; σ is 1 where that is 0.01."""
+        """ln σ, where the diffusion stress σ goes as the surface's lead over the mean, and is 1 at 0.01."""
         return jnp.log(((self.surface_stoichiometry - self.stoichiometry) / 0.01) ** 2 + 1e-6) / 2
 
 
@@ -101,7 +101,7 @@ class Conditions(eqx.Module):
 
     @property
     def thermal_voltage(self) -> Scalar:
-        """RT/F, in V."""
+        """The thermal voltage RT/F, in V."""
         return GAS_CONSTANT / FARADAY * self.temperature
 
     def arrhenius(self, activation_energy: Scalar) -> jax.Array:

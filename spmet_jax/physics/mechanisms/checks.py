@@ -1,4 +1,4 @@
-"""The usual slips in a new mechanism, named as such. These checks run only while JAX traces."""
+"""Checks that name the usual mistakes in a new mechanism. They run only while JAX traces."""
 
 from typing import Any
 

@@ -63,7 +63,7 @@ def salt_rates(cell: Parameters, profile: MeshValues, temperature: Scalar, curre
 
 
 def _migration(cell: Parameters, profile: MeshValues, temperature: Scalar, current: Scalar) -> MeshValues:
-    """What each volume gains of the anions, which carry the share 1 − t₊ of the ionic current."""
+    """The anions that each volume gains by migration. They carry the share 1 − t₊ of the ionic current."""
     mesh, molar = cell.mesh, 1 / (FARADAY * cell.area * MICROMETRE)
     shares = (1 / mesh.anode,) * mesh.anode + (0.0,) * mesh.separator + (-1 / mesh.cathode,) * mesh.cathode
     if not electrolyte.transference_varies(cell):
@@ -79,7 +79,10 @@ def _migration(cell: Parameters, profile: MeshValues, temperature: Scalar, curre
 
 
 def liquid(cell: Parameters, profile: MeshValues, temperature: Scalar) -> Liquid:
-    """Δφ = I (L₋/3κ₋ + L_s/κ_s + L₊/3κ₊) + ν (mean₊ ln c − mean₋ ln c), with κ and ν at the mean c."""
+    """The electrolyte's potentials and concentrations, as the reactions need them.
+
+    Δφ = I (L₋/3κ₋ + L_s/κ_s + L₊/3κ₊) + ν (mean₊ ln c − mean₋ ln c), with κ and ν at the mean c.
+    """
     mesh = cell.mesh
     regions = (profile[: mesh.anode], profile[mesh.anode : -mesh.cathode], profile[-mesh.cathode :])
     means = [_concentration(cell, sum(region[1:], region[0]) / len(region)) for region in regions]
@@ -110,7 +113,10 @@ def mean_log_ratios(cell: Parameters, profile: MeshValues) -> tuple[Scalar, Scal
 def _between_collectors(
     cell: Parameters, profile: MeshValues, temperature: Scalar, means: list[Scalar], lengths: list[Scalar]
 ) -> Potential:
-    """Δφ = I (L₋/2κ₋ + L_s/κ_s + L₊/2κ₊) + Σ ν Δln c, with κ and ν at each region's mean c."""
+    """The electrolyte's potential difference between the two collectors.
+
+    Δφ = I (L₋/2κ₋ + L_s/κ_s + L₊/2κ₊) + Σ ν Δln c, with κ and ν at each region's mean c.
+    """
     faces = (cell.mesh.anode, cell.mesh.anode + cell.mesh.separator)
     edges = (profile[0], *(_at_interface(cell, profile, face) for face in faces), profile[-1])
     logs = [_log_ratio(cell, edge) for edge in edges]

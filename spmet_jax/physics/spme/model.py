@@ -79,14 +79,14 @@ def _electrodes(cell: Parameters, state: State) -> tuple[Electrode, Electrode]:
 # A step calls these several times. Under jit, they are traced, batched and differentiated once.
 @jax.jit
 def surface_stoichiometries(cell: Parameters, state: State) -> tuple[Scalar, Scalar]:
-    """At the surface of the anode's particles and of the cathode's."""
+    """The surface stoichiometries of the anode's particles and of the cathode's."""
     anode, cathode = _electrodes(cell, state)
     return anode.surface(), cathode.surface()
 
 
 @jax.jit
 def _instant(cell: Parameters, state: State) -> Instant:
-    """V = U₊ − U₋ + η₊ − η₋ + Δφ_e + I R."""
+    """The voltage V = U₊ − U₋ + η₊ − η₋ + Δφ_e + I R, with the heat and the ageing conditions."""
     current, temperature = state.current, state.core_temperature
     negative, positive = _electrodes(cell, state)
     anode, cathode = negative.inventory, positive.inventory
@@ -130,7 +130,7 @@ def _instant(cell: Parameters, state: State) -> Instant:
 
 
 def _solid_resistance(cell: Parameters, anode: Inventory, cathode: Inventory, film: Scalar) -> Scalar:
-    """The films, the contacts, and L/3σ in each electrode; in Ω."""
+    """The resistance of the films, the contacts, and L/3σ in each electrode, in Ω."""
     films = (cell.anode.film_resistance + cell.film.resistivity * film) / anode.surface_area
     resistance = films + cell.cathode.film_resistance / cathode.surface_area + cell.contact_resistance
     if cell.equations.collector_drop:
