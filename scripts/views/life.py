@@ -213,7 +213,7 @@ def views(result: dict[str, Any], routine: Routine, titles: Mapping[str, str]) -
         )
     caveat = (
         "Capacity, years and life are medians, with the 5th to 95th percentile; losses are means.\n"
-        "An interval of life gained holds 90% of what the cell's fit allows, if its laws are right.\n"
+        "An interval of life gained is of one typical cell: 90% of what its fit allows, if its laws hold.\n"
         "All is simulated: time to 80% reaches beyond any data, and so does any fast charge."
     )
     written = [f"Wrote {result[key]}." for key in ("out", "plot", "plan") if result[key]]

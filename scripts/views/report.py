@@ -210,7 +210,7 @@ def _summary(title: str, columns: Mapping[str, Scores], room: float = 1.0) -> _T
         ["Of those, on target and safe", *map(success, columns.values())],
         row("Of those, off the target", "missed_target", ","),
         row("Requests with a limit broken", "broke_a_limit", ","),
-        row("Least margin to plating, mV", "min_plating_margin_mv", ".1f"),
+        row("Least room above the plating margin, mV", "min_plating_margin_mv", ".1f"),
         row("Least margin to the voltage limit, mV", "min_voltage_margin_mv", ".1f"),
         row("Least margin to the temperature limit, K", "min_temperature_margin_k", ".1f"),
     ]

@@ -55,12 +55,14 @@ def cycling_model(cell: Cell, tests: Sequence[CyclingTest], refine: int = 1) -> 
     cycles, steps = Cycle(*np.array([each.cycle for each in tests]).T), charge_steps(tests)
     legs = Legs.of(tests, refine)
 
-    def run(cell: Cell, legs: Legs, start: Any) -> Any:
-        # With no names, a cell that was fitted compiles nothing again.
-        cell = on_device(dataclasses.replace(cell, provenance=Provenance()))
-        return _cycled(refine)(cell, cycles, steps, legs, jax.device_get(start))
+    def bare(cell: Cell) -> Cell:
+        """With no names or prices, a cell that was fitted compiles nothing again."""
+        return on_device(dataclasses.replace(cell, provenance=Provenance()))
 
-    start = _rested(on_device(cell), cycles)
+    def run(cell: Cell, legs: Legs, start: Any) -> Any:
+        return _cycled(refine)(bare(cell), cycles, steps, legs, jax.device_get(start))
+
+    start = _rested(bare(cell), cycles)
     for _ in range(-(-_SETTLING_CYCLES * refine // legs.time.shape[1])):
         start = run(cell, jax.tree.map(np.zeros_like, legs), start)[1]
 

@@ -121,10 +121,13 @@ class Advice:
             if used[kind]
         }
         clauses = [self.describe(usual) + f" ({name})" * bool(name)]
+        begins = float(usual.durations[: usual.parts[-1].start].sum()) if usual.parts else 0.0
         for when, other in others.items():
-            later = abs(other.last_start - usual.last_start) > _WORTH_SAYING
+            # The start that was just given moves by as much as the bulk of the charge does.
+            start = max(begins + other.last_start - usual.last_start, 0.0)
+            later = abs(start - begins) > _WORTH_SAYING
             fuller = abs(other.target_soc - usual.target_soc) >= 0.01
-            changes = [f"start at about {self._clock(other.last_start, 900)}"] * later
+            changes = [f"start at about {self._clock(start, 900)}"] * later
             if changes := changes + [f"charge to {other.target_soc:.0%}"] * fuller:
                 clauses.append(f"{when}, {' and '.join(changes)}")
         text = "; ".join(clauses)

@@ -77,8 +77,8 @@ def optimise_life(
         InputError: If no target leaves that much, or the cell cannot live the routine to 80% health.
 
     Example:
-        >>> print(sj.optimise_life(sj.load_cell("lgm50t")).sentence)  # doctest: +SKIP
-        Wait until 03:45, then charge ...
+        >>> sj.optimise_life(sj.load_cell("lgm50t")).sentence  # doctest: +SKIP
+        'Wait until 04:02, then charge ...'
     """
     routine = routine or Routine()
     search = _Descent(cell, routine, _least_target(routine, leave) if free_target else None, progress)

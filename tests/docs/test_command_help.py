@@ -34,7 +34,8 @@ def test_every_option_has_help_and_no_other_is_named(name, spmet):
     assert all(entry.meaning for entry in entries)
     assert page.keys
     named = set(re.findall(r"--[a-z][a-z-]*", spmet(name, "--help").stdout))
-    assert named == set(options_of(name)) == {each.term.split()[0] for each in entries if each.term[0] == "-"}
+    listed = {flag for each in entries for flag in re.findall(r"--[a-z-]+", each.term)}
+    assert named == set(options_of(name)) == listed
 
 
 @every_command
@@ -84,7 +85,7 @@ def test_what_the_help_cannot_import_is_as_the_code_has_it(spmet):
         assert [phrase for phrase in phrases if phrase not in text] == []
 
 
-STORAGE = {"warnings": [], "kind": "storage", "file": "a.csv", "out": None, "series": [{"soc": 0.5}]}
+STORAGE = {"warnings": [], "kind": "storage", "file": "a.csv", "out": None, "notes": [], "series": [{"soc": 0.5}]}
 
 
 @pytest.mark.parametrize(

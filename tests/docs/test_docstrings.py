@@ -150,7 +150,8 @@ def test_every_setting_has_a_meaning_and_is_shown_with_its_default(kind, setting
         if shown := re.match(r"`(\w+ = .*)`\n: \S|### `(\[[\w.]+\])`", text):
             lines.append(shown[1] or shown[2])
     values = tomllib.loads("\n".join(lines))
-    assert values.keys() >= kind.model_fields.keys() - {"use"}
+    assert values.keys() >= kind.model_fields.keys() - {"use", "season"}  # which are lists of tables
+    values.pop("reserve", None)  # which has no default
     assert kind.parse(values).model_dump() == kind().model_dump()
 
 

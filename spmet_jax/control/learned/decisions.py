@@ -10,6 +10,7 @@ from spmet_jax.control.learned.timer import Situation, Timer
 from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
 
 _STEADY_MULTIPLE = 4.0  # of the constant current that would finish on time, which is then the action 0
+_UNHURRIED = 8 * 3600.0  # s left, at which at most twice that current is forced
 _RESERVE = 45.0  # s, for the current to come up to the limit, and for the timer's error near the end
 
 
@@ -22,9 +23,11 @@ def current_range(timer: Timer, now: Situation, goal: Goal) -> tuple[jax.Array, 
     kept = 1 - jnp.minimum(now.supply.load / (0.7 * now.limit + 0.01), 0.7)
     spare = goal.time_left - timer(now, goal.target_soc) / kept - _RESERVE
     floor = now.limit * jnp.clip(1 - spare / goal.interval, 0.0, 1.0)
+    # The timer doubts a high target until it has seen the cell charge. With hours left, that needs no hurry.
+    steady = now.steady_current(goal.target_soc, goal.time_left)
+    floor = jnp.minimum(floor, steady * (1 + (_UNHURRIED / jnp.maximum(goal.time_left, 1.0)) ** 2))
     # In the last interval, an estimate that falls must still be made up for.
     floor = jnp.where(goal.time_left < 1.5 * goal.interval, jnp.maximum(floor, _last(now, goal)), floor)
-    steady = now.steady_current(goal.target_soc, goal.time_left)
     return floor, jnp.clip(_STEADY_MULTIPLE * steady, floor, now.limit)
 
 

@@ -72,7 +72,7 @@ def test_a_saved_cell_is_valid_bpx_and_loads_back_to_the_last_bit(tmp_path, name
     ageless = dataclasses.replace(sj.load_cell("lgm50"), mechanisms={})
     cell = {"unusual": unusual_cell(), "ageless": ageless}.get(name) or sj.load_cell(name)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*PyBaMM (takes|will not see)")
+        warnings.filterwarnings("ignore", ".*PyBaMM (takes|starts|will not see)")
         sj.save_cell(cell, tmp_path / "cell.json")
     assert_same(sj.load_cell(tmp_path / "cell.json"), cell)
     assert bpx.parse_bpx_file(tmp_path / "cell.json").header.title == cell.provenance.name

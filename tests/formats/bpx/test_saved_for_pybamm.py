@@ -33,6 +33,10 @@ def saved(tmp_path):
     return save
 
 
+def named_options(said):
+    return ast.literal_eval(said[said.index("{") : said.index("}") + 1])
+
+
 def voltage(values, options=None):
     """Half an hour at 1C from 90%."""
     values["Current function [A]"] = values["Nominal cell capacity [A.h]"]
@@ -56,7 +60,7 @@ def test_a_resistance_reaches_pybamm_with_the_options_that_the_warning_names(sav
         with_parameters(cell, {"contact_resistance": 0.006, "cathode.film_resistance": film})
     )
     assert "PyBaMM takes the series resistance (49.8 mV at 1C)" in said
-    options = ast.literal_eval(said[said.index("{") : -1])
+    options = named_options(said) | {"thermal": "isothermal"}  # or the resistance would warm the cell
     np.testing.assert_allclose(
         voltage(plain) - voltage(values, options), 0.01 * cell.nominal_capacity / 3600, atol=1e-4
     )
@@ -65,7 +69,8 @@ def test_a_resistance_reaches_pybamm_with_the_options_that_the_warning_names(sav
 def test_pybamm_solves_a_blend_with_the_options_that_the_warning_names(saved):
     values, said = saved(sj.load_cell("lgm50-blend"))
     assert "the blend and the hysteresis" in said
-    model = pybamm.lithium_ion.SPMe(ast.literal_eval(said[said.index("{") : -1]))
+    assert "fuller than our SOC 1" in said
+    model = pybamm.lithium_ion.SPMe(named_options(said))
     values["Upper voltage cut-off [V]"] = 4.3  # the file starts full
     assert pybamm.Simulation(model, parameter_values=values).solve([0, 60]).t[-1] == 60
 
