@@ -18,7 +18,7 @@ from spmet_jax.physics.state import State
 from spmet_jax.solver.arrays import on_device
 from spmet_jax.solver.rollout import rollout
 
-_BLUR = 0.006, 0.4  # V and K, over which a softened tier or band gives way to the next
+SHARP = 0.0, 0.0
 
 
 class ChargeMap(eqx.Module):
@@ -70,13 +70,13 @@ class ChargeMap(eqx.Module):
         """The map's currents at one health, by level and temperature."""
         return jnp.sum(jnp.asarray(self.amperes) * shares(self.healths, health), axis=-1)
 
-    def weights(self, level: Scalar, temperature: Scalar, soft: bool = False) -> tuple[jax.Array, jax.Array]:
-        """The weight of each level and each temperature. Tiers and bands have a gradient only if `soft`."""
-        blur = (None, None) if not self.by_voltage else _BLUR if soft else (0.0, 0.0)
-        return shares(self.levels, level, blur[0]), shares(self.temperatures, temperature, blur[1])
+    def weights(self, level: Scalar, temperature: Scalar, blur: Any = SHARP) -> tuple[jax.Array, jax.Array]:
+        """The weight of each level and temperature. A `blur` in V and K gives tiers and bands a gradient."""
+        volts, kelvin = blur if self.by_voltage else (None, None)
+        return shares(self.levels, level, volts), shares(self.temperatures, temperature, kelvin)
 
-    def read(self, plane: jax.Array, level: Scalar, temperature: Scalar, soft: bool = False) -> jax.Array:
-        by_level, by_temperature = self.weights(level, temperature, soft)
+    def read(self, plane: jax.Array, level: Scalar, temperature: Scalar, blur: Any = SHARP) -> jax.Array:
+        by_level, by_temperature = self.weights(level, temperature, blur)
         return jnp.sum(jnp.sum(plane * by_temperature, axis=1) * by_level)
 
 

@@ -85,7 +85,14 @@ def test_what_the_help_cannot_import_is_as_the_code_has_it(spmet):
         assert [phrase for phrase in phrases if phrase not in text] == []
 
 
-STORAGE = {"warnings": [], "kind": "storage", "file": "a.csv", "out": None, "notes": [], "series": [{"soc": 0.5}]}
+STORAGE = {
+    "warnings": [],
+    "kind": "storage",
+    "file": "a.csv",
+    "out": None,
+    "notes": [],
+    "series": [{"soc": 0.5}],
+}
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import dataclasses
 import doctest
 import importlib
 import inspect
+import itertools
 import pkgutil
 import re
 import runpy
@@ -145,13 +146,16 @@ def settings_tables():
 
 @pytest.mark.parametrize("kind", [Config, sj.Routine])
 def test_every_setting_has_a_meaning_and_is_shown_with_its_default(kind, settings_tables):
-    lines = []
-    for text in settings_tables["describe"](kind):
-        if shown := re.match(r"`(\w+ = .*)`\n: \S|### `(\[[\w.]+\])`", text):
+    lines, is_list = [], False
+    # The tables that follow a routine's spread have no defaults to show.
+    texts = list(settings_tables["describe"](kind))
+    for text in itertools.takewhile(lambda text: text != "### `[[season]]`", texts):
+        if text.startswith("### "):
+            is_list = "[[" in text
+        if not is_list and (shown := re.match(r"`(\w+ = .*)`\n: \S|### `(\[[\w.]+\])`", text)):
             lines.append(shown[1] or shown[2])
     values = tomllib.loads("\n".join(lines))
-    assert values.keys() >= kind.model_fields.keys() - {"use", "season"}  # which are lists of tables
-    values.pop("reserve", None)  # which has no default
+    assert values.keys() >= kind.model_fields.keys() - {"use", "season", "reserve"}
     assert kind.parse(values).model_dump() == kind().model_dump()
 
 

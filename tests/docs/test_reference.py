@@ -26,7 +26,7 @@ def test_a_command_that_is_too_slow_or_needs_your_files_is_understood(line, spme
 
 
 def test_the_routine_shown_is_the_default(tmp_path):
-    [text] = blocks(DOCS / "explanation" / "ageing.md", "toml")
+    [text] = blocks(DOCS / "explanation" / "life.md", "toml")
     (tmp_path / "day.toml").write_text(text, encoding="utf-8")
     assert sj.load_routine(tmp_path / "day.toml").model_dump() == sj.Routine().model_dump()
 

@@ -33,6 +33,15 @@ def test_a_map_is_safe_and_brisk_and_one_with_more_current_is_not(spmet, tmp_pat
     assert f"{checked.json['cells_harmed']} of 256 varied cells passed" in (tmp_path / "map.h").read_text()
 
 
+def test_tiers_fall_with_the_voltage_and_no_cell_leaps_past_the_limit(spmet, tmp_path, monkeypatch):
+    monkeypatch.setattr(optimise, "_UPDATES", 120)
+    monkeypatch.setattr(optimise, "_TRIALS", 2)
+    made = spmet("map", "--by", "voltage", "--grid", "7x6x2", "--out", tmp_path / "map.csv", "--json").json
+    assert made["max_voltage_v"] < 4.2
+    assert {(each["ambient_c"], each["health"]): each["minutes"] for each in made["times"]}[25, 1] < 150
+    assert np.diff(sj.read_map(tmp_path / "map.csv").amperes, axis=0).max() <= 0
+
+
 def test_a_charge_by_a_map_says_where_it_is_slow_and_where_it_plates(spmet, tmp_path):
     request = "charge", "--deadline", "3h", "--start", "10%", "--map"
     gentle = spmet(*request, level(tmp_path / "gentle.csv", [2.0] * 3), "--json")
