@@ -10,7 +10,7 @@ from spmet_jax.control.learned.timer import Situation, Timer
 from spmet_jax.physics.constants import ROOM_TEMPERATURE, Scalar
 
 _STEADY_MULTIPLE = 4.0  # of the constant current that would finish on time, which is then the action 0
-_UNHURRIED = 8 * 3600.0  # s left, at which at most twice that current is forced
+_UNHURRIED = 4 * 3600.0  # s left, at which at most twice that current is forced
 _RESERVE = 45.0  # s, for the current to come up to the limit, and for the timer's error near the end
 
 
