@@ -30,7 +30,7 @@ def command(
     ] = None,
     grid: Annotated[
         str | None,
-        option("NxNxN", "The numbers of levels, temperatures and healths.", "21x11x3, or 10x9x3 by voltage"),
+        option("NxNxN", "The numbers of levels, temperatures and healths.", "21x11x3, or 11x9x3 by voltage"),
     ] = None,
     check: Annotated[Path | None, option("FILE", "Try this map, in place of making one.")] = None,
     robust: Annotated[
@@ -52,7 +52,8 @@ def command(
     The cells run from new to 80% health, and differ as made, as aged and by the uncertainty of any fit to
     logs. The map reads the can's temperature within 1 K, and the SOC and the health within 2 points.
 
-    Exits with 3 if one of those cells passes a limit. The map is still written.
+    Exits with 3 if one of those cells passes a limit, or if the table gives current beyond the cell's limits
+    on temperature or current. The map is still written.
     """
     if check is not None and (by or grid):
         raise InputError("--check takes the map as it is. Leave out --by and --grid.")
@@ -88,7 +89,7 @@ def command(
     result = views.summary(fresh, table, found, robust) | {"cell": cell or options.DEFAULT_CELL}
     with files.writing():
         if out is not None and suffix == ".h":
-            write_text(out, map_header(table, fresh.provenance.name, views.verdict(result)))
+            write_text(out, map_header(table, fresh, views.verdict(result)))
         elif out is not None:
             save_map(table, out)
         if plot is not None:

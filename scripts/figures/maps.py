@@ -25,7 +25,7 @@ def save_heat_maps(table: ChargeMap, title: str, path: Path) -> None:
             panel.set(title=f"{table.healths[at]:.0%} health", xlabel=label)
             panel.grid(False)
         panels[0, 0].set_ylabel("Can temperature, °C")
-        figure.colorbar(mesh, ax=panels, label="Current, A", aspect=30)
+        figure.colorbar(mesh, ax=panels, label="Current, A; white is none", aspect=30)
         figure.suptitle(title, fontsize=10, wrap=True)
         plotting.save(figure, path)
 

@@ -17,6 +17,11 @@ from spmet_scripts.views.charge import LIMIT_NAMES, Summary, files_view
 
 _SLOW = 1.25  # times the fastest charge's time, from which a band is called slow
 _BLAMED = 5  # entries
+_IGNORED = {
+    "min_temperature": "It charges below the lower temperature limit: add a row of zeros there.",
+    "max_temperature": "It charges above the temperature limit: add a row of zeros there.",
+    "max_current": "It has entries above the limit on current.",
+}
 
 
 def summary(cell: Cell, table: ChargeMap, found: MapCheck, robust: bool) -> Summary:
@@ -26,10 +31,11 @@ def summary(cell: Cell, table: ChargeMap, found: MapCheck, robust: bool) -> Summ
         "by": "voltage" if table.by_voltage else "soc",
         "grid": np.shape(table.amperes),
         "uncertainty": "fit" if is_uncertain(cell) else "assumed" if robust else None,
-        "verified": not found.is_harmed.any(),
+        "verified": not (found.is_harmed.any() or found.ignored_limits),
         "cells": len(found.is_harmed),
         "cells_harmed": int(found.is_harmed.sum()),
         "broken_limits": [name for name, each in past.items() if each.any()],
+        "ignored_limits": found.ignored_limits,
         "min_anode_potential_mv": 1e3 * float(found.margins.plating.min()),
         "max_voltage_v": float(cell.limits.max_voltage - found.margins.max_voltage.min()),
         "max_core_temperature_c": float(cell.limits.max_temperature - found.margins.max_temperature.min())
@@ -52,7 +58,10 @@ def summary(cell: Cell, table: ChargeMap, found: MapCheck, robust: bool) -> Summ
 
 
 def verdict(result: Summary) -> str:
-    return f"In the DFN, {result['cells_harmed'] or 'none'} of {result['cells']} varied cells passed a limit."
+    harmed = (
+        f"In the DFN, {result['cells_harmed'] or 'none'} of {result['cells']} varied cells passed a limit."
+    )
+    return " ".join([harmed, *(_IGNORED[name] for name in result["ignored_limits"])])
 
 
 def views(result: Summary) -> list[Any]:
@@ -84,6 +93,8 @@ def views(result: Summary) -> list[Any]:
 def unmet(result: Summary) -> str | None:
     if result["verified"]:
         return None
+    if not result["cells_harmed"]:
+        return f"The map is not safe. {' '.join(_IGNORED[name] for name in result['ignored_limits'])}"
     limits = ", ".join(LIMIT_NAMES[name] for name in result["broken_limits"]) or "the model's range"
     unit = " V" if result["by"] == "voltage" else " SOC"
     entries = "; ".join(

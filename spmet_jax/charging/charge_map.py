@@ -49,7 +49,8 @@ class ChargeMap(eqx.Module):
 
     def current(self, level: Scalar, temperature: Scalar, health: Scalar = 1.0) -> jax.Array:
         """The map's current in A, at that SOC or highest voltage, and that temperature in K."""
-        return self.read(self.at_health(health), level, temperature)
+        amperes = self.read(self.at_health(health), level, temperature)
+        return jnp.where(jnp.isfinite(level + temperature + health), amperes, 0.0)
 
     def method(self, fresh: Cell) -> Method:
         """A charging method for `LifeStudy` and `plan_verified` that follows the map, on exact sensors.

@@ -15,7 +15,7 @@ from spmet_jax.units import ZERO_CELSIUS
 _HEADINGS = {
     "soc": Heading(f"(?:soc|stateofcharge){SHARE}", "count"),
     "voltage": Heading("voltage(?:in)?(m?v)", "count"),
-    "temperature": check_ups.SHARED["temperature"],
+    "temperature": Heading("(?:can|surface)?" + check_ups.SHARED["temperature"].pattern, "temperature"),
     "health": Heading(f"(?:health|soh|stateofhealth){SHARE}", "count"),
     "current": Heading("(?:max|maximum|charge)?current(?:limit)?(?:in)?(m?a)", "count", least=-np.inf),
 }

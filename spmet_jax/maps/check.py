@@ -6,7 +6,7 @@ import numpy as np
 
 from spmet_jax.charging.charge_map import ChargeMap
 from spmet_jax.charging.limits import Margins, broken
-from spmet_jax.maps.cases import AIR_BELOW_LIMIT, draw_cases, typical_cases
+from spmet_jax.maps.cases import ACCURACY, AIR_BELOW_LIMIT, draw_cases, typical_cases
 from spmet_jax.maps.loop import try_out
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.models import with_model
@@ -30,6 +30,8 @@ class MapCheck(NamedTuple):
         blame: From 0 to 1, each entry's part in passing a limit.
         temperatures, healths: The air in K and the healths for which a typical cell was timed.
         times: From 10 to 80% in s, by temperature and health; infinite where the map stops short.
+        ignored_limits: Those of "min_temperature", "max_temperature" and "max_current" that the table's own
+            entries or held edges go past, whether or not a cell got there.
     """
 
     margins: Margins
@@ -38,6 +40,7 @@ class MapCheck(NamedTuple):
     temperatures: np.ndarray
     healths: np.ndarray
     times: np.ndarray
+    ignored_limits: list[str]
 
 
 def check_map(cell: Cell, table: ChargeMap, *, robust: bool = False, seed: int = 0) -> MapCheck:
@@ -70,7 +73,27 @@ def check_map(cell: Cell, table: ChargeMap, *, robust: bool = False, seed: int =
     is_harmed = np.any(broken(trial.margins, TOLERANCES), axis=0) | trial.faulted
     blame = trial.blame[is_harmed].max(axis=0, initial=0.0)
     times = times[: ambient.size].reshape(ambient.shape)
-    return MapCheck(trial.margins, is_harmed, blame, temperatures, np.array(TIMED_HEALTHS), times)
+    healths = np.array(TIMED_HEALTHS)
+    return MapCheck(
+        trial.margins, is_harmed, blame, temperatures, healths, times, ignored_limits(cell, table)
+    )
+
+
+def ignored_limits(cell: Cell, table: ChargeMap) -> list[str]:
+    """The limits that the table goes past by its entries alone. No case is so cold or so hot."""
+    limits, nodes, amperes = on_host((cell.limits, table.temperatures, table.amperes))
+    most = amperes.max(axis=(0, 2))
+
+    def flows_at(kelvin: float) -> bool:
+        return bool(np.dot(table.weights(0.0, kelvin)[1], most) > 0)
+
+    too_cold, too_hot = limits.min_temperature - ACCURACY.temperature_offset_k, limits.max_temperature + 0.01
+    found = {
+        "min_temperature": flows_at(too_cold) or most[nodes < too_cold].any(),
+        "max_temperature": flows_at(too_hot) or most[nodes > too_hot].any(),
+        "max_current": most.max() > limits.max_current + TOLERANCES.max_current,
+    }
+    return [name for name, is_ignored in found.items() if is_ignored]
 
 
 def as_judge(cell: Cell, plating_margin: float = 0.0) -> Cell:

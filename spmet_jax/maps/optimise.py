@@ -29,13 +29,14 @@ from spmet_jax.units import AMP_HOUR
 
 MOST_NODES = 64
 
-_GRIDS = {False: (21, 11, 3), True: (10, 9, 3)}  # by SOC, and by voltage
+_GRIDS = {False: (21, 11, 3), True: (11, 9, 3)}  # by SOC, and by voltage
 _FEWEST_NODES = (3, 3, 1)
 _CASES, _BATCH, _UPDATES = 8192, 256, 600
 _FIRST_C_RATE, _LEARNING_RATE = 0.1, 0.06
 _PENALTY = 15.0  # in the logarithm of time, for a whole charge 10 mV past the plating margin
 _TOPPING_UP = 0.25  # the weight of the whole charge's time, beside that to 80%
 _ROUGHNESS = 0.3
+_UNDER_CUT_OFF = 0.05  # V, from which an empty cell is charged
 _LAST_C_RATE, _LAST_LEAP = 0.04, 0.02  # the least of an open tier, and the V that the top one leaves for it
 _STEEPEST = 30.0  # of one charge's gradient by tiers, which is wild where it skips one
 _TRIALS, _CUT, _MOST_CUTS = 8, 0.05, 40
@@ -62,7 +63,7 @@ def optimise_map(
         cell: The new `Cell`, with the limits to keep.
         by_voltage: Whether to make voltage tiers and temperature bands, in place of a map by SOC.
         grid: The numbers of levels, temperatures and healths, each up to 64. By default 21, 11 and 3, or
-            10, 9 and 3 by voltage.
+            11, 9 and 3 by voltage.
         robust: Whether to allow for an assumed doubt about the anode, as `sample_cell` does. A cell that was
             fitted to logs always has its fit's uncertainty.
         seed: For the cells.
@@ -89,7 +90,7 @@ def optimise_map(
     for done, each in enumerate(trials):
         table = lowered(judge, table, each, widely=uncertain or by_voltage)
         progress(0.6 + 0.4 * (done + 1) / count)
-    table = on_host(table)
+    table = _closed_below(on_host(table), float(cell.limits.min_voltage)) if by_voltage else on_host(table)
     return dataclasses.replace(table, amperes=_rounded_down(np.asarray(table.amperes, float)))
 
 
@@ -106,17 +107,25 @@ def blank_map(cell: Cell, by_voltage: bool, grid: tuple[int, int, int]) -> tuple
     if by_voltage:
         top = float(cell.limits.max_voltage) - _VOLTAGE_MARGIN - ACCURACY.voltage_offset_v - _LAST_LEAP
         empty = float(observe(cell, equilibrium(cell, soc=0.1)).voltage)
-        levels = top - (top - empty) * np.linspace(1, 0, grid[0]) ** 2
+        levels = top - (top - empty) * np.linspace(1, 0, grid[0] - 1) ** 2
         inner = stop - (stop - coldest) * np.linspace(1, 0, grid[1] - 1)[:-1] ** 1.25
     else:
         levels = np.append(np.linspace(0, 0.9, grid[0] - 2), [FULL, 1.0])
         inner = np.linspace(coldest, hottest - AIR_BELOW_LIMIT, grid[1] - 2)
     temperatures = np.array([coldest - 0.1, *inner, stop])
     healths = np.linspace(1, LEAST_HEALTH, grid[2])[::-1]
+    grid = len(levels), *grid[1:]
     is_open = np.zeros(grid, bool)
     is_open[: -1 if by_voltage else -2, 1:-1] = True
     axes = levels.round(3), temperatures.round(2), healths.round(4)
     return ChargeMap(*axes, np.zeros(grid), by_voltage), is_open
+
+
+def _closed_below(table: ChargeMap, cut_off: float) -> ChargeMap:
+    """Add the lowest tier, in which a dead cell or a failed voltage sensor gets no current."""
+    first = min(cut_off, float(table.levels[0])) - _UNDER_CUT_OFF
+    levels = np.round([first - 0.1, first, *table.levels[1:]], 3)
+    return dataclasses.replace(table, levels=levels, amperes=np.pad(table.amperes, ((1, 0), (0, 0), (0, 0))))
 
 
 def lowered(cell: Cell, table: ChargeMap, cases: Case, widely: bool = False) -> ChargeMap:

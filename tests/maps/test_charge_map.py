@@ -10,6 +10,7 @@ from scipy.interpolate import RegularGridInterpolator
 import spmet_jax as sj
 from benchmarks.firmware import building
 from spmet_agents.firmware.map_header import map_header
+from spmet_jax.physics.cell import Provenance
 
 RANDOM = np.random.default_rng(0)
 AXES = np.array([0.1, 0.3, 0.9]), np.array([273.0, 280, 300, 315]), np.array([0.8, 1.0])
@@ -32,7 +33,8 @@ def test_a_tier_and_a_band_hold_from_their_own_edge_to_the_next():
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 @pytest.mark.parametrize("table", [TABLE, TIERS, sj.ChargeMap([0.5], [300.0], [1.0], [[[2.0]]])])
 def test_the_header_compiles_clean_and_reads_as_python_does(table, tmp_path):
-    (tmp_path / "map.h").write_text(map_header(table, "*/ #error \\\n??/", "Tried."))
+    cell = dataclasses.replace(sj.load_cell("lgm50"), provenance=Provenance("*/ #error \\\n??/"))
+    (tmp_path / "map.h").write_text(map_header(table, cell, "Tried. " * 40))
     caller = '#include "map.h"\nfloat at(float a, float b, float c) { return spmet_map_current(a, b, c); }\n'
     (tmp_path / "at.c").write_text(caller)
     building.run(tmp_path, "cc", *building.STRICT, "-shared", "-fPIC", "at.c", "-o", "at.so")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
-from spmet_jax.maps import optimise
+from spmet_jax.maps import check, optimise
 
 
 def level(path, amperes):
@@ -39,7 +39,24 @@ def test_tiers_fall_with_the_voltage_and_no_cell_leaps_past_the_limit(spmet, tmp
     made = spmet("map", "--by", "voltage", "--grid", "7x6x2", "--out", tmp_path / "map.csv", "--json").json
     assert made["max_voltage_v"] < 4.2
     assert {(each["ambient_c"], each["health"]): each["minutes"] for each in made["times"]}[25, 1] < 150
-    assert np.diff(sj.read_map(tmp_path / "map.csv").amperes, axis=0).max() <= 0
+    table = sj.read_map(tmp_path / "map.csv")
+    assert (table.amperes.shape, made["ignored_limits"]) == ((7, 6, 2), [])
+    assert np.diff(table.amperes[1:], axis=0).max() <= 0
+    assert table.current(0.0, 298.0) == table.current(np.nan, 298.0) == 0 < table.current(2.5, 298.0)
+
+
+@pytest.mark.parametrize(
+    ("celsius", "amperes", "ignored"),
+    [
+        ([0, 40], [1, 1], ["min_temperature", "max_temperature"]),
+        ([-20, -1, 25, 45, 60], [1, 0, 1, 0, 1], ["min_temperature", "max_temperature"]),
+        ([0, 25, 50], [0, 20, 0], ["max_temperature", "max_current"]),
+        ([0, 25, 45], [0, 1, 0], []),
+    ],
+)
+def test_a_table_that_charges_beyond_the_limits_is_found_out(celsius, amperes, ignored):
+    table = sj.ChargeMap(np.zeros(1), np.add(celsius, 273.15), np.ones(1), np.reshape(amperes, (1, -1, 1)))
+    assert check.ignored_limits(sj.load_cell("lgm50"), table) == ignored
 
 
 def test_a_charge_by_a_map_says_where_it_is_slow_and_where_it_plates(spmet, tmp_path):

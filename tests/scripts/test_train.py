@@ -30,7 +30,7 @@ STORED, TINY = ROOT / "tests/agents/job/format-1", ROOT / "tests/agents/job/tiny
         (["train", "--from", "default", "--logs", "a.csv"], "a.csv"),
         (["train", "--from", "default", "a.csv"], "write --logs before it"),
         (["train", "--unit", "time=min"], "are for --logs"),
-        (["export", STORED], "--out controller.jax"),
+        (["export", STORED], "--out charger.c, charger.fmu or controller.jax"),
         (["export", STORED, "--out", "steps.csv"], "cannot be written as .csv"),
         (["export", STORED, "--out", "c.jax", "--steps", "3"], "only --out and --json"),
         (["export", ".", "--out", "c.jax"], "holds no policy.npz"),
