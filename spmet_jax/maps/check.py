@@ -89,8 +89,8 @@ def ignored_limits(cell: Cell, table: ChargeMap) -> list[str]:
 
     too_cold, too_hot = limits.min_temperature - ACCURACY.temperature_offset_k, limits.max_temperature + 0.01
     found = {
-        "min_temperature": flows_at(too_cold) or most[nodes < too_cold].any(),
-        "max_temperature": flows_at(too_hot) or most[nodes > too_hot].any(),
+        "min_temperature": flows_at(float(too_cold)) or most[nodes < too_cold].any(),
+        "max_temperature": flows_at(float(too_hot)) or most[nodes > too_hot].any(),
         "max_current": most.max() > limits.max_current + TOLERANCES.max_current,
     }
     return [name for name, is_ignored in found.items() if is_ignored]
