@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from spmet_jax.control.sensors import NO_GAUGE, Measurement
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.measured.log import Log
 from spmet_jax.physics.constants import ROOM_TEMPERATURE
+from spmet_jax.reports.simulation import ShadowReport
 from spmet_jax.solver.arrays import select
 
 _FLOWING = 0.01  # C-rate, either way
@@ -32,10 +33,13 @@ class Shadow(NamedTuple):
     charges: int
     unfamiliar: int  # of those, the ones whose readings were unlike any in training
 
-    def summary(self, log: Log) -> dict[str, Any]:
+    def columns(self) -> dict[str, np.ndarray]:
+        return {"Estimated SOC / 1": self.soc, "Current Limit / A": self.limit}
+
+    def report(self, log: Log) -> ShadowReport:
         charged = np.maximum(log.charge_steps, 0.0) * np.isfinite(self.limit[:-1])
         above = charged[log.current[:-1] > self.limit[:-1]].sum() / max(charged.sum(), 1e-9)
-        return {"charges": self.charges, "unfamiliar": self.unfamiliar, "share_above_limit": float(above)}
+        return ShadowReport(charges=self.charges, unfamiliar=self.unfamiliar, share_above_limit=float(above))
 
 
 def shadow(policy: Policy, log: Log, ambient: float | None = None) -> Shadow:

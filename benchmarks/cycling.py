@@ -9,13 +9,13 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 import spmet_jax as sj
-from spmet_jax.fitting.ageing_scores import cycling_error
+from spmet_jax.fitting.ageing_scores import cycling_error, rank_correlation
 from spmet_jax.fitting.ageing_tests import cycling_model
 from spmet_jax.fitting.cycling import loss_names
 from spmet_jax.formats.cycling import is_cycling
 from spmet_jax.measured.cycling import CyclingTest
+from spmet_jax.reports import ageing
 from spmet_scripts import output, runtime
-from spmet_scripts.views import ageing
 
 _REFINE = 4
 
@@ -31,13 +31,14 @@ def held_out(source: str, tests: Sequence[CyclingTest], stored: Sequence[Any]) -
         ours |= {each.test: each.after for each in done.cycling if each.held_out}
         rival |= dict(zip(unseen, _power_law(seen, unseen), strict=True))
         output.note(f"{condition}: {cycling_error(unseen, [ours[test] for test in unseen]):.2f}")
-    summary = ageing.cycling_summary(tests, [ours[test] for test in tests])
-    table = ageing.cycling_table([*summary["conditions"], summary | {"condition": "All"}], "Held out")
+    predicted = [ours[test] for test in tests]
+    overall, each = ageing.cycling_errors(tests, predicted), ageing.by_condition(tests, predicted)
+    table = ageing.cycling_table([*((one.condition, one) for one in each), ("All", overall)], "Held out")
     fitted, unseen_too = (
         cycling_error(tests, each) for each in (_power_law(tests, tests), [rival[t] for t in tests])
     )
     law = f"A power law in throughput: {fitted:.2f} fitted, {unseen_too:.2f} held out."
-    output.report({}, table, ageing.cycling_notes(summary), law, as_json=False)
+    output.report({}, table, overall.notes(rank_correlation(tests, predicted)), law, as_json=False)
 
 
 def _power_law(seen: Sequence[CyclingTest], wanted: Sequence[CyclingTest]) -> list[dict[str, np.ndarray]]:

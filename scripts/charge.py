@@ -9,14 +9,18 @@ from typer import Option
 
 from spmet_jax import quantities
 from spmet_jax.errors import InputError
+from spmet_jax.reports.charges import report_request
+from spmet_jax.reports.one_charge import ChargeReport, report_charge
+from spmet_jax.reports.sweep import SweepReport, report_sweep
 from spmet_jax.units import AMP_HOUR
-from spmet_scripts import charge_run, cli, cold, options, own_files, runtime, start_options
-from spmet_scripts.figures import plotting
-from spmet_scripts.files import Files, Output, cell_files, policy_files
+from spmet_scripts import cli, cold, options, output, own_files, runtime, start_options
+from spmet_scripts.files import Files, Output, cell_files, figure, policy_files
 from spmet_scripts.options import option
 
 _LONGEST = 24 * 3600.0  # s
 _HOW, _LIMITS = "How to charge", "Limits"
+
+REPORTS = (ChargeReport, SweepReport)
 
 
 class Method(enum.StrEnum):
@@ -217,10 +221,8 @@ def command(
         )
     if fastest and reserve is not None:
         raise InputError("--fastest already passes every SOC as early as it can. Leave out --reserve.")
-    kept, arriving = (
-        start_options.parse_reserve(reserve),
-        start_options.Arriving.parse(cell_temperature, after),
-    )
+    kept = start_options.parse_reserve(reserve)
+    arriving = start_options.Arriving.parse(cell_temperature, after)
     weights = dict(map(_parse_weight, weight)) if weight else None
     rest = None if start is None else quantities.parse_start(start)
     kelvin = quantities.parse_temperature(ambient, "--ambient")
@@ -234,15 +236,17 @@ def command(
         "plating_at_face": None if plating_at is None else plating_at == PlatingAt.face,
     }
     inputs = [*cell_files(cell), *policy_files(policy), map_file]
-    files = Files(inputs, Output("--out", out, own_files.is_plan), plotting.as_output(plot))
+    files = Files(inputs, Output("--out", out, own_files.is_plan), figure(plot))
 
     runtime.configure()
     from spmet_jax import Request, Reserve, load_cell, read_map, with_model
     from spmet_jax.cells.start import default_start
     from spmet_jax.charging.arrival import state_of
     from spmet_jax.charging.request import check_reserve
+    from spmet_jax.formats.plan_file import write_plan
+    from spmet_jax.planning.answer import Wishes, answer
     from spmet_jax.planning.cell_setup import Setup, objective_of, with_limits
-    from spmet_scripts.views import charge as charge_views
+    from spmet_jax.planning.sweep import sweep as plan_each
 
     trained, table = None, map_file and read_map(map_file)
     if policy is not None:
@@ -267,25 +271,39 @@ def command(
     setup, request = Setup(with_limits(fresh, **limits), left), Request(seconds, soc, kept and Reserve(*kept))
     check_reserve(request)
     state = arriving.over(fresh, setup.at_rest(rest or default_start(fresh, soc), kelvin))
-    asked = charge_views.request_summary(cell or fresh.provenance.name, setup, state, request)
-    asked["weights"] = weights
+    label, spread = cell or fresh.provenance.name, None
     if sweep:
-        charge_run.many_deadlines(setup, state, request, asked, plot, files, as_json)
-    else:
-        if trained is not None:
-            plugged_in = state_of(setup.cell, state)
-            trained.warn_outside_training(setup.cell, plugged_in, request)
-            cold.warn_if_policy_stops(trained, kelvin)
-            trained = trained.with_max_current(limits["max_current"]) if amperes else trained
-            if sensors == SensorKind.real:
-                from spmet_agents.evaluation.sensor_spread import sensor_spread
+        rows = plan_each(setup.planning_cell, state, request, weights)
+        swept = report_sweep(report_request(label, setup, state, request), setup, rows, plot)
+        with files.writing():
+            swept.save_plot(plot)
+        return output.show(swept, as_json=as_json)
+    if trained is not None:
+        plugged_in = state_of(setup.cell, state)
+        trained.warn_outside_training(setup.cell, plugged_in, request)
+        cold.warn_if_policy_stops(trained, kelvin)
+        trained = trained.with_max_current(limits["max_current"]) if amperes else trained
+        if sensors == SensorKind.real:
+            from spmet_agents.evaluation.sensor_spread import sensor_spread
 
-                asked["real_sensors"] = sensor_spread(trained, setup.cell, plugged_in, request)
-        how = trained.currents if trained else table.method(fresh) if table else name
-        wishes = charge_run.Wishes(how, weights, verify, robust, fastest)
-        charge_run.one_charge(
-            wishes, setup, state, request, {"method": name} | asked, out, plot, files, as_json
-        )
+            spread = sensor_spread(trained, setup.cell, plugged_in, request)
+    how = trained.currents if trained else table.method(fresh) if table else name
+    found = answer(Wishes(how, weights, verify, robust, fastest), setup, state, request)
+    result, plan = report_charge(found, label, name, out, plot, spread), found.plan
+    with files.writing():
+        if result.out is not None:
+            write_plan(
+                result.out,
+                found.setup,
+                state,
+                plan,
+                plan.weights,
+                files.reserved,
+                plan.robust_cells,
+                plan.reserve,
+            )
+        result.save_plot(plot)
+    return output.show(result, as_json=as_json)
 
 
 def _parse_weight(text: str) -> tuple[str, float]:

@@ -8,10 +8,12 @@ from typing import Annotated
 from typer import Option
 
 from spmet_jax.errors import InputError
+from spmet_jax.reports.maps import MapReport, report_map
 from spmet_scripts import cli, cold, options, output, own_files, runtime
-from spmet_scripts.figures import plotting
-from spmet_scripts.files import Files, Output, cell_files
+from spmet_scripts.files import Files, Output, cell_files, figure
 from spmet_scripts.options import option
+
+REPORTS = (MapReport,)
 
 
 class Level(enum.StrEnum):
@@ -63,16 +65,12 @@ def command(
     suffix, lower_limit = out.suffix.lower() if out else "", cold.parse_limit(min_temperature)
     if suffix in (".c", ".fmu", ".json", ".xlsx"):
         raise InputError(f"A map cannot be written as {suffix}. Name a file such as map.csv or map.h.")
-    files = Files(
-        [check, *cell_files(cell)], Output("--out", out, own_files.is_map), plotting.as_output(plot)
-    )
+    files = Files([check, *cell_files(cell)], Output("--out", out, own_files.is_map), figure(plot))
 
     runtime.configure()
     from spmet_agents.firmware.map_header import map_header
     from spmet_jax import check_map, load_cell, optimise_map, read_map, save_map
     from spmet_jax.formats.atomic import write_text
-    from spmet_scripts.figures.maps import save_heat_maps
-    from spmet_scripts.views import maps as views
 
     table = None if check is None else read_map(check)
     fresh = cold.with_limit(load_cell(cell or options.DEFAULT_CELL), lower_limit)
@@ -86,16 +84,14 @@ def command(
             progress=update,
         )
         found = check_map(fresh, table, robust=robust, seed=seed or 0)
-    result = views.summary(fresh, table, found, robust) | {"cell": cell or options.DEFAULT_CELL}
+    result = report_map(cell or options.DEFAULT_CELL, fresh, table, found, robust, out, plot)
     with files.writing():
         if out is not None and suffix == ".h":
-            write_text(out, map_header(table, fresh, views.verdict(result)))
+            write_text(out, map_header(table, fresh, result.verdict()))
         elif out is not None:
             save_map(table, out)
-        if plot is not None:
-            save_heat_maps(table, f"{result['cell']}. {views.verdict(result)}", plot)
-    result |= {"out": out, "plot": plot}
-    output.report(result, *views.views(result), as_json=as_json, unmet=views.unmet(result))
+        result.save_plot(plot)
+    output.show(result, as_json=as_json)
 
 
 if __name__ == "__main__":

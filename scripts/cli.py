@@ -2,7 +2,7 @@
 
 A command is a module with a function `command`. It imports JAX and other slow libraries inside that
 function, after checking its arguments and calling `runtime.configure()`, so that help and mistakes are quick.
-Its docstring, its options and its entry in `json_keys` are its help, and its section of the manual.
+Its docstring, its options and the result types in its `REPORTS` are its help, and its section of the manual.
 """
 
 import importlib
@@ -23,7 +23,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "evaluate": ("evaluate", "Compare a trained policy with the baselines and the planner."),
     "charge": ("charge", "Plan one charge: the current, what it saves, and its margins."),
     "verify": ("verify", "Replay a plan in a DFN, and check that it does not plate."),
-    "export": ("export", "Write a plan for PyBaMM or a cycler, or a policy for JAX."),
+    "export": ("export", "Write a plan for PyBaMM or a cycler, or a policy as C."),
     "simulate": ("simulate", "Replay a current profile, and score the model against a log."),
     "inspect": ("inspect_file", "Say how a log or a cell file was understood."),
     "fit": ("fit", "Calibrate a cell to logs, or its ageing to ageing tests."),

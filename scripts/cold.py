@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from spmet_jax.errors import ModelWarning
 from spmet_jax.quantities import parse_temperature
+from spmet_jax.reports.charges import cold_remedy
 from spmet_jax.units import ZERO_CELSIUS
 
 if TYPE_CHECKING:
@@ -24,20 +25,11 @@ def with_limit(cell: "Cell", kelvin: float | None) -> "Cell":
     return cell if kelvin is None else Setup(with_limits(cell, min_temperature=kelvin)).fresh
 
 
-def remedy(limit_celsius: float, coldest_celsius: float) -> str:
-    """What the limit is, and a value that would move it far enough."""
-    enough = max(min(coldest_celsius, limit_celsius) - 5, -60)
-    return (
-        f"The lower temperature limit forbids charging below {round(limit_celsius, 2):zg} °C. If the cell's "
-        f"maker allows it, lower the limit with --min-temperature, as in --min-temperature={enough:z.0f}C."
-    )
-
-
 def warn_if_below(cell: "Cell", coldest: float, what: str) -> None:
     """For a job with many temperatures, of which `coldest` is the least, in K."""
     if coldest < (limit := float(cell.limits.min_temperature)) - _ROUNDING:
         celsius = round(coldest - ZERO_CELSIUS, 2)
-        message = f"{what} as cold as {celsius:zg} °C. {remedy(limit - ZERO_CELSIUS, celsius)}"
+        message = f"{what} as cold as {celsius:zg} °C. {cold_remedy(limit - ZERO_CELSIUS, celsius)}"
         warnings.warn(message, ModelWarning, stacklevel=2)
 
 

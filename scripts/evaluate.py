@@ -5,10 +5,13 @@ from typing import Annotated
 
 from typer import Argument
 
+from spmet_agents.evaluation.results import EvaluationReport
 from spmet_agents.shipped import shipped_policy
 from spmet_scripts import cli, options, output, own_files, runtime
 from spmet_scripts.files import Files, Output, policy_files
 from spmet_scripts.options import option
+
+REPORTS = (EvaluationReport,)
 
 
 def command(
@@ -55,9 +58,9 @@ def command(
     """
     runtime.configure()
     from spmet_agents.config import EvaluationConfig, load_config
-    from spmet_agents.job.run_folder import open_run
+    from spmet_agents.evaluation.report import report, run_fleet
+    from spmet_agents.job.run_folder import open_run, read_seeds
     from spmet_agents.policy_file import load_policy
-    from spmet_scripts.views import report as reporting
 
     if shipped_policy(run):
         shipped, label = load_policy(run), run.strip().lower().replace("default", "Default")
@@ -69,13 +72,13 @@ def command(
     else:
         opened = open_run(run)
         config, page = opened.config, out or opened.path / "report.html"
-        seeds = reporting.read_seeds(opened.folders, config)
+        seeds = read_seeds(opened)
     files = Files(policy_files(run), Output("--out", page, own_files.is_report))
     config = config.model_copy(update={"evaluation": EvaluationConfig(fleet=fleet, planned=planned)})
-    on_fleet = reporting.run_fleet(seeds[0], config.evaluation)
+    on_fleet = run_fleet(seeds[0], config.evaluation, output.progress)
     with files.writing():
-        result, views = reporting.report(*seeds, on_fleet, config, page)
-    output.report(result | {"report": page}, *views, output.facts({"Report": page}), as_json=as_json)
+        result = report(*seeds, on_fleet, config, page, output.progress)
+    output.show(result, as_json=as_json)
 
 
 if __name__ == "__main__":

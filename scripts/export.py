@@ -5,10 +5,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from spmet_agents.exported import ControllerReport, FirmwareReport
 from spmet_jax.errors import InputError
 from spmet_jax.formats import cyclers
-from spmet_scripts import cli, export_plan, export_policy, log_options, options, own_files, plan_options
+from spmet_jax.reports.protocol import NoProtocol, ProtocolReport, report_protocol
+from spmet_scripts import cli, export_policy, log_options, options, output, own_files, plan_options
 from spmet_scripts.files import Files, Output, cell_files
+
+REPORTS = (ProtocolReport, NoProtocol, ControllerReport, FirmwareReport)
 
 
 def command(
@@ -85,31 +89,20 @@ def command(
     Exits with 3, and writes nothing, if no steps are found that meet the request within the limits.
     """
     if export_policy.is_policy(source):
-        if any(
-            (
-                form,
-                steps,
-                cell,
-                model,
-                start,
-                ambient,
-                min_temperature,
-                column,
-                unit,
-                positive,
-                decimal,
-                assume,
-            )
-        ):
+        for_logs = column, unit, positive, decimal, assume
+        if any([form, steps, cell, model, start, ambient, min_temperature, *for_logs]):
             raise InputError("A policy takes only --out and --json. Leave out the options for plans.")
-        export_policy.run(source, out, as_json)
-        return
+        return output.show(export_policy.export(source, out), as_json=as_json)
     form = cyclers.choose_format(form, out)
     is_own = own_files.is_plan if form == cyclers.Format.csv else own_files.is_protocol
     files = Files([source, *cell_files(cell)], Output("--out", out, is_own))
     reading = log_options.collect(column, unit, positive, decimal, assume)
     saved = plan_options.open_plan(source, cell, start, ambient, reading, model, min_temperature, files)
-    export_plan.run(source, saved, steps, form, out, files, as_json)
+    from spmet_jax.formats.protocol_file import export_saved
+
+    with files.writing():
+        exported = export_saved(saved, source, steps, form, out, files.reserved)
+    return output.show(report_protocol(source, saved, exported, steps, form, out), as_json=as_json)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,13 @@
 """`spmet export` of a policy."""
 
 import os
-import shlex
 from pathlib import Path
 
+from spmet_agents.exported import ControllerReport, FirmwareReport
 from spmet_agents.shipped import shipped_policy
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_bytes, write_together
-from spmet_scripts import output, own_files, runtime
+from spmet_scripts import own_files, runtime
 from spmet_scripts.files import Files, Output, policy_files
 
 
@@ -17,7 +17,7 @@ def is_policy(source: Path) -> bool:
     return bool(shipped_policy(source)) or os.path.isdir(source) or is_archive  # noqa: PTH112
 
 
-def run(source: Path, out: Path | None, as_json: bool) -> None:
+def export(source: Path, out: Path | None) -> ControllerReport | FirmwareReport:
     if out is None:
         raise InputError(
             "A policy is exported to a file. Name one: --out charger.c, charger.fmu or controller.jax"
@@ -28,8 +28,7 @@ def run(source: Path, out: Path | None, as_json: bool) -> None:
             "controller.jax, or export a plan that `spmet charge --policy` has written."
         )
     if out.suffix.lower() in (".c", ".fmu"):
-        _for_firmware(source, out, as_json)
-        return
+        return _for_firmware(source, out)
     files = Files(policy_files(source), Output("--out", out, own_files.is_controller))
     runtime.configure()
     from spmet_agents.export import INPUTS, STATUS, export_controller
@@ -41,34 +40,20 @@ def run(source: Path, out: Path | None, as_json: bool) -> None:
     artefact = bytes(exported.serialize())
     with files.writing():
         write_bytes(out, artefact)
-    result = {
-        "out": out,
-        "cell": policy.cell.provenance.name,
-        "platforms": exported.platforms,
-        "inputs": INPUTS,
-        "memory_size": exported.in_avals[0].size,
-        "memory_begins_with": STATUS,
-        "period_s": Controller.period,
-        "bytes": len(artefact),
-    }
-    view = {
-        "Wrote": f"{out} ({len(artefact) / 1e3:,.0f} kB), for {', '.join(exported.platforms)}",
-        "Cell": result["cell"],
-        "Load": "step = jax.jit(jax.export.deserialize(bytearray(data)).call)",
-        "Begin": f"memory = numpy.zeros({result['memory_size']}, 'float32')",
-        f"Every {Controller.period:g} s": "memory, amperes, accepted = "
-        f"step(memory, {', '.join(f'{name}=...' for name in INPUTS)})",
-    }
-    view["Gauge"] = (
-        "soc must be the true SOC, as in this policy's training"
-        if policy.charger.task.is_handed_soc
-        else "soc=float('nan') if there is none"
+    return ControllerReport(
+        out=out,
+        bytes=len(artefact),
+        cell=policy.cell.provenance.name,
+        platforms=exported.platforms,
+        inputs=INPUTS,
+        period_s=Controller.period,
+        memory_size=exported.in_avals[0].size,
+        memory_begins_with=STATUS,
+        needs_true_soc=policy.charger.task.is_handed_soc,
     )
-    view["Status"] = f"{', '.join(STATUS)} = memory[:{len(STATUS)}]"
-    output.report(result, output.facts(view), as_json=as_json)
 
 
-def _for_firmware(source: Path, out: Path, as_json: bool) -> None:
+def _for_firmware(source: Path, out: Path) -> FirmwareReport:
     is_c = out.suffix.lower() == ".c"
     paths = [out, out.with_suffix(".h"), out.with_name(f"{out.stem}_test.c")] if is_c else [out]
     names = ("--out", "its header", "its self-test")
@@ -83,9 +68,4 @@ def _for_firmware(source: Path, out: Path, as_json: bool) -> None:
     contents = [text.encode("ascii") for text in texts.values()] or [fmu(policy)]
     with files.writing():
         write_together(dict(zip(paths, contents, strict=True)))
-    result = {"out": out, "files": paths, "cell": policy.cell.provenance.name, "bytes": len(contents[0])}
-    view = {"Wrote": ", ".join(map(str, paths)), "Cell": result["cell"]}
-    if is_c:
-        view["Test"] = shlex.join(["cc", "-std=c99", str(out), str(paths[2]), "-lm"]) + " && ./a.out"
-    view["Mind"] = "It has run only in simulation, and it replaces no protection circuit."
-    output.report(result, output.facts(view), as_json=as_json)
+    return FirmwareReport(out=out, bytes=len(contents[0]), cell=policy.cell.provenance.name, files=paths)

@@ -17,6 +17,8 @@ from spmet_agents.shipped import shipped_policy
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import check_writable, is_same_file
 from spmet_jax.formats.backup import backed_up
+from spmet_jax.formats.figure_file import check_figure_path
+from spmet_scripts import own_files
 
 _OF_A_RUN = ("policy.npz", "run.json", "metrics.jsonl", "cell.json", "charger.npz")
 
@@ -63,6 +65,11 @@ class Files:
                 if not is_own(path):
                     backups.enter_context(backed_up(path, self.reserved))
             yield
+
+
+def figure(path: Path | None) -> Output:
+    check_figure_path(path)
+    return Output("--plot", path, own_files.is_figure)
 
 
 def cell_files(cell: str | None) -> list[Path]:

@@ -2,26 +2,28 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument
 
 import spmet_jax as sj
 from spmet_jax.errors import InputError
+from spmet_jax.formats.ageing_tables import is_ageing_table, read_split
+from spmet_jax.formats.cycling import is_cycling
+from spmet_jax.formats.logs import LogOptions, read_log
 from spmet_jax.formats.text import starts_as_json
+from spmet_jax.measured.log import Log
 from spmet_jax.quantities import parse_potential, parse_temperature
+from spmet_jax.reports.ageing_fits import AgeingFitReport, report_ageing_fit
+from spmet_jax.reports.fits import LogFitReport, report_log_fit
 from spmet_scripts import cli, log_options, options, output, own_files, runtime
-from spmet_scripts.figures import plotting
-from spmet_scripts.files import Files, Output, cell_files
+from spmet_scripts.files import Files, Output, cell_files, figure
 from spmet_scripts.options import option
 
-if TYPE_CHECKING:
-    from spmet_jax.fitting.uncertainty import Estimate
-
 _FOR_CYCLING = "lgm50-blend-fitted"  # silicon's wear needs a cell that has silicon
+
+REPORTS = (LogFitReport, AgeingFitReport)
 
 
 def command(
@@ -103,15 +105,11 @@ def command(
 
     A poor fit is still written, and this command never exits with 3: read the errors and the warnings.
     """
-    from spmet_jax.formats.cycling import is_cycling
-    from spmet_jax.formats.storage import is_storage
-    from spmet_scripts import fit_ageing, fit_logs
-
     given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
     aimed_at = parse_potential(aim, "--aim")
     names, bounds = _parse_parameters(parameter)
     inputs = [*files, *(hold_out or ()), *cell_files(cell)]
-    claimed = Files(inputs, Output("--out", out, own_files.is_cell), plotting.as_output(plot))
+    claimed = Files(inputs, Output("--out", out, own_files.is_cell), figure(plot))
     if _holds_measurements(out, files):
         raise InputError(
             f"--out names {out}, which seems to hold measurements, as it would after a wildcard such as "
@@ -120,54 +118,72 @@ def command(
     if absent := [path for path in files if not path.exists()]:
         raise InputError(f"{absent[0]} does not exist. Check the name and the folder.")
     cell = cell or (_FOR_CYCLING if any(map(is_cycling, files)) else options.DEFAULT_CELL)
-    kinds = {not column and (is_storage(path) or is_cycling(path)): path for path in files}
+    kinds = {not column and is_ageing_table(path): path for path in files}
     if len(kinds) > 1:
         raise InputError(
             f"{kinds[True]} holds ageing tests and {kinds[False]} does not. Fit the logs first, then fit "
             "the ageing with that result as --cell."
         )
-    kind: ModuleType
-    fit: Callable[..., Any]
     if True in kinds:
         if any([ambient, unit, positive, decimal, assume]):
             raise InputError(
                 "--ambient, --unit, --positive, --decimal and --assume are for logs. Leave them out."
             )
-        kind, fit = fit_ageing, fit_ageing.prepare(files, hold_out or ())
+        tests, held_tests = read_split(files, hold_out or ())
     else:
         reading = log_options.collect(column, unit, positive, decimal, assume)
-        kind, fit = fit_logs, fit_logs.prepare(files, hold_out or (), reading, given_ambient, aimed_at)
+        logs, held_logs = _read_logs(files, hold_out or [], reading)
 
     runtime.configure()
     initial = sj.load_cell(cell, model or options.DEFAULT_MODEL)
+    result: AgeingFitReport | LogFitReport
     with output.progress("Fitting") as update:
-        done = fit(initial, parameters=names, bounds=bounds, progress=lambda n: update(n, "evaluations"))
-    fitted = fit_ageing.priced(done.cell) if True in kinds else done.cell
+        choice: dict[str, Any] = {"parameters": names, "bounds": bounds}
+        choice["progress"] = lambda count: update(count, "evaluations")
+        if True in kinds:
+            aged = sj.fit_ageing(initial, tests, held_out=held_tests, **choice)
+            fitted, result = aged.cell, report_ageing_fit(aged, cell, out)
+        else:
+            choice |= {"ambient": given_ambient, "aim": aimed_at if aimed_at > 0 else None}
+            done = sj.fit(initial, logs, held_out=held_logs, **choice)
+            fitted, result = done.cell, report_log_fit(done, cell, out)
+    fitted = _priced(fitted) if True in kinds else fitted
     origin = fitted.provenance
     origin = dataclasses.replace(origin, description=f"{origin.description} {credit or ''}".strip())
     with claimed.writing():
         sj.save_cell(dataclasses.replace(fitted, provenance=origin), out)
-        if plot is not None:
-            kind.save_figure(done, plot)
-    result = {"cell": cell, "out": out, "converged": done.converged} | kind.scores(done)
-    result["parameters"] = [_entry(estimate) for estimate in done.estimates]
-    result["undetermined"] = [each.parameter.path for each in done.estimates if not each.determined]
-    output.report(result, *kind.views(result), *_parameter_views(result), f"Wrote {out}.", as_json=as_json)
+        result.save_plot(plot)
+    output.show(result, as_json=as_json)
+
+
+def _read_logs(paths: list[Path], hold_out: list[Path], reading: LogOptions) -> list[list[Log]]:
+    """Those to fit, and those held out, which stay so even if a wildcard also matches them."""
+    left_out = {path.resolve(): path for path in hold_out}
+    fitted_to = {path.resolve(): path for path in paths if path.resolve() not in left_out}
+    return [[read_log(path, reading) for path in group.values()] for group in (fitted_to, left_out)]
+
+
+def _priced(cell: "sj.Cell") -> "sj.Cell":
+    """With prices, if its ageing was fitted to cycling. A fit is not lost for want of them."""
+    if not cell.provenance.ageing_draws:
+        return cell
+    try:
+        with output.progress("Pricing its damage"):
+            return sj.with_prices(cell)
+    except InputError as error:
+        warnings.warn(f"{error} Plans will minimise today's loss.", sj.ModelWarning, stacklevel=2)
+        return cell
 
 
 def _holds_measurements(out: Path, given: list[Path]) -> bool:
     """The shell hands the first match of a wildcard to --out, so that file is not among the inputs."""
-    from spmet_jax.formats.cycling import is_cycling
-    from spmet_jax.formats.logs import read_log
-    from spmet_jax.formats.storage import is_storage
-
     if not out.is_file() or not out.stat().st_size or starts_as_json(out):
         return False
     if out.suffix.lower() in {path.suffix.lower() for path in given}:
         return True
     try:
         with warnings.catch_warnings(action="ignore"):
-            return is_storage(out) or is_cycling(out) or read_log(out) is not None
+            return is_ageing_table(out) or read_log(out) is not None
     except InputError:
         return False
 
@@ -189,38 +205,6 @@ def _parse_parameters(given: list[str] | None) -> tuple[list[str] | None, dict[s
                 ) from None
             bounds[name] = (low, high)
     return names, bounds
-
-
-def _entry(estimate: "Estimate") -> dict[str, Any]:
-    parameter = estimate.parameter
-    return {
-        "name": parameter.path,
-        "unit": parameter.unit,
-        "initial": parameter.initial,
-        "value": estimate.value,
-        "interval_95": [estimate.low, estimate.high],
-        "bounds": [parameter.low, parameter.high],
-        "determined": estimate.determined,
-        "at_bound": estimate.at_bound,
-    }
-
-
-def _parameter_views(result: dict[str, Any]) -> list[Any]:
-    rows = [
-        [
-            each["name"] + "†" * each["at_bound"],
-            f"{each['initial']:.3g}",
-            f"{each['value']:.3g}",
-            "{:.3g} to {:.3g}".format(*each["interval_95"]),
-            each["unit"],
-        ]
-        for each in result["parameters"]
-    ]
-    footnote = "† At a bound of its range.\n" * any(each["at_bound"] for each in result["parameters"])
-    return [
-        output.table(["Parameter", "Before", "After", "95% interval", "Unit"], rows),
-        f"{footnote}Not determined by these data: {', '.join(result['undetermined']) or 'none'}.",
-    ]
 
 
 if __name__ == "__main__":

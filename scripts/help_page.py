@@ -1,6 +1,6 @@
 """A command's help as one page, which `--help` prints and the manual shows.
 
-It comes from the command's docstring, its options and its JSON keys. The docstring's first paragraph is the
+It comes from the command's docstring, its options and its `REPORTS`. The docstring's first paragraph is the
 summary. One that begins with "Examples:" has a command on each line, and the others are notes. A note whose
 first line ends in a colon is a list of "term: meaning".
 """
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from typer.core import TyperCommand
 
-from spmet_scripts.json_keys import KEYS
+from spmet_jax.reports.keys import key_groups
 
 _EXAMPLES = "Examples:\n"
 _TERM_WIDTH = 22  # a longer term has a line to itself
@@ -54,8 +54,8 @@ class Command(TyperCommand):
             examples=[line.strip() for line in examples.splitlines()],
             notes=[_note(each) for each in paragraphs if not each.startswith(_EXAMPLES)],
             keys=[
-                Group(section.title, list(itertools.starmap(Entry, section.keys.items())))
-                for section in KEYS.get(str(self.name), ())
+                Group(title, list(itertools.starmap(Entry, meanings.items())))
+                for title, meanings in key_groups(getattr(inspect.getmodule(self.callback), "REPORTS", ()))
             ],
         )
 

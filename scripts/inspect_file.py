@@ -2,22 +2,29 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument
 
+import spmet_jax as sj
 from spmet_jax.errors import InputError
+from spmet_jax.formats import bdf, cycling, storage
+from spmet_jax.formats.logs.reader import read_profile
 from spmet_jax.formats.text import starts_as_json
-from spmet_jax.quantities import format_duration
-from spmet_jax.units import AMP_HOUR, DAY, ZERO_CELSIUS
-from spmet_scripts import cli, inspect_cell, log_options, options, output, own_files, runtime
+from spmet_jax.measured.log import Demand, Log
+from spmet_jax.reports import descriptions
+from spmet_jax.reports.cells import CellDescription, describe_cell
+from spmet_scripts import cli, log_options, options, output, own_files, runtime
 from spmet_scripts.files import Files, Output, cell_files
 from spmet_scripts.options import option
 
-if TYPE_CHECKING:
-    from spmet_jax.measured.log import Demand, Log
-
-_Description = tuple[dict[str, Any], list[Any]]  # for programs, and for people
+REPORTS = (
+    descriptions.LogDescription,
+    descriptions.DemandDescription,
+    descriptions.StorageDescription,
+    descriptions.CyclingDescription,
+    CellDescription,
+)
 
 
 def command(
@@ -61,38 +68,37 @@ def command(
         spmet inspect cell7.txt --unit current=mA --out clean.csv
         spmet inspect maker.json --out full.json
     """
-    from spmet_jax.formats.cycling import is_cycling
-    from spmet_jax.formats.storage import is_storage
-
     is_own = own_files.is_cell if _is_cell(file) else own_files.is_clean_log
     files = Files([file, *cell_files(cell)], Output("--out", out, is_own))
     if model is not None and not _is_cell(file):
         raise InputError(f"{file} is not a cell. --model checks that a cell has what that model needs.")
-    if cell is not None and not is_cycling(file):
+    if cell is not None and not cycling.is_cycling(file):
         raise InputError(f"{file} is not a table of cycling tests, so it takes no --cell.")
+    result: descriptions.Description
     if _is_cell(file):
         if any([column, unit, positive, decimal, assume]):
             raise InputError(
                 f"{file} is a cell. --column, --unit, --positive, --decimal and --assume are for logs."
             )
-        with files.writing():
-            result, views = inspect_cell.describe(file, out, model or options.DEFAULT_MODEL)
-    elif not column and is_storage(file):
+        runtime.configure()
+        loaded = sj.load_cell(file, model or options.DEFAULT_MODEL)
+        if out is not None:
+            with files.writing():
+                sj.save_cell(loaded, out)
+        result = describe_cell(file, loaded, out)
+    elif not column and storage.is_storage(file):
         if any([out, unit, positive, decimal, assume]):
             raise InputError(f"{file} is a table of storage tests, which takes no option but --json.")
-        result, views = _describe_storage(file)
-    elif not column and is_cycling(file):
+        result = descriptions.describe_storage(file, storage.read_storage(file), storage.unused_columns(file))
+    elif not column and cycling.is_cycling(file):
         if any([out, unit, positive, decimal, assume]):
             raise InputError(f"{file} is a table of cycling tests, which takes only --cell and --json.")
-        result, views = _describe_cycling(file, cell or options.DEFAULT_CELL)
+        result = _describe_cycling(file, cell or options.DEFAULT_CELL)
     else:
-        from spmet_jax.formats.logs.reader import read_profile
-        from spmet_jax.measured.log import Demand
-
         log = read_profile(file, log_options.collect(column, unit, positive, decimal, assume))
         with files.writing():
-            result, views = _describe_demand(log, out) if isinstance(log, Demand) else _describe_log(log, out)
-    output.report({"file": file} | result | {"out": out}, *views, out and f"Wrote {out}.", as_json=as_json)  # type: ignore[arg-type]
+            result = _describe_rows(file, log, out)
+    output.show(result, as_json=as_json)
 
 
 def _is_cell(file: str) -> bool:
@@ -100,155 +106,25 @@ def _is_cell(file: str) -> bool:
     return is_name or file.lower().endswith(".json") or starts_as_json(file)
 
 
-def _describe_log(log: "Log", out: Path | None) -> _Description:
-    import numpy as np
-
-    from spmet_jax.formats import bdf
-
-    shown = {
-        "time": (bdf.TIME, log.time),
-        "current": (bdf.CURRENT, log.current),
-        "voltage": (bdf.VOLTAGE, log.voltage),
-        "temperature": (
-            bdf.SURFACE_TEMPERATURE,
-            None if log.temperature is None else log.temperature - ZERO_CELSIUS,
-        ),
-        "ambient": (bdf.AMBIENT_TEMPERATURE, None if log.ambient is None else log.ambient - ZERO_CELSIUS),
-    }
-    found = {name: (label, series) for name, (label, series) in shown.items() if series is not None}
+def _describe_rows(file: str, log: Log | Demand, out: Path | None) -> descriptions.RowsDescription:
+    if isinstance(log, Demand):
+        if out is not None:
+            raise InputError(
+                f"{log.rows.path} is in {log.unit}. To write it in amperes, use `spmet simulate --out`."
+            )
+        return descriptions.describe_demand(file, log)
     if out is not None:
-        bdf.write_bdf(out, dict(found.values()))
-    ranges = {name: (np.nanmin(series), np.nanmax(series)) for name, (_, series) in found.items()}
-    voltage, temperature = (ranges.get(name, (None, None)) for name in ("voltage", "temperature"))
-    amp_hours = log.charge_steps / 3600
-    charged, discharged = amp_hours[amp_hours > 0].sum(), abs(amp_hours[amp_hours < 0].sum())
-    result = {
-        "kind": "log",
-        "rows": len(log.time) - log.added_rows,
-        "duration_s": log.duration,
-        "max_current_a": np.abs(log.current).max(),
-        "max_charge_current_a": max(log.current.max(), 0.0),
-        "max_discharge_current_a": max(0.0, -log.current.min()),
-        "min_voltage_v": voltage[0],
-        "max_voltage_v": voltage[1],
-        "min_temperature_c": temperature[0],
-        "max_temperature_c": temperature[1],
-        "charged_ah": charged,
-        "discharged_ah": discharged,
-        "columns": log.sources,
-        "notes": log.notes,
-    }
-    rows = [
-        [
-            name,
-            *log.sources[name],
-            "{:.6g} to {:.6g} ".format(*ranges[name]) + label.split()[-1].replace("deg", "°"),
-        ]
-        for name, (label, _) in found.items()
-    ]
-    headline = (
-        f"{log.path}: {result['rows']:,} rows over {format_duration(log.duration)}; "
-        f"{charged:.4g} Ah charged, {discharged:.4g} Ah discharged."
-    )
-    return result, [
-        headline,
-        output.table(["Quantity", "Column", "Read as", "Range"], rows),
-        "\n".join(log.notes),
-    ]
+        bdf.write_bdf(out, dict(bdf.measured_columns(log).values()))
+    return descriptions.describe_log(file, log, out)
 
 
-def _describe_demand(demand: "Demand", out: Path | None) -> _Description:
-    log, unit = demand
-    if out is not None:
-        raise InputError(f"{log.path} is in {unit}. To write it in amperes, use `spmet simulate --out`.")
-    low, high, rows = log.current.min(), log.current.max(), len(log.time) - log.added_rows
-    result = {
-        "kind": "profile",
-        "rows": rows,
-        "duration_s": log.duration,
-        "unit": unit,
-        "min": low,
-        "max": high,
-    }
-    return result | {"columns": log.sources, "notes": log.notes}, [
-        f"{log.path}: {rows:,} rows over {format_duration(log.duration)}, {low:.4g} to {high:.4g} {unit}.",
-        output.table(
-            ["Quantity", "Column", "Read as"], [[name, *each] for name, each in log.sources.items()]
-        ),
-        "\n".join(log.notes),
-    ]
-
-
-def _describe_storage(file: str) -> _Description:
-    from spmet_jax.formats.storage import read_storage, unused_columns
-
-    series = read_storage(file)
-    entries = [
-        {"quantity": each.quantity, "temperature_c": each.temperature - ZERO_CELSIUS, "soc": each.soc}
-        | {"check_ups": len(each.time), "duration_s": each.time[-1], "last_loss": each.loss[-1]}
-        for each in series
-    ]
-    rows = [
-        [
-            each.quantity.replace("_", " "),
-            each.condition,
-            len(each.time),
-            f"{each.time[-1] / DAY:.0f}",
-            f"{each.loss[-1]:.1%}",
-        ]
-        for each in series
-    ]
-    notes = _not_used(unused_columns(file))
-    return {"kind": "storage", "series": entries, "notes": notes}, [
-        output.table(["Quantity", "Kept at", "Check-ups", "Days", "Lost"], rows),
-        *notes,
-    ]
-
-
-def _describe_cycling(file: str, source: str) -> _Description:
-    from spmet_jax import load_cell, read_cycling
-    from spmet_jax.formats.cycling import unused_columns
-
-    tests = read_cycling(file)
+def _describe_cycling(file: str, cell: str) -> descriptions.CyclingDescription:
+    tests = cycling.read_cycling(file)
     runtime.configure()
-    nominal_capacity = float(load_cell(source).nominal_capacity)
-    entries, rows = [], []
+    nominal_capacity = float(sj.load_cell(cell).nominal_capacity)
     for test in tests:
         test.check_pace(nominal_capacity)
-        cycle, passed, lost = (
-            test.cycle._asdict(),
-            test.throughput[-1] / AMP_HOUR,
-            test.losses["capacity"][-1],
-        )
-        entries.append(
-            {
-                "cell": test.cell,
-                "condition": test.condition,
-                "temperature_c": cycle.pop("temperature") - ZERO_CELSIUS,
-            }
-            | cycle
-            | {"check_ups": len(test.time), "duration_s": test.time[-1], "throughput_ah": passed}
-            | {"charge_steps": test.charge_steps, "cycles": None if test.cycles is None else test.cycles[-1]}
-            | {"last_loss": lost, "measured": list(test.losses)}
-        )
-        rates = "".join(f"{rate:g}C to {soc:.0%}, " for rate, soc in test.charge_steps)
-        rates += "{charge_rate:g}C in, {discharge_rate:g}C out".format(**cycle)
-        rates += f", held to {test.cycle.hold_until:g}C" * (test.cycle.hold_until < test.cycle.charge_rate)
-        use = f"{passed:,.0f}" if test.cycles is None else f"{test.cycles[-1]:,.0f}"
-        shown = len(test.time), f"{test.time[-1] / DAY:.0f}" if test.time.any() else None, use, f"{lost:.1%}"
-        rows.append([test.cell[:20], test.cycle.description, rates, *shown])
-    conditions = len({test.condition for test in tests})
-    unit = "Ah" if tests[0].cycles is None else "Cycles"
-    notes = _not_used(unused_columns(file))
-    return {"kind": "cycling", "tests": entries, "notes": notes}, [
-        output.table(["Cell", "Cycled at", "Rates", "Check-ups", "Days", unit, "Lost"], rows),
-        f"Conditions: {conditions}. Losses measured: {', '.join(tests[0].losses)[:300]}.",
-        *notes,
-    ]
-
-
-def _not_used(headings: list[str]) -> list[str]:
-    return [f"Not used: {', '.join(headings)[:1000]}."] if headings else []
+    return descriptions.describe_cycling(file, tests, cycling.unused_columns(file))
 
 
 if __name__ == "__main__":

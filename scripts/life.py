@@ -1,8 +1,9 @@
 """`spmet life`: years of a daily routine, under each way of charging."""
 
+import dataclasses
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -10,9 +11,9 @@ from spmet_agents import shipped
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.routine_file import load_routine
 from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine
+from spmet_jax.reports.study import StudyReport, report_study
 from spmet_scripts import cli, cold, life_advice, options, output, own_files, runtime
-from spmet_scripts.figures import plotting
-from spmet_scripts.files import Files, Output, cell_files, policy_files
+from spmet_scripts.files import Files, Output, cell_files, figure, policy_files
 from spmet_scripts.options import option
 
 if TYPE_CHECKING:
@@ -22,11 +23,8 @@ if TYPE_CHECKING:
 
 _DEFAULT = "lgm50t"
 _UNCYCLED = ("lgm50-storage", "lgm50")  # programs look for these two in the default study's files
-_LAWS = {
-    "lgm50t": "calibrated to storage and cycling",
-    "lgm50-storage": "calibrated to storage alone",
-    "lgm50": "the paper's SEI law alone",
-}
+
+REPORTS = (StudyReport,)
 
 
 def command(
@@ -112,14 +110,14 @@ def command(
         *(file for source in sources for file in policy_files(source)),
     ]
     outputs = Output("--out", out, own_files.is_life_curves), Output("--plan", plan, own_files.is_plan)
-    files = Files(inputs, *outputs, plotting.as_output(plot))
+    files = Files(inputs, *outputs, figure(plot))
     runtime.configure()
     daily = Routine() if routine is None else load_routine(routine)
 
     from spmet_jax import LifeStudy, load_cell, read_map, read_stays
     from spmet_jax.charging.baselines import BASELINES
+    from spmet_jax.formats.life_files import write_curves, write_night
     from spmet_jax.life.methods import DELAYED
-    from spmet_scripts.views import life as life_views
 
     stayed, alone = None if stays is None else read_stays(stays), bool(cell or optimise or stays or map_file)
     table = map_file and read_map(map_file)
@@ -153,32 +151,16 @@ def command(
                 horizon=horizon,
                 progress=update,
             )
-    titles = {name: f"{name}: {_LAWS[name]}" if name in _LAWS else name for name in studied}
+    result = report_study(daily, lives, days, horizon, advice, stayed)
+    result = dataclasses.replace(result, out=out, plot=plot, plan=plan, unasked=[] if policy else ["policy"])
     with files.writing():
         if out is not None:
-            life_views.write_curves(lives, out)
+            write_curves(out, lives)
         if plan is not None and advice is not None:
-            life_advice.write_night(plan, main, advice, files.reserved)
-        if plot is not None:
-            from spmet_scripts.figures.life import save_life
-
-            save_life(lives, titles, days, plot, stayed)
-    result: dict[str, Any] = {"routine": daily.model_dump(mode="json"), "days": days, "cells": cells}
-    result["horizon_days"] = max(days, horizon)
-    result["studies"] = {name: life_views.summary(each, days, stayed) for name, each in lives.items()}
-    result["sources_of_gain"] = {
-        name: life_views.sources_of_gain(each) for name, each in lives.items() if DELAYED in each
-    }
-    life_views.warn_of_limits(result)
-    result["advice"] = advice and life_views.advice_summary(advice)
-    result["stays"] = None if stayed is None else {"sessions": len(stayed), "left_early": (stayed < 1).mean()}
-    result |= {"out": out, "plot": plot, "plan": plan}
-    output.report(
-        result,
-        *life_views.views(result, daily, titles),
-        as_json=as_json,
-        unmet=life_views.unmet(result, [] if policy else ["policy"]),
-    )
+            write_night(plan, main, advice, files.reserved)
+        result.save_plot(plot)
+    result.warn_of_limits()
+    output.show(result, as_json=as_json)
 
 
 def _method(policy: "Policy", cell: "Cell", routine: Routine, coldest: float) -> "AnyMethod":

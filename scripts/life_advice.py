@@ -1,20 +1,18 @@
 """The part of `spmet life` that optimises, and the methods that it adds to the study."""
 
 import warnings
-from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.quantities import parse_soc
+from spmet_jax.reports.advice import LATE_CC, OPTIMISED
 from spmet_jax.units import AMP_HOUR
 from spmet_scripts import output
 
 if TYPE_CHECKING:
     from spmet_jax import Advice, Cell, Routine
     from spmet_jax.life.methods import AnyMethod
-
-OPTIMISED, LATE_CC = "optimised", "late-cc"
 
 _READY = {"ready-75": 0.75, "ready-50": 0.5}  # shares of the night
 _READY_CHARGE = 0.35  # of the night, in which those charge
@@ -54,20 +52,3 @@ def methods(
     if with_early and needed <= routine.charger.amperes(capacity / AMP_HOUR):
         added |= {name: Strategy.constant(end - _READY_CHARGE, end) for name, end in _READY.items()}
     return added
-
-
-def write_night(path: Path, cell: "Cell", advice: "Advice", reserved: Collection[Path]) -> None:
-    """A new cell's, on the usual kind of day, from rest."""
-    from spmet_jax import Calendar, Request
-    from spmet_jax.formats.plan_file import write_plan
-    from spmet_jax.physics.state import default_weights
-    from spmet_jax.planning.cell_setup import Setup
-    from spmet_jax.planning.charge import run_charge
-    from spmet_jax.quantities import Start
-
-    night, calendar, setup = advice.night(), Calendar.of(advice.routine), Setup(cell)
-    state = setup.at_rest(Start(soc=night.start_soc), calendar.temperature[advice.usual_kind])
-    reserve = calendar.reserve if advice.routine.reserve else None
-    request = Request(calendar.window, night.target_soc, reserve)
-    charge = run_charge(setup.cell, state, request, night.on_grid())
-    write_plan(path, setup, state, charge, default_weights(cell), reserved, reserve=reserve)

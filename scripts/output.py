@@ -4,8 +4,6 @@ Text is always printed as it is. Nothing is read as markup, and control characte
 """
 
 import json
-import math
-import os
 import re
 import sys
 import time
@@ -21,6 +19,7 @@ from rich.table import Table
 from rich.text import Text
 
 from spmet_jax.errors import ModelWarning
+from spmet_jax.reports.report import Facts, Report, TextTable, View, jsonable
 from spmet_scripts.runtime import mend_cache
 
 EXIT_BAD_INPUT = 2
@@ -32,9 +31,11 @@ _SECONDS_BETWEEN_LOG_LINES = 15.0
 _warnings_shown: list[str] = []
 
 
-def report(
-    result: Mapping[str, Any], *views: str | Table | None, as_json: bool, unmet: str | None = None
-) -> None:
+def show(result: Report, *, as_json: bool) -> None:
+    report(jsonable(result), *result.views(), as_json=as_json, unmet=result.unmet())
+
+
+def report(result: Mapping[str, Any], *views: View | Table, as_json: bool, unmet: str | None = None) -> None:
     """End a command: print `result` as one JSON object, or else the `views` for a person to read.
 
     The object also gets `warnings`, a list. `unmet` names a limit that cannot be met or was broken: it is
@@ -46,6 +47,10 @@ def report(
         for index, view in enumerate(view for view in views if view is not None):
             if index:
                 print()
+            if isinstance(view, TextTable):
+                view = table(view.header, view.rows, title=view.title)
+            elif isinstance(view, Facts):
+                view = facts(view.pairs, title=view.title)
             _print(view, stderr=False)
     if unmet is not None:
         note(unmet)
@@ -139,21 +144,6 @@ def plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", ModelWarning)
         warnings.showwarning = show
         yield
-
-
-def jsonable(value: Any) -> Any:
-    """Plain Python values from arrays, paths and named tuples, with None for NaN and infinity."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if hasattr(value, "_asdict"):
-        value = value._asdict()
-    if isinstance(value, Mapping):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _empty_table(title: str | None, **style: Any) -> Table:

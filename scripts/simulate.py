@@ -1,28 +1,54 @@
 """`spmet simulate`: run an experiment, or replay a current profile or a table of ageing tests."""
 
-import math
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Argument
 
+import spmet_jax as sj
 from spmet_jax.errors import InputError
-from spmet_jax.quantities import format_duration, parse_start, parse_temperature
-from spmet_jax.units import ZERO_CELSIUS
+from spmet_jax.formats.ageing_tables import is_ageing_table
+from spmet_jax.formats.cycling import is_cycling
+from spmet_jax.formats.logs.reader import read_profile
+from spmet_jax.measured.log import Demand
+from spmet_jax.quantities import Start, parse_start, parse_temperature
+from spmet_jax.reports.ageing import CyclingReport, StorageReport, report_cycling, report_storage
+from spmet_jax.reports.simulation import (
+    ExperimentReport,
+    ReplayReport,
+    SimulationReport,
+    report_experiment,
+    report_replay,
+)
 from spmet_scripts import cli, log_options, options, output, own_files, plan_options, runtime
-from spmet_scripts.figures import plotting
-from spmet_scripts.files import Files, Output, cell_files, policy_files
+from spmet_scripts.files import Files, Output, cell_files, figure, policy_files
 
 if TYPE_CHECKING:
-    from spmet_agents.shadow import Shadow
-    from spmet_jax import Cell
-    from spmet_jax.fitting.replay import Replay
-    from spmet_jax.measured.log import Log
+    from spmet_jax.formats.logs import LogOptions
 
-_SHADOW = (
-    "charges read: {charges}, unfamiliar: {unfamiliar}; {share_above_limit:.0%} of the Ah went in "
-    "above its limit"
-)
+REPORTS = (ReplayReport, ExperimentReport, StorageReport, CyclingReport)
+
+
+class _Given(NamedTuple):
+    """The options that every kind of simulation shares. None leaves it to the input."""
+
+    cell: str | None
+    model: str | None
+    start: Start | None
+    ambient: float | None
+    out: Path | None
+    plot: Path | None
+    files: Files
+
+    def load_cell(self) -> "sj.Cell":
+        return sj.load_cell(self.cell or options.DEFAULT_CELL, self.model or options.DEFAULT_MODEL)
+
+    def subject(self, log: Path | None, loaded: "sj.Cell", name: str | None = None) -> SimulationReport:
+        from spmet_jax.physics.models import model_name
+
+        name = name or self.cell or options.DEFAULT_CELL
+        return SimulationReport(log=log, plot=self.plot, cell=name, model=model_name(loaded.model))
 
 
 def command(
@@ -93,158 +119,113 @@ def command(
     it names the cause and the time, keeps the trace until then, and says how much of the log the errors
     cover. With a table, it exits with 3 if the cell wears out before a check-up.
     """
-    from spmet_jax.formats.cycling import is_cycling
-    from spmet_jax.formats.logs.reader import read_profile
-    from spmet_jax.formats.storage import is_storage
-    from spmet_jax.measured.log import Demand
-
-    given_start = None if start is None else parse_start(start)
-    given_ambient = None if ambient is None else parse_temperature(ambient, "--ambient")
-    files = Files(
-        [log, *cell_files(cell), *policy_files(policy)],
-        Output("--out", out, own_files.is_trace),
-        plotting.as_output(plot),
-    )
+    rest = None if start is None else parse_start(start)
+    kelvin = None if ambient is None else parse_temperature(ambient, "--ambient")
+    inputs = [log, *cell_files(cell), *policy_files(policy)]
+    files = Files(inputs, Output("--out", out, own_files.is_trace), figure(plot))
+    given = _Given(cell, model, rest, kelvin, out, plot, files)
+    result: SimulationReport
     if experiment:
-        from spmet_scripts import simulate_experiment
-
         if any([log, column, unit, positive, decimal, assume, policy]):
             raise InputError("--experiment takes the place of a log. Leave out the log and its options.")
-        named = cell or options.DEFAULT_CELL, model or options.DEFAULT_MODEL
-        job = simulate_experiment.Job(experiment, cycles, *named, given_start, given_ambient)
-        simulate_experiment.run(job, out, plot, files, as_json)
-        return
-    if log is None or cycles:
+        result = _experiment(experiment, cycles, given)
+    elif log is None or cycles:
         raise InputError(
             'Give a LOG, or an --experiment such as "Rest for 1 hour". --cycles repeats only that.'
         )
-    if not column and (is_storage(log) or is_cycling(log)):
-        from spmet_scripts import simulate_tests
-
+    elif not column and is_ageing_table(log):
         if any([start, ambient, out, unit, positive, decimal, assume, policy]):
             raise InputError(
                 f"{log} is a table of ageing tests, which takes only --cell, --model, --plot and --json."
             )
-        simulate_tests.run(
-            log, cell or options.DEFAULT_CELL, model or options.DEFAULT_MODEL, plot, files, as_json
-        )
-        return
-    profile = read_profile(log, log_options.collect(column, unit, positive, decimal, assume))
-    measured = profile.rows if isinstance(profile, Demand) else profile
-    record = plan_options.checked_record(measured, files)
+        result = _ageing_tests(log, given)
+    else:
+        result = _replay(log, log_options.collect(column, unit, positive, decimal, assume), policy, given)
+    output.show(result, as_json=as_json)
 
+
+def _experiment(typed: list[str], cycles: int | None, given: _Given) -> ExperimentReport:
     runtime.configure()
-    from spmet_jax import load_cell, with_model
+    from spmet_jax.formats.trace_file import write_experiment
+    from spmet_jax.physics.constants import ROOM_TEMPERATURE
+    from spmet_jax.protocols import parse, unattended
+
+    steps = [each.strip() for text in typed for each in re.split(r"[;\n]", text) if each.strip()]
+    stages = parse(cell := given.load_cell(), steps or "")
+    start = given.start or Start(soc=float(unattended.begins_by_discharging(stages)))
+    state = sj.equilibrium(cell, **start._asdict(), temperature=given.ambient or ROOM_TEMPERATURE)
+    with output.progress("Simulating", cycles) as update:
+        found = (
+            unattended.whole_trace(cell, state, stages)
+            if cycles is None
+            else unattended.cycle_in_parts(cell, state, stages, cycles, update)
+        )
+    result = report_experiment(given.subject(None, cell), steps, state, found, given.out)
+    with given.files.writing():
+        if given.out is not None:
+            write_experiment(given.out, found, state)
+        result.save_plot(given.plot)
+    return result
+
+
+def _ageing_tests(table: Path, given: _Given) -> CyclingReport | StorageReport:
+    cycled, stored = (sj.read_cycling(table), []) if is_cycling(table) else ([], sj.read_storage(table))
+    runtime.configure()
+    from spmet_jax.fitting.ageing_tests import predict_storage
+
+    subject = given.subject(table, cell := given.load_cell())
+    with output.progress("Ageing"), given.files.writing():
+        result = (
+            report_cycling(subject, cycled, sj.simulate_cycling(cell, cycled))
+            if cycled
+            else report_storage(subject, stored, predict_storage(cell, stored))
+        )
+        result.save_plot(given.plot)
+    return result
+
+
+def _replay(path: Path, reading: "LogOptions", policy: str | None, given: _Given) -> ReplayReport:
+    profile = read_profile(path, reading)
+    log = profile.rows if isinstance(profile, Demand) else profile
+    record = plan_options.checked_record(log, given.files)
+    runtime.configure()
     from spmet_jax.fitting.demand import in_amperes
     from spmet_jax.fitting.replay import replay
     from spmet_jax.formats.plan_file import read_setup, warn_of_ride
+    from spmet_jax.formats.trace_file import write_replay
     from spmet_jax.measured.beginning import find_beginning
-    from spmet_jax.physics.models import model_name
     from spmet_jax.physics.validity import warn_if_unreliable
 
-    trained, observed = (None, None) if policy is None else _shadow(policy, measured, given_ambient)
-    if record is None and trained is not None and cell is None:
-        cell, health = trained.provenance.name, 1.0
-        loaded = with_model(trained, model or trained.model)
-    elif record is None:
-        cell, health = cell or options.DEFAULT_CELL, 1.0
-        loaded = load_cell(cell, model or options.DEFAULT_MODEL)
+    trained, observed, name, health, start = None, None, given.cell, 1.0, given.start
+    if policy is not None:
+        from spmet_agents.policy_file import load_policy
+        from spmet_agents.shadow import shadow
+
+        observed = shadow(trained := load_policy(policy), log, given.ambient)
+    if record is not None:
+        name, setup, recorded_start = read_setup(log, record, name, given.model)
+        cell, health, start = setup.cell, setup.health, start or recorded_start
+        warn_of_ride(log, record)
+    elif trained is not None and name is None:
+        name, cell = (
+            trained.cell.provenance.name,
+            sj.with_model(trained.cell, given.model or trained.cell.model),
+        )
     else:
-        cell, setup, recorded_start = read_setup(measured, record, cell, model)
-        loaded, health, given_start = setup.cell, setup.health, given_start or recorded_start
-        warn_of_ride(measured, record)
+        cell = given.load_cell()
     if isinstance(profile, Demand):
-        measured, beginning = in_amperes(loaded, profile, given_start, given_ambient)
+        log, beginning = in_amperes(cell, profile, start, given.ambient)
     else:
-        beginning = find_beginning(loaded, measured, given_start, given_ambient)
-    run = replay(loaded, measured, beginning, profiles=plot is not None and loaded.model.resolves_electrodes)
-    warn_if_unreliable(loaded, run.trajectory)
-    with files.writing():
-        if out is not None:
-            _write_trace(run, observed, out)
-        if plot is not None:
-            from spmet_scripts.figures.replay import save_replay
-
-            save_replay(run, f"{log.name} on {Path(cell).name}", plot)
-    result = (
-        {"log": log, "cell": cell, "model": model_name(loaded.model), "health": health}
-        | _summary(run)
-        | {"out": out, "plot": plot, "shadow": observed and observed.summary(measured)}
-    )
-    stopped = f"The cell left the model's valid range at {run.end_time:.0f} s: {run.fault.description}."
-    output.report(result, _view(result), as_json=as_json, unmet=stopped if run.fault else None)
-
-
-def _shadow(source: str, log: "Log", ambient: float | None) -> tuple["Cell", "Shadow"]:
-    from spmet_agents.policy_file import load_policy
-    from spmet_agents.shadow import shadow
-
-    policy = load_policy(source)
-    return policy.cell, shadow(policy, log, ambient)
-
-
-def _summary(run: "Replay") -> dict[str, Any]:
-    from spmet_jax.fitting.replay import rms
-    from spmet_jax.units import MILLIAMP_HOUR
-
-    model, voltage_rmse = run.trajectory, rms(run.voltage_error)
-    return {
-        "rows": run.rows,
-        "duration_s": run.end_time,
-        "start_soc": model.soc[0],
-        "final_soc": model.soc[-1],
-        "ambient_temperature_c": run.beginning.ambient[0] - ZERO_CELSIUS,
-        "min_voltage_v": model.voltage.min(),
-        "max_voltage_v": model.voltage.max(),
-        "final_voltage_v": model.voltage[-1],
-        "max_core_temperature_c": model.core_temperature.max() - ZERO_CELSIUS,
-        "min_anode_potential_mv": 1e3 * model.face_potential.min(),
-        "sei_loss_mah": model.sei_loss[-1] / MILLIAMP_HOUR,
-        "voltage_rmse_mv": None if voltage_rmse is None else 1e3 * voltage_rmse,
-        "temperature_rmse_k": rms(run.temperature_error),
-        "share_of_log_scored": run.share_scored,
-        "fault": run.fault.description if run.fault else None,
-        "fault_time_s": run.end_time if run.fault else None,
-    }
-
-
-def _view(result: dict[str, Any]) -> Any:
-    def text(template: str, key: str) -> str | None:
-        return None if result[key] is None else template.format(result[key])
-
-    share = result["share_of_log_scored"]
-    covered = f", over the first {math.floor(100 * share)}% of the log only" * (share < 1)
-    return output.facts(
-        {
-            "Duration": format_duration(result["duration_s"]),
-            "Health": text("{:.0%}", "health") if result["health"] < 1 else None,
-            "Ambient": text("{:z.1f} °C", "ambient_temperature_c"),
-            "State of charge": f"{result['start_soc']:.1%} to {result['final_soc']:.1%}",
-            "Voltage": f"{result['min_voltage_v']:.3f} to {result['max_voltage_v']:.3f} V",
-            "Hottest core": text("{:z.1f} °C", "max_core_temperature_c"),
-            "Lowest anode potential": text("{:.0f} mV, at the separator", "min_anode_potential_mv"),
-            "Lithium lost to SEI": text("{:.3g} mAh", "sei_loss_mah"),
-            "Voltage error": text("{:.1f} mV RMS" + covered, "voltage_rmse_mv"),
-            "Temperature error": text("{:.2f} K RMS" + covered, "temperature_rmse_k"),
-            "Observer": result["shadow"] and _SHADOW.format(**result["shadow"]),
-            "Trace": result["out"],
-            "Figure": result["plot"],
-        },
-        title=f"{result['log'].name} on {Path(result['cell']).name}",
-    )
-
-
-def _write_trace(run: "Replay", observed: "Shadow | None", path: Path) -> None:
-    from spmet_jax.formats import bdf
-
-    rows = slice(run.rows)
-    columns = {bdf.TIME: run.log.time[rows], bdf.CURRENT: run.log.current[rows]}
-    columns |= bdf.model_columns(run.model, run.beginning.ambient[rows])
-    if run.voltage_error is not None:
-        columns["Voltage Error / V"] = run.voltage_error
-    if observed is not None:
-        columns |= {"Estimated SOC / 1": observed.soc[rows], "Current Limit / A": observed.limit[rows]}
-    bdf.write_bdf(path, columns)
+        beginning = find_beginning(cell, log, start, given.ambient)
+    run = replay(cell, log, beginning, profiles=given.plot is not None and cell.model.resolves_electrodes)
+    warn_if_unreliable(cell, run.trajectory)
+    shadowed = observed.report(log) if observed else None
+    result = report_replay(given.subject(path, cell, name), run, health, given.out, shadowed)
+    with given.files.writing():
+        if given.out is not None:
+            write_replay(given.out, run, observed.columns() if observed else {})
+        result.save_plot(given.plot)
+    return result
 
 
 if __name__ == "__main__":

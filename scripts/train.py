@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from spmet_agents.evaluation.results import JobEnd, TrainingReport
 from spmet_jax.errors import InputError
 from spmet_jax.quantities import parse_duration
 from spmet_scripts import cli, cold, log_options, options, output, own_files, runtime, train_output
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 _EXIT_SIGNAL = 128  # plus the signal's number, as a shell reports it
 _PRESETS, _CLUSTER = "the preset's", "Devices and hosts"
+
+REPORTS = (TrainingReport,)
 
 
 def command(
@@ -169,7 +172,7 @@ def command(
             write_report = train_output.evaluate_together(run) if wanted else None
     except signals.Stopped as stop:
         if is_writer:
-            output.report({"finished": False}, as_json=as_json)
+            output.show(JobEnd(finished=False), as_json=as_json)
             output.note(str(stop))
         raise typer.Exit(_EXIT_SIGNAL + stop.signal_number) from None
     except trainer.DivergedError as error:

@@ -5,14 +5,15 @@ import functools
 import os
 import sys
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
+from spmet_agents.evaluation.results import EvaluationReport, TrainingReport
 from spmet_scripts import output
 
 if TYPE_CHECKING:
     from spmet_agents.job.run_folder import Run
 
-_Report: TypeAlias = Callable[[], tuple[dict[str, Any], list[Any]]]
+_Report: TypeAlias = Callable[[], EvaluationReport]
 
 PAGE = "report.html"
 EXIT_FAILED = 1
@@ -20,21 +21,22 @@ EXIT_FAILED = 1
 
 def evaluate_together(run: "Run") -> _Report:
     """Run the fleet in every process, and give what is left for the writer to do."""
+    from spmet_agents.evaluation.report import report, run_fleet, silent
     from spmet_agents.job import cluster
-    from spmet_scripts.views.report import read_seeds, report, run_fleet
+    from spmet_agents.job.run_folder import read_seeds
 
     with cluster.together():
-        policies, histories = read_seeds(run.folders, run.config)
-    on_fleet = run_fleet(policies, run.config.evaluation, together=True)
-    return functools.partial(report, policies, histories, on_fleet, run.config, run.path / PAGE)
+        policies, histories = read_seeds(run)
+    progress = output.progress if cluster.is_writer() else silent
+    on_fleet = run_fleet(policies, run.config.evaluation, progress, together=True)
+    return functools.partial(report, policies, histories, on_fleet, run.config, run.path / PAGE, progress)
 
 
 def finish(run: "Run", write_report: _Report | None, *, as_json: bool) -> None:
-    page = run.path / PAGE
-    result, views = write_report() if write_report else ({}, [])
-    files = {"run": run.path, "policy": run.path / "policy.npz", "report": page if page.exists() else None}
-    summary = output.facts({name.capitalize(): path for name, path in files.items()})
-    output.report(result | files | {"finished": True, "seeds": run.seeds}, *views, summary, as_json=as_json)
+    page, policy = run.path / PAGE, run.path / "policy.npz"
+    found = write_report() if write_report else EvaluationReport(report=page if page.exists() else None)
+    result = TrainingReport(**vars(found), finished=True, run=run.path, policy=policy, seeds=list(run.seeds))
+    output.show(result, as_json=as_json)
 
 
 def ignore_abandoned_reads() -> None:

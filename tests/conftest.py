@@ -11,8 +11,6 @@ from hypothesis import settings
 
 from spmet_jax import tune_cpu
 from spmet_scripts import cli, runtime
-from spmet_scripts.json_keys import KEYS
-from tests.docs.documented_keys import assert_documented
 
 CORE = (
     "compiler/test_hints",
@@ -98,18 +96,12 @@ class Outcome(NamedTuple):
 
 @pytest.fixture
 def spmet(capsys, monkeypatch):
-    """Run a command in this process, sharing its compiled functions and leaving JAX's settings alone.
-
-    Whatever it prints with `--json` must have the keys that its help lists.
-    """
+    """Run a command in this process, sharing its compiled functions and leaving JAX's settings alone."""
     monkeypatch.setattr(runtime, "configure", lambda *_, **__: None)
 
     def run(*arguments):
         capsys.readouterr()
         code = cli.main([str(argument) for argument in arguments])
-        outcome = Outcome(code, *capsys.readouterr())
-        if "--json" in arguments and arguments[0] in KEYS and outcome.stdout.startswith("{"):
-            assert_documented(arguments[0], outcome.json)
-        return outcome
+        return Outcome(code, *capsys.readouterr())
 
     return run

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import typer
 
+from spmet_jax.reports.keys import key_paths
 from spmet_scripts import cli
 
 RECORD = Path(__file__).with_suffix(".json")
@@ -19,6 +20,10 @@ def options_of(name):
     app.command()(importlib.import_module(f"spmet_scripts.{cli.COMMANDS[name][0]}").command)
     every = (text for parameter in typer.main.get_command(app).params for text in parameter.opts)
     return [text for text in every if text.startswith("--")]
+
+
+def keys_of(name):
+    return key_paths(importlib.import_module(f"spmet_scripts.{cli.COMMANDS[name][0]}").REPORTS)
 
 
 def arguments_of(thing):
@@ -40,6 +45,7 @@ def interface():
     for module in map(importlib.import_module, MODULES):
         found |= {f"{module.__name__}.{name}": arguments_of(getattr(module, name)) for name in module.__all__}
     found["spmet_jax.LifeStudy.run"] = arguments_of(importlib.import_module("spmet_jax").LifeStudy.run)[1:]
+    found |= {f"spmet {name} --json": keys_of(name) for name in cli.COMMANDS}
     return {name: " ".join(parts) for name, parts in found.items()}
 
 

@@ -10,9 +10,9 @@ from spmet_agents.evaluation import scores
 from spmet_agents.evaluation.charges import Charges
 from spmet_agents.evaluation.cohort import Cohort
 from spmet_agents.evaluation.fleet import Fleet
+from spmet_agents.evaluation.results import PolicyScores, Scores
 from spmet_agents.evaluation.rivals import BEST_RULE, NO_NETWORK, Rival, beside, in_closed_loop
 from spmet_agents.evaluation.rules import RULES, Rule
-from spmet_agents.evaluation.scores import Scores
 from spmet_agents.policy import Policy
 from spmet_jax.charging.baselines import BASELINES
 
@@ -57,12 +57,15 @@ class RivalComparison:
         rules, best = rules_as_rivals(policy, self.fleet, self.rivals["wait-cc"])
         return replace(self, rivals={**self.rivals, **rules}, best_rule=best)
 
-    def score(self, charges: Charges) -> Scores:
+    def score(self, charges: Charges) -> PolicyScores:
         others = beside(charges.outcome, self.rivals)
         of_any_method = scores.score(charges.outcome, others, self.fleet.feasible, weights=self.weights)
-        return of_any_method | scores.score_charger(charges, self.fleet.roomy, True, self.planned_variation)
+        return {
+            **of_any_method,
+            **scores.score_charger(charges, self.fleet.roomy, True, self.planned_variation),
+        }
 
-    def breakdown(self, charges: Charges) -> dict[str, dict[str, Scores]]:
+    def breakdown(self, charges: Charges) -> dict[str, dict[str, PolicyScores]]:
         return scores.breakdown(self.fleet, charges, beside(charges.outcome, self.rivals), self.weights)
 
     def baseline_scores(self) -> dict[str, Scores]:

@@ -2,17 +2,16 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import jax
 import numpy as np
 
 from spmet_agents.evaluation.charges import Charges
 from spmet_agents.evaluation.fleet import Fleet
+from spmet_agents.evaluation.results import LoopScores, LossRatio, PolicyScores, Scores
 from spmet_jax.charging.outcome import Outcome
 from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
-
-Scores: TypeAlias = dict[str, Any]
 
 _SEI = {"sei": 1.0}
 # The inner edges of the groups into which a fleet is broken down.
@@ -60,7 +59,7 @@ def score(
 
 def score_charger(
     charges: Charges, roomy: np.ndarray, among: Any = True, planned_variation: np.ndarray | None = None
-) -> Scores:
+) -> LoopScores:
     """The scores that apply only to a charger in closed loop.
 
     The success rate is over the `roomy` requests, and any other on which a limit is broken counts as a
@@ -93,10 +92,10 @@ def score_charger(
 
 def breakdown(
     fleet: Fleet, charges: Charges, others: Mapping[str, Outcome], weights: Mapping[str, float] | None = None
-) -> dict[str, dict[str, Scores]]:
+) -> dict[str, dict[str, PolicyScores]]:
     """`score` by deadline, health, ambient temperature and tightness. Empty groups are left out."""
     values = conditions(fleet)
-    result = {}
+    result: dict[str, dict[str, PolicyScores]] = {}
     for name, edges in _GROUPS.items():
         between = (f"{low:g} to {high:g}" for low, high in itertools.pairwise(edges))
         labels, group = (
@@ -104,8 +103,10 @@ def breakdown(
             np.digitize(values[name], edges),
         )
         result[name] = {
-            labels[i]: score(charges.outcome, others, fleet.feasible, group == i, weights)
-            | score_charger(charges, fleet.roomy, group == i)
+            labels[i]: {
+                **score(charges.outcome, others, fleet.feasible, group == i, weights),
+                **score_charger(charges, fleet.roomy, group == i),
+            }
             for i in np.unique(group)
         }
     return result
@@ -133,7 +134,7 @@ def loss_ratios(
     return ours[: len(theirs)] / np.where(both, theirs, 1.0), both
 
 
-def _ratio(own: Outcome, other: Outcome, weights: Mapping[str, float], counted: np.ndarray) -> Scores:
+def _ratio(own: Outcome, other: Outcome, weights: Mapping[str, float], counted: np.ndarray) -> LossRatio:
     ratios, both = loss_ratios(own, other, weights)
     both = both & counted[: len(both)]
     return {

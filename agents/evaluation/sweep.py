@@ -10,8 +10,9 @@ import numpy as np
 from spmet_agents.evaluation.charges import Charges
 from spmet_agents.evaluation.cohort import Cohort
 from spmet_agents.evaluation.comparison import rules_as_rivals
+from spmet_agents.evaluation.results import PolicyScores
 from spmet_agents.evaluation.rivals import Rival, beside
-from spmet_agents.evaluation.scores import Scores, score, score_charger
+from spmet_agents.evaluation.scores import score, score_charger
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.policy import Policy
 from spmet_jax.charging.baselines import BASELINES
@@ -58,11 +59,15 @@ class Sweep:
             traces.append(shown | {"policy": jax.tree.map(operator.itemgetter(part), self.policies[0].trace)})
         return traces
 
-    def scores(self, weights: Mapping[str, float] | None = None) -> list[Scores]:
+    def scores(self, weights: Mapping[str, float] | None = None) -> list[PolicyScores]:
         """The scores of each policy."""
         return [
-            score(each.outcome, beside(each.outcome, self.rivals | rules), self.feasible, weights=weights)
-            | score_charger(each, self.roomy)
+            {
+                **score(
+                    each.outcome, beside(each.outcome, self.rivals | rules), self.feasible, weights=weights
+                ),
+                **score_charger(each, self.roomy),
+            }
             for each, rules in zip(self.policies, self.rules, strict=True)
         ]
 

@@ -17,7 +17,9 @@ import filelock
 
 from spmet_agents.config import Config
 from spmet_agents.job import earlier_defaults
-from spmet_agents.policy_file import POLICY_FILE
+from spmet_agents.job.history import Row, read_history
+from spmet_agents.policy import Policy
+from spmet_agents.policy_file import POLICY_FILE, load_policy
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import check_writable, write_text
 from spmet_jax.formats.text import read_json
@@ -55,6 +57,14 @@ class Run:
         """For each seed, the folder of its `policy.npz` and `metrics.jsonl`."""
         several = len(self.seeds) > 1
         return tuple(self.path / f"seed-{seed}" if several else self.path for seed in self.seeds)
+
+
+def read_seeds(run: Run) -> tuple[dict[str, Policy], list[list[Row]]]:
+    """Each seed's policy, by its label, and its learning curve."""
+    policies = {
+        f"Seed {seed}": load_policy(folder) for seed, folder in zip(run.seeds, run.folders, strict=True)
+    }
+    return policies, [read_history(folder) for folder in run.folders]
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

@@ -22,7 +22,7 @@ from benchmarks.kernels.a100 import A100
 from benchmarks.kernels.counts import labelled_searches, loops
 from spmet_agents import load_config, load_policy
 from spmet_agents.config import Config, EvaluationConfig
-from spmet_agents.evaluation import blocks, cohort
+from spmet_agents.evaluation import blocks, cohort, report
 from spmet_agents.evaluation.curve import LearningCurve
 from spmet_agents.evaluation.standard import Standard
 from spmet_agents.evaluation.sweep import sweep
@@ -31,7 +31,6 @@ from spmet_agents.job.trainer import abstract_state, row_interval
 from spmet_agents.learner import AXIS, Learner
 from spmet_agents.learners import make_learner
 from spmet_jax.control.environment import Environment
-from spmet_scripts.views import report
 
 _CPU_BLOCK = 64
 _CALLS = "calls"

@@ -18,7 +18,7 @@ from spmet_agents.evaluation import blocks
 from spmet_agents.evaluation.charges import Charges, charge_all
 from spmet_agents.evaluation.comparison import RivalComparison
 from spmet_agents.evaluation.fleet import SEED, Fleet
-from spmet_agents.evaluation.scores import Scores
+from spmet_agents.evaluation.results import PolicyScores
 from spmet_jax.charging.request import Request
 from spmet_jax.control.charger import Charger
 from spmet_jax.control.field import Field
@@ -88,8 +88,8 @@ def charges_of(policy: Policy, fleet: Fleet, first_only: bool) -> dict[str, Char
     return found
 
 
-def show(title: str, scores: dict[str, Scores]) -> None:
-    def against(each: Scores) -> list[str]:
+def show(title: str, scores: dict[str, PolicyScores]) -> None:
+    def against(each: PolicyScores) -> list[str]:
         ratios = (each["weighted_loss_ratio"] or each["sei_ratio"]).values()
         return ["–" if ratio["mean"] is None else f"{ratio['mean'] - 1:+.2%}" for ratio in ratios]
 

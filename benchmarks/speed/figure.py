@@ -3,20 +3,21 @@
 from pathlib import Path
 from typing import Any
 
-from spmet_scripts.figures import plotting
+from spmet_jax.display.style import COLOURS, label_logarithmic, style, subplots
+from spmet_jax.formats.figure_file import save_figure
 
-_OURS, _PEER = plotting.COLOURS["model"], plotting.COLOURS["cc"]
+_OURS, _PEER = COLOURS["model"], COLOURS["cc"]
 _MARKERS = {"diffsol": "o", "idaklu": "s", "idaklu-c": "^"}
 
 
 def save(results: dict[str, Any], path: Path) -> None:
     """Draw a panel for each part that was measured."""
     panels = [draw for part, draw in _PANELS.items() if part in results]
-    with plotting.style():
-        figure, axes = plotting.subplots(1, len(panels), panel=(3.9, 3.2))
+    with style():
+        figure, axes = subplots(1, len(panels), panel=(3.9, 3.2))
         for draw, each in zip(panels, axes[0], strict=True):
             draw(each, results)
-        plotting.save(figure, path)
+        save_figure(figure, path)
 
 
 def can_draw(results: dict[str, Any]) -> bool:
@@ -35,7 +36,7 @@ def _speed_and_error(axes: Any, results: dict[str, Any]) -> None:
         )
     axes.set(xscale="log", yscale="log", xlabel="Voltage error, mV RMS", ylabel="Cell-steps a second")
     axes.set_xticks([0.02, 0.05, 0.1, 0.2])
-    plotting.label_logarithmic(axes.xaxis, axes.yaxis)
+    label_logarithmic(axes.xaxis, axes.yaxis)
     axes.set_title("Constant-current charges")
     axes.legend(loc="center right")
 
@@ -47,7 +48,7 @@ def _closed_loop(axes: Any, results: dict[str, Any]) -> None:
     bars = axes.bar(["spmet-jax", "PyBaMM's fastest"], heights, 0.5, color=[_OURS, _PEER])
     axes.bar_label(bars, [f"{float(f'{height:.2g}'):,.0f}" for height in heights])
     axes.set(yscale="log", ylabel="Cell-steps a second", ylim=(min(heights) / 10, max(heights) * 4))
-    plotting.label_logarithmic(axes.yaxis)
+    label_logarithmic(axes.yaxis)
     axes.set_title("A new current every step")
 
 
@@ -55,10 +56,10 @@ def _scaling(axes: Any, results: dict[str, Any]) -> None:
     entries = [entry for entry in results["scaling"]["entries"] if "batch" in entry]
     sizes, seconds = [entry["batch"] for entry in entries], [entry["seconds"] for entry in entries]
     linear = [seconds[-1] * size / sizes[-1] for size in sizes]
-    axes.plot(sizes, linear, "--", color=plotting.COLOURS["limit"], label="In proportion")
+    axes.plot(sizes, linear, "--", color=COLOURS["limit"], label="In proportion")
     axes.plot(sizes, seconds, "o-", color=_OURS, label="spmet-jax")
     axes.set(xscale="log", yscale="log", xlabel="Cells", ylabel="Seconds")
-    plotting.label_logarithmic(axes.xaxis, axes.yaxis)
+    label_logarithmic(axes.xaxis, axes.yaxis)
     axes.set_title("Cost of a batch")
     axes.legend()
 

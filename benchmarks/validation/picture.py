@@ -8,10 +8,11 @@ import spmet_jax as sj
 from benchmarks.validation.cases import case
 from benchmarks.validation.convergence import STEP_LENGTHS
 from benchmarks.validation.peers import Errors, side_by_side
+from spmet_jax.display.style import COLOURS, label_logarithmic, style, subplots
+from spmet_jax.formats.figure_file import save_figure
 from spmet_jax.physics.validity import MAX_SPREAD
-from spmet_scripts.figures import plotting
 
-_COLOURS = [plotting.COLOURS[name] for name in ("model", "cc", "optimal", "wait-cc")]
+_COLOURS = [COLOURS[name] for name in ("model", "cc", "optimal", "wait-cc")]
 _UNITS = {
     "voltage": ("voltage, mV", 1e3),
     "temperature": ("temperature, K", 1.0),
@@ -24,8 +25,8 @@ def draw(path: Path, against_dfn: dict[str, list[Errors]], in_time: dict[str, li
     random = case(cell, "random", 1, 25)
     (ours, spme), (_, dfn) = (side_by_side(cell, random, model) for model in ("spme", "dfn"))
     minutes = ours.time / 60
-    with plotting.style():
-        figure, ((voltage, spread), (difference, steps)) = plotting.subplots(2, 2, panel=(4.6, 2.8))
+    with style():
+        figure, ((voltage, spread), (difference, steps)) = subplots(2, 2, panel=(4.6, 2.8))
         voltage.plot(minutes, spme.voltage, color="#BBBBBB", linewidth=3, label="PyBaMM's SPMe")
         voltage.plot(minutes, ours.voltage, color=_COLOURS[0], linewidth=1, label="spmet-jax")
         voltage.set(
@@ -45,7 +46,7 @@ def draw(path: Path, against_dfn: dict[str, list[Errors]], in_time: dict[str, li
         for (name, runs), colour in zip(against_dfn.items(), _COLOURS, strict=True):
             points = np.array([(each.spread_mv, each.voltage_mv) for each in runs])
             spread.loglog(*points.T, "o", markersize=3, color=colour, label=name.removeprefix("pybamm:"))
-        spread.axvline(1e3 * MAX_SPREAD, color=plotting.COLOURS["limit"], linestyle="--", label="warning")
+        spread.axvline(1e3 * MAX_SPREAD, color=COLOURS["limit"], linestyle="--", label="warning")
         spread.set(
             title="Against the DFN: 0.5C to 3C, 0 to 45 °C",
             xlabel="Potential spread in the anode, mV",
@@ -61,5 +62,5 @@ def draw(path: Path, against_dfn: dict[str, list[Errors]], in_time: dict[str, li
         steps.set(title="Against the reference solver", xlabel="Step, s", ylabel="Largest error")
         steps.set_xticks(STEP_LENGTHS)
         steps.legend()
-        plotting.label_logarithmic(spread.xaxis, spread.yaxis, steps.xaxis, steps.yaxis)
-        plotting.save(figure, path)
+        label_logarithmic(spread.xaxis, spread.yaxis, steps.xaxis, steps.yaxis)
+        save_figure(figure, path)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spmet_jax.formats.atomic import write_text
-from spmet_jax.measured.log import SOC_LABEL
+from spmet_jax.measured.log import SOC_LABEL, Log
 from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 if TYPE_CHECKING:
@@ -41,6 +41,18 @@ def model_columns(model: "Reading", ambient: Any) -> dict[str, Any]:
         ANODE_POTENTIAL: model.face_potential,
         CORE_TEMPERATURE: model.core_temperature - ZERO_CELSIUS,
     } | loss_columns(model.lithium_loss)
+
+
+def measured_columns(log: Log) -> dict[str, tuple[str, np.ndarray]]:
+    """The label and the values of each quantity that the log has."""
+    columns = {
+        "time": (TIME, log.time, 0.0),
+        "current": (CURRENT, log.current, 0.0),
+        "voltage": (VOLTAGE, log.voltage, 0.0),
+        "temperature": (SURFACE_TEMPERATURE, log.temperature, ZERO_CELSIUS),
+        "ambient": (AMBIENT_TEMPERATURE, log.ambient, ZERO_CELSIUS),
+    }
+    return {name: (label, each - zero) for name, (label, each, zero) in columns.items() if each is not None}
 
 
 def loss_columns(lithium_loss: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,12 +11,11 @@ import numpy as np
 from spmet_jax.cells.coverage import beyond
 from spmet_jax.cells.wear import material_lost
 from spmet_jax.errors import InputError, ModelWarning
+from spmet_jax.life.aged_fleet import Life
 from spmet_jax.life.fleet import ageing_draws, anonymous, draw_fleet
 from spmet_jax.life.methods import DELAYED, AnyMethod, Methods
-from spmet_jax.life.result import Life, Lives
+from spmet_jax.life.result import Lives
 from spmet_jax.life.routine import MAX_CELLS, MAX_DAYS, Routine
-from spmet_jax.life.showing import PERCENTILES as PERCENTILES
-from spmet_jax.life.showing import spread as spread
 from spmet_jax.life.trajectory import Trajectory
 from spmet_jax.physics.cell import Cell, Provenance
 from spmet_jax.physics.reading import Fault

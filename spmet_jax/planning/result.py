@@ -1,8 +1,9 @@
 """The result of planning, with its plots and tables."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -85,12 +86,9 @@ class Plan(Summarised, Charge):
         looks = method_lines(self.baselines)
         charges = [(each, looks[name], name == "cc") for name, each in self.baselines.items()]
         charges.append((self, {"color": COLOURS["optimal"], "label": "Plan"}, True))
-        lines = [
-            (steps_of(each), charge_line(look, bold=bold, feasible=each.feasible))
-            for each, look, bold in charges
-        ]
+        lines = [(each, charge_line(look, bold=bold, feasible=each.feasible)) for each, look, bold in charges]
         with shown_figure() as figure:
-            draw_traces(lines, _limits_of(self), f"Plan: {self._headline()}", figure, mark_of(self.reserve))
+            draw_charges(lines, _limits_of(self), f"Plan: {self._headline()}", self.reserve, figure)
         return figure
 
     def to_dataframe(self) -> "DataFrame":
@@ -147,12 +145,17 @@ class Plan(Summarised, Charge):
         return Summary(self._headline(), table, notes)
 
 
-def steps_of(charge: Charge) -> Steps:
-    return Steps(charge.trace.onset, charge.trace, charge.trace.profiles)
-
-
-def mark_of(reserve: Reserve | None) -> tuple[float, float] | None:
-    return None if reserve is None else (float(reserve.by), float(reserve.soc))
+def draw_charges(
+    lines: Sequence[tuple[Charge, dict[str, Any]]],
+    limits: Limits,
+    title: str,
+    reserve: Reserve | None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Each charge in its style of line, against the limits."""
+    steps = [(Steps(each.trace.onset, each.trace, each.trace.profiles), line) for each, line in lines]
+    mark = None if reserve is None else (float(reserve.by), float(reserve.soc))
+    return draw_traces(steps, limits, title, figure, mark)
 
 
 def _failures(charge: Charge) -> str:

@@ -1,4 +1,4 @@
-"""The commands' help is whole and true. The `spmet` fixture holds every JSON result against it."""
+"""The commands' help is whole and true."""
 
 import functools
 import importlib
@@ -7,11 +7,12 @@ import re
 import pytest
 
 from spmet_agents.evaluation.cohort import ROOM
+from spmet_agents.evaluation.report import DEADLINES
 from spmet_agents.evaluation.sensor_spread import DRAWS
 from spmet_agents.job.logged_charges import MAX_LOGS
 from spmet_agents.job.run_folder import MAX_SEEDS
 from spmet_agents.presets import PRESETS
-from spmet_jax import load_cell
+from spmet_jax import Routine, load_cell
 from spmet_jax.fitting.parameters import groups_of
 from spmet_jax.formats.cell_sources import BUILT_IN
 from spmet_jax.formats.cyclers import SUFFIXES
@@ -19,10 +20,8 @@ from spmet_jax.formats.plan_file import MOST_ROWS
 from spmet_jax.planning.stages import MOST_STAGES
 from spmet_jax.planning.verification import TOLERANCES
 from spmet_scripts import cli
-from spmet_scripts.views.report import DEADLINES
-from tests.docs.documented_keys import assert_documented
 from tests.docs.pages import DOCS, spmet_arguments
-from tests.public_interface import options_of
+from tests.public_interface import keys_of, options_of
 
 every_command = pytest.mark.parametrize("name", cli.COMMANDS)
 
@@ -85,25 +84,17 @@ def test_what_the_help_cannot_import_is_as_the_code_has_it(spmet):
         assert [phrase for phrase in phrases if phrase not in text] == []
 
 
-STORAGE = {
-    "warnings": [],
-    "kind": "storage",
-    "file": "a.csv",
-    "out": None,
-    "notes": [],
-    "series": [{"soc": 0.5}],
-}
+@every_command
+def test_the_help_names_every_json_key(name):
+    entries = [entry for group in cli.help_of(name).keys for entry in group.entries]
+    named = {
+        key for each in entries for key in (*each.term.split(", "), *re.findall(r"`(\S+)`", each.meaning))
+    }
+    assert {path.split(".")[-1] for path in keys_of(name)} <= named
 
 
-@pytest.mark.parametrize(
-    ("result", "named"),
-    [
-        (STORAGE | {"novel": 1}, "novel"),
-        (STORAGE | {"series": [{"novel": 1}]}, "novel"),
-        ({key: value for key, value in STORAGE.items() if key != "out"}, "out"),
-    ],
-)
-def test_a_new_or_lost_key_is_noticed(result, named):
-    assert_documented("inspect", STORAGE)
-    with pytest.raises(AssertionError, match=f"'{named}'"):
-        assert_documented("inspect", result)
+def test_the_help_of_life_names_every_key_of_a_routine():
+    seasons = [{"name": "all", "months": 12, "temperature": "20C"}]
+    dumped = Routine(season=seasons, reserve={"soc": "50%", "by": "23:00"}).model_dump_json()
+    [meaning] = (each.meaning for each in cli.help_of("life").keys[0].entries if each.term == "routine")
+    assert set(re.findall(r'"(\w+)":', dumped)) == set(re.findall(r"`(\w+)`", meaning))

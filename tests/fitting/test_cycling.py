@@ -12,11 +12,11 @@ from spmet_jax.fitting.ageing_laws import with_named_laws
 from spmet_jax.fitting.ageing_scores import cycling_error, rank_correlation
 from spmet_jax.fitting.replay import replay, rms
 from spmet_jax.fitting.uncertainty import jackknife
+from spmet_jax.formats.ageing_tables import read_split
 from spmet_jax.formats.logs import LogOptions
 from spmet_jax.measured.beginning import find_beginning
 from spmet_jax.measured.cycling import Cycle, CyclingTest
 from spmet_jax.physics.mechanisms import Fatigue, SolventDiffusionSEI
-from spmet_scripts import fit_ageing
 
 DAY, AMP_HOUR = 86400.0, 3600.0
 CELL = dataclasses.replace(
@@ -185,9 +185,8 @@ def test_replicates_do_not_narrow_an_interval():
     [("0-30%:18C", "1A 1B 1J"), ("70–85%:40C", "2E 2F"), ("5d", "5D"), ("0-100% set 25", "5D 5E")],
 )
 def test_cycled_cells_are_held_out_by_condition_or_by_name(shared_data, tmp_path, monkeypatch, wanted, cells):
-    monkeypatch.setattr(sj, "fit_ageing", lambda cell, tests, held_out: (tests, held_out))
     monkeypatch.chdir(tmp_path)
-    kept, held = fit_ageing.prepare([shared_data / "lgm50t" / "cycling.csv"], [Path(wanted)])(None)
+    kept, held = read_split([shared_data / "lgm50t" / "cycling.csv"], [Path(wanted)])
     assert [each.cell for each in held] == cells.split()
     assert len(kept) + len(held) == 32
 

@@ -6,7 +6,8 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.cells.wear import health
 from spmet_jax.charging.request import subdivided
-from spmet_scripts.views import life as life_views
+from spmet_jax.reports.lives import sources_of_gain
+from spmet_jax.reports.study import report_study
 
 CELL = sj.load_cell("lgm50-storage")
 ROUTINE = sj.Routine(plug_in="01:00", spread={"use": 0, "ageing": 1})
@@ -29,13 +30,19 @@ def test_every_method_delivers_the_same_charge_and_waiting_ages_least(lives):
     assert np.all(lives["wait-cc"].gain_over(lives["at-once"]) > lives["cc"].gain_over(lives["at-once"]))
 
 
-def test_a_method_whose_charge_had_to_be_made_up_is_named(lives):
-    short = dataclasses.replace(lives["at-once"], least_delivered=np.array([0.5, 1.0]))
-    results = [
-        {"studies": {"cell": life_views.summary(each, 120)}} for each in (lives, lives | {"at-once": short})
-    ]
-    assert life_views.unmet(results[0]) is None
-    assert "At once delivered as little as 50.0%" in life_views.unmet(results[1])
+@pytest.mark.parametrize(
+    ("method", "label", "advice"),
+    [("at-once", "At once", "Allow more time"), ("policy", "Policy", "--policy none")],
+)
+def test_a_method_whose_charge_had_to_be_made_up_is_named_with_a_remedy(lives, method, label, advice):
+    def reported(delivered):
+        short = dataclasses.replace(lives["at-once"], least_delivered=np.array([delivered, 1.0]))
+        return report_study(STUDY.routine, {"cell": lives | {method: short}}, 120, 120)
+
+    assert reported(0.99).unmet() is None
+    assert f"{label} delivered as little as 90.0%" in reported(0.9).unmet()
+    assert advice in reported(0.9).unmet()
+    assert dataclasses.replace(reported(0.9), unasked=[method]).unmet() is None
 
 
 class Drying(sj.Mechanism):
@@ -139,10 +146,10 @@ def test_the_gain_is_parted_into_timing_and_shaping_with_the_fits_interval():
     assert lives["delayed"].least_delivered == pytest.approx([1], abs=1e-3)
     # The more that a full anode loses, the more is gained by charging late.
     assert np.all(np.diff(lives["delayed"].draws.gain_over(lives["at-once"].draws)) > 0)
-    sources = life_views.sources_of_gain(lives)
-    low, high = sources["timing"]["interval_90"]
-    assert 0 < low < sources["timing"]["gain"] < high
-    assert (sources["best"], sources["shaping"]["gain"]) == ("delayed", pytest.approx(0, abs=1e-9))
+    sources = sources_of_gain(lives)
+    low, high = sources.timing.interval_90
+    assert 0 < low < sources.timing.gain < high
+    assert (sources.best, sources.shaping.gain) == ("delayed", pytest.approx(0, abs=1e-9))
 
 
 def test_a_routine_beyond_the_cycling_tests_is_warned_of():

@@ -7,7 +7,7 @@ import pytest
 import spmet_jax as sj
 from spmet_jax.planning import planner
 from spmet_jax.quantities import parse_duration
-from spmet_scripts.views import charge as views
+from spmet_jax.reports.charges import OptimisedCharge
 
 pytestmark = pytest.mark.unoptimised
 
@@ -75,10 +75,13 @@ def test_todays_objective_sets_a_cells_prices_aside(spmet, monkeypatch):
     )
     monkeypatch.setattr(sj, "load_cell", lambda *_: dataclasses.replace(cell, provenance=origin))
     assert spmet(*asked, "--objective", "today").json == usual
-    assert (usual["objective"], views.loss_name(usual)) == ("today", "SEI")
-    priced = usual | {"objective": "life", "weighted_loss_mah": -1.0}
-    assert views.loss_name(priced) == "life cost"
-    assert all(words in views.objective_line(priced) for words in ("objective is life", "below zero"))
+    today = OptimisedCharge(
+        **{field.name: usual[field.name] for field in dataclasses.fields(OptimisedCharge)}
+    )
+    assert (today.objective, today.loss_name) == ("today", "SEI")
+    priced = dataclasses.replace(today, objective="life", weighted_loss_mah=-1.0)
+    assert priced.loss_name == "life cost"
+    assert all(words in priced.objective_line() for words in ("objective is life", "below zero"))
 
 
 def test_a_baseline_that_breaks_a_limit_exits_with_3(spmet):

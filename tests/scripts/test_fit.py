@@ -17,7 +17,6 @@ from spmet_jax.formats.logs import Log
 from spmet_jax.measured.beginning import find_beginning
 from spmet_jax.quantities import Start
 from spmet_scripts import cli, runtime
-from tests.docs.documented_keys import assert_documented
 
 FACTORS = {
     "lithium": 0.95,
@@ -72,8 +71,7 @@ def result(tmp_path_factory):
     arguments += ["--out", str(folder / "cell.json"), "--plot", str(folder / "fit.png"), "--json"]
     with mock.patch.object(runtime, "configure"), contextlib.redirect_stdout(io.StringIO()) as stdout:
         assert cli.main(arguments) == 0
-    assert_documented("fit", shown := json.loads(stdout.getvalue()))
-    return shown
+    return json.loads(stdout.getvalue())
 
 
 def test_known_parameters_are_recovered(result):

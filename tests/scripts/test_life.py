@@ -3,7 +3,6 @@ import csv
 import pytest
 
 from spmet_scripts import own_files
-from spmet_scripts.views.life import unmet
 
 
 @pytest.mark.slow
@@ -31,14 +30,3 @@ def test_a_policy_for_another_cell_is_refused(spmet):
     done = spmet("life", "--cell", "lco", "--policy", "default")
     assert done.code == 2
     assert "trained for the cell lgm50" in done.stderr
-
-
-@pytest.mark.parametrize(("short", "advice"), [("cc", "Allow more time"), ("policy", "--policy none")])
-def test_a_method_that_falls_short_is_named_with_a_remedy(short, advice):
-    study = {method: {"fault": None, "least_delivered": 0.99} for method in ("cc", "policy")}
-    assert unmet({"studies": {"lgm50": study}}) is None
-    study[short]["least_delivered"] = 0.9
-    message = unmet({"studies": {"lgm50": study}})
-    assert "90.0%" in message
-    assert advice in message
-    assert unmet({"studies": {"lgm50": study}}, unasked=[short]) is None

@@ -7,9 +7,10 @@ from pathlib import Path
 import jax
 import pytest
 
+from spmet_agents.evaluation import report as reporting
+from spmet_agents.evaluation.results import EvaluationReport
 from spmet_agents.job import trainer, training
 from spmet_scripts import own_files
-from spmet_scripts.views import report as reporting
 
 ROOT = Path(__file__).parents[2]
 STORED, TINY = ROOT / "tests/agents/job/format-1", ROOT / "tests/agents/job/tiny.toml"
@@ -47,18 +48,18 @@ def test_bad_input_is_refused_and_leaves_nothing(spmet, tmp_path, monkeypatch, a
 def test_a_missing_report_is_written_by_the_next_call_and_only_then(spmet, tmp_path, monkeypatch):
     run, calls = shutil.copytree(STORED, tmp_path / "run"), []
 
-    def report(policies, histories, on_fleet, config, page):
+    def report(policies, histories, on_fleet, config, page, progress):
         calls.append((list(policies), on_fleet))
         page.write_text("")
-        return {"standard": 1}, []
+        return EvaluationReport(report=page)
 
     monkeypatch.setattr(reporting, "run_fleet", lambda *_, together: together and "the fleet's results")
     monkeypatch.setattr(reporting, "report", report)
     monkeypatch.setattr(training, "train", lambda *_, **__: training.run_folder.open_run(run))
     command = ("train", "--config", TINY, "--out", run, "--json")
     assert spmet(*command, "--no-report").json["report"] is None
-    assert spmet(*command).json["standard"] == 1
-    assert spmet(*command).json["report"] == str(run / "report.html")
+    for _ in range(2):
+        assert spmet(*command).json["report"] == str(run / "report.html")
     assert calls == [(["Seed 0"], "the fleet's results")]
 
 

@@ -1,7 +1,9 @@
+import dataclasses
+
 import pytest
 
 from spmet_jax.peer import import_pybamm
-from spmet_scripts.views.charge import dfn_line
+from spmet_jax.reports.charges import VerdictReport
 
 try:
     import_pybamm()
@@ -52,6 +54,10 @@ def test_verify_widens_a_margin_that_is_too_small(spmet, tmp_path):
 
 
 def test_a_potential_below_zero_is_never_called_free_of_plating():
-    agreed = {"verified": True, "judge": "pybamm"}
-    assert "no plating" in dfn_line(agreed | {"min_anode_potential_mv": 0.1})
-    assert "-0.8 mV, within tolerance" in dfn_line(agreed | {"min_anode_potential_mv": -0.8})
+    def conclusion(millivolts):
+        blank = dict.fromkeys(field.name for field in dataclasses.fields(VerdictReport))
+        agreed = {"verified": True, "judge": "pybamm", "min_anode_potential_mv": millivolts}
+        return VerdictReport(**blank | agreed).conclusion()
+
+    assert "no plating" in conclusion(0.1)
+    assert "-0.8 mV, within tolerance" in conclusion(-0.8)

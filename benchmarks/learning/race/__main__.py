@@ -19,8 +19,9 @@ from benchmarks.learning.race.timing import (
     result_of,
     time_to,
 )
+from spmet_jax.display.style import COLOURS, label_logarithmic, style, subplots
+from spmet_jax.formats.figure_file import save_figure
 from spmet_scripts import output, runtime
-from spmet_scripts.figures import plotting
 
 
 def _row(result: dict[str, Any]) -> list[Any]:
@@ -31,20 +32,20 @@ def _row(result: dict[str, Any]) -> list[Any]:
 
 
 def draw(results: list[dict[str, Any]], path: Path) -> None:
-    with plotting.style():
-        figure, axes = plotting.subplots(panel=(7.0, 3.4))
+    with style():
+        figure, axes = subplots(panel=(7.0, 3.4))
         panel, colours = axes[0, 0], dict(zip(CONTENDERS, ("policy", "cc", "no-network"), strict=True))
         for result in results:
             seconds, excess = np.transpose(result["curve"])
             label = result["name"] if result["seed"] == results[0]["seed"] else None
-            panel.plot(seconds, 100 * excess, color=plotting.COLOURS[colours[result["name"]]], label=label)
+            panel.plot(seconds, 100 * excess, color=COLOURS[colours[result["name"]]], label=label)
         for level in LEVELS:
-            panel.axhline(100 * level, color=plotting.COLOURS["limit"], linestyle="--")
+            panel.axhline(100 * level, color=COLOURS["limit"], linestyle="--")
         panel.set(xscale="log", yscale="log", xlabel="Seconds of training, after set-up")
         panel.set(title="Cost above the planner's, %")
-        plotting.label_logarithmic(panel.xaxis, panel.yaxis)
+        label_logarithmic(panel.xaxis, panel.yaxis)
         figure.legend(loc="outside right upper")
-        plotting.save(figure, path)
+        save_figure(figure, path)
 
 
 def main() -> None:

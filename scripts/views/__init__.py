@@ -1,1 +1,0 @@
-"""The commands' results as JSON, tables and pages."""
