@@ -143,7 +143,7 @@ class Controller:
         if is_first and not fault:
             start = (now.soc, 0.0) if soc is not None else self._estimated_start(memory)
             self._check_start(float(start[0]), float(temperature), start[1])
-        if passed > 1.2 * (longest := STEP * loop.beat(self._charger)):
+        if passed > 1.2 * (longest := STEP * loop.period_steps(self._charger)):
             self._warn_once("gap", f"Calls over {longest:g} s apart can let the cell pass its limits.")
         self._memory, self._time, self._notice = memory, self._time + passed, Notice(int(notice))
         self._next_call = self._time + (passed if 0 < passed <= longest else STEP)

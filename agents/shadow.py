@@ -22,7 +22,7 @@ from spmet_jax.solver.arrays import select
 _FLOWING = 0.01  # C-rate, either way
 _LEAST_CHARGE = 0.01  # of the capacity; less is a pulse, and a discharge of more ends a charge
 _LONGEST_PAUSE = 12 * 3600.0  # s within one charge
-_BEATS = 120  # in one call
+_PERIODS = 120  # in one call
 
 
 class Shadow(NamedTuple):
@@ -96,9 +96,9 @@ def _filled(time: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _follow(
     charger: LearnedCharger, log: Log, first: int, last: int, voltage: np.ndarray, temperature: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, bool]:
-    rows, before, beat = slice(first, last + 1), max(first - 1, 0), loop.beat(charger)
+    rows, before, period = slice(first, last + 1), max(first - 1, 0), loop.period_steps(charger)
     time, held = log.time[rows] - log.time[first], np.cumsum(np.r_[0.0, log.charge_steps[first:last]])
-    grid = STEP * np.arange(beat * _BEATS * math.ceil((time[-1] + STEP) / (STEP * beat * _BEATS)) + 1)
+    grid = STEP * np.arange(period * _PERIODS * math.ceil((time[-1] + STEP) / (STEP * period * _PERIODS)) + 1)
     steps = np.column_stack(
         [
             np.diff(np.interp(grid, time, held)) / STEP,
@@ -107,7 +107,7 @@ def _follow(
         ]
     )
     memory, found = _start(charger, float(voltage[before]), float(temperature[before])), []
-    for stretch in steps.reshape(-1, _BEATS, beat, 4):
+    for stretch in steps.reshape(-1, _PERIODS, period, 4):
         memory, each = _read(charger, memory, stretch)
         found.append(each)
     soc, limit = (np.interp(time, grid[:-1], each) for each in np.concatenate(found).reshape(-1, 2).T)
@@ -121,7 +121,7 @@ def _start(charger: LearnedCharger, voltage: float, temperature: float) -> Learn
 
 @jax.jit
 def _read(
-    charger: LearnedCharger, memory: LearnedMemory, beats: jax.Array
+    charger: LearnedCharger, memory: LearnedMemory, periods: jax.Array
 ) -> tuple[LearnedMemory, jax.Array]:
     """The SOC and the limit at the start of each step."""
 
@@ -132,4 +132,6 @@ def _read(
         after = charger.update(memory._replace(command=jnp.maximum(current, 0.0)), now, dt)
         return select(dt > 0, after, memory), found
 
-    return jax.lax.scan(lambda memory, rows: jax.lax.scan(step, charger.correct(memory), rows), memory, beats)
+    return jax.lax.scan(
+        lambda memory, rows: jax.lax.scan(step, charger.correct(memory), rows), memory, periods
+    )

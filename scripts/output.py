@@ -19,7 +19,7 @@ from rich.table import Table
 from rich.text import Text
 
 from spmet_jax.errors import ModelWarning
-from spmet_jax.reports.report import Facts, Report, TextTable, View, jsonable
+from spmet_jax.reports.report import Facts, Report, TableView, View, jsonable
 from spmet_scripts.runtime import mend_cache
 
 EXIT_BAD_INPUT = 2
@@ -47,7 +47,7 @@ def report(result: Mapping[str, Any], *views: View | Table, as_json: bool, unmet
         for index, view in enumerate(view for view in views if view is not None):
             if index:
                 print()
-            if isinstance(view, TextTable):
+            if isinstance(view, TableView):
                 view = table(view.header, view.rows, title=view.title)
             elif isinstance(view, Facts):
                 view = facts(view.pairs, title=view.title)

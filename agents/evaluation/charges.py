@@ -74,8 +74,8 @@ def charge_all(
 
 
 def _stretch(policy: Policy) -> int:
-    """The steps in one call: whole beats."""
-    return _STRETCH + -_STRETCH % loop.beat(policy.charger)
+    """The steps in one call: whole update periods."""
+    return _STRETCH + -_STRETCH % loop.period_steps(policy.charger)
 
 
 def _charge_block(

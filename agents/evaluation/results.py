@@ -5,7 +5,7 @@ from typing import Annotated, TypedDict
 
 import numpy as np
 
-from spmet_jax.reports.report import Facts, Hidden, InJson, Report, TextTable, View
+from spmet_jax.reports.report import Facts, Hidden, InJson, Report, TableView, View
 
 
 class LossRatio(TypedDict):
@@ -90,7 +90,7 @@ class StandardReport(Report):
     deadlines_s: np.ndarray
     shortest_deadline_s: Annotated[float, "The shortest that the planner can meet."]
     policies: Annotated[list[PolicyScores], "A list, with a score for each seed."]
-    tables: Hidden[list[TextTable]]  # the first also goes to the terminal
+    tables: Hidden[list[TableView]]  # the first also goes to the terminal
 
 
 class FleetReport(Report):
@@ -110,7 +110,7 @@ class FleetReport(Report):
         "else 1.2.",
     ]
     baselines: Annotated[dict[str, Scores], "By method, its score."]
-    tables: Hidden[list[TextTable]]
+    tables: Hidden[list[TableView]]
 
 
 class EvaluationReport(Report):

@@ -5,10 +5,10 @@ from typing import Any
 
 from spmet_agents.evaluation.results import LossRatio, Scores
 from spmet_jax.display.style import LABELS
-from spmet_jax.reports.report import TextTable
+from spmet_jax.reports.report import TableView
 
 
-def score_table(title: str, columns: Mapping[str, Any], room: float = 1.0) -> TextTable:
+def score_table(title: str, columns: Mapping[str, Any], room: float = 1.0) -> TableView:
     """One column for the `Scores` of each policy or group."""
 
     def row(label: str, key: str, style: str, part: str | None = None) -> list[Any]:
@@ -51,4 +51,4 @@ def score_table(title: str, columns: Mapping[str, Any], room: float = 1.0) -> Te
             rows.append([label, *(against(each[key][method]) for each in columns.values())])
     if any(each["share_of_saving"] is not None for each in columns.values()):
         rows.append(row("Share won of the planner's saving over CC", "share_of_saving", ".0%"))
-    return TextTable(["", *columns], rows, title)
+    return TableView(["", *columns], rows, title)

@@ -50,8 +50,8 @@ def c_source(policy: Policy, stem: str = "charger") -> dict[str, str]:
         "cell_id": hex(zlib.crc32(f"{cell} {float(policy.cell.nominal_capacity):.4g}".encode())),
         "stem": checked_stem(stem),
         "scope": _scope(charger),
-        "beat": f"{STEP * loop.beat(charger):g}",
-        "decides_every_beat": charger.task.decision_interval is not None,
+        "period": f"{STEP * loop.period_steps(charger):g}",
+        "decides_every_period": charger.task.decision_interval is not None,
         "faults": list(SensorFault),
         "notices": list(Notice),
         "unknowns": len(observer.UNKNOWNS),
@@ -158,7 +158,7 @@ def _constants(charger: LearnedCharger) -> dict[str, dict[str, Any]]:
         },
         "Units, and times in s": shared
         | {
-            "BEAT": STEP * loop.beat(charger),
+            "UPDATE_PERIOD": STEP * loop.period_steps(charger),
             "DECISIONS": charger.task.decisions,
             "MAX_DEADLINE": MAX_DEADLINE,
         },

@@ -54,10 +54,10 @@ def timings(trials: Trial, targets: tuple[float, float], random: np.random.Gener
     lowest = np.maximum(now.soc + _NEAREST, targets[0] - 0.2)[:, None]  # hindsight's goals are lower
     wanted = lowest + (targets[1] - lowest) * random.random((len(charge), _TARGETS)) ** 0.8
     seconds = np.empty_like(wanted)
-    for row, (each, beat) in enumerate(zip(charge, trials.marks[charge, number], strict=True)):
-        time = trials_time[each, beat:] - trials_time[each, beat]
+    for row, (each, period) in enumerate(zip(charge, trials.marks[charge, number], strict=True)):
+        time = trials_time[each, period:] - trials_time[each, period]
         # An estimate can fall again, and the charge is over only once it no longer does.
-        soc = np.minimum.accumulate(trials_soc[each, beat:][::-1])[::-1]
+        soc = np.minimum.accumulate(trials_soc[each, period:][::-1])[::-1]
         seconds[row] = np.interp(wanted[row], soc, time, right=_UNFINISHED * time[-1])
     return Timings(
         now, wanted.astype(np.float32), seconds.astype(np.float32), np.asarray(trials.health)[charge]

@@ -25,10 +25,10 @@ from spmet_jax.solver.rollout import Trace
 SNAPSHOTS = 5
 """The situations that are kept of each trial, from the start of its hurry on."""
 
-_SECONDS = 3 * 3600.0  # that its beats add up to, were none of them stretched
+_SECONDS = 3 * 3600.0  # that its update periods add up to, were none of them stretched
 _SLOW = 0.3  # C-rate below which a step is stretched, so that it passes the charge that this would
 _MOST_STRETCH = 6.0
-_WAITING_BEATS = 7
+_WAITING_PERIODS = 7
 _BEYOND = 0.02  # of SOC
 
 
@@ -38,10 +38,10 @@ class Trial(NamedTuple):
     broke_a_limit: jax.Array
     least_anode_potential: jax.Array  # V
     most_surprise: jax.Array
-    time: jax.Array  # s, at each beat
-    soc: jax.Array  # at each beat, as the charger has it
-    is_held: jax.Array  # at each beat, whether cold or a fault has stopped it
-    marks: jax.Array  # the beats of the snapshots
+    time: jax.Array  # s, at each update
+    soc: jax.Array  # at each update, as the charger has it
+    is_held: jax.Array  # at each update, whether cold or a fault has stopped it
+    marks: jax.Array  # the updates of the snapshots
     snapshots: Situation
     health: jax.Array  # the true one
 
@@ -55,30 +55,30 @@ def trial(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Trial:
     hints = draw_hints(charger, scenario, hints_key, 0.4)
     rig = bench.begin(charger, cell, scenario.state, request, key, hints)
 
-    beat, beats = loop.beat(charger), max(round(_SECONDS / STEP / loop.beat(charger)), 24)
-    waits_until = jnp.where(kind < 0.2, 0, 1 + _WAITING_BEATS)
-    hurries_from = waits_until + jnp.where(kind > 0.6, jnp.ceil(beats / 4 * length**2), 0).astype(int)
+    period, periods = loop.period_steps(charger), max(round(_SECONDS / STEP / loop.period_steps(charger)), 24)
+    waits_until = jnp.where(kind < 0.2, 0, 1 + _WAITING_PERIODS)
+    hurries_from = waits_until + jnp.where(kind > 0.6, jnp.ceil(periods / 4 * length**2), 0).astype(int)
     wait_ends = task.ranges.deadline[1] * jnp.where(wait < 0.5, 2 * wait, 1e-3 ** (2 * wait - 1))
-    marks = hurries_from + jnp.ceil(beats / 3 * jnp.array([0.0, *later]) ** 2).astype(int)
+    marks = hurries_from + jnp.ceil(periods / 3 * jnp.array([0.0, *later]) ** 2).astype(int)
 
-    def one_beat(carry: tuple[Rig, Situation], number: jax.Array) -> tuple[tuple[Rig, Situation], Any]:
+    def one_period(carry: tuple[Rig, Situation], number: jax.Array) -> tuple[tuple[Rig, Situation], Any]:
         rig, snapshots = carry
         memory = loop.correct(charger, rig.memory)
         own = charger.replan(memory.charger)
         gentle = jnp.minimum(own.decided_limit, 0.1 * 8**gentleness * charger.one_c)
         setpoint = jnp.where(number < hurries_from, gentle * (number >= waits_until), own.decided_limit)
         rig = rig._replace(memory=memory._replace(charger=own, setpoint=setpoint))
-        # While it waits, a beat lasts until the observer's next update, so its memory is as in a real wait.
+        # While it waits, a period lasts until the observer next runs, so its memory is as in a real wait.
         resting = jnp.minimum(
             1.001 / update_rate(0.0, 1.0, own.recollection.updated.time), wait_ends - memory.time
         )
-        most = jnp.where(number < waits_until, resting / (beat * STEP), _MOST_STRETCH)
+        most = jnp.where(number < waits_until, resting / (period * STEP), _MOST_STRETCH)
 
         def stretch(command: jax.Array) -> jax.Array:
             return jnp.clip(_SLOW * charger.one_c / (command + 1e-9), 1.0, jnp.maximum(most, 1.0))
 
-        rig, trace = bench.run_beat(
-            charger, cell, rig, beat * number, key, scenario.disturbances, stretch=stretch
+        rig, trace = bench.run_period(
+            charger, cell, rig, period * number, key, scenario.disturbances, stretch=stretch
         )
         now = charger.view(own)
         snapshots = jax.vmap(lambda mark, kept: select(mark == number, now, kept))(marks, snapshots)
@@ -93,7 +93,7 @@ def trial(charger: LearnedCharger, scenario: Scenario, key: jax.Array) -> Trial:
 
     blank = jax.vmap(lambda: charger.view(rig.memory.charger), axis_size=SNAPSHOTS)()
     (_, snapshots), (broke, anode, surprise, time, soc, is_held) = jax.lax.scan(
-        one_beat, (rig, blank), jnp.arange(beats)
+        one_period, (rig, blank), jnp.arange(periods)
     )
     health = scenario.state.origin.capacity / charger.fresh_capacity
     return Trial(broke.any(), anode.min(), surprise.max(), time, soc, is_held, marks, snapshots, health)

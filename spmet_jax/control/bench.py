@@ -161,7 +161,7 @@ class Bench(NamedTuple):
         cost = rig.cost + self.cost.step(cell, taken, before.current)
         return rig._replace(state=state, instruments=instruments, command=command, cost=cost), taken, now
 
-    def run_beat(
+    def run_period(
         self,
         charger: Charger,
         cell: Cell,
@@ -172,19 +172,19 @@ class Bench(NamedTuple):
         last: Scalar = jnp.inf,
         stretch: Callable[[jax.Array], jax.Array] | None = None,
     ) -> tuple[Rig, Trace]:
-        """The steps of 5 s in one beat, after `first` steps. Those past the deadline or `last` have no
+        """The steps of 5 s in one period, after `first` steps. Those past the deadline or `last` have no
         length.
 
         `stretch` gives a factor on a step's length, from the current that the charger asks for.
         """
-        beat = loop.beat(charger)
-        numbers = first + 1 + jnp.arange(beat)
+        period = loop.period_steps(charger)
+        numbers = first + 1 + jnp.arange(period)
         noise = jax.vmap(lambda number: draw_noise(jax.random.fold_in(key, number)))(numbers)
         end = jnp.minimum(rig.memory.request.deadline, STEP * last)
-        lengths, calls = step_lengths(end - STEP * first, beat), None
+        lengths, calls = step_lengths(end - STEP * first, period), None
         if disturbances is not None:
-            chances = jax.random.uniform(jax.random.fold_in(key, _CALLS_STREAM - first), (beat,))
-            calls = (chances < disturbances.call_chance) | (numbers % beat == 0) | (lengths < STEP)
+            chances = jax.random.uniform(jax.random.fold_in(key, _CALLS_STREAM - first), (period,))
+            calls = (chances < disturbances.call_chance) | (numbers % period == 0) | (lengths < STEP)
 
         def step(rig: Rig, row: Any) -> tuple[Rig, Trace]:
             dt, noise, call = row
@@ -207,14 +207,14 @@ class Bench(NamedTuple):
         disturbances: Disturbances | None = None,
         first: jax.Array | int = 0,
     ) -> tuple[Trace, Rig]:
-        """Run `steps` steps of a policy's charge, from the beat at the step numbered `first`."""
-        beat = loop.beat(charger)
+        """Run `steps` steps of a policy's charge, from the update at the step numbered `first`."""
+        period = loop.period_steps(charger)
 
-        def one_beat(rig: Rig, done: jax.Array) -> tuple[Rig, Trace]:
-            rig = rig._replace(memory=loop.think(charger, decide, rig.memory))
-            return self.run_beat(charger, cell, rig, done, key, disturbances, first + steps)
+        def one_period(rig: Rig, done: jax.Array) -> tuple[Rig, Trace]:
+            rig = rig._replace(memory=loop.correct_and_decide(charger, decide, rig.memory))
+            return self.run_period(charger, cell, rig, done, key, disturbances, first + steps)
 
-        rig, traces = jax.lax.scan(one_beat, rig, first + jnp.arange(0, steps, beat))
+        rig, traces = jax.lax.scan(one_period, rig, first + jnp.arange(0, steps, period))
         trace = jax.tree.map(lambda leaf: leaf.ravel()[:steps], traces)
         return dataclasses.replace(trace, final_state=rig.state), rig
 

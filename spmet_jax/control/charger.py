@@ -83,7 +83,7 @@ class Charger(eqx.Module):
         """Take in the reading at the end of a step."""
 
     def correct(self, memory: Any) -> Any:
-        """The costly part of an update, which the closed loop does only on a beat."""
+        """The costly part of an update, which the closed loop does only once in each update period."""
         return memory
 
     def replan(self, memory: Any) -> Any:

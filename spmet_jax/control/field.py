@@ -109,7 +109,7 @@ class Disturbances(NamedTuple):
     dropouts: Recurring = Recurring()
     load: Scalar = 0.0  # A
     load_times: Recurring = Recurring()
-    call_chance: Scalar = 1.0  # of a call after each 5 s; one on the charger's beat always comes
+    call_chance: Scalar = 1.0  # of a call after each 5 s; one on an update always comes
     resistance_error: Scalar = 0.0  # Ω, in the voltage that is read
 
     def in_air(self, state: State, dt: Scalar) -> State:

@@ -17,7 +17,7 @@ Decide: TypeAlias = Callable[[Any, Goal], jax.Array]
 """(the charger's view, the goal) → an action from −1 to 1."""
 
 _NOTICEABLE_CUT = 0.01  # of the current that was asked for
-_EARLY = 0.01  # s; a call this much before a beat is on it
+_EARLY = 0.01  # s; a call this much before an update is on it
 _ABOVE_RESERVE = 0.02  # of SOC; a reserve is a least, and the charger knows the SOC only so well
 
 
@@ -26,7 +26,7 @@ class Memory(NamedTuple):
 
     time: jax.Array  # s since the first call
     period: jax.Array  # s until the next call, as far as that is known
-    next_beat: jax.Array  # s
+    next_update: jax.Array  # s
     next_decision: jax.Array  # s
     request: Request
     charger: Any  # its own memory
@@ -57,13 +57,15 @@ def advance(
 ) -> tuple[Memory, jax.Array]:
     """One call, `elapsed` seconds after the last or, if it is the first, 0. Gives the current to apply."""
     memory = listen(charger, memory, now, jnp.clip(memory.time_left, 0.0, elapsed))
-    on_beat = memory.time + _EARLY >= memory.next_beat
-    return act(charger, jax.lax.cond(on_beat, lambda: think(charger, decide, memory), lambda: memory))
+    is_due = memory.time + _EARLY >= memory.next_update
+    return act(
+        charger, jax.lax.cond(is_due, lambda: correct_and_decide(charger, decide, memory), lambda: memory)
+    )
 
 
 def listen(charger: Charger, memory: Memory, now: Measurement, elapsed: Scalar) -> Memory:
-    """Take in a reading. The next may come as late as this one, or as any earlier one within a beat."""
-    longest = jnp.maximum(elapsed, jnp.minimum(memory.period, STEP * beat(charger)))
+    """Take in a reading. The next may come as late as this one, or as any earlier one, up to a period."""
+    longest = jnp.maximum(elapsed, jnp.minimum(memory.period, STEP * period_steps(charger)))
     return memory._replace(
         time=memory.time + elapsed,
         period=jnp.where(elapsed > 0, longest, memory.period),
@@ -73,12 +75,13 @@ def listen(charger: Charger, memory: Memory, now: Measurement, elapsed: Scalar) 
 
 def correct(charger: Charger, memory: Memory) -> Memory:
     return memory._replace(
-        next_beat=_next_multiple(memory.time, STEP * beat(charger)), charger=charger.correct(memory.charger)
+        next_update=_next_multiple(memory.time, STEP * period_steps(charger)),
+        charger=charger.correct(memory.charger),
     )
 
 
-def think(charger: Charger, decide: Decide, memory: Memory) -> Memory:
-    """On each beat: correct the estimate and, if a decision is due, take it."""
+def correct_and_decide(charger: Charger, decide: Decide, memory: Memory) -> Memory:
+    """On each update: correct the estimate and, if a decision is due, take it."""
     memory, request = correct(charger, memory), memory.request
     goal = Goal(memory.time_left, request.target_soc, decision_interval(charger, request.deadline))
     early, next_decision = None, _next_multiple(memory.time, goal.interval)
@@ -130,14 +133,14 @@ def carried_over(charger: Charger, memory: Memory) -> Gaussian | None:
     return jax.tree.map(lambda values: jnp.where(usable, values, 0.0), estimate.unknowns)
 
 
-def beat(charger: Charger) -> int:
-    """The steps of 5 s between corrections. Every decision falls on a beat."""
+def period_steps(charger: Charger) -> int:
+    """The steps of 5 s between corrections. Every decision falls on an update."""
     return math.ceil((charger.task.decision_interval or charger.task.charger.beat_s) / STEP)
 
 
 def decision_interval(charger: Charger, deadline: Scalar) -> jax.Array:
-    """The time between decisions in s, a whole number of beats."""
-    seconds = STEP * beat(charger)
+    """The time between decisions in s, a whole number of update periods."""
+    seconds = STEP * period_steps(charger)
     if charger.task.decision_interval is not None:
         return jnp.asarray(seconds)
     return seconds * jnp.maximum(jnp.ceil(deadline / (charger.task.decisions * seconds)), 1)

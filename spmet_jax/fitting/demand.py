@@ -1,6 +1,7 @@
 """The amperes that a profile in watts or in C draws from a cell."""
 
 import dataclasses
+import functools
 import warnings
 from typing import Any
 
@@ -18,10 +19,10 @@ from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
 from spmet_jax.quantities import Start
 from spmet_jax.solver.arrays import on_device
+from spmet_jax.solver.chunks import in_chunks
 from spmet_jax.solver.hold import hold
 from spmet_jax.solver.stepping import step_and_read
 
-_CHUNK = 384  # steps, so that one compilation serves every length
 _FINENESS = 0.4  # of a replay's steps, since the current of a constant power changes within each
 _LOWEST_VOLTAGE = 0.5  # of the empty cell's: below it the power falls as the current grows
 
@@ -40,13 +41,9 @@ def in_amperes(
     steps = plan_steps(log, one_c(cell), coarseness=_FINENESS)
     beginning = beginning._replace(ambient=steps.spread(beginning.ambient))
     power, time = steps.current / amperes_each, np.r_[0.0, np.cumsum(steps.dt[:-1])]
-    state, cell, parts = on_device(beginning.state(cell)), on_device(cell), []
-    for first in range(0, len(power), _CHUNK):
-        chunk = (each[first : first + _CHUNK] for each in (power, steps.dt, beginning.ambient))
-        rows = [np.pad(each, (0, -len(each) % _CHUNK), "edge") for each in chunk]
-        state, part = _draw(cell, state, rows)
-        parts.append(part)
-    current, falls_short = np.concatenate(parts, axis=1)[:, : len(power)].astype(float)
+    draw = functools.partial(_draw, on_device(cell))
+    drawn = in_chunks(draw, on_device(beginning.state(cell)), power, steps.dt, beginning.ambient)[1]
+    current, falls_short = drawn.T.astype(float)
     if (short := np.flatnonzero(falls_short)).size:
         warnings.warn(
             f"{log.path}: the cell cannot give {abs(power[short[0]]):g} W at {time[short[0]]:.0f} s.",
@@ -66,7 +63,7 @@ def in_amperes(
 
 
 @one_kernel()
-def _draw(cell: Cell, state: State, rows: list[np.ndarray]) -> tuple[State, jax.Array]:
+def _draw(cell: Cell, state: State, *rows: np.ndarray) -> tuple[State, jax.Array]:
     """Draw power from a cell.
 
     From each step's power, length and ambient, find its current and whether that fell short.
@@ -82,5 +79,4 @@ def _draw(cell: Cell, state: State, rows: list[np.ndarray]) -> tuple[State, jax.
         falls_short = (jnp.abs(onset.voltage * current) < 0.9 * jnp.abs(watts)) & (end.fault == Fault.NONE)
         return state, jnp.stack([current, falls_short])
 
-    state, drawn = jax.lax.scan(advance, state, rows)
-    return state, drawn.T
+    return jax.lax.scan(advance, state, rows)

@@ -8,9 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.logs import names, values
-from spmet_jax.formats.logs.layout import Recognises
-from spmet_jax.formats.logs.table import TextTable
+from spmet_jax.formats.tables import Recognises, TextTable, names, values
 
 
 def check_up_rows(table: TextTable, numeric: list[int], recognises: Recognises) -> list[int]:

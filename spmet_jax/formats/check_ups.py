@@ -13,10 +13,7 @@ import numpy as np
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.atomic import first_bytes
 from spmet_jax.formats.check_up_rows import check_up_rows, report_left_out
-from spmet_jax.formats.containers import Sheet, read_sheets
-from spmet_jax.formats.logs import names, values
-from spmet_jax.formats.logs.layout import MAX_COLUMNS
-from spmet_jax.formats.logs.table import MAX_ROWS, TextTable, choose_table, named_tables
+from spmet_jax.formats.tables import Sheet, TextTable, choose_table, named_tables, names, open_sheets, values
 from spmet_jax.formats.text import MEGABYTE, decode_text
 from spmet_jax.quantities import SECONDS, TEMPERATURE_RANGE
 
@@ -84,7 +81,7 @@ def headings_of(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> l
 
 def open_check_ups(path: str | os.PathLike[str], known: Mapping[str, Heading]) -> TextTable:
     """Open a table of check-ups. A workbook's sheets are one table, if they have the same headings."""
-    sheets = read_sheets(Path(path), MAX_BYTES, MAX_ROWS, MAX_COLUMNS)
+    sheets = open_sheets(Path(path), MAX_BYTES)
     tables = named_tables(Path(path), sheets, partial(_recognises, known))
     if any(table.headings != tables[0].headings for table in tables):
         listing = ", ".join(repr(table.sheet.name) for table in tables[:10])
@@ -178,7 +175,7 @@ def _warn_of_unused(table: TextTable, known: Mapping[str, Heading]) -> None:
 def _small_sheets(path: Path, _content: bytes) -> list[Sheet]:
     """A file's sheets, cached: it is asked several times what it holds, and unpacking can take seconds."""
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
-        return read_sheets(path, MAX_BYTES, MAX_ROWS, MAX_COLUMNS)
+        return open_sheets(path, MAX_BYTES)
 
 
 def _recognises(known: Mapping[str, Heading], fields: list[str]) -> bool:

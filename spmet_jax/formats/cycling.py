@@ -10,7 +10,7 @@ from spmet_jax.errors import InputError
 from spmet_jax.formats import check_ups
 from spmet_jax.formats.check_up_rows import report_left_out
 from spmet_jax.formats.check_ups import SHARE, Heading
-from spmet_jax.formats.logs import names, values
+from spmet_jax.formats.tables import names, values
 from spmet_jax.measured.cycling import Cycle, CyclingTest
 
 MAX_CELLS = 500

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,13 @@ from spmet_jax.physics.state import MeshValues
 
 GAMMA = 1 - math.sqrt(0.5)
 """Of the two-stage Rosenbrock method that is L-stable."""
+
+_Rates = TypeVar("_Rates")
+
+
+def rosenbrock_mean(solve: Callable[[_Rates], _Rates], rates: _Rates) -> _Rates:
+    """The mean rate over a step of that method, where `solve` applies (1 − γ dt J)⁻¹."""
+    return solve(jax.tree.map(lambda f, k: GAMMA * f + (1 - GAMMA) * k, rates, solve(rates)))
 
 
 class Chain(NamedTuple):
@@ -40,9 +47,7 @@ class Chain(NamedTuple):
 
     def second_order_mean(self, rates: MeshValues, dt: Scalar) -> MeshValues:
         """The mean rate over an L-stable two-stage Rosenbrock step, with the conductances held."""
-        solve = self.resolvent(GAMMA * dt)
-        stage = solve(rates)
-        return solve(tuple(GAMMA * f + (1 - GAMMA) * k for f, k in zip(rates, stage, strict=True)))
+        return rosenbrock_mean(self.resolvent(GAMMA * dt), tuple(rates))
 
     def resolvent(self, dt: Scalar) -> Callable[[MeshValues], MeshValues]:
         """Factorise 1 − dt J. This form of Thomas's algorithm never subtracts, so any dt suits float32."""
@@ -94,7 +99,7 @@ def stacked_second_order_mean(
         swept = jax.lax.scan(forward, zero, (masses * rates, shares))[1]
         return jax.lax.scan(backward, zero, (swept * inverse_pivots, shares), reverse=True)[1]
 
-    return solve(GAMMA * rates + (1 - GAMMA) * solve(rates))
+    return rosenbrock_mean(solve, rates)
 
 
 def _sweep(index: int, value: Scalar) -> Scalar:

@@ -1,12 +1,11 @@
 """Root finders for use inside jit and vmap.
 
-These and the search in `solver.hold` are our own because Optimistix's are slower in their place, and its
-Newton's method keeps no bracket.
+They are our own because Optimistix's are slower in their place, and its Newton's method keeps no bracket.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +14,17 @@ from spmet_jax.derivatives import sparse_jvp
 from spmet_jax.physics.constants import Scalar
 
 _MOST_ITERATIONS = 30
+
+
+class Iterate(NamedTuple):
+    """A point of a search, and the nearest known points on either side of the root."""
+
+    x: jax.Array
+    value: jax.Array
+    slope: jax.Array
+    below: jax.Array
+    above: jax.Array
+    last_move: jax.Array
 
 
 def bisect(
@@ -53,25 +63,39 @@ def newton(function: Callable[[jax.Array], Scalar], guess: Scalar, low: Scalar, 
     # One more correction follows, and leaves about the square of this.
     tolerance, narrowest = precision**0.5, 8 * precision * (high - low)
 
-    def solve(function: Callable[[jax.Array], Scalar], start: jax.Array) -> jax.Array:
-        def improve(carry: Any) -> Any:
-            count, done, x, below, above, last = carry
-            value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
-            below, above = jnp.where(value <= 0, x, below), jnp.where(value <= 0, above, x)
-            proposal, close = x - value / slope, jnp.abs(value) < tolerance
-            sound = (below <= proposal) & (proposal <= above) & (jnp.abs(proposal - x) <= last)
-            moved = jnp.where(done | (close & ~sound), x, jnp.where(sound, proposal, (below + above) / 2))
-            done |= close | ~(above - below > narrowest)
-            return count + 1, done, moved, below, above, 0.75 * jnp.abs(moved - x)
-
-        return jax.lax.while_loop(
-            lambda carry: (carry[0] < _MOST_ITERATIONS) & ~carry[1].all(),
-            improve,
-            (jnp.int32(0), jnp.zeros(start.shape, bool), start, low, high, high - low),
-        )[2]
+    def move(at: Iterate) -> tuple[jax.Array, jax.Array]:
+        proposal, close = at.x - at.value / at.slope, jnp.abs(at.value) < tolerance
+        shrinks = jnp.abs(proposal - at.x) <= 0.75 * at.last_move
+        sound = (at.below <= proposal) & (proposal <= at.above) & shrinks
+        moved = jnp.where(sound, proposal, jnp.where(close, at.x, (at.below + at.above) / 2))
+        return moved, close | ~(at.above - at.below > narrowest)
 
     start = jnp.where((low < guess) & (guess < high), guess, (low + high) / 2)
+    solve = functools.partial(bracketed_search, below=low, above=high, move=move)
     return jax.lax.custom_root(function, start, solve, divide_by_slope)
+
+
+def bracketed_search(
+    function: Callable[[jax.Array], Scalar],
+    start: jax.Array,
+    below: jax.Array,
+    above: jax.Array,
+    move: Callable[[Iterate], tuple[jax.Array, jax.Array]],
+) -> jax.Array:
+    """The loop of Newton's method. `move` gives the next point, and whether that is the last."""
+
+    def improve(carry: Any) -> Any:
+        count, done, x, below, above, last_move = carry
+        value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
+        below, above = jnp.where(value <= 0, x, below), jnp.where(value <= 0, above, x)
+        moved, is_last = move(Iterate(x, value, slope, below, above, last_move))
+        return count + 1, done | is_last, jnp.where(done, x, moved), below, above, jnp.abs(moved - x)
+
+    return jax.lax.while_loop(
+        lambda carry: (carry[0] < _MOST_ITERATIONS) & ~carry[1].all(),
+        improve,
+        (jnp.int32(0), jnp.zeros(start.shape, bool), start, below, above, jnp.full_like(start, jnp.inf)),
+    )[2]
 
 
 def implicit_root(

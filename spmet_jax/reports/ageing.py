@@ -9,7 +9,7 @@ import numpy as np
 from spmet_jax.display.ageing_tests import draw_cycling, draw_storage
 from spmet_jax.measured.cycling import CyclingTest
 from spmet_jax.measured.storage import StorageSeries
-from spmet_jax.reports.report import Facts, Hidden, Report, TextTable, View, formatted
+from spmet_jax.reports.report import Facts, Hidden, Report, TableView, View, formatted
 from spmet_jax.reports.simulation import SimulationReport
 from spmet_jax.units import ZERO_CELSIUS
 
@@ -85,7 +85,7 @@ def by_condition(tests: Sequence[CyclingTest], predicted: "Predicted") -> list[C
     return [ConditionErrors(**vars(errors(name)), condition=name) for name in conditions]
 
 
-def cycling_table(entries: Sequence[tuple[str, CyclingErrors]], title: str) -> TextTable:
+def cycling_table(entries: Sequence[tuple[str, CyclingErrors]], title: str) -> TableView:
     others = list(dict.fromkeys(name for _, each in entries for name in each.loss_rmse_points))
 
     def row(name: str, each: CyclingErrors) -> list[object]:
@@ -93,7 +93,7 @@ def cycling_table(entries: Sequence[tuple[str, CyclingErrors]], title: str) -> T
         return [name[:40], each.cells, *map(points, [*errors, each.later_capacity_rmse_points])]
 
     header = ["Condition", "Cells", "Capacity", *(name.capitalize() for name in others), "Below 80%"]
-    return TextTable(header, [row(*entry) for entry in entries], title)
+    return TableView(header, [row(*entry) for entry in entries], title)
 
 
 def points(value: float | None) -> str | None:

@@ -16,7 +16,7 @@ from spmet_jax.reports.ageing import (
     points,
 )
 from spmet_jax.reports.fits import FitReport, report_parameters
-from spmet_jax.reports.report import Hidden, InJson, Report, TextTable, View
+from spmet_jax.reports.report import Hidden, InJson, Report, TableView, View
 from spmet_jax.units import ZERO_CELSIUS
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class AgeingFitReport(FitReport):
                 for each in self.storage
             ]
             shown.append(
-                TextTable(["Loss of", "Tests", "Before", "After"], rows, "Storage: RMS errors, in points")
+                TableView(["Loss of", "Tests", "Before", "After"], rows, "Storage: RMS errors, in points")
             )
         if self.cycling and self.conditions:
             entries = [

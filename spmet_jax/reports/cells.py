@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from spmet_jax.reports.descriptions import Description
-from spmet_jax.reports.report import Facts, Hidden, TextTable, View
+from spmet_jax.reports.report import Facts, Hidden, TableView, View
 from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def _celsius(low: Any, high: Any) -> str:
     return f"{low - ZERO_CELSIUS:.3g} to {high - ZERO_CELSIUS:.3g} °C"
 
 
-def _electrode_table(cell: "Cell") -> TextTable:
+def _electrode_table(cell: "Cell") -> TableView:
     columns: dict[str, Any] = {
         f"{side} {part.name[:20]}".strip(): part
         for side, electrode in (("Anode", cell.anode), ("Cathode", cell.cathode))
@@ -93,4 +93,4 @@ def _electrode_table(cell: "Cell") -> TextTable:
     if cell.has_hysteresis:
         rates = (part.hysteresis and f"{part.hysteresis.decay_rate:.5g}" for part in parts)
         rows.append(["Hysteresis decay rate", *rates])
-    return TextTable(["", *columns], rows)
+    return TableView(["", *columns], rows)

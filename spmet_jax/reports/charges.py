@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from spmet_jax.quantities import format_celsius, format_duration
-from spmet_jax.reports.report import Report, TextTable
+from spmet_jax.reports.report import Report, TableView
 from spmet_jax.units import MILLIAMP_HOUR, ZERO_CELSIUS
 
 if TYPE_CHECKING:
@@ -206,7 +206,7 @@ class LimitsReport(Report):
     min_anode_potential_mv: float
     plating_at: str
 
-    def beside(self, ours: ChargeFigures, dfn: ChargeFigures | None = None) -> TextTable:
+    def beside(self, ours: ChargeFigures, dfn: ChargeFigures | None = None) -> TableView:
         """How near a charge comes to each limit."""
         rows = []
         for label, key, digits, sign in (
@@ -218,7 +218,7 @@ class LimitsReport(Report):
             limit, reached, *in_dfn = (getattr(each, key) for each in (self, ours, dfn) if each)
             values = [limit, reached, sign * (limit - reached), *in_dfn]
             rows.append([label, *(f"{value:z.{digits}f}" for value in values)])
-        return TextTable(["", "Limit", "Reached", "Margin", *(["In the DFN"] if dfn else [])], rows)
+        return TableView(["", "Limit", "Reached", "Margin", *(["In the DFN"] if dfn else [])], rows)
 
 
 def report_limits(setup: "Setup") -> LimitsReport:

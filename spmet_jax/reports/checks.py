@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from spmet_jax.quantities import format_duration
 from spmet_jax.reports.charges import VerdictReport
-from spmet_jax.reports.report import Report, TextTable, View
+from spmet_jax.reports.report import Report, TableView, View
 from spmet_jax.units import MILLIAMP_HOUR
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def report_band(band: "Band") -> BandReport:
 def band_views(bands: list[BandReport], plating_margin_mv: float) -> list[View]:
     header = ["SOC", "Map, min", "Fastest, min", "Anode potential, mV", ""]
     return [
-        TextTable(header, [band.row(plating_margin_mv) for band in bands]),
+        TableView(header, [band.row(plating_margin_mv) for band in bands]),
         "The fastest charge knows this very cell. A map that is safe for many must leave some time unused.",
     ]
 
@@ -146,5 +146,5 @@ def sensor_views(spread: SensorsReport | None) -> list[View]:
     return [
         f"{note} Below, it has real sensors and {given}: "
         f"{spread.broke_a_limit} of {spread.charges} charges break a limit.",
-        TextTable(["", "Least", "5%", "Median", "95%", "Most"], rows, "On real sensors"),
+        TableView(["", "Least", "5%", "Median", "95%", "Most"], rows, "On real sensors"),
     ]

@@ -11,7 +11,7 @@ from spmet_jax.measured.cycling import CyclingTest
 from spmet_jax.measured.log import Demand, Log, Source
 from spmet_jax.measured.storage import StorageSeries
 from spmet_jax.quantities import format_duration
-from spmet_jax.reports.report import Hidden, Report, TextTable, View
+from spmet_jax.reports.report import Hidden, Report, TableView, View
 from spmet_jax.units import AMP_HOUR, DAY, ZERO_CELSIUS
 
 _Unused = Annotated[list[str], "The columns that are not used."]
@@ -78,7 +78,7 @@ class LogDescription(RowsDescription):
         ]
         return [
             f"{self.length()}; {self.charged_ah:.4g} Ah charged, {self.discharged_ah:.4g} Ah discharged.",
-            TextTable(["Quantity", "Column", "Read as", "Range"], rows),
+            TableView(["Quantity", "Column", "Read as", "Range"], rows),
             "\n".join(self.notes),
             *super().views(),
         ]
@@ -114,7 +114,7 @@ class DemandDescription(RowsDescription):
     def views(self) -> list[View]:
         return [
             f"{self.length()}, {self.min:.4g} to {self.max:.4g} {self.unit}.",
-            TextTable(
+            TableView(
                 ["Quantity", "Column", "Read as"], [[name, *each] for name, each in self.columns.items()]
             ),
             "\n".join(self.notes),
@@ -149,7 +149,7 @@ class StorageDescription(Description):
 
     def views(self) -> list[View]:
         header = ["Quantity", "Kept at", "Check-ups", "Days", "Lost"]
-        return [TextTable(header, [each.row() for each in self.series]), *self.notes]
+        return [TableView(header, [each.row() for each in self.series]), *self.notes]
 
 
 def describe_storage(file: str, series: Sequence[StorageSeries], unused: list[str]) -> StorageDescription:
@@ -216,7 +216,7 @@ class CyclingDescription(Description):
         use = "Ah" if first.cycles is None else "Cycles"
         header = ["Cell", "Cycled at", "Rates", "Check-ups", "Days", use, "Lost"]
         return [
-            TextTable(header, [each.row() for each in self.tests]),
+            TableView(header, [each.row() for each in self.tests]),
             f"Conditions: {conditions}. Losses measured: {', '.join(first.measured)[:300]}.",
             *self.notes,
         ]

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from spmet_jax.display.logs import draw_fit
-from spmet_jax.reports.report import Hidden, Report, TextTable, View
+from spmet_jax.reports.report import Hidden, Report, TableView, View
 from spmet_jax.units import ZERO_CELSIUS
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class FitReport(Report):
         ]
         footnote = "† At a bound of its range.\n" * any(each.at_bound for each in self.parameters)
         return [
-            TextTable(["Parameter", "Before", "After", "95% interval", "Unit"], rows),
+            TableView(["Parameter", "Before", "After", "95% interval", "Unit"], rows),
             f"{footnote}Not determined by these data: {', '.join(self.undetermined) or 'none'}.",
             f"Wrote {self.out}.",
         ]
@@ -120,7 +120,7 @@ class LogFitReport(FitReport):
         stopped = any(each.fault or each.fault_before for each in self.logs)
         header = ["Log", "mV before", "mV after", "K before", "K after", "Weight"]
         return [
-            TextTable(header, [each.row() for each in self.logs], "RMS errors"),
+            TableView(header, [each.row() for each in self.logs], "RMS errors"),
             "* Over part of the log only: until the cell left the model's valid range.\n" * stopped
             + f"The logs cover {discharge:.3g} to {charge:.3g} A and {cold:.3g} to {hot:.3g} °C.",
             *super().views(),

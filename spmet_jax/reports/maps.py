@@ -8,7 +8,7 @@ import numpy as np
 
 from spmet_jax.display.heat_maps import draw_heat_maps
 from spmet_jax.reports.charges import LIMIT_NAMES
-from spmet_jax.reports.report import Facts, Hidden, Report, TextTable, View, written
+from spmet_jax.reports.report import Facts, Hidden, Report, TableView, View, written
 from spmet_jax.units import ZERO_CELSIUS
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class MapReport(Report):
         }
         title = f"Minutes from 10 to 80% for a typical {self.cell}"
         return [
-            TextTable(["Air", *healths], [[air, *times] for air, times in rows.items()], title),
+            TableView(["Air", *healths], [[air, *times] for air, times in rows.items()], title),
             f"{self.verdict()} {_DOUBT[self.uncertainty]}",
             Facts(extremes) if math.isfinite(self.min_anode_potential_mv) else "It gives no current.",
             "It has run only in simulation, and it replaces no protection circuit.",

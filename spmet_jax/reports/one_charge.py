@@ -12,7 +12,7 @@ from spmet_jax.quantities import format_duration
 from spmet_jax.reports import checks
 from spmet_jax.reports.charges import WeighedCharge, report_request, report_verdict
 from spmet_jax.reports.plans import PlanReport, report_plan
-from spmet_jax.reports.report import Hidden, InJson, TextTable, View, written
+from spmet_jax.reports.report import Hidden, InJson, TableView, View, written
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +47,7 @@ class ChargeReport(PlanReport):
         shortest = f"The shortest charge puts in {self.charge_ah:.3f} Ah in {self.deadline_s / 60:.1f} min."
         currents = ["From", "For", "Current, A, first to last", "SOC after"]
         return [
-            TextTable(currents, _brief(self.answer.plan), heading),
+            TableView(currents, _brief(self.answer.plan), heading),
             self._comparison(),
             self.objective_line(),
             f"{reserve} {self.reserve_cost.line(self.loss_name)}" if self.reserve_cost else reserve,
@@ -80,7 +80,7 @@ class ChargeReport(PlanReport):
         title = self.title(robust=bool(self.robust)).replace("; ", "\n", 1)
         return draw_charges(lines, self.answer.setup.planning_cell.limits, title, plan.reserve)
 
-    def _comparison(self) -> TextTable:
+    def _comparison(self) -> TableView:
         def row(method: str, charge: WeighedCharge, change: str | None) -> list[str | None]:
             status = f"no: {problems}" if (problems := charge.problems()) else "yes"
             return [LABELS[method], f"{charge.weighted_loss_mah:.4g}", change, status]
@@ -91,7 +91,7 @@ class ChargeReport(PlanReport):
             if name != self.method
         )
         header = ["Method", f"{self.loss_heading}, mAh", f"This plan's {self.loss_name}", "Within limits"]
-        return TextTable(header, [row(self.method, self, ""), *rivals])
+        return TableView(header, [row(self.method, self, ""), *rivals])
 
 
 def report_charge(

@@ -34,7 +34,7 @@ _T = TypeVar("_T")
 Hidden: TypeAlias = Annotated[_T, InJson.never]
 
 
-class TextTable(NamedTuple):
+class TableView(NamedTuple):
     """None shows as a dash."""
 
     header: Sequence[str]
@@ -49,7 +49,7 @@ class Facts(NamedTuple):
     title: str | None = None
 
 
-View: TypeAlias = str | TextTable | Facts | None
+View: TypeAlias = str | TableView | Facts | None
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)

@@ -13,7 +13,7 @@ from spmet_jax.errors import ModelWarning
 from spmet_jax.quantities import format_clock
 from spmet_jax.reports.advice import OPTIMISED, AdviceReport, report_advice
 from spmet_jax.reports.lives import USUAL, GainSources, MethodReport, report_methods, sources_of_gain, span
-from spmet_jax.reports.report import Hidden, Report, TextTable, View, formatted
+from spmet_jax.reports.report import Hidden, Report, TableView, View, formatted
 from spmet_jax.units import DAY, YEAR, ZERO_CELSIUS
 
 if TYPE_CHECKING:
@@ -165,7 +165,7 @@ def _title(cell: str) -> str:
     return f"{cell}: {_LAWS[cell]}" if cell in _LAWS else cell
 
 
-def _table(title: str, study: Mapping[str, MethodReport], days: int, horizon: int) -> TextTable:
+def _table(title: str, study: Mapping[str, MethodReport], days: int, horizon: int) -> TableView:
     def row(label: str, form: str, read: Callable[..., float | None], *more: str) -> list[str | None]:
         return [label, *(formatted(read(each, *more), form) for each in study.values())]
 
@@ -201,4 +201,4 @@ def _table(title: str, study: Mapping[str, MethodReport], days: int, horizon: in
         if getattr(first, key := f"{side}_material_loss"):
             rows.append(row(f"{side.capitalize()} material lost", ".2%", getattr, key))
     rows.append(row("Least anode potential, mV", ".1f", getattr, "min_anode_potential_mv"))
-    return TextTable(["", *(LABELS[method] for method in study)], rows, title)
+    return TableView(["", *(LABELS[method] for method in study)], rows, title)

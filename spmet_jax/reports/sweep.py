@@ -9,7 +9,7 @@ from spmet_jax.display.style import LABELS
 from spmet_jax.quantities import format_duration
 from spmet_jax.reports.charges import RequestReport, WeighedCharge, report_weighed
 from spmet_jax.reports.plans import PlanReport, report_plan
-from spmet_jax.reports.report import TextTable, View, written
+from spmet_jax.reports.report import TableView, View, written
 from spmet_jax.units import MILLIAMP_HOUR
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class SweepReport(PlanReport):
             "30 min more saves",
         ]
         return [
-            TextTable(header, rows, f"{self.loss_heading} in mAh: {self.title()}"),
+            TableView(header, rows, f"{self.loss_heading} in mAh: {self.title()}"),
             f"* breaks a limit or misses the target{' or the reserve' * bool(self.reserve)}. "
             f"The last two columns count the {self.loss_name} until "
             f"{format_duration(self.deadline_s)}, with the cell resting at its target.",

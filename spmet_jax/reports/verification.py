@@ -13,7 +13,7 @@ from spmet_jax.reports.charges import (
     report_request,
     report_verdict,
 )
-from spmet_jax.reports.report import Hidden, TextTable, View, formatted, written
+from spmet_jax.reports.report import Hidden, TableView, View, formatted, written
 from spmet_jax.units import ZERO_CELSIUS
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class VerifyReport(VerdictReport, RequestReport):
         ]
         header = ["", "DFN", f"In our {type(self.bare.model).__name__}", "Limit", "Tolerance"]
         return [
-            TextTable(header, rows, f"{self.plan}: {self.title()}"),
+            TableView(header, rows, f"{self.plan}: {self.title()}"),
             self.conclusion() if self.verified else None,
             written(None, self.plot),
         ]

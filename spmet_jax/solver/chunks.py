@@ -1,6 +1,8 @@
 """Simulation of current profiles of any length, in chunks through one compiled function."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -24,19 +26,32 @@ def simulate_on_host(
     profiles: bool = False,
 ) -> Trace:
     """`simulate`, without its warnings or a compilation for each length. The readings are NumPy's."""
-    cell, steps, padding = on_device(cell), len(dt), (0, -len(dt) % _CHUNK)
+    advance = functools.partial(_advance, on_device(cell), profiles=profiles)
+    state, whole = in_chunks(advance, state, current, dt, ambient)
+    return dataclasses.replace(whole, final_state=state)
+
+
+def in_chunks(
+    advance: Callable[..., tuple[State, Any]],
+    state: State,
+    demand: np.ndarray,
+    dt: np.ndarray,
+    ambient: np.ndarray | None,
+) -> tuple[State, Any]:
+    """Scan `advance(state, demand, dt, ambient)` over chunks of one length, padded with steps of no time."""
+    steps, padding = len(dt), (0, -len(dt) % _CHUNK)
     rows = (
-        np.pad(current, padding, "edge"),
+        np.pad(demand, padding, "edge"),
         np.pad(dt, padding),
         None if ambient is None else np.pad(ambient, padding, "edge"),
     )
     chunks = []
     for first in range(0, steps, _CHUNK):
-        amperes, lengths, air = (None if each is None else each[first : first + _CHUNK] for each in rows)
-        state, trace = _advance(cell, state, amperes, lengths, air, profiles)
-        chunks.append(trace)
-    whole = jax.tree.map(lambda *parts: np.concatenate(parts)[:steps], *chunks)
-    return dataclasses.replace(whole, final_state=state)
+        state, chunk = advance(
+            state, *(None if each is None else each[first : first + _CHUNK] for each in rows)
+        )
+        chunks.append(chunk)
+    return state, jax.tree.map(lambda *parts: np.concatenate(parts)[:steps], *chunks)
 
 
 @one_kernel("profiles")

@@ -1,7 +1,6 @@
 """The current that holds a quantity at a value over the next step."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +8,10 @@ import jax.numpy as jnp
 from spmet_jax.physics.cell import Cell
 from spmet_jax.physics.constants import Scalar
 from spmet_jax.physics.reading import Reading
-from spmet_jax.physics.roots import implicit_root
+from spmet_jax.physics.roots import Iterate, bracketed_search, implicit_root
 from spmet_jax.physics.state import State
 from spmet_jax.solver.stepping import step_and_read
 from spmet_jax.units import AMP_HOUR
-
-_MOST_ITERATIONS = 24
 
 
 def hold(
@@ -51,20 +48,13 @@ def _newton(
 ) -> jax.Array:
     """Newton's method, which halves the bracket instead when a correction would leave it."""
 
-    def improve(carry: Any) -> Any:
-        count, _, x, below, above = carry
-        value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
-        below, above = jnp.where(value <= 0, x, below), jnp.where(value <= 0, above, x)
-        towards_root = jnp.where(value <= 0, jnp.inf, -jnp.inf)
-        proposal = jnp.clip(jnp.where(slope > 0, x - value / slope, towards_root), low, high)
-        inside = ((below < proposal) & (proposal < above)) | (proposal == x)
-        middle = (jnp.maximum(below, low) + jnp.minimum(above, high)) / 2
-        proposal = jnp.where(inside, proposal, middle)
-        return count + 1, jnp.abs(proposal - x), proposal, below, above
+    def move(at: Iterate) -> tuple[jax.Array, jax.Array]:
+        towards_root = jnp.where(at.value <= 0, jnp.inf, -jnp.inf)
+        proposal = jnp.clip(jnp.where(at.slope > 0, at.x - at.value / at.slope, towards_root), low, high)
+        inside = ((at.below < proposal) & (proposal < at.above)) | (proposal == at.x)
+        moved = jnp.where(inside, proposal, (jnp.maximum(at.below, low) + jnp.minimum(at.above, high)) / 2)
+        return moved, ~(jnp.abs(moved - at.x) > tolerance)
 
+    # The bounds are not known to bracket a root, so either may be tried.
     unknown = jnp.full_like(start, jnp.inf)
-    return jax.lax.while_loop(
-        lambda carry: (carry[0] < _MOST_ITERATIONS) & (carry[1] > tolerance),
-        improve,
-        (jnp.int32(0), unknown, start, -unknown, unknown),
-    )[2]
+    return bracketed_search(function, start, -unknown, unknown, move)

@@ -55,8 +55,8 @@ class Recollection(NamedTuple):
     memory: jax.Array  # since then
     surprise: jax.Array  # averaged over its last updates
     limit: jax.Array  # C-rate, at its last update
-    latest: jax.Array  # its memory, were it updated on the last beat
-    belief: Belief  # on the last beat
+    latest: jax.Array  # its memory, had it run on the last update
+    belief: Belief  # on the last update
     believed_at: jax.Array  # the charge counted by then
 
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.logs import names, stamps, values
+from spmet_jax.formats.logs import stamps
 from spmet_jax.formats.logs.columns import Column, Columns
+from spmet_jax.formats.tables import names, values
 from spmet_jax.units import DAY, HOUR
 
 DATED = "date and time"

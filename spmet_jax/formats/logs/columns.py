@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
-from spmet_jax.formats.logs import names, stamps, values
+from spmet_jax.formats.logs import stamps
 from spmet_jax.formats.logs.options import LogOptions
-from spmet_jax.formats.logs.table import TextTable
+from spmet_jax.formats.tables import TextTable, names, values
 
 _ROWS_THAT_SHOW_THE_MARK = 2000
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spmet_jax.formats.logs import names, values
 from spmet_jax.formats.logs.clock import Clock
 from spmet_jax.formats.logs.columns import Column, Columns
+from spmet_jax.formats.tables import names, values
 
 _AGREES = 0.05  # relative, between the counter and the current where that is steady
 _STEADY = 0.02  # relative, between one row's current and the next

@@ -3,12 +3,12 @@
 import numpy as np
 
 from spmet_jax.formats import bdf
-from spmet_jax.formats.logs import names
 from spmet_jax.formats.logs.clock import Clock, other_clocks
 from spmet_jax.formats.logs.columns import Columns
 from spmet_jax.formats.logs.counted_flows import by_counter
 from spmet_jax.formats.logs.counter import CyclerCounter
 from spmet_jax.formats.logs.flows import NOTICEABLE, Flows, drift, held, matters, stamped_at_end
+from spmet_jax.formats.tables import names
 from spmet_jax.units import AMP_HOUR
 
 _LONG_GAP = (10.0, 300.0)  # times the rows around it, and at least these seconds

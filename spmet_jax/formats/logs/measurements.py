@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spmet_jax.formats import bdf
-from spmet_jax.formats.logs import names, values
 from spmet_jax.formats.logs.columns import Column, Columns
 from spmet_jax.formats.logs.options import DEMANDS, QUANTITIES
+from spmet_jax.formats.tables import names, values
 from spmet_jax.measured.log import Source
 from spmet_jax.quantities import TEMPERATURE_RANGE
 from spmet_jax.units import ZERO_CELSIUS

@@ -6,19 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from spmet_jax.errors import InputError
-from spmet_jax.formats.logs import measurements, names, timeline
+from spmet_jax.formats.logs import measurements, timeline
 from spmet_jax.formats.logs.clock import Clock, newest_first, read_clock
 from spmet_jax.formats.logs.columns import Column, Columns
 from spmet_jax.formats.logs.counter import counter_columns, read_counter
 from spmet_jax.formats.logs.flows import as_rows
 from spmet_jax.formats.logs.intervals import find_flows
-from spmet_jax.formats.logs.layout import SEPARATORS
 from spmet_jax.formats.logs.measurements import MeasuredColumn
 from spmet_jax.formats.logs.options import DEMANDS, MEASURED, LogOptions
 from spmet_jax.formats.logs.rows import data_rows
 from spmet_jax.formats.logs.sign import signed_current
 from spmet_jax.formats.logs.step_table import step_durations
-from spmet_jax.formats.logs.table import open_table
+from spmet_jax.formats.tables import SEPARATORS, names, open_table
 from spmet_jax.measured.log import Demand, Log, Source
 
 MAX_DURATION = 1e9  # s, about 30 years

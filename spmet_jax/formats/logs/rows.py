@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spmet_jax.formats.logs import names
 from spmet_jax.formats.logs.columns import Column, Columns
 from spmet_jax.formats.logs.options import QUANTITIES
+from spmet_jax.formats.tables import names
 
 _TOLERATED_BAD_ROWS = 0.01
 

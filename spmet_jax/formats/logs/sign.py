@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from spmet_jax.formats import bdf
-from spmet_jax.formats.logs import names
 from spmet_jax.formats.logs.columns import Column, Columns
 from spmet_jax.formats.logs.counter import CyclerCounter
+from spmet_jax.formats.tables import names
 
 _DISCHARGE = re.compile(r"d|.*(?:dch|dischg|dischar|dis$|entlad).*")
 _CHARGE = re.compile(r"c|.*(?:cha$|chg|charg|laden).*")

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from spmet_jax.formats import bdf
-from spmet_jax.formats.logs import names
 from spmet_jax.formats.logs.clock import Clock, other_clocks
 from spmet_jax.formats.logs.columns import Column, Columns
+from spmet_jax.formats.tables import names
 
 _DURATION = re.compile("(?<!total)(?<!test)(?:duration|dauer)|length|holdtime|timestep|^dt|^deltat")
 _MOST_STEPS = 50  # a longer column that only rises is a clock

@@ -1,5 +1,6 @@
 """Salt in the electrolyte: ε ∂c/∂t = ∂/∂x (B D(c) ∂c/∂x) − (1 − t₊) j/F, with j into the particles."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 
 from spmet_jax.compiler import stored
 from spmet_jax.physics import electrolyte
-from spmet_jax.physics.chain import GAMMA, Chain
+from spmet_jax.physics.chain import GAMMA, Chain, rosenbrock_mean
 from spmet_jax.physics.constants import FARADAY, Scalar
 from spmet_jax.physics.dfn.element import Element, element, product
 from spmet_jax.physics.electrolyte import DEPLETED, MICROMETRE
@@ -88,10 +89,7 @@ class Diffusion(NamedTuple):
 
         The step is an L-stable two-stage Rosenbrock step, with the conductances held.
         """
-        solve = self._resolvent(GAMMA * dt)
-        return lambda rates: solve(
-            jax.tree.map(lambda f, k: GAMMA * f + (1 - GAMMA) * k, rates, solve(rates))
-        )
+        return functools.partial(rosenbrock_mean, self._resolvent(GAMMA * dt))
 
     def _diffused(self, salt: Salt) -> Salt:
         """The salt that each node gains from its neighbours by diffusion."""

@@ -3,7 +3,7 @@ import pytest
 
 from spmet_jax import InputError, ModelWarning, read_log
 from spmet_jax.formats import bdf
-from spmet_jax.formats.logs import table
+from spmet_jax.formats.tables import table
 
 pytestmark = pytest.mark.filterwarnings("error::spmet_jax.ModelWarning")
 

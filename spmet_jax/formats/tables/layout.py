@@ -6,7 +6,7 @@ from collections.abc import Callable
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from spmet_jax.formats.logs import names
+from spmet_jax.formats.tables import names
 from spmet_jax.quantities import SECONDS
 
 MAX_COLUMNS = 1000

@@ -13,9 +13,9 @@ import numpy as np
 
 from spmet_jax.errors import InputError, ModelWarning
 from spmet_jax.formats.containers import Sheet, read_sheets
-from spmet_jax.formats.logs import layout
-from spmet_jax.formats.logs.layout import MAX_COLUMNS, MAX_PREAMBLE_LINES, SEPARATORS, Layout, Recognises
-from spmet_jax.formats.logs.regular import LazyCells, RegularRows, blocks
+from spmet_jax.formats.tables import layout
+from spmet_jax.formats.tables.layout import MAX_COLUMNS, MAX_PREAMBLE_LINES, SEPARATORS, Layout, Recognises
+from spmet_jax.formats.tables.regular import LazyCells, RegularRows, blocks
 from spmet_jax.formats.text import MEGABYTE
 
 MAX_BYTES = 1000 * MEGABYTE
@@ -143,7 +143,11 @@ class TextTable:
 
 
 def open_table(path: Path, recognises: Recognises, sheet: str | None) -> TextTable:
-    return choose_table(path, read_sheets(path, MAX_BYTES, MAX_ROWS, MAX_COLUMNS), recognises, sheet)
+    return choose_table(path, open_sheets(path, MAX_BYTES), recognises, sheet)
+
+
+def open_sheets(path: Path, max_bytes: int) -> list[Sheet]:
+    return read_sheets(path, max_bytes, MAX_ROWS, MAX_COLUMNS)
 
 
 def choose_table(path: Path, sheets: list[Sheet], recognises: Recognises, sheet: str | None) -> TextTable:

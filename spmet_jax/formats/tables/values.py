@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from spmet_jax.formats.logs import names
+from spmet_jax.formats.tables import names
 
 _CELL = re.compile(r"(\()?([-+]?[\d.,]+(?:e[-+]?\d+)?)(-)?(?(1)\))([^\d]{0,12})", re.IGNORECASE)
 _GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*")
