@@ -63,7 +63,7 @@ def in_amperes(
 
 
 @one_kernel()
-def _draw(cell: Cell, state: State, *rows: np.ndarray) -> tuple[State, jax.Array]:
+def _draw(cell: Cell, state: State, powers: Any, lengths: Any, air: Any) -> tuple[State, jax.Array]:
     """Draw power from a cell.
 
     From each step's power, length and ambient, find its current and whether that fell short.
@@ -79,4 +79,4 @@ def _draw(cell: Cell, state: State, *rows: np.ndarray) -> tuple[State, jax.Array
         falls_short = (jnp.abs(onset.voltage * current) < 0.9 * jnp.abs(watts)) & (end.fault == Fault.NONE)
         return state, jnp.stack([current, falls_short])
 
-    return jax.lax.scan(advance, state, rows)
+    return jax.lax.scan(advance, state, (powers, lengths, air))
