@@ -103,12 +103,10 @@ class LifeStudy:
             progress(done := max(done, (len(lives) + share) / len(names)))
 
         # CC-CV is left out, since it waits for a day that the first method is compiling.
-        start, later = (
-            Trajectory(self._methods, "", plain, members),
-            [each for each in names[1:] if each != "cccv"],
-        )
+        later = [each for each in names[1:] if each != "cccv"]
+        start = Trajectory(self._methods, "", plain, members)
         ahead = (functools.partial(self._methods.compile, name, start.fleet) for name in later)
-        with in_background(start.compile, *ahead, threads=3) as futures:
+        with in_background(start.compilation(), *ahead, threads=3) as futures:
             ready = dict(zip(later, futures[1:], strict=True))
             for name in names:
                 if name == "cccv" and "cc" in lives and self._methods.cccv_is_cc(lives["cc"].margins):

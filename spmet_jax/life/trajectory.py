@@ -73,9 +73,14 @@ class Trajectory:
         self._missing = np.zeros((MOMENTS, cells))  # summed over the days
         self.simulated_days = 0
 
-    def compile(self) -> None:
-        """The integration, which takes the longest."""
-        self._integrate([self._methods.steady(len(self.day))] * len(self._kinds), 1.0)
+    def compilation(self) -> Callable[[], object]:
+        """Trace the integration, and give the job that compiles it.
+
+        That is the longest job. Threads trace only in turn, so this lets it begin before the others.
+        """
+        arguments = self._for_band([self._methods.steady(len(self.day))] * len(self._kinds), 1.0)
+        _through_band.lower(*arguments)  # type: ignore[attr-defined]
+        return functools.partial(_through_band, *arguments)
 
     def live_until(self, last: int, plain: bool, progress: Callable[[float], None]) -> None:
         """Go on to that day. `plain` takes no short cut."""
@@ -144,7 +149,7 @@ class Trajectory:
         nights = [merged(night) for night, _ in sampled.values()]
         if len({each.dt.shape for each in nights}) > 1:
             nights = [night for night, _ in sampled.values()]
-        stretch = self._integrate(nights, last)
+        stretch = on_host(_through_band(*self._for_band(nights, last)))
         if (going & (stretch.failed | ~(stretch.day > self.day))).any():
             raise InputError(
                 "The ageing cannot be followed. Check the cell's mechanisms and their parameters."
@@ -166,14 +171,14 @@ class Trajectory:
         below = np.searchsorted(-_FLOORS, -(health - 0.002))
         return np.maximum(1 - health, 0), _FLOORS[np.minimum(below, len(_FLOORS) - 1)]
 
-    def _integrate(self, nights: list[NightSteps], last: float) -> Stretch:
+    def _for_band(self, nights: list[NightSteps], last: float) -> tuple[Any, ...]:
         going, (fade, floor) = ~self.ended & (self.day < last), self._band()
         step = np.minimum(1.6 * np.log((1 - floor) / np.maximum(fade, 1e-3)), LONGEST_STEP)
         # A cell that has ended is given a moment to live, so that it holds up no other.
         step, day, floor = np.where(going, [step, self.day, floor], [[0.1], [0.99 * last], [-1.0]])
         by_kind = jax.tree.map(lambda *each: np.stack(each, axis=1), *nights)
         arguments = self._methods.calendar, last, self.fleet.members, by_kind, self.wear, day, floor, step
-        return on_host(_through_band(self.fleet.cell, *on_device(arguments)))
+        return self.fleet.cell, *on_device(arguments)
 
     def _mean(self, by_kind: dict[int, Any]) -> Any:
         frequency = np.asarray(self._methods.calendar.frequency, float)[list(by_kind)]
