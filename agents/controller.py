@@ -11,7 +11,7 @@ from spmet_agents.networks import Actor
 from spmet_jax.charging.request import MAX_DEADLINE, STEP, Request, Reserve
 from spmet_jax.control import loop
 from spmet_jax.control.charger import Charger
-from spmet_jax.control.estimate import Estimate, Gaussian
+from spmet_jax.control.estimate import Gaussian, StateEstimate
 from spmet_jax.control.scenario import HINT_DEVIATION
 from spmet_jax.control.sensors import NO_GAUGE, Measurement
 from spmet_jax.control.status import Notice, SensorFault
@@ -226,7 +226,7 @@ _begin = jax.jit(loop.begin)
 
 
 @jax.jit
-def _estimate(charger: Charger, memory: loop.Memory) -> Estimate:
+def _estimate(charger: Charger, memory: loop.Memory) -> StateEstimate:
     estimate = charger.estimate(memory.charger)
     assert estimate is not None
     return estimate

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from spmet_jax.control.charger import Charger
 from spmet_jax.control.chargers import KINDS
-from spmet_jax.control.estimate import Estimate, Gaussian
+from spmet_jax.control.estimate import Gaussian, StateEstimate
 from spmet_jax.errors import InputError
 from spmet_jax.formats.atomic import write_text
 from spmet_jax.formats.text import read_json
@@ -55,7 +55,7 @@ class CellEstimate(Settings):
         return self
 
     @staticmethod
-    def of(charger: Charger, estimate: Estimate) -> "CellEstimate":
+    def of(charger: Charger, estimate: StateEstimate) -> "CellEstimate":
         cell, lasting, (mean, covariance) = charger.cell, charger.lasting, map(np.asarray, estimate.unknowns)
         return CellEstimate(
             soc=float(estimate.soc),

@@ -16,7 +16,7 @@ from spmet_jax.charging.request import STEP
 from spmet_jax.control import loop
 from spmet_jax.control.bench import Bench, Rig
 from spmet_jax.control.charger import Goal
-from spmet_jax.control.estimate import Estimate
+from spmet_jax.control.estimate import StateEstimate
 from spmet_jax.control.scenario import Scenario
 from spmet_jax.solver.arrays import strongly_typed
 from spmet_jax.solver.rollout import Trace
@@ -37,7 +37,7 @@ class Charges(NamedTuple):
     charging_steps: np.ndarray
     filtered_steps: np.ndarray
     sensor_fault: np.ndarray
-    estimate: Estimate | None  # the last, if the charger has an estimator
+    estimate: StateEstimate | None  # the last, if the charger has an estimator
     trace: Trace | None  # if it was asked for; padded with steps of no length
     notice: np.ndarray | None = None  # the last
 
@@ -158,7 +158,7 @@ def _run_one(
 
 def _finish_one(
     policy: Policy, bench: Bench, scenario: Scenario, rig: Rig
-) -> tuple[jax.Array, jax.Array, Estimate | None, jax.Array]:
+) -> tuple[jax.Array, jax.Array, StateEstimate | None, jax.Array]:
     charger, request, own = policy.charger, scenario.request, rig.memory.charger
     priced = policy.charger.task.priced_deadline(request.deadline)
     price = bench.cost.prices(scenario.cell(policy.cell), scenario.state, priced).lithium

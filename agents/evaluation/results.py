@@ -132,7 +132,7 @@ class EvaluationReport(Report):
 
 
 class JobEnd(Report):
-    """Always."""
+    """In every result."""
 
     finished: Annotated[bool, "False if a signal stopped the job, and then the only key."]
 

@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from spmet_jax.control.estimate import Estimate, Gaussian
+from spmet_jax.control.estimate import Gaussian, StateEstimate
 from spmet_jax.control.field import Field
 from spmet_jax.control.sensors import Measurement
 from spmet_jax.control.task import Task
@@ -127,7 +127,7 @@ class Charger(eqx.Module):
         """The code of the `Notice` that holds the charger back, or 0."""
         return jnp.int32(0)
 
-    def estimate(self, memory: Any) -> Estimate | None:
+    def estimate(self, memory: Any) -> StateEstimate | None:
         """What the charger has learned of the cell; None if it estimates nothing."""
         return None
 

@@ -28,7 +28,7 @@ class Gaussian(NamedTuple):
         return Gaussian(self.mean + along * shift / deviation, self.covariance - along[:, None] * along)
 
 
-class Estimate(NamedTuple):
+class StateEstimate(NamedTuple):
     """The state of a cell, with one standard deviation of each figure."""
 
     soc: jax.Array

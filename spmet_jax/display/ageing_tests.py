@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 _BY_LOSS = {"capacity": "#0072B2", "lithium": "#009E73", "silicon": "#D55E00"}
 _MOST_PANELS = 48
-_END_OF_TEST = 20.0  # %
 
 
 def draw_cycling(
@@ -25,6 +24,7 @@ def draw_cycling(
 ) -> "Figure":
     """A panel for each condition. Lost silicon, which is far larger than the rest, is drawn at a quarter."""
     conditions = list(dict.fromkeys(test.condition for test in tests))
+    end_of_test = 100 * tests[0].end_of_test
     shown, columns = conditions[:_MOST_PANELS], min(len(conditions), 3 if len(conditions) <= 15 else 6)
     figure, axes = subplots(
         -(-len(shown) // columns),
@@ -47,8 +47,8 @@ def draw_cycling(
     for panel in axes.ravel()[len(shown) :]:
         panel.set_visible(False)
     for panel in panels.values():
-        panel.axhline(_END_OF_TEST, color=COLOURS["limit"], lw=0.6, ls=":")
-    axes[0, 0].set_ylim(-2, min(axes[0, 0].get_ylim()[1], 1.6 * _END_OF_TEST))
+        panel.axhline(end_of_test, color=COLOURS["limit"], lw=0.6, ls=":")
+    axes[0, 0].set_ylim(-2, min(axes[0, 0].get_ylim()[1], 1.6 * end_of_test))
     uses = dict.fromkeys("Throughput, kAh" if test.cycles is None else "Cycles" for test in tests)
     figure.supxlabel(" or ".join(uses), fontsize=9)
     figure.supylabel("Lost, %", fontsize=9)

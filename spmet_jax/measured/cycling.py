@@ -2,15 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from spmet_jax.errors import InputError
 from spmet_jax.units import AMP_HOUR, DAY, ZERO_CELSIUS
-
-END_OF_TEST = 0.2
-"""The loss of capacity up to which check-ups are fitted. Beyond it, like cells part ways."""
 
 _SLACK = 1.02  # for a current that was a little above its nominal rate
 
@@ -58,6 +55,9 @@ class CyclingTest:
             ends. They count from `soc_low`, in shares of the nominal capacity. The upper voltage caps each.
     """
 
+    end_of_test: ClassVar[float] = 0.2
+    """The loss of capacity up to which check-ups are fitted. Beyond it, like cells part ways."""
+
     cell: str
     condition: str
     cycle: Cycle
@@ -81,7 +81,7 @@ class CyclingTest:
     @property
     def in_life(self) -> np.ndarray:
         """A mask of the check-ups before the capacity first fell below 80%."""
-        return np.fmax.accumulate(np.nan_to_num(self.losses["capacity"])) <= END_OF_TEST + 1e-9
+        return np.fmax.accumulate(np.nan_to_num(self.losses["capacity"])) <= self.end_of_test + 1e-9
 
     def check_pace(self, nominal_capacity: float) -> None:
         """Refuse more throughput than the time allows a cell of that capacity, in C."""

@@ -1,26 +1,25 @@
 """The results of cycling, with their plots and tables."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import jax
 import numpy as np
 
-from spmet_jax.display.style import COLOURS, shown_figure, subplots
+from spmet_jax.display.cycling import draw_cycles
+from spmet_jax.display.style import shown_figure
 from spmet_jax.display.summary import Summarised, Summary, counted, data_frame
 from spmet_jax.errors import InputError
 from spmet_jax.physics.reading import Fault
 from spmet_jax.physics.state import State
 from spmet_jax.protocols.trace import ProtocolTrace, early_endings
 from spmet_jax.quantities import format_duration
-from spmet_jax.units import AMP_HOUR, ZERO_CELSIUS
+from spmet_jax.units import AMP_HOUR
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-_MOST_CELLS = 64
 
 
 class Cycles(Summarised, eqx.Module):
@@ -85,41 +84,7 @@ class Cycles(Summarised, eqx.Module):
 
     def draw(self, figure: "Figure | None" = None) -> "Figure":
         # `plot`, for a command, which keeps its figures from pyplot.
-        figure, axes = subplots(3, 2, figure=figure, sharex=True)
-        is_completed = self._rows(self._is_completed())[:_MOST_CELLS]
-        panels: dict[str, dict[str, Any]] = {
-            "Capacity, Ah": {"": np.asarray(self.capacity) / AMP_HOUR},
-            "Discharged in the cycle, Ah": {"": np.asarray(self.discharged) / AMP_HOUR},
-            "Lithium lost, Ah": {
-                name: np.asarray(lost) / AMP_HOUR for name, lost in self.lithium_loss.items()
-            },
-            "Active material lost, %": {
-                "anode": 100 * np.asarray(self.anode_material_loss),
-                "cathode": 100 * np.asarray(self.cathode_material_loss),
-            },
-            "Least anode potential at the separator, mV": {"": 1e3 * np.asarray(self.min_face_potential)},
-            "Hottest core, °C": {"": np.asarray(self.max_temperature) - ZERO_CELSIUS},
-        }
-        numbers, cells = np.arange(1, is_completed.shape[1] + 1), len(is_completed)
-        style: dict[str, Any] = {"alpha": max(0.3, cells**-0.25), "marker": "." if len(numbers) <= 20 else ""}
-        amp_hours = 0.01 * float(np.max(self.capacity)) / AMP_HOUR
-        least_spans = amp_hours, amp_hours, 0.0, 0.1, 10.0, 2.0  # so that the solver's error is not magnified
-        for axis, (title, lines), span in zip(axes.flat, panels.items(), least_spans, strict=True):
-            for index, (name, values) in enumerate(lines.items()):
-                shown = np.where(is_completed, self._rows(values)[:_MOST_CELLS], np.nan)
-                colour = f"C{index}" if index else COLOURS["model"]
-                axis.plot(numbers, shown.T, color=colour, **style)[0].set_label(name)
-            low, high = axis.get_ylim()
-            spare = max(span - (high - low), 0.0) / 2
-            axis.set_ylim(low - spare, high + spare + (high - low) / 3 * (len(lines) > 3))
-            if any(lines):
-                axis.legend(ncols=1 + len(lines) // 4, fontsize="x-small", columnspacing=0.8, handlelength=1)
-            axis.set_title(title)
-            axis.xaxis.get_major_locator().set_params(integer=True)
-        for axis in axes[-1]:
-            axis.set_xlabel("Cycle")
-        figure.suptitle(self._headline())
-        return figure
+        return draw_cycles(self, self._is_completed(), self._headline(), figure)
 
     def to_dataframe(self) -> "DataFrame":
         """A pandas data frame with a row for each completed cycle. It needs the `notebook` extra.
@@ -129,7 +94,7 @@ class Cycles(Summarised, eqx.Module):
         """
         self._check_known()
         is_completed = self._is_completed()
-        cell, index = np.nonzero(self._rows(is_completed))
+        cell, index = np.nonzero(is_completed.reshape(-1, is_completed.shape[-1]))
         places = ({"Cell": cell} if np.ndim(self.completed) else {}) | {"Cycle": index + 1}
         return data_frame(places | {label: values[is_completed] for label, values in self._columns().items()})
 
@@ -184,9 +149,6 @@ class Cycles(Summarised, eqx.Module):
 
     def _is_completed(self) -> np.ndarray:
         return np.arange(np.shape(self.time)[-1]) < np.asarray(self.completed)[..., None]
-
-    def _rows(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(-1, np.shape(self.time)[-1])
 
     def _is_traced(self) -> bool:
         return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self))

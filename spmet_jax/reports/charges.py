@@ -94,7 +94,7 @@ class ChargeFigures(Report):
         float, "The lithium lost to the mechanism named `sei` by the deadline, and the SOC then."
     ]
     final_soc: float
-    min_anode_potential_mv: Annotated[float, "The extremes."]
+    min_anode_potential_mv: Annotated[float, "The extremes reached during the charge."]
     max_current_a: float
     max_voltage_v: float
     max_core_temperature_c: float

@@ -79,11 +79,11 @@ def report_reserve_cost(plan: "Plan", free: "Plan") -> ReserveCost:
 class BandReport(Report):
     """Of a tenth of SOC."""
 
-    from_soc: Annotated[float, "Its ends."]
+    from_soc: Annotated[float, "The SOCs between which this band lies."]
     to_soc: float
     time_s: Annotated[float, "Its time by the map, and in the fastest charge."]
     least_time_s: float
-    min_anode_potential_mv: Annotated[float, "The least within it."]
+    min_anode_potential_mv: Annotated[float, "The lowest anode potential within the band."]
 
     def row(self, plating_margin_mv: float) -> list[str | None]:
         finding = ""

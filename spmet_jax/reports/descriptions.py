@@ -18,7 +18,7 @@ _Unused = Annotated[list[str], "The columns that are not used."]
 
 
 class Description(Report):
-    """Always."""
+    """In every result."""
 
     kind: Annotated[str, "`log`, `profile` (in W or C-rate), `storage`, `cycling` or `cell`."]
     file: Annotated[str, "What was read, and the file written or null."]
@@ -31,7 +31,7 @@ class Description(Report):
 class RowsDescription(Description):
     """Of a log or a profile."""
 
-    rows: Annotated[int, "Its length."]
+    rows: Annotated[int, "The length of the log or profile."]
     duration_s: float
     columns: Annotated[Mapping[str, Source], "By quantity, where it was read."]
     notes: Annotated[Sequence[str], "A list of what was inferred."]
@@ -62,7 +62,7 @@ class LogDescription(RowsDescription):
     max_current_a: Annotated[float, "The largest current of either sign."]
     max_charge_current_a: Annotated[float, "The largest each way, both positive."]
     max_discharge_current_a: float
-    min_voltage_v: Annotated[float | None, "The extremes. Null without that measurement."]
+    min_voltage_v: Annotated[float | None, "The lowest and highest in the log, or null if not measured."]
     max_voltage_v: float | None
     min_temperature_c: float | None
     max_temperature_c: float | None

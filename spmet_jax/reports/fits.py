@@ -28,7 +28,7 @@ class ParameterReport(Report):
 
 
 class FitReport(Report):
-    """Always."""
+    """In every result."""
 
     cell: Annotated[str, "The cell that it started from, and the file written."]
     out: Path

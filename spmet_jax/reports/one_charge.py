@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from spmet_jax.planning.answer import Answer
 
 _BRIEF_ROWS = 6
+_CLEAR_PEAK = 1.05  # times the larger of a row's first and last current
 _LONG_REST = 600.0  # s, from which a pause has a row of its own
 
 
@@ -49,6 +50,7 @@ class ChargeReport(PlanReport):
         return [
             TableView(currents, _brief(self.answer.plan), heading),
             self._comparison(),
+            self.riskier_rival_line(),
             self.objective_line(),
             f"{reserve} {self.reserve_cost.line(self.loss_name)}" if self.reserve_cost else reserve,
             self.limits.beside(self, self.dfn),
@@ -147,7 +149,7 @@ def _brief(charge: "Plan") -> list[tuple[str, str, str, str]]:
     for first, last in itertools.pairwise(sorted(edges)):
         # The last step of a charge only makes up what is missing.
         final = last - 2 if last - first > 2 and any(last == leg[-1] + 1 for leg in legs) else last - 1
-        ends = " to ".join(dict.fromkeys(f"{charge.currents[index]:.2f}" for index in (first, final)))
+        ends = _course(charge.currents[first : final + 1])
         minutes, seconds = divmod(int(times[first]), 60)
         rows.append(
             (
@@ -158,3 +160,10 @@ def _brief(charge: "Plan") -> list[tuple[str, str, str, str]]:
             )
         )
     return rows
+
+
+def _course(currents: np.ndarray) -> str:
+    """The first and the last current, and between them any peak that stands clear of both."""
+    has_peak = currents.max() > _CLEAR_PEAK * max(currents[0], currents[-1])
+    shown = [currents[0], *[currents.max()] * bool(has_peak), currents[-1]]
+    return " to ".join(text for text, _ in itertools.groupby(f"{each:.2f}" for each in shown))

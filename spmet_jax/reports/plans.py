@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
+from spmet_jax.display.style import LABELS
 from spmet_jax.quantities import format_duration
 from spmet_jax.reports.charges import (
     LIMIT_NAMES,
@@ -46,6 +47,20 @@ class PlanReport(OptimisedCharge):
     @property
     def loss_heading(self) -> str:
         return f"{self.loss_name[0].upper()}{self.loss_name[1:]}"
+
+    def riskier_rival_line(self) -> str | None:
+        """Why the optimal plan is not the cheapest row, when it gave up a little to stay clear of plating."""
+        safe = {name: each for name, each in self.baselines.items() if each.feasible}
+        if self.method != "optimal" or not self.feasible or not safe:
+            return None
+        name = min(safe, key=lambda each: safe[each].weighted_loss_mah)
+        theirs, ours = round(safe[name].min_anode_potential_mv), round(self.min_anode_potential_mv)
+        if safe[name].weighted_loss_mah >= self.weighted_loss_mah or theirs >= ours:
+            return None
+        return (
+            f'At {format_duration(self.deadline_s)}, "{LABELS[name]}" costs less, but comes nearer to '
+            f"plating. It takes the anode down to {theirs} mV, and the optimal plan to {ours} mV."
+        )
 
     def unmet(self) -> str | None:
         if self.feasible:

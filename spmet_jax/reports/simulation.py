@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class SimulationReport(Report):
-    """Always."""
+    """In every result."""
 
     log: Annotated[Path | None, "The file that was read and the figure's, or null."]
     plot: Path | None
@@ -58,7 +58,7 @@ class ReplayReport(SimulationReport):
     final_soc: Annotated[float, "At the end."]
     final_voltage_v: float
     sei_loss_mah: float
-    min_voltage_v: Annotated[float, "The extremes. The anode's is at the separator."]
+    min_voltage_v: Annotated[float, "The extremes of the run. The anode's potential is at the separator."]
     max_voltage_v: float
     max_core_temperature_c: float
     min_anode_potential_mv: float

@@ -33,7 +33,7 @@ SweepEntry = TypedDict(
         "half_hour_saves_mah": Annotated[float, "What 30 min more saves of that. Null in the last entry."],
     },
 )
-SweepEntry.__doc__ = "Of one deadline."
+SweepEntry.__doc__ = "Of one deadline in `sweep`."
 
 
 class SweepReport(PlanReport):
@@ -63,6 +63,7 @@ class SweepReport(PlanReport):
             f"* breaks a limit or misses the target{' or the reserve' * bool(self.reserve)}. "
             f"The last two columns count the {self.loss_name} until "
             f"{format_duration(self.deadline_s)}, with the cell resting at its target.",
+            self.riskier_rival_line(),
             self.objective_line(),
             written(None, self.plot),
         ]

@@ -26,6 +26,19 @@ def test_a_plan_is_shown_written_and_drawn(spmet, tmp_path):
     assert all(word in shown for word in ("rest", "CC-CV", "Wait, then CC", "Margin", "Anode potential"))
 
 
+def test_an_overnight_plan_says_why_a_baseline_costs_less(spmet):
+    asked = "charge", "--ambient", "10C", "--start", "50%", "--target", "60%", "--deadline"
+    overnight, shorter = (" ".join(spmet(*asked, deadline).stdout.split()) for deadline in ("4h", "3h"))
+    assert '"Wait, then CC" costs less' in overnight
+    assert "down to 12 mV, and the optimal plan to 32 mV" in overnight
+    assert "costs less" not in shorter
+
+
+def test_a_peak_inside_a_row_of_the_table_is_shown(spmet):
+    asked = "charge", "--deadline", "5h", "--ambient", "40C", "--start", "10%", "--target", "30%"
+    assert f" to {spmet(*asked, '--json').json['max_current_a']:.2f} " in spmet(*asked).stdout
+
+
 def test_an_impossible_request_says_what_works_and_writes_no_plan(spmet, tmp_path):
     asked = ("charge", "--ambient", "5C", "--out", tmp_path / "plan.csv", "--json")
     run = spmet(*asked, "--deadline", "20min")

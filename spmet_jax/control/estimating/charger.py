@@ -13,7 +13,7 @@ import jax.numpy as jnp
 
 from spmet_jax.cells.lumped import lumped
 from spmet_jax.control.charger import Charger, Goal, ReadArray
-from spmet_jax.control.estimate import Estimate, Gaussian
+from spmet_jax.control.estimate import Gaussian, StateEstimate
 from spmet_jax.control.estimating import features
 from spmet_jax.control.estimating.allowance import Forecast
 from spmet_jax.control.estimating.estimator import Estimator, Posterior
@@ -211,7 +211,7 @@ class EstimatingCharger(Charger):
         current, cut = jnp.where(flows, current, 0.0), jnp.where(flows, wanted - current, 0.0)
         return memory._replace(guard=guard, command=current), current, cut
 
-    def estimate(self, memory: ChargerMemory) -> Estimate:
+    def estimate(self, memory: ChargerMemory) -> StateEstimate:
         return self.estimator.estimate(memory.posterior)
 
     def with_max_current(self, amperes: Scalar) -> Self:

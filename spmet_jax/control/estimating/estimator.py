@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.compiler import shared
-from spmet_jax.control.estimate import Estimate, Gaussian
+from spmet_jax.control.estimate import Gaussian, StateEstimate
 from spmet_jax.control.estimating.allowance import Forecast
 from spmet_jax.control.estimating.mixture import Mixture
 from spmet_jax.control.estimating.model import (
@@ -170,7 +170,7 @@ class Estimator(eqx.Module):
         )
 
     @jax.jit
-    def estimate(self, posterior: Posterior) -> Estimate:
+    def estimate(self, posterior: Posterior) -> StateEstimate:
         """The `soc` and the `capacity` in C, with their standard deviations `soc_std` and `capacity_std`."""
 
         def deviation(part: int) -> jax.Array:
@@ -179,7 +179,7 @@ class Estimator(eqx.Module):
 
             return posterior.mixture.moments(*_at_each(quantity, posterior.mixture))[1]
 
-        return Estimate(
+        return StateEstimate(
             posterior.soc, deviation(0), posterior.capacity, deviation(1), posterior.mixture.collapsed()
         )
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spmet_jax.control.charger import Charger, Goal, ReadArray
-from spmet_jax.control.estimate import Estimate, Gaussian
+from spmet_jax.control.estimate import Gaussian, StateEstimate
 from spmet_jax.control.field import Field
 from spmet_jax.control.learned import decisions
 from spmet_jax.control.learned.calibration import Calibration
@@ -289,13 +289,13 @@ class LearnedCharger(Charger):
         }
         return jnp.select(list(reasons.values()), [jnp.int32(each) for each in reasons], jnp.int32(0))
 
-    def estimate(self, memory: LearnedMemory) -> Estimate:
+    def estimate(self, memory: LearnedMemory) -> StateEstimate:
         belief = memory.recollection.belief
         capacity = self.fresh_capacity * belief.health, self.fresh_capacity * belief.unknowns_std[0]
         # Like charges err alike. Were the next to trust this one fully, that error would add up each night.
         variance = belief.unknowns_std**2 + (_FORGOTTEN * jnp.array(SPREAD)) ** 2
         unknowns = Gaussian(belief.unknowns, jnp.diag(variance))
-        return Estimate(self._estimated_soc(memory), belief.soc_std, *capacity, unknowns)
+        return StateEstimate(self._estimated_soc(memory), belief.soc_std, *capacity, unknowns)
 
     def from_health(self, health: Scalar, deviation: Scalar) -> Gaussian:
         first = np.eye(len(UNKNOWNS), dtype=np.float32)[0]
