@@ -49,7 +49,7 @@ class LoopScores(TypedDict):
 
     roomy: Annotated[
         int,
-        "How many requests allow 1.3 times the shortest deadline; 1.2 unless the charger is learned.",
+        "How many requests allow 1.3 times the shortest deadline, or 1.2 times for a charger not learned.",
     ]
     success_rate: Annotated[
         float | None,

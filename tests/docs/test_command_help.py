@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from spmet_agents.evaluation.cohort import ROOM
+from spmet_agents.evaluation.cohort import ROOM, ROOM_IN_THE_FIELD
 from spmet_agents.evaluation.report import DEADLINES
 from spmet_agents.evaluation.sensor_spread import DRAWS
 from spmet_agents.job.logged_charges import MAX_LOGS
@@ -68,7 +68,7 @@ def test_what_the_help_cannot_import_is_as_the_code_has_it(spmet):
     """These live beside JAX, which would make the help slow."""
     stated = {
         "train": [f"At most {MAX_SEEDS:,}.", f"up to {MAX_LOGS} logged", *PRESETS],
-        "evaluate": [f"at {DEADLINES} deadlines", f"{ROOM} times"],
+        "evaluate": [f"at {DEADLINES} deadlines", f"{ROOM} times", f"{ROOM_IN_THE_FIELD} times"],
         "charge": [f"over {DRAWS} sets", *BUILT_IN],
         "verify": [
             f"{MOST_ROWS:,} rows",
