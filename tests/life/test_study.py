@@ -37,7 +37,7 @@ def test_every_method_delivers_the_same_charge_and_waiting_ages_least(lives):
 def test_a_method_whose_charge_had_to_be_made_up_is_named_with_a_remedy(lives, method, label, advice):
     def reported(delivered):
         short = dataclasses.replace(lives["at-once"], least_delivered=np.array([delivered, 1.0]))
-        return report_study(STUDY.routine, {"cell": lives | {method: short}}, 120, 120)
+        return report_study(ROUTINE, {"cell": lives | {method: short}}, 120, 120)
 
     assert reported(0.99).unmet() is None
     assert f"{label} delivered as little as 90.0%" in reported(0.9).unmet()
