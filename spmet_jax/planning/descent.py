@@ -80,7 +80,8 @@ def improve(
         }
 
         def check(variables: np.ndarray) -> None:
-            if (margins(variables)[~watched] < 0).any():
+            # SciPy calls this before its line search, which must be left to back out of an invalid point.
+            if at(variables).valid and (margins(variables)[~watched] < 0).any():
                 raise StopIteration
 
         return minimize(

@@ -174,6 +174,14 @@ def test_batches_of_different_lengths_are_refused(cell, state):
         sj.plan_many(cell, state, sj.Request(np.ones(2), np.ones(3)))
 
 
+def test_a_looser_plating_limit_gives_a_better_plan(cell, state):
+    """On its way, the search tries currents that take the cell out of the model's range."""
+    loose = with_limits(cell, plating_margin=0.0, plating_at_face=False)
+    ours, theirs = (sj.plan(each, state, sj.Request(3600.0)) for each in (cell, loose))
+    assert theirs.feasible
+    assert theirs.outcome.sei_loss < 0.96 * ours.outcome.sei_loss
+
+
 @pytest.mark.parametrize(("celsius", "hours"), [(5, 8), (25, 4)])
 def test_an_overnight_plan_comes_near_plating_only_to_save_three_percent(cell, monkeypatch, celsius, hours):
     state, request = sj.equilibrium(cell, soc=0.3, temperature=273.15 + celsius), sj.Request(3600.0 * hours)
