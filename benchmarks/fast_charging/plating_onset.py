@@ -68,6 +68,7 @@ def half_cell(test: dict[str, Any], values: dict[str, Any]) -> sj.Cell:
     capacity = 36e3 * test["loading_mAh_cm2"]  # C, on 1 m²
     anode = dataclasses.replace(
         like.anode,
+        blend=None,  # the A123's overhang, which these half cells do not have
         thickness=thickness,
         porosity=test["porosity"],
         transport_efficiency=test["porosity"] ** values["bruggeman"],
