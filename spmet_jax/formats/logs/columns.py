@@ -13,6 +13,7 @@ from spmet_jax.formats.logs.options import LogOptions
 from spmet_jax.formats.tables import TextTable, names, values
 
 _ROWS_THAT_SHOW_THE_MARK = 2000
+_OFTEN_IN_THOUSANDS = ("mA", "mW", "ms")  # 3,000 mA is as likely as 3.000 mA, and nothing else tells which
 
 
 class Column(NamedTuple):
@@ -150,6 +151,11 @@ class Columns:
             return mark
         with_comma = ["," in cell for cell in spread if cell.strip()]
         if all(with_comma) and self.table.separator != ",":
+            if column.unit in _OFTEN_IN_THOUSANDS and with_comma:
+                self.warn(
+                    f"the commas under {column.heading!r} are read as decimal marks. "
+                    "If they group thousands, use --decimal point."
+                )
             return ","
         if any(with_comma):
             raise self.mark_error(column, next(row for row, cell in enumerate(cells) if "," in cell), "comma")

@@ -113,6 +113,14 @@ def test_points_that_may_group_thousands_are_not_guessed(read, text, seconds, ch
     assert (log.duration, amp_hours(log)[0]) == pytest.approx((seconds, charged))
 
 
+def test_commas_that_may_group_milliamperes_draw_a_warning(read):
+    text = "t/s\tI/mA\n0\t3,000\n3600\t3,000"
+    with pytest.warns(ModelWarning, match="--decimal point"):
+        assert amp_hours(read(text, positive="charge"))[0] == pytest.approx(0.003)
+    assert amp_hours(read(text, decimal="point", positive="charge"))[0] == pytest.approx(3)
+    assert amp_hours(read(text.replace("mA", "A"), positive="charge"))[0] == pytest.approx(3)
+
+
 @pytest.mark.parametrize("style", ["Temperature ({})", "Temperature/{}", "Temp [{}, °C]"])
 def test_a_thermometers_place_can_stand_where_its_unit_would(read, style):
     headings = ";".join(["t/s;I/A", style.format("chamber"), style.format("cell")])
