@@ -13,6 +13,19 @@ if TYPE_CHECKING:
 
 # None of these is the colour of a method.
 _FILLS = ("#555555", "#999999", "#CCCCCC", "#882255", "#F0E442", "#FFB3A7", "#004D40", "#C7E9C0", "#DDCC99")
+_MECHANISMS = {
+    "sei": "SEI",
+    "solvent_sei": "SEI by solvent diffusion",
+    "crack_sei": "SEI on cracks",
+    "charge_cracks": "SEI on cracks from charging",
+    "plating": "Plating",
+    "reversible_plating": "Dead lithium",
+    "anode_loss": "Loss of anode material",
+    "anode_fatigue": "Anode fatigue",
+    "blend_fatigue": "Fatigue of the anode's second material",
+    "cathode_fatigue": "Cathode fatigue",
+    "isolation": "Isolation of particles",
+}
 _DASHED = ("cccv", "policy")  # they often lie on top of CC and of wait-then-CC
 
 
@@ -53,7 +66,7 @@ def show_lives(lives: Mapping[str, Fading]) -> "Figure":
         _losses(lithium, labels, losses, sorted({name for each in losses for name in each}))
         lithium.set(title="Lithium lost by the study's last day", xlabel="mAh")
         mechanisms = [bars.get_label() for bars in lithium.containers]
-        figure.legend(lithium.containers, mechanisms, loc="outside lower right", ncols=5)
+        figure.legend(lithium.containers, mechanisms, loc="outside lower right", ncols=3)
     return figure
 
 
@@ -62,7 +75,7 @@ def draw_studies(
     days: int,
     trade_offs: Mapping[str, Mapping[str, tuple[float, float]]],
 ) -> "Figure":
-    """A row for each cell: capacity over the study and on to 80%, and where the lithium went.
+    """A row for each cell: capacity down to 80%, what each method saves of it, and where the lithium went.
 
     With `trade_offs`, of the SOC missed and the life gained by each method, those come last.
     """
@@ -70,31 +83,52 @@ def draw_studies(
         {name for lives in studies.values() for life in lives.values() for name in life.lithium_loss}
     )
     figure, axes = subplots(len(studies), 3 + bool(trade_offs), panel=(3.8, 3.2))
-    for (early, whole, losses, *last), (name, lives) in zip(axes, studies.items(), strict=True):
+    for (whole, early, losses, *last), (name, lives) in zip(axes, studies.items(), strict=True):
         for method, life in lives.items():
-            within = life.days <= days
-            _capacity(early, life.days[within], life.health[within], method, method_line(method))
             _capacity(whole, life.days * DAY / YEAR, life.health, method, method_line(method))
-        early.set(title=name, xlabel="Days", ylabel="Capacity, %")
-        whole.set(title="Extrapolated; bands hold 90% of the cells", xlabel="Years")
+        whole.set(title=name, xlabel="Years; bands hold 90% of the cells", ylabel="Capacity, %")
+        if max(life.days[-1] for life in lives.values()) > days:
+            whole.axvline(days * DAY / YEAR, color=COLOURS["limit"], linestyle=":", linewidth=1)
+            place = {"xytext": (4, -4), "textcoords": "offset points", "va": "top"}
+            whole.annotate("Extrapolated", (days * DAY / YEAR, 100), color=COLOURS["limit"], **place)
+        _study_days(early, lives, days)
         labels = [LABELS[method] for method in lives]
         _losses(losses, labels, [life.lithium_loss for life in lives.values()], mechanisms)
         losses.set(title=f"Lithium lost by day {days:,}", xlabel="mAh")
         if trade_offs:
             _against_missed(last[0], trade_offs[name])
-    legends: dict[Any, Any] = {"outside upper center": axes[:1, 0], "outside lower center": axes[:, 2]}
-    for place, panels in legends.items():
+    legends: Any = [("outside upper center", axes[:1, 0], 9), ("outside lower center", axes[:, 2], 5)]
+    for place, panels, columns in legends:
         handles: dict[str, Any] = {}
         for panel in panels:
             handles |= dict(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
-        figure.legend(list(handles.values()), list(handles), loc=place, ncols=min(len(handles), 9))
+        figure.legend(list(handles.values()), list(handles), loc=place, ncols=min(len(handles), columns))
     return figure
+
+
+def _study_days(panel: Any, lives: Mapping[str, Fading], days: int) -> None:
+    """The capacity beside that after charging at once, since the curves themselves nearly coincide."""
+    rival = lives.get("at-once") if len(lives) > 1 else None
+    for method, life in lives.items():
+        within, line = life.days <= days, method_line(method)
+        if rival is None:
+            _capacity(panel, life.days[within], life.health[within], method, line)
+        else:
+            twins = [np.interp(life.days[within], rival.days, cell, right=np.nan) for cell in rival.health.T]
+            saved = np.median(100 * (life.health[within] - np.transpose(twins)), axis=-1)
+            panel.plot(life.days[within], saved, **line, linestyle=_dashes(method))
+    title = "Capacity, %" if rival is None else "Capacity kept over charging at once, points"
+    panel.set(title=title, xlabel="Days")
+
+
+def _dashes(method: str) -> Any:
+    return (0, (2.5, 2.5)) if method in _DASHED else "-"
 
 
 def _capacity(panel: Any, time: np.ndarray, health: np.ndarray, method: str, line: dict[str, Any]) -> None:
     """The median as a line, in a band that holds 90% of the cells."""
     low, median, high = percentiles(100 * health)
-    panel.plot(time, median, **line, linestyle=(0, (2.5, 2.5)) if method in _DASHED else "-")
+    panel.plot(time, median, **line, linestyle=_dashes(method))
     panel.fill_between(time, np.nan_to_num(low, nan=80), high, color=line["color"], alpha=0.07, linewidth=0)
 
 
@@ -105,7 +139,8 @@ def _losses(
     places, so_far = np.arange(len(labels)), np.zeros(len(labels))
     for name in dict.fromkeys(name for each in losses for name in each):
         lost = np.array([np.mean(each.get(name, 0.0)) / MILLIAMP_HOUR for each in losses])
-        panel.barh(places, lost, left=so_far, color=_FILLS[mechanisms.index(name) % len(_FILLS)], label=name)
+        fill = _FILLS[mechanisms.index(name) % len(_FILLS)]
+        panel.barh(places, lost, left=so_far, color=fill, label=_MECHANISMS.get(name, name))
         so_far += lost
     panel.set_yticks(places, labels)
     panel.invert_yaxis()

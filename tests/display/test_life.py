@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import spmet_jax as sj
+from spmet_jax.display.fade import draw_studies
 from spmet_jax.life.result import Lives
 from tests.display.made_up import MARKUP, made_up_life
 
@@ -42,6 +43,15 @@ def test_the_figure_has_the_median_cell_and_the_mean_loss():
     capacity, lithium = LIVES["cc"].plot().axes
     assert capacity.lines[0].get_xydata()[3] == pytest.approx([3, 90])
     assert lithium.patches[0].get_width() == pytest.approx(100)
+
+
+def test_a_study_shows_the_capacity_that_each_method_keeps_over_charging_at_once():
+    _, kept, lithium = draw_studies({"cell": LIVES}, 731, {}).axes
+    assert kept.lines[0].get_xydata()[-1] == pytest.approx([730.5, 100 * 0.2 * (2 / 4 - 2 / 6)])
+    assert not kept.lines[1].get_ydata().any()
+    assert lithium.get_legend_handles_labels()[1] == ["SEI"]
+    _, alone, _ = draw_studies({"cell": {"at-once": LIVES["at-once"]}}, 731, {}).axes
+    assert alone.lines[0].get_xydata()[-1] == pytest.approx([730.5, 90])
 
 
 def test_a_users_own_method_and_mechanism_are_shown_by_name():
