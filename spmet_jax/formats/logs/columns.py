@@ -13,7 +13,7 @@ from spmet_jax.formats.logs.options import LogOptions
 from spmet_jax.formats.tables import TextTable, names, values
 
 _ROWS_THAT_SHOW_THE_MARK = 2000
-_OFTEN_IN_THOUSANDS = ("mA", "mW", "ms")  # 3,000 mA is as likely as 3.000 mA, and nothing else tells which
+_OFTEN_IN_THOUSANDS = ("s", "ms", "mA", "µA", "mW", "mAh", "µAh", "As")  # where 3,000 may well be 3000
 
 
 class Column(NamedTuple):
@@ -65,7 +65,7 @@ class Columns:
     def numbers(self, column: Column, quantity: str | None) -> tuple[np.ndarray, str | None]:
         """A column's values as written, and their unit if the heading, the cells or the user gave one."""
         cells = self.table.column(column.position)
-        mark = self._decimal_mark(column)
+        mark = self._decimal_mark(column, quantity)
         if (plain := self.table.plain_numbers(column.position, mark)) is not None:
             return np.where(np.isfinite(plain), plain, np.nan), column.unit
         numbers, typed = values.parse_numbers(cells, mark, quantity)
@@ -142,7 +142,7 @@ class Columns:
             return int(chosen) - 1
         raise self.error(f"--column {quantity}={chosen} names no column. It has {self._listing()}.")
 
-    def _decimal_mark(self, column: Column) -> str:
+    def _decimal_mark(self, column: Column, quantity: str | None) -> str:
         if self.options.decimal:
             return "." if self.options.decimal == "point" else ","
         cells = self.table.column(column.position)
@@ -151,7 +151,8 @@ class Columns:
             return mark
         with_comma = ["," in cell for cell in spread if cell.strip()]
         if all(with_comma) and self.table.separator != ",":
-            if column.unit in _OFTEN_IN_THOUSANDS and with_comma:
+            unit = column.unit or values.parse_numbers(spread[:1], ",", quantity)[1]
+            if unit in _OFTEN_IN_THOUSANDS and with_comma and not self._volts_have_commas():
                 self.warn(
                     f"the commas under {column.heading!r} are read as decimal marks. "
                     "If they group thousands, use --decimal point."
@@ -163,6 +164,11 @@ class Columns:
         if may_be_grouped and (grouped := values.grouped_by_points(spread)):
             raise self.mark_error(column, list(cells).index(grouped), "point")
         return "."
+
+    def _volts_have_commas(self) -> bool:
+        """No cell has 3,600 V, so such a comma marks decimals."""
+        volts = [column for column in self.named("voltage") if column.unit == "V"]
+        return any("," in self.table.column(column.position)[0] for column in volts)
 
     def _listing(self) -> str:
         headings = [heading for heading in self.table.headings if heading]

@@ -35,7 +35,8 @@ def data_rows(
             raise columns.error(f"{where}, which is not a number. Correct it, or delete the row.")
         columns.warn(f"{where}; {damaged.sum()} row(s) without a time or a current are left out.")
     if (text := ~(has_time | damaged)).any():
-        columns.note(f"{text.sum()} line(s) hold no data, the first being {table.line_numbers[text][0]}.")
+        first = table.line_numbers[text][0]
+        columns.note(f"{text.sum()} line(s) have no time and are left out, the first being {first}.")
         _warn_of_readings(columns, np.flatnonzero(text & ~has_current), used)
         _refuse_other_headings(
             columns, np.flatnonzero(text[:-1] & (np.cumsum(good[::-1])[::-1][1:] > 0)), used

@@ -113,12 +113,25 @@ def test_points_that_may_group_thousands_are_not_guessed(read, text, seconds, ch
     assert (log.duration, amp_hours(log)[0]) == pytest.approx((seconds, charged))
 
 
-def test_commas_that_may_group_milliamperes_draw_a_warning(read):
-    text = "t/s\tI/mA\n0\t3,000\n3600\t3,000"
+@pytest.mark.parametrize(
+    ("text", "charged"),
+    [
+        ("t/s\tI/mA\n0\t3,000\n3600\t3,000", 3),
+        ("t/s\tI\n0\t3,000 mA\n3600\t3,000 mA", 3),
+        ("t/s\tI/uA\n0\t3,000\n3600\t3,000", 0.003),
+        ("t/s\tI/A\n1,000\t3\n4,600\t3", 3),
+    ],
+)
+def test_commas_that_may_group_thousands_draw_a_warning(read, text, charged):
     with pytest.warns(ModelWarning, match="--decimal point"):
-        assert amp_hours(read(text, positive="charge"))[0] == pytest.approx(0.003)
-    assert amp_hours(read(text, decimal="point", positive="charge"))[0] == pytest.approx(3)
-    assert amp_hours(read(text.replace("mA", "A"), positive="charge"))[0] == pytest.approx(3)
+        assert amp_hours(read(text, positive="charge"))[0] == pytest.approx(charged / 1000)
+    assert amp_hours(read(text, decimal="point", positive="charge"))[0] == pytest.approx(charged)
+
+
+def test_commas_in_volts_or_amperes_mark_decimals(read):
+    with_volts = read("t/s\tI/mA\tU/V\n0\t3,000\t3,600\n3600\t3,000\t4,100", positive="charge")
+    assert amp_hours(with_volts)[0] == pytest.approx(0.003)
+    assert amp_hours(read("t/s\tI/A\n0\t3,000\n3600\t3,000", positive="charge"))[0] == pytest.approx(3)
 
 
 @pytest.mark.parametrize("style", ["Temperature ({})", "Temperature/{}", "Temp [{}, °C]"])
