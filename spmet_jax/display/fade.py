@@ -19,7 +19,7 @@ _MECHANISMS = {
     "crack_sei": "SEI on cracks",
     "charge_cracks": "SEI on cracks from charging",
     "plating": "Plating",
-    "reversible_plating": "Dead lithium",
+    "reversible_plating": "Reversible plating",
     "anode_loss": "Loss of anode material",
     "anode_fatigue": "Anode fatigue",
     "blend_fatigue": "Fatigue of the anode's second material",
@@ -107,15 +107,15 @@ def draw_studies(
 
 
 def _study_days(panel: Any, lives: Mapping[str, Fading], days: int) -> None:
-    """The capacity beside that after charging at once, since the curves themselves nearly coincide."""
+    """The median capacity less that after charging at once, since the curves themselves nearly coincide."""
     rival = lives.get("at-once") if len(lives) > 1 else None
     for method, life in lives.items():
         within, line = life.days <= days, method_line(method)
         if rival is None:
             _capacity(panel, life.days[within], life.health[within], method, line)
         else:
-            twins = [np.interp(life.days[within], rival.days, cell, right=np.nan) for cell in rival.health.T]
-            saved = np.median(100 * (life.health[within] - np.transpose(twins)), axis=-1)
+            theirs = np.interp(life.days[within], rival.days, percentiles(rival.health).median, right=np.nan)
+            saved = 100 * (percentiles(life.health[within]).median - theirs)
             panel.plot(life.days[within], saved, **line, linestyle=_dashes(method))
     title = "Capacity, %" if rival is None else "Capacity kept over charging at once, points"
     panel.set(title=title, xlabel="Days")

@@ -208,12 +208,12 @@ class LimitsReport(Report):
 
     def beside(self, ours: ChargeFigures, dfn: ChargeFigures | None = None) -> TableView:
         """How near a charge comes to each limit."""
-        rows = []
+        rows, where = [], "separator" if self.plating_at == "face" else self.plating_at
         for label, key, digits, sign in (
             ("Current, A", "max_current_a", 2, 1),
             ("Voltage, V", "max_voltage_v", 3, 1),
             ("Core temperature, °C", "max_core_temperature_c", 1, 1),
-            (f"Anode potential ({self.plating_at}), mV", "min_anode_potential_mv", 1, -1),
+            (f"Anode potential ({where}), mV", "min_anode_potential_mv", 1, -1),
         ):
             limit, reached, *in_dfn = (getattr(each, key) for each in (self, ours, dfn) if each)
             values = [limit, reached, sign * (limit - reached), *in_dfn]

@@ -118,7 +118,7 @@ class GainSources(Report):
             return None
         return (
             f"The best is {LABELS[self.best]!r}, with {self.total.said()} of life. "
-            f"Timing the charge gives {self.timing.said()}, and {shaping} {self.shaping.said()}."
+            f"Delaying the charge alone gives {self.timing.said()}, and {shaping} {self.shaping.said()} more."
         )
 
 

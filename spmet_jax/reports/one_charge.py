@@ -46,7 +46,7 @@ class ChargeReport(PlanReport):
             heading = f"The most that the limits allow: {self.title(robust=bool(self.robust))}"
         reserve = self.reserve_line()
         shortest = f"The shortest charge puts in {self.charge_ah:.3f} Ah in {self.deadline_s / 60:.1f} min."
-        currents = ["From", "For", "Current, A, first to last", "SOC after"]
+        currents = ["From", "For", "Current, A", "SOC after"]
         return [
             TableView(currents, _brief(self.answer.plan), heading),
             self._comparison(),

@@ -74,7 +74,7 @@ class StudyReport(Report):
         for name, study in self.studies.items():
             shown.append(_table(_title(name), study, self.days, self.horizon_days))
             if sources := self.sources_of_gain.get(name):
-                shown.append(sources.verdict("its shape and target" if is_free else "shaping it"))
+                shown.append(sources.verdict("choosing its currents" + " and target" * is_free))
             if self.advice:
                 shown.append(self.advice.lines(study, self.daily.target))
         if self.stays:
