@@ -26,7 +26,7 @@ _MECHANISMS = {
     "cathode_fatigue": "Cathode fatigue",
     "isolation": "Isolation of particles",
 }
-_DASHED = ("cccv", "policy")  # they often lie on top of CC and of wait-then-CC
+_DASHED = ("cccv", "policy", "optimised")  # they often lie on top of CC, wait-then-CC and late CC
 
 
 class Fading(Protocol):
@@ -86,11 +86,7 @@ def draw_studies(
     for (whole, early, losses, *last), (name, lives) in zip(axes, studies.items(), strict=True):
         for method, life in lives.items():
             _capacity(whole, life.days * DAY / YEAR, life.health, method, method_line(method))
-        whole.set(title=name, xlabel="Years; bands hold 90% of the cells", ylabel="Capacity, %")
-        if max(life.days[-1] for life in lives.values()) > days:
-            whole.axvline(days * DAY / YEAR, color=COLOURS["limit"], linestyle=":", linewidth=1)
-            place = {"xytext": (4, -4), "textcoords": "offset points", "va": "top"}
-            whole.annotate("Extrapolated", (days * DAY / YEAR, 100), color=COLOURS["limit"], **place)
+        whole.set(title=name, xlabel="Years, extrapolated; bands hold 90% of cells", ylabel="Capacity, %")
         _study_days(early, lives, days)
         labels = [LABELS[method] for method in lives]
         _losses(losses, labels, [life.lithium_loss for life in lives.values()], mechanisms)
@@ -107,16 +103,18 @@ def draw_studies(
 
 
 def _study_days(panel: Any, lives: Mapping[str, Fading], days: int) -> None:
-    """The median capacity less that after charging at once, since the curves themselves nearly coincide."""
+    """Each cell's capacity less its own after charging at once, since the curves nearly coincide."""
     rival = lives.get("at-once") if len(lives) > 1 else None
     for method, life in lives.items():
         within, line = life.days <= days, method_line(method)
         if rival is None:
             _capacity(panel, life.days[within], life.health[within], method, line)
         else:
-            theirs = np.interp(life.days[within], rival.days, percentiles(rival.health).median, right=np.nan)
-            saved = 100 * (percentiles(life.health[within]).median - theirs)
-            panel.plot(life.days[within], saved, **line, linestyle=_dashes(method))
+            twins = [np.interp(life.days[within], rival.days, cell, right=np.nan) for cell in rival.health.T]
+            kept = 100 * (life.health[within] - np.transpose(twins))
+            most_live = np.isfinite(kept).mean(axis=-1) > 0.5  # later, the survivors would speak for all
+            median = np.nanmedian(kept[most_live], axis=-1)
+            panel.plot(life.days[within][most_live], median, **line, linestyle=_dashes(method))
     title = "Capacity, %" if rival is None else "Capacity kept over charging at once, points"
     panel.set(title=title, xlabel="Days")
 

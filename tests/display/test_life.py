@@ -47,7 +47,9 @@ def test_the_figure_has_the_median_cell_and_the_mean_loss():
 
 def test_a_study_shows_the_capacity_that_each_method_keeps_over_charging_at_once():
     _, kept, lithium = draw_studies({"cell": LIVES}, 1096, {}).axes  # a year after the first cell has ended
-    assert kept.lines[0].get_xydata()[-1] == pytest.approx([1095.75, 100 * 0.2 * (3 / 4 - 3 / 6)])
+    assert kept.lines[0].get_xydata()[-1] == pytest.approx(
+        [1095.75, 20 * (3 / 4 - 3 / 6 + 3 / 6 - 3 / 9) / 2]
+    )
     assert not kept.lines[1].get_ydata().any()
     assert lithium.get_legend_handles_labels()[1] == ["SEI"]
     _, alone, _ = draw_studies({"cell": {"at-once": LIVES["at-once"]}}, 731, {}).axes
