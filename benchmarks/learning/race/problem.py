@@ -53,7 +53,7 @@ GRID = [Setting(*each) for each in itertools.product((1e-3, 3e-3), (3, 8), (4, 1
 class Judge:
     """The mean cost of 40 charges without exploration, violations included, over the planner's."""
 
-    def __init__(self) -> None:
+    def __init__(self, deadlines: np.ndarray = _DEADLINES) -> None:
         config = GRID[0].config()
         env = Environment.build(sj.load_cell(config.cell), config.task)
         standard = Standard.of(env.charger)
@@ -62,16 +62,14 @@ class Judge:
             request = sj.Request(deadline, standard.target_soc)
             return env.start(Scenario(Ageing(), standard.state, request), jax.random.key(0))
 
-        self._start = jax.jit(jax.vmap(start))(_DEADLINES)
+        self._start = jax.jit(jax.vmap(start))(deadlines)
         self._observe, self._step = jax.jit(jax.vmap(env.observe)), jax.jit(jax.vmap(env.step))
         self._paid = jax.jit(jax.vmap(lambda end: env.paid(end.moment, end.goal, at_deadline=True)))
-        plans = [sj.plan(standard.cell, standard.state, standard.request(each)) for each in _DEADLINES]
-        self._least = np.array([each.outcome.sei_loss for each in plans]) * np.asarray(
-            self._start.ageing_price
-        )
+        plans = [sj.plan(standard.cell, standard.state, standard.request(each)) for each in deadlines]
+        self._least = np.array([each.outcome.sei_loss for each in plans]) * self._start.prices.lithium
 
     def excess(self, predict: Predict) -> float:
-        states, over = self._start, np.zeros(len(_DEADLINES), bool)
+        states, over = self._start, np.zeros(len(self._least), bool)
         while not over.all():
             actions = np.asarray(predict(np.asarray(self._observe(states))), np.float32).ravel()
             states, _, ended = self._step(states, actions)
