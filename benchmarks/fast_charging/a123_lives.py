@@ -32,7 +32,7 @@ _RATE, _EXPONENT = (f"mechanisms.charge_cracks.{name}" for name in ("rate", "str
 _EXPONENTS = np.linspace(0.1, 6.5, 5)
 _LEVELS = np.array([-0.7, 0.2, 1.1])  # the rate's logarithm, less that which gives the first batch's lives
 _SEARCHES = 6
-_JITTER = 0.02  # adaptive steps move a loss by about 1%, so a search can come no closer
+_JITTER = 0.02  # the most that a search may miss by: more steps can still leave it 1% off
 
 
 def lives(cell: sj.Cell, tests: Sequence[CyclingTest]) -> np.ndarray:
